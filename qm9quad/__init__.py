@@ -11,14 +11,14 @@ from .errors import InputError, QuadratureWarning
 from .version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .descriptors.terms import Term
+    from .descriptors.mbtr.terms import Term
+    from .loading.load import load
+    from .loading.qm9 import fetch
     from .molecules.collection import Molecules
-    from .molecules.loading import load
-    from .molecules.qm9 import fetch
     from .sampling.recipe import Recipe
-    from .study.comparison import compare
-    from .study.running import run
-    from .study.selecting import select
+    from .study.compare import compare
+    from .study.run import run
+    from .study.select import select
     from .study.selection import Selection
 
 __all__ = [
@@ -39,12 +39,12 @@ _HOMES = {
     "Molecules": "molecules.collection",
     "Recipe": "sampling.recipe",
     "Selection": "study.selection",
-    "Term": "descriptors.terms",
-    "compare": "study.comparison",
-    "fetch": "molecules.qm9",
-    "load": "molecules.loading",
-    "run": "study.running",
-    "select": "study.selecting",
+    "Term": "descriptors.mbtr.terms",
+    "compare": "study.compare",
+    "fetch": "loading.qm9",
+    "load": "loading.load",
+    "run": "study.run",
+    "select": "study.select",
 }
 
 

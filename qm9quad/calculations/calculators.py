@@ -14,10 +14,10 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.extras import require
-from .identity import identity
+from .code_hash import identity
 from .job import PROPERTIES, Task
 from .level import DEFAULT_LEVEL, Level, checked_solvent
-from .names import SOLVENTS
+from .method_names import SOLVENTS
 from .programs.pyscf import settings_of
 from .programs.pyscf_job import calculate
 from .xtb import xtb

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ..columns.names import find_property
 from ..errors import InputError
 from ..molecules.elements import SYMBOLS
-from ..molecules.properties import find_property
 from .level import Level
 
 THERMOCHEMISTRY = ("zpve", "H", "G")

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from .names import (
+from .method_names import (
     CORE_POTENTIALS,
     DISPERSIONS,
     METHODS,

@@ -12,12 +12,12 @@ import numpy as np
 
 from ..errors import InputError
 from ..molecules.collection import Molecules
-from ..molecules.flat import Array, blocks
+from ..molecules.structures import Array, blocks
 from ..support.cache import cache_folder, digest
 from ..support.progress import track
 from ..support.resources import Resources
 from ..support.sandbox import Failure, isolated, tidying
-from ..support.tables import split_unit
+from ..tables.table import split_unit
 from .calculators import Calculator
 from .job import structure_key
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, warn
+from ..loading.embedding import UNPLACED
 from ..molecules.collection import Molecules
-from ..molecules.embedding import UNPLACED
 from ..support.files import csv_text, from_text, write_text
 from ..support.progress import track
 from ..support.resources import Resources
 from ..support.sandbox import Failure, isolated, tidying
-from ..support.table_files import read_table_file
-from ..support.tables import split_unit
+from ..tables.files import read_table_file
+from ..tables.table import split_unit
 from .calculators import Calculator
 from .job import structure_key
 from .level import label_key

@@ -57,9 +57,9 @@ def jobs(
     json: Json = False,
 ) -> None:
     """Write input files and a Slurm script into DIR/jobs."""
-    from ..study.folder import JOBS
-    from ..study.plan import Plan
     from ..study.selection import Selection
+    from ..study.storage.folder import JOBS
+    from ..study.storage.level_file import Plan
 
     selection = Selection.load(folder)
     paths = selection.jobs(program, template=template, **vars(calculating))
@@ -84,8 +84,8 @@ def compute(
 ) -> None:
     """Run the calculations here, into DIR/results.csv."""
     from ..calculations.runner import SUCCESS
-    from ..study.folder import RESULTS
     from ..study.selection import Selection
+    from ..study.storage.folder import RESULTS
 
     statuses = Selection.load(folder).compute(
         calculator,

@@ -59,7 +59,7 @@ def run(
     json: Json = False,
 ) -> None:
     """The whole job: select, get the values, estimate."""
-    from ..study.running import run_job
+    from ..study.run import run_job
 
     resources = machines.arguments()
     estimates = run_job(
@@ -98,7 +98,7 @@ def estimate(
     json: Json = False,
 ) -> None:
     """Estimate means from results, or else from the data set's labels."""
-    from ..inference.estimates import Asked
+    from ..inference.estimate import Asked
     from ..study.selection import Selection
 
     selection = Selection.load(folder)

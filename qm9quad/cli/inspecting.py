@@ -12,8 +12,8 @@ from .reading import long_form
 @command
 def inspect(dataset: Dataset, *, loading: Loading, machines: Machines, json: Json = False) -> None:
     """Show what is read from a data set, and what is assumed."""
-    from ..molecules.loading import load
-    from ..molecules.summary import facts_of
+    from ..loading.load import load
+    from ..loading.summary import facts_of
 
     with warnings.catch_warnings(record=True, action="always", category=QuadratureWarning) as told:
         molecules = load(dataset, **vars(loading), **machines.arguments())

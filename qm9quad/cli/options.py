@@ -123,7 +123,7 @@ class Loading:
 
     def load(self, dataset: str, resources: Any, recipe: str) -> "Molecules":
         """The molecules, after a line on standard error that says what was read."""
-        from ..molecules.loading import load
+        from ..loading.load import load
         from ..sampling.recipe import recipe_from
         from ..support.progress import say
         from .reading import short_form
@@ -179,9 +179,9 @@ class Choosing:
 
 
 def _ids_in(text: str) -> list[str]:
-    from ..molecules.joins import ID_HEADINGS
-    from ..support.table_files import TABLE_SUFFIXES, read_table_file
     from ..support.text import read_text
+    from ..tables.files import TABLE_SUFFIXES, read_table_file
+    from ..tables.join import ID_HEADINGS
 
     if len(text) > 255 or not Path(text).is_file():
         return [name.strip() for name in text.split(",") if name.strip()]

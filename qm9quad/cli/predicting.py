@@ -22,9 +22,9 @@ def predict(
     json: Json = False,
 ) -> None:
     """Predict every molecule of the data set, with an interval."""
-    from ..inference.estimates import Asked
+    from ..inference.estimate import Asked
+    from ..study.predict import write_predictions
     from ..study.selection import Selection
-    from ..study.whole_set import write_predictions
 
     if output.exists() and not force and not _starts_with(output, b"id,", b"_high"):
         raise InputError(
@@ -64,9 +64,9 @@ def spectrum(
     json: Json = False,
 ) -> None:
     """Write the mean absorption curve into DIR/spectrum.csv, and plot it."""
-    from ..report.answers import write_spectrum
-    from ..study.folder import SPECTRUM
+    from ..report.estimate_plots import write_spectrum
     from ..study.selection import Selection
+    from ..study.storage.folder import SPECTRUM
 
     if (folder / SPECTRUM).exists() and not _starts_with(
         folder / SPECTRUM, b"energy,intensity", b"high"

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from ..support.numerals import rounded_like, with_interval
 
 if TYPE_CHECKING:
-    from ..inference.answers import Estimates
+    from ..inference.result_types import Estimates
 
 
 def show(as_json: bool, facts: dict[str, Any], text: str) -> None:

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 
 def short_form(molecules: "Molecules") -> str:
-    from ..molecules.summary import facts_of
+    from ..loading.summary import facts_of
 
     facts = facts_of(molecules)
     skipped = f"; {len(facts['skipped']):,} skipped" if facts["skipped"] else ""

@@ -39,9 +39,9 @@ def select(
     json: Json = False,
 ) -> None:
     """Choose molecules and their weights."""
-    from ..sampling.choosing import check_count
-    from ..study import selecting
-    from ..study.folder import check_free
+    from ..sampling.nodes import check_count
+    from ..study import select as selecting
+    from ..study.storage.folder import check_free
 
     check_count(n)
     if not force:
@@ -66,8 +66,8 @@ def extend(
     json: Json = False,
 ) -> None:
     """Add molecules, keep those already chosen, and re-weight all."""
-    from ..study.locking import locked
     from ..study.selection import Selection
+    from ..study.storage.lock import locked
 
     Selection.load(folder)  # a wrong path gets its message, and no lock
     with locked(folder):
@@ -124,8 +124,8 @@ def compare(
     json: Json = False,
 ) -> None:
     """Compare methods over n and seeds, on a data set with labels."""
-    from ..report.comparisons import COMPARISON_TABLE, write_comparison
-    from ..study import comparison
+    from ..report.comparison_plots import COMPARISON_TABLE, write_comparison
+    from ..study import compare as comparison
 
     if (output / COMPARISON_TABLE).exists() and not force:
         raise InputError(
@@ -173,9 +173,9 @@ def fetch(
     json: Json = False,
 ) -> None:
     """Put QM9 in the cache, and prepare the compiled descriptors."""
-    from ..molecules import qm9
+    from ..loading import qm9
     from ..molecules.store import open_store
-    from ..study.selecting import select
+    from ..study.select import select
 
     path = qm9.fetch(archive)
     molecules = open_store(path)

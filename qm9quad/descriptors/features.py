@@ -6,11 +6,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..molecules.flat import Array, blocks, offsets_of
+from ..molecules.structures import Array, blocks, offsets_of
 from ..quadrature.kernels import median_distance
-from .given import Proxies
-from .loops import projected
-from .view import Block, View
+from .mbtr.loops import projected
+from .views.base import Block, View
+from .views.supplied import Proxies
 
 FIT_SAMPLE, BANDWIDTH_SAMPLE = 2000, 1000
 TILE = 192

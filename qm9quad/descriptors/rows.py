@@ -15,14 +15,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..molecules.flat import Array, blocks
+from ..molecules.structures import Array, blocks
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import BLOCK
 from ..support.cache import cached, digest, trim
 from ..support.progress import track
 from ..support.resources import Resources
 from .features import TILE, FeatureMap, Layout, fit_sample
-from .view import Block, View
+from .views.base import Block, View
 
 T = TypeVar("T")
 

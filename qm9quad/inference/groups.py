@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
+from ..columns.expressions import Formula, Quantity
 from ..errors import InputError, listing
-from ..molecules.flat import Array
+from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import Empirical
-from ..quadrature.model import Landscape, Reference
-from .basis import Basis
-from .formulas import Formula, Quantity
-from .whole import Whole, column_of, is_structural
+from ..quadrature.uncertainty.error_variance import Landscape, Reference
+from .design import Basis
+from .full_dataset import Whole, column_of, is_structural
 
 MOST_VALUES, BINS, MOST_GROUPS = 30, 5, 500
 GROUP_SAMPLE = 768

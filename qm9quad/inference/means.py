@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import Caution, listing
-from ..molecules.flat import Array
+from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
-from ..quadrature.fitted import Fitted
-from ..quadrature.intervals import FEWEST_VALUES, Estimate, spread_over
 from ..quadrature.rule import effective_size
-from .basis import Basis
+from ..quadrature.uncertainty.gaussian_process import Fitted
+from ..quadrature.uncertainty.intervals import FEWEST_VALUES, Estimate, spread_over
+from .design import Basis
 
 # The included molecules shift the mean by this many standard deviations before that is told.
 PICKED = 2.5

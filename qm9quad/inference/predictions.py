@@ -11,12 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
-from ..molecules.flat import Array
+from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
-from ..quadrature.fitted import Fitted, Nodes
-from ..quadrature.intervals import FEWEST_VALUES, student_quantile
-from .basis import Basis
-from .whole import Whole
+from ..quadrature.uncertainty.gaussian_process import Fitted, Nodes
+from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
+from .design import Basis
+from .full_dataset import Whole
 
 
 @dataclass(frozen=True, eq=False)

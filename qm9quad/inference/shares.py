@@ -14,14 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from ..molecules.flat import Array
-from ..quadrature.intervals import student_quantile
-from .basis import Basis
-from .formulas import Quantity
+from ..columns.expressions import Quantity
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.intervals import student_quantile
+from .design import Basis
+from .estimands import Question
+from .full_dataset import Whole, column_of
 from .groups import OWN_LEVEL
 from .predictions import Predictor
-from .questions import Question
-from .whole import Whole, column_of
 
 DRAWS, THRESHOLDS, MOST_POINTS = 64, 241, 8192
 # The model has seen these residuals already, so all of them would add more noise than they remove.

@@ -4,8 +4,8 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from ..columns.names import find_property
 from ..errors import InputError
-from ..molecules.properties import find_property
 from ..support.numerals import parse_number
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from .elements import SYMBOLS, formula
-from .flat import Array, Crystals, Stored, Structures, Texts, blocks
-from .options import Reading, split_options
+from .read_options import Reading, split_options
+from .structures import Array, Crystals, Stored, Structures, Texts, blocks
 
 if TYPE_CHECKING:
     import ase

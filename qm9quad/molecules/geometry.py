@@ -4,7 +4,7 @@ import math
 
 from numba import njit
 
-from .flat import Array
+from .structures import Array
 
 compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 inlined = njit(inline="always", fastmath=True, error_model="numpy")

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .flat import Array
 from .geometry import compiled
+from .structures import Array
 
 
 class Neighbours(NamedTuple):

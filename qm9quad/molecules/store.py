@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError
 from .collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
-from .flat import Array, Crystals, Graphs, Structures, Texts
+from .structures import Array, Crystals, Graphs, Structures, Texts
 
 VERSION = 2
 LARGE = ("numbers", "positions", "slots")

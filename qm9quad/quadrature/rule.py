@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array
 from .integrals import Target
-from .intervals import Estimate, estimate
 from .samplers.base import Stop
+from .uncertainty.intervals import Estimate, estimate
 from .weights import System
 
 

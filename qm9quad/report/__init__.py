@@ -1,9 +1,9 @@
 """Plots, which take and return Matplotlib axes, and the HTML report."""
 
-from .answers import plot_distribution, plot_spectrum
-from .comparisons import plot_comparison
+from .comparison_plots import plot_comparison
+from .estimate_plots import plot_distribution, plot_spectrum
 from .page import write_report
-from .plots import plot_elements, plot_map, plot_predictions, plot_sizes, plot_weights
+from .selection_plots import plot_elements, plot_map, plot_predictions, plot_sizes, plot_weights
 
 __all__ = [
     "plot_comparison",

@@ -14,19 +14,20 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError, warn
-from ..inference.answers import Estimates
-from ..inference.estimates import Asked, has_enough
-from ..inference.questions import Assignments
-from ..inference.vectors import states_in
-from ..quadrature.intervals import fewest_values
+from ..inference.estimands import Assignments
+from ..inference.estimate import Asked, has_enough
+from ..inference.result_types import Estimates
+from ..inference.spectra import states_in
+from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
-from ..study.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..study.selection import Selection
+from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..support.files import PathLike, write_text
 from ..support.numerals import rounded_like, with_interval
-from . import answers, plots
+from . import estimate_plots as answers
+from . import selection_plots as plots
 from .drawings import drawing
-from .methods import dataset_name, methods, settings_table
+from .methods_text import dataset_name, methods, settings_table
 from .style import detached, titled
 
 MOST_DRAWINGS = 1000

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..calculations.level import label_key
+from ..columns.names import match_property
 from ..errors import InputError
-from ..molecules.properties import match_property
 from .values import Values
 
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+from ..columns.names import match_property
 from ..errors import Caution, InputError, listing
 from ..molecules.collection import Molecules
-from ..molecules.flat import Array
-from ..molecules.properties import match_property
+from ..molecules.structures import Array
 from ..support.units import factor
 
 

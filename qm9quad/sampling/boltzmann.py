@@ -4,14 +4,14 @@ import re
 
 import numpy as np
 
-from ..descriptors.composition import element_counts
+from ..columns.names import match_property
+from ..descriptors.views.composition import element_counts
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
-from ..molecules.flat import Array, blocks
-from ..molecules.properties import match_property
+from ..molecules.structures import Array, blocks
 from ..support.progress import say
 from ..support.units import factor
-from .columns import complete_column
+from .proxies import complete_column
 from .settings import Settings
 
 BOLTZMANN = 3.166811563e-6

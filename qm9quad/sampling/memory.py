@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..descriptors.features import FIT_SAMPLE, TILE
-from ..descriptors.view import Block, View
+from ..descriptors.views.base import Block, View
 from ..errors import InputError
-from ..molecules.flat import in_memory
+from ..molecules.structures import in_memory
 from ..quadrature.finite import BLOCK
 from ..support.resources import Resources, granted_memory
 

@@ -8,8 +8,8 @@ from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..descriptors.fitting import OPTIONAL_VIEWS
-from ..descriptors.terms import Term
+from ..descriptors.mbtr.terms import Term
+from ..descriptors.registry import OPTIONAL_VIEWS
 from ..errors import InputError, check_choice
 from ..quadrature.kernels import Gaussian, Kernel, Laplace, Matern, OnColumns
 from ..quadrature.weights import WEIGHTINGS

@@ -4,7 +4,7 @@ import math
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
-from ..descriptors.mbtr import BACKENDS
+from ..descriptors.views.mbtr import BACKENDS
 from ..errors import InputError, check_choice
 from ..quadrature.samplers import METHODS
 from .recipe import Recipe

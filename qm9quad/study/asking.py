@@ -9,22 +9,22 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..inference.answers import Estimates
-from ..inference.estimates import Asked, cautions_of, estimates_from
+from ..inference.estimands import Assignments, questions_from
+from ..inference.estimate import Asked, cautions_of, estimates_from
+from ..inference.full_dataset import Whole
 from ..inference.predictions import Predictor
-from ..inference.questions import Assignments, questions_from
-from ..inference.vectors import spectrum_from, vector_mean
-from ..inference.whole import Whole
+from ..inference.result_types import Estimates
+from ..inference.spectra import spectrum_from, vector_mean
 from ..molecules.collection import Molecules
-from ..results.gathering import gather
+from ..results.gather import gather
 from ..results.values import Values
 from ..support.arguments import as_list
 from ..support.progress import say
-from . import folder as on_disk
-from .plan import Plan
-from .record import Record
-from .recording import Live
-from .whole_set import predicted, prediction_header, predictors_for, whole_of
+from .build import Live
+from .predict import predicted, prediction_header, predictors_for, whole_of
+from .storage import folder as on_disk
+from .storage.level_file import Plan
+from .storage.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd

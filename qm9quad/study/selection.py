@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Unpack
 
 from ..errors import InputError
-from ..molecules.flat import Array
+from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.extras import require
 from ..support.files import PathLike, replacing
 from ..support.resources import ResourceOptions, Resources, bytes_in
-from . import folder as on_disk
 from .asking import Asking
-from .population import Population
-from .recording import extended
+from .build import extended
+from .storage import folder as on_disk
+from .storage.population import Population
 
 if TYPE_CHECKING:
     import ase
@@ -126,7 +126,7 @@ class Selection(Asking):
 
         With no `level_of_theory`, the folder's last one is taken, and at first B3LYP/def2-SVP.
         """
-        from .calculating import write_jobs
+        from .calculate import write_jobs
 
         given = _asked(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
         given["template"] = template and str(Path(template).absolute())
@@ -158,7 +158,7 @@ class Selection(Asking):
         """
         import pandas as pd
 
-        from .calculating import run_here
+        from .calculate import run_here
 
         given = _asked(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
         running: Any = {"timeout": timeout, "retry_failed": retry_failed}

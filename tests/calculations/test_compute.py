@@ -15,7 +15,7 @@ import qm9quad
 from qm9quad import InputError, QuadratureWarning
 from qm9quad.calculations import proxies
 from qm9quad.calculations.calculators import calculator_for
-from qm9quad.calculations.identity import identity
+from qm9quad.calculations.code_hash import identity
 from qm9quad.calculations.job import Task
 from qm9quad.calculations.level import Level
 from qm9quad.calculations.programs import pyscf_job

@@ -7,14 +7,14 @@ from scipy.spatial.distance import pdist
 
 import qm9quad
 from qm9quad import Term
-from qm9quad.descriptors.bonding import Bonding
 from qm9quad.descriptors.features import FeatureMap
-from qm9quad.descriptors.mbtr import WIDEST, Mbtr
-from qm9quad.descriptors.response import response_of
-from qm9quad.descriptors.view import Block
+from qm9quad.descriptors.mbtr.response import response_of
+from qm9quad.descriptors.views.base import Block
+from qm9quad.descriptors.views.bonding import Bonding
+from qm9quad.descriptors.views.mbtr import WIDEST, Mbtr
+from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import PAPER_TERM, TUNED_TERMS, recipe_from
 from qm9quad.sampling.settings import Settings
-from qm9quad.sampling.space import views_for
 from qm9quad.support.resources import Resources
 
 RECIPES = ("tuned", "paper")

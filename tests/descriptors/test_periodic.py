@@ -7,13 +7,14 @@ from ase.neighborlist import neighbor_list
 from scipy.interpolate import BSpline
 
 import qm9quad
-from qm9quad.descriptors import angles, shells
-from qm9quad.descriptors.pair_potential import PairPotential
-from qm9quad.descriptors.view import Block
+from qm9quad.descriptors.views import angular_distribution as angles
+from qm9quad.descriptors.views import radial_distribution as shells
+from qm9quad.descriptors.views.base import Block
+from qm9quad.descriptors.views.pair_potential import PairPotential
 from qm9quad.molecules.neighbours import neighbours_of
+from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.sampling.space import views_for
 from qm9quad.support.resources import Resources
 
 SHAPES = {

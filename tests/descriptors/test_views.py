@@ -8,9 +8,9 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 import qm9quad
+from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.sampling.space import views_for
 from qm9quad.support.resources import Resources
 
 

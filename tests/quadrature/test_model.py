@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from qm9quad import quadrature as kq
-from qm9quad.quadrature.amplitudes import Likelihood
-from qm9quad.quadrature.fitted import Fitted, Nodes
-from qm9quad.quadrature.model import Family, Landscape, Reference
+from qm9quad.quadrature.uncertainty.error_variance import Family, Landscape, Reference
+from qm9quad.quadrature.uncertainty.gaussian_process import Fitted, Nodes
+from qm9quad.quadrature.uncertainty.reml import Likelihood
 
 
 def setting(size, n):

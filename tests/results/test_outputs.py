@@ -6,7 +6,7 @@ from helpers import CASES, census
 import qm9quad
 from qm9quad import InputError
 from qm9quad.results.outputs.orca import read_orca
-from qm9quad.results.outputs.reading import read_output
+from qm9quad.results.outputs.registry import read_output
 
 # The parts of an ORCA 6 optimization that are read, with made-up numbers.
 STEP = """

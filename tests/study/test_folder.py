@@ -14,7 +14,7 @@ from helpers import census, named
 
 import qm9quad
 from qm9quad import InputError, Selection
-from qm9quad.study import folder
+from qm9quad.study.storage import folder
 
 RELEASED = Path(__file__).parent / "released"
 

@@ -3,7 +3,7 @@
 import re
 
 from ..job import Job, Task
-from ..names import BEYOND_GAUSSIAN, SOLVENTS, squashed
+from ..method_names import BEYOND_GAUSSIAN, SOLVENTS, squashed
 from .program import Deck, Program, check_states_alone, method_in, refusal
 
 # The functionals for which Gaussian 16 has the parameters.

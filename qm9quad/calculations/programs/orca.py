@@ -1,7 +1,7 @@
 """ORCA inputs."""
 
 from ..job import Job, Task
-from ..names import SOLVENTS, basis_with_dashes, squashed
+from ..method_names import SOLVENTS, basis_with_dashes, squashed
 from .program import Deck, Program, check_states_alone, method_in, refusal
 
 DISPERSION = {"": "", "D3": "D3ZERO", "D3BJ": "D3BJ", "D4": "D4"}  # ORCA's own D3 is D3BJ

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ...errors import InputError, warn
 from ..job import Job, Task
 from ..level import Level
-from ..names import BEYOND_GAUSSIAN, COMMON_BASIS, METHODS, squashed
+from ..method_names import BEYOND_GAUSSIAN, COMMON_BASIS, METHODS, squashed
 
 Deck = Callable[[Job], str]
 

@@ -2,7 +2,7 @@
 
 from ...errors import warn
 from ..job import Job, Task
-from ..names import basis_with_dashes
+from ..method_names import basis_with_dashes
 from .program import Deck, Program, method_in, refusal
 
 # The reader knows this line, and gives the cause in place of the value.

@@ -9,7 +9,7 @@ from typing import Any
 
 from ...errors import warn
 from ..job import Job, Task
-from ..names import COMMON_BASIS, METHODS, SOLVENTS, basis_with_dashes, squashed
+from ..method_names import COMMON_BASIS, METHODS, SOLVENTS, basis_with_dashes, squashed
 from . import pyscf_job
 from .program import Deck, Program, method_in, refusal
 

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...calculations.level import Level
-from ...calculations.names import DISPERSIONS, known_method, known_solvent
+from ...calculations.method_names import DISPERSIONS, known_method, known_solvent
 from .output import (
     CUT_OFF,
     NUMBER,

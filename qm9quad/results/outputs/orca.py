@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from ...calculations.level import Level, split_dispersion
-from ...calculations.names import known_method, known_solvent
+from ...calculations.method_names import known_method, known_solvent
 from ...molecules.elements import atomic_number
 from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from ...support.units import required_factor

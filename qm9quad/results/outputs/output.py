@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...molecules.flat import Array
+from ...molecules.structures import Array
 from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 
 CUT_OFF = "the output is cut off"

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from ...calculations.level import Level
-from ...support.tables import split_unit
+from ...tables.table import split_unit
 from .output import CUT_OFF, Output
 
 

@@ -3,7 +3,7 @@
 import re
 
 from ...calculations.level import Level
-from ...calculations.names import known_solvent
+from ...calculations.method_names import known_solvent
 from ...support.constants import E_BOHR_IN_DEBYE
 from .output import CUT_OFF, NUMBER, Output, cause_in, floats, last_numbers, last_part, last_text
 

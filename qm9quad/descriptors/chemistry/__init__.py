@@ -1,0 +1,1 @@
+"""Cheap chemical models: Lewis structures, atomic charges and Hueckel orbitals."""

@@ -1,0 +1,1 @@
+"""A fast implementation of DScribe's many-body tensor representation (MBTR)."""

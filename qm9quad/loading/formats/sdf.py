@@ -1,0 +1,80 @@
+"""SDF and MOL files, V2000 and V3000. RDKit reads the atoms and bonds, without sanitizing."""
+
+import re
+from collections.abc import Iterator
+from itertools import chain
+
+from rdkit import Chem
+
+from ...molecules.elements import SYMBOLS, atomic_number
+from ...molecules.read_options import Reading
+from ..parsing.formal_charges import quietly
+from ..parsing.rdkit_molecules import from_molecule
+from ..records import MOST_ATOMS, BadRecord, OneByOne, Piece, Record, load_of
+
+COUNTS = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
+TAG = re.compile(r">.*?<(.+)>")
+MOST_LINES = 100 * MOST_ATOMS
+
+
+def split_sdf(lines: Iterator[str], file: str, reading: Reading) -> Iterator[Piece]:
+    parser, start = OneByOne(_parse), 1
+    body: list[str] = []
+    for number, line in enumerate(chain(lines, ["$$$$"]), start=1):
+        if line.strip() == "$$$$":
+            if any(map(str.strip, body)):
+                load = load_of(reading) if reading.embed or reading.graphs_only else len(body)
+                yield Piece(file, start, parser, (body, reading), load)
+            start, body = number + 1, []
+        elif len(body) < MOST_LINES:
+            body.append(line.rstrip())
+
+
+def _parse(content: tuple[list[str], Reading]) -> Record:
+    lines, reading = content
+    ends = [offset for offset, line in enumerate(lines) if line.strip() == "M  END"]
+    marked = [i for i, line in enumerate(lines) if line.endswith(("V2000", "V3000"))]
+    if len(ends) > 1 or len(marked) > 1:
+        raise BadRecord("two molecules run together; end each with 'M  END' and '$$$$'")
+    # Counting back from the counts line forgives blank lines between records.
+    counts = marked or [i for i, line in enumerate(lines[:8]) if i > 1 and COUNTS.fullmatch(line)]
+    if not ends or not counts or ends[0] < counts[0]:
+        raise BadRecord("the record is cut short or is not a MOL block; complete it")
+    header = ["", "", "", *lines[: counts[0]]][-3:]
+    table = lines[counts[0] : ends[0]]
+    if not table[0].endswith("V3000"):
+        _normalize_atoms(table, counts[0])
+    with quietly():
+        block = "\n".join([*header, *table, "M  END", ""])
+        molecule = Chem.MolFromMolBlock(block, sanitize=False, removeHs=False, strictParsing=False)
+    if molecule is None:
+        raise BadRecord("RDKit cannot read its atoms and bonds; check them", counts[0])
+    tags, flagged_2d = _tags(lines[ends[0] + 1 :]), header[1][20:22] == "2D"
+    return from_molecule(molecule, header[0].strip(), tags, reading, flagged_2d)
+
+
+def _normalize_atoms(table: list[str], first: int) -> None:
+    """Give symbols their usual case, and find the faults that RDKit would not explain."""
+    size = table[0][:3].strip()
+    if not size.isdecimal() or len(table) <= int(size):
+        raise BadRecord("the atom block is cut short, or its count is wrong; mend it", first)
+    for offset, line in enumerate(table[1 : 1 + int(size)], start=1):
+        symbol = line[31:34].strip()
+        if not re.fullmatch(r"( *[-+]?\d*\.\d+){3} *", line[:31]):
+            cause = f"expected x, y and z in columns 1 to 30, not {line[:30]!r}; correct the line"
+            raise BadRecord(cause, first + offset)
+        if number := atomic_number(symbol):
+            table[offset] = f"{line[:31]}{SYMBOLS[number]:<3}{line[34:]}"
+        elif symbol not in ("D", "T"):
+            raise BadRecord(f"unknown element {symbol!r}; use its symbol", first + offset)
+
+
+def _tags(lines: list[str]) -> dict[str, str]:
+    tags: dict[str, list[str]] = {}
+    value: list[str] = []
+    for line in lines:
+        if match := TAG.match(line):
+            value = tags[match[1].strip()] = []
+        else:
+            value.append(line.strip())
+    return {name: " ".join(value).strip() for name, value in tags.items()}

@@ -1,0 +1,1 @@
+"""Parsing steps that several structure formats share."""

@@ -1,0 +1,113 @@
+"""The comment line of an extended XYZ frame."""
+
+import re
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...molecules.structures import Array
+from ...support.numerals import parse_number
+from ..records import BadRecord, number_in
+from .xyz_comment import LENGTH_NAMES
+
+PAIR = re.compile(
+    r"""(?<![^\s|;,])("[^"]*"|[^\s=|;,"']+)\s*=(?:\s+(?![^\s=]+\s*=))?"""
+    r"""("(?:[^"\\]|\\.)*"|'[^']*'(?!\S)|\{[^}]*\}(?!\S)|\[[-+\d\s.,eETF\[\]]*\](?!\S)|\S*)"""
+)
+ESCAPE = re.compile(r'\\(["\\])')
+
+
+class Layout(NamedTuple):
+    """Which columns of an atom's line hold what."""
+
+    element: int = 0
+    x: int = 1
+    charge: int | None = None
+    moment: int | None = None
+
+
+class Comment(NamedTuple):
+    fields: dict[str, str]
+    layout: Layout
+    cell: Array | None
+    periodic: tuple[bool, ...]
+    length_unit: str | None
+    has_prose: bool
+    """Whether it holds more than key=value pairs."""
+
+
+class CommentParser:
+    """A file's comments mostly have one shape, so a pattern of the last shape is tried first."""
+
+    def __init__(self) -> None:
+        self._keys: tuple[str, ...] = ()
+        self._shape = re.compile("")
+
+    def parse(self, comment: str) -> Comment:
+        if match := self._shape.fullmatch(comment):
+            return _interpreted(dict(zip(self._keys, match.groups(), strict=True)), False)
+        pairs = PAIR.findall(comment) if "=" in comment else []
+        fields = {key.strip('"'): _unquoted(value) for key, value in pairs}
+        if len(pairs) == len(fields) <= 200:
+            self._keys = tuple(fields)
+            self._shape = _shape(tuple((key, value.startswith('"')) for key, value in pairs))
+        is_extended = "Properties" in fields or self._shape.fullmatch(comment)
+        return _interpreted(fields, not is_extended)
+
+
+@lru_cache(256)
+def _shape(keys: tuple[tuple[str, bool], ...]) -> re.Pattern[str]:
+    """Matches only comments with these keys whose values PAIR would take in the same way."""
+    values = {True: r'"([^"\\]*)"', False: r"""((?!["'\[{])[!-+\--:<-~]+)"""}
+    return re.compile(
+        " +".join(f"{re.escape(key)}={values[quoted]}" for key, quoted in keys) + " *"
+    )
+
+
+def _interpreted(fields: dict[str, str], has_prose: bool) -> Comment:
+    special = {role: fields.pop(key) for key, role in _special_keys(tuple(fields))}
+    if "CSD_code" in fields:  # tmQM's names for charge and total spin
+        spin = parse_number(fields.pop("S", ""))
+        fields["charge"] = fields.pop("q", "")
+        fields["multiplicity"] = "" if spin is None else str(2 * spin + 1)
+    layout = _layout(special["properties"]) if "properties" in special else Layout()
+    unit = special.get("length_unit") or fields.get("units") or fields.get("unit")
+    cell = _cell(special.get("lattice"), special.get("pbc", "T" if "lattice" in special else "F"))
+    return Comment(fields, layout, *cell, unit and LENGTH_NAMES.get(unit.lower()), has_prose)
+
+
+@lru_cache(16)
+def _cell(lattice: str | None, pbc: str) -> tuple[Array | None, tuple[bool, ...]]:
+    periodic = [word[0] in "Tt1" for word in re.findall(r"\w+", pbc)]
+    if not any(periodic):
+        return None, ()
+    values = [number_in(word, 1) for word in re.findall(r"[^\s,\[\]{}]+", lattice or "")]
+    if len(values) != 9 or len(periodic) not in (1, 3):
+        raise BadRecord("it is periodic, which needs a Lattice of nine numbers; correct it", 1)
+    return np.reshape(values, (3, 3)), tuple(periodic * 3)[:3]
+
+
+def _unquoted(value: str) -> str:
+    if len(value) < 2 or value[0] not in "\"'" or value[0] != value[-1]:
+        return value.rstrip(";,")
+    return ESCAPE.sub(r"\1", value[1:-1]) if "\\" in value else value[1:-1]
+
+
+@lru_cache(256)
+def _special_keys(keys: tuple[str, ...]) -> list[tuple[str, str]]:
+    special = ("pbc", "lattice", "properties", "length_unit")
+    return [(key, key.lower()) for key in keys if key.lower() in special]
+
+
+@lru_cache(256)
+def _layout(properties: str) -> Layout:
+    words, columns, column = properties.lower().split(":"), {}, 0
+    for name, width in zip(words[::3], words[2::3], strict=False):
+        columns[name] = column
+        column += int(width) if width.isdecimal() and len(width) < 5 else 1
+    element = columns.get("species", columns.get("z", columns.get("numbers")))
+    x = columns.get("pos", columns.get("positions"))
+    if element is None or x is None:
+        raise BadRecord("Properties names no species and pos columns; correct it", 1)
+    return Layout(element, x, columns.get("initial_charges"), columns.get("initial_magmoms"))

@@ -1,0 +1,121 @@
+"""Getting QM9: from the cache, else from an installed qm9pack, else from the original files."""
+
+import csv
+import re
+from collections.abc import Iterator
+from importlib import metadata
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from ..molecules.elements import atomic_number
+from ..molecules.read_options import Reading
+from ..molecules.store import VERSION
+from ..support.cache import cache_folder, cached
+from ..support.files import PathLike
+from ..support.progress import say
+from ..support.resources import Resources
+from ..support.text import read_lines, read_text
+from .download import DownloadError, Remote, download
+from .formats.qm9_records import index_in, qm9_record
+from .records import OneByOne, Piece, Record
+
+SAMPLE_STORE = Path(__file__).with_name("qm9-sample.h5")
+
+ARCHIVE = Remote(
+    "dsgdb9nsd.xyz.tar.bz2",
+    "https://ndownloader.figshare.com/files/3195389",
+    86144227,
+    "3a63848ac80691bdb8d41834b575afad345b9300d7a2db0c38adb7f6eaa8360c",
+)
+UNCHARACTERIZED = Remote(
+    "uncharacterized.txt",
+    "https://ndownloader.figshare.com/files/3195404",
+    486752,
+    "3aa5115d540b356de94791d4a74c3bf1ed91c469ecf52a4f5d7cc0506fe02e24",
+)
+
+
+def fetch(archive: PathLike | None = None) -> Path:
+    """Put QM9's 130,831 characterized molecules in the cache, and return the path there.
+
+    `archive` is dsgdb9nsd.xyz.tar.bz2 fetched by hand, with uncharacterized.txt beside it.
+    """
+
+    def build(store: Path) -> None:
+        from .batch_import import import_pieces
+
+        tables = [] if archive else _qm9pack_tables()
+        pieces = _from_tables(tables) if tables else _from_originals(archive)
+        say("Converting QM9, which is needed only once")
+        work = cache_folder() / "unfinished" / f"qm9-{'pack' if tables else 'files'}-{VERSION}"
+        import_pieces(
+            pieces, store, work, name="QM9", notes=[], reading=Reading(), resources=Resources.of()
+        )
+
+    return cached(f"qm9-{VERSION}.h5", build)
+
+
+def uncharacterized(text: str) -> set[int]:
+    return set(map(int, re.findall(r"^[ \t]*(\d+)\s", text, re.MULTILINE)))
+
+
+def _qm9pack_tables() -> list[Path]:
+    # The package is never imported, because that needs pkg_resources.
+    try:
+        package = metadata.distribution("qm9pack")
+    except metadata.PackageNotFoundError:
+        return []
+    names = (f"qm9pack/data/qm9_part{part}.csv" for part in (1, 2, 3))
+    return [Path(str(package.locate_file(name))) for name in names]
+
+
+def _from_tables(paths: list[Path]) -> Iterator[Piece]:
+    parser = OneByOne(_table_row)
+    for path in paths:
+        with path.open(newline="") as file:
+            for line, row in enumerate(csv.reader(file), start=1):
+                if line > 1:
+                    yield Piece(str(path), line, parser, row)
+
+
+def _table_row(row: list[str]) -> Record:
+    numbers = np.array([atomic_number(symbol.strip("' ")) for symbol in row[6][1:-1].split(",")])
+    flat = row[7].replace("[", "").replace("]", "").replace("*^", "e")
+    positions = np.array(flat.split(","), dtype=float).reshape(-1, 3)
+    return qm9_record(int(row[1]), list(map(float, row[10:])), numbers, positions, row[2])
+
+
+def _from_originals(given: PathLike | None) -> Iterator[Piece]:
+    from .archives import members
+    from .formats.xyz import split_xyz
+
+    flagged, archive = _downloaded() if given is None else _verified(Path(given))
+    left_out = uncharacterized(read_text(flagged))
+    files = (split_xyz(read_lines(stream, name), name) for name, stream in members(archive))
+    pieces = chain.from_iterable(files)
+    return (piece for piece in pieces if index_in(piece.content[0]) not in left_out)
+
+
+def _downloaded() -> list[Path]:
+    try:
+        return [download(each, cache_folder() / "downloads") for each in (UNCHARACTERIZED, ARCHIVE)]
+    except DownloadError as error:
+        raise InputError(
+            f"QM9 could not be downloaded from {error}. Other ways in:\n"
+            "  - pip install qm9pack==1.0.3, a package that holds QM9\n"
+            f"  - fetch {ARCHIVE.name} ({ARCHIVE.url}) and {UNCHARACTERIZED.name} by hand "
+            "into one folder, then: qm9quad fetch --archive PATH\n"
+            "  - use qm9-sample, 10,000 of its molecules that are already installed"
+        ) from error
+
+
+def _verified(archive: Path) -> list[Path]:
+    paths = [archive.with_name(UNCHARACTERIZED.name), archive]
+    for remote, path in zip((UNCHARACTERIZED, ARCHIVE), paths, strict=True):
+        if not remote.is_at(path):
+            cause = "has the wrong size or checksum" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}; fetch it from {remote.url}")
+    return paths

@@ -1,0 +1,109 @@
+"""What was read of a data set, and what was assumed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from ..errors import listing
+from ..molecules.collection import Molecules
+from ..molecules.elements import SYMBOLS
+from ..molecules.read_options import Reading
+from ..molecules.structures import Array, Crystals, Structures
+from .charges import Origin
+from .id_choice import FRAME_NUMBERS
+
+MOST_REMARKS = 12
+VACUUM = 4.0
+"""In angstrom."""
+
+
+def facts_of(molecules: Molecules) -> dict[str, Any]:
+    """All of it as plain values. `inspect --json` prints them."""
+    structures = molecules.structures
+    sizes, origins = np.diff(structures.offsets), molecules.origins
+    if origins is None:
+        origins = np.full((len(molecules), 2), Origin.FIELD)
+    return {
+        "count": len(molecules),
+        "atoms": {"min": int(sizes.min()), "mean": float(sizes.mean()), "max": int(sizes.max())},
+        "elements": {SYMBOLS[z]: len(rows) for z, rows in molecules.holders.items()},
+        "charges": _counts(structures.charges),
+        "charge_sources": _counts(origins[:, 0], Origin),
+        "multiplicities": _counts(structures.multiplicities),
+        "multiplicity_sources": _counts(origins[:, 1], Origin),
+        "periodic": _directions(structures),
+        "id_source": molecules.id_source or "the data set",
+        "first_ids": molecules.ids_at(np.arange(min(3, len(molecules)))),
+        "labels": {name: molecules.units.get(name, "") for name in molecules.labels},
+        "text_columns": list(molecules.categories),
+        "skipped": list(molecules.skipped),
+    }
+
+
+def _directions(structures: Structures) -> dict[str, int]:
+    """How many structures repeat in one, two and three directions."""
+    return _counts(structures.periodic.sum(axis=1)) if isinstance(structures, Crystals) else {}
+
+
+def _is_boxed(atoms: Any) -> bool:
+    """Whether a vacuum parts it from its images in every direction that repeats."""
+    turns = np.sort(atoms.get_scaled_positions(), axis=0)
+    gaps = np.diff(turns, axis=0, append=turns[:1] + 1).max(axis=0)
+    return bool((gaps > VACUUM * atoms.cell.complete().reciprocal().lengths())[atoms.pbc].all())
+
+
+def _counts(values: Array, kind: type = int) -> dict[str, int]:
+    found, counts = np.unique(values, return_counts=True)
+    return {str(kind(int(value))): int(count) for value, count in zip(found, counts, strict=True)}
+
+
+def doubts_about(molecules: Molecules, name: str, reading: Reading) -> Iterator[str]:
+    """All that the user should hear of a set that was just read."""
+    told = [*molecules.notes, *molecules.remarks.messages()]
+    yield from told[:MOST_REMARKS]
+    if len(told) > MOST_REMARKS:
+        yield f"{name}: {len(told) - MOST_REMARKS:,} more remarks like these"
+    for fault in molecules.spoiled.values():
+        yield f"{fault}. Until then that column gives no estimate"
+    if molecules.skipped:
+        faults = "\n  ".join(molecules.skipped)
+        yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
+    carbon, hydrogen = (molecules.holders.get(number, np.zeros(0)) for number in (6, 1))
+    bare = len(carbon) - np.isin(carbon, hydrogen).sum()
+    if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):
+        yield (
+            f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
+            "--ignore-cell"
+        )
+    if bare > len(carbon) / 2 and not molecules.is_periodic:
+        yield (
+            f"{name}: {bare:,} of {len(carbon):,} organic molecules have no hydrogens, which "
+            "calculations need; add them, or start from SMILES or an SDF with --embed"
+        )
+    yield from _doubts_about_states(molecules, name, reading)
+
+
+def fell_back_to_frames(molecules: Molecules) -> bool:
+    """Whether the ids are frame_N, and no note says so yet."""
+    told = any("frame_0" in note for note in molecules.notes)
+    return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not told
+
+
+def _doubts_about_states(molecules: Molecules, name: str, reading: Reading) -> Iterator[str]:
+    if molecules.origins is None:
+        return
+    charge, multiplicity = molecules.origins.T
+    assumed = (molecules.structures.multiplicities > 1) & (multiplicity == Origin.DEFAULT)
+    if len(rows := np.flatnonzero(assumed)):
+        why = "no charge or spin" if (charge[rows] == Origin.DEFAULT).all() else "no spin"
+        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
+        yield (
+            f"{name}: {len(rows):,} structure(s) state {why} and have an odd number of electrons, "
+            f"so they are open-shell doublets only by default: "
+            f"{listing(molecules.ids_at(rows[:5]))}{more}. If they are ions, give --charge; if "
+            "they are radicals, give --multiplicity; or state both in the file"
+        )
+    for option, origins in (("charge", charge), ("multiplicity", multiplicity)):
+        if getattr(reading, option) is not None and (own := (origins < Origin.OPTION).sum()):
+            yield f"{name}: --{option} is not used for {own:,} structure(s) that state their own"

@@ -1,0 +1,124 @@
+"""What the error of a rule would be, for a function drawn from each of several kernels.
+
+Optimal weights are the measure's mean of a linear predictor from the nodes. So a rule's error is
+the mean of that predictor's residual, and its variance under a kernel is the mean over all pairs of
+the residual's covariance. A random sample of the measure estimates that mean. Its noise scales with
+the residual and not with the function, so two thousand points serve a set of any size.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..finite import Empirical
+from ..kernels import Kernel, median_distance, squared_distances
+from ..weights import System
+
+REFERENCE_SAMPLE = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """A random sample that stands in for a finite set. Of a small set, it is the whole."""
+
+    points: Array
+    indices: Array
+    masses: Array
+    """Each point's own."""
+    stands_for: Array
+    """The mass that each point stands for."""
+
+    @classmethod
+    def of(cls, measure: Empirical, size: int = REFERENCE_SAMPLE) -> "Reference":
+        sample, stands_for = measure.distinct(size, np.random.default_rng(1))
+        masses = measure.masses[sample.indices]
+        return cls(sample.points.astype(np.float32), sample.indices, masses, stands_for)
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The rule's own kernel, and a smooth and a rough one on each view of a point."""
+
+    kernel: Kernel
+    views: dict[str, tuple[int, int, float]]
+    """By name: where a view's columns start and stop, and its median distance."""
+
+    @classmethod
+    def of(cls, kernel: Kernel, columns: dict[str, tuple[int, int]], sample: Array) -> "Family":
+        return cls(
+            kernel,
+            {k: (a, b, median_distance(sample[:300, a:b])) for k, (a, b) in columns.items()},
+        )
+
+    @property
+    def owners(self) -> list[str]:
+        """The view of each kernel."""
+        return ["all views", *(name for name in self.views for _ in range(2))]
+
+    def __call__(self, x: Array, y: Array) -> Iterator[Array]:
+        """Each kernel's matrix. All have a diagonal of one."""
+        yield self.kernel(x, y)
+        for start, stop, median in self.views.values():
+            squares = squared_distances(
+                x[:, start:stop], y[:, start:stop], factor=median**-2, sharp=False
+            )
+            yield np.exp(squares * -0.125)
+            yield np.exp(-0.5 * np.sqrt(np.maximum(squares, 0, out=squares), out=squares))
+
+
+@dataclass(frozen=True, eq=False)
+class Landscape:
+    """A finite set as its reference sample shows it, through a family of kernels."""
+
+    family: Family
+    reference: Reference
+    covariates: Array
+    """The columns of a point that hold its covariates."""
+
+    @cached_property
+    def energies(self) -> Array:
+        """Each kernel's sum over all pairs of the sample."""
+        points, masses = self.reference.points, self.reference.stands_for
+        total = np.zeros(len(self.family.owners))
+        for start in range(0, len(points), 256):
+            rows, stop = slice(start, start + 256), start + 256
+            twice = masses[:stop] * np.where(np.arange(len(masses[:stop])) < start, 2, 1)
+            total += [
+                masses[rows] @ each @ twice for each in self.family(points[rows], points[:stop])
+            ]
+        return total
+
+    def without(self, indices: Array, total: float) -> "Landscape":
+        """For the rest of the set, whose mass is `total`."""
+        kept = ~np.isin(self.reference.indices, indices)
+        points, rows, masses, stands_for = (each[kept] for each in vars(self.reference).values())
+        scaled = stands_for * total / (stands_for.sum() or 1.0)
+        return replace(self, reference=Reference(points, rows, masses, scaled))
+
+    def with_constant(self, points: Array) -> Array:
+        return np.column_stack([np.ones(len(points)), points[:, self.covariates]])
+
+    def error_variances(self, system: System, nodes: Array) -> Array:
+        """Of the optimal weights' error, under each kernel and then under unit noise."""
+        points, masses = self.reference.points, self.reference.stands_for
+        values = self.with_constant(points)
+        across = self.family.kernel(nodes, points)
+        # The weights that the sample would have, and its residuals' own variances to take out.
+        of_sample = replace(
+            system, kernel_means=across @ masses, covariate_integrals=masses @ values
+        )
+        weights, excess = (
+            of_sample.optimal(),
+            masses * np.maximum(masses - self.reference.masses, 0),
+        )
+        predictor = system.predictor(across, values) if excess.max() > 1e-15 else 0 * across
+        pulled = predictor * excess
+        outer = np.outer(weights, weights) - pulled @ predictor.T
+        pulled -= np.outer(weights, masses)
+        pairs = zip(self.family(nodes, nodes), self.family(nodes, points), strict=True)
+        sums = [np.vdot(outer, within) + 2 * np.vdot(pulled, between) for within, between in pairs]
+        variances = np.maximum(sums + self.energies - excess.sum(), 0)
+        return np.append(variances, system.noise_variance(system.optimal()))

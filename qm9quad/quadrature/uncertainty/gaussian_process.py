@@ -1,0 +1,144 @@
+"""A model of one function, fitted to its values at the nodes: residuals, errors and predictions."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from ..weights import System
+from .error_variance import Landscape
+from .reml import Likelihood, projected_inverse
+
+MOST_TO_FIT = 640
+"""Amplitudes are fitted on at most this many nodes."""
+
+
+@dataclass(frozen=True, eq=False)
+class Nodes:
+    """What the models of all functions that are known at the same nodes share."""
+
+    system: System
+    points: Array
+    landscape: Landscape
+
+    def trend(self, points: Array) -> Array:
+        """The covariates that are exact. Their coefficients are left free."""
+        chosen = self.system.affordable if self.system.constrained else [0]
+        return self.system.standardized(self.landscape.with_constant(points))[0][:, chosen]
+
+    @cached_property
+    def unmet(self) -> Array:
+        """The other covariates. They make one more kernel, a linear one."""
+        values = self.system.standardized()[0]
+        return np.setdiff1d(np.flatnonzero(np.ptp(values, axis=0) > 0), self.system.affordable)
+
+    def linear(self, points: Array) -> Array:
+        values = self.system.standardized(self.landscape.with_constant(points))[0]
+        return values[:, self.unmet] / np.sqrt(max(len(self.unmet), 1))
+
+    def kernel(self, amplitudes: Array, points: Array) -> Array:
+        """The fitted kernel, without its noise, between these points and the nodes."""
+        total = amplitudes[-2] * self.linear(points) @ self.linear(self.points).T
+        for amplitude, each in zip(
+            amplitudes, self.landscape.family(points, self.points), strict=False
+        ):
+            total += amplitude * each
+        return total
+
+    @cached_property
+    def fitted_rows(self) -> Array:
+        return np.sort(np.random.default_rng(0).permutation(len(self.points))[:MOST_TO_FIT])
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        points = self.points[self.fitted_rows]
+        linear = self.linear(points)
+        matrices = [*self.landscape.family(points, points), linear @ linear.T, np.eye(len(points))]
+        return Likelihood.of(np.array(matrices), self.trend(points))
+
+    def error_variances(self, system: System, landscape: Landscape) -> Array:
+        """Under each kernel, for the integral that `system` and `landscape` describe."""
+        values, integrals = (
+            self.system.standardized(system.covariates)[0],
+            system.covariate_integrals,
+        )
+        wanted = self.system.standardized(integrals[None] / system.total)[0][0] * system.total
+        missed = (system.optimal() @ values - wanted)[self.unmet]
+        variances = landscape.error_variances(system, self.points)
+        return np.insert(variances, -1, missed @ missed / max(len(missed), 1))
+
+
+class Residuals(NamedTuple):
+    errors: Array
+    """(n,): each value less its prediction from all the others; NaN where there is none."""
+    variances: Array
+    """(n,): what the model expects of their squares."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    nodes: Nodes
+    values: Array
+    amplitudes: Array
+    """Of the family's kernels, the linear kernel and the noise."""
+    uncertainty: Array
+    """The covariance of their logarithms."""
+
+    @classmethod
+    def of(cls, nodes: Nodes, values: Array) -> "Fitted":
+        return cls(nodes, values, *nodes.likelihood.fit(values[nodes.fitted_rows]))
+
+    @property
+    def shares(self) -> dict[str, float]:
+        """How much of the variance about the trend each view explains, and how much is noise."""
+        parts, shares = self.amplitudes * self.nodes.likelihood.sizes, dict[str, float]()
+        owners = [*self.nodes.landscape.family.owners, "all views", "noise"]
+        for owner, part in zip(owners, (parts / parts.sum()).tolist(), strict=True):
+            shares[owner] = shares.get(owner, 0.0) + part
+        return shares
+
+    def _matrix(self) -> Array:
+        nodes = self.nodes
+        if len(nodes.points) <= MOST_TO_FIT:
+            return np.tensordot(self.amplitudes, nodes.likelihood.matrices, 1)
+        matrix = nodes.kernel(self.amplitudes, nodes.points)
+        matrix[np.diag_indices_from(matrix)] += self.amplitudes[-1]
+        return matrix
+
+    @cached_property
+    def _precision(self) -> Array:
+        return projected_inverse(self._matrix(), self.nodes.trend(self.nodes.points))[0]
+
+    def on(self, values: Array) -> "Fitted":
+        """The same model for other values. Residuals rescale an interval, so its size is free."""
+        other = replace(self, values=values)
+        vars(other)["_precision"] = self._precision
+        return other
+
+    @cached_property
+    def residuals(self) -> Residuals:
+        precision = self._precision
+        # A node that alone carries a covariate cannot be predicted from the others.
+        diagonal = precision.diagonal()
+        variances = 1 / np.where(diagonal * self.amplitudes.sum() > 1e-6, diagonal, np.nan)
+        return Residuals(precision @ (self.values - self.values.mean()) * variances, variances)
+
+    @cached_property
+    def _kriging(self) -> Array:
+        trend = self.nodes.trend(self.nodes.points)
+        corner = np.zeros((trend.shape[1], trend.shape[1]))
+        return np.linalg.inv(
+            np.block([[self._matrix() / self.amplitudes.sum(), trend], [trend.T, corner]])
+        )
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """The value at each point, and the variance of its error."""
+        nodes, scale, centre = self.nodes, self.amplitudes.sum(), self.values.mean()
+        known = np.hstack([nodes.kernel(self.amplitudes, points) / scale, nodes.trend(points)])
+        weights = known @ self._kriging
+        own = scale + self.amplitudes[-2] * (np.square(nodes.linear(points)).sum(axis=1) - 1)
+        variances = own - scale * np.einsum("ij,ij->i", weights, known)
+        predicted = centre + weights[:, : len(self.values)] @ (self.values - centre)
+        return predicted, np.maximum(variances, self.amplitudes[-1])

@@ -1,0 +1,68 @@
+"""Whether an output is of the structure that it is named after."""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..molecules.elements import formula
+from ..molecules.structures import Array, shape_of
+from .outputs.output import Output
+
+SAME_GEOMETRY = 0.02
+"""In angstrom: above what programs round and symmetrize, and below thermal motion."""
+
+
+def check_state(path: Path, output: Output, atoms: Any) -> None:
+    name, own = atoms.info["id"], formula(atoms.numbers.tolist())
+    if output.numbers and formula(output.numbers) != own:
+        raise InputError(
+            f"{path} has the formula {formula(output.numbers)}, but {name} is {own}; "
+            "check that the output belongs to this molecule"
+        )
+    stated = {"charge": output.charge, "multiplicity": output.multiplicity}
+    if output.label.startswith("PySCF") and output.charge is None:
+        stated = _from_script(path, atoms)
+    for key, value in stated.items():
+        if value is not None and value != atoms.info[key]:
+            raise InputError(
+                f"{path} has {key} {value}, but {name} has {key} {atoms.info[key]}; run it again "
+                "from the input that `qm9quad jobs` writes, or move this output away"
+            )
+
+
+def _from_script(path: Path, atoms: Any) -> dict[str, Any]:
+    """The first release's PySCF outputs leave the charge and spin to the script beside them."""
+    with suppress(OSError):
+        script = path.with_suffix(".py").read_text(errors="replace")
+        if found := re.findall(r"'(charge|multiplicity)': (-?\d+)", script):
+            return {key: int(value) for key, value in found}
+    if (atoms.info["charge"], atoms.info["multiplicity"]) != (0, 1):
+        raise InputError(
+            f"{path} does not state its charge and multiplicity, and {atoms.info['id']} has "
+            f"{atoms.info['charge']} and {atoms.info['multiplicity']}; put the job's script "
+            f"{path.stem}.py beside it, or run it again"
+        )
+    return {}
+
+
+def geometry_gap(output: Output, numbers: Array, positions: Array, atoms: Any) -> float:
+    """The largest change in a distance, whatever the orientation and the order of the atoms."""
+    assert output.positions is not None
+    if not atoms.pbc.any():
+        theirs = shape_of(np.array(output.numbers), output.positions)
+        return float(np.abs(theirs - shape_of(numbers, positions)).max())
+    from ase.geometry import get_distances
+
+    def distances(z: Array, x: Array, cell: Array) -> Array:
+        rows = np.flatnonzero(z == z.min())[:2000]
+        lengths = get_distances(x[rows], x, cell=cell, pbc=atoms.pbc)[1]
+        edges = np.linalg.norm(cell, axis=1)[atoms.pbc]
+        return np.append(np.sort(lengths + np.sqrt(z + 0.5), None), np.sort(edges))
+
+    cell = atoms.cell.array if output.cell is None else output.cell
+    theirs = distances(np.array(output.numbers), output.positions, cell)
+    return float(np.abs(theirs - distances(numbers, positions, atoms.cell.array)).max())

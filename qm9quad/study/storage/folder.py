@@ -1,0 +1,181 @@
+"""The selection folder. docs/format.md describes it."""
+
+from collections.abc import Collection
+from contextlib import ExitStack, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...calculations.job import structure_key
+from ...errors import InputError, warn
+from ...inference.design import Basis
+from ...molecules.elements import SYMBOLS
+from ...results.gather import OWN_COLUMNS, outputs_in
+from ...support.cache import digest
+from ...support.files import csv_text, replacing, write_text
+from ...tables.files import read_table_file
+from ...tables.table import plain
+from .hdf5 import read_state, write_state
+from .level_file import PLAN
+from .lock import locked
+from .record import Record
+
+TABLE, STRUCTURES, STATE = "selection.csv", "molecules.extxyz", "selection.h5"
+RESULTS, JOBS, REPORT = "results.csv", "jobs", "report.html"
+SPECTRUM = "spectrum.csv"
+EDITED_TABLES = "selection-edited-*.csv"
+
+
+def check_free(folder: Path) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file; name a folder for the selection")
+    for name in (STATE, TABLE, STRUCTURES):
+        if (folder / name).exists():
+            raise InputError(
+                f"{folder / name} already exists; choose another folder, add molecules with "
+                "`qm9quad extend`, or replace the selection with --force (overwrite=True)"
+            )
+
+
+def stamp_of(record: Record) -> str:
+    """Differs between two selections."""
+    return digest(record.population.fingerprint, record.basis.molecules.ids)
+
+
+def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str] = ()) -> None:
+    """`expected` holds the stamps of the selections that this one may replace, if that is known.
+
+    All three files are written in full first. The two that follow from selection.h5 are absent
+    while it is replaced, so that a kill cannot leave them at odds with it.
+    """
+    if folder.is_file() or not overwrite:
+        check_free(folder)
+    with locked(folder), ExitStack() as stack:
+        old = _stored(folder)
+        if not overwrite:
+            check_free(folder)
+        if expected and old is not None and stamp_of(old) not in expected:
+            raise InputError(
+                f"the selection in {folder} has changed since it was loaded, and would be lost; "
+                "load it again and extend that, or save into another folder"
+            )
+        # They are renamed in the reverse order, so selection.h5 comes first.
+        table, structures, state = (
+            stack.enter_context(replacing(folder / name)) for name in (TABLE, STRUCTURES, STATE)
+        )
+        table.write_bytes(csv_text(table_of(record.basis)).encode())
+        structures.write_bytes(_extxyz(record.basis).encode())
+        write_state(record, state)
+        _set_aside(folder, old, record)
+        for name in (TABLE, STRUCTURES):
+            (folder / name).unlink(missing_ok=True)
+
+
+def _stored(folder: Path) -> Record | None:
+    try:
+        return read_state(folder / STATE)
+    except InputError:
+        return None
+
+
+def table_of(basis: Basis) -> list[tuple[Any, ...]]:
+    molecules = basis.molecules
+    columns = {"id": molecules.ids, "weight": basis.weights.tolist()}
+    columns |= {"formula": molecules.formulas} | (
+        {"smiles": molecules.smiles} if any(molecules.smiles) else {}
+    )
+    return [tuple(columns), *zip(*columns.values(), strict=True)]
+
+
+def results_in(folder: Path) -> list[Path]:
+    """What `estimate` finds by itself."""
+    found = [folder / RESULTS] if (folder / RESULTS).is_file() else []
+    if (folder / JOBS).is_dir() and outputs_in(folder / JOBS):
+        found.append(folder / JOBS)
+    found += sorted(folder.glob(EDITED_TABLES))
+    if _is_edited(folder):
+        found.append(folder / TABLE)
+    return found
+
+
+def _is_edited(folder: Path) -> bool:
+    """Whether the user has added columns to selection.csv."""
+    try:
+        header = read_table_file(folder / TABLE, ["id"]).header
+    except FileNotFoundError:
+        return False
+    except InputError:  # it is no longer the table that was written
+        return True
+    return any(plain(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
+
+
+def _set_aside(folder: Path, old: Record | None, new: Record) -> None:
+    """Keep what the user added, and keep another data set's results from joining this one's."""
+    if _is_edited(folder):
+        kept = unused(folder, EDITED_TABLES)
+        (folder / TABLE).rename(kept)
+        warn(f"the {TABLE} that you edited is now {kept}")
+    if not (folder / STATE).exists():
+        return
+    same = old is not None and _shares_its_structures(old, new)
+    stale = [
+        path for name in (RESULTS, JOBS, REPORT, PLAN, EDITED_TABLES) for path in folder.glob(name)
+    ]
+    if stale and not same:
+        aside = unused(folder, "previous-*")
+        aside.mkdir()
+        for path in stale:
+            path.rename(aside / path.name)
+        warn(f"the results of the previous data set are now in {aside}")
+
+
+def _shares_its_structures(old: Record, new: Record) -> bool:
+    """Whether the data set is the same, or all the ids that both selections have mean the same."""
+    if old.population.fingerprint == new.population.fingerprint:
+        return True
+    before, after = (
+        {atoms.info["id"]: structure_key(atoms) for atoms in each.basis.molecules}
+        for each in (old, new)
+    )
+    shared = before.keys() & after.keys()
+    return bool(shared) and all(before[name] == after[name] for name in shared)
+
+
+def unused(folder: Path, pattern: str) -> Path:
+    paths = (folder / pattern.replace("*", str(number)) for number in count(1))
+    return next(path for path in paths if not path.exists())
+
+
+def _extxyz(basis: Basis) -> str:
+    molecules, lines = basis.molecules, []
+    for row, weight in enumerate(basis.weights.tolist()):
+        numbers, positions, charge, multiplicity = molecules.structures.molecule(row)
+        if np.isnan(positions).any():  # it could not be embedded
+            continue
+        name = " ".join(molecules.ids[row].splitlines()).replace("\\", "\\\\").replace('"', '\\"')
+        box = molecules.structures.cell_of(row)
+        pbc = " ".join("FT"[each] for each in np.array(box.get("pbc", (0, 0, 0)), int))
+        lattice = f'Lattice="{" ".join(map(repr, box["cell"].ravel().tolist()))}" ' if box else ""
+        lines += [
+            str(len(numbers)),
+            f'{lattice}Properties=species:S:1:pos:R:3 id="{name}" weight={weight!r} '
+            f'charge={charge} multiplicity={multiplicity} pbc="{pbc}"',
+        ]
+        for number, (x, y, z) in zip(numbers.tolist(), positions.tolist(), strict=True):
+            lines.append(f"{SYMBOLS[number]:<2} {x:16.10f} {y:16.10f} {z:16.10f}")
+    return "\n".join(lines) + "\n"
+
+
+def read(folder: Path) -> Record:
+    """It also finishes a save that was killed."""
+    record = read_state(folder / STATE)
+    if any(folder.glob(".partial-*")):
+        with suppress(InputError, OSError), locked(folder):  # in use, or read-only
+            record = read_state(folder / STATE)
+            texts = {TABLE: csv_text(table_of(record.basis)), STRUCTURES: _extxyz(record.basis)}
+            for name, text in texts.items():
+                if not (folder / name).exists():
+                    write_text(folder / name, text)
+    return record

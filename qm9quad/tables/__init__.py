@@ -1,0 +1,1 @@
+"""Reading tables, and joining their rows to molecules by id."""

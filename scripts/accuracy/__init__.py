@@ -1,0 +1,1 @@
+"""Gains and coverage over many trials."""

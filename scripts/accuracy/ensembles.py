@@ -1,0 +1,112 @@
+"""Spectra, trajectories and conformers, beside what chemists do without us.
+
+Usage: python -m scripts.accuracy.ensembles PANEL [spectrum] [strides] [boltzmann] [potential]
+
+`potential` needs the package chgnet.
+"""
+
+import sys
+import warnings
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import qm9quad
+from qm9quad.sampling.boltzmann import boltzmann_masses
+from scripts.accuracy.panel_sets import in_parallel, judged, measures, panel_set
+from scripts.data.make_ensemble import conformers
+from scripts.measuring import record
+
+SEEDS, WIDTH, KELVIN = range(100), 0.1, 298.15
+GRID = np.arange(2.5, 9, 0.05)
+
+
+def spectra(folder: Path, n: int) -> pd.DataFrame:
+    molecules, labels = panel_set(folder, "acetaldehyde")
+    energies, strengths = (labels.filter(regex=f"^{kind}").to_numpy()[..., None] for kind in "ef")
+    lines = strengths * np.exp(-0.5 * ((GRID - energies) / WIDTH) ** 2) / WIDTH / np.sqrt(2 * np.pi)
+    curves, rng, rows = lines.sum(axis=1), np.random.default_rng(0), []
+    truth = curves.mean(axis=0)
+    for seed in SEEDS:
+        found = qm9quad.select(molecules, n, seed=seed, workers=1).spectrum(labels, WIDTH, GRID)
+        picks = [curves[rng.choice(len(curves), n, replace=False)].mean(axis=0) for _ in range(20)]
+        errors = (
+            np.abs(each - truth).mean() / truth.mean()
+            for each in (found["intensity"].to_numpy(), picks)
+        )
+        covered = ((found["low"] <= truth) & (truth <= found["high"]))[truth > truth.max() / 10]
+        rows.append((n, *errors, 100 * covered.mean()))
+    return pd.DataFrame(rows, columns=["n", "error", "error of random picks", "coverage"])
+
+
+def spectrum(folder: Path) -> None:
+    table = in_parallel(spectra, ((folder, n) for n in (32, 128))).groupby("n").mean()
+    record("spectrum", table.assign(gain=table["error of random picks"] / table["error"]))
+
+
+def strides(folder: Path, n: int = 128) -> None:
+    """The gain over random picks of n frames at equal steps, over all starts."""
+    gains = {}
+    for name in ("acac", "water"):
+        labels = panel_set(folder, name)[1]
+        rows = (np.arange(len(labels))[:, None] + np.arange(n) * len(labels) // n) % len(labels)
+        errors = np.abs(labels.to_numpy()[rows].mean(axis=1) - labels.mean().to_numpy()).mean(
+            axis=0
+        )
+        gains[name] = labels.std(ddof=0) * np.sqrt(2 / np.pi * (1 / n - 1 / len(labels))) / errors
+    record("strides", pd.DataFrame(gains).T)
+
+
+def boltzmann(_: Path) -> None:
+    """Mean absolute errors in xTB's dipole and gap, as percentages of their Boltzmann means."""
+    warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
+    molecules, rows = qm9quad.load(conformers("CCCCOCCCC(=O)OCC", 1500)), []
+    every = qm9quad.select(molecules, len(molecules), temperature=KELVIN)
+    labels = (
+        every.compute("xtb")
+        .loc[molecules.ids, ["mu (D)", "gap (Ha)"]]
+        .set_axis(["mu", "gap"], axis=1)
+    )
+    masses = pd.Series(boltzmann_masses(molecules, every.settings), labels.index)
+    truth = masses @ labels / masses.sum()
+    for n in (16, 32, 64):
+        lowest = masses[:n] @ labels[:n] / masses[:n].sum()
+        for seed in SEEDS:
+            found = qm9quad.select(molecules, n, seed=seed, temperature=KELVIN).estimate(labels)
+            errors = {"error": found["mean"], "error of the lowest n": lowest}
+            table = 100 * pd.DataFrame(errors).div(truth, axis=0).sub(1).abs()
+            share = masses[:n].sum() / masses.sum()
+            covered = truth.between(found["low"], found["high"])
+            rows.append(table.assign(n=n, coverage=100 * covered, weight_of_the_lowest=share))
+    table = pd.concat(rows).rename_axis("label").groupby(["label", "n"]).mean()
+    record("boltzmann", table.assign(conformers=len(molecules)))
+
+
+@cache
+def universal_potential() -> Any:
+    from chgnet.model import CHGNetCalculator
+
+    return CHGNetCalculator(use_device="cpu")
+
+
+def potential(folder: Path, name: str = "perov5", size: int = 1000, n: int = 128) -> None:
+    """CHGNet (Deng et al. 2023) as a proxy, on a sample of the perovskites."""
+    whole, all_labels = panel_set(folder, name)
+    molecules, tables = whole.sample(size), []
+    labels = all_labels.loc[molecules.ids]
+    for case, proxy in (("none", ()), ("CHGNet", "ensembles:universal_potential")):
+        for seed in SEEDS:
+            found = qm9quad.select(molecules, n, seed=seed, proxy=proxy).estimate(labels)
+            tables.append(judged(found, labels, n).assign(proxy=case))
+    record("potential", measures(pd.concat(tables), ["proxy", "label"]))
+
+
+if __name__ == "__main__":
+    # Imported by name, so that worker processes can import these functions.
+    from scripts.accuracy import ensembles
+
+    for part in sys.argv[2:] or ("spectrum", "strides", "boltzmann"):
+        getattr(ensembles, part)(Path(sys.argv[1]))

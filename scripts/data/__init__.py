@@ -1,0 +1,1 @@
+"""Scripts that write the data files that the project ships."""

@@ -1,0 +1,1 @@
+"""The figures of Epperly and Moreno (2023), reproduced."""

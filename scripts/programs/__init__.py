@@ -1,0 +1,1 @@
+"""Checks against real quantum chemistry programs and their outputs."""
