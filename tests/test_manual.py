@@ -12,7 +12,7 @@ import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[1]
-PAGES = sorted((ROOT / "docs").glob("*.md"))
+PAGES = sorted((ROOT / "docs").rglob("*.md"))
 RELEASED = sorted((ROOT / "tests" / "released-examples").iterdir())
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SMALL = "DATASET, SAMPLE, N, SIZES, TRIALS = 'qm9-sample', 1000, 40, (16, 32), 2"

@@ -80,7 +80,9 @@ def _probe(molecules: Molecules) -> Any:
     """Two atoms of the set's commonest element, which other samples of it will share."""
     from ase import Atoms
 
-    number = max(molecules.holders, key=lambda each: (len(molecules.holders[each]), -each))
+    number = max(
+        molecules.rows_by_element, key=lambda each: (len(molecules.rows_by_element[each]), -each)
+    )
     info = {"id": "probe", "charge": 0, "multiplicity": 1}
     cell = {"cell": [4.0, 4.5, 5.0], "pbc": True} if molecules.is_periodic else {}
     return Atoms([number] * 2, [(0, 0, 0), (0, 0, 1.7)], info=info, **cell)

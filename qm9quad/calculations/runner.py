@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, warn
-from ..loading.embedding import UNPLACED
+from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
 from ..support.files import csv_text, from_text, write_text
 from ..support.progress import track
@@ -106,7 +106,7 @@ def _is_due_again(row: Row, calculator: Calculator, retry_failed: bool) -> bool:
 def _attempt(calculator: Calculator, timeout: float | None, atoms: Any) -> Row:
     try:
         if math.isnan(atoms.positions[0, 0]):
-            raise Failure(UNPLACED)
+            raise Failure(EMBEDDING_FAILED)
         values, notes = isolated(calculator.function, atoms, timeout=timeout)
         status = SUCCESS if values else "failed: it gave no finite value"
     except Failure as failure:

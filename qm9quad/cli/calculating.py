@@ -59,11 +59,11 @@ def jobs(
     """Write input files and a Slurm script into DIR/jobs."""
     from ..study.selection import Selection
     from ..study.storage.folder import JOBS
-    from ..study.storage.level_file import Plan
+    from ..study.storage.level_file import CalculationSettings
 
     selection = Selection.load(folder)
     paths = selection.jobs(program, template=template, **vars(calculating))
-    done, level = len(selection) - len(paths), Plan.read(folder).label
+    done, level = len(selection) - len(paths), CalculationSettings.read(folder).label
     text = f"Wrote {len(paths):,} input file(s) into {folder / JOBS}; {done:,} have results already"
     text += f"\nLevel of theory: {level}"
     if paths:

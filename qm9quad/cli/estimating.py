@@ -98,14 +98,14 @@ def estimate(
     json: Json = False,
 ) -> None:
     """Estimate means from results, or else from the data set's labels."""
-    from ..inference.estimate import Asked
+    from ..inference.estimate import Request
     from ..study.selection import Selection
 
     selection = Selection.load(folder)
-    asked = Asked(
+    asked = Request(
         **vars(estimating), tolerance=tolerance, by=further.by, quantiles=further.quantiles
     )
-    estimates = selection._estimates(selection._values(results, level_of_theory), asked, dataset)
+    estimates = selection.infer(selection.gather_values(results, level_of_theory), asked, dataset)
     show(json, estimates.to_json(), estimates_text(estimates))
 
 

@@ -125,11 +125,11 @@ class Loading:
         """The molecules, after a line on standard error that says what was read."""
         from ..loading.load import load
         from ..sampling.recipe import recipe_from
-        from ..support.progress import say
+        from ..support.progress import announce
         from .reading import short_form
 
         molecules = load(dataset, **vars(self), **resources, graphs_only=recipe_from(recipe).graph)
-        say(short_form(molecules))
+        announce(short_form(molecules))
         return molecules
 
 

@@ -22,7 +22,7 @@ def predict(
     json: Json = False,
 ) -> None:
     """Predict every molecule of the data set, with an interval."""
-    from ..inference.estimate import Asked
+    from ..inference.estimate import Request
     from ..study.predict import write_predictions
     from ..study.selection import Selection
 
@@ -30,9 +30,9 @@ def predict(
         raise InputError(
             f"{output} exists, and holds no predictions; choose another -o, or --force"
         )
-    selection, asked = Selection.load(folder), Asked(**vars(estimating))
-    values = selection._values(results, level_of_theory)
-    whole, predictors, units = selection._predictors(values, asked, dataset)
+    selection, asked = Selection.load(folder), Request(**vars(estimating))
+    values = selection.gather_values(results, level_of_theory)
+    whole, predictors, units = selection.fit_predictors(values, asked, dataset)
     write_predictions(output, whole, predictors, asked.level)
     errors = {name: each.error for name, each in predictors.items()}
     rows = [[name, units[name], f"{error:.3g}"] for name, error in errors.items()]

@@ -46,14 +46,14 @@ Columns = Callable[[str], Quantity]
 
 
 @dataclass(frozen=True)
-class Formula:
+class Expression:
     text: str
     tree: ast.expr
     symbols: dict[str, str | Quantity]
     """What stands in the tree for each quoted name, and for each number with a unit."""
 
     @classmethod
-    def parse(cls, text: str) -> "Formula":
+    def parse(cls, text: str) -> "Expression":
         symbols: dict[str, str | Quantity] = {}
 
         def symbol(match: re.Match[str]) -> str:
@@ -142,7 +142,7 @@ def _is_condition(node: ast.expr) -> bool:
 
 @dataclass
 class Evaluation:
-    formula: Formula
+    formula: Expression
     columns: Columns
     margins: dict[Any, Any]
     """By comparison, its left side less its right. One that is given is not computed."""

@@ -9,7 +9,7 @@ from ..molecules.elements import IS_METAL
 from ..molecules.structures import Array, blocks
 from ..support.resources import Resources
 from .features import fit_sample
-from .views.angular_distribution import Angles
+from .views.angular_distribution import AngularDistribution
 from .views.base import Block, View
 from .views.composition import element_counts
 from .views.conformers import Conformers, against_own_kind, graph_keys, strain_terms
@@ -18,7 +18,7 @@ from .views.frames import Frames
 from .views.ionic import IonicBalance
 from .views.metals import MetalCentres
 from .views.pair_potential import PairPotential
-from .views.radial_distribution import Shells
+from .views.radial_distribution import RadialDistribution
 
 OPTIONAL_VIEWS = ("environments", "metals", "frames", "conformers")
 # A view of what fewer than this share of the molecules have would blur the others.
@@ -56,7 +56,7 @@ def views_that_fit(
 def periodic_views(
     molecules: Molecules, elements: tuple[int, ...], allowed: Collection[str]
 ) -> list[View]:
-    views: list[View] = [Shells(elements), Angles(elements)]
+    views: list[View] = [RadialDistribution(elements), AngularDistribution(elements)]
     counts = element_counts(molecules.structures.take(fit_sample(len(molecules))), list(elements))
     is_one_material = np.ptp(counts / counts.sum(axis=1, keepdims=True), axis=0).max() < 1e-9
     if "frames" in allowed and is_one_material and len(elements) <= MOST_FOR_A_POTENTIAL:

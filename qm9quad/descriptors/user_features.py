@@ -17,7 +17,7 @@ from ..tables.join import ID_HEADINGS, join, table_for
 from ..tables.table import Table
 
 
-def own_features(features: Any, molecules: Molecules) -> Array:
+def read_user_features(features: Any, molecules: Molecules) -> Array:
     """One row a molecule. Tables with ids join on them; arrays must be in the set's order."""
     name = str(features) if isinstance(features, str | os.PathLike) else "features"
     if isinstance(features, str | os.PathLike):

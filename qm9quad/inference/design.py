@@ -6,23 +6,23 @@ import numpy as np
 
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from ..quadrature.uncertainty.error_variance import Landscape
-from ..quadrature.uncertainty.gaussian_process import Nodes
+from ..quadrature.uncertainty.error_variance import ErrorModel
+from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
-from ..quadrature.weights import System
+from ..quadrature.weights import WeightSystem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Basis:
+class Design:
     molecules: Molecules
     """The selected ones."""
     weights: Array
     indices: Array
     """Their places in the data set."""
-    system: System
+    system: WeightSystem
     points: Array | None
     """Their rows of descriptors. Folders of version 1 have none, and no landscape."""
-    landscape: Landscape | None
+    error_model: ErrorModel | None
     included: int
     """How many of the first molecules the user picked."""
     size: int
@@ -36,8 +36,12 @@ class Basis:
         return self.system.unmet(self.weights)
 
     @property
-    def aside(self) -> Array:
-        return np.zeros(len(self.weights), bool) if self.system.aside is None else self.system.aside
+    def certainty(self) -> Array:
+        return (
+            np.zeros(len(self.weights), bool)
+            if self.system.certainty is None
+            else self.system.certainty
+        )
 
     def estimator(self, used: Array, apart: Array) -> Estimator:
         """From the `used` molecules, for the whole set less those `apart`."""
@@ -49,12 +53,12 @@ class Basis:
         return self._last[key]
 
     def _estimator(self, used: Array, apart: Array) -> Estimator:
-        system, landscape = self.system.subset(used | apart), self.landscape
-        if apart.any() or system.aside is not None:
+        system, error_model = self.system.subset(used | apart), self.error_model
+        if apart.any() or system.certainty is not None:
             system = system.without(apart[used | apart])
-            landscape = landscape and landscape.without(self.indices[apart], system.total)
-        stored = (used | apart).all() and (apart == self.aside).all()
+            error_model = error_model and error_model.without(self.indices[apart], system.total)
+        stored = (used | apart).all() and (apart == self.certainty).all()
         nodes = None
-        if landscape is not None and self.points is not None:
-            nodes = Nodes(system, self.points[used].astype(float), landscape)
+        if error_model is not None and self.points is not None:
+            nodes = TrainingSet(system, self.points[used].astype(float), error_model)
         return Estimator(system, nodes, given=self.weights[used] if stored else None)

@@ -5,7 +5,7 @@ import numpy as np
 from ..errors import Caution, listing
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array
-from .design import Basis
+from .design import Design
 
 # In standard deviations of the others' residuals. Real residuals have heavy tails, so a value must
 # be very far out, unless a known slip explains it.
@@ -20,13 +20,13 @@ FEWEST_SPARE = 10
 UNLIKELY = 0.005
 
 
-def outliers(basis: Basis, values: Array) -> list[Caution]:
+def outliers(design: Design, values: Array) -> list[Caution]:
     """One caution for each cause. The values stay as they are."""
     present = ~np.isnan(values)
-    known, ids = values[present], np.array(basis.molecules.ids)[present]
+    known, ids = values[present], np.array(design.molecules.ids)[present]
     if len(known) < 5 or np.unique(known, return_counts=True)[1].max() > max(len(known) / 4, 1):
         return []  # with many ties, as in a count or a share, an odd value is no surprise
-    found = _far_from_the_rest(known) | _far_from_prediction(basis, present, known)
+    found = _far_from_the_rest(known) | _far_from_prediction(design, present, known)
     by_cause: dict[str, list[int]] = {}
     for place, (cause, _) in found.items():
         by_cause.setdefault(cause, []).append(place)
@@ -66,11 +66,11 @@ def _far_from_the_rest(values: Array) -> dict[int, tuple[str, float]]:
 
 
 def _far_from_prediction(
-    basis: Basis, present: Array, values: Array
+    design: Design, present: Array, values: Array
 ) -> dict[int, tuple[str, float]]:
     """The worst few are taken out in turn, so that they can neither hide nor accuse others."""
-    estimator = basis.estimator(present, np.zeros(len(present), bool))
-    spare = len(values) - len(estimator.system.affordable)
+    estimator = design.estimator(present, np.zeros(len(present), bool))
+    spare = len(values) - len(estimator.system.exact_covariates)
     if spare < FEWEST_SPARE:
         return {}
     precision, centred = estimator.precision, values - np.median(values)
@@ -101,19 +101,19 @@ def _far_from_prediction(
     return found
 
 
-def clustered_failures(basis: Basis, missing: Array) -> list[Caution]:
+def clustered_failures(design: Design, missing: Array) -> list[Caution]:
     if not 2 <= missing.sum() <= len(missing) - 2:
         return []
     from scipy.stats import hypergeom, mannwhitneyu
 
-    structures, kinds = basis.molecules.structures, []
+    structures, kinds = design.molecules.structures, []
     sizes = np.diff(structures.offsets)
     if np.ptp(sizes) and mannwhitneyu(sizes[missing], sizes[~missing]).pvalue < 2 * UNLIKELY:
         failed, others = sizes[missing].mean(), sizes[~missing].mean()
         end = "largest" if failed > others else "smallest"
         kinds.append(f"the {end} molecules ({failed:.0f} atoms on average, against {others:.0f})")
     traits = {"ions": structures.charges != 0, "open shells": structures.multiplicities > 1}
-    for number, rows in basis.molecules.holders.items():
+    for number, rows in design.molecules.rows_by_element.items():
         traits[f"those with {SYMBOLS[number]}"] = np.isin(np.arange(len(sizes)), rows)
     traits = {name: has for name, has in traits.items() if 0 < has.sum() < len(has)}
     for name, has in traits.items():
@@ -128,6 +128,6 @@ def clustered_failures(basis: Basis, missing: Array) -> list[Caution]:
     )
     return [
         Caution(
-            "clustered_failures", message, tuple(basis.molecules.ids_at(np.flatnonzero(missing)))
+            "clustered_failures", message, tuple(design.molecules.ids_at(np.flatnonzero(missing)))
         )
     ]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.expressions import COUNT, Evaluation, Formula, Quantity
+from ..columns.expressions import COUNT, Evaluation, Expression, Quantity
 from ..columns.names import find_property, match_property
 from ..errors import Caution, InputError, listing, warn
 from ..molecules.structures import Array
@@ -14,7 +14,7 @@ from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..support.arguments import as_list
 from ..support.units import factor, is_atomic, is_known, required_factor
-from .design import Basis
+from .design import Design
 from .full_dataset import column_of, is_structural
 
 Assignments = str | Iterable[str] | Mapping[str, Any] | None
@@ -22,7 +22,7 @@ Assignments = str | Iterable[str] | Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Estimand:
     name: str
     values: Array
     """NaN where one is missing."""
@@ -52,81 +52,81 @@ def assignments(given: Assignments) -> list[tuple[str, str]]:
 def names_in(wanted: str, known: Iterable[str]) -> list[str]:
     """The name itself if it is known or plain, and else those in the expression."""
     is_name = match_property(wanted, list(known)) or wanted.isidentifier()
-    return [wanted] if is_name else Formula.parse(wanted).names()
+    return [wanted] if is_name else Expression.parse(wanted).names()
 
 
-def questions_from(
-    basis: Basis,
+def resolve_estimands(
+    design: Design,
     values: Values,
     wanted: list[str],
     needed: list[str],
     units: Assignments,
     per_atom: bool,
-) -> list[Question]:
+) -> list[Estimand]:
     """With nothing `wanted`, every property that has enough values, and those `needed`."""
     for name in wanted or (() if values.columns else values.spoiled):
         if spoiled := match_property(name, values.spoiled):
             raise InputError(values.spoiled[spoiled])
     if not values.columns:
         raise InputError("the results hold no values; give numbers for the selected molecules")
-    asked = [match_property(name, values.columns) or name for name in (*wanted, *needed)]
-    requests, sizes = _requests(units), np.diff(basis.molecules.structures.offsets)
-    questions = [
-        _plain(basis, values, name)
+    request = [match_property(name, values.columns) or name for name in (*wanted, *needed)]
+    requests, sizes = _requests(units), np.diff(design.molecules.structures.offsets)
+    estimands = [
+        _plain(design, values, name)
         if name in values.columns
-        else _expression(basis, values, name, requests)
-        for name in dict.fromkeys([*(() if wanted else values.columns), *asked])
+        else _expression(design, values, name, requests)
+        for name in dict.fromkeys([*(() if wanted else values.columns), *request])
     ]
-    questions = _converted(_with_enough_values(basis, questions, asked), requests)
+    estimands = _converted(_with_enough_values(design, estimands, request), requests)
     if per_atom:
-        return [_per_atom(each, sizes) for each in questions]
-    if basis.molecules.is_periodic and np.ptp(sizes):
+        return [_per_atom(each, sizes) for each in estimands]
+    if design.molecules.is_periodic and np.ptp(sizes):
         message = "the cells differ in size; if this is a total for the cell, add --per-atom"
         caution = (Caution("extensive", message),)
         return [
             replace(each, cautions=each.cautions + caution * _grows_with(each.values, sizes))
-            for each in questions
+            for each in estimands
         ]
-    return questions
+    return estimands
 
 
 def _grows_with(values: Array, sizes: Array) -> bool:
     return bool(np.nanstd(values / sizes) * sizes.mean() < 0.5 * np.nanstd(values))
 
 
-def _per_atom(question: Question, sizes: Array) -> Question:
-    if question.is_share:
+def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
+    if estimand.is_share:
         raise InputError(
-            f"--per-atom does not apply to the share {question.name!r}; divide by atoms in it"
+            f"--per-atom does not apply to the share {estimand.name!r}; divide by atoms in it"
         )
-    unit = f"{question.unit}/atom" if question.unit else "per atom"
-    return replace(question, values=question.values / sizes, unit=unit, true_mean=None)
+    unit = f"{estimand.unit}/atom" if estimand.unit else "per atom"
+    return replace(estimand, values=estimand.values / sizes, unit=unit, true_mean=None)
 
 
-def _plain(basis: Basis, values: Values, name: str) -> Question:
+def _plain(design: Design, values: Values, name: str) -> Estimand:
     column, true_mean = np.asarray(values.columns[name], float), None
-    if name in basis.true_means:  # only values that are the data set's labels share their mean
-        same = np.isclose(column, basis.molecules.labels[name], rtol=1e-9, atol=0)
-        true_mean = basis.true_means[name] if (same | np.isnan(column)).all() else None
-    return Question(name, column, values.units.get(name, ""), true_mean)
+    if name in design.true_means:  # only values that are the data set's labels share their mean
+        same = np.isclose(column, design.molecules.labels[name], rtol=1e-9, atol=0)
+        true_mean = design.true_means[name] if (same | np.isnan(column)).all() else None
+    return Estimand(name, column, values.units.get(name, ""), true_mean)
 
 
 def _expression(
-    basis: Basis, values: Values, text: str, requests: list[tuple[str, str]]
-) -> Question:
-    is_name = text.isidentifier() or match_property(text, basis.molecules.labels)
-    if is_name and not is_structural(basis.molecules, text):  # a label is no stand-in for a result
+    design: Design, values: Values, text: str, requests: list[tuple[str, str]]
+) -> Estimand:
+    is_name = text.isidentifier() or match_property(text, design.molecules.labels)
+    if is_name and not is_structural(design.molecules, text):  # a label is no stand-in for a result
         find_property(text, values.columns, "the results")
-    formula, found, scales = Formula.parse(text), {}, {}
+    formula, found, scales = Expression.parse(text), {}, {}
     for name in formula.names():
         result = match_property(name, values.columns)
         column = (
             Quantity(values.columns[result][:], values.units.get(result, ""))
             if result
-            else column_of(basis.molecules, name)
+            else column_of(design.molecules, name)
         )
         if column is None:
-            others = [*values.columns, *basis.molecules.labels, *basis.molecules.categories]
+            others = [*values.columns, *design.molecules.labels, *design.molecules.categories]
             raise InputError(
                 f"no property {name!r} in the results or the data set, for {text!r}; choose from "
                 f"{listing(dict.fromkeys(others), 30)}, atoms, charge and counts such as n_C"
@@ -153,14 +153,14 @@ def _expression(
     )
     if len(lost := np.flatnonzero(given & ~np.isfinite(result_values))):
         raise InputError(
-            f"{text!r} is not finite for {listing(basis.molecules.ids_at(lost))}, so it has no "
+            f"{text!r} is not finite for {listing(design.molecules.ids_at(lost))}, so it has no "
             "mean; avoid the division by zero or the negative root there"
         )
     computed = tuple(name for name in found if match_property(name, values.columns))
     cautions = [Caution("assumed_unit", each) for each in dict.fromkeys(evaluation.assumptions)]
-    if not computed and not all(is_structural(basis.molecules, name) for name in found):
+    if not computed and not all(is_structural(design.molecules, name) for name in found):
         cautions.append(Caution("no_result", "it uses the data set's columns alone, and no result"))
-    return Question(
+    return Estimand(
         text,
         np.where(given, result_values, np.nan),
         "" if unit == COUNT else unit,
@@ -172,17 +172,17 @@ def _expression(
 
 
 def _with_enough_values(
-    basis: Basis, questions: list[Question], asked: list[str]
-) -> list[Question]:
-    fewest = fewest_values(basis.system)
-    counts = {each.name: int(np.isfinite(each.values).sum()) for each in questions}
+    design: Design, estimands: list[Estimand], request: list[str]
+) -> list[Estimand]:
+    fewest = fewest_values(design.system)
+    counts = {each.name: int(np.isfinite(each.values).sum()) for each in estimands}
     if short := [name for name, count in counts.items() if count < fewest]:
         few = listing(f"{name} has {counts[name]}" for name in short)
         cause = f"too few values: an estimate needs {fewest}, and {few}"
-        if len(short) == len(questions) or set(short) & set(asked):
+        if len(short) == len(estimands) or set(short) & set(request):
             raise InputError(f"{cause}; compute more of the selected molecules, or extend")
         warn(f"{cause}; left out")
-    return [each for each in questions if each.name not in short]
+    return [each for each in estimands if each.name not in short]
 
 
 def _requests(units: Assignments) -> list[tuple[str, str]]:
@@ -196,9 +196,9 @@ def _requests(units: Assignments) -> list[tuple[str, str]]:
     return requests
 
 
-def _converted(questions: list[Question], requests: list[tuple[str, str]]) -> list[Question]:
-    units = {each.name: each.unit for each in questions}
-    targets, inner = dict(units), [each.scales or {} for each in questions]
+def _converted(estimands: list[Estimand], requests: list[tuple[str, str]]) -> list[Estimand]:
+    units = {each.name: each.unit for each in estimands}
+    targets, inner = dict(units), [each.scales or {} for each in estimands]
     for name, unit in requests:
         is_used = any(
             unit == each.unit and name in ("", key)
@@ -221,7 +221,7 @@ def _converted(questions: list[Question], requests: list[tuple[str, str]]) -> li
                     "measures"
                 )
         targets |= dict.fromkeys(names, unit)
-    scales = [required_factor(each.name, each.unit, targets[each.name]) for each in questions]
+    scales = [required_factor(each.name, each.unit, targets[each.name]) for each in estimands]
     return [
         replace(
             each,
@@ -229,5 +229,5 @@ def _converted(questions: list[Question], requests: list[tuple[str, str]]) -> li
             unit=targets[each.name],
             true_mean=each.true_mean and scale * each.true_mean,
         )
-        for each, scale in zip(questions, scales, strict=True)
+        for each, scale in zip(estimands, scales, strict=True)
     ]

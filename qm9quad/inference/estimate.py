@@ -14,12 +14,12 @@ from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES, fewest_values, student_quantile
 from ..results.values import Values
 from ..support.arguments import as_list
-from .design import Basis
+from .design import Design
 from .diagnostics import clustered_failures, outliers
-from .estimands import Assignments, Question, assignments, questions_from
-from .full_dataset import DatasetGone, Whole
+from .estimands import Assignments, Estimand, assignments, resolve_estimands
+from .full_dataset import DatasetUnavailable, FullDataset
 from .groups import FEWEST_SELECTED, Group, Grouping
-from .means import Answer, mean_of
+from .means import MeanFit, mean_of
 from .predictions import Predictor
 from .result_types import Estimates, GroupMean, Mean, Quantile
 from .shares import Condition, Distribution
@@ -30,7 +30,7 @@ ROUGH = 8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Asked:
+class Request:
     """`Selection.estimate` explains these."""
 
     properties: str | Iterable[str] | None = None
@@ -50,30 +50,30 @@ class Asked:
 
 
 def estimates_from(
-    basis: Basis, values: Values, asked: Asked, whole: Callable[[], Whole]
+    design: Design, values: Values, request: Request, whole: Callable[[], FullDataset]
 ) -> Estimates:
     """`whole` finds the data set, and is called only for the answers that need it."""
     cautions = cautions_of(values)
-    bounds = assignments(asked.tolerance)
+    bounds = assignments(request.tolerance)
     needed = [name for name, text in bounds if Tolerance.parse(name, text)]
-    questions = questions_from(
-        basis, values, as_list(asked.properties), needed, asked.units, asked.per_atom
+    estimands = resolve_estimands(
+        design, values, as_list(request.properties), needed, request.units, request.per_atom
     )
-    tolerances = parse_tolerances(bounds, [each.name for each in questions])
-    groups = [] if asked.by is None else _groups(whole(), asked.by, cautions)
+    tolerances = parse_tolerances(bounds, [each.name for each in estimands])
+    groups = [] if request.by is None else _groups(whole(), request.by, cautions)
     means, rows, quantiles, distributions = {}, [], [], dict[str, Distribution]()
     doubts: dict[Caution, list[str]] = {}
     with serial_blas():
-        for question in questions:
-            name, inquiry = question.name, _Inquiry(basis, question, asked.level, whole)
+        for estimand in estimands:
+            name, inquiry = estimand.name, _Inquiry(design, estimand, request.level, whole)
             means[name] = inquiry.mean(tolerances.get(name))
             rows += [inquiry.group_mean(group) for group in groups]
-            if asked.quantiles and not question.is_share:
+            if request.quantiles and not estimand.is_share:
                 distributions[name] = inquiry.distribution()
-                quantiles += inquiry.quantiles(asked.quantiles, distributions[name], groups)
-            elif len(distributions) < asked.distributions and inquiry.has_a_distribution:
-                stored = basis if basis.landscape else whole().basis
-                distributions[name] = Distribution.sketched(stored, question.values, asked.level)
+                quantiles += inquiry.quantiles(request.quantiles, distributions[name], groups)
+            elif len(distributions) < request.distributions and inquiry.has_a_distribution:
+                stored = design if design.error_model else whole().design
+                distributions[name] = Distribution.sketched(stored, estimand.values, request.level)
             for caution in inquiry.cautions:
                 doubts.setdefault(caution, []).append(name)
     for caution, concerned in doubts.items():
@@ -81,13 +81,13 @@ def estimates_from(
         warn(cautions[-1].message)
     order = {id(group.name): place for place, group in enumerate(groups)}
     return Estimates(
-        population=basis.size,
-        n=len(basis.molecules),
-        level=asked.level,
+        population=design.size,
+        n=len(design.molecules),
+        level=request.level,
         means=means,
         failures=values.failures,
         cautions=cautions,
-        views=list(basis.landscape.family.views) if basis.landscape else [],
+        views=list(design.error_model.family.views) if design.error_model else [],
         level_of_theory=" and ".join(values.levels) or None,
         groups=sorted(rows, key=lambda row: order[id(row.group)]),
         quantiles=quantiles,
@@ -107,13 +107,13 @@ def cautions_of(values: Values) -> list[Caution]:
     return cautions
 
 
-def has_enough(basis: Basis, values: Values) -> bool:
+def has_enough(design: Design, values: Values) -> bool:
     """Whether any property can be estimated."""
-    fewest = fewest_values(basis.system)
+    fewest = fewest_values(design.system)
     return any(np.isfinite(column).sum() >= fewest for column in values.columns.values())
 
 
-def _groups(whole: Whole, by: Any, cautions: list[Caution]) -> list[Group]:
+def _groups(whole: FullDataset, by: Any, cautions: list[Caution]) -> list[Group]:
     grouping = Grouping.of(whole, by)
     if outside := np.count_nonzero(grouping.codes < 0):
         cautions.append(
@@ -129,31 +129,31 @@ def _groups(whole: Whole, by: Any, cautions: list[Caution]) -> list[Group]:
 class _Inquiry:
     """One question's answers, which all rest on the same fitted model."""
 
-    basis: Basis
-    question: Question
+    design: Design
+    estimand: Estimand
     level: float
-    whole: Callable[[], Whole]
+    whole: Callable[[], FullDataset]
 
     @cached_property
-    def answer(self) -> Answer:
-        return mean_of(self.basis, self.question.values, self.level)
+    def answer(self) -> MeanFit:
+        return mean_of(self.design, self.estimand.values, self.level)
 
     @cached_property
     def cautions(self) -> list[Caution]:
-        basis, values = self.basis, self.question.values
-        audit = outliers(basis, values) + clustered_failures(basis, np.isnan(values))
-        return [*self.question.cautions, *self.answer.cautions, *audit]
+        design, values = self.design, self.estimand.values
+        audit = outliers(design, values) + clustered_failures(design, np.isnan(values))
+        return [*self.estimand.cautions, *self.answer.cautions, *audit]
 
     @cached_property
     def condition(self) -> Condition | None:
         """For a share that predictions can help."""
-        if not self.question.is_share or self.answer.estimate.n_used < min(
-            2 * ROUGH, self.basis.size + 1
+        if not self.estimand.is_share or self.answer.estimate.n_used < min(
+            2 * ROUGH, self.design.size + 1
         ):
             return None
         try:
-            condition = Condition(self.whole(), self.question)
-        except DatasetGone as gone:
+            condition = Condition(self.whole(), self.estimand)
+        except DatasetUnavailable as gone:
             self.cautions.append(
                 Caution("no_dataset", f"the interval is wider than it need be, since {gone}")
             )
@@ -162,62 +162,62 @@ class _Inquiry:
 
     @property
     def has_a_distribution(self) -> bool:
-        return not self.question.is_share and self.answer.estimate.n_used >= FEWEST_VALUES
+        return not self.estimand.is_share and self.answer.estimate.n_used >= FEWEST_VALUES
 
     @cached_property
     def predictor(self) -> Predictor:
-        return Predictor.of(self.whole(), self.question.values)
+        return Predictor.of(self.whole(), self.estimand.values)
 
     def mean(self, tolerance: Tolerance | None) -> Mean:
-        question, estimate, size = self.question, self.answer.estimate, self.basis.size
+        estimand, estimate, size = self.estimand, self.answer.estimate, self.design.size
         ends, spread = (estimate.mean, estimate.low, estimate.high), estimate.spread
         if self.condition is not None:
             whole = self.whole()
             ends = tuple(
-                self.condition.share(whole.basis, whole.measure.masses, self.level).tolist()
+                self.condition.share(whole.design, whole.measure.masses, self.level).tolist()
             )
             self.cautions[:] = [each for each in self.cautions if each.kind != "constant"]
-        mean, low, high = np.clip(ends, 0, 1).tolist() if question.is_share else ends
+        mean, low, high = np.clip(ends, 0, 1).tolist() if estimand.is_share else ends
         half = (high - low) / 2
         error = half / NormalDist().inv_cdf((1 + self.level) / 2)
         picks = (
             1 / ((error / spread) ** 2 + 1 / size) if spread else estimate.n_used if half else size
         )
-        units = question.evaluation.threshold_units if question.evaluation else []
+        units = estimand.evaluation.threshold_units if estimand.evaluation else []
         return Mean(
             mean=mean,
             low=low,
             high=high,
-            unit=question.unit,
+            unit=estimand.unit,
             n_used=estimate.n_used,
             random_equivalent=max(round(picks), 1),
-            true_mean=question.true_mean,
+            true_mean=estimand.true_mean,
             more_runs=None
             if tolerance is None
-            else runs_needed(len(question.values), size, half, tolerance.allowed(mean)),
+            else runs_needed(len(estimand.values), size, half, tolerance.allowed(mean)),
             threshold_unit=", ".join(dict.fromkeys(units)),
-            left_out=self.basis.molecules.ids_at(np.flatnonzero(np.isnan(question.values))),
+            left_out=self.design.molecules.ids_at(np.flatnonzero(np.isnan(estimand.values))),
             explained=self.answer.fitted.shares if self.answer.fitted else {},
             cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
-            values=question.values,
+            values=estimand.values,
             predictions=estimate.predictions,
         )
 
-    def _own(self, group: Group) -> tuple[int, Basis | None]:
+    def _own(self, group: Group) -> tuple[int, Design | None]:
         """How many of the group's molecules have a value, and its basis if those are enough."""
-        count = int((group.selected & ~np.isnan(self.question.values)).sum())
-        return count, group.basis if count >= min(FEWEST_SELECTED, group.size) else None
+        count = int((group.selected & ~np.isnan(self.estimand.values)).sum())
+        return count, group.design if count >= min(FEWEST_SELECTED, group.size) else None
 
     def group_mean(self, group: Group) -> GroupMean:
-        question, (count, basis) = self.question, self._own(group)
+        estimand, (count, design) = self.estimand, self._own(group)
         ends, reason = [np.nan] * 3, ""
-        if basis is None:
+        if design is None:
             reason = f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
             reason = reason if group.share else "it has no weight"
         elif self.condition is not None:
-            ends = self.condition.share(basis, group.masses, self.level).tolist()
+            ends = self.condition.share(design, group.masses, self.level).tolist()
         else:
-            found = mean_of(basis, question.values, self.level, self.answer.fitted).estimate
+            found = mean_of(design, estimand.values, self.level, self.answer.fitted).estimate
             # So few residuals say little of how well the model does in this group.
             normal = NormalDist().inv_cdf((1 + self.level) / 2)
             wider = student_quantile(count, self.level) / normal
@@ -225,16 +225,16 @@ class _Inquiry:
                 found.mean + wider * (end - found.mean)
                 for end in (found.mean, found.low, found.high)
             ]
-        if basis is not None and count < min(ROUGH, group.size):
+        if design is not None and count < min(ROUGH, group.size):
             reason = f"rough: only {count} of its molecules have a value"
-        mean, low, high = np.clip(ends, 0, 1).tolist() if question.is_share else ends
+        mean, low, high = np.clip(ends, 0, 1).tolist() if estimand.is_share else ends
         return GroupMean(
             group.name,
-            question.name,
+            estimand.name,
             mean,
             low,
             high,
-            question.unit,
+            estimand.unit,
             group.size,
             group.share,
             count,
@@ -243,7 +243,7 @@ class _Inquiry:
 
     def distribution(self) -> Distribution:
         whole = self.whole()
-        return Distribution.of(self.predictor, whole.basis, whole.measure.masses, self.level)
+        return Distribution.of(self.predictor, whole.design, whole.measure.masses, self.level)
 
     def quantiles(
         self, shares: Sequence[float], overall: Distribution, groups: list[Group]
@@ -253,13 +253,13 @@ class _Inquiry:
             [] if groups or not shares else [(None, overall.quantiles(shares))]
         )
         for group in groups if shares else ():
-            basis = self._own(group)[1]
-            own = basis and Distribution.of(self.predictor, basis, group.masses, self.level)
+            design = self._own(group)[1]
+            own = design and Distribution.of(self.predictor, design, group.masses, self.level)
             found.append(
                 (group.name, own.quantiles(shares) if own else np.full((len(shares), 3), np.nan))
             )
         return [
-            Quantile(self.question.name, share, value, low, high, self.question.unit, name)
+            Quantile(self.estimand.name, share, value, low, high, self.estimand.unit, name)
             for name, table in found
             for share, (value, low, high) in zip(shares, table.tolist(), strict=True)
         ]

@@ -12,21 +12,21 @@ from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array, blocks
 from ..quadrature.finite import Empirical
-from .design import Basis
+from .design import Design
 
 SIZE_NAMES = ("atoms", "size", "n_atoms", "natoms")
 ELEMENT_COUNT = re.compile(r"(?:n_?)?([A-Z][a-z]?)(?:[ _]count)?")
 
 
-class DatasetGone(InputError):
+class DatasetUnavailable(InputError):
     """The data set is not where it was."""
 
 
 @dataclass(frozen=True, eq=False)
-class Whole:
+class FullDataset:
     molecules: Molecules
     measure: Empirical
-    basis: Basis
+    design: Design
     """The selection, described by the same rows as the measure's."""
 
 

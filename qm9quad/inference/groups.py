@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..columns.expressions import Formula, Quantity
+from ..columns.expressions import Expression, Quantity
 from ..errors import InputError, listing
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import Empirical
-from ..quadrature.uncertainty.error_variance import Landscape, Reference
-from .design import Basis
-from .full_dataset import Whole, column_of, is_structural
+from ..quadrature.uncertainty.error_variance import ErrorModel, ReferenceSample
+from .design import Design
+from .full_dataset import FullDataset, column_of, is_structural
 
 MOST_VALUES, BINS, MOST_GROUPS = 30, 5, 500
 GROUP_SAMPLE = 768
@@ -36,13 +36,13 @@ class Group:
     size: int
     selected: Array
     """Which selected molecules are in it."""
-    basis: Basis | None
+    design: Design | None
     """None if too few are."""
 
 
 @dataclass(frozen=True, eq=False)
 class Grouping:
-    whole: Whole
+    whole: FullDataset
     names: list[object]
     codes: Array
     """Each molecule's group; -1 if it has none."""
@@ -50,7 +50,7 @@ class Grouping:
     """Whether the descriptors see what defines the groups."""
 
     @classmethod
-    def of(cls, whole: Whole, by: object) -> "Grouping":
+    def of(cls, whole: FullDataset, by: object) -> "Grouping":
         """By a column, an expression, or a pandas Series or dictionary by id."""
         import pandas as pd
 
@@ -60,7 +60,7 @@ class Grouping:
         elif found := column_of(molecules, by):
             column, names = pd.Series(found.values), [by]
         else:
-            formula = Formula.parse(by)
+            formula = Expression.parse(by)
             column = pd.Series(
                 formula.on(partial(_column, whole)).result.values, range(len(molecules))
             )
@@ -92,34 +92,34 @@ class Grouping:
         return cls(whole, labels.tolist(), codes, is_visible)
 
     def groups(self) -> list[Group]:
-        basis, measure = self.whole.basis, self.whole.measure
-        assert basis.points is not None and basis.landscape is not None
-        sums = partial(_sums, basis.landscape, basis.points.astype(float), len(self.names))
+        design, measure = self.whole.design, self.whole.measure
+        assert design.points is not None and design.error_model is not None
+        sums = partial(_sums, design.error_model, design.points.astype(float), len(self.names))
         with serial_blas():
             totals = np.asarray(sum(measure.rows.scan(sums, self.codes, measure.masses)))
             return [self._group(code, each) for code, each in enumerate(totals)]
 
     def _group(self, code: int, totals: Array) -> Group:
-        basis, inside = self.whole.basis, self.codes == code
+        design, inside = self.whole.design, self.codes == code
         share = float(self.whole.measure.masses @ inside)
-        masses, selected = self.whole.measure.masses * inside / (share or 1), inside[basis.indices]
+        masses, selected = self.whole.measure.masses * inside / (share or 1), inside[design.indices]
         is_known = share > 0 and selected.sum() >= min(FEWEST_SELECTED, inside.sum())
-        own = self._basis(masses, selected, totals / share) if is_known else None
+        own = self._design(masses, selected, totals / share) if is_known else None
         return Group(self.names[code], masses, share, int(inside.sum()), selected, own)
 
-    def _basis(self, masses: Array, selected: Array, means: Array) -> Basis:
-        basis, count = self.whole.basis, len(selected)
-        assert basis.points is not None and basis.landscape is not None
+    def _design(self, masses: Array, selected: Array, means: Array) -> Design:
+        design, count = self.whole.design, len(selected)
+        assert design.points is not None and design.error_model is not None
         system = replace(
-            basis.system,
+            design.system,
             kernel_means=means[:count],
             covariate_integrals=means[count:],
-            own_masses=masses[basis.indices],
+            own_masses=masses[design.indices],
             mass_squares=float(masses @ masses),
             weighting="optimal",
         )
-        points, columns = basis.points, basis.landscape.covariates
-        reference = Reference.of(Empirical(self.whole.measure.rows, masses), GROUP_SAMPLE)
+        points, columns = design.points, design.error_model.covariates
+        reference = ReferenceSample.of(Empirical(self.whole.measure.rows, masses), GROUP_SAMPLE)
         if not self.is_visible:
             system = replace(
                 system,
@@ -137,17 +137,17 @@ class Grouping:
                 reference, points=np.pad(reference.points, ((0, 0), (0, 1)), constant_values=1)
             )
         return replace(
-            basis,
+            design,
             system=system,
             weights=system.solve(),
             points=points,
-            landscape=Landscape(basis.landscape.family, reference, columns),
+            error_model=ErrorModel(design.error_model.family, reference, columns),
             size=int(np.count_nonzero(masses)),
             true_means={},
         )
 
 
-def _column(whole: Whole, name: str) -> Quantity:
+def _column(whole: FullDataset, name: str) -> Quantity:
     if found := column_of(whole.molecules, name):
         return found
     columns = [*whole.molecules.categories, *whole.molecules.labels]
@@ -159,11 +159,11 @@ def _column(whole: Whole, name: str) -> Quantity:
 
 
 def _sums(
-    landscape: Landscape, nodes: Array, count: int, points: Array, codes: Array, masses: Array
+    error_model: ErrorModel, nodes: Array, count: int, points: Array, codes: Array, masses: Array
 ) -> Array:
     """For each group, the weighted sums of the kernel at each node and of the covariates."""
     rows, points = np.flatnonzero(codes >= 0), points.astype(float)
     spread = csr_array((masses[rows], (codes[rows], rows)), (count, len(points)))
     return spread @ np.hstack(
-        [landscape.family.kernel(points, nodes), landscape.with_constant(points)]
+        [error_model.family.kernel(points, nodes), error_model.with_constant(points)]
     )

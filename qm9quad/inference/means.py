@@ -9,9 +9,9 @@ from ..errors import Caution, listing
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.rule import effective_size
-from ..quadrature.uncertainty.gaussian_process import Fitted
+from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES, Estimate, spread_over
-from .design import Basis
+from .design import Design
 
 # The included molecules shift the mean by this many standard deviations before that is told.
 PICKED = 2.5
@@ -24,36 +24,38 @@ FEW = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class MeanFit:
     estimate: Estimate
-    fitted: Fitted | None
+    fitted: GaussianProcess | None
     used: Array
     """(n,): the molecules that the model was fitted on."""
     cautions: list[Caution]
 
 
-def mean_of(basis: Basis, values: Array, level: float, like: Fitted | None = None) -> Answer:
+def mean_of(
+    design: Design, values: Array, level: float, like: GaussianProcess | None = None
+) -> MeanFit:
     """`values` has NaN where one is missing. `like` is a model that need not be fitted again."""
     present, cautions = ~np.isnan(values), list[Caution]()
     with serial_blas():
-        apart = basis.aside & present
+        apart = design.certainty & present
         apart &= (present & ~apart).sum() >= FEWEST_VALUES
-        found, fitted = _estimate(basis, values, apart, level, like)
-        included = present & (np.arange(len(values)) < basis.included)
+        found, fitted = _estimate(design, values, apart, level, like)
+        included = present & (np.arange(len(values)) < design.included)
         if (included & ~apart).any() and found.high > found.low:
-            found = _allowing_for_picks(basis, values, included, found, level, cautions)
-    found = _allowing_for_rarity(basis, values, found, level, cautions)
-    return Answer(found, fitted, present & ~apart, cautions + _doubts(basis, values, found))
+            found = _allowing_for_picks(design, values, included, found, level, cautions)
+    found = _allowing_for_rarity(design, values, found, level, cautions)
+    return MeanFit(found, fitted, present & ~apart, cautions + _doubts(design, values, found))
 
 
 def _estimate(
-    basis: Basis, values: Array, apart: Array, level: float, like: Fitted | None = None
-) -> tuple[Estimate, Fitted | None]:
+    design: Design, values: Array, apart: Array, level: float, like: GaussianProcess | None = None
+) -> tuple[Estimate, GaussianProcess | None]:
     used = ~np.isnan(values) & ~apart
-    estimator = basis.estimator(used, apart)
+    estimator = design.estimator(used, apart)
     fitted = estimator.fit(values[used], like)
     found = spread_over(estimator.estimate(values[used], level, fitted), used)
-    own = basis.system.own_masses * apart
+    own = design.system.own_masses * apart
     known = float(own[apart] @ values[apart])
     ends = {name: getattr(found, name) + known for name in ("mean", "low", "high")}
     return replace(
@@ -62,7 +64,7 @@ def _estimate(
 
 
 def _allowing_for_picks(
-    basis: Basis,
+    design: Design,
     values: Array,
     included: Array,
     found: Estimate,
@@ -70,7 +72,7 @@ def _allowing_for_picks(
     cautions: list[Caution],
 ) -> Estimate:
     """Compare with the estimate in which the included molecules stand for themselves (Hausman)."""
-    ids = tuple(basis.molecules.ids_at(np.flatnonzero(included)))
+    ids = tuple(design.molecules.ids_at(np.flatnonzero(included)))
     if found.n_used - len(ids) < FEWEST_VALUES:
         message = (
             "nearly all values are of included molecules. If those were picked for their values, "
@@ -78,7 +80,7 @@ def _allowing_for_picks(
         )
         cautions.append(Caution("included", message, ids))
         return found
-    other = _estimate(basis, values, included, level)[0]
+    other = _estimate(design, values, included, level)[0]
     shift = other.mean - found.mean
     usual = math.sqrt(
         max(
@@ -98,7 +100,7 @@ def _allowing_for_picks(
 
 
 def _allowing_for_rarity(
-    basis: Basis, values: Array, found: Estimate, level: float, cautions: list[Caution]
+    design: Design, values: Array, found: Estimate, level: float, cautions: list[Caution]
 ) -> Estimate:
     """Values that are all or nearly all equal get at least Clopper and Pearson's interval."""
     from scipy.special import betaincinv
@@ -106,7 +108,7 @@ def _allowing_for_rarity(
     kinds, counts = np.unique(values[~np.isnan(values)], return_counts=True)
     is_share, usual = bool(np.isin(kinds, (0, 1)).all()), kinds[counts.argmax()]
     others, low, high = counts.sum() - counts.max(), found.low, found.high
-    unseen = 1 - basis.system.own_masses[~np.isnan(values)].sum()
+    unseen = 1 - design.system.own_masses[~np.isnan(values)].sum()
     if unseen > 1e-9 and (not others or (len(kinds) == 2 and others < min(FEW, counts.sum() / 4))):
         bound = betaincinv(others + 1, counts.max(), (1 + level) / 2) - others / counts.sum()
         step = kinds.sum() - 2 * usual if others else 1 - 2 * usual if is_share else abs(usual)
@@ -124,15 +126,15 @@ def _allowing_for_rarity(
     return replace(found, low=float(low), high=float(high))
 
 
-def _doubts(basis: Basis, values: Array, found: Estimate) -> list[Caution]:
-    doubts, ids = [], basis.molecules.ids
+def _doubts(design: Design, values: Array, found: Estimate) -> list[Caution]:
+    doubts, ids = [], design.molecules.ids
     if missing := tuple(ids[row] for row in np.flatnonzero(np.isnan(values))):
         message = (
             f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
             "Failures may not be random, and the interval cannot see that"
         )
         doubts.append(Caution("missing", message, missing))
-        if lost := sorted(set(found.dropped_covariates) - set(basis.dropped)):
+        if lost := sorted(set(found.dropped_covariates) - set(design.dropped)):
             doubts.append(
                 Caution("inexact", f"the weights are no longer exact for {listing(lost)}")
             )
@@ -146,7 +148,7 @@ def _doubts(basis: Basis, values: Array, found: Estimate) -> list[Caution]:
         doubts.append(
             Caution("heavy_tails", message, (ids[np.nanargmax(abs(values - found.mean))],))
         )
-    usual = min(found.n_used, 1 / basis.system.mass_squares)  # less in a weighted mean
+    usual = min(found.n_used, 1 / design.system.mass_squares)  # less in a weighted mean
     if (size := effective_size(found.weights)) < EXTREME * usual:
         message = (
             f"the weights are extreme (effective size {size:.0f} of {found.n_used}), which "

@@ -13,35 +13,37 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
-from ..quadrature.uncertainty.gaussian_process import Fitted, Nodes
+from ..quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
-from .design import Basis
-from .full_dataset import Whole
+from .design import Design
+from .full_dataset import FullDataset
 
 
 @dataclass(frozen=True, eq=False)
 class Predictor:
-    basis: Basis
-    whole: Whole | None
+    design: Design
+    whole: FullDataset | None
     values: Array
     """Of the selected molecules, with NaN where one is missing."""
-    nodes: Nodes
-    fitted: Fitted | None
+    nodes: TrainingSet
+    fitted: GaussianProcess | None
     """None if the covariates explain the values exactly."""
 
     @classmethod
-    def of(cls, source: Whole | Basis, values: Array) -> "Predictor":
+    def of(cls, source: FullDataset | Design, values: Array) -> "Predictor":
         """A basis alone serves for `at`, and the whole set is needed for `blocks`."""
-        basis, whole = (source.basis, source) if isinstance(source, Whole) else (source, None)
+        design, whole = (
+            (source.design, source) if isinstance(source, FullDataset) else (source, None)
+        )
         used = ~np.isnan(values)
-        if used.sum() < min(FEWEST_VALUES, basis.size):
+        if used.sum() < min(FEWEST_VALUES, design.size):
             raise InputError(
                 f"{used.sum()} values are too few to predict from; it takes {FEWEST_VALUES}"
             )
         with serial_blas():
-            estimator = basis.estimator(used, np.zeros(len(used), bool))
+            estimator = design.estimator(used, np.zeros(len(used), bool))
             assert estimator.nodes is not None
-            return cls(basis, whole, values, estimator.nodes, estimator.fit(values[used]))
+            return cls(design, whole, values, estimator.nodes, estimator.fit(values[used]))
 
     @property
     def used(self) -> Array:
@@ -72,12 +74,12 @@ class Predictor:
     def error(self) -> float:
         """The mean absolute leave-one-out error, weighted as for the whole set."""
         errors = np.abs(self.values - self.left_out[0])[self.used]
-        return float(np.average(errors, weights=np.abs(self.basis.weights[self.used]) + 1e-300))
+        return float(np.average(errors, weights=np.abs(self.design.weights[self.used]) + 1e-300))
 
     def reach(self, level: float) -> float:
         """How many spreads hold this share of the errors: conformal, and at least Student's."""
         sizes = np.sort(np.abs(self.scores[self.used]))
-        spare = max(len(sizes) - len(self.nodes.system.affordable), 2)
+        spare = max(len(sizes) - len(self.nodes.system.exact_covariates), 2)
         conformal = sizes[min(int(np.ceil(level * (len(sizes) + 1))), len(sizes)) - 1]
         return max(conformal, student_quantile(spare / 2, level) * np.sqrt(np.mean(sizes**2)))
 
@@ -92,7 +94,7 @@ class Predictor:
     def blocks(self) -> Iterator[tuple[Array, Array]]:
         """Each molecule's prediction and its spread, in order. A computed one has its own value."""
         assert self.whole is not None
-        rows, known, start = self.basis.indices[self.used], self.values[self.used], 0
+        rows, known, start = self.design.indices[self.used], self.values[self.used], 0
         with serial_blas():
             self.at(self.nodes.points[:1])  # what all blocks share is made before the threads start
             for centres, spreads in self.whole.measure.rows.scan(self.at):

@@ -17,9 +17,9 @@ import numpy as np
 from ..columns.expressions import Quantity
 from ..molecules.structures import Array
 from ..quadrature.uncertainty.intervals import student_quantile
-from .design import Basis
-from .estimands import Question
-from .full_dataset import Whole, column_of
+from .design import Design
+from .estimands import Estimand
+from .full_dataset import FullDataset, column_of
 from .groups import OWN_LEVEL
 from .predictions import Predictor
 
@@ -31,7 +31,7 @@ TELLING = 2.0
 
 
 def shares_from(
-    basis: Basis, masses: Array, chances: Array, left_out: Array, met: Array, level: float
+    design: Design, masses: Array, chances: Array, left_out: Array, met: Array, level: float
 ) -> Array:
     """(3, conditions): the shares, and their intervals' ends.
 
@@ -39,11 +39,11 @@ def shares_from(
     molecule, and `met` has NaN where a value is missing.
     """
     used = ~np.isnan(met[:, 0])
-    apart = basis.aside & used
-    estimator = basis.estimator(used & ~apart, apart)
+    apart = design.certainty & used
+    estimator = design.estimator(used & ~apart, apart)
     system, used = estimator.system, used & ~apart
-    if basis.system.subset(used | apart).is_census:
-        return np.tile(basis.system.own_masses[used | apart] @ met[used | apart], (3, 1))
+    if design.system.subset(used | apart).is_census:
+        return np.tile(design.system.own_masses[used | apart] @ met[used | apart], (3, 1))
     loads, residuals = estimator.weights - system.own_masses, (met - left_out)[used]
     noise, correction = system.noise_variance(estimator.weights), loads @ residuals
     seen = noise * loads**2 @ residuals**2 / (loads @ loads or 1.0)
@@ -63,25 +63,25 @@ def shares_from(
 class Condition:
     """A share whose comparisons of results are each modelled by their margin."""
 
-    whole: Whole
-    question: Question
+    whole: FullDataset
+    estimand: Estimand
 
     @cached_property
     def _predictors(self) -> dict[Any, Predictor]:
-        found, missing = self.question.evaluation, np.isnan(self.question.values)
+        found, missing = self.estimand.evaluation, np.isnan(self.estimand.values)
         assert found is not None
         return {
             key: Predictor.of(self.whole, np.where(missing, np.nan, found.margins[key]))
             for key, names in found.compared.items()
-            if set(names) & set(self.question.computed)
+            if set(names) & set(self.estimand.computed)
         }
 
     def _chances(
         self, columns: Callable[[str], Quantity], model: Callable[[Predictor], Any]
     ) -> Array:
-        assert self.question.evaluation is not None
-        formula, predictors = self.question.evaluation.formula, self._predictors
-        rows = np.flatnonzero(~np.isnan(self.question.values))
+        assert self.estimand.evaluation is not None
+        formula, predictors = self.estimand.evaluation.formula, self._predictors
+        rows = np.flatnonzero(~np.isnan(self.estimand.values))
         for first in list(predictors.values())[:1]:  # the draws are molecules, so errors stay joint
             rows = rows[np.argsort(first.scores[rows])]
         total: Any = 0.0
@@ -99,9 +99,9 @@ class Condition:
 
         None if the condition is not made of such comparisons, or the set lacks a value for it.
         """
-        evaluation, scales, known = self.question.evaluation, self.question.scales or {}, {}
+        evaluation, scales, known = self.estimand.evaluation, self.estimand.scales or {}, {}
         assert evaluation is not None
-        for name in set(evaluation.formula.names()) - set(self.question.computed):
+        for name in set(evaluation.formula.names()) - set(self.estimand.computed):
             column = column_of(self.whole.molecules, name)
             assert column is not None
             known[name] = (
@@ -109,17 +109,17 @@ class Condition:
                 if name in scales
                 else column
             )
-        if not evaluation.formula.only_orders(self.question.computed):
+        if not evaluation.formula.only_orders(self.estimand.computed):
             return None
         everywhere = self._chances(known.__getitem__, lambda each: each.everywhere)
         left_out = self._chances(evaluation.columns, lambda each: each.left_out)
         return None if np.isnan(everywhere).any() else (everywhere, left_out)
 
-    def share(self, basis: Basis, masses: Array, level: float) -> Array:
+    def share(self, design: Design, masses: Array, level: float) -> Array:
         assert self.chances is not None
-        columns = (each[:, None] for each in (*self.chances, self.question.values))
+        columns = (each[:, None] for each in (*self.chances, self.estimand.values))
         everywhere, left_out, met = columns
-        return shares_from(basis, masses, everywhere, left_out, met, level)[:, 0]
+        return shares_from(design, masses, everywhere, left_out, met, level)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,25 +129,27 @@ class Distribution:
     """(3, thresholds): the share at or below each, and its interval's ends. All rise."""
 
     @classmethod
-    def of(cls, predictor: Predictor, basis: Basis, masses: Array, level: float) -> "Distribution":
-        return cls._over(predictor, basis, *_thinned(*predictor.everywhere, masses), level)
+    def of(
+        cls, predictor: Predictor, design: Design, masses: Array, level: float
+    ) -> "Distribution":
+        return cls._over(predictor, design, *_thinned(*predictor.everywhere, masses), level)
 
     @classmethod
-    def sketched(cls, basis: Basis, values: Array, level: float) -> "Distribution":
+    def sketched(cls, design: Design, values: Array, level: float) -> "Distribution":
         """From the folder's own sample of the data set, whose noise widens the band."""
-        assert basis.landscape is not None
-        predictor, sample = Predictor.of(basis, values), basis.landscape.reference
+        assert design.error_model is not None
+        predictor, sample = Predictor.of(design, values), design.error_model.reference
         centres, spreads = predictor.at(sample.points)
         places = {row: place for place, row in enumerate(sample.indices.tolist())}
         for row, value in zip(
-            basis.indices[predictor.used].tolist(), values[predictor.used], strict=True
+            design.indices[predictor.used].tolist(), values[predictor.used], strict=True
         ):
             if row in places:
                 centres[places[row]], spreads[places[row]] = value, 0
-        found = cls._over(predictor, basis, centres, spreads, sample.stands_for, level)
+        found = cls._over(predictor, design, centres, spreads, sample.design_weights, level)
         share, excess = (
             found.below[0],
-            sample.stands_for @ np.maximum(sample.stands_for - sample.masses, 0),
+            sample.design_weights @ np.maximum(sample.design_weights - sample.masses, 0),
         )
         noise = NormalDist().inv_cdf((1 + level) / 2) * np.sqrt(excess * share * (1 - share))
         low, high = share + [[-1], [1]] * np.hypot(found.below[1:] - share, noise)
@@ -157,7 +159,7 @@ class Distribution:
     def _over(
         cls,
         predictor: Predictor,
-        basis: Basis,
+        design: Design,
         centres: Array,
         spreads: Array,
         masses: Array,
@@ -190,7 +192,7 @@ class Distribution:
         met = np.where(predictor.used[:, None], values[:, None] <= thresholds, np.nan)
         left_out = chances(*predictor.left_out)
         share, low, high = shares_from(
-            basis, masses, chances(centres, spreads), left_out, met, level
+            design, masses, chances(centres, spreads), left_out, met, level
         )
         return cls(thresholds, np.sort([share, low, high], axis=1))
 

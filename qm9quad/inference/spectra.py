@@ -9,12 +9,12 @@ import numpy as np
 from ..errors import Caution, InputError, warn
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
-from ..quadrature.uncertainty.gaussian_process import Fitted
+from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..support.constants import HARTREE_IN_EV
 from ..support.units import required_factor
-from .design import Basis
+from .design import Design
 from .means import mean_of
 
 MODELS = 8
@@ -24,13 +24,13 @@ STEPS_A_WIDTH, MOST_POINTS = 4, 2000
 EV_NM = 1e7 / 219474.6313632 * HARTREE_IN_EV
 
 
-def vector_mean(basis: Basis, vectors: Array, level: float) -> Array:
+def vector_mean(design: Design, vectors: Array, level: float) -> Array:
     """(components, 3): the mean and its band, from a row for each selected molecule."""
     vectors = np.where(np.isnan(vectors).any(axis=1, keepdims=True), np.nan, vectors)
     used = ~np.isnan(vectors[:, 0])
-    if used.sum() < fewest_values(basis.system):
+    if used.sum() < fewest_values(design.system):
         raise InputError(
-            f"too few values: an estimate needs {fewest_values(basis.system)}, and {used.sum()} "
+            f"too few values: an estimate needs {fewest_values(design.system)}, and {used.sum()} "
             "molecules have a whole vector; compute more of the selected molecules, or extend"
         )
     mass = np.cumsum(vectors[used].std(axis=0) + 1e-300)
@@ -38,16 +38,16 @@ def vector_mean(basis: Basis, vectors: Array, level: float) -> Array:
     scales = np.abs(vectors[used]).max(axis=0)  # a far tail's squares would underflow
     vectors, found = vectors / np.where(scales > 0, scales, 1), []
     with serial_blas():
-        fits = [mean_of(basis, vectors[:, at], level) for at in leading]
+        fits = [mean_of(design, vectors[:, at], level) for at in leading]
         models, fitted_on = _tempered([each.fitted for each in fits if each.fitted]), fits[0].used
         for column in vectors.T:
             best = min(models, key=partial(_surprise, column[fitted_on]), default=None)
-            estimate = mean_of(basis, column, level, best).estimate
+            estimate = mean_of(design, column, level, best).estimate
             found.append([estimate.mean, estimate.low, estimate.high])
     return np.array(found) * np.where(scales > 0, scales, 1)[:, None]
 
 
-def _tempered(models: list[Fitted]) -> list[Fitted]:
+def _tempered(models: list[GaussianProcess]) -> list[GaussianProcess]:
     """With some of every kernel, since a model of exact values gives others a wild band."""
     tempered = []
     for each in models:
@@ -57,7 +57,7 @@ def _tempered(models: list[Fitted]) -> list[Fitted]:
     return tempered
 
 
-def _surprise(values: Array, model: Fitted) -> float:
+def _surprise(values: Array, model: GaussianProcess) -> float:
     """The leave-one-out log loss, at the best scale."""
     errors, variances = model.on(values).residuals
     return float(np.log(np.nanmean(errors**2 / variances) + 1e-300) + np.nanmean(np.log(variances)))
@@ -80,7 +80,7 @@ def states_in(values: Values) -> list[str]:
 
 
 def spectrum_from(
-    basis: Basis, values: Values, width: float, grid: Array | None, level: float
+    design: Design, values: Values, width: float, grid: Array | None, level: float
 ) -> Spectrum:
     if not 0 < width < np.inf:
         raise InputError(f"width is {width}; give a Gaussian's sigma in eV, above 0")
@@ -94,7 +94,7 @@ def spectrum_from(
     strengths = np.column_stack([values.columns[f"f{state}"] for state in states])
     known = ~np.isnan(energies + strengths)
     complete = known.all(axis=1)
-    if lacking := tuple(basis.molecules.ids_at(np.flatnonzero(~complete))):
+    if lacking := tuple(design.molecules.ids_at(np.flatnonzero(~complete))):
         message = f"{len(lacking):,} molecule(s) lack some states, and count as missing"
         cautions.append(Caution("missing", message, lacking))
     if grid is None:
@@ -109,7 +109,7 @@ def spectrum_from(
         / (width * np.sqrt(2 * np.pi))
         for e, f in zip(energies.T, strengths.T, strict=True)
     )
-    curve = vector_mean(basis, np.asarray(curves), level)
+    curve = vector_mean(design, np.asarray(curves), level)
     if (strengths[known] >= 0).all():  # a negative weight can take a far tail below zero
         curve[:, 1] = np.minimum(np.maximum(curve[:, 1], 0), curve[:, 0])
     top = energies[complete].max(axis=1).min()

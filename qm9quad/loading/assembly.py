@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
 from ..molecules.elements import SYMBOLS
-from ..molecules.read_options import LENGTH_UNITS, Reading
+from ..molecules.read_options import LENGTH_UNITS, ReadOptions
 from ..molecules.structures import Crystals, Graphs, Structures, Texts, offsets_of
 from .charges import Origin, State, StateError, Statement, state_of, state_of_cell
 from .fields import field_statement, smiles_fields, state_fields, text_in
@@ -51,7 +51,7 @@ def batches(pieces: Iterable[Piece]) -> Iterator[Batch]:
         yield Batch(first, held)
 
 
-def assemble(batch: Batch, reading: Reading) -> Molecules:
+def assemble(batch: Batch, reading: ReadOptions) -> Molecules:
     """The batch's sound molecules, with all that could name them among their texts."""
     pieces = batch.pieces
     records, faults = _parsed(pieces, reading)
@@ -117,7 +117,7 @@ def assemble(batch: Batch, reading: Reading) -> Molecules:
 
 
 def _parsed(
-    pieces: Sequence[Piece], reading: Reading
+    pieces: Sequence[Piece], reading: ReadOptions
 ) -> tuple[dict[int, Record], dict[int, BadRecord]]:
     records, faults = {}, {}
     for parser, group in groupby(enumerate(pieces), key=lambda pair: pair[1].parser):
@@ -133,7 +133,7 @@ def _parsed(
     return records, faults
 
 
-def _apply_options(record: Record, reading: Reading) -> None:
+def _apply_options(record: Record, reading: ReadOptions) -> None:
     check_size(len(record.numbers), record.cell is not None and not reading.ignore_cell)
     if record.slots is not None:
         return
@@ -167,7 +167,7 @@ def _apply_options(record: Record, reading: Reading) -> None:
 
 
 def _smiles_and_state(
-    record: Record, piece: Piece, protons: int, given: Statement, reading: Reading
+    record: Record, piece: Piece, protons: int, given: Statement, reading: ReadOptions
 ) -> tuple[str, State]:
     fields, statements, smiles = record.fields, (*record.statements, given), record.smiles
     if not record.is_fragment:  # what the file says of the whole does not hold for a part

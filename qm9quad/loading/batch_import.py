@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import h5py
 
 from ..molecules.collection import Molecules
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store, write_molecules, write_store
 from ..support.cache import is_sound, sealing
 from ..support.progress import track
@@ -37,7 +37,7 @@ def import_pieces(
     *,
     name: str,
     notes: list[str],
-    reading: Reading,
+    reading: ReadOptions,
     resources: Resources,
 ) -> None:
     """Write `store`. Batches wait in the folder `work`; `notes` may grow while pieces are read."""
@@ -96,7 +96,7 @@ def _seldom_collecting() -> Iterator[None]:
             gc.enable()
 
 
-def _as_bytes(reading: Reading, batch: Batch) -> tuple[int, bytes]:
+def _as_bytes(reading: ReadOptions, batch: Batch) -> tuple[int, bytes]:
     data = BytesIO()
     with _seldom_collecting(), h5py.File(data, "w") as file:
         write_molecules(file, [assemble(batch, reading)])

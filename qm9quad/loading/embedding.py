@@ -8,13 +8,13 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array, Graphs, Structures, blocks, offsets_of
 from ..support.progress import track
 from ..support.resources import Resources
 from .records import EMBEDDING, BadRecord, Piece
 
-UNPLACED = "RDKit finds no 3D geometry for it"
+EMBEDDING_FAILED = "RDKit finds no 3D geometry for it"
 SECONDS_WORTH_TELLING, TIMED = 180, 8
 
 
@@ -38,15 +38,15 @@ def embedded(molecules: Molecules, resources: Resources) -> Molecules:
     )
     texts = {name: each for name, each in molecules.texts.items() if name != "drawing"}
     placed = replace(molecules, structures=structures, texts=texts)
-    if lost := placed.unplaced:
-        warn(f"{listing(lost)}: {UNPLACED}, so each counts as a failed run")
+    if lost := placed.unembedded:
+        warn(f"{listing(lost)}: {EMBEDDING_FAILED}, so each counts as a failed run")
     return placed
 
 
 def _embed(sources: list[tuple[str, str]]) -> list[tuple[Array, Array] | None]:
     from .parsing.rdkit_molecules import from_drawing, from_smiles
 
-    reading = Reading(largest_fragment=True)  # any other salt was refused when it was read
+    reading = ReadOptions(largest_fragment=True)  # any other salt was refused when it was read
     found: list[tuple[Array, Array] | None] = []
     for smiles, drawing in sources:
         try:

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from ..support.numerals import is_missing, parse_number
-from ..tables.table import plain, text_of
+from ..tables.table import normalize_heading, text_of
 from .charges import Origin, Statement
 from .records import BadRecord
 
@@ -43,21 +43,27 @@ def smiles_fields(names: tuple[str, ...], chosen: str | None = None) -> tuple[st
     """The fields that hold SMILES, best first."""
     if chosen is not None:
         return tuple(named(chosen, names))
-    return tuple(name for each in SMILES_FIELDS for name in names if plain(name) == each)
+    return tuple(
+        name for each in SMILES_FIELDS for name in names if normalize_heading(name) == each
+    )
 
 
 def named(wanted: str, names: Sequence[str]) -> list[str]:
-    return [wanted] if wanted in names else [name for name in names if plain(name) == plain(wanted)]
+    return (
+        [wanted]
+        if wanted in names
+        else [name for name in names if normalize_heading(name) == normalize_heading(wanted)]
+    )
 
 
 @lru_cache(1024)
 def state_fields(names: tuple[str, ...]) -> tuple[str, ...]:
-    return tuple(name for name in names if plain(name) in STATE_FIELDS)
+    return tuple(name for name in names if normalize_heading(name) in STATE_FIELDS)
 
 
 @lru_cache(4096)
 def field_statement(name: str, text: str) -> Statement:
-    role, value = STATE_FIELDS[plain(name)], parse_number(text)
+    role, value = STATE_FIELDS[normalize_heading(name)], parse_number(text)
     if is_missing(text):
         return Statement(Origin.FIELD)
     steps = 2 if role == "spin" else 1

@@ -11,7 +11,7 @@ import numpy as np
 from ..errors import InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.structures import Texts
-from ..tables.table import plain
+from ..tables.table import normalize_heading
 from .fields import DATABASE_ID, ID_FIELDS, named
 
 FRAME_NUMBERS = "frame numbers"
@@ -70,7 +70,7 @@ def with_ids(
                 break
             if (chosen.column or chosen.source == "titles") and chosen.is_given(parts):
                 passed.append(chosen.column or "the title")
-    if passed and (chosen.column is None or plain(passed[0]) in ID_FIELDS):
+    if passed and (chosen.column is None or normalize_heading(passed[0]) in ID_FIELDS):
         instead = "frame_0, frame_1, ..." if chosen.source == FRAME_NUMBERS else chosen.source
         cause = f"{passed[0]} is missing or repeated, so the ids are {instead}"
         notes = [*notes, f"{name}: {cause}; --id-column names another column"]
@@ -96,7 +96,7 @@ def with_ids(
 def _replaces_frame_numbers(chosen: _Candidate) -> bool:
     """Whether folders of version 1, and tables made for them, may call these molecules frame_N."""
     first = chosen.source in ("titles", "file names", FRAME_NUMBERS)
-    return not first and plain(chosen.column or "") not in ID_FIELDS
+    return not first and normalize_heading(chosen.column or "") not in ID_FIELDS
 
 
 def _column(heading: str) -> _Candidate:
@@ -122,11 +122,13 @@ def _folder(path: str) -> str:
 
 
 def _candidates(headings: list[str]) -> Iterable[_Candidate]:
-    database = [each for each in headings if DATABASE_ID.fullmatch(plain(each))]
-    yield from (_column(each) for role in ID_FIELDS for each in headings if plain(each) == role)
+    database = [each for each in headings if DATABASE_ID.fullmatch(normalize_heading(each))]
+    yield from (
+        _column(each) for role in ID_FIELDS for each in headings if normalize_heading(each) == role
+    )
     yield _text("titles", "title")
     yield _paths("file names", posixpath.basename)
-    yield from (_column(each) for each in database if plain(each) not in ID_FIELDS)
+    yield from (_column(each) for each in database if normalize_heading(each) not in ID_FIELDS)
     yield _text("names in the comment lines", "comment")
     yield _paths("folder names", _folder)
     yield _paths("paths", str)

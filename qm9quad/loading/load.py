@@ -14,7 +14,7 @@ import numpy as np
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules, Source
 from ..molecules.ids import IdIndex
-from ..molecules.read_options import DatasetOptions, Reading, split_options
+from ..molecules.read_options import DatasetOptions, ReadOptions, split_options
 from ..molecules.store import VERSION, open_store
 from ..molecules.structures import Texts
 from ..support.cache import cache_folder, cached, digest
@@ -22,7 +22,7 @@ from ..support.files import PathLike
 from ..support.resources import Resources
 from ..tables.files import from_frame
 from ..tables.join import join, table_for
-from ..tables.table import plain
+from ..tables.table import normalize_heading
 from .fields import ROLES, STATE_FIELDS
 from .qm9 import SAMPLE_STORE, fetch
 from .summary import doubts_about, fell_back_to_frames
@@ -116,16 +116,16 @@ def _sliced(molecules: Molecules, frames: str) -> Molecules:
     return replace(molecules.take(rows), skipped=molecules.skipped, notes=molecules.notes)
 
 
-def _as_read(molecules: Molecules, reading: Reading) -> Molecules:
+def _as_read(molecules: Molecules, reading: ReadOptions) -> Molecules:
     usual = vars(
-        Reading(embed=reading.embed, skip_bad=reading.skip_bad, graphs_only=reading.graphs_only)
+        ReadOptions(embed=reading.embed, skip_bad=reading.skip_bad, graphs_only=reading.graphs_only)
     )
     for name in [name for name, value in vars(reading).items() if value != usual[name]]:
         raise InputError(f"{name} applies to files and lists, and this set has been read already")
     return molecules
 
 
-def _from_path(path: Path, reading: Reading, resources: Resources) -> Molecules:
+def _from_path(path: Path, reading: ReadOptions, resources: Resources) -> Molecules:
     from .paths import files_behind, read_path
 
     if not path.exists():
@@ -168,7 +168,7 @@ def _labelled(molecules: Molecules, labels: Any) -> Molecules:
     joined = join(table, index, ignore=ROLES, lenient=True)
     if joined.unknown:
         warn(f"{table.name}: {len(joined.unknown):,} unknown ids: {listing(joined.unknown)}")
-    if any(plain(heading) in STATE_FIELDS for heading in table.header):
+    if any(normalize_heading(heading) in STATE_FIELDS for heading in table.header):
         warn(f"{table.name}: charge and spin are taken from the structures, not from this table")
     for fault in joined.spoiled.values():
         warn(f"{fault}. Until then that column gives no estimate")

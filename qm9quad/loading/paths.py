@@ -6,7 +6,7 @@ from pathlib import Path, PurePath
 from typing import IO
 
 from ..errors import InputError
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..support.text import read_lines
 from ..tables.files import delimited_tables, read_table, tables_in_parts
 from .archives import SIDE_FILES, files_in, holds_several, members
@@ -35,7 +35,7 @@ PLAIN_READERS = {
 }
 
 
-def files_behind(path: Path, reading: Reading) -> list[Path]:
+def files_behind(path: Path, reading: ReadOptions) -> list[Path]:
     """Every file that has a say in what is read from this path."""
     files = files_in(path)
     for file in [file for file in files if file.suffix.lower() == ".inp"]:
@@ -46,7 +46,7 @@ def files_behind(path: Path, reading: Reading) -> list[Path]:
     return [file for file in (*files, *sides) if file.is_file()]
 
 
-def read_path(path: Path, reading: Reading, note: Note) -> Iterator[Piece]:
+def read_path(path: Path, reading: ReadOptions, note: Note) -> Iterator[Piece]:
     if holds_several(path):
         survey = surveyed(path, reading.glob, note)
         for name, stream in members(path):
@@ -77,7 +77,7 @@ def _beside(path: Path) -> tuple[Statement, ...]:
 
 
 def _split(
-    name: str, stream: IO[bytes], reading: Reading, note: Note, alone: bool
+    name: str, stream: IO[bytes], reading: ReadOptions, note: Note, alone: bool
 ) -> Iterator[Piece]:
     start, suffix = start_of(stream), PurePath(name).suffix.lower()
     kind, lines = kind_of(name, start), read_lines(stream, name, note)

@@ -10,7 +10,7 @@ import h5py
 
 from ..errors import InputError
 from ..molecules.collection import Molecules
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.store import read_molecules, write_molecules
 from ..support.resources import Resources
 from .assembly import assemble, batches
@@ -21,7 +21,7 @@ from .id_choice import with_ids
 from .records import BadRecord, OneByOne, Piece, Record, already_parsed, load_of
 
 
-def from_objects(objects: Any, reading: Reading, resources: Resources) -> Molecules:
+def from_objects(objects: Any, reading: ReadOptions, resources: Resources) -> Molecules:
     single = hasattr(objects, "pbc") or hasattr(objects, "GetAtoms")
     if not single and not isinstance(objects, Iterable):
         raise InputError(f"dataset is a {type(objects).__name__}; give a name, a path or a list")
@@ -32,7 +32,7 @@ def from_objects(objects: Any, reading: Reading, resources: Resources) -> Molecu
         return read_molecules(joined)
 
 
-def _pieces(objects: Iterable[Any], reading: Reading) -> Iterator[Piece]:
+def _pieces(objects: Iterable[Any], reading: ReadOptions) -> Iterator[Piece]:
     for place, item in enumerate(objects):
         piece = partial(Piece, "the list", place, counting="item")
         if hasattr(item, "pbc"):
@@ -66,7 +66,7 @@ def _conformers(molecule: Any) -> Iterator[tuple[Any, dict[str, str]]]:
         yield Chem.Mol(molecule, False, conformer.GetId()), fields | numbered | own
 
 
-def _from_rdkit(content: tuple[Any, dict[str, str], Reading]) -> Record:
+def _from_rdkit(content: tuple[Any, dict[str, str], ReadOptions]) -> Record:
     from .parsing.rdkit_molecules import from_molecule
 
     molecule, fields, reading = content

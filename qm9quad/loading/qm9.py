@@ -11,11 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from ..molecules.elements import atomic_number
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.store import VERSION
 from ..support.cache import cache_folder, cached
 from ..support.files import PathLike
-from ..support.progress import say
+from ..support.progress import announce
 from ..support.resources import Resources
 from ..support.text import read_lines, read_text
 from .download import DownloadError, Remote, download
@@ -49,10 +49,16 @@ def fetch(archive: PathLike | None = None) -> Path:
 
         tables = [] if archive else _qm9pack_tables()
         pieces = _from_tables(tables) if tables else _from_originals(archive)
-        say("Converting QM9, which is needed only once")
+        announce("Converting QM9, which is needed only once")
         work = cache_folder() / "unfinished" / f"qm9-{'pack' if tables else 'files'}-{VERSION}"
         import_pieces(
-            pieces, store, work, name="QM9", notes=[], reading=Reading(), resources=Resources.of()
+            pieces,
+            store,
+            work,
+            name="QM9",
+            notes=[],
+            reading=ReadOptions(),
+            resources=Resources.of(),
         )
 
     return cached(f"qm9-{VERSION}.h5", build)

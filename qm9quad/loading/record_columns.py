@@ -9,7 +9,7 @@ import numpy as np
 
 from ..molecules.structures import Array
 from ..support.numerals import is_missing, parse_number
-from ..tables.table import plain, split_unit
+from ..tables.table import normalize_heading, split_unit
 from .fields import DATABASE_ID, ID_FIELDS, ROLES, named, text_in
 
 # Longer arrays, such as frequencies or forces, differ in length between molecules.
@@ -33,7 +33,7 @@ def columns_in(
     """Units come from the names. Vectors become name_0, name_1, ..."""
     found = Columns()
     for heading, values in _by_heading(records).items():
-        role = plain(heading)
+        role = normalize_heading(heading)
         is_id = role in ID_FIELDS or bool(id_column and named(id_column, [heading]))
         if is_id or DATABASE_ID.fullmatch(role):
             found.texts[heading] = list(map(text_in, values))

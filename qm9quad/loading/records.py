@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array
 from ..support.numerals import parse_number
 from .charges import Statement
@@ -93,7 +93,7 @@ class OneByOne:
                 yield fault
 
 
-def load_of(reading: Reading) -> int:
+def load_of(reading: ReadOptions) -> int:
     """Of a piece that has no geometry."""
     return GRAPH if reading.graphs_only else EMBEDDING
 

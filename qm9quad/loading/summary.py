@@ -8,7 +8,7 @@ import numpy as np
 from ..errors import listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..molecules.read_options import Reading
+from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array, Crystals, Structures
 from .charges import Origin
 from .id_choice import FRAME_NUMBERS
@@ -27,7 +27,7 @@ def facts_of(molecules: Molecules) -> dict[str, Any]:
     return {
         "count": len(molecules),
         "atoms": {"min": int(sizes.min()), "mean": float(sizes.mean()), "max": int(sizes.max())},
-        "elements": {SYMBOLS[z]: len(rows) for z, rows in molecules.holders.items()},
+        "elements": {SYMBOLS[z]: len(rows) for z, rows in molecules.rows_by_element.items()},
         "charges": _counts(structures.charges),
         "charge_sources": _counts(origins[:, 0], Origin),
         "multiplicities": _counts(structures.multiplicities),
@@ -58,7 +58,7 @@ def _counts(values: Array, kind: type = int) -> dict[str, int]:
     return {str(kind(int(value))): int(count) for value, count in zip(found, counts, strict=True)}
 
 
-def doubts_about(molecules: Molecules, name: str, reading: Reading) -> Iterator[str]:
+def doubts_about(molecules: Molecules, name: str, reading: ReadOptions) -> Iterator[str]:
     """All that the user should hear of a set that was just read."""
     told = [*molecules.notes, *molecules.remarks.messages()]
     yield from told[:MOST_REMARKS]
@@ -69,7 +69,7 @@ def doubts_about(molecules: Molecules, name: str, reading: Reading) -> Iterator[
     if molecules.skipped:
         faults = "\n  ".join(molecules.skipped)
         yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
-    carbon, hydrogen = (molecules.holders.get(number, np.zeros(0)) for number in (6, 1))
+    carbon, hydrogen = (molecules.rows_by_element.get(number, np.zeros(0)) for number in (6, 1))
     bare = len(carbon) - np.isin(carbon, hydrogen).sum()
     if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):
         yield (
@@ -90,7 +90,7 @@ def fell_back_to_frames(molecules: Molecules) -> bool:
     return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not told
 
 
-def _doubts_about_states(molecules: Molecules, name: str, reading: Reading) -> Iterator[str]:
+def _doubts_about_states(molecules: Molecules, name: str, reading: ReadOptions) -> Iterator[str]:
     if molecules.origins is None:
         return
     charge, multiplicity = molecules.origins.T

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from .elements import SYMBOLS, formula
-from .read_options import Reading, split_options
+from .read_options import ReadOptions, split_options
 from .structures import Array, Crystals, Stored, Structures, Texts, blocks
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Source:
     sample: int | None = None
     seed: int = 0
     labels: str | None = None
-    reading: Reading = field(default_factory=Reading)
+    reading: ReadOptions = field(default_factory=ReadOptions)
 
     def arguments(self) -> dict[str, Any]:
         arguments = asdict(self)
@@ -93,7 +93,7 @@ class Molecules:
         return isinstance(self.structures, Crystals)
 
     @property
-    def unplaced(self) -> list[str]:
+    def unembedded(self) -> list[str]:
         """The ids of selected molecules that could not be embedded. Their positions are NaN."""
         starts = self.structures.offsets[:-1]
         return self.ids_at(
@@ -127,8 +127,8 @@ class Molecules:
         return frame
 
     @cached_property
-    def holders(self) -> dict[int, Array]:
-        return self.structures.holders()
+    def rows_by_element(self) -> dict[int, Array]:
+        return self.structures.rows_by_element()
 
     @cached_property
     def derived(self) -> dict[Any, Any]:
@@ -162,7 +162,7 @@ class Molecules:
     def annotated(self, **changes: Any) -> "Molecules":
         """The same structures with other labels or notes. What is known of them is kept."""
         changed = replace(self, **changes)
-        for name in vars(self).keys() & {"ids", "holders", "fingerprint"}:
+        for name in vars(self).keys() & {"ids", "rows_by_element", "fingerprint"}:
             vars(changed)[name] = vars(self)[name]
         return changed
 
@@ -206,7 +206,7 @@ class Molecules:
         )
 
     def __repr__(self) -> str:
-        elements = " ".join(SYMBOLS[number] for number in self.holders)
+        elements = " ".join(SYMBOLS[number] for number in self.rows_by_element)
         return f"{len(self):,} molecules of {elements}, with {len(self.labels)} properties"
 
     def _repr_html_(self) -> str:

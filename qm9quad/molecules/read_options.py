@@ -36,7 +36,7 @@ class DatasetOptions(_ReadingOptions, ResourceOptions, total=False):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class ReadOptions:
     """`load` explains these."""
 
     embed: bool = False
@@ -67,8 +67,8 @@ class Reading:
                 object.__setattr__(self, name, int(value))
 
 
-def split_options(options: Any) -> tuple[Reading, Any]:
+def split_options(options: Any) -> tuple[ReadOptions, Any]:
     """The options of reading, and the others."""
-    names = {each.name for each in fields(Reading)}
+    names = {each.name for each in fields(ReadOptions)}
     rest = {key: value for key, value in options.items() if key not in names}
-    return Reading(**{key: options[key] for key in names & options.keys()}), rest
+    return ReadOptions(**{key: options[key] for key in names & options.keys()}), rest

@@ -124,7 +124,7 @@ class Structures:
             return np.zeros(0, dtype=int)
         return np.add.reduceat(values, self.offsets[:-1], dtype=np.result_type(values, int))
 
-    def holders(self) -> dict[int, Array]:
+    def rows_by_element(self) -> dict[int, Array]:
         """For each element, the molecules that have it."""
         found: dict[int, list[Array]] = {}
         for rows in blocks(len(self)):

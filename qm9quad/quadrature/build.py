@@ -15,7 +15,7 @@ from .measures import Measure, Sample
 from .rule import Rule
 from .samplers import METHODS, Method
 from .samplers.base import Draw, Request, Stop
-from .weights import WEIGHTINGS, System
+from .weights import WEIGHTINGS, WeightSystem
 
 # Stands in for a continuous measure where a method needs a finite set.
 CONTINUOUS_POOL = 8192
@@ -90,7 +90,7 @@ def build_rule(
         shares = (
             np.full(len(rows), measure.mass / len(rows)) if draw.masses is None else draw.masses
         )
-        system = System(
+        system = WeightSystem(
             kernel_matrix=target.kernel(nodes.points, nodes.points),
             kernel_means=integrals.kernel_means[rows],
             own_masses=own_masses,
@@ -118,7 +118,7 @@ def build_rule(
         kernel_mean_error=integrals.error,
         dropped_covariates=system.unmet(solved),
         notes=draw.notes,
-        _system=system,
+        system=system,
         _target=target,
     )
 

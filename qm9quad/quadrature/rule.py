@@ -12,7 +12,7 @@ from .arrays import Array
 from .integrals import Target
 from .samplers.base import Stop
 from .uncertainty.intervals import Estimate, estimate
-from .weights import System
+from .weights import WeightSystem
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class Rule:
     dropped_covariates: tuple[str, ...]
     """The covariates that these nodes cannot make exact."""
     notes: tuple[str, ...]
-    _system: System = field(repr=False)
+    system: WeightSystem = field(repr=False)
     _target: Target = field(repr=False)
 
     def __len__(self) -> int:
@@ -48,7 +48,7 @@ class Rule:
         column = np.asarray(values, dtype=float)
         if column.shape != self.weights.shape:
             raise ValueError(f"values has shape {column.shape}; give one for each of {len(self)}")
-        return estimate(self._system, column, level)
+        return estimate(self.system, column, level)
 
     @property
     def effective_size(self) -> float:
@@ -66,11 +66,11 @@ class Rule:
 
     def estimate_worst_case_error(self) -> float:
         """The worst-case error to within a few percent, at a cost independent of the set's size."""
-        matrix, means = self._system.kernel_matrix, self._system.kernel_means
+        matrix, means = self.system.kernel_matrix, self.system.kernel_means
         return self._error(self._target.estimated_energy(self.nodes, matrix, means))
 
     def _error(self, energy: float) -> float:
-        weights, system = self.weights, self._system
+        weights, system = self.weights, self.system
         squared = energy + weights @ (system.kernel_matrix @ weights - 2 * system.kernel_means)
         return float(np.sqrt(max(squared, 0)))
 

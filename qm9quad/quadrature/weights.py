@@ -27,7 +27,7 @@ TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
-class System:
+class WeightSystem:
     """All that weighting needs, so that nodes can be re-weighted without the measure."""
 
     kernel_matrix: Array
@@ -54,10 +54,10 @@ class System:
     """(n,): the mass that each node was drawn to stand for."""
     node_g: Array
     """(n,): g at the nodes."""
-    aside: Array | None = None
+    certainty: Array | None = None
     """(n,): the nodes that stand for themselves alone."""
 
-    def subset(self, kept: Array) -> "System":
+    def subset(self, kept: Array) -> "WeightSystem":
         if kept.all():
             return self
         shares = self.sampling_weights[kept]
@@ -69,10 +69,10 @@ class System:
             covariates=self.covariates[kept],
             sampling_weights=shares * self.sampling_weights.sum() / shares.sum(),
             node_g=self.node_g[kept],
-            aside=None if self.aside is None else self.aside[kept],
+            certainty=None if self.certainty is None else self.certainty[kept],
         )
 
-    def without(self, known: Array) -> "System":
+    def without(self, known: Array) -> "WeightSystem":
         """For what is left of the integral once these nodes have given their own shares."""
         masses = self.own_masses * known
         return replace(
@@ -80,7 +80,7 @@ class System:
             kernel_means=self.kernel_means - self.kernel_matrix @ masses,
             covariate_integrals=self.covariate_integrals - masses @ self.covariates,
             mass_squares=self.mass_squares - masses @ masses,
-            aside=None,
+            certainty=None,
         ).subset(~known)
 
     @property
@@ -103,7 +103,7 @@ class System:
         return ((self.covariates if values is None else values) - centre) / scale, integrals / scale
 
     @cached_property
-    def affordable(self) -> list[int]:
+    def exact_covariates(self) -> list[int]:
         """The independent covariates that the nodes can afford, the constant first."""
         values = self.standardized()[0]
         basis = np.empty((len(values), 0))
@@ -119,7 +119,7 @@ class System:
     def constraints(self, values: Array | None = None) -> tuple[Array, Array]:
         """Those columns of `standardized` that the weights are held to."""
         values, integrals = self.standardized(values)
-        chosen = self.affordable if self.constrained else []
+        chosen = self.exact_covariates if self.constrained else []
         return values[:, chosen], integrals[chosen]
 
     def shortfalls(self, weights: Array) -> Array:
@@ -136,9 +136,9 @@ class System:
 
     def solve(self) -> Array:
         count = len(self.kernel_means)
-        if self.aside is not None and self.aside.any():
+        if self.certainty is not None and self.certainty.any():
             weights = self.own_masses.copy()
-            weights[~self.aside] = self.without(self.aside).solve()
+            weights[~self.certainty] = self.without(self.certainty).solve()
             return weights
         if self.weighting == "equal":
             return np.full(count, self.total / count)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inference.estimate import Asked
+from ..inference.estimate import Request
 from ..inference.result_types import GroupMean
 from ..inference.shares import Distribution
 from ..study.selection import Selection
@@ -23,8 +23,8 @@ def plot_distribution(
     selection: Selection, property: str, values: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """The estimated share of the set at or below each value, with its band."""
-    asked = Asked(properties=property, quantiles=[0.5])
-    estimates = selection._estimates(selection._values(values), asked)
+    asked = Request(properties=property, quantiles=[0.5])
+    estimates = selection.infer(selection.gather_values(values), asked)
     ((name, distribution),) = estimates.distributions.items()
     return distribution_of(titled(name, estimates.means[name].unit), distribution, ax)
 

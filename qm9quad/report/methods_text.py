@@ -24,7 +24,7 @@ def methods(selection: Selection) -> tuple[str, list[str]]:
     settings, recipe, system = (
         selection.settings,
         selection.settings.recipe,
-        selection.record.basis.system,
+        selection.record.design.system,
     )
     cited: list[str] = []
 
@@ -67,7 +67,7 @@ def methods(selection: Selection) -> tuple[str, list[str]]:
         sentences.append("Molecules were weighted as a plain sample.")
     else:
         varying = compress(system.covariate_names, system.covariate_spreads > 0)
-        exact = [each for each in varying if each not in selection.record.basis.dropped]
+        exact = [each for each in varying if each not in selection.record.design.dropped]
         sentences.append(
             f"The weights{', held non-negative,' * (system.weighting == 'positive')} minimize the "
             f"worst-case error with a ridge of {system.ridge:g}"
@@ -98,7 +98,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
         for term in recipe.terms
     )
     views = ", ".join(selection.views) or ("MBTR" if settings.features is None else "own features")
-    ridge = selection.record.basis.system.ridge
+    ridge = selection.record.design.system.ridge
     boltzmann = settings.temperature and f"Boltzmann factors at {settings.temperature:g} K"
     return {
         "Data set": dataset_name(selection),

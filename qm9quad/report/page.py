@@ -15,7 +15,7 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..inference.estimands import Assignments
-from ..inference.estimate import Asked, has_enough
+from ..inference.estimate import Request, has_enough
 from ..inference.result_types import Estimates
 from ..inference.spectra import states_in
 from ..quadrature.uncertainty.intervals import fewest_values
@@ -53,10 +53,10 @@ def write_report(
         raise InputError("the selection has no folder; give a path for the report")
     target = Path(path) if path is not None else Path(selection.folder or "", REPORT)
     _check_target(target)
-    found = selection._values(values, level_of_theory, required=False)
-    basis = selection.record.basis
+    found = selection.gather_values(values, level_of_theory, required=False)
+    basis = selection.record.design
     ready = has_enough(basis, found)
-    asked = Asked(
+    asked = Request(
         properties=properties,
         level=level,
         units=units,
@@ -120,19 +120,17 @@ def write_report(
     return target
 
 
-def _estimates(
-    selection: Selection, found: Values, asked: Asked, dataset: Any
+def infer(
+    selection: Selection, found: Values, asked: Request, dataset: Any
 ) -> tuple[Estimates, str]:
     """With distributions if the data set is at hand, and else with the reason that it is not."""
     try:
         if not selection.views:  # a folder of version 1 holds no sample of the data set
-            selection._whole(dataset)()
+            selection.dataset_loader(dataset)()
     except InputError as gone:
         warn(f"the report shows no distributions, since {gone}")
-        return selection._estimates(found, asked, dataset), str(gone)
-    return selection._estimates(
-        found, replace(asked, distributions=MOST_PREDICTION_PLOTS), dataset
-    ), ""
+        return selection.infer(found, asked, dataset), str(gone)
+    return selection.infer(found, replace(asked, distributions=MOST_PREDICTION_PLOTS), dataset), ""
 
 
 def _further(estimates: Estimates | None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from ..inference.estimate import Asked
+from ..inference.estimate import Request
 from ..inference.result_types import Mean
 from ..study.selection import Selection
 from ..study.storage.population import shares
@@ -98,8 +98,8 @@ def plot_predictions(
     selection: Selection, property: str, values: Any = None, *, ax: Axes | None = None
 ) -> Axes:
     """Each value against its prediction from all the others. `values` is as for `estimate`."""
-    asked = Asked(properties=property)
-    ((name, mean),) = selection._estimates(selection._values(values), asked).means.items()
+    asked = Request(properties=property)
+    ((name, mean),) = selection.infer(selection.gather_values(values), asked).means.items()
     return predictions_of(name, mean, ax)
 
 

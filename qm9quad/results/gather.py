@@ -11,7 +11,7 @@ import numpy as np
 from ..calculations.job import job_names, structure_key
 from ..errors import InputError, listing
 from ..loading.archives import files_in
-from ..loading.embedding import UNPLACED
+from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..support.files import from_text
@@ -19,9 +19,9 @@ from ..support.progress import track
 from ..tables.files import TABLE_SUFFIXES, from_frame
 from ..tables.join import id_column, join, table_for
 from ..tables.statuses import status_columns, verdicts
-from ..tables.table import Table, plain
+from ..tables.table import Table, normalize_heading
 from .levels import Results
-from .outputs.output import Output, unit_of
+from .outputs.output import ProgramOutput, unit_of
 from .outputs.pyscf import add_notes
 from .outputs.registry import OUTPUT_NAMES, OUTPUT_SUFFIXES, program_of, read_output
 from .structure_check import SAME_GEOMETRY, check_state, geometry_gap
@@ -58,7 +58,7 @@ class _Gathering:
         self.jobs = {name: row for row, name in enumerate(job_names(molecules.ids))}
         self.unknown: list[str] = []
         self.strays = 0
-        self.outputs: list[tuple[Path, int, Output]] = []
+        self.outputs: list[tuple[Path, int, ProgramOutput]] = []
 
     def add_path(self, path: Path) -> None:
         if path.is_dir():
@@ -109,10 +109,13 @@ class _Gathering:
                         name,
                     )
                 if name and notes[place]:
-                    noted = Output()
+                    noted = ProgramOutput()
                     add_notes(json.loads(notes[place]), noted)
                     _add_doubts(values, name, noted)
-        ignored = (*OWN_COLUMNS, *(plain(table.header[each]) for each in status_columns(table)))
+        ignored = (
+            *OWN_COLUMNS,
+            *(normalize_heading(table.header[each]) for each in status_columns(table)),
+        )
         for label, places in by_label.items():
             part = table.subset(places)
             joined, values = join(part, self.index, ignored, key=key), self.results.at(label)
@@ -137,8 +140,8 @@ class _Gathering:
             self.outputs.append((path, row, output))
 
     def finish(self) -> Results:
-        self.results.at("").failures |= dict.fromkeys(self.molecules.unplaced, UNPLACED)
-        relaxed: dict[int, list[Output]] = {}
+        self.results.at("").failures |= dict.fromkeys(self.molecules.unembedded, EMBEDDING_FAILED)
+        relaxed: dict[int, list[ProgramOutput]] = {}
         for _, row, output in self.outputs:
             relaxed.setdefault(row, []).extend(
                 [output] * (output.relaxed and output.positions is not None)
@@ -162,7 +165,9 @@ class _Gathering:
             )
         return self.results
 
-    def _is_at_an_optimum(self, path: Path, row: int, output: Output, optima: list[Output]) -> bool:
+    def _is_at_an_optimum(
+        self, path: Path, row: int, output: ProgramOutput, optima: list[ProgramOutput]
+    ) -> bool:
         """A single point is at the selected geometry, or at one that another output optimized."""
         atoms = self.molecules[row]
         if output.positions is None:
@@ -184,7 +189,7 @@ class _Gathering:
             "give the values in a table"
         )
 
-    def _add_values(self, path: Path, row: int, output: Output) -> None:
+    def _add_values(self, path: Path, row: int, output: ProgramOutput) -> None:
         name, values = self.index.ids[row], self.results.at(output.label)
         here = np.where(np.arange(len(self.index.ids)) == row, 1.0, np.nan)
         columns = {key: here * each for key, each in output.values.items()}
@@ -197,7 +202,7 @@ class _Gathering:
             values.doubt("unchecked", "the output lists no atoms, so it cannot be checked", name)
 
 
-def _add_doubts(values: Values, name: str, output: Output) -> None:
+def _add_doubts(values: Values, name: str, output: ProgramOutput) -> None:
     for kind, message in output.doubts.items():
         values.doubt(kind, message, name)
     for lacking, why in output.lacking.items():

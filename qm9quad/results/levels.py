@@ -20,7 +20,7 @@ class Results:
             label_key(label), Values(self.ids, levels=[label] * bool(label))
         )
 
-    def picked(self, wanted: Sequence[str] = (), latest: str = "") -> Values:
+    def select_level(self, wanted: Sequence[str] = (), latest: str = "") -> Values:
         """The values at the wanted levels, or else at the only one, or else at the `latest`."""
         stated = {key: each for key, each in self.by_level.items() if key and each.columns}
         keys, merged = list(stated), Values(self.ids)

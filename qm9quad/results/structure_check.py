@@ -10,13 +10,13 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.elements import formula
 from ..molecules.structures import Array, shape_of
-from .outputs.output import Output
+from .outputs.output import ProgramOutput
 
 SAME_GEOMETRY = 0.02
 """In angstrom: above what programs round and symmetrize, and below thermal motion."""
 
 
-def check_state(path: Path, output: Output, atoms: Any) -> None:
+def check_state(path: Path, output: ProgramOutput, atoms: Any) -> None:
     name, own = atoms.info["id"], formula(atoms.numbers.tolist())
     if output.numbers and formula(output.numbers) != own:
         raise InputError(
@@ -49,7 +49,7 @@ def _from_script(path: Path, atoms: Any) -> dict[str, Any]:
     return {}
 
 
-def geometry_gap(output: Output, numbers: Array, positions: Array, atoms: Any) -> float:
+def geometry_gap(output: ProgramOutput, numbers: Array, positions: Array, atoms: Any) -> float:
     """The largest change in a distance, whatever the orientation and the order of the atoms."""
     assert output.positions is not None
     if not atoms.pbc.any():

@@ -9,7 +9,7 @@ from ..descriptors.views.composition import element_counts
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
-from ..support.progress import say
+from ..support.progress import announce
 from ..support.units import factor
 from .proxies import complete_column
 from .settings import Settings
@@ -56,7 +56,7 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array:
                 "it must be above 0"
             )
         masses *= degeneracies
-    say(
+    announce(
         f"Boltzmann weights at {settings.temperature:g} K from {name} in {unit}"
         + f", times {counts}" * bool(counts)
     )
@@ -68,7 +68,9 @@ def _check_one_formula(molecules: Molecules) -> None:
     first = None
     for rows in blocks(len(molecules)):
         part = molecules.structures.take(rows)
-        counts = np.column_stack([element_counts(part, list(molecules.holders)), part.charges])
+        counts = np.column_stack(
+            [element_counts(part, list(molecules.rows_by_element)), part.charges]
+        )
         first = counts[0] if first is None else first
         for row in rows[(counts != first).any(axis=1)][:1]:
             pair = molecules.take(np.array([0, row]))

@@ -19,11 +19,11 @@ MOST_FOR_RARE = 1 / 6
 
 
 def _shares(molecules: Molecules, masses: Array) -> dict[int, float]:
-    return {number: masses[holders].sum() for number, holders in molecules.holders.items()}
+    return {number: masses[holders].sum() for number, holders in molecules.rows_by_element.items()}
 
 
 def _affords_rare_ones(molecules: Molecules, masses: Array, n: int) -> bool:
-    if molecules.is_periodic and len(molecules.holders) >= n // NODES_PER_CONSTRAINT:
+    if molecules.is_periodic and len(molecules.rows_by_element) >= n // NODES_PER_CONSTRAINT:
         return False
     missed = sum(0 < share * n < 1 for share in _shares(molecules, masses).values())
     return missed <= MOST_FOR_RARE * n
@@ -32,7 +32,7 @@ def _affords_rare_ones(molecules: Molecules, masses: Array, n: int) -> bool:
 def covariates_in_order(
     names: tuple[str, ...], molecules: Molecules, masses: Array, n: int
 ) -> tuple[str, ...]:
-    counts = set(map(count_name, molecules.holders))
+    counts = set(map(count_name, molecules.rows_by_element))
     if len(counts) < n // NODES_PER_CONSTRAINT and _affords_rare_ones(molecules, masses, n):
         return tuple(name for name in names if name not in TRAIT_SUMS)
     if molecules.is_periodic:  # solids have many elements, none of which counts for much
@@ -54,7 +54,7 @@ def holders_to_add(
     rounds = ((1, n - len(rows)), (2, min(n // 4, n - len(rows))))
     for wanted, room in rounds if _affords_rare_ones(molecules, masses, n) else ():
         for number in sorted(shares, key=lambda number: shares[number]):
-            holders = molecules.holders[number]
+            holders = molecules.rows_by_element[number]
             needed = 0 < shares[number] < (1 - 1e-9 if wanted == 1 else min(RARE / n, 0.5))
             if needed and len(added) < room and np.isin([*rows, *added], holders).sum() < wanted:
                 drawn = int(rng.choice(holders, p=masses[holders] / shares[number]))

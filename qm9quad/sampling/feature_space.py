@@ -11,21 +11,21 @@ from .. import quadrature as kq
 from ..descriptors.features import Layout
 from ..descriptors.registry import periodic_views, views_that_fit
 from ..descriptors.rows import FeatureRows
-from ..descriptors.user_features import own_features
+from ..descriptors.user_features import read_user_features
 from ..descriptors.views.base import Block, View
 from ..descriptors.views.bonding import Bonding
 from ..descriptors.views.composition import CellComposition, Composition
 from ..descriptors.views.frames import Frames
 from ..descriptors.views.graph import Graph
 from ..descriptors.views.mbtr import Mbtr
-from ..descriptors.views.supplied import OwnFeatures, Proxies
+from ..descriptors.views.supplied import Proxies, UserFeatures
 from ..errors import InputError, warn
 from ..loading.embedding import graphs_of
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array, Graphs
 from ..quadrature.arrays import serial_blas
-from ..quadrature.uncertainty.error_variance import Family, Landscape, Reference
+from ..quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
 from ..support.resources import Resources
 from .boltzmann import boltzmann_masses
 from .memory import within_memory
@@ -35,14 +35,14 @@ from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Space:
+class FeatureSpace:
     measure: kq.Empirical
     kernel: kq.Kernel
     bandwidth: float
     layout: Layout
     recipe: Recipe
     """With the defaults that suit this set."""
-    _landscapes: dict[tuple[str, ...], Landscape] = field(default_factory=dict)
+    _error_models: dict[tuple[str, ...], ErrorModel] = field(default_factory=dict)
 
     def columns_of(self, covariates: tuple[str, ...]) -> Array:
         return self.layout.feature_count + np.array(
@@ -55,16 +55,16 @@ class Space:
         return self.layout.views.get(Proxies.name, (0, 0))[1]
 
     @cached_property
-    def reference(self) -> Reference:
-        return Reference.of(self.measure)
+    def reference(self) -> ReferenceSample:
+        return ReferenceSample.of(self.measure)
 
-    def landscape(self, covariates: tuple[str, ...]) -> Landscape:
-        if covariates not in self._landscapes:
-            family = Family.of(self.kernel, self.layout.views, self.reference.points)
-            self._landscapes[covariates] = Landscape(
+    def error_model(self, covariates: tuple[str, ...]) -> ErrorModel:
+        if covariates not in self._error_models:
+            family = KernelFamily.of(self.kernel, self.layout.views, self.reference.points)
+            self._error_models[covariates] = ErrorModel(
                 family, self.reference, self.columns_of(covariates)
             )
-        return self._landscapes[covariates]
+        return self._error_models[covariates]
 
     def on_map(self, rows: Array) -> Array:
         """Rows in the plane of the features' first two principal components."""
@@ -82,14 +82,14 @@ class Space:
         return sample.mean(axis=0), axes[:-1]
 
 
-def space_of(
+def build_feature_space(
     molecules: Molecules,
     settings: Settings,
     features: Any,
     n: int,
     resources: Resources,
     models: Iterable[Any] = (),
-) -> Space:
+) -> FeatureSpace:
     """The molecules' rows by these settings. They keep it for a second selection.
 
     `models` are the proxies that are Python objects, which the settings know by their labels.
@@ -114,7 +114,7 @@ def space_of(
         bandwidth = recipe.bandwidth * rows.layout.median
         kernel = recipe.kernel_on(rows.layout.feature_count, bandwidth)
         measure = kq.Empirical(rows, masses, workers=resources.workers)
-        kept[described, resources] = Space(measure, kernel, bandwidth, rows.layout, recipe)
+        kept[described, resources] = FeatureSpace(measure, kernel, bandwidth, rows.layout, recipe)
     return kept[described, resources]
 
 
@@ -122,15 +122,15 @@ def views_for(
     molecules: Molecules, settings: Settings, features: Any, resources: Resources
 ) -> tuple[list[View], Block]:
     """The recipe's views, and the structures with the columns that those need."""
-    recipe, holders = settings.recipe, molecules.holders
+    recipe, holders = settings.recipe, molecules.rows_by_element
     elements = tuple(sorted(holders, key=lambda number: -len(holders[number])))
     composition = (CellComposition if molecules.is_periodic else Composition)(
         elements, recipe.bonding and features is None
     )
     views: list[View] = [composition] * (recipe.bonding or recipe.covariates)
     if features is not None:
-        columns = {OwnFeatures.name: own_features(features, molecules)}
-        return [*views, OwnFeatures()], Block(molecules.structures, columns)
+        columns = {UserFeatures.name: read_user_features(features, molecules)}
+        return [*views, UserFeatures()], Block(molecules.structures, columns)
     if recipe.graph:
         return [*views, Graph(recipe.components)], Block(graphs_of(molecules, resources))
     if isinstance(molecules.structures, Graphs):

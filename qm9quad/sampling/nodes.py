@@ -14,7 +14,7 @@ from ..molecules.structures import Array
 from ..quadrature.samplers import METHODS
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES
 from .element_coverage import covariates_in_order, holders_to_add
-from .feature_space import Space
+from .feature_space import FeatureSpace
 from .settings import Settings
 
 MOST_NODES = 10_000
@@ -31,11 +31,11 @@ def check_count(n: int) -> None:
 
 def choose(
     molecules: Molecules,
-    space: Space,
+    space: FeatureSpace,
     settings: Settings,
     n: int,
     start: Sequence[int] = (),
-    aside: int = 0,
+    certainty: int = 0,
 ) -> kq.Rule:
     """A rule of n molecules, of which `start` are the first.
 
@@ -49,7 +49,7 @@ def choose(
     if start and not sequential:
         raise InputError(f"--include needs --method rpcholesky or greedy, not {settings.method}")
     rng = np.random.default_rng([settings.seed, len(start)])
-    names = covariates_in_order(space.layout.covariates, molecules, measure.masses, n - aside)
+    names = covariates_in_order(space.layout.covariates, molecules, measure.masses, n - certainty)
     names = names if recipe.covariates else names[: space.proxy_count]
     values = partial(np.take, indices=space.columns_of(names), axis=1)
 
@@ -75,22 +75,22 @@ def choose(
         ) as error:  # the engine's messages are for users too
             raise InputError(str(error)) from error
 
-    rest, own, rows = measure, list(start[:aside]), list(start[aside:])
-    if aside:
+    rest, own, rows = measure, list(start[:certainty]), list(start[certainty:])
+    if certainty:
         masses = np.where(np.isin(np.arange(measure.size), own), 0, measure.masses)
         rest = kq.Empirical(measure.rows, masses, workers=measure.workers)
     if recipe.covariates and sequential:
-        rows += holders_to_add(molecules, rest.masses, rows, n - aside, rng)
-    rule = build(rest, n - aside, rows)
+        rows += holders_to_add(molecules, rest.masses, rows, n - certainty, rng)
+    rule = build(rest, n - certainty, rows)
     assert rule.indices is not None
     rows = own + rule.indices.tolist()
-    if sequential and not rule._system.is_census:
+    if sequential and not rule.system.is_census:
         rows += _lookalikes(molecules, rest, rows, n - len(rows), rng)
     if len(rows) == len(rule):
         return rule
     rule = build(measure, len(rows), rows, refine=False)
-    system = replace(rule._system, aside=np.arange(len(rows)) < aside if aside else None)
-    return replace(rule, weights=system.solve(), _system=system)
+    system = replace(rule.system, certainty=np.arange(len(rows)) < certainty if certainty else None)
+    return replace(rule, weights=system.solve(), system=system)
 
 
 def _lookalikes(
@@ -116,7 +116,7 @@ def _lookalikes(
     return taken[len(rows) :]
 
 
-def is_unrepresentative(space: Space, rows: Array, n: int) -> bool:
+def is_unrepresentative(space: FeatureSpace, rows: Array, n: int) -> bool:
     """Whether these molecules' descriptors show that they were not picked at random.
 
     That needs enough others in the selection to stand for the set without them.
@@ -126,7 +126,7 @@ def is_unrepresentative(space: Space, rows: Array, n: int) -> bool:
     points, sample, masses = (
         space.measure.at(rows).points,
         space.reference.points,
-        space.reference.stands_for,
+        space.reference.design_weights,
     )
     ranks = [masses @ np.sign(point - sample) for point in points[:256]]  # uniform in [-1, 1]
     return np.abs(np.mean(ranks, axis=0)).max() * np.sqrt(3 * len(ranks)) > UNUSUAL

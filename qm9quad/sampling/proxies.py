@@ -102,12 +102,14 @@ def _fit_to_counts(molecules: Molecules, values: Array, sample: Array) -> Array:
     """Each column's linear fit to the element counts."""
 
     def design(rows: Array) -> Array:
-        counts = element_counts(molecules.structures.take(rows), list(molecules.holders))
+        counts = element_counts(molecules.structures.take(rows), list(molecules.rows_by_element))
         sizes = counts.sum(axis=1, keepdims=True) if molecules.is_periodic else 1
         return np.column_stack([np.ones(len(rows)), counts / sizes])
 
     # The sample may lack a rare element, whose share of a total energy is then unknown.
-    rows = np.concatenate([sample, *(holders[:20] for holders in molecules.holders.values())])
+    rows = np.concatenate(
+        [sample, *(holders[:20] for holders in molecules.rows_by_element.values())]
+    )
     known = rows[~np.isnan(values[rows]).any(axis=1)]
     coefficients = np.linalg.lstsq(design(known), values[known], rcond=1e-9)[0]
     return np.vstack([design(block) @ coefficients for block in blocks(len(molecules))])

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..inference.estimands import Assignments, questions_from
-from ..inference.estimate import Asked, cautions_of, estimates_from
-from ..inference.full_dataset import Whole
+from ..inference.estimands import Assignments, resolve_estimands
+from ..inference.estimate import Request, cautions_of, estimates_from
+from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..inference.result_types import Estimates
 from ..inference.spectra import spectrum_from, vector_mean
@@ -19,11 +19,11 @@ from ..molecules.collection import Molecules
 from ..results.gather import gather
 from ..results.values import Values
 from ..support.arguments import as_list
-from ..support.progress import say
-from .build import Live
+from ..support.progress import announce
+from .build import SelectionInputs
 from .predict import predicted, prediction_header, predictors_for, whole_of
 from .storage import folder as on_disk
-from .storage.level_file import Plan
+from .storage.level_file import CalculationSettings
 from .storage.record import Record
 
 if TYPE_CHECKING:
@@ -36,11 +36,11 @@ class Asking:
     """What is stored. It is no part of the public interface."""
     folder: Path | None = None
     """Where it was last saved or loaded. Results are kept there."""
-    live: Live = field(default_factory=Live)
+    inputs_at_hand: SelectionInputs = field(default_factory=SelectionInputs)
 
     @property
     def molecules(self) -> Molecules:
-        return self.record.basis.molecules
+        return self.record.design.molecules
 
     @property
     def ids(self) -> list[str]:
@@ -74,7 +74,7 @@ class Asking:
                 indexed by (group, property).
             dataset: the data set, if it is needed and has moved.
         """
-        asked = Asked(
+        request = Request(
             properties=properties,
             level=level,
             units=units,
@@ -82,7 +82,7 @@ class Asking:
             per_atom=per_atom,
             by=by,
         )
-        return self._estimates(self._values(values, level_of_theory), asked, dataset).to_frame()
+        return self.infer(self.gather_values(values, level_of_theory), request, dataset).to_frame()
 
     def quantiles(
         self,
@@ -94,8 +94,8 @@ class Asking:
         **options: Any,
     ) -> "pd.DataFrame":
         """Rows by (property, quantile): value, low and high. Options are as for `estimate`."""
-        asked = Asked(quantiles=np.ravel(quantile).tolist(), **options)
-        estimates = self._estimates(self._values(values, level_of_theory), asked, dataset)
+        request = Request(quantiles=np.ravel(quantile).tolist(), **options)
+        estimates = self.infer(self.gather_values(values, level_of_theory), request, dataset)
         if not estimates.quantiles:
             raise InputError(
                 "a condition has no quantiles; name a property and at least one quantile"
@@ -116,11 +116,11 @@ class Asking:
         """
         import pandas as pd
 
-        asked = Asked(**options)
-        whole, predictors, units = self._predictors(
-            self._values(values, level_of_theory), asked, dataset
+        request = Request(**options)
+        whole, predictors, units = self.fit_predictors(
+            self.gather_values(values, level_of_theory), request, dataset
         )
-        table = np.vstack([block for _, block in predicted(whole, predictors, asked.level)])
+        table = np.vstack([block for _, block in predicted(whole, predictors, request.level)])
         key, *columns = prediction_header(predictors)
         frame = pd.DataFrame(table, pd.Index(whole.molecules.ids, name=key), columns)
         frame.attrs = {"units": units, "errors": {k: each.error for k, each in predictors.items()}}
@@ -142,12 +142,12 @@ class Asking:
         import pandas as pd
 
         found, energies = (
-            self._values(values, level_of_theory),
+            self.gather_values(values, level_of_theory),
             None if grid is None else np.array(grid, float),
         )
         cautions = cautions_of(found)
         spectrum = spectrum_from(
-            self.record.basis, found, width, energies, Asked(level=level).level
+            self.record.design, found, width, energies, Request(level=level).level
         )
         frame = pd.DataFrame(spectrum.curve, columns=["intensity", "low", "high"])
         frame.insert(0, "energy", spectrum.energies)
@@ -165,48 +165,48 @@ class Asking:
         frame = _as_vectors(vectors, self.ids)
         if len(lacking := frame.index[frame.isna().any(axis=1)]):
             warn(f"re-weighted without {len(lacking):,} missing vector(s): {listing(lacking)}")
-        found = vector_mean(self.record.basis, frame.to_numpy(), Asked(level=level).level)
+        found = vector_mean(self.record.design, frame.to_numpy(), Request(level=level).level)
         return pd.DataFrame(found, frame.columns, ["mean", "low", "high"])
 
-    def _whole(self, dataset: Any) -> Callable[[], Whole]:
+    def dataset_loader(self, dataset: Any) -> Callable[[], FullDataset]:
         @cache
-        def found() -> Whole:
-            self.live = self.live.given(dataset).found(self.record, {})
-            return whole_of(self.record, self.live, {})
+        def found() -> FullDataset:
+            self.inputs_at_hand = self.inputs_at_hand.given(dataset).found(self.record, {})
+            return whole_of(self.record, self.inputs_at_hand, {})
 
         return found
 
-    def _estimates(self, values: Values, asked: Asked, dataset: Any = None) -> Estimates:
-        return estimates_from(self.record.basis, values, asked, self._whole(dataset))
+    def infer(self, values: Values, request: Request, dataset: Any = None) -> Estimates:
+        return estimates_from(self.record.design, values, request, self.dataset_loader(dataset))
 
-    def _predictors(
-        self, values: Values, asked: Asked, dataset: Any
-    ) -> tuple[Whole, dict[str, Predictor], dict[str, str]]:
+    def fit_predictors(
+        self, values: Values, request: Request, dataset: Any
+    ) -> tuple[FullDataset, dict[str, Predictor], dict[str, str]]:
         cautions_of(values)
-        wanted, whole = as_list(asked.properties), self._whole(dataset)
-        questions = questions_from(
-            self.record.basis, values, wanted, [], asked.units, asked.per_atom
+        wanted, whole = as_list(request.properties), self.dataset_loader(dataset)
+        estimands = resolve_estimands(
+            self.record.design, values, wanted, [], request.units, request.per_atom
         )
         return (
             whole(),
-            predictors_for(whole, questions),
-            {each.name: each.unit for each in questions},
+            predictors_for(whole, estimands),
+            {each.name: each.unit for each in estimands},
         )
 
-    def _values(self, given: Any, levels: Any = None, *, required: bool = True) -> Values:
+    def gather_values(self, given: Any, levels: Any = None, *, required: bool = True) -> Values:
         listed = isinstance(given, list | tuple) and not any(isinstance(x, float) for x in given)
         sources = list(given) if listed else [given] * (given is not None)
         sources = sources or (on_disk.results_in(self.folder) if self.folder else [])
         if sources or levels:
-            latest = Plan.read(self.folder).label
-            return gather(sources, self.molecules).picked(as_list(levels), latest)
+            latest = CalculationSettings.read(self.folder).label
+            return gather(sources, self.molecules).select_level(as_list(levels), latest)
         if required and not self.molecules.labels:
             raise InputError(
                 "there are no results yet, and the data set has no labels; name files with "
                 "results, or get some with `qm9quad compute` or `qm9quad jobs`"
             )
         if self.molecules.labels:
-            say("No results were named or found, so the data set's labels are used")
+            announce("No results were named or found, so the data set's labels are used")
         return Values.labels_of(self.molecules)
 
 

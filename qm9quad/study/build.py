@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from ..errors import listing, warn
-from ..inference.design import Basis
-from ..inference.full_dataset import DatasetGone
+from ..inference.design import Design
+from ..inference.full_dataset import DatasetUnavailable
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
-from ..sampling.feature_space import space_of
+from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
@@ -31,7 +31,7 @@ from .storage.record import Record
 
 
 @dataclass(frozen=True, eq=False)
-class Live:
+class SelectionInputs:
     """The data set and the user's features, where this process holds them or was told of them."""
 
     dataset: Any = None
@@ -39,19 +39,21 @@ class Live:
     models: tuple[Any, ...] = ()
     """The proxies that are Python objects."""
 
-    def given(self, dataset: Any, features: Any = None, proxy: Any = ()) -> "Live":
-        return Live(
+    def given(self, dataset: Any, features: Any = None, proxy: Any = ()) -> "SelectionInputs":
+        return SelectionInputs(
             self.dataset if dataset is None else dataset,
             self.features if features is None else features,
             (*self.models, *(each for each in as_proxies(proxy) if not isinstance(each, str))),
         )
 
-    def found(self, old: Record, resources: ResourceOptions) -> "Live":
+    def found(self, old: Record, resources: ResourceOptions) -> "SelectionInputs":
         """With all that the record was made from, checked to be the same."""
         features = old.settings.features if self.features is None else self.features
         if isinstance(features, str) and not features:
-            raise DatasetGone("the selection was made with an array of features; pass it again")
-        return Live(same_molecules(old, self.dataset, resources), features, self.models)
+            raise DatasetUnavailable(
+                "the selection was made with an array of features; pass it again"
+            )
+        return SelectionInputs(same_molecules(old, self.dataset, resources), features, self.models)
 
 
 def as_proxies(given: Any) -> list[Any]:
@@ -65,56 +67,62 @@ def remembered(features: Any) -> str | None:
     return None if features is None else ""
 
 
-def extended(old: Record, live: Live, more: int, resources: ResourceOptions) -> tuple[Record, Live]:
-    start = old.basis.indices.tolist()
+def extended(
+    old: Record, inputs_at_hand: SelectionInputs, more: int, resources: ResourceOptions
+) -> tuple[Record, SelectionInputs]:
+    start = old.design.indices.tolist()
     check_count(more)
     check_count(len(start) + more)
-    live = live.found(old, resources)
-    settings = replace(old.settings, features=remembered(live.features))
+    inputs_at_hand = inputs_at_hand.found(old, resources)
+    settings = replace(old.settings, features=remembered(inputs_at_hand.features))
     if not METHODS[settings.method].sequential:
         warn(f"{settings.method} cannot continue a selection, so RPCholesky does")
         settings = replace(settings, method="rpcholesky")
-    return recorded(live, settings, len(start) + more, start, Resources.of(**resources), old), live
+    return recorded(
+        inputs_at_hand, settings, len(start) + more, start, Resources.of(**resources), old
+    ), inputs_at_hand
 
 
 def recorded(
-    live: Live,
+    inputs_at_hand: SelectionInputs,
     settings: Settings,
     n: int,
     start: Sequence[int],
     resources: Resources,
     old: Record | None = None,
 ) -> Record:
-    molecules: Molecules = live.dataset
-    count, included = min(n, len(molecules)), old.basis.included if old else len(start)
-    inputs = inputs_of(molecules, settings, live.features)
+    molecules: Molecules = inputs_at_hand.dataset
+    count, included = min(n, len(molecules)), old.design.included if old else len(start)
+    inputs = inputs_of(molecules, settings, inputs_at_hand.features)
     if old is not None:
         check_inputs(old, inputs, molecules)
-    space = space_of(molecules, settings, live.features, count, resources, live.models)
-    aside = included * is_unrepresentative(space, np.array(start[:included], int), count)
-    if aside and not (old and old.basis.aside.any()):
+    space = build_feature_space(
+        molecules, settings, inputs_at_hand.features, count, resources, inputs_at_hand.models
+    )
+    certainty = included * is_unrepresentative(space, np.array(start[:included], int), count)
+    if certainty and not (old and old.design.certainty.any()):
         warn(
-            f"the {aside:,} included molecules are unlike the set as a whole, so they stand for "
-            f"themselves alone, and the other {count - aside:,} for the rest"
+            f"the {certainty:,} included molecules are unlike the set as a whole, so they stand for "
+            f"themselves alone, and the other {count - certainty:,} for the rest"
         )
-    rule = choose(molecules, space, settings, count, start, aside)
+    rule = choose(molecules, space, settings, count, start, certainty)
     assert rule.indices is not None
     _warn_of_departures(rule, n, space.measure.masses)
     population = Population.of(molecules, space.measure.masses)
     exact = partial(operator.attrgetter("worst_case_error"), rule)
-    basis = Basis(
+    design = Design(
         molecules=embedded(molecules.take(rule.indices), resources),
         weights=rule.weights,
         indices=rule.indices,
-        system=rule._system,
+        system=rule.system,
         points=rule.nodes.astype(np.float32),
-        landscape=space.landscape(rule._system.covariate_names[1:]),
+        error_model=space.error_model(rule.system.covariate_names[1:]),
         included=included,
         size=population.size,
         true_means=population.true_means,
     )
     return Record(
-        basis=basis,
+        design=design,
         settings=replace(settings, recipe=space.recipe),
         population=population,
         bandwidth=space.bandwidth,
@@ -134,7 +142,7 @@ def _warn_of_departures(rule: Rule, n: int, masses: Array) -> None:
     if len(rule) < n:
         warn(f"chose {len(rule):,} molecules, not {n:,}: no other distinct one is left")
     others = np.count_nonzero(masses) - len(rule)
-    if rule._system.is_census and rule._system.own_masses.sum() > masses[rule.indices].sum() + 1e-9:
+    if rule.system.is_census and rule.system.own_masses.sum() > masses[rule.indices].sum() + 1e-9:
         warn(
             f"the other {others:,} molecule(s) are identical to a selected "
             "one, and are taken to have its values too; the intervals then have no width"

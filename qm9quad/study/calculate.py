@@ -20,14 +20,14 @@ from ..results.levels import Results
 from ..support.cache import digest
 from ..support.resources import Resources
 from .storage.folder import JOBS, RESULTS, results_in, unused
-from .storage.level_file import Plan
+from .storage.level_file import CalculationSettings
 from .storage.lock import locked
 
 
 def write_jobs(folder: Path, molecules: Molecules, name: str, given: dict[str, Any]) -> list[Path]:
     check_choice("program", name, PROGRAMS)
     with locked(folder):
-        program, last = PROGRAMS[name], Plan.read(folder)
+        program, last = PROGRAMS[name], CalculationSettings.read(folder)
         plan = last.updated(name, **given)
         task = Task.of(_level_of(plan), plan.properties, **_extras(plan))
         template = Template.read(Path(plan.template)) if plan.template else None
@@ -40,18 +40,18 @@ def write_jobs(folder: Path, molecules: Molecules, name: str, given: dict[str, A
             named = f" {task.level.name}" * ("method" in template.used)
             plan = replace(plan, label=program.name + named, template_digest=digest(template.text))
             finished = _finished_by_template(results, plan, last)
-        finished |= results.at("").having(plan.properties) | set(molecules.unplaced)
+        finished |= results.at("").having(plan.properties) | set(molecules.unembedded)
         inputs = inputs_for(molecules, finished, program, task, template)
         _keep_earlier_outputs(folder / JOBS, results, finished)
         plan.save(folder)
         return write_inputs(folder / JOBS, molecules.ids, inputs, program, task)
 
 
-def _level_of(plan: Plan) -> Level:
+def _level_of(plan: CalculationSettings) -> Level:
     return Level.parse(plan.level_of_theory, plan.solvent, plan.optimize)
 
 
-def _extras(plan: Plan) -> dict[str, Any]:
+def _extras(plan: CalculationSettings) -> dict[str, Any]:
     return {"states": plan.states, "cores": plan.cores, "memory": plan.job_memory}
 
 
@@ -60,7 +60,9 @@ def _check_relaxed(task: Task) -> None:
         warn(UNRELAXED)
 
 
-def _finished_by_template(results: Results, plan: Plan, last: Plan) -> set[str]:
+def _finished_by_template(
+    results: Results, plan: CalculationSettings, last: CalculationSettings
+) -> set[str]:
     alike = [
         each for key, each in results.by_level.items() if key.startswith(label_key(plan.label))
     ]
@@ -101,7 +103,7 @@ def run_here(
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(locked(folder))
-        plan = Plan.read(folder)
+        plan = CalculationSettings.read(folder)
         if calculator == "pyscf":
             plan = plan.updated("pyscf", **given)
             _check_relaxed(Task.of(_level_of(plan), plan.properties))

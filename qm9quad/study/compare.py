@@ -11,7 +11,7 @@ from ..columns.names import find_property
 from ..errors import InputError
 from ..loading.load import load
 from ..molecules.read_options import DatasetOptions, split_options
-from ..sampling.feature_space import space_of
+from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
@@ -57,7 +57,7 @@ def compare(
         raise InputError("compare needs a property that every molecule has; add one with --labels")
     names = [find_property(name, truth, "every molecule") for name in properties] or list(truth)
     labels = {name: molecules.labels[name][:] for name in names}
-    space = space_of(molecules, base, None, sizes[-1], Resources.of(**resources))
+    space = build_feature_space(molecules, base, None, sizes[-1], Resources.of(**resources))
 
     rows = []
     runs = list(product(each_method, sizes, range(seed, seed + trials)))

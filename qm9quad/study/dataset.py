@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..columns.names import match_property
-from ..descriptors.user_features import own_features
+from ..descriptors.user_features import read_user_features
 from ..errors import InputError
-from ..inference.full_dataset import DatasetGone
+from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import load, split_frames
 from ..molecules.collection import Molecules
 from ..molecules.structures import Texts
@@ -32,11 +32,11 @@ def _found_again(old: Record, dataset: Any, resources: ResourceOptions) -> Molec
         frames = split_frames(source.dataset)[1] if source and is_path else ""
         arguments["dataset"] = f"{dataset}{frames}" if frames else dataset
     elif source is None:
-        raise DatasetGone(
+        raise DatasetUnavailable(
             "the selection was made from molecules in memory; pass them again as dataset="
         )
     elif os.path.isabs(source.dataset) and not split_frames(source.dataset)[0].exists():
-        raise DatasetGone(
+        raise DatasetUnavailable(
             f"the data set {source.dataset} is gone; say where it is now with --dataset"
         )
     if arguments.get("labels") and not Path(arguments["labels"]).exists():
@@ -44,7 +44,7 @@ def _found_again(old: Record, dataset: Any, resources: ResourceOptions) -> Molec
             Path(arguments["labels"]).name
         )
         if not moved.exists():
-            raise DatasetGone(
+            raise DatasetUnavailable(
                 f"the table {arguments['labels']} is gone; put it back, or beside the data set"
             )
         arguments["labels"] = moved
@@ -62,7 +62,7 @@ def same_molecules(old: Record, dataset: Any, resources: ResourceOptions) -> Mol
         return renamed
     name = molecules.source.dataset if molecules.source else "given"
     causes = "It has changed" + ", or the release that selected from it misread it" * (
-        old.basis.molecules.origins is None
+        old.design.molecules.origins is None
     )
     raise InputError(
         f"the data set {name} is now read as other molecules than were selected from: "
@@ -74,11 +74,11 @@ def same_molecules(old: Record, dataset: Any, resources: ResourceOptions) -> Mol
 def _difference(old: Record, molecules: Molecules) -> str:
     if len(molecules) != old.population.size:
         return f"{len(molecules):,} structures instead of {old.population.size:,}"
-    now = molecules.take(old.basis.indices)
-    for row, name in enumerate(old.basis.molecules.ids):
+    now = molecules.take(old.design.indices)
+    for row, name in enumerate(old.design.molecules.ids):
         before, after = (
             f"{each.formulas[row]} with charge and multiplicity {each.structures.molecule(row)[2:]}"
-            for each in (old.basis.molecules, now)
+            for each in (old.design.molecules, now)
         )
         if before != after:
             return f"{name} was {before}, and is {after}"
@@ -91,7 +91,7 @@ def inputs_of(molecules: Molecules, settings: Settings, features: Any) -> dict[s
         f"the column {name}": molecules.labels[name][:] for name in _seen(molecules, settings)
     }
     if features is not None:
-        columns["the features"] = own_features(features, molecules)
+        columns["the features"] = read_user_features(features, molecules)
     return {
         name: hashlib.sha256(np.asarray(values, np.float32).tobytes()).hexdigest()[:32]
         for name, values in columns.items()

@@ -9,38 +9,51 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..inference.estimands import Question
-from ..inference.full_dataset import Whole
+from ..inference.estimands import Estimand
+from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..molecules.structures import Array
-from ..sampling.feature_space import space_of
+from ..sampling.feature_space import build_feature_space
 from ..support.files import as_text, replacing
 from ..support.resources import ResourceOptions, Resources
-from .build import Live, recorded
+from .build import SelectionInputs, recorded
 from .dataset import check_inputs, inputs_of
 from .storage.record import Record
 
 
-def whole_of(record: Record, live: Live, resources: ResourceOptions) -> Whole:
+def whole_of(
+    record: Record, inputs_at_hand: SelectionInputs, resources: ResourceOptions
+) -> FullDataset:
     """`live` has been found. A folder whose rows are not today's gets them anew, in memory."""
-    basis, settings, granted = record.basis, record.settings, Resources.of(**resources)
-    check_inputs(record, inputs_of(live.dataset, settings, live.features), live.dataset)
-    space = space_of(
-        live.dataset, settings, live.features, len(basis.indices), granted, live.models
+    design, settings, granted = record.design, record.settings, Resources.of(**resources)
+    check_inputs(
+        record,
+        inputs_of(inputs_at_hand.dataset, settings, inputs_at_hand.features),
+        inputs_at_hand.dataset,
     )
-    points = space.measure.at(basis.indices).points
+    space = build_feature_space(
+        inputs_at_hand.dataset,
+        settings,
+        inputs_at_hand.features,
+        len(design.indices),
+        granted,
+        inputs_at_hand.models,
+    )
+    points = space.measure.at(design.indices).points
     if (
-        basis.points is None
-        or basis.points.shape != points.shape
-        or not np.allclose(basis.points, points, 1e-4, 1e-4)
+        design.points is None
+        or design.points.shape != points.shape
+        or not np.allclose(design.points, points, 1e-4, 1e-4)
     ):
         settings = replace(settings, method="rpcholesky")
-        basis = recorded(live, settings, len(points), basis.indices.tolist(), granted, record).basis
-    return Whole(live.dataset, space.measure, basis)
+        design = recorded(
+            inputs_at_hand, settings, len(points), design.indices.tolist(), granted, record
+        ).design
+    return FullDataset(inputs_at_hand.dataset, space.measure, design)
 
 
 def predicted(
-    whole: Whole, predictors: Mapping[str, Predictor], level: float
+    whole: FullDataset, predictors: Mapping[str, Predictor], level: float
 ) -> Iterator[tuple[list[str], Array]]:
     """Blocks of ids, with a value, a low end and a high end for each property."""
     start, reaches = 0, [each.reach(level) for each in predictors.values()]
@@ -56,12 +69,14 @@ def predicted(
         start += len(columns[0])
 
 
-def predictors_for(whole: Callable[[], Whole], questions: list[Question]) -> dict[str, Predictor]:
-    for share in [each for each in questions if each.is_share]:
+def predictors_for(
+    whole: Callable[[], FullDataset], estimands: list[Estimand]
+) -> dict[str, Predictor]:
+    for share in [each for each in estimands if each.is_share]:
         raise InputError(
             f"{share.name!r} is a condition; predict the property, and filter the table"
         )
-    return {each.name: Predictor.of(whole(), each.values) for each in questions}
+    return {each.name: Predictor.of(whole(), each.values) for each in estimands}
 
 
 def prediction_header(names: Any) -> list[str]:
@@ -69,7 +84,7 @@ def prediction_header(names: Any) -> list[str]:
 
 
 def write_predictions(
-    path: Path, whole: Whole, predictors: Mapping[str, Predictor], level: float
+    path: Path, whole: FullDataset, predictors: Mapping[str, Predictor], level: float
 ) -> None:
     with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -16,7 +16,7 @@ from ..calculations.level import DEFAULT_LEVEL
 from ..columns.names import find_property, match_property
 from ..errors import InputError, QuadratureWarning, warn
 from ..inference.estimands import Assignments, assignments, names_in
-from ..inference.estimate import Asked, has_enough
+from ..inference.estimate import Request, has_enough
 from ..inference.full_dataset import column_of
 from ..inference.result_types import Estimates
 from ..inference.tolerance import Tolerance
@@ -29,7 +29,7 @@ from ..sampling.recipe import recipe_from
 from ..support.arguments import as_list
 from ..support.cache import cache_folder, digest
 from ..support.files import PathLike
-from ..support.progress import say
+from ..support.progress import announce
 from ..support.resources import ResourceOptions
 from .select import select
 from .selection import Selection
@@ -85,10 +85,10 @@ def run_job(
     task |= {"solvent": solvent, "states": states}
     if calculator == "pyscf":
         task["level_of_theory"] = level_of_theory or DEFAULT_LEVEL
-    asked = Asked(
+    request = Request(
         properties=wanted, level=level, units=units, tolerance=tolerance, per_atom=per_atom
     )
-    final = replace(asked, by=by, quantiles=np.ravel(quantile).tolist())
+    final = replace(request, by=by, quantiles=np.ravel(quantile).tolist())
     check_count(max_n)
     if folder is not None and not overwrite and calculator is None:
         on_disk.check_free(Path(folder))
@@ -106,7 +106,7 @@ def run_job(
         which = calculator if isinstance(calculator, str) else uuid.uuid4()
         key = digest(molecules.fingerprint, selection.ids, selection.settings, which, task)
         folder = cache_folder() / "runs" / key
-        say(f"Keeping the selection and its results in {folder}")
+        announce(f"Keeping the selection and its results in {folder}")
     if folder is not None:
         selection = _saved(selection, Path(folder), overwrite, resume=calculator is not None)
 
@@ -115,25 +115,24 @@ def run_job(
             values = Values.labels_of(selection.molecules)
         else:
             table = selection.compute(calculator, **task, timeout=timeout, **resources)
-            values = selection._values(table)
+            values = selection.gather_values(table)
         more = 0
-        if bounded and has_enough(selection.record.basis, values):
+        if bounded and has_enough(selection.record.design, values):
             with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
                 more = max(
-                    each.more_runs or 0
-                    for each in selection._estimates(values, asked).means.values()
+                    each.more_runs or 0 for each in selection.infer(values, request).means.values()
                 )
         size, room = len(selection), min(max_n, len(molecules)) - len(selection)
         if not more or room <= 0 or selection.stop_reason != "complete":
             break
         step = min(max(more, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size, room)
-        say(f"The tolerance is not met with {size:,} molecules; adding {math.ceil(step):,}")
+        announce(f"The tolerance is not met with {size:,} molecules; adding {math.ceil(step):,}")
         selection = selection.extend(math.ceil(step), **resources)
         if folder is not None:
             selection.save(folder, overwrite=True)
     if more:
         warn(f"the tolerance is not met at {size:,} molecules; about {more:,} more would be needed")
-    return selection._estimates(values, final)
+    return selection.infer(values, final)
 
 
 def _results_in(wanted: list[str], molecules: Molecules, calculator: Any) -> list[str]:
@@ -179,7 +178,7 @@ def _saved(selection: Selection, folder: Path, overwrite: bool, resume: bool) ->
             and stored.settings == selection.settings
             and stored.ids[: len(selection)] == selection.ids
         ):
-            stored.live = selection.live
+            stored.inputs_at_hand = selection.inputs_at_hand
             return stored
     selection.save(folder, overwrite=overwrite)
     return selection

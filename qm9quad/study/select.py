@@ -17,7 +17,7 @@ from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.files import PathLike
 from ..support.resources import Resources
-from .build import Live, as_proxies, recorded, remembered
+from .build import SelectionInputs, as_proxies, recorded, remembered
 from .selection import Selection
 
 
@@ -81,8 +81,12 @@ def select(
     start = _rows_of(as_list(include), molecules)
     if len(start) > n:
         raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
-    live = Live().given(molecules, features, proxy)
-    return Selection(recorded(live, settings, n, start, Resources.of(**resources)), None, live)
+    inputs_at_hand = SelectionInputs().given(molecules, features, proxy)
+    return Selection(
+        recorded(inputs_at_hand, settings, n, start, Resources.of(**resources)),
+        None,
+        inputs_at_hand,
+    )
 
 
 def _rows_of(ids: list[str], molecules: Molecules) -> list[int]:

@@ -36,12 +36,12 @@ class Selection(Asking):
 
     @property
     def weights(self) -> Array:
-        return self.record.basis.weights
+        return self.record.design.weights
 
     @property
     def indices(self) -> Array:
         """The molecules' places in the data set."""
-        return self.record.basis.indices
+        return self.record.design.indices
 
     @property
     def settings(self) -> Settings:
@@ -66,8 +66,8 @@ class Selection(Asking):
     @property
     def views(self) -> list[str]:
         """The views by which molecules were compared. A folder of version 1 names none."""
-        landscape = self.record.basis.landscape
-        return list(landscape.family.views) if landscape else []
+        error_model = self.record.design.error_model
+        return list(error_model.family.views) if error_model else []
 
     @property
     def worst_case_error(self) -> float:
@@ -104,10 +104,10 @@ class Selection(Asking):
 
         `dataset`, `features` and `proxy` are needed only if they have moved, or were never files.
         """
-        record, live = extended(
-            self.record, self.live.given(dataset, features, proxy), n, resources
+        record, inputs_at_hand = extended(
+            self.record, self.inputs_at_hand.given(dataset, features, proxy), n, resources
         )
-        return Selection(record, self.folder, live, self.stamps, is_extension=True)
+        return Selection(record, self.folder, inputs_at_hand, self.stamps, is_extension=True)
 
     def jobs(
         self,
@@ -175,7 +175,7 @@ class Selection(Asking):
         """The weight, formula and SMILES of each molecule, indexed by id."""
         import pandas as pd
 
-        header, *rows = on_disk.table_of(self.record.basis)
+        header, *rows = on_disk.table_of(self.record.design)
         return pd.DataFrame(rows, columns=header).set_index("id")
 
     def to_atoms(self) -> list["ase.Atoms"]:
@@ -190,7 +190,7 @@ class Selection(Asking):
         require("chemiscope", "to_chemiscope")
         import chemiscope
 
-        columns = self._values(values, required=False).columns
+        columns = self.gather_values(values, required=False).columns
         columns |= {
             "map x": self.record.map[: len(self), 0],
             "map y": self.record.map[: len(self), 1],

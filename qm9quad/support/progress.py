@@ -14,7 +14,7 @@ SECONDS_BEFORE_A_BAR = 1.0
 SECONDS_BETWEEN_LOG_LINES = 15.0
 
 
-def say(message: str) -> None:
+def announce(message: str) -> None:
     if shown.get():
         print(message, file=sys.stderr, flush=True)
 
@@ -28,7 +28,9 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
         if shown.get() and waited > SECONDS_BEFORE_A_BAR and sys.stderr.isatty():
             yield from _with_a_bar(remaining, description, done, total)
         elif waited > SECONDS_BETWEEN_LOG_LINES:
-            say(f"{description}: {done / total:.0%}" if total else f"{description}: part {done:,}")
+            announce(
+                f"{description}: {done / total:.0%}" if total else f"{description}: part {done:,}"
+            )
             last = time.monotonic()
 
 

@@ -15,7 +15,7 @@ from typing import IO, Any
 from ..errors import InputError, warn
 from ..support.extras import require
 from ..support.text import read_lines
-from .table import Cell, Table, header_position, plain
+from .table import Cell, Table, header_position, normalize_heading
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".json", ".jsonl", ".parquet", ".pq")
 ROWS_AT_A_TIME = 20_000
@@ -142,7 +142,7 @@ def _fit(lines: list[str], name: str, separator: str, keys: Collection[str]) -> 
     if not rows:
         return (0,)
     top = header_position(rows, keys)
-    width, named = len(rows[top]), any(plain(cell) in keys for cell in rows[top])
+    width, named = len(rows[top]), any(normalize_heading(cell) in keys for cell in rows[top])
     agreeing = sum(len(row) == width for row in rows[top:])
     return named, width > 1 and separator != " ", width > 1, agreeing
 
@@ -169,7 +169,7 @@ def _workbook(stream: IO[bytes], name: str, keys: Collection[str]) -> Table:
     keyed = [
         title
         for title in filled
-        if any(plain(str(cell)) in keys for row in sheets[title][:100] for cell in row)
+        if any(normalize_heading(str(cell)) in keys for row in sheets[title][:100] for cell in row)
     ]
     title = (keyed or filled)[0]
     if len(keyed or filled) > 1:
@@ -231,7 +231,7 @@ def _records(data: Any, keys: Collection[str], is_key: Callable[[str], bool]) ->
     if len(lists) == 1:
         return next(iter(lists.values()))
     if not all(isinstance(value, dict | None) for value in data.values()):
-        return [data] if any(plain(key) in keys for key in data) else []
+        return [data] if any(normalize_heading(key) in keys for key in data) else []
     inner = {key: value or {} for key, value in data.items()}
     if any(map(is_key, inner)):
         return [{"id": key, **row} for key, row in inner.items()]

@@ -12,7 +12,7 @@ from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..support.numerals import parse_number
 from .files import read_table_file
-from .table import Table, plain, split_unit
+from .table import Table, normalize_heading, split_unit
 from .units import with_units_in_headings
 
 ID_HEADINGS = ("id", "mol_id", "name", "molecule_id", "molecule", "title", "gdb_id", "file")
@@ -58,7 +58,7 @@ def join(
     targets = np.array([rows[place] for place in known], dtype=int)
     columns, units, texts, spoiled = {}, {}, {}, {}
     for column, heading in enumerate(table.header):
-        if column == key or plain(heading) in ("", "unnamed:_0", *ID_HEADINGS, *ignore):
+        if column == key or normalize_heading(heading) in ("", "unnamed:_0", *ID_HEADINGS, *ignore):
             continue
         name, unit = split_unit(heading)
         name = heading if name in columns else name
@@ -82,7 +82,11 @@ def join(
 
 def id_column(table: Table, index: IdIndex) -> int:
     named = table.find(ID_HEADINGS)
-    others = [at for at, heading in enumerate(table.header) if OTHER_ID.fullmatch(plain(heading))]
+    others = [
+        at
+        for at, heading in enumerate(table.header)
+        if OTHER_ID.fullmatch(normalize_heading(heading))
+    ]
     counters = [at for at in range(len(table.header)) if _may_be_pandas_index(table, at)]
     first = [at for at in range(min(len(table.header), 2)) if at not in counters]
     for column in (*named, *others, *first, *counters):
@@ -110,7 +114,7 @@ def id_column(table: Table, index: IdIndex) -> int:
 
 
 def _may_be_pandas_index(table: Table, column: int) -> bool:
-    heading = re.fullmatch(r"|unnamed:_\d+|index|level_0", plain(table.header[column]))
+    heading = re.fullmatch(r"|unnamed:_\d+|index|level_0", normalize_heading(table.header[column]))
     return bool(heading) and all(map(str.isdecimal, table.texts(column) or [""]))
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from .table import Table, plain
+from .table import Table, normalize_heading
 
 GOOD = re.compile(
     r"|ok(ay)?|success\w*|succeeded|done|converged|complete\w*|finished|normal.*|pass\w*"
@@ -23,7 +23,7 @@ def status_columns(table: Table) -> list[int]:
     return [
         column
         for column, heading in enumerate(table.header)
-        if any(kind.fullmatch(plain(heading)) for kind in kinds)
+        if any(kind.fullmatch(normalize_heading(heading)) for kind in kinds)
     ]
 
 
@@ -32,12 +32,12 @@ def verdicts(table: Table) -> tuple[dict[int, str], dict[int, str]]:
     failed, unclear = {}, {}
     for column in status_columns(table):
         heading = table.header[column]
-        good, bad = (NO, YES) if FAILED.fullmatch(plain(heading)) else (YES, NO)
-        if STATUS.fullmatch(plain(heading)):  # 0 may be an exit code, or false
+        good, bad = (NO, YES) if FAILED.fullmatch(normalize_heading(heading)) else (YES, NO)
+        if STATUS.fullmatch(normalize_heading(heading)):  # 0 may be an exit code, or false
             good, bad = good[:-1], bad[:-1]
         for place, text in enumerate(table.texts(column)):
             word = text.lower()
-            is_code = "code" in plain(heading) and word not in ("", "0")
+            is_code = "code" in normalize_heading(heading) and word not in ("", "0")
             if word in bad or BAD.fullmatch(word) or is_code:
                 own = text.startswith("failed: ")
                 failed[place] = text[8:] if own else f"{heading} is {text} ({table.name})"

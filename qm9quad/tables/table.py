@@ -36,7 +36,7 @@ def split_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
-def plain(heading: str) -> str:
+def normalize_heading(heading: str) -> str:
     """A heading as it is compared: `Mol ID` is `mol_id`."""
     return re.sub(r"[\s_-]+", "_", heading.lstrip("# ").lower())
 
@@ -88,7 +88,7 @@ class Table:
 
     def find(self, names: Iterable[str]) -> list[int]:
         """The columns that have these names, in the order of the names."""
-        headings = [plain(heading) for heading in self.header]
+        headings = [normalize_heading(heading) for heading in self.header]
         return [headings.index(name) for name in names if name in headings]
 
     def subset(self, places: Sequence[int]) -> "Table":
@@ -169,7 +169,7 @@ def header_position(rows: Sequence[Sequence[Cell]], keys: Collection[str]) -> in
     widths = [sum(cell != "" for cell in row) for row in rows]
     for place, row in enumerate(rows):
         wide = widths[place] >= min(2, int(np.median(widths)))
-        if wide and any(plain(text_of(cell)) in keys for cell in row):
+        if wide and any(normalize_heading(text_of(cell)) in keys for cell in row):
             return place
     # An index column may have no heading, which leaves the header one short.
     enough = max(int(np.median(widths)) - 1, 2)

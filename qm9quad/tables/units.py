@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..errors import InputError
 from ..support.numerals import is_missing, parse_in_style
 from ..support.units import atomic_unit_of, by_quantity, factor, is_known
-from .table import Cell, Table, plain, split_unit, text_of
+from .table import Cell, Table, normalize_heading, split_unit, text_of
 
 WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d].*)")
 
@@ -38,7 +38,9 @@ def with_units_in_headings(table: Table, key: int) -> Table:
                 )
             columns[column][place] = value * (scale or 0) if value == value else ""
         header[column] = f"{name} [{target}]"
-    header = ["" if re.search(r"(^|_)units?$", plain(each)) else each for each in header]
+    header = [
+        "" if re.search(r"(^|_)units?$", normalize_heading(each)) else each for each in header
+    ]
     return replace(table, header=header, rows=list(zip(*columns, strict=True)))
 
 
@@ -57,7 +59,9 @@ def _split(cell: Cell, stated: str) -> tuple[Cell, str]:
 def _unit_row_folded(table: Table, key: int) -> Table:
     cells = [text_of(cell).strip("()[] ") for cell in table.rows[0]] if table.rows else []
     units = {at: cell for at, cell in enumerate(cells) if at != key and not is_missing(cell)}
-    units = {at: cell for at, cell in units.items() if "unit" not in plain(table.header[at])}
+    units = {
+        at: cell for at, cell in units.items() if "unit" not in normalize_heading(table.header[at])
+    }
     if not any(map(is_known, units.values())) or any(
         _is_number(_split(each, "")[0]) for each in units.values()
     ):
@@ -71,7 +75,7 @@ def _unit_row_folded(table: Table, key: int) -> Table:
 
 def _unit_columns(table: Table, key: int) -> dict[int, list[str]]:
     """For each column of values, the unit that another column gives each of its cells."""
-    names = [plain(split_unit(heading)[0]) for heading in table.header]
+    names = [normalize_heading(split_unit(heading)[0]) for heading in table.header]
     values = [
         at for at, name in enumerate(names) if at != key and not re.search(r"(^|_)units?$|^$", name)
     ]

@@ -11,7 +11,7 @@ from skmatter.sample_selection import FPS
 import qm9quad
 from qm9quad import Molecules, Recipe
 from qm9quad.descriptors.views.composition import element_counts
-from qm9quad.sampling.feature_space import space_of
+from qm9quad.sampling.feature_space import build_feature_space
 from qm9quad.sampling.settings import Settings
 from qm9quad.support.resources import Resources
 from scripts.accuracy.trials import PROPERTIES, RANDOM, gains, repeat, summed
@@ -36,12 +36,12 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 @cache
 def features(molecules: Molecules) -> np.ndarray:
-    space = space_of(molecules, Settings(Recipe()), None, N, Resources.of(workers=1))
+    space = build_feature_space(molecules, Settings(Recipe()), None, N, Resources.of(workers=1))
     return space.measure.rows.take(np.arange(len(molecules)))[:, : space.layout.feature_count]
 
 
 def on_atom_counts(molecules: Molecules, rng: np.random.Generator) -> tuple[Any, Any]:
-    counts = element_counts(molecules.structures, list(molecules.holders))
+    counts = element_counts(molecules.structures, list(molecules.rows_by_element))
     design = np.column_stack([np.ones(len(counts)), counts])
     rows = rng.choice(len(molecules), N, replace=False)
     return rows, design.mean(axis=0) @ np.linalg.pinv(design[rows])

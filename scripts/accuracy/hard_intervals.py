@@ -20,7 +20,7 @@ Case = tuple[Molecules, pd.DataFrame, dict[str, Any]]
 
 
 def equal_descriptors(qm9: Molecules, n: int) -> Case:
-    counts = element_counts(qm9.structures, list(qm9.holders))
+    counts = element_counts(qm9.structures, list(qm9.rows_by_element))
     return qm9, qm9.properties[LABELS], {"features": counts}
 
 

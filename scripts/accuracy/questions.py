@@ -32,7 +32,7 @@ Row = tuple[str, str, str, float, float, float, float]
 def groupings(molecules: Molecules, labels: pd.DataFrame) -> dict[str, tuple[Any, pd.Series]]:
     """What to pass as `by`, and who is in the group True."""
     structures, ids = molecules.structures, labels.index
-    shares = {z: len(rows) / len(ids) for z, rows in molecules.holders.items()}
+    shares = {z: len(rows) / len(ids) for z, rows in molecules.rows_by_element.items()}
     rare = min(shares, key=lambda z: abs(np.log(shares[z] / 0.02)))
     has = {z: pd.Series(structures.sums(structures.numbers[:] == z) > 0, ids) for z in (rare, 8)}
     # A family that no structure shows, and whose values differ: a noisy rank of the last label.

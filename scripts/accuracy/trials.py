@@ -40,7 +40,7 @@ def population(name: str, with_xtb: bool = False) -> Molecules:
         return qm9[np.sort(rest[20_000 * RANDOM.index(name) :][:20_000])]
     nitrogens = qm9.structures.sums(qm9.structures.numbers == 7)
     skewed = {
-        "nitrogen-rich": (nitrogens >= 3) | np.isin(np.arange(len(qm9)), qm9.holders[9]),
+        "nitrogen-rich": (nitrogens >= 3) | np.isin(np.arange(len(qm9)), qm9.rows_by_element[9]),
         "wide-gap": qm9.labels["gap"] > np.quantile(qm9.labels["gap"], 0.8),
     }
     if name in skewed:

@@ -34,8 +34,8 @@ def fitted(program: str, template: str, cubic: bool) -> dict[str, object]:
                 gzip.decompress(data) if source.suffix == ".gz" else data
             )
         run_jobs(Path(folder, "jobs"))
-        assert selection.jobs(program) == [], selection._values(None).failures
-        values = selection._values(None)
+        assert selection.jobs(program) == [], selection.gather_values(None).failures
+        values = selection.gather_values(None)
     volumes = [atoms.get_volume() for atoms in selection.molecules]
     volume, _, modulus = EquationOfState(volumes, Hartree * values.columns["energy"]).fit()
     side = (8 * volume / len(cells[0])) ** (1 / 3)

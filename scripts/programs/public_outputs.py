@@ -16,14 +16,14 @@ import pandas as pd
 from cclib.io import ccread
 from cclib.parser.utils import convertor
 
-from qm9quad.results.outputs.output import Output
+from qm9quad.results.outputs.output import ProgramOutput
 from qm9quad.results.outputs.registry import program_of, read_output
 from scripts.measuring import record
 
 FAILED = re.compile("cut off|not converge|ended with an error")
 
 
-def outcome(output: Output) -> str:
+def outcome(output: ProgramOutput) -> str:
     if not output.failure:
         return "read" if "energy" in output.values else "read, without an energy"
     if "no one energy" in output.failure:

@@ -25,7 +25,7 @@ def results(program: str, level: str) -> pd.DataFrame:
         selection.jobs(program, level_of_theory=level)
         run_jobs(Path(folder) / "jobs")
         assert selection.jobs(program) == [], f"{program} did not finish every job at {level}"
-        table = pd.DataFrame(selection._values(None).columns, index=selection.ids)
+        table = pd.DataFrame(selection.gather_values(None).columns, index=selection.ids)
     return table.assign(closed=selection.molecules.structures.multiplicities == 1)
 
 

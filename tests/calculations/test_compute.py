@@ -40,7 +40,7 @@ def test_a_crash_a_time_out_and_an_exception_spare_the_rest(tmp_path):
     assert status["a"] == "failed: crashed with exit code 3"
     assert status["b"] == "failed: timed out after 8 s"
     assert "ZeroDivisionError" in status["c"]
-    values = selection._values(None)
+    values = selection.gather_values(None)
     assert (values.finished, set(values.failures)) == (set("def"), set("abc"))
 
     assert selection.compute(count, timeout=8)["status"].equals(status)
@@ -134,7 +134,7 @@ def test_xtb_proxies_cope_with_failures_and_serve_another_sample(molecules, cach
     with pytest.warns(QuadratureWarning, match="xTB failed on 1 .*beyond xtb"):
         selection = qm9quad.select(mixed, 24, proxy="xtb")
     assert np.isfinite(selection.weights).all()
-    assert "xtb mu" in selection.record.basis.system.covariate_names
+    assert "xtb mu" in selection.record.design.system.covariate_names
     ran, tried = [], proxies._tried
     monkeypatch.setattr(proxies, "_tried", lambda *given: ran.append(given) or tried(*given))
     columns = proxies.proxy_values(molecules[30:43], calculator_for("xtb"), Resources.of())

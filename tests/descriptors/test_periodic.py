@@ -106,6 +106,9 @@ def test_ninety_elements_take_no_more_features_than_five():
         for cell, number in zip(cells, numbers, strict=True):
             cell.numbers[0] = number
         block, elements = block_of(*cells), tuple({17, *numbers})
-        return sum(view(elements)(block)[0].shape[1] for view in (shells.Shells, angles.Angles))
+        return sum(
+            view(elements)(block)[0].shape[1]
+            for view in (shells.RadialDistribution, angles.AngularDistribution)
+        )
 
     assert width(range(3, 93)) == width(range(3, 8))

@@ -21,7 +21,7 @@ def hits(molecules, values, n, **options):
 
 
 def test_equal_descriptors_are_not_equal_values(molecules):
-    counts = element_counts(molecules.structures, list(molecules.holders))
+    counts = element_counts(molecules.structures, list(molecules.rows_by_element))
     assert hits(molecules, molecules.properties["gap"], 128, features=counts) >= ENOUGH
 
 

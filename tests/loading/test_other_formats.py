@@ -21,7 +21,7 @@ from qm9quad import InputError, QuadratureWarning
 from qm9quad.loading import assembly
 from qm9quad.loading import batch_import as importing
 from qm9quad.loading.formats.sdf import split_sdf
-from qm9quad.molecules.read_options import Reading
+from qm9quad.molecules.read_options import ReadOptions
 
 
 def embedded(smiles, name):
@@ -107,8 +107,8 @@ def test_damage_to_one_sdf_record_neither_crashes_nor_goes_unreported(start, len
         + "\n$$$$\n"
         + sdf(THREE[2:])
     )
-    pieces = list(split_sdf(iter(text.split("\n")), "a.sdf", Reading()))
-    read = assembly.assemble(assembly.Batch(0, pieces), Reading(skip_bad=True))
+    pieces = list(split_sdf(iter(text.split("\n")), "a.sdf", ReadOptions()))
+    read = assembly.assemble(assembly.Batch(0, pieces), ReadOptions(skip_bad=True))
     assert (read.formulas[0], read.formulas[-1], len(read) + len(read.skipped)) == (
         "C2H6O",
         "CH3",

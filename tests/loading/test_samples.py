@@ -71,4 +71,4 @@ def test_incomplete_sdfs(samples, name, count):
         qm9quad.load(samples / "user" / name)
     read = qm9quad.load(samples / "user" / name, embed=True)
     assert len(read) == count
-    assert len(read.holders[1]) >= 0.95 * count
+    assert len(read.rows_by_element[1]) >= 0.95 * count

@@ -12,7 +12,7 @@ from qm9quad.loading.assembly import Batch, assemble
 from qm9quad.loading.formats.xyz import split_xyz
 from qm9quad.loading.parsing.atom_lines import parse_atom_lines
 from qm9quad.loading.parsing.extxyz_comment import CommentParser
-from qm9quad.molecules.read_options import Reading
+from qm9quad.molecules.read_options import ReadOptions
 
 FRAMES = [WATER.format(f'name="eau é{i}" gap=0.25e0 charge={i}') for i in range(3)]
 CLEAN = "".join(FRAMES)
@@ -128,7 +128,7 @@ def test_organic_molecules_without_hydrogens_get_a_warning(tmp_path):
 
 def parsed(text):
     return assemble(
-        Batch(0, list(split_xyz(iter(text.split("\n")), "a.xyz"))), Reading(skip_bad=True)
+        Batch(0, list(split_xyz(iter(text.split("\n")), "a.xyz"))), ReadOptions(skip_bad=True)
     )
 
 

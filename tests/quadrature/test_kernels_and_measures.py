@@ -63,7 +63,7 @@ def test_a_numerical_kernel_mean_is_within_its_stated_error_of_the_closed_form()
     exact = kq.build_rule(kq.Gaussian(1.0), normal, 20, rng=0)
     numeric = kq.build_rule(sk.RBF(1.0), normal, 20, rng=0)
     np.testing.assert_allclose(exact.nodes, numeric.nodes)
-    difference = np.abs(exact._system.kernel_means - numeric._system.kernel_means).max()
+    difference = np.abs(exact.system.kernel_means - numeric.system.kernel_means).max()
     assert exact.kernel_mean_error == 0 < difference < 5 * numeric.kernel_mean_error < 1e-3
 
 

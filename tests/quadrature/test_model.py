@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from qm9quad import quadrature as kq
-from qm9quad.quadrature.uncertainty.error_variance import Family, Landscape, Reference
-from qm9quad.quadrature.uncertainty.gaussian_process import Fitted, Nodes
+from qm9quad.quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
+from qm9quad.quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
 from qm9quad.quadrature.uncertainty.reml import Likelihood
 
 
@@ -13,9 +13,9 @@ def setting(size, n):
     points = np.random.default_rng(0).normal(size=(size, 4))
     kernel, measure = kq.Gaussian(3.0), kq.Empirical(points)
     rule = kq.build_rule(kernel, measure, n, rng=0, ridge=1e-3, covariates=kq.Covariates())
-    family = Family.of(kernel, {"first": (0, 2), "second": (2, 4)}, points)
-    landscape = Landscape(family, Reference.of(measure), np.zeros(0, int))
-    return points, rule, Nodes(rule._system, rule.nodes, landscape)
+    family = KernelFamily.of(kernel, {"first": (0, 2), "second": (2, 4)}, points)
+    error_model = ErrorModel(family, ReferenceSample.of(measure), np.zeros(0, int))
+    return points, rule, TrainingSet(rule.system, rule.nodes, error_model)
 
 
 @pytest.mark.parametrize(("size", "tolerance"), [(500, 1e-2), (3500, 0.5)], ids=["all", "sampled"])
@@ -23,8 +23,8 @@ def test_error_variances_are_sums_over_all_pairs(size, tolerance):
     points, rule, nodes = setting(size, 24)
     signed = np.full(size, -1 / size)
     signed[rule.indices] += rule.weights
-    exact = [signed @ matrix @ signed for matrix in nodes.landscape.family(points, points)]
-    found = nodes.landscape.error_variances(rule._system, rule.nodes)
+    exact = [signed @ matrix @ signed for matrix in nodes.error_model.family(points, points)]
+    found = nodes.error_model.error_variances(rule.system, rule.nodes)
     assert found == pytest.approx([*exact, signed @ signed], rel=tolerance, abs=1e-6)
 
 
@@ -42,7 +42,7 @@ def test_amplitudes_of_a_known_process_are_found():
 def test_the_view_that_matters_is_found_and_predicts():
     points, rule, nodes = setting(500, 100)
     values = np.sin(points[:, 0]) * points[:, 1]
-    fitted = Fitted.of(nodes, values[rule.indices])
+    fitted = GaussianProcess.of(nodes, values[rule.indices])
     assert fitted.shares["first"] > 0.9
     assert np.abs(fitted.predict(points)[0] - values).mean() < 0.1 * values.std()
 

@@ -92,11 +92,11 @@ def test_a_folder_of_outputs(tmp_path):
     (tmp_path / "a.out").write_text(ORCA)
     (tmp_path / "d.out").write_text(ORCA[:-20])
     (tmp_path / "slurm-1.out").write_text("noise")
-    values = selection._values(tmp_path)
+    values = selection.gather_values(tmp_path)
     assert (values.finished, list(values.failures)) == ({"a"}, ["d"])
     shutil.copy(tmp_path / "a.out", tmp_path / "d.out")
     with pytest.raises(InputError, match="has the formula H2O, but d is H3N"):
-        selection._values(tmp_path)
+        selection.gather_values(tmp_path)
 
 
 def test_two_levels_are_never_averaged_unawares(tmp_path):

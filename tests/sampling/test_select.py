@@ -58,7 +58,9 @@ def test_threads_chunks_and_streaming_change_nothing(recipe, molecules, tmp_path
 def test_a_rare_element_is_among_the_nodes(molecules):
     mixed = qm9quad.load([*molecules[:400], molecule("CH3SH"), molecule("CH3Cl")])
     for seed in range(3):
-        assert set(qm9quad.select(mixed, 24, seed=seed).molecules.holders) == set(mixed.holders)
+        assert set(qm9quad.select(mixed, 24, seed=seed).molecules.rows_by_element) == set(
+            mixed.rows_by_element
+        )
 
 
 def test_a_small_n_says_which_constraints_are_dropped(molecules):

@@ -30,7 +30,7 @@ def five():
 
 def read(selection, path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return selection._values(path)
+    return selection.gather_values(path)
 
 
 def assert_gaps(values, expected=GAPS):

@@ -16,7 +16,7 @@ import numpy as np
 
 from ...molecules.structures import Array, Structures
 from ...support.cache import cached, digest
-from ...support.progress import say
+from ...support.progress import announce
 from . import loops
 from .dscribe_backend import dscribe_mbtr
 from .simd import LANES
@@ -66,7 +66,7 @@ class Response:
 @cache
 def _announce() -> None:
     """Once, however many terms a recipe has."""
-    say("Tabulating DScribe's terms, which is needed only once")
+    announce("Tabulating DScribe's terms, which is needed only once")
 
 
 @cache

@@ -36,7 +36,7 @@ LEGENDRE = _legendre()
 
 
 @dataclass(frozen=True)
-class Angles(View):
+class AngularDistribution(View):
     elements: tuple[int, ...]
     name: str = "angular distribution"
     components: int = 48

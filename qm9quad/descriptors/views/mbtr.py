@@ -34,7 +34,7 @@ class Mbtr(View):
     def of(
         cls, molecules: Molecules, terms: tuple[Term, ...], components: int, backend: str
     ) -> "Mbtr":
-        abundance = {number: len(rows) for number, rows in molecules.holders.items()}
+        abundance = {number: len(rows) for number, rows in molecules.rows_by_element.items()}
         responses, channels = list(map(response_of, terms)), len(abundance)
         while channels > 1 and sum(_widths(responses, channels)) > WIDEST:
             channels -= 1

@@ -30,7 +30,7 @@ def channels_of(elements: tuple[int, ...], most: int = FEW_ELEMENTS) -> Array:
 
 
 @dataclass(frozen=True)
-class Shells(View):
+class RadialDistribution(View):
     elements: tuple[int, ...]
     name: str = "radial distribution"
     components: int = 48

@@ -9,7 +9,7 @@ from .base import Block, View, nothing
 
 
 @dataclass(frozen=True)
-class OwnFeatures(View):
+class UserFeatures(View):
     name: str = "own features"
 
     def __call__(self, block: Block) -> tuple[Array, Array]:

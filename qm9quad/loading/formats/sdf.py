@@ -7,7 +7,7 @@ from itertools import chain
 from rdkit import Chem
 
 from ...molecules.elements import SYMBOLS, atomic_number
-from ...molecules.read_options import Reading
+from ...molecules.read_options import ReadOptions
 from ..parsing.formal_charges import quietly
 from ..parsing.rdkit_molecules import from_molecule
 from ..records import MOST_ATOMS, BadRecord, OneByOne, Piece, Record, load_of
@@ -17,7 +17,7 @@ TAG = re.compile(r">.*?<(.+)>")
 MOST_LINES = 100 * MOST_ATOMS
 
 
-def split_sdf(lines: Iterator[str], file: str, reading: Reading) -> Iterator[Piece]:
+def split_sdf(lines: Iterator[str], file: str, reading: ReadOptions) -> Iterator[Piece]:
     parser, start = OneByOne(_parse), 1
     body: list[str] = []
     for number, line in enumerate(chain(lines, ["$$$$"]), start=1):
@@ -30,7 +30,7 @@ def split_sdf(lines: Iterator[str], file: str, reading: Reading) -> Iterator[Pie
             body.append(line.rstrip())
 
 
-def _parse(content: tuple[list[str], Reading]) -> Record:
+def _parse(content: tuple[list[str], ReadOptions]) -> Record:
     lines, reading = content
     ends = [offset for offset, line in enumerate(lines) if line.strip() == "M  END"]
     marked = [i for i, line in enumerate(lines) if line.endswith(("V2000", "V3000"))]

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
 
 from ...errors import InputError, listing
-from ...molecules.read_options import Reading
+from ...molecules.read_options import ReadOptions
 from ...tables.files import delimited_tables
-from ...tables.table import Table, plain
+from ...tables.table import Table, normalize_heading
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
 from ..parsing.rdkit_molecules import from_smiles
 from ..records import OneByOne, Piece, load_of
@@ -17,17 +17,17 @@ PARSER = OneByOne(from_smiles)
 LINE = re.compile(r"(\S+(?: \|[^|]*\|)?)\s*([^\t]*)")
 
 
-def header_keys(reading: Reading) -> tuple[str, ...]:
-    return (plain(reading.smiles_column),) if reading.smiles_column else SMILES_FIELDS
+def header_keys(reading: ReadOptions) -> tuple[str, ...]:
+    return (normalize_heading(reading.smiles_column),) if reading.smiles_column else SMILES_FIELDS
 
 
 def split_smiles(
-    lines: Iterator[str], file: str, reading: Reading, note: Callable[[str], None]
+    lines: Iterator[str], file: str, reading: ReadOptions, note: Callable[[str], None]
 ) -> Iterator[Piece]:
     started, keys = False, set(header_keys(reading)) - {"smi"}
     for number, line in enumerate(lines, start=1):
         if not started and keys & set(re.split(r"[\s,;]+", line.lower())):
-            if not line.startswith("#") or plain(line).startswith("smiles"):
+            if not line.startswith("#") or normalize_heading(line).startswith("smiles"):
                 whole = chain([""] * (number - 1), [line.lstrip("# ")], lines)
                 yield from split_tables(delimited_tables(whole, file, keys), reading, note)
         elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
@@ -37,7 +37,7 @@ def split_smiles(
 
 
 def split_tables(
-    tables: Iterable[Table], reading: Reading, note: Callable[[str], None]
+    tables: Iterable[Table], reading: ReadOptions, note: Callable[[str], None]
 ) -> Iterator[Piece]:
     """`tables` are the parts of one, with the same header."""
     for table in tables:
@@ -61,6 +61,10 @@ def split_tables(
             yield Piece(table.name, line, PARSER, (smiles, fields, reading), load_of(reading))
 
 
-def _is_text(heading: str, reading: Reading) -> bool:
-    chosen = (plain(name) for name in (reading.id_column, reading.smiles_column) if name)
-    return plain(heading) in (*ROLES, *chosen) or bool(DATABASE_ID.fullmatch(plain(heading)))
+def _is_text(heading: str, reading: ReadOptions) -> bool:
+    chosen = (
+        normalize_heading(name) for name in (reading.id_column, reading.smiles_column) if name
+    )
+    return normalize_heading(heading) in (*ROLES, *chosen) or bool(
+        DATABASE_ID.fullmatch(normalize_heading(heading))
+    )

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...molecules.elements import SYMBOLS, atomic_number
-from ...molecules.read_options import Reading
+from ...molecules.read_options import ReadOptions
 from ...support.extras import require
 from ..records import BadRecord, OneByOne, Piece, Record, already_parsed, number_in
 from .ase_formats import from_atoms
@@ -22,7 +22,7 @@ BINARY = (".dcd", ".xtc", ".trr", ".nc", ".ncdf")
 TOPOLOGIES = (".pdb", ".gro", ".psf", ".prmtop", ".parm7")
 
 
-def split_lammps(lines: Iterator[str], file: str, reading: Reading) -> Iterator[Piece]:
+def split_lammps(lines: Iterator[str], file: str, reading: ReadOptions) -> Iterator[Piece]:
     parser, start, frame = OneByOne(_lammps_frame), 1, list[str]()
     types = _types(reading.types)
     for number, line in enumerate(chain(lines, ["ITEM: TIMESTEP"]), start=1):
@@ -103,7 +103,7 @@ def _xdatcar_frame(content: tuple[list[str], list[str]]) -> Record:
     return Record(np.repeat(symbols, counts), values[3:] @ cell, {}, cell=cell)
 
 
-def topology_of(path: Path, reading: Reading) -> Path:
+def topology_of(path: Path, reading: ReadOptions) -> Path:
     beside = (each for each in map(path.with_suffix, TOPOLOGIES) if each.is_file())
     if found := Path(reading.topology) if reading.topology else next(beside, None):
         return found
@@ -112,7 +112,7 @@ def topology_of(path: Path, reading: Reading) -> Path:
     )
 
 
-def split_binary(path: Path, reading: Reading) -> Iterator[Piece]:
+def split_binary(path: Path, reading: ReadOptions) -> Iterator[Piece]:
     require("mdtraj", f"{path}: reading {path.suffix}")
     import mdtraj
 

@@ -9,7 +9,7 @@ from ase.data import covalent_radii
 from rdkit import Chem
 from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
 
-from ...molecules.read_options import Reading
+from ...molecules.read_options import ReadOptions
 from ..charges import Origin, Statement
 from ..records import BadRecord, Record, check_size
 from .formal_charges import drawn_statement, quietly
@@ -21,7 +21,7 @@ MOST_ATOMS_TO_EMBED = 500
 FRAGMENT = ("only the largest fragment was kept, with its own charge",)
 
 
-def from_smiles(content: tuple[str, dict[str, Any], Reading]) -> Record:
+def from_smiles(content: tuple[str, dict[str, Any], ReadOptions]) -> Record:
     smiles, fields, reading = content
     with quietly():
         molecule = Chem.MolFromSmiles(smiles, sanitize=False) if len(smiles) < 10_000 else None
@@ -39,7 +39,7 @@ def from_smiles(content: tuple[str, dict[str, Any], Reading]) -> Record:
     return record
 
 
-def _parent(molecule: Any, reading: Reading) -> tuple[Any, bool]:
+def _parent(molecule: Any, reading: ReadOptions) -> tuple[Any, bool]:
     """The part with the most heavy atoms if that is wanted, and whether there were others."""
     if not reading.largest_fragment or len(Chem.GetMolFrags(molecule)) == 1:
         return molecule, False
@@ -48,7 +48,7 @@ def _parent(molecule: Any, reading: Reading) -> tuple[Any, bool]:
 
 
 def from_molecule(
-    molecule: Any, title: str, fields: dict[str, Any], reading: Reading, flagged_2d: bool
+    molecule: Any, title: str, fields: dict[str, Any], reading: ReadOptions, flagged_2d: bool
 ) -> Record:
     embed, whole = reading.embed, molecule
     check_size(molecule.GetNumAtoms())
@@ -125,7 +125,7 @@ def _sanitized(molecule: Any) -> Any:
     return molecule
 
 
-def from_drawing(drawing: str, reading: Reading) -> Record:
+def from_drawing(drawing: str, reading: ReadOptions) -> Record:
     """The record that was put off by `graphs_only`."""
     molecule = Chem.Mol(base64.b64decode(drawing[1:]))
     return from_molecule(molecule, "", {}, replace(reading, embed=True), drawing[0] == "1")

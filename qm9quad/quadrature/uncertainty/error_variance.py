@@ -15,31 +15,31 @@ import numpy as np
 from ..arrays import Array
 from ..finite import Empirical
 from ..kernels import Kernel, median_distance, squared_distances
-from ..weights import System
+from ..weights import WeightSystem
 
 REFERENCE_SAMPLE = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class Reference:
+class ReferenceSample:
     """A random sample that stands in for a finite set. Of a small set, it is the whole."""
 
     points: Array
     indices: Array
     masses: Array
     """Each point's own."""
-    stands_for: Array
+    design_weights: Array
     """The mass that each point stands for."""
 
     @classmethod
-    def of(cls, measure: Empirical, size: int = REFERENCE_SAMPLE) -> "Reference":
-        sample, stands_for = measure.distinct(size, np.random.default_rng(1))
+    def of(cls, measure: Empirical, size: int = REFERENCE_SAMPLE) -> "ReferenceSample":
+        sample, design_weights = measure.distinct(size, np.random.default_rng(1))
         masses = measure.masses[sample.indices]
-        return cls(sample.points.astype(np.float32), sample.indices, masses, stands_for)
+        return cls(sample.points.astype(np.float32), sample.indices, masses, design_weights)
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class KernelFamily:
     """The rule's own kernel, and a smooth and a rough one on each view of a point."""
 
     kernel: Kernel
@@ -47,7 +47,9 @@ class Family:
     """By name: where a view's columns start and stop, and its median distance."""
 
     @classmethod
-    def of(cls, kernel: Kernel, columns: dict[str, tuple[int, int]], sample: Array) -> "Family":
+    def of(
+        cls, kernel: Kernel, columns: dict[str, tuple[int, int]], sample: Array
+    ) -> "KernelFamily":
         return cls(
             kernel,
             {k: (a, b, median_distance(sample[:300, a:b])) for k, (a, b) in columns.items()},
@@ -70,18 +72,18 @@ class Family:
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class ErrorModel:
     """A finite set as its reference sample shows it, through a family of kernels."""
 
-    family: Family
-    reference: Reference
+    family: KernelFamily
+    reference: ReferenceSample
     covariates: Array
     """The columns of a point that hold its covariates."""
 
     @cached_property
     def energies(self) -> Array:
         """Each kernel's sum over all pairs of the sample."""
-        points, masses = self.reference.points, self.reference.stands_for
+        points, masses = self.reference.points, self.reference.design_weights
         total = np.zeros(len(self.family.owners))
         for start in range(0, len(points), 256):
             rows, stop = slice(start, start + 256), start + 256
@@ -91,19 +93,21 @@ class Landscape:
             ]
         return total
 
-    def without(self, indices: Array, total: float) -> "Landscape":
+    def without(self, indices: Array, total: float) -> "ErrorModel":
         """For the rest of the set, whose mass is `total`."""
         kept = ~np.isin(self.reference.indices, indices)
-        points, rows, masses, stands_for = (each[kept] for each in vars(self.reference).values())
-        scaled = stands_for * total / (stands_for.sum() or 1.0)
-        return replace(self, reference=Reference(points, rows, masses, scaled))
+        points, rows, masses, design_weights = (
+            each[kept] for each in vars(self.reference).values()
+        )
+        scaled = design_weights * total / (design_weights.sum() or 1.0)
+        return replace(self, reference=ReferenceSample(points, rows, masses, scaled))
 
     def with_constant(self, points: Array) -> Array:
         return np.column_stack([np.ones(len(points)), points[:, self.covariates]])
 
-    def error_variances(self, system: System, nodes: Array) -> Array:
+    def error_variances(self, system: WeightSystem, nodes: Array) -> Array:
         """Of the optimal weights' error, under each kernel and then under unit noise."""
-        points, masses = self.reference.points, self.reference.stands_for
+        points, masses = self.reference.points, self.reference.design_weights
         values = self.with_constant(points)
         across = self.family.kernel(nodes, points)
         # The weights that the sample would have, and its residuals' own variances to take out.

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array
-from ..weights import System
-from .error_variance import Landscape
+from ..weights import WeightSystem
+from .error_variance import ErrorModel
 from .reml import Likelihood, projected_inverse
 
 MOST_TO_FIT = 640
@@ -16,33 +16,35 @@ MOST_TO_FIT = 640
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class TrainingSet:
     """What the models of all functions that are known at the same nodes share."""
 
-    system: System
+    system: WeightSystem
     points: Array
-    landscape: Landscape
+    error_model: ErrorModel
 
     def trend(self, points: Array) -> Array:
         """The covariates that are exact. Their coefficients are left free."""
-        chosen = self.system.affordable if self.system.constrained else [0]
-        return self.system.standardized(self.landscape.with_constant(points))[0][:, chosen]
+        chosen = self.system.exact_covariates if self.system.constrained else [0]
+        return self.system.standardized(self.error_model.with_constant(points))[0][:, chosen]
 
     @cached_property
     def unmet(self) -> Array:
         """The other covariates. They make one more kernel, a linear one."""
         values = self.system.standardized()[0]
-        return np.setdiff1d(np.flatnonzero(np.ptp(values, axis=0) > 0), self.system.affordable)
+        return np.setdiff1d(
+            np.flatnonzero(np.ptp(values, axis=0) > 0), self.system.exact_covariates
+        )
 
     def linear(self, points: Array) -> Array:
-        values = self.system.standardized(self.landscape.with_constant(points))[0]
+        values = self.system.standardized(self.error_model.with_constant(points))[0]
         return values[:, self.unmet] / np.sqrt(max(len(self.unmet), 1))
 
     def kernel(self, amplitudes: Array, points: Array) -> Array:
         """The fitted kernel, without its noise, between these points and the nodes."""
         total = amplitudes[-2] * self.linear(points) @ self.linear(self.points).T
         for amplitude, each in zip(
-            amplitudes, self.landscape.family(points, self.points), strict=False
+            amplitudes, self.error_model.family(points, self.points), strict=False
         ):
             total += amplitude * each
         return total
@@ -55,10 +57,14 @@ class Nodes:
     def likelihood(self) -> Likelihood:
         points = self.points[self.fitted_rows]
         linear = self.linear(points)
-        matrices = [*self.landscape.family(points, points), linear @ linear.T, np.eye(len(points))]
+        matrices = [
+            *self.error_model.family(points, points),
+            linear @ linear.T,
+            np.eye(len(points)),
+        ]
         return Likelihood.of(np.array(matrices), self.trend(points))
 
-    def error_variances(self, system: System, landscape: Landscape) -> Array:
+    def error_variances(self, system: WeightSystem, error_model: ErrorModel) -> Array:
         """Under each kernel, for the integral that `system` and `landscape` describe."""
         values, integrals = (
             self.system.standardized(system.covariates)[0],
@@ -66,7 +72,7 @@ class Nodes:
         )
         wanted = self.system.standardized(integrals[None] / system.total)[0][0] * system.total
         missed = (system.optimal() @ values - wanted)[self.unmet]
-        variances = landscape.error_variances(system, self.points)
+        variances = error_model.error_variances(system, self.points)
         return np.insert(variances, -1, missed @ missed / max(len(missed), 1))
 
 
@@ -78,8 +84,8 @@ class Residuals(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Fitted:
-    nodes: Nodes
+class GaussianProcess:
+    nodes: TrainingSet
     values: Array
     amplitudes: Array
     """Of the family's kernels, the linear kernel and the noise."""
@@ -87,14 +93,14 @@ class Fitted:
     """The covariance of their logarithms."""
 
     @classmethod
-    def of(cls, nodes: Nodes, values: Array) -> "Fitted":
+    def of(cls, nodes: TrainingSet, values: Array) -> "GaussianProcess":
         return cls(nodes, values, *nodes.likelihood.fit(values[nodes.fitted_rows]))
 
     @property
     def shares(self) -> dict[str, float]:
         """How much of the variance about the trend each view explains, and how much is noise."""
         parts, shares = self.amplitudes * self.nodes.likelihood.sizes, dict[str, float]()
-        owners = [*self.nodes.landscape.family.owners, "all views", "noise"]
+        owners = [*self.nodes.error_model.family.owners, "all views", "noise"]
         for owner, part in zip(owners, (parts / parts.sum()).tolist(), strict=True):
             shares[owner] = shares.get(owner, 0.0) + part
         return shares
@@ -111,7 +117,7 @@ class Fitted:
     def _precision(self) -> Array:
         return projected_inverse(self._matrix(), self.nodes.trend(self.nodes.points))[0]
 
-    def on(self, values: Array) -> "Fitted":
+    def on(self, values: Array) -> "GaussianProcess":
         """The same model for other values. Residuals rescale an interval, so its size is free."""
         other = replace(self, values=values)
         vars(other)["_precision"] = self._precision

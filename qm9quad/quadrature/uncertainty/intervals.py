@@ -21,9 +21,9 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, serial_blas
-from ..weights import System
-from .error_variance import Landscape
-from .gaussian_process import Fitted, Nodes
+from ..weights import WeightSystem
+from .error_variance import ErrorModel
+from .gaussian_process import GaussianProcess, TrainingSet
 
 FEWEST_VALUES = 8
 # With this many values more than exact covariates, a fitted model is believed by half.
@@ -59,12 +59,12 @@ def student_quantile(freedom: float, level: float) -> float:
     return float(stdtrit(freedom, (1 + level) / 2))
 
 
-def fewest_values(system: System) -> int:
+def fewest_values(system: WeightSystem) -> int:
     count = len(system.kernel_means)
     return min(max(count, 1 if system.is_census else 2), FEWEST_VALUES)
 
 
-def estimate(system: System, values: Array, level: float) -> Estimate:
+def estimate(system: WeightSystem, values: Array, level: float) -> Estimate:
     """From one value a node, of which NaN marks a missing one."""
     if not 0 < level < 1:
         raise ValueError(f"level is {level}; it must lie between 0 and 1, such as 0.95")
@@ -91,9 +91,9 @@ def spread_over(found: Estimate, kept: Array) -> Estimate:
 class Estimator:
     """For one integral, from values at all of a system's nodes."""
 
-    system: System
-    nodes: Nodes | None = None
-    landscape: Landscape | None = None
+    system: WeightSystem
+    nodes: TrainingSet | None = None
+    error_model: ErrorModel | None = None
     """Of this integral, which may be over a part of the set that the model is for."""
     given: Array | None = None
     """The weights, if they need not be solved for."""
@@ -113,9 +113,9 @@ class Estimator:
     @cached_property
     def _error_variances(self) -> Array:
         assert self.nodes is not None
-        return self.nodes.error_variances(self.system, self.landscape or self.nodes.landscape)
+        return self.nodes.error_variances(self.system, self.error_model or self.nodes.error_model)
 
-    def fit(self, values: Array, like: Fitted | None = None) -> Fitted | None:
+    def fit(self, values: Array, like: GaussianProcess | None = None) -> GaussianProcess | None:
         """None where there is no landscape, or nothing left to fit once the trend is taken out.
 
         `like` lends its amplitudes.
@@ -130,9 +130,13 @@ class Estimator:
             )
         trend, some = self.nodes.likelihood.trend, values[self.nodes.fitted_rows] - values[0]
         left = some - trend @ (trend.T @ some)
-        return Fitted.of(self.nodes, values) if left @ left > 1e-24 * (some @ some) else None
+        return (
+            GaussianProcess.of(self.nodes, values) if left @ left > 1e-24 * (some @ some) else None
+        )
 
-    def estimate(self, values: Array, level: float, fitted: Fitted | None = None) -> Estimate:
+    def estimate(
+        self, values: Array, level: float, fitted: GaussianProcess | None = None
+    ) -> Estimate:
         system, count = self.system, len(values)
         mean = centre = float(self.weights @ values)
         shares = np.abs(self.weights) / (np.abs(self.weights).sum() or 1.0)
@@ -171,7 +175,7 @@ class Estimator:
         return self.precision @ (values - values.mean()) / usable
 
     def _variance(
-        self, residuals: Array, spread: float, fitted: Fitted | None
+        self, residuals: Array, spread: float, fitted: GaussianProcess | None
     ) -> tuple[float, float, float]:
         """The error's variance, its degrees of freedom, and its growth with the mean."""
         system, known = self.system, ~np.isnan(residuals)
@@ -207,7 +211,7 @@ class Estimator:
         self, variance: float, freedom: float, effects: Array
     ) -> tuple[float, float]:
         """Few values cannot tell noise from signal, so a share of the residuals counts as noise."""
-        spare = len(effects) - len(self.system.affordable)
+        spare = len(effects) - len(self.system.exact_covariates)
         doubt = 1 / (1 + (max(spare, 1) / DOUBTFUL) ** 3)
         variance += doubt * max(effects @ effects - variance, 0)
         variance = max(variance, LEAST_NOISE * (effects @ effects))

@@ -11,12 +11,14 @@ import numpy as np
 from ...calculations.level import Level, split_dispersion
 from ...support.constants import HARTREE_IN_EV
 from ...support.units import required_factor
-from .output import CUT_OFF, Output, last_number, last_text
+from .output import CUT_OFF, ProgramOutput, last_number, last_text
 
 
-def read_qchem(text: str) -> Output:
+def read_qchem(text: str) -> ProgramOutput:
     if "Thank you very much for using Q-Chem" not in text[-2000:]:
-        return Output("the SCF did not converge" if "SCF failed to conv" in text else CUT_OFF)
+        return ProgramOutput(
+            "the SCF did not converge" if "SCF failed to conv" in text else CUT_OFF
+        )
     solvent = last_text(text, r"(?im)^ *solvent_method[ =]+(\S+)").upper()
     name = last_text(text, r"(?im)^ *(?:solvent|solventname|dielectric) +(\S+)").lower()
     method = last_text(text, r"(?im)^ *(?:method|exchange)[ =]+(\S+)")
@@ -32,9 +34,9 @@ def read_qchem(text: str) -> Output:
     return output
 
 
-def read_nwchem(text: str) -> Output:
+def read_nwchem(text: str) -> ProgramOutput:
     if "Total times  cpu:" not in text[-2000:]:
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     solvent = last_text(text, r"dielectric constant -eps- += +(\S+)")
     method = last_text(text, r"(\S+) Method XC (?:Potential|Functional)")
     method += " with dispersion" * ("Dispersion correction" in text)
@@ -45,11 +47,11 @@ def read_nwchem(text: str) -> Output:
     return output
 
 
-def read_turbomole(text: str) -> Output:
+def read_turbomole(text: str) -> ProgramOutput:
     if not re.search(r": all done|ended normally", text[-3000:]):
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     if re.search("did not converge|ended abnormally", text):
-        return Output("the SCF did not converge")
+        return ProgramOutput("the SCF did not converge")
     solvent = last_text(text, r"epsilon: +(\S+)") if "COSMO" in text else ""
     output = _parsed(text, "Turbomole", solvent and f"epsilon {solvent} (COSMO)", "")
     if total := last_number(text, r"Final [\w()]+ energy +:|\| +total energy +="):
@@ -58,12 +60,12 @@ def read_turbomole(text: str) -> Output:
     return output
 
 
-def _parsed(text: str, program: str, solvent: str, named: str) -> Output:
+def _parsed(text: str, program: str, solvent: str, named: str) -> ProgramOutput:
     from cclib import parser
     from cclib.parser.utils import convertor
 
     reader = getattr(parser, program)(io.StringIO(text), loglevel=logging.CRITICAL)
-    output = Output()
+    output = ProgramOutput()
     try:
         found = vars(reader.parse())
     except (
@@ -76,7 +78,7 @@ def _parsed(text: str, program: str, solvent: str, named: str) -> Output:
         found["metadata"] = reader.metadata
         found["scfenergies"] = getattr(reader, "scfenergies", [])
     if "optdone" in found and not found["optdone"]:
-        return Output("the optimization did not converge")
+        return ProgramOutput("the optimization did not converge")
     output.relaxed = bool(found.get("optdone"))
     output.numbers = [int(number) for number in found.get("atomnos", ()) if number]
     with suppress(KeyError, IndexError):
@@ -96,7 +98,7 @@ def _parsed(text: str, program: str, solvent: str, named: str) -> Output:
     return output
 
 
-def _values(found: dict[str, Any], method: str, hartree: float, output: Output) -> None:
+def _values(found: dict[str, Any], method: str, hartree: float, output: ProgramOutput) -> None:
     key = {"CC": "ccenergies", "MP": "mpenergies"}.get(method[:2], "scfenergies")
     known = key != "scfenergies" or method in ("HF", "DFT", "")
     energies: Any = found.get(key, []) if known else []

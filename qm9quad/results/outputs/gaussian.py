@@ -9,7 +9,7 @@ from ...calculations.method_names import DISPERSIONS, known_method, known_solven
 from .output import (
     CUT_OFF,
     NUMBER,
-    Output,
+    ProgramOutput,
     cause_in,
     floats,
     last_number,
@@ -50,26 +50,26 @@ THERMOCHEMISTRY = {
 ATOM = re.compile(rf"^ +\d+ +(-?\d+) +(?:-?\d+ +)?{NUMBER} *{NUMBER} *{NUMBER} *$", re.MULTILINE)
 
 
-def read_gaussian(text: str) -> Output:
+def read_gaussian(text: str) -> ProgramOutput:
     # Each step of a job ends normally by itself, so only what follows the last such end counts.
     ends = text.split("Normal termination of Gaussian")
     if len(ends) == 1 or re.search(r"Link1:|\(Enter |SCF Done|Error term|Initial com", ends[-1]):
-        return Output(cause_in(ends[-1], FAULTS) or CUT_OFF)
+        return ProgramOutput(cause_in(ends[-1], FAULTS) or CUT_OFF)
     if "Optimization stopped" in last_part(text, "Optimization completed") or (
         "Optimization stopped" in text and "Optimization completed" not in text
     ):
-        return Output("the optimization did not converge")
+        return ProgramOutput("the optimization did not converge")
     routes = list(re.finditer(r"^ *-{3,}\n (#.*(?:\n (?!-{3}).*)*)\n *-{3,}", text, re.MULTILINE))
     # Steps that Gaussian adds by itself belong to the user's last route.
     own = [each for each in routes if "GENCHK" not in _joined(each[1])]
     if re.search(rf"\b(?:{COMPOSITE}) ?\(0 K\)", ends[-2]):
         own = [each for each in own if _keyword(_joined(each[1]), COMPOSITE)] or own
     if not own:
-        return Output("it has no route section, so its level of theory is unknown")
+        return ProgramOutput("it has no route section, so its level of theory is unknown")
     route, job = _joined(own[-1][1]), text[own[-1].start() :]
     if re.search(r"\b(IRC|SCAN|ADMP|BOMD)\b", route) or "Summary of Optimized Potential" in job:
-        return Output("it is a scan or a path, which has no one energy")
-    output = Output(relaxed="Optimization completed" in text)
+        return ProgramOutput("it is a scan or a path, which has no one energy")
+    output = ProgramOutput(relaxed="Optimization completed" in text)
     _structure(text, job, output)
     method = _energy(job, route, output)
     _properties(job, output)
@@ -85,7 +85,7 @@ def _joined(route: str) -> str:
     return route.replace("\n ", "").upper()
 
 
-def _structure(text: str, job: str, output: Output) -> None:
+def _structure(text: str, job: str, output: ProgramOutput) -> None:
     if state := re.search(r"Charge = *(-?\d+) +Multiplicity = *(\d+)", job):
         output.charge, output.multiplicity = map(int, state.groups())
     # The dipole is in the last orientation that is printed.
@@ -102,7 +102,7 @@ def _keyword(route: str, pattern: str) -> str:
     return match[1] if match else ""
 
 
-def _energy(job: str, route: str, output: Output) -> str:
+def _energy(job: str, route: str, output: ProgramOutput) -> str:
     """Sets the energy that the route asks for, and returns the method's name."""
     route = re.sub(r"=\(?T(?=[\s,)/]|$)|\(T,", "(T) ", route)
     if method := _keyword(route, COMPOSITE):
@@ -133,7 +133,7 @@ def _energy(job: str, route: str, output: Output) -> str:
     return method
 
 
-def _properties(job: str, output: Output) -> None:
+def _properties(job: str, output: ProgramOutput) -> None:
     dipole = floats(last_part(job, "Dipole moment (", "Tot=").rpartition("\n")[2])
     if len(dipole) == 3:
         output.set_dipole(dipole)

@@ -12,7 +12,7 @@ from ...support.units import required_factor
 from .output import (
     CUT_OFF,
     NUMBER,
-    Output,
+    ProgramOutput,
     cause_in,
     floats,
     last_number,
@@ -42,15 +42,15 @@ BASIS = re.compile(r"(MA-)?DEF2?-.*|.*CC-P.*|\d-\d.*G.*|STO-\dG|LANL.*|(AUG-)?PC
 DISPERSION = {"D3": "D3BJ", "D3BJ": "D3BJ", "D3ZERO": "D3", "D4": "D4", "D2": "D2"}
 
 
-def read_orca(text: str) -> Output:
+def read_orca(text: str) -> ProgramOutput:
     final = text[max(text.rfind("GEOMETRY OPTIMIZATION CYCLE"), 0) :]
     if cause := cause_in(final, FAULTS):
-        return Output(cause)
+        return ProgramOutput(cause)
     if "ORCA TERMINATED NORMALLY" not in text[-2000:]:
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     if re.search(r"RELAXED SURFACE SCAN STEP|TRAJECTORY STEP|> *!.*\b(?i:IRC|MD)\b", text):
-        return Output("it is a scan or a path, which has no one energy")
-    output = Output(relaxed="GEOMETRY OPTIMIZATION CYCLE" in text)
+        return ProgramOutput("it is a scan or a path, which has no one energy")
+    output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CYCLE" in text)
     _structure(text, output)
     given = "\n".join(re.findall(r"^\| *\d+>([^#\n]*)", text, re.MULTILINE)).upper()
     given = re.sub(r"%\s+", "%", re.split(r"\$NEW_JOB|NEW_?STEP", given)[-1])
@@ -76,7 +76,7 @@ def read_orca(text: str) -> Output:
     return output
 
 
-def _structure(text: str, output: Output) -> None:
+def _structure(text: str, output: ProgramOutput) -> None:
     block = last_part(text, "CARTESIAN COORDINATES (ANGSTROEM)", r"\n *\n")
     rows = re.findall(rf"^ *([A-Za-z]+)>? +{NUMBER} +{NUMBER} +{NUMBER}", block, re.MULTILINE)
     rows = [row for row in rows if row[0].upper() not in ("XX", "X", "DA", "Q")]
@@ -88,7 +88,7 @@ def _structure(text: str, output: Output) -> None:
         output.charge, output.multiplicity = int(charge), int(multiplicity)
 
 
-def _properties(job: str, output: Output) -> None:
+def _properties(job: str, output: ProgramOutput) -> None:
     output.values |= last_numbers(job, THERMOCHEMISTRY)
     if len(dipole := floats(last_text(job, r"Total Dipole Moment +:(.*)"))) == 3:
         origin = floats(last_text(job, r"(?:CENTER OF MASS|Position of the origin)(.*)"))

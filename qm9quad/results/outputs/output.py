@@ -14,7 +14,7 @@ NUMBER = r"(-?\d*\.\d+(?:[DEe][-+]?\d+)?)"
 
 
 @dataclass
-class Output:
+class ProgramOutput:
     failure: str = ""
     """Why the job gave no result. If set, the rest is empty."""
     label: str = ""

@@ -9,18 +9,18 @@ import numpy as np
 from ...calculations.level import Level
 from ...molecules.elements import atomic_number
 from ...support.constants import HARTREE_IN_EV
-from .output import CUT_OFF, NUMBER, Output, floats, last_number, last_part, last_text
+from .output import CUT_OFF, NUMBER, ProgramOutput, floats, last_number, last_part, last_text
 
 NOT_CONVERGED = "the SCF did not converge"
 
 
-def _by_ase(text: str, kind: str, program: str, level: Level) -> Output:
+def _by_ase(text: str, kind: str, program: str, level: Level) -> ProgramOutput:
     from ase.io import read
 
     stream = io.StringIO(text)
     stream.name = "OUTCAR"  # ASE looks beside it for constraints
     atoms = read(stream, index=-1, format=kind)
-    return Output(
+    return ProgramOutput(
         label=level.label(program),
         relaxed=level.relaxed,
         numbers=atoms.numbers.tolist(),
@@ -30,13 +30,13 @@ def _by_ase(text: str, kind: str, program: str, level: Level) -> Output:
     )
 
 
-def read_espresso(text: str) -> Output:
+def read_espresso(text: str) -> ProgramOutput:
     if "convergence NOT achieved" in text:
-        return Output(NOT_CONVERGED)
+        return ProgramOutput(NOT_CONVERGED)
     if "JOB DONE" not in text[-2000:]:
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     if "The maximum number of steps has been reached" in text:
-        return Output("the optimization did not converge")
+        return ProgramOutput("the optimization did not converge")
     functional = last_text(text, r"Exchange-correlation *= *(\S.*?) *(?:\(|\n)")
     cutoff = last_number(text, "kinetic-energy cutoff +=")
     level = Level(
@@ -47,17 +47,17 @@ def read_espresso(text: str) -> Output:
     return replace(output, values={"energy": (last_number(text, "\n! +total energy +=") or 0) / 2})
 
 
-def read_vasp(text: str) -> Output:
+def read_vasp(text: str) -> ProgramOutput:
     if "General timing and accounting" not in text:
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     steps, most = (
         last_text(text, each) for each in (r"Iteration +\d+\( *(\d+)", r"NELM += *(\d+)")
     )
     if "EDIFF was not reached" in last_part(text, "Iteration") or (steps == most != "1"):
-        return Output(NOT_CONVERGED)
+        return ProgramOutput(NOT_CONVERGED)
     moved = len(set(re.findall(r"Iteration +(\d+)\(", text))) > 1
     if moved and "reached required accuracy" not in text:
-        return Output("the optimization did not converge")
+        return ProgramOutput("the optimization did not converge")
     tags = (last_text(text, rf"{tag} *= *([\w.]+)") for tag in ("METAGGA", " GGA", "LEXCH"))
     functional = next((tag for tag in tags if tag not in ("", "F")), "")
     functional += "-hybrid" * (last_text(text, r"LHFCALC *= *(\w)") == "T")
@@ -65,15 +65,15 @@ def read_vasp(text: str) -> Output:
     return _by_ase(text, "vasp-out", "VASP", level)
 
 
-def read_cp2k(text: str) -> Output:
+def read_cp2k(text: str) -> ProgramOutput:
     """ASE has no reader for it."""
     if "SCF run NOT converged" in last_part(text, "SCF WAVEFUNCTION OPTIMIZATION"):
-        return Output(NOT_CONVERGED)
+        return ProgramOutput(NOT_CONVERGED)
     if "PROGRAM ENDED AT" not in text[-3000:]:
-        return Output(CUT_OFF)
+        return ProgramOutput(CUT_OFF)
     if "MAXIMUM NUMBER OF OPTIMIZATION STEPS" in text:
-        return Output("the optimization did not converge")
-    output = Output(relaxed="OPTIMIZATION COMPLETED" in text)
+        return ProgramOutput("the optimization did not converge")
+    output = ProgramOutput(relaxed="OPTIMIZATION COMPLETED" in text)
     method = "+".join(dict.fromkeys(re.findall(r"FUNCTIONAL\| (\S+):\n", text)))
     cutoff = last_number(text, r"Density cutoff \[a\.u\.\]:")
     level = Level(method, f"{2 * cutoff:g}Ry" if cutoff else "", relaxed=output.relaxed)

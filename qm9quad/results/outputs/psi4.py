@@ -10,7 +10,7 @@ from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from .output import (
     CUT_OFF,
     NUMBER,
-    Output,
+    ProgramOutput,
     cause_in,
     floats,
     last_number,
@@ -37,14 +37,14 @@ CALL = re.compile(
 )
 
 
-def read_psi4(text: str) -> Output:
+def read_psi4(text: str) -> ProgramOutput:
     if not re.search("(?i)Psi4 exiting successfully", text[-2000:]):
-        return Output(cause_in(text, FAULTS) or CUT_OFF)
+        return ProgramOutput(cause_in(text, FAULTS) or CUT_OFF)
     text = re.sub(r" +\n", "\n", text)
     given = "".join(re.findall(r"(?s)==> Input File <==\s+-{20,}(.*?)\n-{70,}", text)[:1])
     driver, arguments = (CALL.findall(given) or [("", "")])[-1]
     asked, _, basis = last_text(arguments, r"""^['"]([^'"]+)""").lower().partition("/")
-    output = Output(relaxed=bool(re.search("Optimization (is complete|complete)", text)))
+    output = ProgramOutput(relaxed=bool(re.search("Optimization (is complete|complete)", text)))
     output.lacking |= dict(re.findall(r"^qm9quad: no (\w+): (.*)", text, re.MULTILINE))
     # After finite differences, the last calculation is at a displaced geometry.
     displaced = re.search(
@@ -104,7 +104,7 @@ def _energy(text: str, asked: str, functional: str) -> tuple[float | None, bool]
     return energy, True
 
 
-def _structure(text: str, output: Output) -> None:
+def _structure(text: str, output: ProgramOutput) -> None:
     block = last_part(text, "Geometry (in ", r"(?<=\d)\n *\n")
     if state := re.match(r"(\w+)\), charge = (-?\d+), multiplicity = (\d+)", block):
         output.charge, output.multiplicity = int(state[2]), int(state[3])
@@ -115,7 +115,7 @@ def _structure(text: str, output: Output) -> None:
             output.positions = scale * np.array([row[1:] for row in rows], float)
 
 
-def _properties(text: str, output: Output) -> None:
+def _properties(text: str, output: ProgramOutput) -> None:
     # Psi4 1.6 changed the dipole's table, and its unit from debye to atomic units.
     old = floats(last_text(text, r" Dipole Moment: (?:\[D\]|\(Debye\))\n(.*)"))
     new = re.findall(rf"\n Dipole [XYZ] +: +\S+ +\S+ +{NUMBER}", text)[-3:]

@@ -10,7 +10,7 @@ from ...support.text import read_lines
 from .by_cclib import read_nwchem, read_qchem, read_turbomole
 from .gaussian import read_gaussian
 from .orca import read_orca
-from .output import Output
+from .output import ProgramOutput
 from .periodic import read_cp2k, read_espresso, read_vasp
 from .psi4 import read_psi4
 from .pyscf import read_pyscf
@@ -22,7 +22,7 @@ UNKNOWN = (
     "not an output of ORCA, Gaussian, Psi4, Q-Chem, NWChem, Turbomole, xtb, VASP, "
     "Quantum ESPRESSO, CP2K or a PySCF job"
 )
-BANNERS: dict[str, Callable[[str], Output]] = {
+BANNERS: dict[str, Callable[[str], ProgramOutput]] = {
     "O   R   C   A": read_orca,
     r"Entering Gaussian System|Gaussian, Inc\.|Gaussian \d\d: +\S+-G": read_gaussian,
     "(?i:Psi4): An Open-Source": read_psi4,
@@ -42,7 +42,7 @@ def _text(path: Path, most_lines: int | None = None) -> str:
         return "\n".join(islice(read_lines(stream, str(path), lambda _: None), most_lines)) + "\n"
 
 
-def program_of(path: Path) -> Callable[[str], Output] | None:
+def program_of(path: Path) -> Callable[[str], ProgramOutput] | None:
     try:
         start = _text(path, 500)
     except InputError:  # not text
@@ -52,14 +52,14 @@ def program_of(path: Path) -> Callable[[str], Output] | None:
     return min(starts, key=lambda pair: pair[0])[1] if starts else None
 
 
-def read_output(path: Path) -> Output:
+def read_output(path: Path) -> ProgramOutput:
     reader = program_of(path)
     if reader is None:
-        return Output(UNKNOWN if path.stat().st_size else "the output is empty")
+        return ProgramOutput(UNKNOWN if path.stat().st_size else "the output is empty")
     try:
         output = reader(_text(path))
     except Exception as error:  # cclib and ASE fail in many ways on what they do not expect
-        return Output(f"the output could not be read ({type(error).__name__}: {error})")
+        return ProgramOutput(f"the output could not be read ({type(error).__name__}: {error})")
     if output.failure or output.values:
         return output
-    return Output(f"it gives no value: {output.lacking.get('energy', 'it has no energy')}")
+    return ProgramOutput(f"it gives no value: {output.lacking.get('energy', 'it has no energy')}")

@@ -5,7 +5,16 @@ import re
 from ...calculations.level import Level
 from ...calculations.method_names import known_solvent
 from ...support.constants import E_BOHR_IN_DEBYE
-from .output import CUT_OFF, NUMBER, Output, cause_in, floats, last_numbers, last_part, last_text
+from .output import (
+    CUT_OFF,
+    NUMBER,
+    ProgramOutput,
+    cause_in,
+    floats,
+    last_numbers,
+    last_part,
+    last_text,
+)
 
 FAULTS = {
     "FAILED TO CONVERGE GEOMETRY": "the optimization did not converge",
@@ -20,10 +29,10 @@ VALUES = {
 }
 
 
-def read_xtb(text: str) -> Output:
+def read_xtb(text: str) -> ProgramOutput:
     if (cause := cause_in(text, FAULTS)) or "finished run on" not in text:
-        return Output(cause or CUT_OFF)
-    output = Output(relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text)
+        return ProgramOutput(cause or CUT_OFF)
+    output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text)
     output.values |= last_numbers(text, VALUES)
     for number, atoms in re.findall(
         r"\d+ +(\d+) [A-Za-z]+ +([\d,\s-]+?)(?=\n +\d+ +\d+ [A-Za-z]|\s*\Z)",

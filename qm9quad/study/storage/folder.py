@@ -10,13 +10,13 @@ import numpy as np
 
 from ...calculations.job import structure_key
 from ...errors import InputError, warn
-from ...inference.design import Basis
+from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
 from ...results.gather import OWN_COLUMNS, outputs_in
 from ...support.cache import digest
 from ...support.files import csv_text, replacing, write_text
 from ...tables.files import read_table_file
-from ...tables.table import plain
+from ...tables.table import normalize_heading
 from .hdf5 import read_state, write_state
 from .level_file import PLAN
 from .lock import locked
@@ -41,7 +41,7 @@ def check_free(folder: Path) -> None:
 
 def stamp_of(record: Record) -> str:
     """Differs between two selections."""
-    return digest(record.population.fingerprint, record.basis.molecules.ids)
+    return digest(record.population.fingerprint, record.design.molecules.ids)
 
 
 def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str] = ()) -> None:
@@ -65,8 +65,8 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
         table, structures, state = (
             stack.enter_context(replacing(folder / name)) for name in (TABLE, STRUCTURES, STATE)
         )
-        table.write_bytes(csv_text(table_of(record.basis)).encode())
-        structures.write_bytes(_extxyz(record.basis).encode())
+        table.write_bytes(csv_text(table_of(record.design)).encode())
+        structures.write_bytes(_extxyz(record.design).encode())
         write_state(record, state)
         _set_aside(folder, old, record)
         for name in (TABLE, STRUCTURES):
@@ -80,9 +80,9 @@ def _stored(folder: Path) -> Record | None:
         return None
 
 
-def table_of(basis: Basis) -> list[tuple[Any, ...]]:
-    molecules = basis.molecules
-    columns = {"id": molecules.ids, "weight": basis.weights.tolist()}
+def table_of(design: Design) -> list[tuple[Any, ...]]:
+    molecules = design.molecules
+    columns = {"id": molecules.ids, "weight": design.weights.tolist()}
     columns |= {"formula": molecules.formulas} | (
         {"smiles": molecules.smiles} if any(molecules.smiles) else {}
     )
@@ -108,7 +108,7 @@ def _is_edited(folder: Path) -> bool:
         return False
     except InputError:  # it is no longer the table that was written
         return True
-    return any(plain(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
+    return any(normalize_heading(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
 
 
 def _set_aside(folder: Path, old: Record | None, new: Record) -> None:
@@ -136,7 +136,7 @@ def _shares_its_structures(old: Record, new: Record) -> bool:
     if old.population.fingerprint == new.population.fingerprint:
         return True
     before, after = (
-        {atoms.info["id"]: structure_key(atoms) for atoms in each.basis.molecules}
+        {atoms.info["id"]: structure_key(atoms) for atoms in each.design.molecules}
         for each in (old, new)
     )
     shared = before.keys() & after.keys()
@@ -148,9 +148,9 @@ def unused(folder: Path, pattern: str) -> Path:
     return next(path for path in paths if not path.exists())
 
 
-def _extxyz(basis: Basis) -> str:
-    molecules, lines = basis.molecules, []
-    for row, weight in enumerate(basis.weights.tolist()):
+def _extxyz(design: Design) -> str:
+    molecules, lines = design.molecules, []
+    for row, weight in enumerate(design.weights.tolist()):
         numbers, positions, charge, multiplicity = molecules.structures.molecule(row)
         if np.isnan(positions).any():  # it could not be embedded
             continue
@@ -174,7 +174,7 @@ def read(folder: Path) -> Record:
     if any(folder.glob(".partial-*")):
         with suppress(InputError, OSError), locked(folder):  # in use, or read-only
             record = read_state(folder / STATE)
-            texts = {TABLE: csv_text(table_of(record.basis)), STRUCTURES: _extxyz(record.basis)}
+            texts = {TABLE: csv_text(table_of(record.design)), STRUCTURES: _extxyz(record.design)}
             for name, text in texts.items():
                 if not (folder / name).exists():
                     write_text(folder / name, text)

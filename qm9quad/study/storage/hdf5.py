@@ -9,36 +9,45 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError
-from ...inference.design import Basis
+from ...inference.design import Design
 from ...molecules.collection import Source
 from ...molecules.store import read_molecules, reading, write_molecules, writing
 from ...quadrature.arrays import serial_blas
-from ...quadrature.uncertainty.error_variance import Family, Landscape, Reference
-from ...quadrature.weights import System
+from ...quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
+from ...quadrature.weights import WeightSystem
 from ...sampling.settings import Settings
 from .population import Population
 from .record import Record
 
 FORMAT_VERSION = 2
+# Fields that the file knows by another name than the code does.
+STORED_NAMES = {"certainty": "aside", "design_weights": "stands_for"}
+FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
+
+
+def _renamed(values: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
+    return {names.get(key, key): value for key, value in values.items()}
 
 
 def write_state(record: Record, path: Path) -> None:
-    basis, source = record.basis, record.population.source
-    system = {each.name: getattr(basis.system, each.name) for each in fields(System)}
-    arrays = {"weights": basis.weights, "indices": basis.indices, "map": record.map}
+    design, source = record.design, record.population.source
+    system = {each.name: getattr(design.system, each.name) for each in fields(WeightSystem)}
+    system = _renamed(system, STORED_NAMES)
+    arrays = {"weights": design.weights, "indices": design.indices, "map": record.map}
     about: dict[str, Any] = {
         "settings": record.settings.to_json(),
         "population": asdict(record.population) | {"source": source and source.arguments()},
         "versions": record.versions,
         "inputs": record.inputs,
     }
-    if basis.landscape is not None and basis.points is not None:
+    if design.error_model is not None and design.points is not None:
         del system["kernel_matrix"]  # the points give it again, in far less room
-        arrays |= {"points": basis.points, "covariate_columns": basis.landscape.covariates}
+        arrays |= {"points": design.points, "covariate_columns": design.error_model.covariates}
         arrays |= {
-            f"reference/{key}": each for key, each in vars(basis.landscape.reference).items()
+            f"reference/{key}": each
+            for key, each in _renamed(vars(design.error_model.reference), STORED_NAMES).items()
         }
-        about["views"] = basis.landscape.family.views
+        about["views"] = design.error_model.family.views
     arrays |= {
         f"system/{key}": each for key, each in system.items() if isinstance(each, np.ndarray)
     }
@@ -46,14 +55,14 @@ def write_state(record: Record, path: Path) -> None:
     with writing(path) as file:
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=values.size > 0)
-        write_molecules(file.create_group("molecules"), [basis.molecules], fletcher32=True)
+        write_molecules(file.create_group("molecules"), [design.molecules], fletcher32=True)
         file.attrs.update({name: json.dumps(value) for name, value in about.items()})
         file.attrs.update(
             format_version=FORMAT_VERSION,
             bandwidth=record.bandwidth,
             stop_reason=record.stop_reason,
             worst_case_error=record.worst_case_error(),
-            included=basis.included,
+            included=design.included,
         )
 
 
@@ -82,27 +91,32 @@ def _record(file: Any) -> Record:
     source = population["source"] and Source.of(population["source"])
     population = Population(**population | {"source": source})
     system |= {name: values[:] for name, values in file["system"].items()}
-    points = landscape = None
+    system = _renamed(system, FIELD_NAMES)
+    points = error_model = None
     if "points" in file:
         points, views = file["points"][:], json.loads(file.attrs["views"])
         kernel = settings.recipe.kernel_on(max(stop for _, stop, _ in views.values()), bandwidth)
-        reference = Reference(**{name: values[:] for name, values in file["reference"].items()})
-        landscape = Landscape(Family(kernel, views), reference, file["covariate_columns"][:])
+        reference = ReferenceSample(
+            **_renamed({name: values[:] for name, values in file["reference"].items()}, FIELD_NAMES)
+        )
+        error_model = ErrorModel(
+            KernelFamily(kernel, views), reference, file["covariate_columns"][:]
+        )
         with serial_blas():
             system["kernel_matrix"] = kernel(points.astype(float), points.astype(float))
-    basis = Basis(
+    design = Design(
         molecules=read_molecules(file["molecules"]),
         weights=file["weights"][:],
         indices=file["indices"][:],
-        system=System(**system | {"covariate_names": tuple(system["covariate_names"])}),
+        system=WeightSystem(**system | {"covariate_names": tuple(system["covariate_names"])}),
         points=points,
-        landscape=landscape,
+        error_model=error_model,
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
     )
     return Record(
-        basis=basis,
+        design=design,
         settings=settings,
         population=population,
         bandwidth=bandwidth,
@@ -116,7 +130,7 @@ def _record(file: Any) -> Record:
 
 def _without_false_duplicates(record: Record) -> Record:
     """Version 1 gave a node the mass of all that had its descriptors, however coarse those were."""
-    settings, system, size = record.settings, record.basis.system, record.population.size
+    settings, system, size = record.settings, record.design.system, record.population.size
     if settings.features is None and settings.recipe.bonding:
         return record
     if settings.weight_column is None:
@@ -126,4 +140,4 @@ def _without_false_duplicates(record: Record) -> Record:
     if len(own) == size or (len(own) * 16 < size and record.stop_reason == "complete"):
         return record
     system = replace(system, own_masses=own, mass_squares=squares)
-    return replace(record, basis=replace(record.basis, system=system))
+    return replace(record, design=replace(record.design, system=system))

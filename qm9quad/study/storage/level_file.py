@@ -8,13 +8,13 @@ from typing import Any
 from ...calculations.level import DEFAULT_LEVEL
 from ...errors import InputError
 from ...support.files import write_text
-from ...support.progress import say
+from ...support.progress import announce
 
 PLAN, FORMAT_VERSION = "level.json", 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class CalculationSettings:
     level_of_theory: str = DEFAULT_LEVEL
     solvent: str | None = None
     optimize: bool = False
@@ -29,7 +29,7 @@ class Plan:
     """Of the results that it gives, or as much of that as is known."""
 
     @classmethod
-    def read(cls, folder: Path | None) -> "Plan":
+    def read(cls, folder: Path | None) -> "CalculationSettings":
         if folder is None or not (folder / PLAN).exists():
             return cls()
         try:
@@ -47,12 +47,12 @@ class Plan:
         stored = {"format_version": FORMAT_VERSION, **asdict(self)}
         write_text(folder / PLAN, json.dumps(stored, indent=2) + "\n")
 
-    def updated(self, program: str, **given: Any) -> "Plan":
+    def updated(self, program: str, **given: Any) -> "CalculationSettings":
         """With the options that were given. Naming a level starts afresh, but for the resources."""
         given = {name: value for name, value in given.items() if value not in (None, (), False)}
         plan = self if program == self.program else replace(self, template=None)
         if "level_of_theory" in given:
-            plan = Plan(cores=self.cores, job_memory=self.job_memory)
+            plan = CalculationSettings(cores=self.cores, job_memory=self.job_memory)
         elif self.program:
-            say(f"Going on as before, by {PLAN}; --level-of-theory starts afresh")
+            announce(f"Going on as before, by {PLAN}; --level-of-theory starts afresh")
         return replace(plan, program=program, **given)

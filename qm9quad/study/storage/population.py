@@ -42,4 +42,6 @@ class Population:
 def shares(molecules: Molecules, masses: Array) -> tuple[list[float], dict[str, float]]:
     """The weighted shares of each size, and of the molecules with each element."""
     sizes = np.bincount(np.diff(molecules.structures.offsets), masses).tolist()
-    return sizes, {SYMBOLS[z]: float(masses[rows].sum()) for z, rows in molecules.holders.items()}
+    return sizes, {
+        SYMBOLS[z]: float(masses[rows].sum()) for z, rows in molecules.rows_by_element.items()
+    }

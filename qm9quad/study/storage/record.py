@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...inference.design import Basis
+from ...inference.design import Design
 from ...molecules.structures import Array
 from ...sampling.settings import Settings
 from .population import Population
@@ -11,7 +11,7 @@ from .population import Population
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    basis: Basis
+    design: Design
     settings: Settings
     population: Population
     bandwidth: float
