@@ -120,7 +120,7 @@ def write_report(
     return target
 
 
-def infer(
+def _estimates(
     selection: Selection, found: Values, asked: Request, dataset: Any
 ) -> tuple[Estimates, str]:
     """With distributions if the data set is at hand, and else with the reason that it is not."""

@@ -102,8 +102,8 @@ def recorded(
     certainty = included * is_unrepresentative(space, np.array(start[:included], int), count)
     if certainty and not (old and old.design.certainty.any()):
         warn(
-            f"the {certainty:,} included molecules are unlike the set as a whole, so they stand for "
-            f"themselves alone, and the other {count - certainty:,} for the rest"
+            f"the {certainty:,} included molecules are unlike the set as a whole, so they stand "
+            f"for themselves alone, and the other {count - certainty:,} for the rest"
         )
     rule = choose(molecules, space, settings, count, start, certainty)
     assert rule.indices is not None
