@@ -11,24 +11,19 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from ..errors import InputError, listing, warn
+from ..errors import InputError, warn
 from ..molecules.collection import Molecules, Source
-from ..molecules.ids import IdIndex
 from ..molecules.read_options import DatasetOptions, ReadOptions, split_options
 from ..molecules.store import VERSION, open_store
-from ..molecules.structures import Texts
 from ..support.cache import cache_folder, cached, digest
 from ..support.files import PathLike
 from ..support.resources import Resources
-from ..tables.files import from_frame
-from ..tables.join import join, table_for
-from ..tables.table import normalize_heading
-from .fields import ROLES, STATE_FIELDS
+from .labels import with_labels
 from .qm9 import SAMPLE_STORE, fetch
 from .summary import doubts_about, fell_back_to_frames
 
 # Raise this when a reader would make something else of the same file.
-READERS = 3
+READERS = 4
 NAMED: dict[str, Callable[[], Path]] = {"qm9": fetch, "qm9-sample": lambda: SAMPLE_STORE}
 
 
@@ -76,7 +71,7 @@ def load(
         if fell_back_to_frames(molecules):
             warn(f"{path} names no structures, so the ids are frame_0, frame_1, ... in its order")
         if (side := Path(f"{path}.csv")).is_file():
-            molecules = _labelled(molecules, side)
+            molecules = with_labels(molecules, side)
         if frames:
             name, molecules = name + frames, _sliced(molecules, frames)
     else:
@@ -86,7 +81,7 @@ def load(
         for doubt in doubts_about(molecules, "the list", reading):
             warn(doubt)
     if labels is not None:
-        molecules = _labelled(molecules, labels)
+        molecules = with_labels(molecules, labels)
     if sample is not None:
         molecules = molecules.sample(sample, seed)
     if name is None:
@@ -157,28 +152,3 @@ def _from_path(path: Path, reading: ReadOptions, resources: Resources) -> Molecu
         )
 
     return open_store(cached(f"molecules/{key}.h5", build))
-
-
-def _labelled(molecules: Molecules, labels: Any) -> Molecules:
-    index = IdIndex.of(molecules)
-    if isinstance(labels, str | os.PathLike):
-        table = table_for(Path(labels), index)
-    else:
-        table = from_frame(labels, "labels")
-    joined = join(table, index, ignore=ROLES, lenient=True)
-    if joined.unknown:
-        warn(f"{table.name}: {len(joined.unknown):,} unknown ids: {listing(joined.unknown)}")
-    if any(normalize_heading(heading) in STATE_FIELDS for heading in table.header):
-        warn(f"{table.name}: charge and spin are taken from the structures, not from this table")
-    for fault in joined.spoiled.values():
-        warn(f"{fault}. Until then that column gives no estimate")
-
-    def updated(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
-        return {name: text for name, text in old.items() if name not in joined.columns} | new
-
-    return molecules.annotated(
-        labels=molecules.labels | joined.columns,
-        units=updated(molecules.units, joined.units),
-        spoiled=updated(molecules.spoiled, joined.spoiled),
-        categories=molecules.categories | {k: Texts.of(each) for k, each in joined.texts.items()},
-    )
