@@ -91,8 +91,8 @@ def test_workbooks_and_parquet(five, tmp_path):
     book.active["A7"].data_type = "s"
     book.save(tmp_path / "r.xlsx")
     FRAME.to_parquet(tmp_path / "r.parquet")
-    assert_gaps(five._values(tmp_path / "r.xlsx"))
-    assert_gaps(five._values(tmp_path / "r.parquet"))
+    assert_gaps(five.gather_values(tmp_path / "r.xlsx"))
+    assert_gaps(five.gather_values(tmp_path / "r.parquet"))
 
 
 @pytest.mark.parametrize("cell", ["", "NA", "failed", "#N/A", "nan"])
