@@ -1,1 +1,1 @@
-"""Files, text, tables, caching and parallel work: nothing here knows about molecules."""
+"""Helpers for files, text, units, caching and parallel work. None knows about molecules."""

@@ -1,69 +1,77 @@
-"""The cache on disk. An entry ends in its own checksum, and is rebuilt if that fails."""
+"""The cache on disk. Each entry ends with a CRC-32 checksum, and is rebuilt if that is wrong."""
 
 import hashlib
 import os
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
 from platformdirs import user_cache_path
 
 from ..errors import InputError, warn
 from .files import replacing
+from .locks import LockHeldError, exclusive_lock
 
 CHECKSUM_BYTES = 4
+BLOCK_BYTES = 2**17
 
 
 def cache_folder() -> Path:
+    """The folder that QM9QUAD_CACHE names, or else the platform's usual one."""
     chosen = os.environ.get("QM9QUAD_CACHE")
     return Path(chosen).expanduser().absolute() if chosen else user_cache_path("qm9quad")
 
 
 def digest(*parts: object) -> str:
-    """A key for things whose repr spells them out."""
+    """A cache key: a hash of the parts' `repr`, which must show their whole content."""
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
 def cached(name: str, build: Callable[[Path], None]) -> Path:
-    """The sound entry of this name. If there is none, one process builds it while others wait."""
+    """The path of the intact entry with this name.
+
+    If there is none, one process calls `build` with a path to write to, while the others wait.
+    """
     path = cache_folder() / name
     if is_sound(path):
         with suppress(OSError):  # a cache may be shared read-only
             path.touch()
         return path
-    with _locked(path):
+    with _building(path):
         if not is_sound(path):
             if path.exists():
                 warn(f"the cache entry {path} is damaged; rebuilding it")
-            for abandoned in path.parent.glob(f".partial-*-{path.name}"):  # left by a kill
-                abandoned.unlink()
             with sealing(path) as temporary:
                 build(temporary)
     return path
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    lock = FileLock(path.with_name(f".{path.name}.lock"))
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except OSError as error:
-        raise InputError(
-            f"{path.parent}: the cache cannot be written ({error.strerror}); "
-            "set QM9QUAD_CACHE to a folder that can"
-        ) from error
-    try:
+def _building(path: Path) -> Iterator[None]:
+    """Wait until no other process is building this entry, and remove what killed ones left."""
+    with ExitStack() as stack:
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(exclusive_lock(path.with_name(f".{path.name}.lock"), wait=True))
+        except LockHeldError:
+            # The holder may have died on another machine. Building without the lock is safe,
+            # since an entry appears by an atomic rename; at worst the work is done twice.
+            pass
+        except OSError as error:
+            raise InputError(
+                f"{path.parent}: the cache cannot be written ({error.strerror}); "
+                "set QM9QUAD_CACHE to a folder that can"
+            ) from error
+        else:
+            for abandoned in path.parent.glob(f".partial-*-{path.name}"):
+                abandoned.unlink(missing_ok=True)
         yield
-    finally:
-        lock.release()
 
 
 @contextmanager
 def sealing(path: Path) -> Iterator[Path]:
-    """Write an entry through a temporary path, then add its checksum."""
+    """Yield a temporary path to write an entry to, then append its checksum and rename it."""
     with replacing(path, durable=False) as temporary:
         yield temporary
         checksum = _checksum(temporary, temporary.stat().st_size)
@@ -72,6 +80,7 @@ def sealing(path: Path) -> Iterator[Path]:
 
 
 def is_sound(path: Path) -> bool:
+    """Whether the entry exists and its checksum matches its content."""
     try:
         size = path.stat().st_size - CHECKSUM_BYTES
         with path.open("rb") as file:
@@ -82,15 +91,16 @@ def is_sound(path: Path) -> bool:
 
 
 def _checksum(path: Path, size: int) -> bytes:
+    """The CRC-32 of the file's first `size` bytes."""
     value = 0
     with path.open("rb") as file:
-        for start in range(0, size, 2**17):
-            value = zlib.crc32(file.read(min(2**17, size - start)), value)
+        for start in range(0, size, BLOCK_BYTES):
+            value = zlib.crc32(file.read(min(BLOCK_BYTES, size - start)), value)
     return value.to_bytes(CHECKSUM_BYTES)
 
 
 def trim(folder: str, most_bytes: int) -> None:
-    """Delete the entries that were used longest ago, until the rest fit."""
+    """Delete a cache subfolder's least recently used entries, until the rest fit."""
     with suppress(OSError):  # another process may be trimming too
         entries = [(path.stat(), path) for path in (cache_folder() / folder).glob("[!.]*")]
         for status, path in sorted(entries, key=lambda entry: -entry[0].st_mtime):

@@ -1,23 +1,27 @@
-"""Mapping a function over items on dask.distributed."""
+"""Applying a function to many items on a dask.distributed cluster."""
 
 import operator
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from ..errors import InputError, warn
 from .extras import require
 
+if TYPE_CHECKING:
+    from distributed import Client
+
+Item = TypeVar("Item")
 T = TypeVar("T")
 
 SECONDS_TO_CONNECT = 5
 
 
 @contextmanager
-def connected(client: Any) -> Iterator[Any]:
-    """A Client for an address. A Client, or None, passes through."""
+def connected(client: "Client | str | None") -> Iterator["Client | None"]:
+    """Connect to a scheduler's address for the block. A Client or None is yielded as it is."""
     if not isinstance(client, str):
         yield client
         return
@@ -36,17 +40,20 @@ def connected(client: Any) -> Iterator[Any]:
 
 
 def cluster_map(
-    address: Any, function: Callable[[Any], T], items: Iterable[Any], ordered: bool
+    address: "Client | str", function: Callable[[Item], T], items: Iterable[Item], ordered: bool
 ) -> Iterator[T]:
+    """Yield function(item) for each item, keeping about four tasks queued for each thread."""
     import cloudpickle
 
     with connected(address) as client:
         from distributed import KilledWorker, as_completed
 
+        assert client is not None
         threads = sum(client.nthreads().values())
         if not threads:
             warn("the Dask scheduler has no workers yet; waiting for one (`dask worker ADDRESS`)")
-        # The function travels once, as a task. Unlike scattered data, that outlives a worker.
+        # Send the function once, as a task: Dask repeats a task if its worker dies, whereas
+        # scattered data would be lost.
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)
         futures = (client.submit(operator.call, shared, item, pure=False) for item in items)
         running = deque(islice(futures, 4 * max(threads, 4)))

@@ -1,4 +1,7 @@
-"""Writing files so that a kill or a full disk leaves the old version or the new, never a part."""
+"""Atomic file writes, and CSV whose text a spreadsheet does not run as formulas.
+
+A killed process or a full disk leaves the old version of a file or the new one, never a part.
+"""
 
 import csv
 import io
@@ -16,9 +19,9 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 @contextmanager
 def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` if the block succeeds.
+    """Yield a temporary path, which replaces `path` if the block succeeds.
 
-    `durable` also waits for the disk, which files that can be rebuilt do without.
+    With `durable`, the data are flushed to disk first. Files that can be rebuilt may skip that.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".partial-{uuid.uuid4().hex[:12]}-{path.name}")
@@ -29,6 +32,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
                 os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
+        # Name the file that the user knows, not the temporary one.
         if error.errno and (error.filename is None or Path(error.filename) == temporary):
             raise OSError(error.errno, os.strerror(error.errno), str(path)) from error
         raise
@@ -37,6 +41,7 @@ def replacing(path: Path, *, durable: bool = True) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write UTF-8 text atomically."""
     with replacing(path) as temporary:
         temporary.write_bytes(text.encode())
 
@@ -44,14 +49,19 @@ def write_text(path: Path, text: str) -> None:
 def csv_text(rows: Iterable[Sequence[object]]) -> str:
     """CSV in which text stays text when a spreadsheet opens it. NaN becomes a blank."""
     out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
-        [as_text(cell) if isinstance(cell, str) else cell if cell == cell else "" for cell in row]
-        for row in rows
-    )
+    csv.writer(out, lineterminator="\n").writerows(map(_csv_cell, row) for row in rows)
     return out.getvalue()
 
 
+def _csv_cell(value: object) -> object:
+    if isinstance(value, str):
+        return as_text(value)
+    is_nan = value != value
+    return "" if is_nan else value
+
+
 def as_text(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
     return f"'{cell}" if cell.lstrip("'").startswith(FORMULA_STARTS) else cell
 
 

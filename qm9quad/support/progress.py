@@ -15,12 +15,13 @@ SECONDS_BETWEEN_LOG_LINES = 15.0
 
 
 def announce(message: str) -> None:
+    """Print a line about the work, if progress is shown."""
     if shown.get():
         print(message, file=sys.stderr, flush=True)
 
 
 def track(items: Iterable[T], description: str, total: int | None = None) -> Iterator[T]:
-    """The items, with a bar on a terminal and an occasional line in a log."""
+    """Yield the items. Slow work gets a progress bar on a terminal, or occasional log lines."""
     remaining, last = iter(items), time.monotonic()
     for done, item in enumerate(remaining, start=1):
         yield item
