@@ -1,4 +1,9 @@
-"""Kernel quadrature: arrays in, a Rule out. No chemistry, files or printing.
+"""Kernel quadrature: estimate an integral by a weighted sum of values at a few chosen points.
+
+`build_rule` takes a kernel and a measure and returns a `Rule`, which holds those points (the
+nodes) and their weights. This package works on plain arrays: it knows no chemistry, reads no
+files and prints nothing. "The paper" is Epperly and Moreno, *Kernel Quadrature with Randomly
+Pivoted Cholesky* (NeurIPS 2023), whose notation is used throughout.
 
 >>> from qm9quad import quadrature as kq
 >>> rule = kq.build_rule(kq.PeriodicSobolev(smoothness=3), kq.UniformBox.unit(1), n=16, rng=0)
@@ -6,7 +11,7 @@
 1.0
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from .build import build_rule
 from .continuous import Domain, Normal, UniformBox
@@ -41,7 +46,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> "type[QuadratureSelector]":
     if name == "QuadratureSelector":  # scikit-learn takes a second to import
         from .selector import QuadratureSelector
 

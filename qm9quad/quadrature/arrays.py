@@ -1,4 +1,4 @@
-"""Array types and the small pieces of linear algebra that the engine shares."""
+"""The array type and the linear algebra helpers that the quadrature package shares."""
 
 from contextlib import AbstractContextManager
 from functools import cache
@@ -14,7 +14,7 @@ EPSILON = float(np.finfo(float).eps)
 
 
 def as_points(values: ArrayLike, name: str = "points") -> Array:
-    """Finite reals shaped (count, dimension). A flat array is read as points on a line."""
+    """Convert to a finite array of shape (count, dimension). A flat array is points on a line."""
     points = np.asarray(values)
     if points.dtype != np.float32:
         points = points.astype(float, copy=False)
@@ -34,14 +34,14 @@ def check_positive(name: str, value: float) -> None:
 
 
 def regularized(matrix: Array, ridge: float = 0.0) -> Array:
-    """K + (ridge + 10 eps tr K) I, the system of the paper's appendix."""
+    """Return K + (ridge + 10 eps tr K) I, the stabilized matrix of the paper's appendix."""
     shifted = np.array(matrix, dtype=float)
     shifted[np.diag_indices_from(shifted)] += ridge + 10 * EPSILON * np.trace(matrix)
     return shifted
 
 
 def cholesky(matrix: Array, ridge: float = 0.0) -> Array:
-    """The lower factor of the regularized matrix."""
+    """Return the lower Cholesky factor of `regularized(matrix, ridge)`."""
     try:
         # The transpose is in Fortran order, which LAPACK factors without a copy.
         shifted = regularized(matrix, ridge).T
@@ -53,18 +53,18 @@ def cholesky(matrix: Array, ridge: float = 0.0) -> Array:
 
 
 def forward(factor: Array, right: Array) -> Array:
-    """Solve a lower triangular system."""
+    """Solve a lower triangular system by forward substitution."""
     if len(factor) == 0:
         return np.zeros(right.shape)
     return scipy.linalg.solve_triangular(factor, right, lower=True, check_finite=False)
 
 
 def invert(factor: Array) -> Array:
-    """The inverse of a matrix from its lower Cholesky factor, which is overwritten."""
+    """Invert a matrix, given its lower Cholesky factor. The factor is overwritten."""
     inverse = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
     for row in range(len(inverse)):
         inverse[row, row:] = inverse[row:, row]
-    return inverse.T  # in C order, as the products are that get added to it
+    return inverse.T  # C order, to match the matrix products that callers add to it
 
 
 @cache
@@ -72,9 +72,9 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def serial_blas() -> AbstractContextManager[Any]:
-    """Hold BLAS to one thread, so that no rounding depends on the thread count.
+def serial_blas() -> AbstractContextManager[object]:
+    """Limit BLAS to one thread, so that rounding does not depend on the number of threads.
 
-    The engine gets its parallelism from running fixed blocks side by side instead.
+    The package runs in parallel by giving blocks of a fixed size to its own threads instead.
     """
     return _thread_pools().limit(limits=1, user_api="blas")

@@ -1,4 +1,4 @@
-"""From a kernel and a measure to a rule: choose nodes, refine them, weight them."""
+"""`build_rule`: choose the nodes, optionally refine them, and solve for their weights."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -17,9 +17,10 @@ from .samplers import METHODS, Method
 from .samplers.base import Draw, Request, Stop
 from .weights import WEIGHTINGS, WeightSystem
 
-# Stands in for a continuous measure where a method needs a finite set.
-CONTINUOUS_POOL = 8192
-REFINEMENT_POOL = 2048
+# A method that needs a finite set is given this many random draws from a continuous measure.
+CONTINUOUS_POOL_SIZE = 8192
+# Refinement looks for better nodes among this many random points.
+REFINEMENT_POOL_SIZE = 2048
 
 
 def build_rule(
@@ -40,56 +41,101 @@ def build_rule(
     resolution: float = 1e-13,
     identical: Callable[[int, int], bool] | None = None,
 ) -> Rule:
-    """A rule of up to n nodes for the integral of f g dmu, for f in the kernel's space.
+    """Build a quadrature rule of up to n nodes for the integral of f g dmu.
 
-    Args:
-        method: how to choose the nodes; one of METHODS.
-        rng: a seed or a generator.
-        g: a function of points or, on a finite set, one value a point. The default is 1.
-        kernel_mean: Tg as a function of points, if you know it.
-        weights: "optimal", "positive" or "equal". The default is the method's own.
-        ridge: added to the kernel matrix's diagonal, for functions that are partly noise.
-        covariates: make the weights exact for the constant and for these.
-        refine: exchange nodes for better ones after drawing them.
-        pool: let RPCholesky or greedy choose among this many random points, not among all.
-        include: nodes to start from and keep: rows of a finite set, or else points.
-        resolution: a residual below this share of k(x, x) counts as zero.
-        identical: whether two rows that the kernel cannot tell apart have equal values too.
-            The default is that they do.
+    The rule depends on the kernel, the measure mu and the fixed function g, but not on f. It is
+    accurate for every f that is smooth in the sense of the kernel.
+
+    Parameters
+    ----------
+    kernel : Kernel or callable
+        A positive definite kernel: a `Kernel`, a scikit-learn kernel, or a function of two
+        points or of two arrays of points.
+    measure : Empirical, UniformBox, Normal or Domain
+        The measure mu to integrate against.
+    n : int
+        The number of nodes. The rule has fewer if no further point adds information; see
+        `Rule.stop_reason`.
+    method : str, default "rpcholesky"
+        How to choose the nodes: "rpcholesky", "rpcholesky-optimized", "greedy", "iid",
+        "monte-carlo", "volume", "thinning" or "pwkq".
+    rng : int, sequence of int or numpy.random.Generator, optional
+        A seed or a random generator. By default each call gives a different rule.
+    g : callable or array_like, optional
+        A fixed factor of the integrand: a function of an array of points or, on a finite set,
+        one value for each point. The default is 1.
+    kernel_mean : callable, optional
+        The kernel mean Tg(s), the integral of k(s, x) g(x) dmu(x), as a function of an array of
+        points. By default it comes from a closed form or from numerical integration.
+    weights : {"optimal", "positive", "equal"}, optional
+        Which weights to use. "optimal" minimizes the worst-case error, and "positive" does so
+        among non-negative weights. The default is "optimal", except that "pwkq" uses positive
+        weights and "monte-carlo" uses its sampling weights.
+    ridge : float, default 0.0
+        A number added to the diagonal of the kernel matrix. It is the variance of the part of f
+        that is treated as independent noise.
+    covariates : Covariates, optional
+        Control variates. The weights then integrate the constant and these functions exactly.
+    refine : bool, default False
+        Whether to exchange the drawn nodes for others that lower the worst-case error. Only for
+        the RPCholesky methods and "greedy".
+    pool : int, optional
+        Choose the nodes among this many random points, instead of among all. Only for the
+        RPCholesky methods and "greedy". With `refine`, the default is the larger of 2,048 and 2n.
+    include : array_like, optional
+        Nodes that the rule must contain, which count towards n: row numbers for a finite set,
+        and points otherwise. Only for the RPCholesky methods and "greedy".
+    resolution : float, default 1e-13
+        A point whose residual variance, given the nodes, is below this fraction of k(x, x)
+        counts as fully explained and is never chosen.
+    identical : callable, optional
+        Only for a finite set. Given the numbers of two rows that the kernel cannot tell apart,
+        it returns whether f is equal on them too. By default it is assumed to be.
+
+    Returns
+    -------
+    Rule
+        The nodes, their weights, and methods to integrate and to estimate the error.
     """
-    _check(measure, n, method, weights, ridge, pool)
-    chosen = METHODS[method]
+    _check_options(measure, n, method, weights, ridge, pool)
+    if not 0 <= resolution < 1:
+        raise ValueError(f"resolution is {resolution}; it must be at least 0 and below 1")
+    if identical is not None and not isinstance(measure, Empirical):
+        raise ValueError("identical compares rows of a finite set; leave it out for this measure")
+    if covariates is not None and not isinstance(covariates, Covariates):
+        raise TypeError("covariates must be a Covariates; pass Covariates(names, function)")
+    sampler = METHODS[method]
     target = Target(as_kernel(kernel), measure, _checked_g(g, measure), kernel_mean)
-    start = _start(measure, include, n)
-    if not chosen.sequential and (len(start) or refine or pool):
+    start = _included_nodes(measure, include, n)
+    if not sampler.sequential and (len(start) or refine or pool):
         raise ValueError(f"include, refine and pool need rpcholesky or greedy, not {method}")
     if refine and pool is None:
-        pool = max(REFINEMENT_POOL, 2 * n)
-    if chosen.finite_only and pool is None and not isinstance(measure, Empirical):
-        pool = max(CONTINUOUS_POOL, 8 * n)
+        pool = max(REFINEMENT_POOL_SIZE, 2 * n)
+    if sampler.finite_only and pool is None and not isinstance(measure, Empirical):
+        pool = max(CONTINUOUS_POOL_SIZE, 8 * n)
     request = Request(target.kernel, measure, n, np.random.default_rng(rng), start, resolution)
     exact = covariates or Covariates()
 
     with serial_blas():
         if pool is None:
-            draw = chosen.sample(request)
-            field, rows = draw.nodes, np.arange(len(draw.nodes))
+            draw = sampler.sample(request)
+            candidates, rows = draw.nodes, np.arange(len(draw.nodes))
         else:
-            draw, field, rows = _sample_from_pool(chosen, request, pool)
+            draw, candidates, rows = _sample_from_pool(sampler, request, pool)
         if not len(rows):
             raise ValueError("k(x, x) is zero wherever the measure has mass; check the kernel")
         if not refine:
-            field, rows = field[rows], np.arange(len(rows))
-        integrals = target.integrate(field.points, exact)
+            candidates, rows = candidates[rows], np.arange(len(rows))
+        integrals = target.integrate(candidates.points, exact)
         if refine:
-            rows = _refined(request, target, field, rows, integrals, covariates, ridge)
-        nodes = field[rows]
+            rows = _refined(request, target, candidates, rows, integrals, covariates, ridge)
+        nodes = candidates[rows]
         own_masses, mass_squares = target.own_masses(
             nodes, resolution, draw.stop != Stop.COMPLETE, identical
         )
-        shares = (
-            np.full(len(rows), measure.mass / len(rows)) if draw.masses is None else draw.masses
-        )
+        sampling_weights = draw.masses
+        if sampling_weights is None:
+            sampling_weights = np.full(len(rows), measure.mass / len(rows))
         system = WeightSystem(
             kernel_matrix=target.kernel(nodes.points, nodes.points),
             kernel_means=integrals.kernel_means[rows],
@@ -101,8 +147,8 @@ def build_rule(
             covariate_names=("constant", *exact.names),
             constrained=covariates is not None,
             ridge=ridge,
-            weighting=weights or chosen.weighting,
-            sampling_weights=shares,
+            weighting=weights or sampler.weighting,
+            sampling_weights=sampling_weights,
             node_g=target.g_at(nodes),
         )
         solved = system.solve()
@@ -119,17 +165,17 @@ def build_rule(
         dropped_covariates=system.unmet(solved),
         notes=draw.notes,
         system=system,
-        _target=target,
+        target=target,
     )
 
 
-def _check(
+def _check_options(
     measure: Measure, n: int, method: str, weights: str | None, ridge: float, pool: int | None
 ) -> None:
     if not isinstance(measure, Measure):
         raise TypeError(f"measure is a {type(measure).__name__}; for an array X pass Empirical(X)")
     if not isinstance(n, int | np.integer) or n < 1:
-        raise ValueError(f"n is {n!r}; it must be a whole number from 1")
+        raise ValueError(f"n is {n!r}; it must be a whole number, 1 or more")
     if method not in METHODS:
         raise ValueError(f"method is {method!r}; choose from {', '.join(METHODS)}")
     if weights is not None and weights not in WEIGHTINGS:
@@ -147,13 +193,13 @@ def _checked_g(
         return g
     values = np.asarray(g, dtype=float)
     if not isinstance(measure, Empirical) or values.shape != (measure.size,):
-        raise ValueError("g must be a function of points, or one value a point of a finite set")
+        raise ValueError("g must be a function of points, or one value per point of a finite set")
     if not np.isfinite(values).all():
         raise ValueError(f"g is not finite at point {np.argmin(np.isfinite(values))}")
     return values
 
 
-def _start(measure: Measure, include: ArrayLike | None, n: int) -> Sample:
+def _included_nodes(measure: Measure, include: ArrayLike | None, n: int) -> Sample:
     given = np.asarray([] if include is None else include)
     if len(given) > n:
         raise ValueError(f"include has {len(given)} nodes, more than n = {n}; raise n")
@@ -166,44 +212,51 @@ def _start(measure: Measure, include: ArrayLike | None, n: int) -> Sample:
 
 
 def _sample_from_pool(method: Method, request: Request, size: int) -> tuple[Draw, Sample, Array]:
-    """The draw, the pool, and the nodes' rows in the pool."""
+    """Choose nodes within a random pool. Return the draw, the pool, and the nodes' rows in it."""
     start = request.start
     drawn, masses = request.measure.distinct(size, request.rng)
     new = (drawn.indices < 0) | ~np.isin(drawn.indices, start.indices)
-    field = Sample.join([start, drawn[new]])
+    candidates = Sample.join([start, drawn[new]])
     masses = np.append(np.full(len(start), masses.min()), masses[new])
-    finite = Empirical(field.points, masses, workers=request.measure.workers)
+    finite = Empirical(candidates.points, masses, workers=request.measure.workers)
     inner = method.sample(replace(request, measure=finite, start=finite.at(np.arange(len(start)))))
     rows = inner.nodes.indices
-    draw = replace(inner, nodes=field[rows], exact_law=False)
+    draw = replace(inner, nodes=candidates[rows], exact_law=False)
     if isinstance(request.measure, Empirical):
         draw = replace(draw, exact_law=len(drawn) == np.count_nonzero(request.measure.masses))
-        if draw.stop != Stop.COMPLETE and not draw.exact_law:  # the rest of the set may hold more
+        if draw.stop != Stop.COMPLETE and not draw.exact_law:
+            # The pool ran out of distinct points, so continue in the whole set.
             draw = replace(method.sample(replace(request, start=draw.nodes)), exact_law=False)
             extra = draw.nodes[len(rows) :]
-            rows = np.append(rows, len(field) + np.arange(len(extra)))
-            field = Sample.join([field, extra])
-    return draw, field, rows
+            rows = np.append(rows, len(candidates) + np.arange(len(extra)))
+            candidates = Sample.join([candidates, extra])
+    return draw, candidates, rows
 
 
 def _refined(
     request: Request,
     target: Target,
-    field: Sample,
+    candidates: Sample,
     rows: Array,
     integrals: Integrals,
     covariates: Covariates | None,
     ridge: float,
 ) -> Array:
-    linear, means = np.zeros((len(field), 0)), integrals.kernel_means
+    """Set up the objective of `refinement.refine`, and return the refined nodes' rows.
+
+    The covariates enter as an added linear kernel, a soft version of the weights' constraints.
+    """
+    linear, means = np.zeros((len(candidates), 0)), integrals.kernel_means
     if isinstance(target.measure, Empirical):
-        # A point that is heavier than the rest is worth its own noise too.
-        shares = target.weighted(target.measure)[field.indices]
+        # A point's noise is part of the integral in proportion to its mass, so computing a
+        # point with more than the usual mass removes more error.
+        shares = target.weighted(target.measure)[candidates.indices]
         means = means + ridge * (shares - np.median(shares))
     if covariates is not None:
-        values = covariates(field.points)
+        values = covariates(candidates.points)
         centre = np.append(0.0, values[:, 1:].mean(axis=0))
-        # Where a few points hold nearly all the mass, the spreads are far below the pool's.
+        # If a few points hold nearly all the mass, the standard deviations under the measure are
+        # tiny, and dividing by them would make the pool's covariates huge.
         spreads = np.maximum(integrals.spreads, 0.1 * values.std(axis=0))
         scale = np.where(np.ptp(values, axis=0) > 0, spreads, 0.0)
         scale = np.where(scale > 0, scale, 1.0) * np.sqrt(len(centre))
@@ -212,7 +265,7 @@ def _refined(
     fixed, rng = len(request.start), request.rng
     return refinement.refine(
         request.kernel,
-        field.points,
+        candidates.points,
         means,
         linear,
         rows,

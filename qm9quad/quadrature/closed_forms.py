@@ -1,4 +1,4 @@
-"""Kernel means Tg(x) and energies <g, Tg> that are known exactly, for g = 1."""
+"""Pairs of a kernel and a measure whose integrals are known in closed form, for g = 1."""
 
 import math
 from collections.abc import Callable
@@ -14,11 +14,14 @@ from .measures import Measure
 
 @dataclass(frozen=True)
 class ClosedForm:
+    """The kernel mean Tg as a function of points, and its own integral, the energy <g, Tg>."""
+
     mean: Callable[[Array], Array]
     energy: float
 
 
 def closed_form(kernel: Kernel, measure: Measure) -> ClosedForm | None:
+    """Return the closed form for this kernel and measure, or None if none is known."""
     match kernel, measure:
         case PeriodicSobolev(), UniformBox() as box if (box.sides % 1 == 0).all():
             return ClosedForm(lambda x: np.ones(len(x)), 1.0)

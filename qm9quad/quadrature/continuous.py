@@ -1,4 +1,4 @@
-"""Continuous measures: a box, a normal distribution, and any domain with a density."""
+"""Continuous measures: uniform on a box, normal, and any domain with a density."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -10,22 +10,47 @@ from numpy.typing import ArrayLike
 from .arrays import Array, check_positive
 from .measures import Measure, Sample
 
+# Numerical integrals are repeated with this many independent scramblings, to estimate their error.
 REPLICATES = 8
 
 
 class Continuous(Measure):
+    """A measure with a density. Integrals without a closed form use quasi-Monte Carlo."""
+
     integration_points: int = 2**17
 
     @abstractmethod
     def contains(self, points: Array) -> Array:
-        """Which points lie where the measure has mass."""
+        """Test which points lie in the support of the measure.
+
+        Parameters
+        ----------
+        points : numpy.ndarray of shape (count, dimension)
+            The points to test.
+
+        Returns
+        -------
+        numpy.ndarray of bool
+            True for each point where the density is positive.
+        """
 
     @abstractmethod
     def _from_unit_cube(self, uniform: Array) -> tuple[Array, Array]:
-        """Map points of the unit cube into space; also give the density each carries."""
+        """Map points of the unit cube into space. Also return each one's importance weight."""
 
     def project(self, points: Array) -> Array:
-        """The nearest points within the measure's bounding box."""
+        """Move points to the nearest place within the measure's bounding box, if it has one.
+
+        Parameters
+        ----------
+        points : numpy.ndarray of shape (count, dimension)
+            The points to move.
+
+        Returns
+        -------
+        numpy.ndarray of shape (count, dimension)
+            The moved points. Those that were inside the box are unchanged.
+        """
         return points
 
     def draw(self, count: int, rng: np.random.Generator) -> Sample:
@@ -33,7 +58,7 @@ class Continuous(Measure):
 
     @cached_property
     def cubatures(self) -> list[tuple[Array, Array]]:
-        """Independent scrambled Sobol rules (points, masses). Their spread is their error."""
+        """Independently scrambled Sobol rules for this measure, each as (points, masses)."""
         from scipy.stats.qmc import Sobol
 
         power = max(int(np.ceil(np.log2(self.integration_points / REPLICATES))), 1)
@@ -48,7 +73,15 @@ class Continuous(Measure):
 
 
 class UniformBox(Continuous):
-    """The uniform probability measure on the box from `lower` to `upper`."""
+    """The uniform probability measure on a box.
+
+    Parameters
+    ----------
+    lower : array_like of shape (dimension,)
+        The lower bound of each coordinate.
+    upper : array_like of shape (dimension,)
+        The upper bound of each coordinate.
+    """
 
     def __init__(self, lower: ArrayLike, upper: ArrayLike) -> None:
         corners = np.broadcast_arrays(np.atleast_1d(lower), np.atleast_1d(upper))
@@ -63,6 +96,18 @@ class UniformBox(Continuous):
 
     @classmethod
     def unit(cls, dimension: int) -> "UniformBox":
+        """Make the uniform measure on the unit cube.
+
+        Parameters
+        ----------
+        dimension : int
+            The number of coordinates.
+
+        Returns
+        -------
+        UniformBox
+            The box in which each coordinate runs from 0 to 1.
+        """
         return cls(np.zeros(dimension), np.ones(dimension))
 
     def contains(self, points: Array) -> Array:
@@ -76,7 +121,15 @@ class UniformBox(Continuous):
 
 
 class Normal(Continuous):
-    """The Gaussian measure. `covariance` is a matrix, its diagonal, or one variance."""
+    """A multivariate normal distribution.
+
+    Parameters
+    ----------
+    mean : array_like of shape (dimension,)
+        The mean.
+    covariance : array_like, default 1.0
+        The covariance matrix, its diagonal, or one variance for all coordinates.
+    """
 
     def __init__(self, mean: ArrayLike, covariance: ArrayLike = 1.0) -> None:
         self.mean = np.atleast_1d(np.asarray(mean, dtype=float))
@@ -102,10 +155,26 @@ class Normal(Continuous):
 
 
 class Domain(Continuous):
-    """density(x) dx on the part of a box where `contains` holds. It is not normalized.
+    """The measure density(x) dx on a region within a box. It is not normalized.
 
-    Both functions take an array of points. `density_bound` is an upper bound on the density
-    and `mass` its integral; each is found numerically unless given.
+    Parameters
+    ----------
+    lower : array_like of shape (dimension,)
+        The lower bounds of a box that encloses the region.
+    upper : array_like of shape (dimension,)
+        The upper bounds of that box.
+    contains : callable, optional
+        Takes an array of points, and returns True for those in the region. By default the region
+        is the whole box.
+    density : callable, optional
+        Takes an array of points in the region, and returns the density at each. The default is 1.
+    density_bound : float, optional
+        An upper bound on the density, for rejection sampling. The default is 1.25 times the
+        largest density at the integration points.
+    mass : float, optional
+        The integral of the density over the region. By default it is computed numerically.
+    integration_points : int, default 262144
+        The number of quasi-Monte Carlo points for numerical integrals.
     """
 
     def __init__(
@@ -132,7 +201,18 @@ class Domain(Continuous):
         check_positive("density_bound", self.density_bound)
 
     def density(self, points: Array) -> Array:
-        """The density, which is zero outside the domain."""
+        """Evaluate the density.
+
+        Parameters
+        ----------
+        points : numpy.ndarray of shape (count, dimension)
+            The points at which to evaluate it.
+
+        Returns
+        -------
+        numpy.ndarray of shape (count,)
+            The density, which is zero outside the region.
+        """
         inside = self.box.contains(points)
         if self._contains is not None and inside.any():
             inside[inside] = self._contains(points[inside])

@@ -1,10 +1,10 @@
-"""A finite set of points as a measure. It is only ever read by rows or in blocks."""
+"""`Empirical`: a finite set of points as a measure. The set is read by rows or in blocks."""
 
 import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar, runtime_checkable
+from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +14,8 @@ from .measures import Measure, Sample
 
 T = TypeVar("T")
 
-# Sums are taken block by block and in order, so they do not depend on who computes a block.
+# Rows per block. Sums are taken block by block and in order, so their rounding does not depend on
+# the number of threads or machines.
 BLOCK = 768
 
 
@@ -58,7 +59,17 @@ class _InMemory:
 
 
 class Empirical(Measure):
-    """The probability measure on the rows of `points`: uniform, or proportional to `masses`."""
+    """A probability measure on a finite set of points.
+
+    Parameters
+    ----------
+    points : array_like of shape (count, dimension)
+        One row per point. A flat array is read as points on a line.
+    masses : array_like of shape (count,), optional
+        The relative mass of each point, which is normalized to sum to 1. The default is uniform.
+    workers : int, optional
+        The number of threads for a pass over the points. The default is one per CPU.
+    """
 
     def __init__(
         self,
@@ -74,14 +85,26 @@ class Empirical(Measure):
         self.size, self.dimension = self.rows.shape
         given = np.ones(self.size) if masses is None else np.asarray(masses, dtype=float)
         if given.shape != (self.size,):
-            raise ValueError(f"masses has shape {given.shape}; give one for each of {self.size}")
+            raise ValueError(f"masses has shape {given.shape}; give one per point ({self.size})")
         if not (np.isfinite(given).all() and given.min() >= 0 and given.max() > 0):
             raise ValueError("masses must be finite, not negative, and not all zero")
         given = given / given.max()
         self.masses: Array = given / given.sum()
-        self.energies: dict[Any, float] = {}
+        self.energies: dict[str, float] = {}  # sums over all pairs, cached by the kernel's repr
 
     def at(self, indices: Array) -> Sample:
+        """Read points by their row numbers.
+
+        Parameters
+        ----------
+        indices : numpy.ndarray of int
+            The row numbers.
+
+        Returns
+        -------
+        Sample
+            The points, with their row numbers.
+        """
         indices = np.asarray(indices, dtype=np.int64)
         if len(indices) == 0:
             return self.empty()
@@ -91,12 +114,39 @@ class Empirical(Measure):
         return self.at(draw_indices(np.cumsum(self.masses), count, rng))
 
     def arrivals(self, rng: np.random.Generator) -> Array:
-        """When each point would first turn up in a stream of independent draws."""
+        """Draw the time at which each point first appears in a Poisson stream of random draws.
+
+        Sorting by these times gives a weighted sample without replacement (Efraimidis and
+        Spirakis 2006).
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        numpy.ndarray of shape (count,)
+            Exponential times, whose rates are the masses. A point without mass has infinity.
+        """
         with np.errstate(divide="ignore", over="ignore"):
             return rng.exponential(size=self.size) / self.masses
 
-    def stand_in_masses(self, indices: Array, until: float) -> Array:
-        """Horvitz-Thompson masses for the points that arrived before `until`."""
+    def design_weights(self, indices: Array, until: float) -> Array:
+        """Compute Horvitz-Thompson weights for the points that arrived before a given time.
+
+        Parameters
+        ----------
+        indices : numpy.ndarray of int
+            The row numbers of those points.
+        until : float
+            The time, on the scale of `arrivals`, at which sampling stopped.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each point's mass divided by its probability of being in the sample.
+        """
         return self.masses[indices] / -np.expm1(-self.masses[indices] * until)
 
     def distinct(self, count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
@@ -104,10 +154,10 @@ class Empirical(Measure):
         count = min(count, int(np.isfinite(times).sum()))
         first = np.argpartition(times, count)[: count + 1]
         first = first[np.argsort(times[first])]
-        masses = self.stand_in_masses(first[:-1], times[first[-1]])
+        masses = self.design_weights(first[:-1], times[first[-1]])
         return self.at(first[:-1]), masses / masses.sum()
 
 
 def draw_indices(cumulative: Array, count: int, rng: np.random.Generator) -> Array:
-    """Independent indices, given the running sum of their unnormalized probabilities."""
+    """Draw indices with replacement, given the running sum of their unnormalized probabilities."""
     return np.searchsorted(cumulative, (1 - rng.random(count)) * cumulative[-1])

@@ -1,7 +1,8 @@
-"""The integrals against g dmu that weights and errors need.
+"""The integrals against g dmu that a rule's weights and its worst-case error need.
 
-Weights need the kernel means Tg(s) = int k(s, x) g(x) dmu(x) at the nodes. The worst-case
-error also needs the energy <g, Tg>, a sum over all pairs, so that is kept apart.
+The weights need the kernel mean Tg(s) = int k(s, x) g(x) dmu(x) at each node, which takes one
+pass over a finite set. The worst-case error also needs the energy <g, Tg>. That is a sum over all
+pairs of points, so it is computed only on request.
 """
 
 from collections.abc import Callable, Sequence
@@ -17,20 +18,45 @@ from .finite import BLOCK, Empirical
 from .kernels import Kernel
 from .measures import Measure, Sample
 
+# The number of random points from which the energy is estimated, where it is not computed exactly.
 ENERGY_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
 class Covariates:
-    """Functions that the weights integrate exactly, after the constant, most important first.
+    """Control variates: functions that the weights must integrate exactly.
 
-    `values` maps points to an array with one column for each of `names`.
+    The constant function is always included, so `Covariates()` makes the weights sum to the
+    integral of g. Each constraint needs three nodes, and with too few the last are dropped.
+
+    Parameters
+    ----------
+    names : sequence of str, default ()
+        The names of the functions, the most important first.
+    values : callable, optional
+        Takes an array of points, and returns an array with one column for each name.
     """
 
     names: Sequence[str] = ()
     values: Callable[[Array], Array] | None = None
 
+    def __post_init__(self) -> None:
+        if len(self.names) and self.values is None:
+            raise ValueError(f"covariates {list(self.names)} have no values; give their function")
+
     def __call__(self, points: Array) -> Array:
+        """Evaluate the covariates.
+
+        Parameters
+        ----------
+        points : numpy.ndarray of shape (count, dimension)
+            The points at which to evaluate them.
+
+        Returns
+        -------
+        numpy.ndarray of shape (count, 1 + len(names))
+            A column of ones, and then one column for each name.
+        """
         table = np.ones((len(points), 1 + len(self.names)))
         if self.values is not None:
             values = np.asarray(self.values(points))
@@ -42,6 +68,8 @@ class Covariates:
 
 @dataclass(frozen=True)
 class Integrals:
+    """The results of one pass over the measure."""
+
     kernel_means: Array
     """Tg at each point."""
     covariates: Array
@@ -71,14 +99,14 @@ class Target:
         return closed_form(self.kernel, self.measure) if self.g is None else None
 
     def weighted(self, finite: Empirical) -> Array:
-        """g times the mass, at each point of a finite set."""
+        """Return g times the mass, for each point of a finite set."""
         if callable(self.g):
             g = np.concatenate(list(finite.rows.scan(partial(_evaluate, self.g))))
             return finite.masses * g
         return finite.masses if self.g is None else finite.masses * self.g
 
     def integrate(self, points: Array, covariates: Covariates) -> Integrals:
-        """Kernel means at the points and the covariates' integrals, in one pass."""
+        """Compute the kernel means at the points, and the covariates' integrals, in one pass."""
         known = self.kernel_mean or (self._closed_form.mean if self._closed_form else None)
         if known and self.g is None and not covariates.names:
             return Integrals(_evaluate(known, points), np.array([self.measure.mass]), np.zeros(1))
@@ -87,7 +115,7 @@ class Target:
         else:
             assert isinstance(self.measure, Empirical)
             sets = [(self.measure, 1.0)]
-        origin = covariates(points[:1])[0]  # keeps the variances from cancelling
+        origin = covariates(points[:1])[0]  # moments about this point do not lose digits
         visit = partial(
             _block_sums, self.kernel, points[:0] if known else points, covariates, origin
         )
@@ -111,10 +139,10 @@ class Target:
         exhausted: bool,
         identical: Callable[[int, int], bool] | None,
     ) -> tuple[Array, float]:
-        """Each node's own share of the integral, and the sum of all shares squared.
+        """Return each node's mass times g, and the sum of the squares of those over all points.
 
-        A node's share includes that of its duplicates. They take a pass to find, which is
-        made only where the nodes may be a large part of the set.
+        A node's mass includes that of its duplicates. Finding duplicates takes a pass over the set,
+        so it is done only if the nodes may be a large part of the set.
         """
         if not isinstance(self.measure, Empirical):
             return np.zeros(len(nodes)), 0.0
@@ -131,11 +159,11 @@ class Target:
         return own, float(own @ own + rest @ rest)
 
     def exact_energy(self) -> float | None:
-        """<g, Tg> in closed form or over all pairs of a finite set; None if neither applies."""
+        """Return <g, Tg> in closed form or over all pairs of a finite set, or else None."""
         if not isinstance(self.measure, Empirical):
             return self._closed_form.energy if self._closed_form else None
         key, known = repr(self.kernel), self.measure.energies
-        # Only a repr that spells out the whole kernel can stand for it.
+        # A repr with a memory address does not describe the kernel, so it cannot be a cache key.
         if self.g is not None or " at 0x" in key:
             return _all_pairs(self.kernel, self.measure, self.weighted(self.measure))
         if key not in known:
@@ -143,17 +171,17 @@ class Target:
         return known[key]
 
     def estimated_energy(self, nodes: Array, matrix: Array, kernel_means: Array) -> float:
-        """<g, Tg> as the part that the nodes' Nystrom kernel explains, plus a sampled rest.
+        """Estimate <g, Tg>, using the nodes' Nystrom approximation as a control variate.
 
-        The first part is exact. The rest is a U-statistic of the residual kernel over
-        ENERGY_SAMPLE draws, whose noise shrinks with the residual itself.
+        The Nystrom part is exact. The remainder is a U-statistic of the residual kernel over
+        ENERGY_SAMPLE draws, so its sampling error shrinks with the residual itself.
         """
         sample = self.measure.draw(ENERGY_SAMPLE, np.random.default_rng(0))
         g = self.g_at(sample) * self.measure.mass
         finite = Empirical(sample.points, workers=self.measure.workers)
 
         def sums(rows: Array, own: Array) -> Array:
-            """Of the Nystrom features, and then of the residual's diagonal."""
+            """Sum the Nystrom features and, in the last place, the residual kernel's diagonal."""
             features = forward(factor, self.kernel(rows, nodes).T)
             diagonal = self.kernel.diagonal(rows) - np.einsum("ij,ij->j", features, features)
             return np.append(features @ own, own**2 @ diagonal)
@@ -174,7 +202,7 @@ def _evaluate(function: Callable[[Array], Array], points: Array) -> Array:
 
 
 def _duplicated_node(kernel: Kernel, nodes: Array, resolution: float, rows: Array) -> Array:
-    """For each row, the node that the kernel cannot tell it from, or -1."""
+    """For each row, return the node that is identical to it under the kernel, or -1."""
     total = kernel.diagonal(rows)[:, None] + kernel.diagonal(nodes)
     apart = (1 - resolution) * total - 2 * kernel(rows, nodes)
     return np.where(apart.min(axis=1) <= 0, apart.argmin(axis=1), -1)
@@ -189,8 +217,9 @@ def _block_sums(
     masses: Array,
     weighted: Array,
 ) -> Array:
+    """Return one block's terms of the kernel means and of the covariates' integrals and moments."""
     tiles = range(0, len(points), 2048)
-    means = [kernel._sums(weighted, rows, points[start : start + 2048]) for start in tiles]
+    means = [kernel.weighted_sums(weighted, rows, points[start : start + 2048]) for start in tiles]
     values = covariates(rows)
     moments = masses @ (values - origin), masses @ np.square(values - origin)
     return np.concatenate([*means, weighted @ values, *moments])
@@ -200,10 +229,10 @@ def _all_pairs(kernel: Kernel, finite: Empirical, weighted: Array) -> float:
     """sum_ij weighted_i weighted_j k(x_i, x_j), from the blocks on and below the diagonal."""
 
     def strip(rows: Array, own: Array, places: Array) -> float:
-        total = kernel._sums(own, rows, rows) @ own
+        total = kernel.weighted_sums(own, rows, rows) @ own
         for start in range(0, places[0], BLOCK):
             block = np.arange(start, start + BLOCK)
-            total += 2 * kernel._sums(own, rows, take(block)) @ weighted[block]
+            total += 2 * kernel.weighted_sums(own, rows, take(block)) @ weighted[block]
         return float(total)
 
     take = finite.rows.take

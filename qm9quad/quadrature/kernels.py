@@ -5,19 +5,38 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points, check_positive
+from .docstrings import InheritsDocstrings
 
 
-class Kernel(ABC):
-    """Subclass this, or pass a callable or a scikit-learn kernel to `build_rule`."""
+class Kernel(InheritsDocstrings, ABC):
+    """The base class of positive definite kernels.
+
+    A subclass defines `__call__(x, y)`, which returns the matrix k(x_i, y_j) for two arrays of
+    points. `first * second` is the pointwise product of two kernels. `build_rule` also accepts a
+    scikit-learn kernel or a plain function.
+    """
 
     @abstractmethod
     def __call__(self, x: Array, y: Array) -> Array:
-        """The matrix k(x_i, y_j)."""
+        """Evaluate the kernel between two sets of points.
+
+        Parameters
+        ----------
+        x : numpy.ndarray of shape (rows, dimension)
+            The first set.
+        y : numpy.ndarray of shape (columns, dimension)
+            The second set.
+
+        Returns
+        -------
+        numpy.ndarray of shape (rows, columns)
+            The matrix k(x_i, y_j).
+        """
 
     @property
     def constant_diagonal(self) -> bool:
@@ -25,28 +44,57 @@ class Kernel(ABC):
         return False
 
     def diagonal(self, x: Array) -> Array:
-        """The values k(x_i, x_i)."""
+        """Evaluate the kernel between each point and itself.
+
+        Parameters
+        ----------
+        x : numpy.ndarray of shape (count, dimension)
+            The points.
+
+        Returns
+        -------
+        numpy.ndarray of shape (count,)
+            The values k(x_i, x_i).
+        """
         if self.constant_diagonal and len(x):
             return np.full(len(x), self(x[:1], x[:1])[0, 0])
         parts = np.array_split(x, len(x) // 64 + 1)
         return np.concatenate([self(part, part).diagonal() for part in parts])
 
-    def _sums(self, weights: Array, x: Array, y: Array) -> Array:
-        """sum_i weights_i k(x_i, y_j), which is most of a pass over a large set."""
+    def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
+        """Compute `weights @ kernel(x, y)`, which a subclass may do faster.
+
+        Most of the time of a pass over a large set is spent here.
+
+        Parameters
+        ----------
+        weights : numpy.ndarray of shape (rows,)
+            One weight for each point of x.
+        x : numpy.ndarray of shape (rows, dimension)
+            The points to sum over.
+        y : numpy.ndarray of shape (columns, dimension)
+            The points at which to evaluate the sum.
+
+        Returns
+        -------
+        numpy.ndarray of shape (columns,)
+            For each j, the sum over i of weights_i k(x_i, y_j).
+        """
         return weights @ self(x, y)
 
     def __mul__(self, other: "KernelLike") -> "Product":
         return Product(self, as_kernel(other))
 
 
-KernelLike = Kernel | Callable[[Array, Array], Any]
+KernelLike = Kernel | Callable[[Array, Array], ArrayLike]
 
 
 def squared_distances(x: Array, y: Array, *, factor: float = 1.0, sharp: bool = True) -> Array:
-    """factor * |x_i - y_j|^2 by one matrix product.
+    """Return the matrix factor * |x_i - y_j|^2, computed by one matrix product.
 
-    The product cancels for close pairs. Those are summed directly if `sharp`, and also
-    whenever the points lie so far out that the error would show in a smooth kernel.
+    That product loses digits for pairs that are close together. Those pairs are recomputed
+    directly if `sharp`, which a kernel with a cusp at zero needs, and also whenever the points
+    are so spread out that the error would show in a smooth kernel.
     """
     if len(x) == 0 or len(y) == 0:
         return np.zeros((len(x), len(y)))
@@ -57,12 +105,12 @@ def squared_distances(x: Array, y: Array, *, factor: float = 1.0, sharp: bool = 
     np.subtract(y, centre, out=right[:, :-2])
     left[:, -2] = np.einsum("ij,ij->i", left[:, :-2], left[:, :-2])
     right[:, -1] = np.einsum("ij,ij->i", right[:, :-2], right[:, :-2])
-    reach = abs(factor) * (left[:, -2].max() + right[:, -1].max())
+    largest = abs(factor) * (left[:, -2].max() + right[:, -1].max())
     right[:, :-2] *= -2 * factor
     right[:, -2:] *= factor
     out = left @ right.T
-    if sharp or reach > 32:
-        rows, columns = np.nonzero(np.abs(out) < 1e-6 * reach)
+    if sharp or largest > 32:
+        rows, columns = np.nonzero(np.abs(out) < 1e-6 * largest)
         for start in range(0, len(rows), 16384):
             i, j = rows[start : start + 16384], columns[start : start + 16384]
             out[i, j] = factor * np.square(np.subtract(x[i], y[j], dtype=float)).sum(axis=1)
@@ -70,17 +118,28 @@ def squared_distances(x: Array, y: Array, *, factor: float = 1.0, sharp: bool = 
 
 
 def median_distance(points: Array) -> float:
-    """The median heuristic. Pairs of equal points are left out; if all are equal, 1."""
+    """Compute the median distance between points, the usual choice of a kernel's bandwidth.
+
+    Parameters
+    ----------
+    points : array_like of shape (count, dimension)
+        The points. All pairs are formed, so pass a sample of a large set.
+
+    Returns
+    -------
+    float
+        The median Euclidean distance over pairs of different points, or 1 if all are equal.
+    """
     points = as_points(points)
     pairs = squared_distances(points, points)[np.triu_indices(len(points), 1)]
     pairs = pairs[pairs > 1e-12 * max(pairs.max(initial=0), 1e-12 * np.square(points).max())]
     return float(np.median(np.sqrt(pairs))) if len(pairs) else 1.0
 
 
-# Smaller matrices do not repay loading the compiler.
-WORTH_COMPILING = 2**17
-# A smaller share of the columns does not repay copying the others.
-WORTH_FACTORING = 0.15
+# For a smaller matrix, loading the compiled exponential takes longer than it saves.
+MIN_ENTRIES_TO_COMPILE = 2**17
+# Constant columns are factored out if they are this fraction of all. That costs a copy of the rest.
+MIN_SHARED_COLUMNS = 0.15
 
 
 @dataclass(frozen=True)
@@ -100,20 +159,26 @@ class _Radial(Kernel):
 
 @dataclass(frozen=True)
 class Gaussian(_Radial):
-    """exp(-r^2 / 2h^2), with r the Euclidean distance and h the bandwidth."""
+    """The Gaussian kernel exp(-r^2 / 2h^2), where r is the Euclidean distance.
+
+    Parameters
+    ----------
+    bandwidth : float, default 1.0
+        The length scale h, in the units of the coordinates.
+    """
 
     def __call__(self, x: Array, y: Array) -> Array:
         exponent = squared_distances(x, y, factor=-0.5 / self.bandwidth**2, sharp=False)
         return np.exp(exponent, out=exponent)
 
-    def _sums(self, weights: Array, x: Array, y: Array) -> Array:
-        if len(x) * len(y) < WORTH_COMPILING:
+    def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
+        if len(x) * len(y) < MIN_ENTRIES_TO_COMPILE:
             return weights @ self(x, y)
         from .exponential import exponentiate
 
-        # Columns that all of x shares, such as those of an element that it lacks, factor out.
+        # Columns that are constant within x, such as those of an absent element, factor out.
         shared, common = (x == x[0]).all(axis=0), np.ones(len(y))
-        if shared.mean() > WORTH_FACTORING:
+        if shared.mean() > MIN_SHARED_COLUMNS:
             common = self(x[:1, shared], y.compress(shared, axis=1))[0]
             x, y = x.compress(~shared, axis=1), y.compress(~shared, axis=1)
         matrix = squared_distances(x, y, factor=-0.5 / self.bandwidth**2, sharp=False)
@@ -123,7 +188,13 @@ class Gaussian(_Radial):
 
 @dataclass(frozen=True)
 class Laplace(_Radial):
-    """exp(-r / h), with r the Euclidean distance and h the bandwidth."""
+    """The Laplace (exponential) kernel exp(-r / h), where r is the Euclidean distance.
+
+    Parameters
+    ----------
+    bandwidth : float, default 1.0
+        The length scale h, in the units of the coordinates.
+    """
 
     def __call__(self, x: Array, y: Array) -> Array:
         return np.exp(-np.sqrt(squared_distances(x, y, factor=self.bandwidth**-2)))
@@ -135,7 +206,15 @@ MATERN_POLYNOMIALS = {0.5: (1.0,), 1.5: (1.0, 1.0), 2.5: (1.0, 1.0, 1 / 3)}
 
 @dataclass(frozen=True)
 class Matern(_Radial):
-    """The Matern kernel of order nu in t = sqrt(2 nu) r / h, as scikit-learn scales it."""
+    """The Matern kernel, a function of sqrt(2 nu) r / h as in scikit-learn.
+
+    Parameters
+    ----------
+    bandwidth : float, default 1.0
+        The length scale h, in the units of the coordinates.
+    nu : float, default 2.5
+        The smoothness, above 0 and at most 20. The orders 0.5, 1.5 and 2.5 are the fastest.
+    """
 
     nu: float = 2.5
 
@@ -157,13 +236,21 @@ class Matern(_Radial):
 
 @dataclass(frozen=True)
 class PeriodicSobolev(Kernel):
-    """The product over coordinates of 1 + 2 sum_m m^(-2s) cos(2 pi m (x - y)); s = smoothness."""
+    """The kernel of the periodic Sobolev space on the unit cube.
+
+    It is the product over the coordinates of 1 + 2 sum_m m^(-2s) cos(2 pi m (x - y)).
+
+    Parameters
+    ----------
+    smoothness : int, default 1
+        The number s of square-integrable derivatives in each coordinate.
+    """
 
     smoothness: int = 1
 
     def __post_init__(self) -> None:
         if self.smoothness != int(self.smoothness) or self.smoothness < 1:
-            raise ValueError(f"smoothness is {self.smoothness}; it must be a whole number from 1")
+            raise ValueError(f"smoothness is {self.smoothness}; give a whole number, 1 or more")
 
     @property
     def constant_diagonal(self) -> bool:
@@ -224,7 +311,15 @@ class Product(Kernel):
 
 @dataclass(frozen=True)
 class OnColumns(Kernel):
-    """A kernel that sees only some coordinates. Products of these are tensor products."""
+    """A kernel that uses only some of the coordinates. Products of these are tensor products.
+
+    Parameters
+    ----------
+    kernel : Kernel
+        The kernel to apply.
+    columns : slice or list of int
+        The coordinates to apply it to.
+    """
 
     kernel: Kernel
     columns: slice | list[int]
@@ -236,17 +331,17 @@ class OnColumns(Kernel):
     def __call__(self, x: Array, y: Array) -> Array:
         return self.kernel(x[:, self.columns], y[:, self.columns])
 
-    def _sums(self, weights: Array, x: Array, y: Array) -> Array:
-        return self.kernel._sums(weights, x[:, self.columns], y[:, self.columns])
+    def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
+        return self.kernel.weighted_sums(weights, x[:, self.columns], y[:, self.columns])
 
     def diagonal(self, x: Array) -> Array:
         return self.kernel.diagonal(x[:, self.columns])
 
 
 class _Wrapped(Kernel):
-    """A function of two arrays of points, or of two single points."""
+    """A user's function as a kernel. It may take two arrays of points, or two single points."""
 
-    def __init__(self, function: Callable[[Array, Array], Any]) -> None:
+    def __init__(self, function: Callable[[Array, Array], ArrayLike]) -> None:
         self.function = function
         self._takes_arrays: bool | None = None
 
@@ -269,7 +364,8 @@ class _Wrapped(Kernel):
         return values.reshape(len(x), len(y))
 
     def _gives_a_matrix(self, point: Array) -> bool:
-        # Counts that differ from each other and from the dimension cannot broadcast by luck.
+        # Probe with counts that differ from each other and from the dimension, so that a function
+        # of single points cannot return the right shape by broadcasting.
         shape = (point.shape[1] + 1, point.shape[1] + 2)
         try:
             return np.shape(self.function(*(point.repeat(size, 0) for size in shape))) == shape

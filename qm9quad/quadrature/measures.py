@@ -1,4 +1,4 @@
-"""What every measure offers the samplers: random points."""
+"""`Measure`, the interface through which samplers get random points, and their `Sample`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
+from .docstrings import InheritsDocstrings
 
 
 @dataclass(frozen=True)
 class Sample:
+    """Points that were drawn from a measure."""
+
     points: Array
     """Shaped (count, dimension)."""
     indices: Array
@@ -34,21 +37,56 @@ class Sample:
         return Sample(self.points[rows], self.indices[rows])
 
 
-class Measure(ABC):
-    """The paper's mu."""
+class Measure(InheritsDocstrings, ABC):
+    """The measure mu that a rule integrates against. Its total is `mass`."""
 
     dimension: int
     mass: float = 1.0
     workers: int | None = None
-    """Threads for passes over points in memory. The default is one a CPU."""
+    """Threads for passes over points in memory. The default is one per CPU."""
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Sample:
-        """Independent points from the normalized measure."""
+        """Draw independent points from the normalized measure.
+
+        Parameters
+        ----------
+        count : int
+            The number of points.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        Sample
+            The points and, for a finite set, their row numbers.
+        """
 
     def distinct(self, count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
-        """Points without replacement, in the order drawn, and the mass each stands for."""
+        """Draw points without replacement.
+
+        Parameters
+        ----------
+        count : int
+            The number of points. A finite set gives fewer if it has no more.
+        rng : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        sample : Sample
+            The points, in the order in which they were drawn.
+        design_weights : numpy.ndarray
+            The mass that each point represents. They sum to the measure's total.
+        """
         return self.draw(count, rng), np.full(count, self.mass / count)
 
     def empty(self) -> Sample:
+        """Make a sample without points.
+
+        Returns
+        -------
+        Sample
+            An empty sample of this measure's dimension.
+        """
         return Sample.of(np.empty((0, self.dimension)))

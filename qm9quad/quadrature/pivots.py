@@ -8,9 +8,10 @@ from .measures import Sample
 
 
 class Pivots:
-    """Up to `capacity` nodes S, and the residual kernel k - k_S that they leave.
+    """Up to `capacity` nodes S, and the residual kernel k - k_S, with k_S the Nystrom kernel.
 
-    A residual below `resolution` times k(x, x) counts as zero: S explains that point.
+    The residual at a point is k(x, x) - k_S(x, x), the variance of a Gaussian process at x given
+    its values at S. A residual below `resolution` times k(x, x) counts as zero.
     """
 
     def __init__(self, kernel: Kernel, start: Sample, capacity: int, resolution: float) -> None:
@@ -20,26 +21,28 @@ class Pivots:
         self.room = len(start)
         self._seen: set[bytes] = set()
         self.offer(start)
-        # Given nodes that the others explain stay in the rule, but out of the factor.
+        # A starting node with zero residual stays in the rule, but would make the factor singular.
         self._start, self._factored = start, len(self.nodes)
         self.room = capacity - len(start)
 
     @property
     def chosen(self) -> Sample:
+        """The starting nodes, followed by those that were accepted since."""
         return Sample.join([self._start, self.nodes[self._factored :]])
 
     def residual(self, points: Array) -> Array:
-        """The residual diagonal, with zero where it is below the resolution."""
+        """Return each point's residual, with zero where it is below the resolution."""
         rows, _, residual = self.screen(points, np.zeros(len(points)))
         out = np.zeros(len(points))
         out[rows] = residual
         return out
 
     def screen(self, points: Array, thresholds: Array) -> tuple[Array, Array, Array]:
-        """The rows whose residual exceeds their threshold, their L^-1 k(S, x), and residuals.
+        """Find the points whose residual exceeds their threshold.
 
-        The residual only falls as nodes are taken into account, so they are applied in growing
-        groups, and most proposals leave after meeting a few.
+        Return their rows, their vectors L^-1 k(S, x), and their residuals. Each node can only lower
+        a residual, so the nodes are applied in groups of growing size, and most points are rejected
+        after the first few.
         """
         residual = self.kernel.diagonal(points)
         floors = np.maximum(thresholds, self.resolution * residual)
@@ -58,9 +61,9 @@ class Pivots:
         return rows, solved, residual
 
     def offer(self, sample: Sample, thresholds: Array | None = None) -> Array:
-        """Take, in order, each point whose residual at its turn exceeds its threshold.
+        """Accept, in order, each point of the sample whose residual exceeds its threshold.
 
-        Returns the rows taken.
+        The residual accounts for the points accepted before it. Return the accepted rows.
         """
         if thresholds is None:
             thresholds = np.zeros(len(sample))
@@ -73,7 +76,7 @@ class Pivots:
         return np.concatenate(taken)
 
     def _eliminate(self, sample: Sample, solved: Array, thresholds: Array) -> list[int]:
-        """Cholesky on the sample's residual kernel matrix, skipping the rejected pivots."""
+        """Run Cholesky on the sample's residual kernel matrix, skipping the rejected pivots."""
         gram = self.kernel(sample.points, sample.points)
         floors = np.maximum(thresholds, self.resolution * gram.diagonal())
         gram -= solved @ solved.T

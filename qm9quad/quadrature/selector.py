@@ -1,6 +1,6 @@
-"""The finite case as a scikit-learn estimator."""
+"""`QuadratureSelector`: quadrature on a finite set, as a scikit-learn estimator."""
 
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,11 +15,33 @@ from .kernels import Gaussian, KernelLike, median_distance
 
 
 class QuadratureSelector(BaseEstimator):
-    """Select and weight rows of X so that weighted sums estimate means over all rows.
+    """Select and weight rows of X, so that weighted sums estimate means over all rows.
 
-    As in scikit-matter, `n_to_select` is a count or a fraction, and fitting sets
-    `selected_idx_`. It also sets `weights_` and `rule_`. The default kernel is Gaussian,
-    with the median heuristic.
+    The interface follows the sample selectors of scikit-matter.
+
+    Parameters
+    ----------
+    n_to_select : int or float, default 64
+        The number of rows to select or, as a float up to 1, their fraction.
+    kernel : Kernel or callable, optional
+        The default is a Gaussian kernel whose bandwidth is the median distance between rows.
+    method : str, default "rpcholesky"
+        How to choose the rows; see `build_rule`.
+    ridge : float, default 0.0
+        A number added to the diagonal of the kernel matrix, for values that are partly noise.
+    refine : bool, default False
+        Whether to exchange the drawn rows for others that lower the worst-case error.
+    random_state : int, numpy.random.Generator, numpy.random.RandomState or None, default 0
+        A seed or a random generator.
+
+    Attributes
+    ----------
+    selected_idx_ : numpy.ndarray of int
+        The numbers of the selected rows.
+    weights_ : numpy.ndarray
+        Their weights, in the same order.
+    rule_ : Rule
+        The whole quadrature rule.
     """
 
     def __init__(
@@ -30,7 +52,7 @@ class QuadratureSelector(BaseEstimator):
         method: str = "rpcholesky",
         ridge: float = 0.0,
         refine: bool = False,
-        random_state: Any = 0,
+        random_state: int | np.random.Generator | np.random.RandomState | None = 0,
     ) -> None:
         self.n_to_select = n_to_select
         self.kernel = kernel
@@ -40,14 +62,31 @@ class QuadratureSelector(BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: None = None, sample_weight: ArrayLike | None = None) -> Self:
-        """Choose the rows. `y` is ignored: labels never reach a selection."""
+        """Select the rows and compute their weights.
+
+        Parameters
+        ----------
+        X : array_like of shape (n_samples, n_features)
+            The rows to select from.
+        y : None
+            Not used, since the selection never depends on labels. Scikit-learn's pipelines pass it.
+        sample_weight : array_like of shape (n_samples,), optional
+            The relative weight of each row in the mean to be estimated. The default is uniform.
+
+        Returns
+        -------
+        QuadratureSelector
+            This selector, fitted.
+        """
         points = check_array(X, dtype=(np.float64, np.float32))
         seed = self.random_state
         if isinstance(seed, np.random.RandomState):
             seed = seed.randint(2**31 - 1)
         rng = np.random.default_rng(seed)
-        count: Any = self.n_to_select
-        if isinstance(count, float) and 0 < count <= 1:
+        count = self.n_to_select
+        if isinstance(count, float):
+            if not 0 < count <= 1:
+                raise ValueError(f"n_to_select is {count}; give an integer, or a fraction up to 1")
             count = max(int(count * len(points)), 1)
         kernel = self.kernel
         if kernel is None:
@@ -66,7 +105,18 @@ class QuadratureSelector(BaseEstimator):
         return self
 
     def get_support(self, indices: bool = False) -> Array:
-        """The selected rows as a mask or, in the order of `weights_`, as indices."""
+        """Return the selected rows.
+
+        Parameters
+        ----------
+        indices : bool, default False
+            Whether to return row numbers instead of a mask.
+
+        Returns
+        -------
+        numpy.ndarray
+            A Boolean mask over all rows, or the row numbers in the order of `weights_`.
+        """
         check_is_fitted(self)
         if indices:
             return self.selected_idx_

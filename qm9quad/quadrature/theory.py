@@ -11,12 +11,27 @@ from .arrays import check_positive
 def nodes_needed(
     eigenvalues: ArrayLike, error: float, *, g_norm: float = 1.0, tail: float = 0.0
 ) -> int:
-    """A number of nodes that guarantees a root mean square worst-case error of at most `error`.
+    """Compute a number of RPCholesky nodes that guarantees a given worst-case error.
 
-    `eigenvalues` are those of the kernel's integral operator, `tail` is the sum of any that
-    are not listed, and `g_norm` is the L2 norm of g. The paper's first theorem gives
-    E Err^2 <= delta |g|^2 t_r, with t_r the sum of the eigenvalues past the r-th, once
-    n >= r log(2 lambda_1 / (delta t_r)) + 2 / delta. This takes the best r.
+    The paper's first theorem gives E Err^2 <= delta |g|^2 t_r, where t_r is the sum of the
+    eigenvalues after the r-th, once n >= r log(2 lambda_1 / (delta t_r)) + 2 / delta. This
+    function takes the r that gives the smallest n.
+
+    Parameters
+    ----------
+    eigenvalues : array_like
+        The eigenvalues of the kernel's integral operator under the measure, in any order.
+    error : float
+        The largest acceptable root mean square of the worst-case error.
+    g_norm : float, default 1.0
+        The L2 norm of g.
+    tail : float, default 0.0
+        The sum of any eigenvalues that are not listed.
+
+    Returns
+    -------
+    int
+        A sufficient number of nodes. Far fewer are often enough in practice.
     """
     check_positive("error", error)
     check_positive("g_norm", g_norm)

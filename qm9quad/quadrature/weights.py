@@ -1,13 +1,14 @@
-"""Weights for given nodes.
+"""The weights of a quadrature rule, for given nodes.
 
 With K the nodes' kernel matrix, z their kernel means and C their covariates, the optimal
 weights minimize
 
     w'(K + ridge I)w - 2 w'(z + ridge m)    subject to    C'w = the covariates' integrals.
 
-Without ridge and covariates this is the paper's K w = Tg(S). The ridge treats what the
-kernel cannot explain as independent noise on each point. A point's noise is also part of the
-integral, with the point's own mass m, so a rule on all of a finite set is exact.
+Without a ridge and covariates this is the paper's K w = Tg(S). The constraints are those of a
+calibration estimator (Deville and Sarndal 1992), or of universal kriging. The ridge treats what
+the kernel cannot explain as independent noise on each point. A point's noise is also part of the
+integral, in proportion to the point's own mass m, so a rule on all of a finite set is exact.
 """
 
 from dataclasses import dataclass, replace
@@ -20,30 +21,31 @@ from .arrays import Array, cholesky, forward, invert
 
 WEIGHTINGS = ("optimal", "positive", "equal")
 
-# Fewer nodes than this for each constraint leave the weights wild.
+# With fewer nodes than this per constraint, the weights become large and of both signs.
 NODES_PER_CONSTRAINT = 3
-# Relative to a covariate's spread; above the rounding of covariates kept in single precision.
+# A constraint counts as met within this many standard deviations of its covariate. That is above
+# the rounding error of covariates that are stored in single precision.
 TOLERANCE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
 class WeightSystem:
-    """All that weighting needs, so that nodes can be re-weighted without the measure."""
+    """The equations that define the weights. They can be solved again without the measure."""
 
     kernel_matrix: Array
-    """(n, n)."""
+    """(n, n): the kernel between the nodes."""
     kernel_means: Array
-    """(n,): Tg at the nodes."""
+    """(n,): the kernel mean Tg at each node."""
     own_masses: Array
-    """(n,): each node's own share of the integral; zero under a continuous measure."""
+    """(n,): each node's mass in a finite set, times g. Zero under a continuous measure."""
     mass_squares: float
-    """The sum of those shares squared, over the whole measure."""
+    """The sum of the squares of those masses, over all points of the set."""
     covariates: Array
-    """(n, c), the constant first."""
+    """(n, c): the covariates at the nodes. The first column is the constant 1."""
     covariate_integrals: Array
-    """(c,)."""
+    """(c,): the integral of each covariate against g dmu."""
     covariate_spreads: Array
-    """(c,): standard deviations under the measure."""
+    """(c,): the standard deviation of each covariate under the measure."""
     covariate_names: tuple[str, ...]
     constrained: bool
     """Whether the weights must integrate the covariates exactly."""
@@ -51,13 +53,14 @@ class WeightSystem:
     weighting: str
     """One of WEIGHTINGS, or "sampling" for Monte Carlo's own weights."""
     sampling_weights: Array
-    """(n,): the mass that each node was drawn to stand for."""
+    """(n,): the design weights, that is, the mass that each node represents in a random sample."""
     node_g: Array
     """(n,): g at the nodes."""
     certainty: Array | None = None
-    """(n,): the nodes that stand for themselves alone."""
+    """(n,): marks the certainty stratum: nodes that are weighted by their own mass only."""
 
     def subset(self, kept: Array) -> "WeightSystem":
+        """Return the system for the same integral, using only the nodes in the mask `kept`."""
         if kept.all():
             return self
         shares = self.sampling_weights[kept]
@@ -73,7 +76,7 @@ class WeightSystem:
         )
 
     def without(self, known: Array) -> "WeightSystem":
-        """For what is left of the integral once these nodes have given their own shares."""
+        """Return the system for the rest of the set, without the nodes in the mask `known`."""
         masses = self.own_masses * known
         return replace(
             self,
@@ -94,7 +97,7 @@ class WeightSystem:
         return 0 < self.mass_squares <= self.own_masses @ self.own_masses * (1 + 1e-12)
 
     def standardized(self, values: Array | None = None) -> tuple[Array, Array]:
-        """Covariates, by default the nodes', and the integrals: centred, and in units of spread."""
+        """Centre and scale covariates (by default the nodes'), and their integrals to match."""
         centre = np.append(0.0, self.covariates[:, 1:].mean(axis=0))
         varies = self.covariate_spreads > 1e-9 * np.abs(self.covariates).max(axis=0)
         scale = np.where(varies, self.covariate_spreads, np.inf)
@@ -104,7 +107,11 @@ class WeightSystem:
 
     @cached_property
     def exact_covariates(self) -> list[int]:
-        """The independent covariates that the nodes can afford, the constant first."""
+        """The columns of the covariates that become constraints, starting with the constant.
+
+        They are taken in order, skipping any that depends linearly on earlier ones, for as long as
+        there are NODES_PER_CONSTRAINT nodes for each.
+        """
         values = self.standardized()[0]
         basis = np.empty((len(values), 0))
         chosen: list[int] = []
@@ -117,24 +124,25 @@ class WeightSystem:
         return chosen
 
     def constraints(self, values: Array | None = None) -> tuple[Array, Array]:
-        """Those columns of `standardized` that the weights are held to."""
+        """Return the columns of `standardized` that constrain the weights, and their integrals."""
         values, integrals = self.standardized(values)
         chosen = self.exact_covariates if self.constrained else []
         return values[:, chosen], integrals[chosen]
 
     def shortfalls(self, weights: Array) -> Array:
-        """By how many standard deviations the weights miss each required integral."""
+        """Return the weights' error on each covariate, in standard deviations of that covariate."""
         values, integrals = self.standardized()
         missed = np.abs(weights @ values - integrals) / (abs(self.total) or 1.0)
         return np.where(self.constrained & (missed > TOLERANCE), missed, 0.0)
 
     def unmet(self, weights: Array) -> tuple[str, ...]:
-        """The covariates that were to be exact and are not."""
+        """Name the covariates that these weights should integrate exactly, but do not."""
         if self.is_census or self.weighting not in ("optimal", "positive"):
             return ()
         return tuple(self.covariate_names[i] for i in np.flatnonzero(self.shortfalls(weights)))
 
     def solve(self) -> Array:
+        """Return the weights of the kind that `weighting` names."""
         count = len(self.kernel_means)
         if self.certainty is not None and self.certainty.any():
             weights = self.own_masses.copy()
@@ -149,57 +157,64 @@ class WeightSystem:
         return self._positive() if self.weighting == "positive" else self.optimal()
 
     def _whitened(self) -> tuple[Array, Array]:
-        """L and L^-1 (z + ridge m): the objective is the distance of L'w from the second."""
+        """Return the Cholesky factor L and b = L^-1 (z + ridge m). The objective is |L'w - b|^2."""
         factor = cholesky(self.kernel_matrix, self.ridge)
         return factor, forward(factor, self.kernel_means + self.ridge * self.own_masses)
 
     def optimal(self) -> Array:
-        factor, goal = self._whitened()
+        """Return the weights that minimize the objective, subject to the constraints."""
+        factor, whitened = self._whitened()
         values, integrals = self.constraints()
         if len(integrals):
             basis, triangle = np.linalg.qr(forward(factor, values))
-            goal = goal + basis @ (forward(triangle.T, integrals) - basis.T @ goal)
-        return scipy.linalg.solve_triangular(factor, goal, lower=True, trans="T")
+            whitened = whitened + basis @ (forward(triangle.T, integrals) - basis.T @ whitened)
+        return scipy.linalg.solve_triangular(factor, whitened, lower=True, trans="T")
 
     def predictor(self, across: Array, covariates: Array) -> Array:
-        """(n, points): the optimal weights for the value at each of some points."""
+        """Return the kriging weights, shaped (n, points), that predict the value at other points.
+
+        `across` is the kernel between the nodes and those points, and `covariates` are theirs.
+        """
         factor = cholesky(self.kernel_matrix, self.ridge)
-        goal, values = forward(factor, across), self.constraints()[0]
+        whitened, values = forward(factor, across), self.constraints()[0]
         if values.size:
             basis, triangle = np.linalg.qr(forward(factor, values))
-            goal += basis @ (
-                forward(triangle.T, self.constraints(covariates)[0].T) - basis.T @ goal
+            whitened += basis @ (
+                forward(triangle.T, self.constraints(covariates)[0].T) - basis.T @ whitened
             )
         return scipy.linalg.solve_triangular(
-            factor, goal, lower=True, trans="T", check_finite=False
+            factor, whitened, lower=True, trans="T", check_finite=False
         )
 
     def noise_variance(self, weights: Array) -> float:
-        """Of the error, if every point has independent noise of unit variance."""
-        unseen = max(self.mass_squares - self.own_masses @ self.own_masses, 0)
-        return float(np.square(weights - self.own_masses).sum() + unseen)
+        """Return the variance of the rule's error if the values are independent unit noise."""
+        unselected = max(self.mass_squares - self.own_masses @ self.own_masses, 0)
+        return float(np.square(weights - self.own_masses).sum() + unselected)
 
     def _positive(self) -> Array:
-        """Non-negative least squares, with the constraints as heavily weighted rows.
+        """Solve by non-negative least squares, with the constraints as heavily weighted rows.
 
-        Covariates that no such weights can match give way; the sum does not.
+        If no non-negative weights meet all constraints, the covariates are matched only
+        approximately. The sum of the weights is always exact.
         """
         from scipy.optimize import nnls
 
         if self.total <= 0:
             raise ValueError("positive weights need g to have a positive integral; use optimal")
-        factor, goal = self._whitened()
+        factor, whitened = self._whitened()
         values, integrals = replace(self, constrained=True).constraints()
         stiffness = np.full(len(integrals), 1e2 * factor[0, 0])
         stiffness[0] *= 1e2
         matrix = np.vstack([(values * stiffness).T, factor.T])
-        weights = nnls(matrix, np.append(integrals * stiffness, goal), maxiter=50 * len(goal))[0]
+        weights = nnls(
+            matrix, np.append(integrals * stiffness, whitened), maxiter=50 * len(whitened)
+        )[0]
         return weights * self.total / weights.sum()
 
     def precision(self) -> Array:
-        """P, such that (P f)_i / P_ii is f_i less its prediction from the other nodes."""
+        """Return P such that (P f)_i / P_ii is the leave-one-out residual of f_i (Dubrule 1983)."""
         precision = invert(cholesky(self.kernel_matrix, self.ridge))
         values, _ = replace(self, constrained=True).constraints()
-        pulled = precision @ values
-        precision -= pulled @ np.linalg.solve(values.T @ pulled, pulled.T)
+        solved = precision @ values
+        precision -= solved @ np.linalg.solve(values.T @ solved, solved.T)
         return precision

@@ -1,4 +1,4 @@
-"""What holds for every sampler, on a finite set and on a continuum."""
+"""Properties that hold for every sampler, on a finite set and on a continuous measure."""
 
 import numpy as np
 import pytest
@@ -84,7 +84,8 @@ def test_a_bound_that_is_exceeded_is_reported(monkeypatch):
         ({"n": 0}, "n is 0"),
         ({"method": "best"}, "choose from rpcholesky"),
         ({"ridge": -1}, "ridge"),
-        ({"g": [1, 2]}, "one value a point"),
+        ({"resolution": 2}, "resolution is 2"),
+        ({"g": [1, 2]}, "one value per point"),
         ({"include": [0, 0]}, "different rows"),
         ({"method": "iid", "refine": True}, "need rpcholesky"),
     ],
@@ -92,6 +93,13 @@ def test_a_bound_that_is_exceeded_is_reported(monkeypatch):
 def test_bad_arguments_are_explained(options, message):
     with pytest.raises(ValueError, match=message):
         kq.build_rule(KERNEL, MEASURES["finite"], **{"n": 4, **options})
+
+
+def test_an_argument_that_does_not_apply_is_refused():
+    with pytest.raises(ValueError, match="rows of a finite set"):
+        kq.build_rule(KERNEL, MEASURES["box"], 4, identical=lambda first, second: True)
+    with pytest.raises(ValueError, match="have no values"):
+        kq.Covariates(["x"])
 
 
 def test_nan_points_are_refused():

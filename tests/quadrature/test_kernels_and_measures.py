@@ -1,3 +1,5 @@
+"""Kernels, measures and their integrals, against scikit-learn, SciPy and known values."""
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -135,4 +137,6 @@ def test_compiled_sums_are_those_of_the_matrix(constant_columns):
     x = y.copy()
     x[:, :constant_columns] = 0.5
     weights, kernel = np.linspace(1, 2, 400), kq.Gaussian(0.7)
-    np.testing.assert_allclose(kernel._sums(weights, x, y), weights @ kernel(x, y), rtol=1e-12)
+    np.testing.assert_allclose(
+        kernel.weighted_sums(weights, x, y), weights @ kernel(x, y), rtol=1e-12
+    )

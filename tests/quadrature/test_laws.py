@@ -1,4 +1,4 @@
-"""Each sampler's draws against its law, found by enumeration or integration."""
+"""Each sampler's draws against its exact distribution, found by enumeration or integration."""
 
 from collections import Counter
 from itertools import combinations, permutations

@@ -1,3 +1,5 @@
+"""Weights against general solvers, and the intervals of `Rule.estimate` against known laws."""
+
 import numpy as np
 import pytest
 from scipy import stats

@@ -1,4 +1,4 @@
-"""Ways to choose nodes, one a file."""
+"""The methods that choose nodes. Each has its own module and an entry in `METHODS`."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ from .volume import volume
 
 @dataclass(frozen=True)
 class Method:
+    """A sampler, the weights that it uses by default, and what it supports."""
+
     sample: Callable[[Request], Draw]
     weighting: str = "optimal"
     sequential: bool = False

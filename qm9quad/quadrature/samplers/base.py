@@ -1,4 +1,4 @@
-"""What a sampler is asked, and what it answers."""
+"""The input (`Request`) and the output (`Draw`) that all samplers share."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -12,22 +12,33 @@ from ..pivots import Pivots
 
 
 class Stop(StrEnum):
-    """Why a rule has the nodes that it has."""
+    """The reason why a method stopped adding nodes. Each member is also a string.
+
+    Attributes
+    ----------
+    COMPLETE
+        The rule has all n nodes.
+    POINTS_EXHAUSTED
+        The finite set has no further distinct point.
+    RANK_EXHAUSTED
+        Every other point of the finite set duplicates a node, or the nodes determine its value.
+    MACHINE_PRECISION
+        The residual kernel is below rounding error everywhere that was searched.
+    WORK_LIMIT
+        The rejection sampler gave up, although the residual is not yet zero.
+    """
 
     COMPLETE = "complete"
-    """It has all n."""
     POINTS_EXHAUSTED = "points exhausted"
-    """The finite set has no further distinct point."""
     RANK_EXHAUSTED = "rank exhausted"
-    """Every other point of the finite set repeats a node or is explained by the nodes."""
     MACHINE_PRECISION = "machine precision"
-    """The residual kernel is below rounding everywhere that was searched."""
     WORK_LIMIT = "work limit"
-    """Proposals kept being rejected although the residual is not yet zero."""
 
 
 @dataclass(frozen=True)
 class Request:
+    """The arguments of a sampler. `build_rule` describes them."""
+
     kernel: Kernel
     measure: Measure
     n: int
@@ -42,12 +53,14 @@ class Request:
 
 @dataclass(frozen=True)
 class Draw:
+    """The nodes that a sampler chose, and how the sampling went."""
+
     nodes: Sample
     stop: Stop = Stop.COMPLETE
     masses: Array | None = None
-    """What each node stands for, from samplers that draw from the measure itself."""
+    """The nodes' design weights, if the sampler draws from the measure itself."""
     exact_law: bool = True
-    """False if the method's law rests on a bound that was searched for, or on a Markov chain."""
+    """False if the sampler relied on a numerically found bound, or on a Markov chain."""
     bound_exceeded: int = 0
-    """How many proposals had a residual above the bound, which proves the law inexact."""
+    """How many proposals had a residual above the bound, so that the draw is not exact."""
     notes: tuple[str, ...] = ()

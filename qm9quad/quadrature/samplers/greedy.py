@@ -1,7 +1,7 @@
-"""Greedy Nystrom: pivoted Cholesky on the largest residual diagonal.
+"""Greedy selection: pivoted Cholesky, which always takes the point with the largest residual.
 
-Residuals only fall, so old ones are upper bounds. Only the points with the highest bounds are
-brought up to date, and no N x n factor is kept.
+A new node can only lower residuals, so earlier residuals are upper bounds. Only the points with the
+highest bounds are brought up to date (lazy evaluation, Minoux 1978), and no N x n factor is kept.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ def greedy(request: Request) -> Draw:
     measure, kernel, pivots = request.measure, request.kernel, request.pivots()
     assert isinstance(measure, Empirical)
     bounds = np.concatenate(list(measure.rows.scan(pivots.residual))) * (measure.masses > 0)
-    if not len(pivots.nodes) and bounds.any():  # often all tie at first; the seed decides
+    if not len(pivots.nodes) and bounds.any():  # break the first tie at random
         first = request.rng.choice(np.flatnonzero(bounds == bounds.max()), 1)
         pivots.offer(measure.at(first))
     size = min(measure.size, int(np.clip(measure.size // 32, 1024, 8192)))

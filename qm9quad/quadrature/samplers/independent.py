@@ -1,7 +1,7 @@
-"""Nodes drawn from the measure itself, for Monte Carlo and for iid kernel quadrature.
+"""Random nodes from the measure itself, for Monte Carlo and for iid kernel quadrature.
 
-A finite set is drawn without replacement, since a second run of one point tells nothing new.
-A point that equals an earlier node adds its mass to that node.
+A finite set is sampled without replacement, since evaluating a point twice adds no information.
+If a drawn point equals an earlier node, its mass is added to that node.
 """
 
 import numpy as np
@@ -26,7 +26,7 @@ def independent(request: Request) -> Draw:
             break
         owners.append(node_of.setdefault(key, len(node_of)))
     until = times[order[len(owners)]] if len(owners) < len(order) else np.inf
-    masses = np.bincount(owners, measure.stand_in_masses(order[: len(owners)], until))
+    masses = np.bincount(owners, measure.design_weights(order[: len(owners)], until))
     nodes = measure.at(order[np.unique(owners, return_index=True)[1]])
     stop = Stop.COMPLETE if len(nodes) == request.n else Stop.POINTS_EXHAUSTED
     return Draw(nodes, stop, masses / masses.sum())

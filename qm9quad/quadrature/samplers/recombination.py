@@ -1,7 +1,7 @@
 """The nodes of positively weighted kernel quadrature (Hayakawa, Oberhauser and Lyons 2022).
 
-n^2 candidates are recombined into n that keep the means of the top n - 1 Nystrom features of
-10n landmarks, while the mean of the residual diagonal does not rise.
+Recombination reduces n^2 random candidates to n. It preserves the means of the leading n - 1
+Nystrom features, which come from 10n landmarks, and does not raise the mean residual diagonal.
 """
 
 import numpy as np
@@ -34,9 +34,10 @@ def recombination(request: Request) -> Draw:
 
 
 def recombine(moments: Array, cost: Array, masses: Array) -> Array:
-    """Masses on no more points than there are moments, with the same moments and no more cost.
+    """Move the masses onto at most one point per moment, keeping the moments and not raising cost.
 
-    Each round merges the points into twice that many groups and removes half of the groups.
+    Each round merges the points into twice as many groups as there are moments, and then removes
+    half of the groups.
     """
     masses, width = masses.copy(), moments.shape[1]
     while len(alive := np.flatnonzero(masses)) > width:
@@ -52,7 +53,10 @@ def recombine(moments: Array, cost: Array, masses: Array) -> Array:
 
 
 def _caratheodory(moments: Array, cost: Array, masses: Array) -> Array:
-    """Move downhill along each direction that keeps the moments, until a mass reaches zero."""
+    """Caratheodory's reduction: follow each null direction of the moments until a mass is zero.
+
+    Of a direction's two signs, the one that does not raise the cost is taken.
+    """
     masses = masses.copy()
     directions = scipy.linalg.qr(moments)[0][:, moments.shape[1] :].T.copy()
     for turn, direction in enumerate(directions):

@@ -1,12 +1,13 @@
-"""Randomly pivoted Cholesky by rejection (the paper's algorithms 2 and 4).
+"""Randomly pivoted Cholesky by rejection sampling (the paper's algorithms 2 and 4).
 
-The next node has density proportional to the residual diagonal d(x) = k(x, x) - k_S(x, x).
-Given any envelope b >= d, proposing from b dmu and accepting with probability d / b has that
-law exactly. A whole batch of proposals is drawn with their thresholds U b(x) and then judged
-in order, which is the same as judging them one at a time.
+The next node has a density proportional to the residual diagonal d(x) = k(x, x) - k_S(x, x).
+Given any envelope b >= d, proposing from b dmu and accepting with probability d / b gives exactly
+that distribution. A whole batch of proposals is drawn with their thresholds U b(x), and then tested
+in order, which is equivalent to testing them one at a time.
 
-d only falls, so an old residual is an envelope too. When proposals become costly the envelope
-is tightened: on a finite set to the residual itself, and otherwise to its largest value.
+Adding a node can only lower d, so an earlier residual is also an envelope. When too many proposals
+are rejected, the envelope is tightened: to the current residual on a finite set, and otherwise to
+the residual's maximum, found by numerical search.
 """
 
 from dataclasses import replace
@@ -19,12 +20,12 @@ from ..finite import Empirical, draw_indices
 from ..pivots import Pivots
 from .base import Draw, Request, Stop
 
-# Rejections in a row after which the bound is searched for.
+# After this many consecutive rejections, the sampler searches for a tighter envelope.
 PATIENCE_EXACT = 200_000
 PATIENCE_OPTIMIZED = 100
-# Searches in a row, each a longer wait than the last, after which the sampler gives up.
+# The sampler gives up after this many searches without a new node. Each waits twice as long.
 FRUITLESS_SEARCHES = 14
-# A local search can end just short of the maximum.
+# A local search can end below the maximum, so its result is multiplied by this factor.
 MARGIN = 1.5
 
 
@@ -40,7 +41,7 @@ def rpcholesky_optimized(request: Request) -> Draw:
 
 
 def completed(request: Request, draw: Draw) -> Draw:
-    """Top up by RPCholesky a draw that fell short of n nodes, and say so."""
+    """If a draw has fewer than n nodes, add the rest by RPCholesky and record that in a note."""
     if len(draw.nodes) == request.n:
         return draw
     rest = rpcholesky_optimized(replace(request, start=draw.nodes))
@@ -51,7 +52,7 @@ def completed(request: Request, draw: Draw) -> Draw:
 
 
 def _batch_size(pivots: Pivots, proposed: int, accepted: int) -> int:
-    """Enough proposals for a fair number of new nodes at the last batch's rate."""
+    """Choose the size of the next batch of proposals from the last batch's acceptance rate."""
     wanted = min(pivots.room, 16 + len(pivots.nodes) // 4)
     return int(np.clip(wanted * proposed / max(accepted, 0.5), 16, min(4 * proposed, 4096)))
 
@@ -78,7 +79,7 @@ def _on_finite_set(request: Request, measure: Empirical) -> Draw:
         if pivots.room:
             fresh = np.concatenate(list(measure.rows.scan(pivots.residual)))
             if pivots.room == room and np.array_equal(fresh[envelope > 0], envelope[envelope > 0]):
-                # Sure proposals were refused, so their residual is rounding error.
+                # The envelope was exact, yet nothing was accepted: only rounding error is left.
                 return Draw(pivots.chosen, Stop.RANK_EXHAUSTED)
             envelope, size = fresh, 32
     return Draw(pivots.chosen)
@@ -121,7 +122,7 @@ def _on_continuum(request: Request, measure: Continuous, patience: int) -> Draw:
 
 
 def largest_residual(pivots: Pivots, measure: Continuous, rng: np.random.Generator) -> float:
-    """Climb from the best of many random points by shrinking steps that stay in the domain."""
+    """Search for the residual's maximum by random hill climbing from the best of many draws."""
     count, climbers, tries = 2048, 24, 8
     points = measure.draw(count, rng).points
     step = 2 * points.std(axis=0) * count ** (-1 / measure.dimension)

@@ -10,7 +10,7 @@ from ..finite import Empirical
 from .base import Draw, Request
 from .rpcholesky import completed, rpcholesky
 
-# The last halving holds a kernel matrix of twice the intermediate coreset: 0.5 GB at these.
+# At these limits, the kernel matrix of the last halving takes 0.5 GB.
 MOST_DRAWS = 4**8
 MOST_NODES = 2048
 
@@ -25,7 +25,7 @@ def thinning(request: Request) -> Draw:
     if request.n > MOST_NODES:
         raise ValueError(f"n is {request.n}; thinning allows {MOST_NODES}. Use rpcholesky")
     measure, rng = request.measure, request.rng
-    # goodpoints halves, and silently cuts its input to a power of 4, so give it exactly that.
+    # goodpoints returns a power of 2, and silently truncates its input to a power of 4.
     size = 2 ** math.ceil(math.log2(request.n))
     draws = min(size**2, MOST_DRAWS)
     while isinstance(measure, Empirical) and draws > measure.size and draws >= 16 * size:
@@ -42,7 +42,7 @@ def thinning(request: Request) -> Draw:
         seed = int(rng.integers(2**31))
         return np.asarray(kt.thin_K(matrix, matrix, halvings, delta=0.5, seed=seed, unique=True))
 
-    # An integer seed would repeat one coin flip at every halving; a generator moves on.
+    # An integer seed would repeat one coin flip at every halving, so pass the generator.
     halve = compress.symmetrize(lambda points: thin(points, 1), seed=rng)
     coreset = sample[
         compress.compresspp(
