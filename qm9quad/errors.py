@@ -1,4 +1,4 @@
-"""How the package tells users that something is wrong, or doubtful."""
+"""Errors, warnings and cautions."""
 
 import os
 import sys
@@ -8,16 +8,16 @@ from dataclasses import dataclass
 
 
 class InputError(ValueError):
-    """A mistake that the user can mend. The message gives the place, the cause and the remedy."""
+    """Bad input or options. The message gives the place, the cause and the remedy."""
 
 
 class QuadratureWarning(UserWarning):
-    """The work went on, but the user should know this before trusting the result."""
+    """Something that does not stop the work, but should be known before trusting the result."""
 
 
 @dataclass(frozen=True)
 class Caution:
-    """A doubt about an estimate. The table, the JSON and the report all show it."""
+    """A reason to distrust an estimate. The table, the JSON and the report all show it."""
 
     kind: str
     message: str
@@ -25,7 +25,7 @@ class Caution:
 
 
 def warn(message: str) -> None:
-    """Warn, in the name of the first caller outside the package."""
+    """Issue a `QuadratureWarning` that points to the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(os.path.dirname(__file__)):
         frame, level = frame.f_back, level + 1
@@ -33,7 +33,7 @@ def warn(message: str) -> None:
 
 
 def listing(items: Iterable[object], most: int = 8) -> str:
-    """The first few items, and how many more there are."""
+    """Join the first few items for a message, and say how many more there are."""
     names = [str(item) for item in items]
     rest = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(names[:most]) + rest

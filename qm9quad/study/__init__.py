@@ -1,1 +1,1 @@
-"""A selection from start to end: select, extend, run and compare, and its folder."""
+"""The workflow: `select`, `run` and `compare`, the `Selection` class, and its folder on disk."""

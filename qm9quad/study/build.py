@@ -1,115 +1,65 @@
-"""From molecules and settings to the record of a selection, anew or by extending one."""
+"""Building a selection: from molecules and settings to the record that is stored.
 
-import operator
-import os
+`build_record` is the pipeline behind both `select` and `extend`. It computes the descriptors,
+chooses and weights the molecules, and keeps what the intervals will need.
+"""
+
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
-from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..errors import listing, warn
 from ..inference.design import Design
-from ..inference.full_dataset import DatasetUnavailable
+from ..inference.full_dataset import FullDataset
 from ..loading.embedding import embedded
-from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
-from ..sampling.feature_space import build_feature_space
+from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
-from ..support.arguments import as_list
-from ..support.resources import ResourceOptions, Resources
+from ..support.resources import Resources
 from ..version import __version__
-from .dataset import check_inputs, inputs_of, same_molecules
+from .dataset import SelectionInputs, column_hashes, features_setting, labels_digest
 from .storage.population import Population
 from .storage.record import Record
 
-
-@dataclass(frozen=True, eq=False)
-class SelectionInputs:
-    """The data set and the user's features, where this process holds them or was told of them."""
-
-    dataset: Any = None
-    features: Any = None
-    models: tuple[Any, ...] = ()
-    """The proxies that are Python objects."""
-
-    def given(self, dataset: Any, features: Any = None, proxy: Any = ()) -> "SelectionInputs":
-        return SelectionInputs(
-            self.dataset if dataset is None else dataset,
-            self.features if features is None else features,
-            (*self.models, *(each for each in as_proxies(proxy) if not isinstance(each, str))),
-        )
-
-    def found(self, old: Record, resources: ResourceOptions) -> "SelectionInputs":
-        """With all that the record was made from, checked to be the same."""
-        features = old.settings.features if self.features is None else self.features
-        if isinstance(features, str) and not features:
-            raise DatasetUnavailable(
-                "the selection was made with an array of features; pass it again"
-            )
-        return SelectionInputs(same_molecules(old, self.dataset, resources), features, self.models)
+MAP_SAMPLE = 1000
+"""How many random molecules the report's map shows behind the selected ones."""
 
 
-def as_proxies(given: Any) -> list[Any]:
-    is_one = callable(given) or hasattr(given, "get_potential_energy")
-    return [given] if is_one else as_list(given)
-
-
-def remembered(features: Any) -> str | None:
-    if isinstance(features, str | os.PathLike):
-        return str(Path(features).absolute())
-    return None if features is None else ""
-
-
-def extended(
-    old: Record, inputs_at_hand: SelectionInputs, more: int, resources: ResourceOptions
-) -> tuple[Record, SelectionInputs]:
-    start = old.design.indices.tolist()
-    check_count(more)
-    check_count(len(start) + more)
-    inputs_at_hand = inputs_at_hand.found(old, resources)
-    settings = replace(old.settings, features=remembered(inputs_at_hand.features))
-    if not METHODS[settings.method].sequential:
-        warn(f"{settings.method} cannot continue a selection, so RPCholesky does")
-        settings = replace(settings, method="rpcholesky")
-    return recorded(
-        inputs_at_hand, settings, len(start) + more, start, Resources.of(**resources), old
-    ), inputs_at_hand
-
-
-def recorded(
-    inputs_at_hand: SelectionInputs,
+def build_record(
+    inputs: SelectionInputs,
     settings: Settings,
     n: int,
     start: Sequence[int],
     resources: Resources,
-    old: Record | None = None,
+    previous: Record | None = None,
 ) -> Record:
-    molecules: Molecules = inputs_at_hand.dataset
-    count, included = min(n, len(molecules)), old.design.included if old else len(start)
-    inputs = inputs_of(molecules, settings, inputs_at_hand.features)
-    if old is not None:
-        check_inputs(old, inputs, molecules)
-    space = build_feature_space(
-        molecules, settings, inputs_at_hand.features, count, resources, inputs_at_hand.models
-    )
-    certainty = included * is_unrepresentative(space, np.array(start[:included], int), count)
-    if certainty and not (old and old.design.certainty.any()):
-        warn(
-            f"the {certainty:,} included molecules are unlike the set as a whole, so they stand "
-            f"for themselves alone, and the other {count - certainty:,} for the rest"
-        )
-    rule = choose(molecules, space, settings, count, start, certainty)
+    """Select n molecules, of which the rows in `start` are the first.
+
+    Those rows are the molecules of the `previous` record if there is one, and otherwise the ones
+    that the user included.
+    """
+    molecules = inputs.molecules
+    count = min(n, len(molecules))
+    included = previous.design.included if previous else len(start)
+    space = _feature_space(inputs, settings, count, resources)
+    certain = 0
+    if is_unrepresentative(space, np.array(start[:included], int), count):
+        certain = included
+        if previous is None or not previous.design.certainty.any():
+            warn(
+                f"the {certain:,} included molecules are not representative of the data set. Each "
+                f"counts only for itself, and the other {count - certain:,} estimate the remainder"
+            )
+    rule = choose(molecules, space, settings, count, start, certain)
     assert rule.indices is not None
-    _warn_of_departures(rule, n, space.measure.masses)
+    _warn_of_shortfalls(rule, n, space.measure.masses)
     population = Population.of(molecules, space.measure.masses)
-    exact = partial(operator.attrgetter("worst_case_error"), rule)
     design = Design(
         molecules=embedded(molecules.take(rule.indices), resources),
         weights=rule.weights,
@@ -121,49 +71,96 @@ def recorded(
         size=population.size,
         true_means=population.true_means,
     )
+    mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])
     return Record(
         design=design,
         settings=replace(settings, recipe=space.recipe),
         population=population,
         bandwidth=space.bandwidth,
-        stop_reason=str(rule.stop_reason)
-        if len(rule) < count or count == n
-        else "points exhausted",
-        versions=_versions(),
-        inputs=inputs,
-        worst_case_error=exact
-        if population.allows_all_pairs
-        else cache(rule.estimate_worst_case_error),
-        map=space.on_map(np.vstack([rule.nodes, space.reference.points[:1000]])).astype(np.float32),
+        stop_reason="points exhausted" if len(rule) == count < n else str(rule.stop_reason),
+        versions=_package_versions(),
+        inputs=column_hashes(molecules, settings, inputs.features),
+        labels_digest=labels_digest(molecules.source) if molecules.labels else "",
+        worst_case_error=cache(partial(_worst_case_error, rule, population.allows_all_pairs)),
+        map=space.on_map(mapped).astype(np.float32),
     )
 
 
-def _warn_of_departures(rule: Rule, n: int, masses: Array) -> None:
+def extend_record(
+    previous: Record, inputs: SelectionInputs, more: int, resources: Resources
+) -> Record:
+    """Add `more` molecules to a selection, and solve for all its weights again."""
+    start = previous.design.indices.tolist()
+    check_count(len(start) + more)
+    settings = replace(previous.settings, features=features_setting(inputs.features))
+    if not METHODS[settings.method].sequential:
+        warn(f"{settings.method} cannot continue a selection, so RPCholesky adds the new molecules")
+        settings = replace(settings, method="rpcholesky")
+    return build_record(inputs, settings, len(start) + more, start, resources, previous)
+
+
+def build_full_dataset(
+    record: Record, inputs: SelectionInputs, resources: Resources
+) -> FullDataset:
+    """Compute the whole data set's descriptors, for groups, shares, quantiles and predictions.
+
+    If another release computed the stored descriptors, the same molecules are weighted again with
+    today's. That happens in memory only.
+    """
+    design, settings = record.design, record.settings
+    space = _feature_space(inputs, settings, len(design.indices), resources)
+    points = space.measure.at(design.indices).points
+    if not _agree(design.points, points):
+        settings = replace(settings, method="rpcholesky")
+        start = design.indices.tolist()
+        design = build_record(inputs, settings, len(start), start, resources, record).design
+    return FullDataset(inputs.molecules, space.measure, design)
+
+
+def _agree(stored: Array | None, current: Array) -> bool:
+    """Compare descriptors, allowing for single-precision rounding on another processor."""
+    if stored is None or stored.shape != current.shape:
+        return False
+    return np.allclose(stored, current, rtol=1e-4, atol=1e-4)
+
+
+def _feature_space(
+    inputs: SelectionInputs, settings: Settings, n: int, resources: Resources
+) -> FeatureSpace:
+    return build_feature_space(
+        inputs.molecules, settings, inputs.features, n, resources, inputs.models
+    )
+
+
+def _worst_case_error(rule: Rule, exact: bool) -> float:
+    return rule.worst_case_error if exact else rule.estimate_worst_case_error()
+
+
+def _warn_of_shortfalls(rule: Rule, n: int, masses: Array) -> None:
+    """Warn of each way in which the rule falls short of what was requested."""
     if len(rule) < n:
         warn(f"chose {len(rule):,} molecules, not {n:,}: no other distinct one is left")
-    others = np.count_nonzero(masses) - len(rule)
     if rule.system.is_census and rule.system.own_masses.sum() > masses[rule.indices].sum() + 1e-9:
         warn(
-            f"the other {others:,} molecule(s) are identical to a selected "
-            "one, and are taken to have its values too; the intervals then have no width"
+            f"the other {np.count_nonzero(masses) - len(rule):,} molecule(s) are identical to a "
+            "selected one and are assumed to have its values, so the intervals have zero width"
         )
     if rule.dropped_covariates:
         warn(
             f"with n = {len(rule):,} the weights are not exact for: "
-            f"{listing(rule.dropped_covariates, 30)}. A larger n restores that"
+            f"{listing(rule.dropped_covariates, 30)}. The estimates remain valid, and a larger n "
+            "makes these means exact too"
         )
     for note in rule.notes:
         warn(note)
 
 
 @cache
-def _versions() -> dict[str, str]:
-    packages = ("ase", "dscribe", "numba", "numpy", "rdkit", "scipy")
-    return {"qm9quad": __version__} | {name: _version(name) for name in packages}
-
-
-def _version(package: str) -> str:
-    try:
-        return metadata.version(package)
-    except metadata.PackageNotFoundError:  # conda installs some without metadata
-        return "unknown"
+def _package_versions() -> dict[str, str]:
+    versions = {"qm9quad": __version__}
+    for package in ("ase", "dscribe", "numba", "numpy", "rdkit", "scipy"):
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:  # conda installs some packages without metadata.
+            versions[package] = "unknown"
+    return versions

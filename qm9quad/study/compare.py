@@ -1,71 +1,115 @@
-"""Methods against each other, over n and seeds, on a data set whose labels are known."""
+"""`compare`: the errors of several sampling methods, on a data set whose labels are known."""
+
+from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..columns.names import find_property
 from ..errors import InputError
-from ..loading.load import load
-from ..molecules.read_options import DatasetOptions, split_options
 from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
+from ..support.arguments import as_list
 from ..support.files import PathLike
 from ..support.progress import track
 from ..support.resources import Resources
+from .select import load_for, select
+from .signatures import inherit_parameters
 from .storage.population import Population
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from .argument_types import Cluster, DatasetLike, LabelsLike, Names
+
 METHODS = ("rpcholesky", "greedy", "iid", "monte-carlo")
 SIZES = (4, 8, 16, 32, 64, 128, 256, 512)
-# Up to this size, the worst-case error's sum over all pairs is made, once.
+# The exact worst-case error takes one sum over all pairs. For larger sets it is estimated.
 LARGEST_EXACT = 30_000
 
 
+@inherit_parameters(select)
 def compare(
-    molecules: Any,
+    molecules: DatasetLike,
     *,
-    methods: Iterable[str] = METHODS,
+    methods: Names = METHODS,
     sizes: Iterable[int] = SIZES,
     trials: int = 10,
-    properties: Iterable[str] = (),
+    properties: Names = (),
     recipe: PathLike | Recipe = "tuned",
     seed: int = 0,
-    **options: Unpack[DatasetOptions],
-) -> "pd.DataFrame":
-    """A tidy table with a row for each method, n, seed and fully labelled property."""
+    sample: int | None = None,
+    labels: LabelsLike | None = None,
+    embed: bool = False,
+    skip_bad: bool = False,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    id_column: str | None = None,
+    smiles_column: str | None = None,
+    glob: str | None = None,
+    length_unit: str | None = None,
+    ignore_cell: bool = False,
+    largest_fragment: bool = False,
+    types: Names | None = None,
+    topology: PathLike | None = None,
+    graphs_only: bool = False,
+    workers: int | None = None,
+    memory: str | float | None = None,
+    client: Cluster | None = None,
+) -> pd.DataFrame:
+    """Measure the errors of sampling methods against the true means of a labelled data set.
+
+    Parameters
+    ----------
+    methods : list of str, default ("rpcholesky", "greedy", "iid", "monte-carlo")
+        The methods to compare, named as for `select`.
+    sizes : list of int, default (4, 8, 16, 32, 64, 128, 256, 512)
+        The numbers of molecules to select. Those above the data set's size are left out.
+    trials : int, default 10
+        How many seeds to try for each method and size.
+    properties : list of str, optional
+        The labels to estimate. The default is all that every molecule has.
+    seed : int, default 0
+        The first trial's seed, and the seed of `sample`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `method`, `n`, `seed` and `property`, with its `estimate`, `true_mean`,
+        `relative_error` and `worst_case_error`.
+    """
+    arguments = dict(locals())
     import pandas as pd
 
-    base, sizes = Settings(recipe_from(recipe), seed=seed), sorted(set(sizes))
-    each_method = [replace(base, method=method) for method in methods]
-    options["graphs_only"] = base.recipe.graph
-    molecules, resources = load(molecules, **options), split_options(options)[1]
+    base = Settings(recipe_from(recipe), seed=seed)
+    each_method = [replace(base, method=method) for method in as_list(methods)]
+    sizes = sorted(set(sizes))
     for n in sizes:
         check_count(n)
-    sizes = [n for n in sizes if n <= len(molecules)]
+    resources = Resources.of(workers, memory, client)
+    dataset = load_for(base, molecules, arguments)
+    sizes = [n for n in sizes if n <= len(dataset)]
     if trials < 1 or not sizes:
-        raise InputError(f"give trials from 1, and an n up to the set's {len(molecules):,}")
-    truth = Population.of(molecules, np.full(len(molecules), 1 / len(molecules))).true_means
+        raise InputError(f"give trials from 1, and an n up to the set's {len(dataset):,}")
+    truth = Population.of(dataset, np.full(len(dataset), 1 / len(dataset))).true_means
     if not truth:
         raise InputError("compare needs a property that every molecule has; add one with --labels")
-    names = [find_property(name, truth, "every molecule") for name in properties] or list(truth)
-    labels = {name: molecules.labels[name][:] for name in names}
-    space = build_feature_space(molecules, base, None, sizes[-1], Resources.of(**resources))
-
+    names = [find_property(name, truth, "every molecule") for name in as_list(properties)]
+    columns = {name: dataset.labels[name][:] for name in names or truth}
+    space = build_feature_space(dataset, base, None, sizes[-1], resources)
+    is_exact = len(dataset) <= LARGEST_EXACT
     rows = []
     runs = list(product(each_method, sizes, range(seed, seed + trials)))
     for settings, n, trial in track(runs, "Comparing methods", len(runs)):
-        rule = choose(molecules, space, replace(settings, seed=trial), n)
-        exact = len(molecules) <= LARGEST_EXACT
-        error = rule.worst_case_error if exact else rule.estimate_worst_case_error()
-        for name, column in labels.items():
+        rule = choose(dataset, space, replace(settings, seed=trial), n)
+        error = rule.worst_case_error if is_exact else rule.estimate_worst_case_error()
+        for name, column in columns.items():
             estimate = rule.weights @ column[rule.indices]
             rows.append((settings.method, n, trial, name, estimate, truth[name], error))
     header = ["method", "n", "seed", "property", "estimate", "true_mean", "worst_case_error"]

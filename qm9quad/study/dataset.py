@@ -1,36 +1,135 @@
-"""Finding a selection's data set again, and checking that it is the same."""
+"""Finding a selection's data set again, and verifying that it has not changed."""
+
+from __future__ import annotations
 
 import hashlib
 import os
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..columns.names import match_property
 from ..descriptors.user_features import read_user_features
-from ..errors import InputError
+from ..errors import InputError, listing
 from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import load, split_frames
-from ..molecules.collection import Molecules
-from ..molecules.structures import Texts
+from ..molecules.collection import Molecules, Source
 from ..sampling.boltzmann import boltzmann_columns
+from ..sampling.proxies import proxy_name
 from ..sampling.settings import Settings
-from ..support.resources import ResourceOptions
+from ..support.resources import Resources
+from .named_models import remember_named, was_named
+from .storage import legacy
+from .storage.folder import STATE
 from .storage.record import Record
 
+if TYPE_CHECKING:
+    from .argument_types import DatasetLike, FeaturesLike, Model, ProxyLike
 
-def _found_again(old: Record, dataset: Any, resources: ResourceOptions) -> Molecules:
-    """The data set as given, else from where it was read."""
+
+@dataclass(frozen=True, eq=False)
+class SelectionInputs:
+    """The data set, features and proxies that this process holds, or that the user has pointed to.
+
+    A selection that was just loaded from its folder has none of them.
+    """
+
+    dataset: DatasetLike | None = None
+    features: FeaturesLike | None = None
+    proxies: tuple[str | Model, ...] = ()
+
+    @property
+    def molecules(self) -> Molecules:
+        """The data set, once it has been read."""
+        assert isinstance(self.dataset, Molecules)
+        return self.dataset
+
+    @property
+    def models(self) -> list[Model]:
+        """The proxies that are Python objects, which a folder cannot store."""
+        return [proxy for proxy in self.proxies if not isinstance(proxy, str)]
+
+    def updated(
+        self,
+        settings: Settings,
+        dataset: DatasetLike | None,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike | None = (),
+    ) -> SelectionInputs:
+        """Add what the user has passed, which must be inputs that the settings use."""
+        if features is not None and settings.features is None:
+            raise InputError(
+                "the selection was not made with your own features; leave out --features, or "
+                "select anew"
+            )
+        proxies = as_proxies(proxy)
+        names = [each for each in proxies if isinstance(each, str)]
+        unused = [name for name in map(proxy_name, proxies) if name not in settings.proxies]
+        if unused:
+            raise InputError(
+                f"the selection was not made with the proxy {listing(unused)}, but with "
+                f"{listing(settings.proxies) or 'none'}; pass the same one, unchanged, or select "
+                "anew"
+            )
+        remember_named(names)
+        return SelectionInputs(
+            self.dataset if dataset is None else dataset,
+            self.features if features is None else features,
+            (*self.proxies, *proxies),
+        )
+
+    def located(self, record: Record, resources: Resources) -> SelectionInputs:
+        """Read everything that the selection was made from, and check that it is the same."""
+        features = record.settings.features if self.features is None else self.features
+        if isinstance(features, str) and not features:
+            raise DatasetUnavailable(
+                "the selection was made with an array of features; pass it again as features= to "
+                "extend"
+            )
+        molecules = _verified(record, _read_again(record, self.dataset, resources))
+        for name in record.settings.proxies:
+            self._check_may_import(name, molecules)
+        _check_columns(record, molecules, column_hashes(molecules, record.settings, features))
+        return replace(self, dataset=molecules, features=features)
+
+    def _check_may_import(self, name: str, molecules: Molecules) -> None:
+        is_module = ":" in name and name not in molecules.labels
+        if is_module and name not in map(proxy_name, self.proxies) and not was_named(name):
+            raise DatasetUnavailable(
+                f"the selection names the proxy {name!r}, and importing it would run code that "
+                "you have not named on this machine; if you trust it, give that name as --proxy "
+                "(proxy= in Python)"
+            )
+
+
+def as_proxies(given: ProxyLike | None) -> list[str | Model]:
+    """Make a list of one proxy, several or none."""
+    if given is None:
+        return []
+    if isinstance(given, str) or callable(given) or hasattr(given, "get_potential_energy"):
+        return [given]
+    return list(given)
+
+
+def features_setting(features: FeaturesLike | None) -> str | None:
+    """Give what the settings store of the user's features: their path, or "" for an array."""
+    if isinstance(features, str | os.PathLike):
+        return str(Path(features).absolute())
+    return None if features is None else ""
+
+
+def _read_again(record: Record, dataset: DatasetLike | None, resources: Resources) -> Molecules:
+    """Read the data set from where the user says it is, or else from where it was."""
     if isinstance(dataset, Molecules):
         return dataset
-    source = old.population.source
+    source = record.population.source
     arguments = source.arguments() if source else {}
     if dataset is not None:
-        is_path = source and isinstance(dataset, str | os.PathLike) and not split_frames(dataset)[1]
-        frames = split_frames(source.dataset)[1] if source and is_path else ""
-        arguments["dataset"] = f"{dataset}{frames}" if frames else dataset
+        arguments["dataset"] = dataset
+        if source and isinstance(dataset, str | os.PathLike) and not split_frames(dataset)[1]:
+            arguments["dataset"] = f"{dataset}{split_frames(source.dataset)[1]}"  # the same slice
     elif source is None:
         raise DatasetUnavailable(
             "the selection was made from molecules in memory; pass them again as dataset="
@@ -40,55 +139,56 @@ def _found_again(old: Record, dataset: Any, resources: ResourceOptions) -> Molec
             f"the data set {source.dataset} is gone; say where it is now with --dataset"
         )
     if arguments.get("labels") and not Path(arguments["labels"]).exists():
-        moved = Path(split_frames(arguments["dataset"])[0]).with_name(
-            Path(arguments["labels"]).name
-        )
-        if not moved.exists():
+        beside = split_frames(arguments["dataset"])[0].with_name(Path(arguments["labels"]).name)
+        if not beside.exists():
             raise DatasetUnavailable(
                 f"the table {arguments['labels']} is gone; put it back, or beside the data set"
             )
-        arguments["labels"] = moved
-    return load(**arguments, **resources)
+        arguments["labels"] = beside
+    return load(
+        **arguments, workers=resources.workers, memory=resources.memory, client=resources.client
+    )
 
 
-def same_molecules(old: Record, dataset: Any, resources: ResourceOptions) -> Molecules:
-    molecules = _found_again(old, dataset, resources)
-    if molecules.fingerprint == old.population.fingerprint:
+def _verified(record: Record, molecules: Molecules) -> Molecules:
+    """Return the molecules if they are the ones that were selected from, and else explain."""
+    if molecules.fingerprint == record.population.fingerprint:
         return molecules
-    # An earlier release may have known the same structures by their frame numbers alone.
-    frames = molecules.texts.get("frame") or Texts.of(f"frame_{i}" for i in range(len(molecules)))
-    renamed = replace(molecules, texts=molecules.texts | {"id": frames}, known_fingerprint=None)
-    if renamed.fingerprint == old.population.fingerprint:
+    renamed = legacy.with_frame_ids(molecules)
+    if renamed.fingerprint == record.population.fingerprint:
         return renamed
     name = molecules.source.dataset if molecules.source else "given"
-    causes = "It has changed" + ", or the release that selected from it misread it" * (
-        old.design.molecules.origins is None
-    )
+    cause = "It has changed"
+    if legacy.is_from_an_earlier_release(record):
+        cause += ", or the release that selected from it misread it"
     raise InputError(
         f"the data set {name} is now read as other molecules than were selected from: "
-        f"{_difference(old, molecules)}. {causes}. The selection and its results are left as they "
-        "are; give the original with --dataset, or select anew into another folder"
+        f"{_first_difference(record, molecules)}. {cause}. The selection and its results are left "
+        "as they are; give the original with --dataset, or select anew into another folder"
     )
 
 
-def _difference(old: Record, molecules: Molecules) -> str:
-    if len(molecules) != old.population.size:
-        return f"{len(molecules):,} structures instead of {old.population.size:,}"
-    now = molecules.take(old.design.indices)
-    for row, name in enumerate(old.design.molecules.ids):
+def _first_difference(record: Record, molecules: Molecules) -> str:
+    if len(molecules) != record.population.size:
+        return f"{len(molecules):,} structures instead of {record.population.size:,}"
+    stored, current = record.design.molecules, molecules.take(record.design.indices)
+    for row, name in enumerate(stored.ids):
         before, after = (
             f"{each.formulas[row]} with charge and multiplicity {each.structures.molecule(row)[2:]}"
-            for each in (old.design.molecules, now)
+            for each in (stored, current)
         )
         if before != after:
             return f"{name} was {before}, and is {after}"
-    return "their ids, coordinates or charges differ"
+    return "their ids, coordinates, cells or charges differ"
 
 
-def inputs_of(molecules: Molecules, settings: Settings, features: Any) -> dict[str, str]:
-    """A hash of the features and of each column that selection sees."""
+def column_hashes(
+    molecules: Molecules, settings: Settings, features: FeaturesLike | None
+) -> dict[str, str]:
+    """Hash the user's features, and each column of the data set that influences the selection."""
     columns = {
-        f"the column {name}": molecules.labels[name][:] for name in _seen(molecules, settings)
+        f"the column {name}": molecules.labels[name][:]
+        for name in _columns_used(molecules, settings)
     }
     if features is not None:
         columns["the features"] = read_user_features(features, molecules)
@@ -98,27 +198,65 @@ def inputs_of(molecules: Molecules, settings: Settings, features: Any) -> dict[s
     }
 
 
-def _seen(molecules: Molecules, settings: Settings) -> list[str]:
-    wanted = [*filter(None, (settings.weight_column, *settings.proxies))]
+def _columns_used(molecules: Molecules, settings: Settings) -> list[str]:
+    wanted = [settings.weight_column, *settings.proxies]
     if settings.temperature is not None:
-        wanted += filter(None, boltzmann_columns(molecules, settings.energy))
-    return list(filter(None, (match_property(name, molecules.labels) for name in wanted)))
+        wanted += boltzmann_columns(molecules, settings.energy)
+    found = (match_property(name, molecules.labels) for name in wanted if name)
+    return [name for name in found if name]
 
 
-def check_inputs(old: Record, inputs: dict[str, str], molecules: Molecules) -> None:
-    changed = [name for name, key in old.inputs.items() if inputs.get(name, key) != key]
-    if not old.inputs:  # version 1 kept the selected molecules' values, and the means
-        for name in set(_seen(molecules, old.settings)) & set(old.population.true_means):
-            now = molecules.labels[name][:]
-            weight = match_property(old.settings.weight_column or "", molecules.labels)
-            mean = np.average(now, weights=molecules.labels[weight][:] if weight else None)
-            if not np.isclose(
-                mean, old.population.true_means[name], 1e-9, 1e-12 * np.abs(now).max()
-            ):
-                changed.append(f"the column {name}")
+def _check_columns(record: Record, molecules: Molecules, hashes: dict[str, str]) -> None:
+    changed = [name for name, key in record.inputs.items() if hashes.get(name, key) != key]
+    if record.format_version == 1:
+        used = _columns_used(molecules, record.settings)
+        changed = [f"the column {name}" for name in legacy.changed_columns(record, molecules, used)]
     if changed:
         raise InputError(
-            f"{' and '.join(changed)} changed since the selection was made, so its weights and the "
-            "new ones would be for different things; restore the old values, or select anew with "
-            "--include and --force, which keeps the results"
+            f"{' and '.join(changed)} changed since the selection was made, so the old weights "
+            "and new ones would not estimate the same mean; restore the old values, or select "
+            "anew with --include and --force, which keeps the results"
         )
+
+
+def _label_files(source: Source | None) -> list[Path]:
+    """List the user's files that the labels were read from. The list is empty if one is gone."""
+    from ..loading.paths import files_behind
+
+    if source is None:
+        return []
+    files = [Path(source.labels)] if source.labels else []
+    if os.path.isabs(source.dataset):
+        path = split_frames(source.dataset)[0]
+        if not path.exists():
+            return []
+        behind = files_behind(path, source.reading)
+        if path.is_dir():  # Selections may be kept inside the data set's folder.
+            selections = {state.parent for state in path.rglob(STATE)}
+            behind = [file for file in behind if selections.isdisjoint(file.parents)]
+        files += behind
+        if Path(f"{path}.csv").is_file():
+            files.append(Path(f"{path}.csv"))
+    return files if all(file.is_file() for file in files) else []
+
+
+def labels_digest(source: Source | None) -> str:
+    """Hash the files that the labels come from. The result is empty if there are none to read."""
+    try:
+        files, total = _label_files(source), hashlib.sha256()
+        for file in files:
+            with file.open("rb") as stream:
+                total.update(hashlib.file_digest(stream, "sha256").digest())
+    except (OSError, InputError):
+        return ""
+    return total.hexdigest()[:32] if files else ""
+
+
+def labels_are_outdated(record: Record, folder: Path | None) -> bool:
+    """Whether the files that the stored labels came from have been edited since."""
+    source = record.population.source
+    if not record.design.molecules.labels:
+        return False
+    if record.labels_digest is None:
+        return folder is not None and legacy.any_newer(_label_files(source), folder / STATE)
+    return labels_digest(source) not in ("", record.labels_digest)

@@ -1,9 +1,12 @@
-"""The whole job: select, get the values, estimate, and go on until a tolerance is met."""
+"""`run`: select, get the values, estimate, and extend the selection until a tolerance is met."""
 
+from __future__ import annotations
+
+import inspect
 import math
 import uuid
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
@@ -20,122 +23,232 @@ from ..inference.estimate import Request, has_enough
 from ..inference.full_dataset import column_of
 from ..inference.result_types import Estimates
 from ..inference.tolerance import Tolerance
-from ..loading.load import load
 from ..molecules.collection import Molecules
-from ..molecules.read_options import split_options
 from ..results.values import Values
 from ..sampling.nodes import check_count
-from ..sampling.recipe import recipe_from
+from ..sampling.recipe import Recipe
 from ..support.arguments import as_list
 from ..support.cache import cache_folder, digest
 from ..support.files import PathLike
 from ..support.progress import announce
-from ..support.resources import ResourceOptions
-from .select import select
+from ..support.resources import Resources
+from .select import load_for, select, select_from, settings_from
 from .selection import Selection
-from .storage import folder as on_disk
+from .signatures import arguments_for, inherit_parameters
+from .storage.folder import STATE, check_free
 
 if TYPE_CHECKING:
     import pandas as pd
 
-FIRST_N, FIRST_N_TOWARDS_A_TOLERANCE = 512, 64
-# Few, large steps leave an interval few chances to be narrow by luck.
+    from ..descriptors.mbtr.terms import Term
+    from .argument_types import (
+        Cluster,
+        DatasetLike,
+        FeaturesLike,
+        GroupsLike,
+        LabelsLike,
+        Model,
+        Names,
+        ProxyLike,
+    )
+
+DEFAULT_N, FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 512, 64, 2048
+# Each extension multiplies n by a factor in this range. With few, large steps, an interval has few
+# chances to meet the tolerance by luck, so optional stopping costs little coverage.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 2.0
+CALCULATOR_OPTIONS = ("level_of_theory", "optimize", "solvent", "states", "timeout")
 
 
-def run(molecules: Any = "qm9-sample", n: int | None = None, **options: Any) -> "pd.DataFrame":
-    """Select, take the values from a calculator or the labels, and estimate.
-
-    Takes the options of `select` and of `Selection.estimate`, and:
-        folder, overwrite: where to save the selection.
-        calculator, level_of_theory, optimize, solvent, states, timeout: as in `Selection.compute`.
-        quantile: return these quantiles, as `Selection.quantiles` does.
-        max_n: with a tolerance, extend until it is met or this many molecules are chosen.
-    """
-    estimates = run_job(molecules, n, **options)
-    return estimates.quantiles_frame() if estimates.quantiles else estimates.to_frame()
-
-
-def run_job(
-    molecules: Any,
-    n: int | None,
+@inherit_parameters(select, Selection.estimate, Selection.compute)
+def run(
+    molecules: DatasetLike = "qm9-sample",
+    n: int | None = None,
     *,
     folder: PathLike | None = None,
     overwrite: bool = False,
-    calculator: Any = None,
+    calculator: str | Model | None = None,
     level_of_theory: str | None = None,
     optimize: bool = False,
     solvent: str | None = None,
     states: int = 0,
     timeout: float | None = None,
-    properties: str | Iterable[str] | None = None,
+    properties: Names | None = None,
     level: float = 0.95,
     units: Assignments = None,
     tolerance: Assignments = None,
     per_atom: bool = False,
-    by: Any = None,
-    quantile: Sequence[float] = (),
-    max_n: int = 2048,
-    **options: Any,
-) -> Estimates:
-    resources: Any = {key: options[key] for key in ResourceOptions.__optional_keys__ & set(options)}
-    wanted = as_list(properties)
-    bounded = [name for name, text in assignments(tolerance) if Tolerance.parse(name, text)]
-    task: Any = {"level_of_theory": level_of_theory, "optimize": optimize}
-    task |= {"solvent": solvent, "states": states}
-    if calculator == "pyscf":
-        task["level_of_theory"] = level_of_theory or DEFAULT_LEVEL
-    request = Request(
-        properties=wanted, level=level, units=units, tolerance=tolerance, per_atom=per_atom
-    )
-    final = replace(request, by=by, quantiles=np.ravel(quantile).tolist())
-    check_count(max_n)
-    if folder is not None and not overwrite and calculator is None:
-        on_disk.check_free(Path(folder))
-    options["graphs_only"] = recipe_from(options.get("recipe", "tuned")).graph
-    reading, options = split_options(options)
-    molecules = load(molecules, **vars(reading), **resources)
-    names = _results_in(wanted + bounded, molecules, calculator)
-    task["properties"] = wanted and [each for each in names if match_property(each, PROPERTIES)]
-    _check_values_will_come(molecules, calculator, task, names)
-    if n is None:
-        n = min(FIRST_N_TOWARDS_A_TOLERANCE, max_n) if bounded else FIRST_N
-    selection = select(molecules, n, **options)
-    if folder is None and calculator is not None:  # costly results are never thrown away
-        # A function may read files that have changed since its last run, so that is not resumed.
-        which = calculator if isinstance(calculator, str) else uuid.uuid4()
-        key = digest(molecules.fingerprint, selection.ids, selection.settings, which, task)
-        folder = cache_folder() / "runs" / key
-        announce(f"Keeping the selection and its results in {folder}")
-    if folder is not None:
-        selection = _saved(selection, Path(folder), overwrite, resume=calculator is not None)
+    by: GroupsLike | None = None,
+    quantile: float | Sequence[float] = (),
+    max_n: int | None = None,
+    recipe: PathLike | Recipe = "tuned",
+    method: str = "rpcholesky",
+    seed: int = 0,
+    include: Names = (),
+    proxy: ProxyLike = (),
+    weight_column: str | None = None,
+    temperature: float | None = None,
+    energy: str | None = None,
+    energy_unit: str | None = None,
+    features: FeaturesLike | None = None,
+    kernel: str | None = None,
+    bandwidth: float | None = None,
+    ridge: float | None = None,
+    refine: bool | None = None,
+    weights: str | None = None,
+    terms: Iterable[Term | str | Mapping[str, object]] | None = None,
+    backend: str = "compiled",
+    sample: int | None = None,
+    labels: LabelsLike | None = None,
+    embed: bool = False,
+    skip_bad: bool = False,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    id_column: str | None = None,
+    smiles_column: str | None = None,
+    glob: str | None = None,
+    length_unit: str | None = None,
+    ignore_cell: bool = False,
+    largest_fragment: bool = False,
+    types: Names | None = None,
+    topology: PathLike | None = None,
+    graphs_only: bool = False,
+    workers: int | None = None,
+    memory: str | float | None = None,
+    client: Cluster | None = None,
+) -> pd.DataFrame:
+    """Select molecules, take their values from a calculator or the labels, and estimate means.
 
+    Parameters
+    ----------
+    molecules : Molecules, path or list, default "qm9-sample"
+        The data set: the result of `load`, or anything that `load` takes.
+    n : int, optional
+        How many molecules to choose. The default is 512, or 64 at first with a `tolerance`.
+    folder : path, optional
+        Where to save the selection and its results. A calculator's results are otherwise kept in
+        the cache. The same call with the same folder resumes an interrupted run.
+    overwrite : bool, default False
+        Whether to replace a different selection in `folder`.
+    calculator : str, calculator or function, optional
+        What computes the values, as for `Selection.compute`. The default is to use the data
+        set's labels.
+    level_of_theory : str, optional
+        PySCF's method and basis set. The default is "B3LYP/def2-SVP".
+    tolerance : str, list of str or dict, optional
+        The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}`` or
+        ``"gap=0.01"``. The selection is extended until it is met.
+    quantile : float or list of float, optional
+        Return these quantiles instead of means, as `Selection.quantiles` does.
+    max_n : int, optional
+        The largest selection that a `tolerance` may lead to. The default is 2,048.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The table of `Selection.estimate`, or with `quantile` that of `Selection.quantiles`.
+    """
+    estimates = run_job(**locals())
+    return estimates.quantiles_frame() if estimates.quantiles else estimates.to_frame()
+
+
+def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
+    """Do the work of `run`, whose keywords it takes, and return all that the command prints."""
+    bound = inspect.signature(run).bind(molecules, n, **options)
+    bound.apply_defaults()
+    arguments = bound.arguments
+    calculator, folder = arguments["calculator"], arguments["folder"]
+    wanted = as_list(arguments["properties"])
+    bounded = [
+        name for name, text in assignments(arguments["tolerance"]) if Tolerance.parse(name, text)
+    ]
+    request = Request(
+        properties=wanted,
+        **{name: arguments[name] for name in ("level", "units", "tolerance", "per_atom", "by")},
+        quantiles=np.ravel(arguments["quantile"]).tolist(),
+    )
+    _refuse_idle_options(arguments, bool(bounded))
+    max_n = DEFAULT_MAX_N if arguments["max_n"] is None else arguments["max_n"]
+    if n is None:
+        n = min(FIRST_N_WITH_A_TOLERANCE, max_n) if bounded else DEFAULT_N
+    check_count(max_n)
+    check_count(n)
+    if folder is not None and calculator is None and not arguments["overwrite"]:
+        check_free(Path(folder))
+    settings = settings_from(arguments)
+    resources = Resources.of(arguments["workers"], arguments["memory"], arguments["client"])
+
+    dataset = load_for(settings, molecules, arguments)
+    names = _results_in(wanted + bounded, dataset, calculator)
+    task = {name: arguments[name] for name in ("level_of_theory", "optimize", "solvent", "states")}
+    if calculator == "pyscf":
+        task["level_of_theory"] = task["level_of_theory"] or DEFAULT_LEVEL
+    task["properties"] = wanted and [name for name in names if match_property(name, PROPERTIES)]
+    _check_values_will_come(dataset, calculator, task, names)
+
+    selection = select_from(
+        dataset, n, settings, resources, *(arguments[k] for k in ("include", "features", "proxy"))
+    )
+    if folder is None and calculator is not None:
+        folder = _folder_in_cache(selection, calculator, task)
+    if folder is not None:
+        selection = _saved(selection, Path(folder), arguments["overwrite"], calculator is not None)
+
+    machines = arguments_for(Selection.extend, arguments, but=("features", "proxy"))
     while True:
         if calculator is None:
             values = Values.labels_of(selection.molecules)
         else:
-            table = selection.compute(calculator, **task, timeout=timeout, **resources)
+            table = selection.compute(calculator, **task, timeout=arguments["timeout"], **machines)
             values = selection.gather_values(table)
-        more = 0
-        if bounded and has_enough(selection.record.design, values):
-            with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
-                more = max(
-                    each.more_runs or 0 for each in selection.infer(values, request).means.values()
-                )
-        size, room = len(selection), min(max_n, len(molecules)) - len(selection)
-        if not more or room <= 0 or selection.stop_reason != "complete":
+        size, needed = len(selection), _runs_needed(selection, values, request) if bounded else 0
+        room = min(max_n, len(dataset)) - size
+        if not needed or room <= 0 or selection.stop_reason != "complete":
             break
-        step = min(max(more, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size, room)
-        announce(f"The tolerance is not met with {size:,} molecules; adding {math.ceil(step):,}")
-        selection = selection.extend(math.ceil(step), **resources)
+        step = math.ceil(
+            min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size, room)
+        )
+        announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
+        selection = selection.extend(step, **machines)
         if folder is not None:
             selection.save(folder, overwrite=True)
-    if more:
-        warn(f"the tolerance is not met at {size:,} molecules; about {more:,} more would be needed")
-    return selection.infer(values, final)
+    if needed:
+        warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
+    return selection.infer(values, request)
 
 
-def _results_in(wanted: list[str], molecules: Molecules, calculator: Any) -> list[str]:
+def _refuse_idle_options(arguments: Mapping[str, Any], has_tolerance: bool) -> None:
+    if arguments["max_n"] not in (None, DEFAULT_MAX_N) and not has_tolerance:
+        raise InputError("--max-n limits how far --tolerance extends; add --tolerance, or give -n")
+    given = [f"--{name.replace('_', '-')}" for name in CALCULATOR_OPTIONS if arguments[name]]
+    if given and arguments["calculator"] is None:
+        raise InputError(
+            f"{' and '.join(given)} would have no effect, since the values are the data set's "
+            "labels; add --calculator, or leave that out"
+        )
+
+
+def _runs_needed(selection: Selection, values: Values, request: Request) -> int:
+    """Estimate how many more runs the tolerances need. Warnings wait for the final estimate."""
+    if not has_enough(selection.record.design, values):
+        return 0
+    with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
+        means = selection.infer(values, replace(request, by=None, quantiles=())).means
+    return max(mean.more_runs or 0 for mean in means.values())
+
+
+def _folder_in_cache(selection: Selection, calculator: str | Model, task: dict[str, Any]) -> Path:
+    """Name a folder for a run that was given none, so that costly results are never lost."""
+    # A function may read files that have changed since it last ran, so its runs are not resumed.
+    which = calculator if isinstance(calculator, str) else uuid.uuid4()
+    key = digest(selection.population.fingerprint, selection.ids, selection.settings, which, task)
+    folder = cache_folder() / "runs" / key
+    announce(f"Keeping the selection and its results in {folder}")
+    return folder
+
+
+def _results_in(
+    wanted: list[str], molecules: Molecules, calculator: str | Model | None
+) -> list[str]:
     """The names that the values must have. An expression may also use the data set's columns."""
     names, one = list[str](), molecules.take(np.arange(1))
     for text in wanted if calculator is None or isinstance(calculator, str) else ():
@@ -148,9 +261,9 @@ def _results_in(wanted: list[str], molecules: Molecules, calculator: Any) -> lis
 
 
 def _check_values_will_come(
-    molecules: Molecules, calculator: Any, task: dict[str, Any], names: list[str]
+    molecules: Molecules, calculator: str | Model | None, task: dict[str, Any], names: list[str]
 ) -> None:
-    """Fail now, and not after the selection."""
+    """Refuse an unknown property now, before the selection takes its time."""
     if calculator is not None:
         from ..calculations.calculators import calculator_for
 
@@ -169,16 +282,15 @@ def _check_values_will_come(
 
 
 def _saved(selection: Selection, folder: Path, overwrite: bool, resume: bool) -> Selection:
-    """The same run in the same folder goes on where it stopped."""
-    if resume and not overwrite and (folder / on_disk.STATE).exists():
+    """Save the selection, or return the folder's own if that is a later stage of the same run."""
+    if resume and not overwrite and (folder / STATE).exists():
         stored = Selection.load(folder)
-        same = stored.population.fingerprint == selection.population.fingerprint
         if (
-            same
+            stored.population.fingerprint == selection.population.fingerprint
             and stored.settings == selection.settings
             and stored.ids[: len(selection)] == selection.ids
         ):
-            stored.inputs_at_hand = selection.inputs_at_hand
+            stored.inputs = selection.inputs
             return stored
     selection.save(folder, overwrite=overwrite)
     return selection

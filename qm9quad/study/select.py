@@ -1,15 +1,16 @@
-"""`select`: from molecules and options to a selection."""
+"""`select`: check the options, read the data set, and build a selection."""
 
-from collections.abc import Iterable
-from typing import Any, Unpack
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, warn
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
-from ..molecules.read_options import DatasetOptions, split_options
 from ..sampling.nodes import check_count
 from ..sampling.proxies import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
@@ -17,76 +18,185 @@ from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.files import PathLike
 from ..support.resources import Resources
-from .build import SelectionInputs, as_proxies, recorded, remembered
+from .build import build_record
+from .dataset import SelectionInputs, as_proxies, features_setting
 from .selection import Selection
+from .signatures import arguments_for, inherit_parameters
+
+if TYPE_CHECKING:
+    from ..descriptors.mbtr.terms import Term
+    from .argument_types import Cluster, DatasetLike, FeaturesLike, LabelsLike, Names, ProxyLike
 
 
+@inherit_parameters(load)
 def select(
-    molecules: Any,
+    molecules: DatasetLike,
     n: int = 512,
     *,
     recipe: PathLike | Recipe = "tuned",
     method: str = "rpcholesky",
     seed: int = 0,
-    include: Iterable[str] = (),
-    proxy: Any = (),
+    include: Names = (),
+    proxy: ProxyLike = (),
     weight_column: str | None = None,
     temperature: float | None = None,
     energy: str | None = None,
     energy_unit: str | None = None,
-    features: Any = None,
+    features: FeaturesLike | None = None,
     kernel: str | None = None,
     bandwidth: float | None = None,
     ridge: float | None = None,
     refine: bool | None = None,
     weights: str | None = None,
-    terms: Iterable[Any] | None = None,
+    terms: Iterable[Term | str | Mapping[str, object]] | None = None,
     backend: str = "compiled",
-    **options: Unpack[DatasetOptions],
+    sample: int | None = None,
+    labels: LabelsLike | None = None,
+    embed: bool = False,
+    skip_bad: bool = False,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    id_column: str | None = None,
+    smiles_column: str | None = None,
+    glob: str | None = None,
+    length_unit: str | None = None,
+    ignore_cell: bool = False,
+    largest_fragment: bool = False,
+    types: Names | None = None,
+    topology: PathLike | None = None,
+    graphs_only: bool = False,
+    workers: int | None = None,
+    memory: str | float | None = None,
+    client: Cluster | None = None,
 ) -> Selection:
-    """Choose n molecules and weight them, from their structures alone.
+    """Choose n molecules and their weights, from their structures and any proxies.
 
-    Args:
-        molecules: from `load`, or anything that `load` takes.
-        recipe: "tuned", "graph", "paper", a TOML file or a Recipe. `kernel`, `bandwidth`, `ridge`,
-            `refine`, `weights` and `terms` change it.
-        include: the ids of molecules to start from. They count towards n.
-        proxy: cheap values of every molecule: "xtb", a column, an ASE calculator, a function of
-            ase.Atoms, "package.module:factory", or a list of those.
-        weight_column: a column that makes the target a weighted mean.
-        temperature: in kelvin, for a Boltzmann mean. `energy` names the energies' column, and
-            `energy_unit` their unit, where the data set leaves those open.
-        features: your own descriptors instead of MBTR: an array, a DataFrame or a file.
-        backend: "dscribe" calls DScribe for each molecule, which is far slower.
+    Parameters
+    ----------
+    molecules : Molecules, path or list
+        The data set: the result of `load`, or anything that `load` takes.
+    n : int, default 512
+        How many molecules to choose, from 1 to 10,000.
+    recipe : str, path or Recipe, default "tuned"
+        The descriptors, kernel and weighting: "tuned", "graph", "paper", a TOML file or a `Recipe`.
+    method : str, default "rpcholesky"
+        How molecules are drawn: "rpcholesky", "greedy", "iid", "monte-carlo", "volume", "thinning"
+        or "pwkq".
+    seed : int, default 0
+        The seed of the random selection, and of `sample`.
+    include : str or list of str, optional
+        The ids of molecules to start from, such as those already computed. They count towards `n`.
+    proxy : str, calculator, function or list of those, optional
+        Cheap values that correlate with the costly ones: "xtb", the name of a column, an ASE
+        calculator, a function of ``ase.Atoms``, or "package.module:factory".
+    weight_column : str, optional
+        A column of non-negative weights. The target is then the weighted mean.
+    temperature : float, optional
+        A temperature in kelvin. The target is then the Boltzmann mean.
+    energy : str, optional
+        The column of energies for `temperature`. By default it is found by its name.
+    energy_unit : str, optional
+        The unit of that column, if the data set states none.
+    features : array, DataFrame or path, optional
+        Your own descriptors, with a row for each molecule, in place of the recipe's.
+    kernel : str, optional
+        "gaussian", "laplace" or "matern". The default is the recipe's.
+    bandwidth : float, optional
+        The kernel's bandwidth, in median distances between molecules. The default is the recipe's.
+    ridge : float, optional
+        The number added to the kernel matrix's diagonal. The default is the recipe's.
+    refine : bool, optional
+        Whether to exchange RPCholesky's molecules for better ones. The default is the recipe's.
+    weights : str, optional
+        "optimal", "positive" or "equal". The default is the method's own.
+    terms : list of Term or str, optional
+        The MBTR terms. The default is the recipe's.
+    backend : str, default "compiled"
+        "dscribe" computes the same MBTR by calling DScribe for each molecule, which is far slower.
+
+    Returns
+    -------
+    Selection
+        The chosen molecules and their weights. Call `Selection.save` to keep it.
     """
+    arguments = dict(locals())
     check_count(n)
-    changes = {"kernel": kernel, "bandwidth": bandwidth, "ridge": ridge, "weights": weights}
+    settings = settings_from(arguments)
+    resources = Resources.of(workers, memory, client)
+    dataset = load_for(settings, molecules, arguments)
+    return select_from(dataset, n, settings, resources, include, features, proxy)
+
+
+def settings_from(arguments: Mapping[str, Any]) -> Settings:
+    """Check the arguments of `select` that decide the selection, and collect them."""
+    overrides = {name: arguments[name] for name in ("kernel", "bandwidth", "ridge", "weights")}
+    seed, temperature = arguments["seed"], arguments["temperature"]
+    refine, terms = arguments["refine"], arguments["terms"]
     settings = Settings(
-        recipe_from(recipe, **changes, refine=refine, terms=terms),
-        method,
-        int(seed) if isinstance(seed, np.integer) else seed,
-        backend,
-        remembered(features),
-        weight_column,
-        tuple(map(proxy_name, as_proxies(proxy))),
-        None if temperature is None else float(temperature),
-        energy,
-        energy_unit,
-        tuple(name for name, value in changes.items() if value is not None),
+        recipe=recipe_from(arguments["recipe"], **overrides, refine=refine, terms=terms),
+        method=arguments["method"],
+        seed=int(seed) if isinstance(seed, np.integer) else seed,
+        backend=arguments["backend"],
+        features=features_setting(arguments["features"]),
+        weight_column=arguments["weight_column"],
+        proxies=tuple(map(proxy_name, as_proxies(arguments["proxy"]))),
+        temperature=None if temperature is None else float(temperature),
+        energy=arguments["energy"],
+        energy_unit=arguments["energy_unit"],
+        stated=tuple(name for name, value in overrides.items() if value is not None),
     )
     if refine and not settings.refines:
-        raise InputError(f"--refine follows rpcholesky, not {method}; leave one of them out")
-    options["graphs_only"] = options.get("graphs_only") or settings.recipe.graph
-    molecules, resources = load(molecules, **options), split_options(options)[1]
+        raise InputError(
+            f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
+        )
+    has_mbtr = settings.features is None and not settings.recipe.graph
+    if not has_mbtr and (terms is not None or settings.backend != "compiled"):
+        raise InputError(
+            "--term and --backend are for MBTR, which --features and the graph recipe replace; "
+            "leave one of them out"
+        )
+    return settings
+
+
+def load_for(settings: Settings, dataset: DatasetLike, arguments: Mapping[str, Any]) -> Molecules:
+    """Read the data set with the caller's arguments for `load`, as the recipe needs it."""
+    options = arguments_for(load, arguments)
+    options["graphs_only"] = options["graphs_only"] or settings.recipe.graph
+    return load(dataset, **options)
+
+
+def select_from(
+    molecules: Molecules,
+    n: int,
+    settings: Settings,
+    resources: Resources,
+    include: Names,
+    features: FeaturesLike | None,
+    proxy: ProxyLike,
+) -> Selection:
+    """Select from a data set that has been read."""
+    _check_sample_can_be_weighted(molecules, settings)
     start = _rows_of(as_list(include), molecules)
     if len(start) > n:
         raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
-    inputs_at_hand = SelectionInputs().given(molecules, features, proxy)
-    return Selection(
-        recorded(inputs_at_hand, settings, n, start, Resources.of(**resources)),
-        None,
-        inputs_at_hand,
-    )
+    inputs = SelectionInputs().updated(settings, molecules, features, proxy)
+    return Selection(build_record(inputs, settings, n, start, resources), inputs=inputs)
+
+
+def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
+    """A uniform random sample is likely to miss the few structures that carry most weight."""
+    if molecules.source is None or molecules.source.sample is None:
+        return
+    if settings.temperature is not None:
+        raise InputError(
+            "--sample draws structures regardless of their energies, so it may drop the "
+            "conformers that carry most of the Boltzmann weight; leave out --sample"
+        )
+    if settings.weight_column is not None:
+        warn(
+            f"--sample draws structures regardless of {settings.weight_column}, so the estimates "
+            "are weighted means of the sample alone, which may lack the heaviest structures"
+        )
 
 
 def _rows_of(ids: list[str], molecules: Molecules) -> list[int]:

@@ -1,207 +1,88 @@
-"""A selection: molecules, their weights, and all that later steps need."""
+"""The `Selection` class: chosen molecules and their weights, and everything done with them."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import TYPE_CHECKING
 
-from ..errors import InputError
+import numpy as np
+
+from ..errors import InputError, listing, warn
+from ..inference.estimands import Assignments, resolve_estimands
+from ..inference.estimate import Request, cautions_of, estimates_from
+from ..inference.full_dataset import FullDataset
+from ..inference.predictions import Predictor
+from ..inference.result_types import Estimates
+from ..inference.spectra import spectrum_from, vector_mean
+from ..loading.load import load as load_dataset
+from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
+from ..results.values import Values
+from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.extras import require
 from ..support.files import PathLike, replacing
-from ..support.resources import ResourceOptions, Resources, bytes_in
-from .asking import Asking
-from .build import extended
-from .storage import folder as on_disk
+from ..support.resources import Resources, bytes_in
+from .build import build_full_dataset, extend_record
+from .dataset import SelectionInputs
+from .predict import prediction_blocks, prediction_header
+from .signatures import inherit_parameters
+from .storage import folder as storage
 from .storage.population import Population
+from .storage.record import Record
+from .values import checked_against_labels, find_values, vectors_by_id
 
 if TYPE_CHECKING:
     import ase
     import pandas as pd
+    from numpy.typing import ArrayLike
+
+    from .argument_types import (
+        Cluster,
+        DatasetLike,
+        FeaturesLike,
+        GroupsLike,
+        Model,
+        Names,
+        ProxyLike,
+        ResultsLike,
+    )
 
 
 @dataclass(eq=False, repr=False)
-class Selection(Asking):
-    """Made by `qm9quad.select` or `Selection.load`. An estimate is the sum of weight x value."""
+class Selection:
+    """Molecules chosen for calculation, with the weights that turn their values into a mean.
 
-    stamps: set[str] = field(default_factory=set)
-    """Of this selection and its kin, as loaded or saved. An extension replaces no other."""
+    The estimate of a mean is the sum of weight times value. Get a selection from `select` or
+    `Selection.load`; the constructor is not part of the public interface.
+
+    Parameters
+    ----------
+    record : Record
+        Everything that is stored.
+    folder : pathlib.Path or None
+        Where the selection was last saved or loaded. Its results are kept there.
+    inputs : SelectionInputs
+        The data set, features and proxies, as far as this process holds them.
+    ancestors : set of str
+        Hashes of the saved selections that this one may overwrite.
+    is_extension : bool
+        Whether this selection was made by `extend`.
+    """
+
+    record: Record
+    folder: Path | None = None
+    inputs: SelectionInputs = field(default_factory=SelectionInputs)
+    ancestors: set[str] = field(default_factory=set)
     is_extension: bool = False
 
     def __len__(self) -> int:
         return len(self.weights)
-
-    @property
-    def weights(self) -> Array:
-        return self.record.design.weights
-
-    @property
-    def indices(self) -> Array:
-        """The molecules' places in the data set."""
-        return self.record.design.indices
-
-    @property
-    def settings(self) -> Settings:
-        return self.record.settings
-
-    @property
-    def population(self) -> Population:
-        return self.record.population
-
-    @property
-    def bandwidth(self) -> float:
-        return self.record.bandwidth
-
-    @property
-    def stop_reason(self) -> str:
-        return self.record.stop_reason
-
-    @property
-    def versions(self) -> dict[str, str]:
-        return self.record.versions
-
-    @property
-    def views(self) -> list[str]:
-        """The views by which molecules were compared. A folder of version 1 names none."""
-        error_model = self.record.design.error_model
-        return list(error_model.family.views) if error_model else []
-
-    @property
-    def worst_case_error(self) -> float:
-        """Exact for a data set of up to 4,096 molecules, and otherwise estimated from a sample."""
-        return self.record.worst_case_error()
-
-    @property
-    def effective_size(self) -> float:
-        return effective_size(self.weights)
-
-    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
-        is_update = (
-            self.is_extension and self.folder and self.folder.resolve() == Path(folder).resolve()
-        )
-        on_disk.save(self.record, Path(folder), overwrite, self.stamps if is_update else ())
-        self.stamps.add(on_disk.stamp_of(self.record))
-        self.folder = Path(folder)
-
-    @classmethod
-    def load(cls, folder: PathLike) -> "Selection":
-        record = on_disk.read(Path(folder))
-        return cls(record, Path(folder), stamps={on_disk.stamp_of(record)})
-
-    def extend(
-        self,
-        n: int,
-        dataset: Any = None,
-        *,
-        features: Any = None,
-        proxy: Any = (),
-        **resources: Unpack[ResourceOptions],
-    ) -> "Selection":
-        """A selection with n more molecules and all new weights. This one is left as it is.
-
-        `dataset`, `features` and `proxy` are needed only if they have moved, or were never files.
-        """
-        record, inputs_at_hand = extended(
-            self.record, self.inputs_at_hand.given(dataset, features, proxy), n, resources
-        )
-        return Selection(record, self.folder, inputs_at_hand, self.stamps, is_extension=True)
-
-    def jobs(
-        self,
-        program: str,
-        *,
-        level_of_theory: str | None = None,
-        properties: Iterable[str] = (),
-        optimize: bool = False,
-        template: PathLike | None = None,
-        solvent: str | None = None,
-        states: int = 0,
-        cores: int | None = None,
-        job_memory: str | int | None = None,
-    ) -> list[Path]:
-        """Write into `folder`/jobs an input for each molecule without a result, and submit.sh.
-
-        With no `level_of_theory`, the folder's last one is taken, and at first B3LYP/def2-SVP.
-        """
-        from .calculate import write_jobs
-
-        given = _asked(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
-        given["template"] = template and str(Path(template).absolute())
-        return write_jobs(self._saved_folder(), self.molecules, program, given)
-
-    def compute(
-        self,
-        calculator: Any,
-        *,
-        level_of_theory: str | None = None,
-        properties: Iterable[str] = (),
-        optimize: bool = False,
-        solvent: str | None = None,
-        states: int = 0,
-        cores: int | None = None,
-        job_memory: str | int | None = None,
-        timeout: float | None = None,
-        retry_failed: bool = False,
-        **resources: Unpack[ResourceOptions],
-    ) -> "pd.DataFrame":
-        """Run the molecules that `folder`/results.csv lacks at this level, and return their rows.
-
-        Args:
-            calculator: "xtb", "pyscf", an ASE calculator, or a function from ase.Atoms to a
-                number or to a dictionary such as {"gap (eV)": 4.2}.
-            timeout: seconds allowed for each molecule.
-
-        A selection that was never saved keeps nothing: pass the table on to `estimate`.
-        """
-        import pandas as pd
-
-        from .calculate import run_here
-
-        given = _asked(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
-        running: Any = {"timeout": timeout, "retry_failed": retry_failed}
-        granted = Resources.of(**resources)
-        rows = run_here(self.folder, self.molecules, calculator, given, granted, **running)
-        return pd.DataFrame(rows).set_index("id")
-
-    def _saved_folder(self) -> Path:
-        if self.folder is None:
-            raise InputError("the selection has no folder yet; call save(folder) first")
-        return self.folder
-
-    def to_frame(self) -> "pd.DataFrame":
-        """The weight, formula and SMILES of each molecule, indexed by id."""
-        import pandas as pd
-
-        header, *rows = on_disk.table_of(self.record.design)
-        return pd.DataFrame(rows, columns=header).set_index("id")
-
-    def to_atoms(self) -> list["ase.Atoms"]:
-        """With id, weight, charge and multiplicity in `info`."""
-        structures = list(self.molecules)
-        for atoms, weight in zip(structures, self.weights.tolist(), strict=True):
-            atoms.info["weight"] = weight
-        return structures
-
-    def to_chemiscope(self, path: PathLike, values: Any = None) -> None:
-        """Write a .json or .json.gz file for the chemiscope viewer: map, weights and values."""
-        require("chemiscope", "to_chemiscope")
-        import chemiscope
-
-        columns = self.gather_values(values, required=False).columns
-        columns |= {
-            "map x": self.record.map[: len(self), 0],
-            "map y": self.record.map[: len(self), 1],
-        }
-        properties = {
-            name: {"target": "structure", "values": column}
-            for name, column in (columns | {"weight": self.weights, "id": self.ids}).items()
-        }
-        structures = list(self.molecules)
-        with replacing(Path(path)) as temporary:
-            chemiscope.write_input(str(temporary), structures, properties=properties)
 
     def __repr__(self) -> str:
         return (
@@ -212,16 +93,568 @@ class Selection(Asking):
     def _repr_html_(self) -> str:
         return f"<p>{self!r}</p>{self.to_frame().to_html(max_rows=10)}"
 
+    @property
+    def molecules(self) -> Molecules:
+        """The selected molecules, in the order in which they were chosen."""
+        return self.record.design.molecules
 
-def _asked(
+    @property
+    def ids(self) -> list[str]:
+        """The ids of the selected molecules."""
+        return list(self.molecules.ids)
+
+    @property
+    def weights(self) -> Array:
+        """The weight of each selected molecule."""
+        return self.record.design.weights
+
+    @property
+    def indices(self) -> Array:
+        """The positions of the selected molecules in the data set, counting from 0."""
+        return self.record.design.indices
+
+    @property
+    def settings(self) -> Settings:
+        """The recipe, method, seed and other options that the selection was made with."""
+        return self.record.settings
+
+    @property
+    def population(self) -> Population:
+        """The data set's size, source and summary statistics."""
+        return self.record.population
+
+    @property
+    def bandwidth(self) -> float:
+        """The kernel's bandwidth, in the units of the descriptors."""
+        return self.record.bandwidth
+
+    @property
+    def stop_reason(self) -> str:
+        """Why selecting ended, which is "complete" if all n molecules were chosen."""
+        return self.record.stop_reason
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions of qm9quad and the other packages that made the selection."""
+        return self.record.versions
+
+    @property
+    def views(self) -> list[str]:
+        """The families of descriptors by which molecules were compared."""
+        error_model = self.record.design.error_model
+        return list(error_model.family.views) if error_model else []
+
+    @property
+    def worst_case_error(self) -> float:
+        """The largest error over functions of unit norm in the kernel's Hilbert space.
+
+        It is exact for a data set of up to 4,096 molecules, and otherwise estimated from a sample.
+        """
+        return self.record.worst_case_error()
+
+    @property
+    def effective_size(self) -> float:
+        """Kish's effective sample size: the weights' squared sum over their sum of squares."""
+        return effective_size(self.weights)
+
+    def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
+        """Write the selection into a folder, which then also receives its results.
+
+        Parameters
+        ----------
+        folder : path
+            The folder. It is created if it does not exist.
+        overwrite : bool, default False
+            Whether to replace a selection that is already there. Its results are kept.
+        """
+        target = Path(folder)
+        is_update = self.is_extension and self.folder and self.folder.resolve() == target.resolve()
+        storage.save(self.record, target, overwrite, self.ancestors if is_update else ())
+        self.ancestors.add(storage.selection_hash(self.record))
+        self.folder = target
+
+    @classmethod
+    def load(cls, folder: PathLike) -> Selection:
+        """Open a selection that this or any earlier release saved.
+
+        Parameters
+        ----------
+        folder : path
+            A folder written by `save` or by ``qm9quad select``.
+
+        Returns
+        -------
+        Selection
+            The stored selection.
+        """
+        record = storage.read(Path(folder))
+        return cls(record, Path(folder), ancestors={storage.selection_hash(record)})
+
+    def estimate(
+        self,
+        values: ResultsLike | None = None,
+        *,
+        properties: Names | None = None,
+        level: float = 0.95,
+        units: Assignments = None,
+        tolerance: Assignments = None,
+        level_of_theory: Names | None = None,
+        per_atom: bool = False,
+        by: GroupsLike | None = None,
+        dataset: DatasetLike | None = None,
+        proxy: ProxyLike = (),
+    ) -> pd.DataFrame:
+        """Estimate the data set's mean of each property, with a confidence interval.
+
+        Parameters
+        ----------
+        values : DataFrame, Series, dict, path or list of those, optional
+            The results of the selected molecules: a table indexed by id, or the path of a table, a
+            program output or a folder of outputs. The default is the results in the selection's
+            folder, or else the data set's labels.
+        properties : str or list of str, optional
+            Names, or expressions such as ``"gap < 5"`` and ``"abs(energy - model)"``. The default
+            is every property of the results.
+        level : float, default 0.95
+            The confidence level of the intervals.
+        units : str, list of str or dict, optional
+            Units to convert to: ``"eV"`` for every energy, or ``{"gap": "eV"}`` for one property.
+        tolerance : str, list of str or dict, optional
+            The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}``. The
+            column `more_runs` then estimates how many more molecules that needs.
+        level_of_theory : str or list of str, optional
+            Which results to use if there are several levels. The default is the level that was
+            last requested in the folder.
+        per_atom : bool, default False
+            Whether to divide each value by its structure's number of atoms.
+        by : str, Series or dict, optional
+            Estimate within groups, given by a column of the data set, an expression, or a group
+            for each id.
+        dataset : Molecules or path, optional
+            The data set, if it is needed and has moved or was never a file.
+        proxy : str, calculator, function or list of those, optional
+            The model that the selection was made with, if it is needed again. A Python object
+            must be passed again after `load`. A name such as "package.module:factory" must be
+            given once on each machine, to confirm that it may be imported.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each property, or for each group and property, with `mean`, `low`, `high`,
+            `unit` and `n_used`. Its ``attrs`` hold `left_out`, `failures`, `cautions` and
+            `level_of_theory`.
+        """
+        request = Request(
+            properties=properties,
+            level=level,
+            units=units,
+            tolerance=tolerance,
+            per_atom=per_atom,
+            by=by,
+        )
+        found = self.gather_values(values, level_of_theory)
+        return self.infer(found, request, dataset, proxy=proxy).to_frame()
+
+    @inherit_parameters(estimate)
+    def quantiles(
+        self,
+        values: ResultsLike | None = None,
+        quantile: float | Sequence[float] = (0.1, 0.5, 0.9),
+        *,
+        properties: Names | None = None,
+        level: float = 0.95,
+        units: Assignments = None,
+        level_of_theory: Names | None = None,
+        per_atom: bool = False,
+        by: GroupsLike | None = None,
+        dataset: DatasetLike | None = None,
+        proxy: ProxyLike = (),
+    ) -> pd.DataFrame:
+        """Estimate quantiles of each property over the data set, with confidence intervals.
+
+        Parameters
+        ----------
+        quantile : float or list of float, default (0.1, 0.5, 0.9)
+            The probabilities, each between 0 and 1.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each property and quantile, and for each group if there are groups, with
+            `value`, `low`, `high` and `unit`. An end that the values cannot bound is infinite.
+        """
+        request = Request(
+            properties=properties,
+            level=level,
+            units=units,
+            per_atom=per_atom,
+            by=by,
+            quantiles=np.ravel(quantile).tolist(),
+        )
+        found = self.gather_values(values, level_of_theory)
+        estimates = self.infer(found, request, dataset, proxy=proxy)
+        if not estimates.quantiles:
+            raise InputError(
+                "a condition has no quantiles; name a property and at least one quantile"
+            )
+        return estimates.quantiles_frame()
+
+    @inherit_parameters(estimate)
+    def predict(
+        self,
+        values: ResultsLike | None = None,
+        *,
+        properties: Names | None = None,
+        level: float = 0.95,
+        units: Assignments = None,
+        level_of_theory: Names | None = None,
+        per_atom: bool = False,
+        dataset: DatasetLike | None = None,
+        proxy: ProxyLike = (),
+    ) -> pd.DataFrame:
+        """Predict each property for every molecule of the data set.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The share of the molecules whose true value their prediction interval should hold.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns NAME, NAME_low and NAME_high for each property, indexed by id. Its
+            ``attrs`` hold the `units`, and the mean absolute leave-one-out `errors`.
+        """
+        import pandas as pd
+
+        request = Request(properties=properties, level=level, units=units, per_atom=per_atom)
+        found = self.gather_values(values, level_of_theory)
+        full, predictors, found_units = self.fit_predictors(found, request, dataset, proxy=proxy)
+        table = np.vstack([block for _, block in prediction_blocks(full, predictors, level)])
+        key, *columns = prediction_header(predictors)
+        frame = pd.DataFrame(table, pd.Index(full.molecules.ids, name=key), columns)
+        errors = {name: predictor.error for name, predictor in predictors.items()}
+        frame.attrs = {"units": found_units, "errors": errors}
+        return frame
+
+    @inherit_parameters(estimate)
+    def spectrum(
+        self,
+        values: ResultsLike | None = None,
+        width: float = 0.1,
+        grid: ArrayLike | None = None,
+        *,
+        level: float = 0.95,
+        level_of_theory: Names | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the mean absorption spectrum from the excitations e1, f1, e2, f2 and so on.
+
+        Parameters
+        ----------
+        width : float, default 0.1
+            The standard deviation of the Gaussian that broadens each line, in eV.
+        grid : array, optional
+            The photon energies in eV. The default spans all lines.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `energy` in eV, the `intensity` as oscillator strength per eV, and the pointwise
+            confidence band from `low` to `high`.
+        """
+        import pandas as pd
+
+        request = Request(level=level)
+        found = self.gather_values(values, level_of_theory)
+        design, found = checked_against_labels(self.record, self.folder, found, request)
+        cautions = cautions_of(found)
+        energies = None if grid is None else np.array(grid, float)
+        spectrum = spectrum_from(design, found, width, energies, request.level)
+        frame = pd.DataFrame(spectrum.curve, columns=["intensity", "low", "high"])
+        frame.insert(0, "energy", spectrum.energies)
+        frame.attrs["cautions"] = list(map(asdict, cautions + spectrum.cautions))
+        frame.attrs["level_of_theory"] = " and ".join(found.levels) or None
+        return frame
+
+    @inherit_parameters(estimate)
+    def average(
+        self, vectors: pd.DataFrame | Mapping[str, ArrayLike], *, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Estimate the mean of a result that is a vector, such as a curve or per-atom values.
+
+        Parameters
+        ----------
+        vectors : DataFrame or dict
+            A row or an array for each id, all of one length.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each component, with `mean`, `low` and `high`.
+        """
+        import pandas as pd
+
+        request, frame = Request(level=level), vectors_by_id(vectors, self.ids)
+        if len(lacking := frame.index[frame.isna().any(axis=1)]):
+            warn(f"re-weighted without {len(lacking):,} missing vector(s): {listing(lacking)}")
+        means = vector_mean(self.record.design, frame.to_numpy(), request.level)
+        return pd.DataFrame(means, frame.columns, ["mean", "low", "high"])
+
+    @inherit_parameters(estimate, load_dataset)
+    def extend(
+        self,
+        n: int,
+        dataset: DatasetLike | None = None,
+        *,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike = (),
+        workers: int | None = None,
+        memory: str | float | None = None,
+        client: Cluster | None = None,
+    ) -> Selection:
+        """Add molecules, keep those already chosen, and solve for all weights again.
+
+        Parameters
+        ----------
+        n : int
+            How many molecules to add.
+        features : array, DataFrame or path, optional
+            Your own descriptors, if they have moved or were never a file.
+
+        Returns
+        -------
+        Selection
+            The larger selection, not yet saved. This one is left as it is.
+        """
+        check_count(n)
+        resources = Resources.of(workers, memory, client)
+        inputs = self.inputs.updated(self.settings, dataset, features, proxy)
+        inputs = inputs.located(self.record, resources)
+        record = extend_record(self.record, inputs, n, resources)
+        return Selection(record, self.folder, inputs, self.ancestors, is_extension=True)
+
+    def jobs(
+        self,
+        program: str,
+        *,
+        level_of_theory: str | None = None,
+        properties: Names = (),
+        optimize: bool = False,
+        template: PathLike | None = None,
+        solvent: str | None = None,
+        states: int = 0,
+        cores: int | None = None,
+        job_memory: str | float | None = None,
+    ) -> list[Path]:
+        """Write an input for each molecule without a result, and submit.sh, into the folder's jobs/.
+
+        Parameters
+        ----------
+        program : str
+            "orca", "gaussian", "psi4", "pyscf", "vasp", "espresso" or "cp2k".
+        level_of_theory : str, optional
+            The method, any dispersion correction and the basis set, such as "PBE0-D3BJ/def2-TZVP".
+            The default is the folder's last one, and at first "B3LYP/def2-SVP".
+        properties : str or list of str, optional
+            Any of "energy", "mu", "homo", "lumo", "gap", "alpha", "zpve", "H" and "G". The default
+            is the first six.
+        optimize : bool, default False
+            Whether to optimize each geometry first.
+        template : path, optional
+            Your own input file, with placeholders such as ``{{ coordinates }}``.
+        solvent : str, optional
+            An implicit solvent, such as "water". The default is the gas phase.
+        states : int, default 0
+            How many excited states to compute, for a spectrum.
+        cores : int, optional
+            The number of cores for each job.
+        job_memory : str or int, optional
+            The memory for each job, such as "8GB", or a number of bytes.
+
+        Returns
+        -------
+        list of pathlib.Path
+            The input files of the jobs that remain to be run.
+        """
+        from .calculate import write_jobs
+
+        if self.folder is None:
+            raise InputError("the selection has no folder yet; call save(folder) first")
+        given = _given(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
+        given["template"] = template and str(Path(template).absolute())
+        return write_jobs(self.folder, self.molecules, program, given)
+
+    @inherit_parameters(jobs, extend)
+    def compute(
+        self,
+        calculator: str | Model,
+        *,
+        level_of_theory: str | None = None,
+        properties: Names = (),
+        optimize: bool = False,
+        solvent: str | None = None,
+        states: int = 0,
+        cores: int | None = None,
+        job_memory: str | float | None = None,
+        timeout: float | None = None,
+        retry_failed: bool = False,
+        workers: int | None = None,
+        memory: str | float | None = None,
+        client: Cluster | None = None,
+    ) -> pd.DataFrame:
+        """Run the calculations that the folder's results.csv lacks, and save each as it ends.
+
+        A selection that was never saved keeps nothing, so pass the table on to `estimate`.
+
+        Parameters
+        ----------
+        calculator : str, calculator or function
+            "xtb", "pyscf", "package.module:factory", an ASE calculator, or a function from
+            ``ase.Atoms`` to a number or to a dictionary such as ``{"gap (eV)": 4.2}``.
+        timeout : float, optional
+            The seconds allowed for each molecule. The default is no limit.
+        retry_failed : bool, default False
+            Whether to run molecules again that failed before.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The status and the results of every selected molecule at this level, indexed by id.
+        """
+        import pandas as pd
+
+        from .calculate import run_here
+
+        given = _given(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
+        resources = Resources.of(workers, memory, client)
+        rows = run_here(
+            self.folder,
+            self.molecules,
+            calculator,
+            given,
+            resources,
+            timeout=timeout,
+            retry_failed=retry_failed,
+        )
+        return pd.DataFrame(rows).set_index("id")
+
+    def to_frame(self) -> pd.DataFrame:
+        """Make a table of the selected molecules.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The `weight`, the `formula` and any `smiles`, indexed by id.
+        """
+        import pandas as pd
+
+        header, *rows = storage.selection_table(self.record.design)
+        return pd.DataFrame(rows, columns=header).set_index("id")
+
+    def to_atoms(self) -> list[ase.Atoms]:
+        """Convert the selected molecules for ASE.
+
+        Returns
+        -------
+        list of ase.Atoms
+            The structures, with `id`, `weight`, `charge` and `multiplicity` in their ``info``.
+        """
+        structures = list(self.molecules)
+        for atoms, weight in zip(structures, self.weights.tolist(), strict=True):
+            atoms.info["weight"] = weight
+        return structures
+
+    @inherit_parameters(estimate)
+    def to_chemiscope(self, path: PathLike, values: ResultsLike | None = None) -> None:
+        """Write the structures, their map, weights and values for the chemiscope viewer.
+
+        Parameters
+        ----------
+        path : path
+            The file to write, ending in .json or .json.gz.
+        """
+        require("chemiscope", "to_chemiscope")
+        import chemiscope
+
+        x, y = self.record.map[: len(self)].T
+        columns = {**self.gather_values(values, required=False).columns, "map x": x, "map y": y}
+        properties = {
+            name: {"target": "structure", "values": column}
+            for name, column in {**columns, "weight": self.weights, "id": self.ids}.items()
+        }
+        with replacing(Path(path)) as temporary:
+            chemiscope.write_input(str(temporary), list(self.molecules), properties=properties)
+
+    # The methods below serve the command line and the report. They are not public.
+
+    def gather_values(
+        self,
+        values: ResultsLike | None,
+        level_of_theory: Names | None = None,
+        *,
+        required: bool = True,
+    ) -> Values:
+        """Collect the selected molecules' values from what was given, the folder or the labels."""
+        return find_values(self.molecules, self.folder, values, as_list(level_of_theory), required)
+
+    def dataset_loader(
+        self, dataset: DatasetLike | None, *, proxy: ProxyLike = ()
+    ) -> Callable[[], FullDataset]:
+        """Return a function that reads the data set, so that this is done only if it is needed."""
+        inputs = self.inputs.updated(self.settings, dataset, proxy=proxy)
+
+        @cache
+        def full_dataset() -> FullDataset:
+            resources = Resources.of()
+            self.inputs = inputs.located(self.record, resources)
+            return build_full_dataset(self.record, self.inputs, resources)
+
+        return full_dataset
+
+    def infer(
+        self,
+        values: Values,
+        request: Request,
+        dataset: DatasetLike | None = None,
+        *,
+        proxy: ProxyLike = (),
+    ) -> Estimates:
+        """Compute every mean, group mean and quantile that the request asks for."""
+        design, values = checked_against_labels(self.record, self.folder, values, request)
+        return estimates_from(design, values, request, self.dataset_loader(dataset, proxy=proxy))
+
+    def fit_predictors(
+        self,
+        values: Values,
+        request: Request,
+        dataset: DatasetLike | None,
+        *,
+        proxy: ProxyLike = (),
+    ) -> tuple[FullDataset, dict[str, Predictor], dict[str, str]]:
+        """Return the data set, a fitted predictor for each property, and the properties' units."""
+        design, values = checked_against_labels(self.record, self.folder, values, request)
+        cautions_of(values)
+        wanted = as_list(request.properties)
+        estimands = resolve_estimands(design, values, wanted, [], request.units, request.per_atom)
+        for estimand in estimands:
+            if estimand.is_share:
+                raise InputError(
+                    f"{estimand.name!r} is a condition; predict the property, and filter the table"
+                )
+        full = self.dataset_loader(dataset, proxy=proxy)()
+        predictors = {each.name: Predictor.of(full, each.values) for each in estimands}
+        return full, predictors, {each.name: each.unit for each in estimands}
+
+
+def _given(
     level_of_theory: str | None,
-    properties: Iterable[str],
+    properties: Names,
     optimize: bool,
     solvent: str | None,
     states: int,
     cores: int | None,
-    job_memory: str | int | None,
-) -> dict[str, Any]:
+    job_memory: str | float | None,
+) -> dict[str, object]:
     return {
         "level_of_theory": level_of_theory,
         "properties": tuple(as_list(properties)),

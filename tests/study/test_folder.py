@@ -56,7 +56,7 @@ def test_a_full_disk_leaves_the_old_selection(saved, monkeypatch):
         raise OSError(errno.ENOSPC, "full")
 
     before = {path: path.read_bytes() for path in saved.folder.iterdir()}
-    monkeypatch.setattr(folder, "write_state", full)
+    monkeypatch.setattr(folder, "write_record", full)
     with pytest.raises(OSError, match="No space"):
         census(["a"]).save(saved.folder, overwrite=True)
     assert {path: path.read_bytes() for path in saved.folder.iterdir()} == before

@@ -1,10 +1,9 @@
-"""The selection folder. docs/format.md describes it."""
+"""Saving and opening the selection folder, whose files docs/format.md describes."""
 
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from ...support.cache import digest
 from ...support.files import csv_text, replacing, write_text
 from ...tables.files import read_table_file
 from ...tables.table import normalize_heading
-from .hdf5 import read_state, write_state
+from .hdf5 import read_record, write_record
 from .level_file import PLAN
 from .lock import locked
 from .record import Record
@@ -29,6 +28,7 @@ EDITED_TABLES = "selection-edited-*.csv"
 
 
 def check_free(folder: Path) -> None:
+    """Refuse a folder that already holds a selection."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file; name a folder for the selection")
     for name in (STATE, TABLE, STRUCTURES):
@@ -39,16 +39,17 @@ def check_free(folder: Path) -> None:
             )
 
 
-def stamp_of(record: Record) -> str:
-    """Differs between two selections."""
+def selection_hash(record: Record) -> str:
+    """Identify a selection by its data set and its molecules."""
     return digest(record.population.fingerprint, record.design.molecules.ids)
 
 
 def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str] = ()) -> None:
-    """`expected` holds the stamps of the selections that this one may replace, if that is known.
+    """Write the selection. `expected` holds the hashes of those that it may replace, if known.
 
-    All three files are written in full first. The two that follow from selection.h5 are absent
-    while it is replaced, so that a kill cannot leave them at odds with it.
+    All three files are first written in full under temporary names. The two that are derived from
+    selection.h5 are absent while it is replaced, so that an interruption cannot leave them
+    inconsistent with it.
     """
     if folder.is_file() or not overwrite:
         check_free(folder)
@@ -56,7 +57,7 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
         old = _stored(folder)
         if not overwrite:
             check_free(folder)
-        if expected and old is not None and stamp_of(old) not in expected:
+        if expected and old is not None and selection_hash(old) not in expected:
             raise InputError(
                 f"the selection in {folder} has changed since it was loaded, and would be lost; "
                 "load it again and extend that, or save into another folder"
@@ -65,9 +66,9 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
         table, structures, state = (
             stack.enter_context(replacing(folder / name)) for name in (TABLE, STRUCTURES, STATE)
         )
-        table.write_bytes(csv_text(table_of(record.design)).encode())
+        table.write_bytes(csv_text(selection_table(record.design)).encode())
         structures.write_bytes(_extxyz(record.design).encode())
-        write_state(record, state)
+        write_record(record, state)
         _set_aside(folder, old, record)
         for name in (TABLE, STRUCTURES):
             (folder / name).unlink(missing_ok=True)
@@ -75,22 +76,23 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
 
 def _stored(folder: Path) -> Record | None:
     try:
-        return read_state(folder / STATE)
+        return read_record(folder / STATE)
     except InputError:
         return None
 
 
-def table_of(design: Design) -> list[tuple[Any, ...]]:
+def selection_table(design: Design) -> list[tuple[str | float, ...]]:
+    """Make the header and the rows of selection.csv."""
     molecules = design.molecules
     columns = {"id": molecules.ids, "weight": design.weights.tolist()}
-    columns |= {"formula": molecules.formulas} | (
-        {"smiles": molecules.smiles} if any(molecules.smiles) else {}
-    )
+    columns["formula"] = molecules.formulas
+    if any(molecules.smiles):
+        columns["smiles"] = molecules.smiles
     return [tuple(columns), *zip(*columns.values(), strict=True)]
 
 
 def results_in(folder: Path) -> list[Path]:
-    """What `estimate` finds by itself."""
+    """List the tables and outputs that `estimate` reads when it is given none."""
     found = [folder / RESULTS] if (folder / RESULTS).is_file() else []
     if (folder / JOBS).is_dir() and outputs_in(folder / JOBS):
         found.append(folder / JOBS)
@@ -144,6 +146,7 @@ def _shares_its_structures(old: Record, new: Record) -> bool:
 
 
 def unused(folder: Path, pattern: str) -> Path:
+    """Replace the * in a name by the lowest number that gives a new path."""
     paths = (folder / pattern.replace("*", str(number)) for number in count(1))
     return next(path for path in paths if not path.exists())
 
@@ -169,12 +172,15 @@ def _extxyz(design: Design) -> str:
 
 
 def read(folder: Path) -> Record:
-    """It also finishes a save that was killed."""
-    record = read_state(folder / STATE)
+    """Read the selection, and complete a save that was interrupted."""
+    record = read_record(folder / STATE)
     if any(folder.glob(".partial-*")):
         with suppress(InputError, OSError), locked(folder):  # in use, or read-only
-            record = read_state(folder / STATE)
-            texts = {TABLE: csv_text(table_of(record.design)), STRUCTURES: _extxyz(record.design)}
+            record = read_record(folder / STATE)
+            texts = {
+                TABLE: csv_text(selection_table(record.design)),
+                STRUCTURES: _extxyz(record.design),
+            }
             for name, text in texts.items():
                 if not (folder / name).exists():
                     write_text(folder / name, text)

@@ -1,10 +1,13 @@
-"""selection.h5, in every version that was released. docs/format.md describes it."""
+"""Writing and reading selection.h5, whose layout docs/format.md describes."""
+
+from __future__ import annotations
 
 import json
-from dataclasses import asdict, fields, replace
+from collections.abc import Mapping
+from dataclasses import asdict, fields
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -16,49 +19,47 @@ from ...quadrature.arrays import serial_blas
 from ...quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
 from ...quadrature.weights import WeightSystem
 from ...sampling.settings import Settings
+from . import legacy
 from .population import Population
-from .record import Record
+from .record import FORMAT_VERSION, Record
 
-FORMAT_VERSION = 2
-# Fields that the file knows by another name than the code does.
+if TYPE_CHECKING:
+    import h5py
+
+# Fields that have another name in the file than in the code.
 STORED_NAMES = {"certainty": "aside", "design_weights": "stands_for"}
 FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
 
 
-def _renamed(values: dict[str, Any], names: dict[str, str]) -> dict[str, Any]:
-    return {names.get(key, key): value for key, value in values.items()}
-
-
-def write_state(record: Record, path: Path) -> None:
+def write_record(record: Record, path: Path) -> None:
+    """Write arrays as checksummed data sets, and all else as attributes."""
     design, source = record.design, record.population.source
-    system = {each.name: getattr(design.system, each.name) for each in fields(WeightSystem)}
-    system = _renamed(system, STORED_NAMES)
+    system = _stored_fields(design.system)
     arrays = {"weights": design.weights, "indices": design.indices, "map": record.map}
-    about: dict[str, Any] = {
+    as_json: dict[str, object] = {
         "settings": record.settings.to_json(),
         "population": asdict(record.population) | {"source": source and source.arguments()},
         "versions": record.versions,
         "inputs": record.inputs,
+        "labels_digest": record.labels_digest,
     }
     if design.error_model is not None and design.points is not None:
-        del system["kernel_matrix"]  # the points give it again, in far less room
+        del system["kernel_matrix"]  # It is computed again from the points, which are far smaller.
         arrays |= {"points": design.points, "covariate_columns": design.error_model.covariates}
-        arrays |= {
-            f"reference/{key}": each
-            for key, each in _renamed(vars(design.error_model.reference), STORED_NAMES).items()
-        }
-        about["views"] = design.error_model.family.views
-    arrays |= {
-        f"system/{key}": each for key, each in system.items() if isinstance(each, np.ndarray)
-    }
-    about["system"] = {key: each for key, each in system.items() if f"system/{key}" not in arrays}
+        for name, values in _stored_fields(design.error_model.reference).items():
+            arrays[f"reference/{name}"] = values
+        as_json["views"] = design.error_model.family.views
+    for name in [name for name, value in system.items() if isinstance(value, np.ndarray)]:
+        arrays[f"system/{name}"] = system.pop(name)
+    as_json["system"] = system
     with writing(path) as file:
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=values.size > 0)
         write_molecules(file.create_group("molecules"), [design.molecules], fletcher32=True)
-        file.attrs.update({name: json.dumps(value) for name, value in about.items()})
+        file.attrs.update({name: json.dumps(value) for name, value in as_json.items()})
         file.attrs.update(
-            format_version=FORMAT_VERSION,
+            # A copy of an older selection keeps its version, and with it its migrations.
+            format_version=record.format_version,
             bandwidth=record.bandwidth,
             stop_reason=record.stop_reason,
             worst_case_error=record.worst_case_error(),
@@ -66,15 +67,15 @@ def write_state(record: Record, path: Path) -> None:
         )
 
 
-def read_state(path: Path) -> Record:
+def read_record(path: Path) -> Record:
+    """Read a file of any released version."""
     if not path.is_file():
         raise InputError(f"{path} does not exist; name a folder that `qm9quad select -o` wrote")
     try:
         with reading(path) as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                record = _record(file)
-                return _without_false_duplicates(record) if version == 1 else record
+                return legacy.migrated(_record_in(file))
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{path} is damaged ({error}); restore it, or select again with the same settings "
@@ -83,61 +84,60 @@ def read_state(path: Path) -> Record:
     raise InputError(f"{path} has format version {version}, from a newer qm9quad; upgrade qm9quad")
 
 
-def _record(file: Any) -> Record:
-    settings, population, versions, system = (
-        json.loads(file.attrs[name]) for name in ("settings", "population", "versions", "system")
+def _record_in(file: h5py.File) -> Record:
+    settings = Settings.from_json(json.loads(file.attrs["settings"]))
+    stored = json.loads(file.attrs["population"])
+    population = Population(**stored | {"source": stored["source"] and Source.of(stored["source"])})
+    return Record(
+        design=_design_in(file, settings, population),
+        settings=settings,
+        population=population,
+        bandwidth=float(file.attrs["bandwidth"]),
+        stop_reason=str(file.attrs["stop_reason"]),
+        versions=json.loads(file.attrs["versions"]),
+        worst_case_error=partial(float, file.attrs["worst_case_error"]),
+        map=file["map"][:],
+        inputs=json.loads(file.attrs.get("inputs", "{}")),
+        labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
+        format_version=int(file.attrs["format_version"]),
     )
-    settings, bandwidth = Settings.from_json(settings), float(file.attrs["bandwidth"])
-    source = population["source"] and Source.of(population["source"])
-    population = Population(**population | {"source": source})
-    system |= {name: values[:] for name, values in file["system"].items()}
-    system = _renamed(system, FIELD_NAMES)
+
+
+def _design_in(file: h5py.File, settings: Settings, population: Population) -> Design:
+    system = _field_values(json.loads(file.attrs["system"]) | _arrays_in(file["system"]))
+    system["covariate_names"] = tuple(system["covariate_names"])
     points = error_model = None
-    if "points" in file:
+    if "points" in file:  # Version 1 has the kernel matrix instead.
         points, views = file["points"][:], json.loads(file.attrs["views"])
-        kernel = settings.recipe.kernel_on(max(stop for _, stop, _ in views.values()), bandwidth)
-        reference = ReferenceSample(
-            **_renamed({name: values[:] for name, values in file["reference"].items()}, FIELD_NAMES)
-        )
-        error_model = ErrorModel(
-            KernelFamily(kernel, views), reference, file["covariate_columns"][:]
-        )
+        feature_count = max(stop for _, stop, _ in views.values())
+        kernel = settings.recipe.kernel_on(feature_count, float(file.attrs["bandwidth"]))
+        reference = ReferenceSample(**_field_values(_arrays_in(file["reference"])))
+        covariate_columns = file["covariate_columns"][:]
+        error_model = ErrorModel(KernelFamily(kernel, views), reference, covariate_columns)
         with serial_blas():
             system["kernel_matrix"] = kernel(points.astype(float), points.astype(float))
-    design = Design(
+    return Design(
         molecules=read_molecules(file["molecules"]),
         weights=file["weights"][:],
         indices=file["indices"][:],
-        system=WeightSystem(**system | {"covariate_names": tuple(system["covariate_names"])}),
+        system=WeightSystem(**system),
         points=points,
         error_model=error_model,
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
     )
-    return Record(
-        design=design,
-        settings=settings,
-        population=population,
-        bandwidth=bandwidth,
-        stop_reason=str(file.attrs["stop_reason"]),
-        versions=versions,
-        worst_case_error=partial(float, file.attrs["worst_case_error"]),
-        map=file["map"][:],
-        inputs=json.loads(file.attrs.get("inputs", "{}")),
-    )
 
 
-def _without_false_duplicates(record: Record) -> Record:
-    """Version 1 gave a node the mass of all that had its descriptors, however coarse those were."""
-    settings, system, size = record.settings, record.design.system, record.population.size
-    if settings.features is None and settings.recipe.bonding:
-        return record
-    if settings.weight_column is None:
-        own, squares = np.full(len(system.own_masses), 1 / size), 1 / size
-    else:
-        own, squares = 0 * system.own_masses, system.mass_squares
-    if len(own) == size or (len(own) * 16 < size and record.stop_reason == "complete"):
-        return record
-    system = replace(system, own_masses=own, mass_squares=squares)
-    return replace(record, design=replace(record.design, system=system))
+def _stored_fields(value: WeightSystem | ReferenceSample) -> dict[str, Any]:
+    return {
+        STORED_NAMES.get(each.name, each.name): getattr(value, each.name) for each in fields(value)
+    }
+
+
+def _field_values(stored: Mapping[str, Any]) -> dict[str, Any]:
+    return {FIELD_NAMES.get(name, name): value for name, value in stored.items()}
+
+
+def _arrays_in(group: h5py.Group) -> dict[str, np.ndarray]:
+    return {name: values[:] for name, values in group.items()}

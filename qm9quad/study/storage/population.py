@@ -1,4 +1,4 @@
-"""What a selection remembers of its data set, so that estimates and reports do without it."""
+"""A summary of the data set, stored so that estimates and reports need not read it again."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class Population:
     fingerprint: str
     source: Source | None
     true_means: dict[str, float]
-    """Of the labels that every molecule has."""
+    """The exact mean of each label that every molecule has."""
     size_shares: list[float]
     """The share of molecules with 0, 1, 2, ... atoms."""
     element_shares: dict[str, float]

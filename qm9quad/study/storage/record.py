@@ -1,4 +1,4 @@
-"""All that a selection stores."""
+"""Everything that a selection stores, as one immutable value."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,18 +8,28 @@ from ...molecules.structures import Array
 from ...sampling.settings import Settings
 from .population import Population
 
+FORMAT_VERSION = 3
+"""The version of the selection folder that this release writes."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
     design: Design
+    """The selected molecules, their weights, and what their intervals need."""
     settings: Settings
     population: Population
     bandwidth: float
+    """The kernel's bandwidth, in the units of the descriptors."""
     stop_reason: str
     versions: dict[str, str]
+    """The versions of qm9quad and of the packages that affect a selection."""
     worst_case_error: Callable[[], float]
-    """It takes a sum over pairs, which a selection that is never saved can do without."""
+    """Computed on demand, because it takes a sum over pairs of molecules."""
     map: Array
-    """(n + a sample of the data set, 2)."""
+    """Two principal components of the selected molecules, and then of a sample of the data set."""
     inputs: dict[str, str]
-    """A hash of each column that selection saw besides the structures. Version 1 has none."""
+    """A hash of each column that influenced the selection. Version 1 has none."""
+    labels_digest: str | None
+    """A hash of the files that the labels were read from. Versions 1 and 2 have none."""
+    format_version: int = FORMAT_VERSION
+    """The version of the folder in which the selection was made."""

@@ -1,0 +1,68 @@
+"""Everything that is needed only for folders which earlier releases wrote."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...columns.names import match_property
+from ...molecules.collection import Molecules
+from ...molecules.structures import Texts
+from .record import FORMAT_VERSION, Record
+
+
+def is_from_an_earlier_release(record: Record) -> bool:
+    return record.format_version < FORMAT_VERSION
+
+
+def migrated(record: Record) -> Record:
+    """Correct a record that was just read, in memory. Its file stays as it is."""
+    return _without_false_duplicates(record) if record.format_version == 1 else record
+
+
+def _without_false_duplicates(record: Record) -> Record:
+    """Undo version 1's assumption that molecules with equal descriptors have equal values.
+
+    It gave each selected molecule the mass of all that had its descriptors. With coarse
+    descriptors, that made the intervals too narrow.
+    """
+    settings, system, size = record.settings, record.design.system, record.population.size
+    count = len(system.own_masses)
+    if settings.features is None and settings.recipe.bonding:
+        return record
+    if count == size or (count * 16 < size and record.stop_reason == "complete"):
+        return record
+    if settings.weight_column is None:
+        system = replace(system, own_masses=np.full(count, 1 / size), mass_squares=1 / size)
+    else:
+        system = replace(system, own_masses=np.zeros(count))
+    return replace(record, design=replace(record.design, system=system))
+
+
+def with_frame_ids(molecules: Molecules) -> Molecules:
+    """Name the structures frame_0, frame_1, ..., as version 1 did where today finds names."""
+    frames = molecules.texts.get("frame") or Texts.of(f"frame_{i}" for i in range(len(molecules)))
+    return replace(molecules, texts=molecules.texts | {"id": frames}, known_fingerprint=None)
+
+
+def changed_columns(record: Record, molecules: Molecules, names: Iterable[str]) -> list[str]:
+    """Find changed columns by their means, since version 1 stored no hashes of them."""
+    stored_means = record.population.true_means
+    weight_column = match_property(record.settings.weight_column or "", molecules.labels)
+    weights = molecules.labels[weight_column][:] if weight_column else None
+    changed = []
+    for name in sorted(stored_means.keys() & set(names)):
+        column = molecules.labels[name][:]
+        mean = np.average(column, weights=weights)
+        if not np.isclose(mean, stored_means[name], rtol=1e-9, atol=1e-12 * np.abs(column).max()):
+            changed.append(name)
+    return changed
+
+
+def any_newer(files: Iterable[Path], selection_file: Path) -> bool:
+    """Detect edited labels by their dates, since versions 1 and 2 stored no hash of their files."""
+    if not selection_file.exists():
+        return False
+    written = selection_file.stat().st_mtime
+    return any(file.stat().st_mtime > written for file in files)
