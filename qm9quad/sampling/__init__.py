@@ -1,1 +1,1 @@
-"""Before the runs: molecules and a recipe give a rule. No files."""
+"""Choosing molecules and weights, before any calculation. This package touches no files."""

@@ -1,8 +1,9 @@
-"""How a selection of n treats the set's elements.
+"""Making sure that a selection covers the data set's chemical elements.
 
-An element's count can be exact only if a node has it, and costs three nodes. Where n allows that
-for all elements, it makes every sum over atoms exact. Where it does not, no node is spent on a rare
-element, and sums of the elements' traits come first instead.
+The weights can reproduce the mean count of an element exactly only if a selected molecule contains
+it, and each such constraint needs three selected molecules. If n allows that for every element,
+any sum of atomic contributions is estimated exactly. If it does not, no molecule is spent on a rare
+element, and sums of atomic properties such as electronegativity are constrained first instead.
 """
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.weights import NODES_PER_CONSTRAINT
 
-# An element that would turn up fewer times than this among random picks is given two molecules.
+# An element is rare if random picks would be expected to contain it fewer times than this.
 RARE = 8
 # At most this share of the nodes goes to elements that random picks would miss.
 MOST_FOR_RARE = 1 / 6
@@ -22,7 +23,7 @@ def _shares(molecules: Molecules, masses: Array) -> dict[int, float]:
     return {number: masses[holders].sum() for number, holders in molecules.rows_by_element.items()}
 
 
-def _affords_rare_ones(molecules: Molecules, masses: Array, n: int) -> bool:
+def _can_cover_rare_elements(molecules: Molecules, masses: Array, n: int) -> bool:
     if molecules.is_periodic and len(molecules.rows_by_element) >= n // NODES_PER_CONSTRAINT:
         return False
     missed = sum(0 < share * n < 1 for share in _shares(molecules, masses).values())
@@ -32,27 +33,30 @@ def _affords_rare_ones(molecules: Molecules, masses: Array, n: int) -> bool:
 def covariates_in_order(
     names: tuple[str, ...], molecules: Molecules, masses: Array, n: int
 ) -> tuple[str, ...]:
+    """Order the covariates by priority, since the last are dropped if n is too small for all."""
     counts = set(map(count_name, molecules.rows_by_element))
-    if len(counts) < n // NODES_PER_CONSTRAINT and _affords_rare_ones(molecules, masses, n):
+    if len(counts) < n // NODES_PER_CONSTRAINT and _can_cover_rare_elements(molecules, masses, n):
         return tuple(name for name in names if name not in TRAIT_SUMS)
-    if molecules.is_periodic:  # solids have many elements, none of which counts for much
+    if molecules.is_periodic:  # A set of solids has many elements, and each has little effect.
         shares = _shares(molecules, masses)
         minor = {count_name(number) for number, share in shares.items() if share * n < 2 * RARE}
         names = tuple(name for name in names if name not in minor)
     return tuple(sorted(names, key=lambda name: name in counts))
 
 
-def holders_to_add(
+def rows_covering_elements(
     molecules: Molecules, masses: Array, rows: list[int], n: int, rng: np.random.Generator
 ) -> list[int]:
-    """Random molecules with each element, rarest first.
+    """Draw a molecule for each element that `rows` lacks, starting with the rarest.
 
-    A second holder of a rare element lets its error be judged, and keeps the count exact when one
-    run fails.
+    A rare element gets a second one. That gives it a leave-one-out residual, and keeps its count
+    exact if one run fails.
     """
+    if not _can_cover_rare_elements(molecules, masses, n):
+        return []
     shares, added = _shares(molecules, masses), list[int]()
     rounds = ((1, n - len(rows)), (2, min(n // 4, n - len(rows))))
-    for wanted, room in rounds if _affords_rare_ones(molecules, masses, n) else ():
+    for wanted, room in rounds:
         for number in sorted(shares, key=lambda number: shares[number]):
             holders = molecules.rows_by_element[number]
             needed = 0 < shares[number] < (1 - 1e-9 if wanted == 1 else min(RARE / n, 0.5))

@@ -1,9 +1,8 @@
-"""Running the engine on a space of molecules."""
+"""Choosing the quadrature nodes, which are the molecules to run, and solving for their weights."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -13,15 +12,15 @@ from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.samplers import METHODS
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES
-from .element_coverage import covariates_in_order, holders_to_add
+from .element_coverage import covariates_in_order, rows_covering_elements
 from .feature_space import FeatureSpace
 from .settings import Settings
 
 MOST_NODES = 10_000
-# Features are in single precision. Molecules that the kernel puts closer than this look the same.
+# Descriptors are in single precision, so the kernel cannot resolve a residual below this.
 RESOLUTION = 1e-9
-# Of some hundreds of standard normal scores, the largest passes this once in a hundred times.
-UNUSUAL = 4.2
+# The largest of some hundreds of standard normal scores exceeds this with a probability of 1%.
+CRITICAL_SCORE = 4.2
 
 
 def check_count(n: int) -> None:
@@ -37,15 +36,13 @@ def choose(
     start: Sequence[int] = (),
     certainty: int = 0,
 ) -> kq.Rule:
-    """A rule of n molecules, of which `start` are the first.
+    """Build a quadrature rule of n molecules, of which the rows in `start` are the first.
 
-    The first `aside` of those stand for themselves alone, and the others for the rest of the set.
+    The first `certainty` of those form a certainty stratum: each keeps only its own mass, and the
+    other molecules estimate the rest of the data set.
     """
-    recipe, measure, sequential = (
-        settings.recipe,
-        space.measure,
-        METHODS[settings.method].sequential,
-    )
+    recipe, measure = settings.recipe, space.measure
+    sequential = METHODS[settings.method].sequential
     if start and not sequential:
         raise InputError(f"--include needs --method rpcholesky or greedy, not {settings.method}")
     rng = np.random.default_rng([settings.seed, len(start)])
@@ -53,8 +50,7 @@ def choose(
     names = names if recipe.covariates else names[: space.proxy_count]
     values = partial(np.take, indices=space.columns_of(names), axis=1)
 
-    def build(measure: kq.Empirical, n: int, rows: Sequence[int], **changes: Any) -> kq.Rule:
-        options: Any = {"method": settings.method, "refine": settings.refines} | changes
+    def build(measure: kq.Empirical, n: int, rows: Sequence[int], refine: bool) -> kq.Rule:
         try:
             return kq.build_rule(
                 space.kernel,
@@ -67,12 +63,11 @@ def choose(
                 include=np.array(rows, dtype=int),
                 resolution=RESOLUTION,
                 identical=molecules.structures.are_identical,
-                **options,
+                method=settings.method,
+                refine=refine,
             )
-        except (
-            ValueError,
-            ModuleNotFoundError,
-        ) as error:  # the engine's messages are for users too
+        except (ValueError, ModuleNotFoundError) as error:
+            # The engine does not know InputError, but its messages are written for users too.
             raise InputError(str(error)) from error
 
     rest, own, rows = measure, list(start[:certainty]), list(start[certainty:])
@@ -80,12 +75,12 @@ def choose(
         masses = np.where(np.isin(np.arange(measure.size), own), 0, measure.masses)
         rest = kq.Empirical(measure.rows, masses, workers=measure.workers)
     if recipe.covariates and sequential:
-        rows += holders_to_add(molecules, rest.masses, rows, n - certainty, rng)
-    rule = build(rest, n - certainty, rows)
+        rows += rows_covering_elements(molecules, rest.masses, rows, n - certainty, rng)
+    rule = build(rest, n - certainty, rows, settings.refines)
     assert rule.indices is not None
     rows = own + rule.indices.tolist()
     if sequential and not rule.system.is_census:
-        rows += _lookalikes(molecules, rest, rows, n - len(rows), rng)
+        rows += _unresolved_structures(molecules, rest, rows, n - len(rows), rng)
     if len(rows) == len(rule):
         return rule
     rule = build(measure, len(rows), rows, refine=False)
@@ -93,21 +88,20 @@ def choose(
     return replace(rule, weights=system.solve(), system=system)
 
 
-def _lookalikes(
+def _unresolved_structures(
     molecules: Molecules,
     measure: kq.Empirical,
     rows: list[int],
     count: int,
     rng: np.random.Generator,
 ) -> list[int]:
-    """Random further structures, for when the descriptors tell no more apart."""
+    """Draw more structures at random, once the descriptors can distinguish no further ones."""
     if not count:
         return []
     structures, times, taken = molecules.structures, measure.arrivals(rng), list(rows)
     sizes = structures.sums(structures.numbers[:])
-    for row in np.argsort(times)[
-        : min(np.isfinite(times).sum(), 20 * (len(rows) + count))
-    ].tolist():
+    candidates = min(np.isfinite(times).sum(), 20 * (len(rows) + count))
+    for row in np.argsort(times)[:candidates].tolist():
         alike = (each for each in taken if sizes[each] == sizes[row])
         if len(taken) < len(rows) + count and not any(
             structures.are_identical(row, each) for each in alike
@@ -117,16 +111,14 @@ def _lookalikes(
 
 
 def is_unrepresentative(space: FeatureSpace, rows: Array, n: int) -> bool:
-    """Whether these molecules' descriptors show that they were not picked at random.
+    """Test whether these molecules' descriptors differ from a random sample's.
 
-    That needs enough others in the selection to stand for the set without them.
+    This is a rank test on each descriptor, corrected for their number. The answer is False if the
+    selection has too few other molecules to estimate the rest of the set without these.
     """
     if not 0 < len(rows) <= n - FEWEST_VALUES or n >= np.count_nonzero(space.measure.masses):
         return False
-    points, sample, masses = (
-        space.measure.at(rows).points,
-        space.reference.points,
-        space.reference.design_weights,
-    )
+    points = space.measure.at(rows).points
+    sample, masses = space.reference.points, space.reference.design_weights
     ranks = [masses @ np.sign(point - sample) for point in points[:256]]  # uniform in [-1, 1]
-    return np.abs(np.mean(ranks, axis=0)).max() * np.sqrt(3 * len(ranks)) > UNUSUAL
+    return np.abs(np.mean(ranks, axis=0)).max() * np.sqrt(3 * len(ranks)) > CRITICAL_SCORE

@@ -446,7 +446,7 @@ class Selection:
         cores: int | None = None,
         job_memory: str | float | None = None,
     ) -> list[Path]:
-        """Write an input for each molecule without a result, and submit.sh, into the folder's jobs/.
+        """Write submit.sh and an input for each molecule without a result, into jobs/.
 
         Parameters
         ----------
