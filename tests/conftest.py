@@ -16,6 +16,15 @@ settings.load_profile("seeded")
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 
+def pytest_addoption(parser):
+    parser.addoption("--draws", type=int, default=60, help="draws of the combination test")
+
+
+def pytest_generate_tests(metafunc):
+    if "draw" in metafunc.fixturenames:
+        metafunc.parametrize("draw", range(metafunc.config.getoption("draws")))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     os.environ["QM9QUAD_CACHE"] = str(tmp_path_factory.mktemp("cache"))

@@ -11,6 +11,7 @@ from ..errors import InputError, listing, warn
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..molecules.read_options import ReadOptions
 from ..sampling.nodes import check_count
 from ..sampling.proxies import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
@@ -21,7 +22,7 @@ from ..support.resources import Resources
 from .build import build_record
 from .dataset import SelectionInputs, as_proxies, features_setting
 from .selection import Selection
-from .signatures import arguments_for, inherit_parameters
+from .signatures import inherit_parameters
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -160,7 +161,8 @@ def settings_from(arguments: Mapping[str, Any]) -> Settings:
 
 def load_for(settings: Settings, dataset: DatasetLike, arguments: Mapping[str, Any]) -> Molecules:
     """Read the data set with the caller's arguments for `load`, as the recipe needs it."""
-    options = arguments_for(load, arguments)
+    names = ("sample", "seed", "labels", "workers", "memory", "client", *vars(ReadOptions()))
+    options = {name: arguments[name] for name in names}
     options["graphs_only"] = options["graphs_only"] or settings.recipe.graph
     return load(dataset, **options)
 

@@ -118,7 +118,7 @@ def test_a_boltzmann_average_that_a_few_molecules_dominate(molecules, temperatur
 @pytest.mark.parametrize("recipe", ["paper", "tuned"])
 def test_lone_atoms_of_different_elements_are_not_duplicates(recipe):
     atoms = [Atoms(symbol, info={"x": x}) for symbol, x in (("He", 1), ("He", 1), ("Ne", 4))]
-    with pytest.warns(QuadratureWarning, match="other 1 molecule.* taken to have its values"):
+    with pytest.warns(QuadratureWarning, match="other 1 molecule.* assumed to have its values"):
         assert qm9quad.run(atoms, 2, recipe=recipe)["mean"]["x"] == pytest.approx(2)
 
 

@@ -69,7 +69,7 @@ def test_a_boltzmann_mean_is_never_of_a_random_sample():
         qm9quad.run(TABLES / "waters.xyz", 10, sample=10, **options)
     with pytest.raises(InputError, match="leave out --sample"):
         qm9quad.run(qm9quad.load(TABLES / "waters.xyz").sample(10), 10, **options)
-    whole = qm9quad.run(TABLES / "waters.xyz", 20, **options)
+    whole = qm9quad.run(TABLES / "waters.xyz", 15, **options)
     assert whole.loc["mu", "mean"] == pytest.approx(1.066, abs=1e-3)
 
 
