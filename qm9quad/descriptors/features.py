@@ -1,4 +1,8 @@
-"""The map from structures to rows of [each view's features | covariates], fitted on a sample."""
+"""The feature map, which turns each structure into one row of numbers.
+
+A row holds every view's centred and scaled features, followed by every view's covariates. The
+scales, and the principal axes of wide views, are fitted on a sample of the data set.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,26 +12,34 @@ import numpy as np
 
 from ..molecules.structures import Array, blocks, offsets_of
 from ..quadrature.kernels import median_distance
+from .block import FIT_SAMPLE, Block, fit_sample
 from .mbtr.loops import projected
-from .views.base import Block, View
-from .views.supplied import Proxies
+from .views.base import View
 
-FIT_SAMPLE, BANDWIDTH_SAMPLE = 2000, 1000
+__all__ = ["FIT_SAMPLE", "TILE", "FeatureMap", "Layout", "fit_sample"]
+
+BANDWIDTH_SAMPLE = 1000
+"""How many structures the median distance is taken over, as in Epperly and Moreno (2023)."""
 TILE = 192
+"""How many structures a view sees at once, which bounds the memory of its raw features."""
 
 
 @dataclass(frozen=True, eq=False)
-class _Scaled:
+class _ScaledView:
+    """A fitted view, with the affine map that is applied to its features."""
+
     view: View
     scales: Array
-    """(features,), or (features, components) with the principal axes folded in."""
+    """Shaped (features,), or (features, components) if it includes the principal axes."""
     centre: Array
-    origin: Array
-    """Taken from the covariates, so that single precision keeps what varies."""
+    covariate_origin: Array
+    """Subtracted from the covariates, so that single precision resolves their variation."""
 
     @classmethod
-    def of(cls, unfitted: View, sample: Block, tiles: list[Block]) -> tuple["_Scaled", Array]:
-        """The view with its scaling, and the sample's features."""
+    def fitted(
+        cls, unfitted: View, sample: Block, tiles: list[Block]
+    ) -> tuple["_ScaledView", Array]:
+        """The scaled view, and the features that it gives the sample."""
         view = unfitted.fitted(sample)
         raw, covariates = map(np.vstack, zip(*map(view, tiles), strict=True))
         mean = raw.mean(axis=0, dtype=float)
@@ -43,18 +55,20 @@ class _Scaled:
     def __call__(self, block: Block) -> tuple[Array, Array]:
         raw, covariates = self.view(block)
         if self.scales.ndim == 1:
-            return (raw - self.centre) * self.scales, covariates - self.origin
-        sparse = np.ascontiguousarray(raw, np.float32)
-        return projected(sparse, self.scales) - self.centre, covariates - self.origin
+            features = (raw - self.centre) * self.scales
+        else:  # centring comes last here, so that the projection can skip the many zeros
+            features = projected(np.ascontiguousarray(raw, np.float32), self.scales) - self.centre
+        return features, covariates - self.covariate_origin
 
 
 @dataclass(frozen=True)
 class Layout:
-    """What the columns of a row are."""
+    """What the columns of a row hold."""
 
     views: dict[str, tuple[int, int]]
-    """Where each view's features start and stop."""
+    """The columns at which each view's features start and stop, by the name of the view."""
     covariates: tuple[str, ...]
+    """The names of the columns that follow the features."""
     median: float
     """The median distance between the features of two structures."""
 
@@ -69,29 +83,42 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class FeatureMap:
-    parts: tuple[_Scaled, ...]
+    """The function from a block of structures to their rows."""
+
+    parts: tuple[_ScaledView, ...]
     layout: Layout
 
     @classmethod
     def fitted(cls, views: Sequence[View], sample: Block) -> "FeatureMap":
+        """Fit each view and its scaling on a sample, whose structures are in random order."""
         tiles = [sample.take(rows) for rows in blocks(len(sample), TILE)]
-        parts, points = map(
-            list, zip(*(_Scaled.of(view, sample, tiles) for view in views), strict=True)
-        )
-        points = [each[:BANDWIDTH_SAMPLE] for each in points]
-        if isinstance(views[0], Proxies):
-            usual = np.float32(median_distance(np.hstack(points[1:])))
-            parts[0], points[0] = (
-                replace(parts[0], scales=usual * parts[0].scales),
-                usual * points[0],
-            )
-        edges = pairwise(offsets_of([each.shape[1] for each in points]).tolist())
-        columns = {view.name: (a, b) for view, (a, b) in zip(views, edges, strict=True) if b > a}
+        parts, points = [], []
+        for view in views:
+            part, features = _ScaledView.fitted(view, sample, tiles)
+            parts.append(part)
+            points.append(features[:BANDWIDTH_SAMPLE])
+
+        relative = [place for place, view in enumerate(views) if view.has_relative_weight]
+        if relative:
+            others = [each for place, each in enumerate(points) if place not in relative]
+            unit = np.float32(median_distance(np.hstack(others)))
+            for place in relative:
+                part = parts[place]
+                centre = part.centre if part.scales.ndim == 1 else unit * part.centre
+                parts[place] = replace(part, scales=unit * part.scales, centre=centre)
+                points[place] = unit * points[place]
+
+        spans = pairwise(offsets_of([each.shape[1] for each in points]).tolist())
+        columns = {
+            view.name: (start, stop)
+            for view, (start, stop) in zip(views, spans, strict=True)
+            if stop > start
+        }
         names = tuple(name for part in parts for name in part.view.covariates)
         return cls(tuple(parts), Layout(columns, names, median_distance(np.hstack(points))))
 
     def __call__(self, block: Block) -> Array:
-        """Rows in single precision."""
+        """The rows of these structures, in single precision."""
         rows = np.empty((len(block), self.layout.width), np.float32)
         for places in blocks(len(block), TILE):
             tile = block.take(places)
@@ -100,13 +127,11 @@ class FeatureMap:
         return rows
 
 
-def fit_sample(size: int) -> Array:
-    """The rows that scalings are fitted on. They are the same for every seed, in random order."""
-    return np.random.default_rng(0).choice(size, min(size, FIT_SAMPLE), replace=False)
-
-
 def _principal_axes(centred: Array, count: int) -> Array:
-    """An orthonormal basis of nearly the top components' span, by subspace iteration."""
+    """An orthonormal basis that approximately spans the leading principal components.
+
+    This is randomized subspace iteration (Halko, Martinsson and Tropp, SIAM Rev. 53, 217, 2011).
+    """
     if len(centred) <= count:
         return np.linalg.qr(centred.T)[0]
     sketch = np.random.default_rng(0).standard_normal((len(centred), count), np.float32)

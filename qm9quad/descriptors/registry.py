@@ -1,77 +1,106 @@
-"""Which views fit a set. Structures alone decide."""
+"""Finds every view in the package `views`, and chooses those that suit a data set.
 
-from collections.abc import Collection
+No view is named here. Each one declares in its own file what it needs and when it applies.
+"""
 
-import numpy as np
+import inspect
+import pkgutil
+from collections.abc import Iterable
+from importlib import import_module
+from typing import NamedTuple
 
-from ..molecules.collection import Molecules
-from ..molecules.elements import IS_METAL
-from ..molecules.structures import Array, blocks
-from ..support.resources import Resources
-from .features import fit_sample
-from .views.angular_distribution import AngularDistribution
-from .views.base import Block, View
-from .views.composition import element_counts
-from .views.conformers import Conformers, against_own_kind, graph_keys, strain_terms
-from .views.environments import Environments
-from .views.frames import Frames
-from .views.ionic import IonicBalance
-from .views.metals import MetalCentres
-from .views.pair_potential import PairPotential
-from .views.radial_distribution import RadialDistribution
-
-OPTIONAL_VIEWS = ("environments", "metals", "frames", "conformers")
-# A view of what fewer than this share of the molecules have would blur the others.
-WORTH_A_VIEW = 0.1
-MOST_FOR_A_POTENTIAL = 6
+from ..errors import InputError
+from ..loading.embedding import graphs_of
+from ..molecules.structures import Graphs
+from . import views as views_package
+from .block import Block
+from .mbtr.terms import TUNED_TERMS
+from .profile import DatasetProfile, Source
+from .views.base import View
 
 
-def views_that_fit(
-    molecules: Molecules, allowed: Collection[str], resources: Resources
-) -> tuple[list[View], dict[str, Array]]:
-    """Those of the allowed views that suit the set, and the columns that they need."""
-    if not allowed:
-        return [], {}
-    sample = Block(molecules.structures.take(fit_sample(len(molecules))))
-    counts = np.unique(graph_keys(sample), return_counts=True)[1]
-    has_metal = sample.structures.sums(IS_METAL[sample.structures.numbers]) > 0
-    # Ensembles are mostly stored together, and a sample of a large set would part them.
-    start = graph_keys(Block(molecules.structures.take(np.arange(len(sample)))))
-    repeats = 1 - min(len(counts), len(np.unique(start))) / len(sample)
-    mostly_one = counts.max() > len(sample) / 2
-    views: dict[str, tuple[View, bool]] = {
-        "frames": (Frames(), mostly_one and _has_one_order(molecules)),
-        "conformers": (Conformers(), repeats > WORTH_A_VIEW),
-        "metals": (MetalCentres(), has_metal.mean() > WORTH_A_VIEW),
-        "environments": (Environments(), not mostly_one),
-    }
-    chosen = [view for name, (view, fits) in views.items() if fits and name in allowed]
-    if Conformers() not in chosen:
-        return chosen, {}
-    parts = (Block(molecules.structures.take(rows)) for rows in blocks(len(molecules), 768))
-    keys, terms = zip(*resources.map(_strained, parts), strict=True)
-    return chosen, {Conformers.name: against_own_kind(np.concatenate(keys), np.vstack(terms))}
+def _discover_views() -> tuple[type[View], ...]:
+    """Every concrete subclass of `View` that a module of `views` defines, by its `order`."""
+    found = []
+    for entry in pkgutil.iter_modules(views_package.__path__):
+        module = import_module(f"{views_package.__name__}.{entry.name}")
+        for _, member in inspect.getmembers(module, inspect.isclass):
+            is_defined_here = member.__module__ == module.__name__
+            if is_defined_here and issubclass(member, View) and not inspect.isabstract(member):
+                found.append(member)
+    return tuple(sorted(found, key=lambda view_type: view_type.order))
 
 
-def periodic_views(
-    molecules: Molecules, elements: tuple[int, ...], allowed: Collection[str]
-) -> list[View]:
-    views: list[View] = [RadialDistribution(elements), AngularDistribution(elements)]
-    counts = element_counts(molecules.structures.take(fit_sample(len(molecules))), list(elements))
-    is_one_material = np.ptp(counts / counts.sum(axis=1, keepdims=True), axis=0).max() < 1e-9
-    if "frames" in allowed and is_one_material and len(elements) <= MOST_FOR_A_POTENTIAL:
-        views.insert(0, PairPotential(elements))
-    return views if is_one_material else [IonicBalance(), *views]
+VIEW_TYPES = _discover_views()
+OPTIONAL_VIEWS = tuple(sorted({each.option for each in VIEW_TYPES if each.option}))
+"""The names that `Recipe.views` may list."""
 
 
-def _strained(block: Block) -> tuple[Array, Array]:
-    return graph_keys(block), strain_terms(block)
+class Description(NamedTuple):
+    """The views of a data set, in order, and its structures with the columns that they need."""
+
+    views: list[View]
+    whole: Block
 
 
-def _has_one_order(molecules: Molecules) -> bool:
-    """Whether every structure has the same atoms in the same order."""
-    structures, first = molecules.structures, molecules.structures.atoms_of(0)[0]
-    if len(first) < 2 or np.ptp(np.diff(structures.offsets)):
-        return False
-    parts = (structures.take(rows).numbers for rows in blocks(len(structures)))
-    return all((numbers.reshape(-1, len(first)) == first).all() for numbers in parts)
+def describe(dataset: DatasetProfile) -> Description:
+    """Choose the views of the structures, or of the user's own features."""
+    source = _source_of(dataset)
+    structures = dataset.molecules.structures
+    if source is Source.GRAPHS:
+        structures = graphs_of(dataset.molecules, dataset.resources)
+    return _with_views_of(source, dataset, Description([], Block(structures)))
+
+
+def with_proxy_views(description: Description, dataset: DatasetProfile) -> Description:
+    """Add the views of the proxies.
+
+    This is a separate step so that a mistake in the options, or a lack of memory, is reported
+    before the proxies have been computed.
+    """
+    return _with_views_of(Source.PROXIES, dataset, description)
+
+
+def recipe_defaults(views: Iterable[View]) -> dict[str, float]:
+    """The defaults of the recipe that these views change."""
+    return {name: value for view in views for name, value in view.recipe_defaults.items()}
+
+
+def _source_of(dataset: DatasetProfile) -> Source:
+    """What the structures will be described by. Options that do not apply to it are refused."""
+    options = dataset.options
+    if dataset.user_features is not None:
+        return Source.USER_FEATURES
+    if options.graph:
+        return Source.GRAPHS
+    if isinstance(dataset.molecules.structures, Graphs):
+        raise InputError("these molecules were read as graphs only; select with the graph recipe")
+    if not dataset.molecules.is_periodic:
+        return Source.MOLECULES
+    if options.terms != TUNED_TERMS or not options.bonding or options.backend != "compiled":
+        raise InputError(
+            "MBTR terms, and so the paper's recipe, are for molecules, and these structures "
+            "are periodic; use the tuned recipe, or your own --features"
+        )
+    return Source.CELLS
+
+
+def _with_views_of(source: Source, dataset: DatasetProfile, before: Description) -> Description:
+    """Add each view of this source that the recipe allows and that suits the data set."""
+    added = []
+    for view_type in VIEW_TYPES:
+        is_allowed = view_type.option is None or view_type.option in dataset.options.views
+        if is_allowed and source in view_type.sources:
+            view = view_type.for_dataset(dataset)
+            if view is not None:
+                added.append(view)
+    replaced = {name for view in added for name in view.replaces}
+    added = [view for view in added if view.name not in replaced]
+
+    columns = dict(before.whole.columns)
+    for view in added:
+        table = view.whole_set_columns(dataset)
+        if table is not None:
+            columns[view.name] = table
+    views = sorted([*before.views, *added], key=lambda view: view.order)
+    return Description(views, Block(before.whole.structures, columns))

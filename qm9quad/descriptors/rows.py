@@ -1,7 +1,7 @@
-"""A data set's feature rows, as the engine reads them: by index or in blocks.
+"""A data set's feature rows, which the quadrature engine reads by index or block by block.
 
-Rows come from the cache where the set is small enough to have an entry, and are otherwise
-computed when they are asked for. Both give the same bits.
+If the rows fit in memory, they are computed once and kept in the cache on disk. Otherwise they are
+computed each time they are read. Both ways give exactly the same numbers.
 """
 
 import hashlib
@@ -11,7 +11,7 @@ from dataclasses import asdict, dataclass, replace
 from functools import cache, partial
 from itertools import chain
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,24 +21,29 @@ from ..quadrature.finite import BLOCK
 from ..support.cache import cached, digest, trim
 from ..support.progress import track
 from ..support.resources import Resources
-from .features import TILE, FeatureMap, Layout, fit_sample
-from .views.base import Block, View
+from .block import Block, fit_sample
+from .features import TILE, FeatureMap, Layout
+from .views.base import View
 
 T = TypeVar("T")
+Task = list[tuple[Array | Block, list[Array]]]
+"""One worker's job: for each block, its rows or structures, and its part of any further columns."""
 
-# Raise this when the same recipe would give other rows.
 VERSION = 4
+"""Part of the cache key. Raise it whenever the same recipe would give different rows."""
 CACHE_BYTES = 4 * 2**30
 BLOCKS_PER_CLUSTER_TASK = 8
 
 
 @dataclass(frozen=True, eq=False)
 class FeatureRows:
+    """The rows of a whole data set."""
+
     whole: Block
     layout: Layout
     resources: Resources
     source: FeatureMap | Array
-    """What computes the rows, or the rows themselves."""
+    """The function that computes the rows, or the cached rows themselves."""
 
     @classmethod
     def of(
@@ -49,11 +54,13 @@ class FeatureRows:
         resources: Resources,
         most_bytes: int,
     ) -> "FeatureRows":
-        """`most_bytes` is the size of the largest cache entry that may be mapped into memory."""
-        columns = [
-            hashlib.sha256(np.ascontiguousarray(x).data).digest() for x in whole.columns.values()
-        ]
-        key = digest(VERSION, fingerprint, views, columns)
+        """The rows by these views. `fingerprint` identifies the structures in the cache.
+
+        `most_bytes` is the size of the largest cache entry that may be mapped into memory.
+        """
+        tables = map(np.ascontiguousarray, whole.columns.values())
+        table_hashes = [hashlib.sha256(table.data).digest() for table in tables]
+        key = digest(VERSION, fingerprint, views, table_hashes)
 
         @cache
         def fitted() -> FeatureMap:
@@ -85,6 +92,7 @@ class FeatureRows:
         return len(self.whole), self.layout.width
 
     def take(self, indices: Array) -> Array:
+        """The rows with these indices. They are computed in this process, never on a cluster."""
         if not isinstance(self.source, FeatureMap):
             return self.source[indices]
         tiles = (self.whole.take(indices[rows]) for rows in blocks(len(indices), TILE))
@@ -94,32 +102,39 @@ class FeatureRows:
     def scan(
         self, function: Callable[..., T], *columns: Array, doing: str = "Comparing molecules"
     ) -> Iterator[T]:
+        """Yield `function(rows, *columns)` for each block in order. `doing` labels the progress."""
         size = len(self.whole)
         step = BLOCK * (1 if self.resources.client is None else BLOCKS_PER_CLUSTER_TASK)
 
-        def task(first: int) -> list[Any]:
+        def task(first: int) -> Task:
             starts = range(first, min(first + step, size), BLOCK)
             spans = [slice(start, min(start + BLOCK, size)) for start in starts]
             return [(self._part(span), [column[span] for column in columns]) for span in spans]
 
         feature_map = self.source if isinstance(self.source, FeatureMap) else None
-        visit = partial(_visit, feature_map, function, self.resources.client is not None)
+        run_task = partial(_run_task, feature_map, function, self.resources.client is not None)
         firsts = range(0, size, step)
         with serial_blas():
-            results = self.resources.map(visit, map(task, firsts))
+            results = self.resources.map(run_task, map(task, firsts))
             yield from chain.from_iterable(track(results, doing, len(firsts)))
 
     def _part(self, rows: slice) -> Array | Block:
+        """These cached rows, or the structures from which a worker will compute them."""
         if isinstance(self.source, FeatureMap):
             return self.whole.take(np.arange(rows.start, rows.stop))
         return self.source[rows]
 
 
-def _visit(
-    feature_map: FeatureMap | None, function: Callable[..., T], remote: bool, task: list[Any]
+def _run_task(
+    feature_map: FeatureMap | None, function: Callable[..., T], is_remote: bool, task: Task
 ) -> list[T]:
-    if remote:
-        serial_blas()  # and it stays so: a worker's other threads may be in the midst of a block
-    return [
-        function(feature_map(part) if feature_map else part, *columns) for part, columns in task
-    ]
+    if is_remote:
+        # The limit is never lifted, because the worker's other threads may be inside a block.
+        serial_blas()
+    results = []
+    for part, columns in task:
+        if isinstance(part, Block):
+            assert feature_map is not None
+            part = feature_map(part)
+        results.append(function(part, *columns))
+    return results

@@ -8,7 +8,7 @@ from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..descriptors.mbtr.terms import Term
+from ..descriptors.mbtr.terms import PAPER_TERM, TUNED_TERMS, Term
 from ..descriptors.registry import OPTIONAL_VIEWS
 from ..errors import InputError, check_choice
 from ..quadrature.kernels import Gaussian, Kernel, Laplace, Matern, OnColumns
@@ -22,43 +22,73 @@ KERNELS: dict[str, Callable[[float], Kernel]] = {
     "matern": Matern,
 }
 
-PAPER_TERM = Term("inverse_distance", 0, 1, 100, 0.1, normalization="l2")
-TUNED_TERMS = (
-    Term("inverse_distance", 0, 1, 12, 0.1, weight=0.6),
-    Term("inverse_distance", 0.2, 1.1, 40, 0.02, "exp", weight=1.4),
-)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The defaults are the tuned recipe."""
+    """The settings that decide how structures are described, compared and weighted.
 
+    The defaults are the tuned recipe. Pass an instance to `select` as `recipe`.
+
+    Parameters
+    ----------
+    name : str, default "tuned"
+        The name that the output shows.
+    terms : sequence of Term, default two terms of the inverse distance
+        The terms of MBTR. Each may also be a dict of the arguments of `Term`, or text such as
+        "geometry=cosine,min=-1,max=1,n=12,sigma=0.1".
+    bonding : bool, default True
+        Whether to describe composition, net charge, spin, polarity and frontier orbitals too.
+    views : sequence of str, default all
+        The optional views that may be used, each only if it suits the data set: "conformers",
+        "environments", "frames" and "metals".
+    graph : bool, default False
+        Whether to describe molecules by their bond graphs alone, so that no geometry is needed.
+    components : int, default 96
+        How many principal components of MBTR, or of the graph fingerprint, to keep. With 0 the
+        features are kept unchanged.
+    kernel : {"gaussian", "laplace", "matern"}, default "gaussian"
+        The kernel that compares structures. "matern" has the smoothness 5/2.
+    bandwidth : float, default 3.0
+        The kernel's length scale, as a multiple of the median distance between structures. For the
+        frames of one molecule, the default becomes 1.2.
+    ridge : float, default 2e-4
+        The noise variance that the weights allow for, relative to the kernel's variance. For the
+        frames of one molecule, the default becomes 1e-4.
+    covariates : bool, default True
+        Whether the weights sum to one and reproduce the data set's mean of each element's count and
+        of the views' other covariates.
+    refine : bool, default True
+        Whether to improve the molecules that RPCholesky draws by exchanging them for others.
+    weights : str, optional
+        How the weights are found, as for the option `--weights`. The default is the sampling
+        method's own choice, which for most methods is "optimal".
+
+    Examples
+    --------
+    >>> recipe = Recipe(kernel="matern", bandwidth=2.0)
+    """
+
+    # Selections store these fields by name, so a field must not be renamed.
     name: str = "tuned"
     terms: tuple[Term, ...] = TUNED_TERMS
     bonding: bool = True
-    """Also describe composition, net charge, spin, polarity and frontier orbitals."""
     views: tuple[str, ...] = OPTIONAL_VIEWS
-    """Further views, each of which is used if it fits the set."""
     graph: bool = False
-    """Describe molecules by their graphs alone, in place of all that needs a geometry."""
     components: int = 96
-    """How many principal components of MBTR to keep; 0 keeps its features as they are."""
     kernel: str = "gaussian"
     bandwidth: float = 3.0
-    """As a multiple of the median distance between molecules."""
     ridge: float = 2e-4
     covariates: bool = True
-    """Make the weights exact for the constant, element counts and geometric moments."""
     refine: bool = True
-    """Exchange RPCholesky's molecules for better ones."""
     weights: str | None = None
-    """One of WEIGHTINGS. The default is the method's own, which is mostly optimal."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "terms", tuple(map(as_term, self.terms)))
-        object.__setattr__(self, "views", tuple(as_list(self.views)))
-        for view in self.views:
+        views = as_list(self.views)
+        for view in views:
             check_choice("a view", view, OPTIONAL_VIEWS)
+        # Their order has no effect, so it must not make two recipes differ.
+        object.__setattr__(self, "views", tuple(sorted(views)))
         check_choice("kernel", self.kernel, KERNELS)
         if self.weights is not None:
             check_choice("weights", self.weights, WEIGHTINGS)
@@ -75,26 +105,40 @@ class Recipe:
             raise InputError("a recipe needs at least one term")
 
     def kernel_on(self, features: int, bandwidth: float) -> Kernel:
-        """For rows that start with this many features."""
+        """Build the recipe's kernel.
+
+        Parameters
+        ----------
+        features : int
+            The number of leading columns of a row that the kernel compares.
+        bandwidth : float
+            The length scale, in the unit of those columns.
+
+        Returns
+        -------
+        Kernel
+            The kernel on those columns.
+        """
         return OnColumns(KERNELS[self.kernel](bandwidth), slice(features))
 
 
-def as_term(given: Any) -> Term:
-    """From a Term, a table of its settings, or text such as "geometry=cosine,min=-1,..."."""
+def as_term(given: Term | dict[str, Any] | str) -> Term:
+    """A Term from a dict of its settings, or from text such as "geometry=cosine,min=-1,..."."""
     if isinstance(given, Term):
         return given
     if isinstance(given, str):
         pairs = (pair.partition("=") for pair in given.split(","))
-        given = {key.strip(): _typed(value.strip()) for key, _, value in pairs}
+        given = {key.strip(): _number_or_text(value.strip()) for key, _, value in pairs}
     if not isinstance(given, dict):
         raise InputError(f"a term is {given!r}; give a table of its settings")
     _check_keys(given, Term)
-    if lacking := [f.name for f in fields(Term) if f.default is MISSING and f.name not in given]:
+    required = [each.name for each in fields(Term) if each.default is MISSING]
+    if lacking := [name for name in required if name not in given]:
         raise InputError(f"a term lacks {', '.join(lacking)}; add them")
     return Term(**given)
 
 
-def _typed(text: str) -> Any:
+def _number_or_text(text: str) -> int | float | str:
     try:
         return int(text) if text.lstrip("-").isdecimal() else float(text)
     except ValueError:
@@ -124,7 +168,7 @@ RECIPES = {
 
 
 def recipe_from(given: str | os.PathLike[str] | Recipe, **changes: Any) -> Recipe:
-    """A named recipe or a TOML file, with those changes that are not None."""
+    """The recipe with this name or in this TOML file, with each change that is not None."""
     if isinstance(given, Recipe):
         recipe = given
     else:

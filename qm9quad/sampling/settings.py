@@ -1,21 +1,21 @@
-"""What a selection was made with."""
+"""The settings that a selection was made with, as its folder stores them."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
+from ..descriptors.profile import ViewOptions
 from ..descriptors.views.mbtr import BACKENDS
 from ..errors import InputError, check_choice
 from ..quadrature.samplers import METHODS
 from .recipe import Recipe
 
-# The distances of one molecule leave little unexplained, so its frames need a smaller ridge.
-# A narrower kernel spreads them more evenly, which a spectrum needs.
-FOR_FRAMES = {"bandwidth": 1.2, "ridge": 1e-4}
-
 
 @dataclass(frozen=True)
 class Settings:
+    """The recipe and the other options of `select`. Fields are stored by name: never rename one."""
+
     recipe: Recipe
     method: str = "rpcholesky"
     seed: int = 0
@@ -29,7 +29,7 @@ class Settings:
     energy: str | None = None
     energy_unit: str | None = None
     stated: tuple[str, ...] = ()
-    """The recipe's settings that were given as options, and so hold for every kind of set."""
+    """The recipe's settings that the user gave as options. No view's default overrides them."""
 
     def __post_init__(self) -> None:
         if self.temperature is None and (self.energy or self.energy_unit):
@@ -47,9 +47,11 @@ class Settings:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Settings":
-        unlisted: Any = {} if data["recipe"]["bonding"] else {"views": ()}  # as in version 1
+        recipe = dict(data["recipe"])
+        if not recipe["bonding"]:  # folders of version 1 list no views, and these used none
+            recipe.setdefault("views", ())
         data = data | {
-            "recipe": Recipe(**unlisted | data["recipe"]),
+            "recipe": Recipe(**recipe),
             "proxies": tuple(data["proxies"]),
             "stated": tuple(data.get("stated", ())),
         }
@@ -58,15 +60,29 @@ class Settings:
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
-    @property
-    def recipe_for_frames(self) -> Recipe:
-        defaults: dict[str, Any] = {
+    def recipe_with_defaults(self, defaults: Mapping[str, float]) -> Recipe:
+        """The recipe with these values for the settings that the user left at their defaults."""
+        changes: dict[str, Any] = {
             name: value
-            for name, value in FOR_FRAMES.items()
+            for name, value in defaults.items()
             if name not in self.stated and getattr(self.recipe, name) == getattr(Recipe, name)
         }
-        return replace(self.recipe, **defaults)
+        return replace(self.recipe, **changes)
+
+    @property
+    def view_options(self) -> ViewOptions:
+        recipe = self.recipe
+        return ViewOptions(
+            terms=recipe.terms,
+            bonding=recipe.bonding,
+            views=recipe.views,
+            graph=recipe.graph,
+            components=recipe.components,
+            covariates=recipe.covariates,
+            backend=self.backend,
+        )
 
     @property
     def refines(self) -> bool:
+        """Whether exchange sweeps follow the sampling. Only RPCholesky has them."""
         return self.recipe.refine and self.method.startswith("rpcholesky")

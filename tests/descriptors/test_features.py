@@ -7,13 +7,14 @@ from scipy.spatial.distance import pdist
 
 import qm9quad
 from qm9quad import Term
+from qm9quad.descriptors.block import Block
 from qm9quad.descriptors.features import FeatureMap
 from qm9quad.descriptors.mbtr.response import response_of
-from qm9quad.descriptors.views.base import Block
+from qm9quad.descriptors.mbtr.terms import PAPER_TERM, TUNED_TERMS
 from qm9quad.descriptors.views.bonding import Bonding
-from qm9quad.descriptors.views.mbtr import WIDEST, Mbtr
+from qm9quad.descriptors.views.mbtr import MOST_FEATURES, Mbtr
 from qm9quad.sampling.feature_space import views_for
-from qm9quad.sampling.recipe import PAPER_TERM, TUNED_TERMS, recipe_from
+from qm9quad.sampling.recipe import recipe_from
 from qm9quad.sampling.settings import Settings
 from qm9quad.support.resources import Resources
 
@@ -36,7 +37,8 @@ def fitted(recipe, molecules, **settings):
 @pytest.mark.parametrize("term", [PAPER_TERM, *TUNED_TERMS, *OTHER_TERMS], ids=repr)
 def test_the_compiled_sum_is_dscribes_output(term, molecules):
     atoms = [*molecules[:25], *map(molecule, ["CH3SH", "CO2", "CH3Cl", "H2O"])]
-    atoms += [molecule("H2")] * (term == PAPER_TERM)
+    if term == PAPER_TERM:
+        atoms.append(molecule("H2"))
     structures = qm9quad.load(atoms).structures
     species, channel = np.unique(structures.numbers, return_inverse=True)
     response = response_of(term)
@@ -94,7 +96,7 @@ def test_bonding_of_known_molecules():
     assert gaps[0] > gaps[1] > gaps[2] < gaps[3]
     assert list(columns["rough dipole"] > 0.1) == [False] * 4 + [True]
     double_bonds = (
-        block.structures.sums(np.add.reduceat(block.bonds.pi, block.bonds.first[:-1])) / 2
+        block.structures.sums(np.add.reduceat(block.bonds.pi_orders, block.bonds.starts[:-1])) / 2
     )
     assert double_bonds == pytest.approx([0, 1, 2, 3, 0], abs=0.1)
     water = atoms[-1]
@@ -110,9 +112,9 @@ def test_many_elements_stay_in_bounds_and_lone_atoms_are_finite(recipe):
     many = qm9quad.load([*dimers, Atoms("He")])
     rows = fitted(recipe, many)
     mbtr = Mbtr.of(many, recipe_from(recipe).terms, 0, "compiled")
-    assert mbtr(Block(many.structures))[0].shape[1] < WIDEST + 10
-    assert sorted(z for group in mbtr.groups for z in group) == list(range(1, 80))
-    assert not any(53 in group and 78 in group for group in mbtr.groups)
+    assert mbtr(Block(many.structures))[0].shape[1] < MOST_FEATURES + 10
+    assert sorted(z for group in mbtr.channels for z in group) == list(range(1, 80))
+    assert not any(53 in group and 78 in group for group in mbtr.channels)
     assert np.isfinite(rows(many.structures)).all()
 
 

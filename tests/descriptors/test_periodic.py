@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from ase.build import bulk, fcc111, make_supercell, nanotube
@@ -7,9 +5,9 @@ from ase.neighborlist import neighbor_list
 from scipy.interpolate import BSpline
 
 import qm9quad
+from qm9quad.descriptors.block import Block
 from qm9quad.descriptors.views import angular_distribution as angles
-from qm9quad.descriptors.views import radial_distribution as shells
-from qm9quad.descriptors.views.base import Block
+from qm9quad.descriptors.views import radial_distribution as radial_view
 from qm9quad.descriptors.views.pair_potential import PairPotential
 from qm9quad.molecules.neighbours import neighbours_of
 from qm9quad.sampling.feature_space import views_for
@@ -26,9 +24,9 @@ SHAPES = {
 
 @pytest.fixture(params=SHAPES)
 def atoms(request):
-    shaken = SHAPES[request.param].copy()
-    shaken.rattle(0.08, seed=1)
-    return shaken
+    rattled = SHAPES[request.param].copy()
+    rattled.rattle(0.08, seed=1)
+    return rattled
 
 
 def block_of(*structures):
@@ -65,16 +63,16 @@ def test_views_are_the_same_for_every_description_of_one_solid(atoms):
 
 
 def test_radial_sums_are_plain_sums_of_splines(atoms):
-    ((_, near),) = block_of(atoms).cells(shells.CUTOFF)
-    lengths = neighbor_list("d", atoms, shells.CUTOFF)
-    knots = shells.STEP * np.arange(-3, shells.KNOTS + 4)
-    expected = BSpline.design_matrix(lengths, knots, 3).toarray().sum(axis=0)[: shells.KNOTS]
-    found = shells.radial_sums(np.ones((len(atoms), 1)), *near)[0, 0]
+    ((_, near),) = block_of(atoms).neighbour_lists(radial_view.CUTOFF)
+    lengths = neighbor_list("d", atoms, radial_view.CUTOFF)
+    knots = radial_view.STEP * np.arange(-3, radial_view.KNOTS + 4)
+    expected = BSpline.design_matrix(lengths, knots, 3).toarray().sum(axis=0)[: radial_view.KNOTS]
+    found = radial_view.radial_sums(np.ones((len(atoms), 1)), *near)[0, 0]
     np.testing.assert_allclose(found, expected / len(atoms), atol=1e-10)
 
 
 def test_the_power_spectrum_is_a_plain_sum_over_triples(atoms):
-    ((_, near),) = block_of(atoms).cells(angles.CUTOFF)
+    ((_, near),) = block_of(atoms).neighbour_lists(angles.CUTOFF)
     owners, arms = neighbor_list("iD", atoms, angles.CUTOFF)
     r = np.linalg.norm(arms, axis=1)[:, None]
     radial = (1 - (r / angles.CUTOFF) ** 2) ** 2 * np.exp(
@@ -86,7 +84,7 @@ def test_the_power_spectrum_is_a_plain_sum_over_triples(atoms):
     np.testing.assert_allclose(found[0], expected[np.tril_indices(4)] / len(atoms), atol=1e-9)
 
 
-def test_the_pair_potential_recovers_the_spring_that_shook_the_frames():
+def test_the_pair_potential_recovers_the_spring_that_generated_the_frames():
     from ase import Atoms
 
     spread, rng = 0.1, np.random.default_rng(0)
@@ -94,7 +92,7 @@ def test_the_pair_potential_recovers_the_spring_that_shook_the_frames():
     block = block_of(
         *(Atoms("Ar2", [(0, 0, 0), (x, 0, 0)], cell=[12] * 3, pbc=True) for x in lengths)
     )
-    energies = 2 * replace(PairPotential((18,))).fitted(block)(block)[0][:, 0]
+    energies = 2 * PairPotential((18,)).fitted(block)(block)[0][:, 0]
     expected = 0.5 * ((lengths - 2.5) / spread) ** 2
     # Two hundred draws give a variance to a tenth.
     assert np.polyfit(expected, energies, 1)[0] == pytest.approx(1, abs=0.25)
@@ -108,7 +106,7 @@ def test_ninety_elements_take_no_more_features_than_five():
         block, elements = block_of(*cells), tuple({17, *numbers})
         return sum(
             view(elements)(block)[0].shape[1]
-            for view in (shells.RadialDistribution, angles.AngularDistribution)
+            for view in (radial_view.RadialDistribution, angles.AngularDistribution)
         )
 
     assert width(range(3, 93)) == width(range(3, 8))

@@ -1,5 +1,7 @@
 """Which views a set gets, and the symmetries that every view has."""
 
+import sys
+
 import numpy as np
 import pytest
 from ase import Atoms
@@ -8,6 +10,8 @@ from rdkit import Chem
 from rdkit.Chem import AllChem
 
 import qm9quad
+from qm9quad.descriptors import registry
+from qm9quad.descriptors import views as views_package
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
@@ -53,7 +57,7 @@ def test_a_set_gets_the_view_that_fits_it(name):
 
 
 @pytest.mark.parametrize("name", SETS)
-def test_every_view_ignores_turns_shifts_and_mirrors(name):
+def test_every_view_ignores_rotation_translation_and_reflection(name):
     structures, rng = SETS[name](), np.random.default_rng(0)
     views, before = described(structures)
     for atoms in structures:
@@ -71,3 +75,45 @@ def test_frames_get_their_own_kernel_unless_an_option_says_otherwise():
     assert usual.settings.recipe.bandwidth == 1.2
     assert wide.bandwidth == pytest.approx(usual.bandwidth * 3 / 1.2)
     assert [each.extend(2).bandwidth for each in (usual, wide)] == [usual.bandwidth, wide.bandwidth]
+
+
+NEW_VIEW = """
+from dataclasses import dataclass
+
+import numpy as np
+
+from .base import View
+
+
+@dataclass(frozen=True)
+class SizeRank(View):
+    name = "size rank"
+    order = 5
+    covariates = ("rank",)
+    recipe_defaults = {"bandwidth": 2.0}
+
+    @classmethod
+    def for_dataset(cls, dataset):
+        return cls()
+
+    def whole_set_columns(self, dataset):
+        return np.diff(dataset.molecules.structures.offsets).argsort().argsort()[:, None] * 1.0
+
+    def __call__(self, block):
+        return block.columns[self.name], block.columns[self.name]
+"""
+
+
+def test_a_new_view_is_one_new_file(tmp_path, monkeypatch):
+    (tmp_path / "size_rank.py").write_text(NEW_VIEW)
+    monkeypatch.setattr(views_package, "__path__", [*views_package.__path__, str(tmp_path)])
+    monkeypatch.setattr(registry, "VIEW_TYPES", registry._discover_views())
+    molecules = qm9quad.load(sample=80)
+    try:
+        selection = qm9quad.select(molecules, 30)
+    finally:
+        del sys.modules[f"{views_package.__name__}.size_rank"]
+    assert selection.views[0] == "size rank"
+    assert selection.settings.recipe.bandwidth == 2.0
+    ranks = np.diff(molecules.structures.offsets).argsort().argsort()
+    assert selection.weights @ ranks[selection.indices] == pytest.approx(ranks.mean())

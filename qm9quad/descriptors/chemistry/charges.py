@@ -1,8 +1,11 @@
-"""Rough atomic charges and dipoles, from a Lewis structure and electronegativities.
+"""Rough atomic charges and dipole moments, from a Lewis structure and electronegativities.
 
-The increments were fitted by least squares to the dipoles of QM9's tuning molecules and of the
-panel's drug conformers and metal complexes. They are the same for all elements.
+Both are sums of bond increments, like the charges of MMFF94 (Halgren, J. Comput. Chem. 17, 490,
+1996). The increments depend on an element only through its electronegativity and its period, so
+they extend to all elements.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +15,76 @@ from ...molecules.structures import Array, Structures
 from .element_data import ELECTRONEGATIVITY, VALENCE
 from .lewis import Bonds
 
-# In debye: for a formal charge an angstrom out, and for a unit difference of electronegativity
-# across a single bond and across a pi bond.
-FORMAL, SINGLE, PI = 3.15, 1.05, 2.1
-# Along each bond of an atom with a lone pair, and along a bond from a metal: the plain part, and
-# those for the donor's charge, its electronegativity, a heavy donor and a carbon.
-LONE_PAIR, HEAVY_LONE_PAIR = 0.3, 1.4
-DATIVE = (2.8, -4.9, -3.0, -3.9, -2.8)
+
+class ChargeParameters(NamedTuple):
+    """In elementary charges. Bond terms are per unit difference of electronegativity."""
+
+    formal: float = 0.65
+    """The share of a formal charge that stays on its atom."""
+    sigma_bond: float = 0.16
+    pi_bond: float = 0.3
+    bond_to_hydrogen: float = 0.1
+    """Added to `sigma_bond`."""
 
 
-def atomic_charges(structures: Structures, bonds: Bonds) -> Array:
-    return _charges(structures.numbers, bonds, ELECTRONEGATIVITY, IS_METAL)
+class DipoleParameters(NamedTuple):
+    """Contributions to the dipole in debye, fitted by least squares to DFT dipoles."""
+
+    formal: float = 3.15
+    """For a formal charge that is one angstrom from the centre."""
+    sigma_bond: float = 1.05
+    """Per unit difference of electronegativity."""
+    pi_bond: float = 2.1
+    """Per unit difference of electronegativity."""
+    lone_pair: float = 0.3
+    """Along each bond of an atom of the second period that has a lone pair."""
+    heavy_lone_pair: float = 1.4
+    """The same for an atom of a later period."""
+    dative: float = 2.8
+    """Along a bond from a metal to a donor. The next four are added to it."""
+    donor_charge: float = -4.9
+    donor_electronegativity: float = -3.0
+    heavy_donor: float = -3.9
+    carbon_donor: float = -2.8
 
 
-def moments(structures: Structures, bonds: Bonds, charges: Array) -> Array:
-    """The nuclei's and the charges' second moments, and the dipole, about the nuclei's centre."""
+CHARGE_PARAMETERS, DIPOLE_PARAMETERS = ChargeParameters(), DipoleParameters()
+
+
+def atomic_charges(
+    structures: Structures, bonds: Bonds, parameters: ChargeParameters = CHARGE_PARAMETERS
+) -> Array:
+    """The partial charge of every atom."""
+    return _charges(structures.numbers, bonds, parameters, ELECTRONEGATIVITY, IS_METAL)
+
+
+def moments(
+    structures: Structures,
+    bonds: Bonds,
+    charges: Array,
+    parameters: DipoleParameters = DIPOLE_PARAMETERS,
+) -> Array:
+    """Three moments of each molecule about the centre of its nuclear charge, as columns.
+
+    They are the second moment of the nuclear charges, the second moment of the partial charges, and
+    the magnitude of the dipole moment.
+    """
     atoms = structures.numbers, structures.positions, structures.offsets
-    return _moments(*atoms, bonds, charges, ELECTRONEGATIVITY, VALENCE, IS_METAL)
+    return _moments(*atoms, bonds, charges, parameters, ELECTRONEGATIVITY, VALENCE, IS_METAL)
 
 
 @compiled
-def _charges(z: Array, bonds: Bonds, pull: Array, metal: Array) -> Array:
-    charges = 0.65 * bonds.formal
+def _charges(
+    z: Array, bonds: Bonds, p: ChargeParameters, electronegativity: Array, is_metal: Array
+) -> Array:
+    charges = p.formal * bonds.formal_charges
     for i in range(len(z)):
-        for k in range(bonds.first[i], bonds.first[i + 1]):
-            j = bonds.other[k]
-            if not (metal[z[i]] or metal[z[j]]):
-                share = 0.16 + 0.3 * bonds.pi[k] + 0.1 * (z[i] == 1 or z[j] == 1)
-                charges[i] += share * (pull[z[j]] - pull[z[i]])
+        for k in range(bonds.starts[i], bonds.starts[i + 1]):
+            j = bonds.partners[k]
+            if not (is_metal[z[i]] or is_metal[z[j]]):
+                increment = p.sigma_bond + p.pi_bond * bonds.pi_orders[k]
+                increment += p.bond_to_hydrogen * (z[i] == 1 or z[j] == 1)
+                charges[i] += increment * (electronegativity[z[j]] - electronegativity[z[i]])
     return charges
 
 
@@ -50,33 +95,38 @@ def _moments(
     offsets: Array,
     bonds: Bonds,
     charges: Array,
-    pull: Array,
+    p: DipoleParameters,
+    electronegativity: Array,
     valence: Array,
-    metal: Array,
+    is_metal: Array,
 ) -> Array:
-    out, centre, dipole = np.zeros((len(offsets) - 1, 3)), np.zeros(3), np.zeros(3)
+    out, weighted_sum, dipole = np.zeros((len(offsets) - 1, 3)), np.zeros(3), np.zeros(3)
     for molecule in range(len(offsets) - 1):
-        centre[:], dipole[:], total = 0.0, 0.0, 0.0
+        weighted_sum[:], dipole[:], nuclear_charge = 0.0, 0.0, 0.0
         for i in range(offsets[molecule], offsets[molecule + 1]):
-            total += z[i]
+            nuclear_charge += z[i]
             for axis in range(3):
-                centre[axis] += z[i] * x[i, axis]
+                weighted_sum[axis] += z[i] * x[i, axis]
         for i in range(offsets[molecule], offsets[molecule + 1]):
             for axis in range(3):
-                offset = x[i, axis] - centre[axis] / total
+                offset = x[i, axis] - weighted_sum[axis] / nuclear_charge
                 out[molecule, 0] += z[i] * offset * offset
                 out[molecule, 1] += charges[i] * offset * offset
-                dipole[axis] += FORMAL * bonds.formal[i] * offset
-            for k in range(bonds.first[i], bonds.first[i + 1]):
-                j, size = bonds.other[k], 0.0
-                if metal[z[i]] and not metal[z[j]]:
-                    size = DATIVE[0] + DATIVE[1] * bonds.formal[j] + DATIVE[2] * (pull[z[j]] - 2.5)
-                    size += DATIVE[3] * (z[j] > 10) + DATIVE[4] * (z[j] == 6)
-                elif not metal[z[j]]:
-                    size = max(pull[z[i]] - pull[z[j]], 0) * (SINGLE + PI * bonds.pi[k])
-                    if z[i] > 5 and valence[z[i]] < 4 and bonds.degree[i] < 4:
-                        size += HEAVY_LONE_PAIR if z[i] > 10 else LONE_PAIR
+                dipole[axis] += p.formal * bonds.formal_charges[i] * offset
+            for k in range(bonds.starts[i], bonds.starts[i + 1]):
+                j = bonds.partners[k]
+                if is_metal[z[j]]:
+                    continue
+                if is_metal[z[i]]:
+                    bond_dipole = p.dative + p.donor_charge * bonds.formal_charges[j]
+                    bond_dipole += p.donor_electronegativity * (electronegativity[z[j]] - 2.5)
+                    bond_dipole += p.heavy_donor * (z[j] > 10) + p.carbon_donor * (z[j] == 6)
+                else:  # a polar bond is counted once, from its more electronegative end
+                    difference = max(electronegativity[z[i]] - electronegativity[z[j]], 0)
+                    bond_dipole = difference * (p.sigma_bond + p.pi_bond * bonds.pi_orders[k])
+                    if z[i] > 5 and valence[z[i]] < 4 and bonds.degrees[i] < 4:
+                        bond_dipole += p.heavy_lone_pair if z[i] > 10 else p.lone_pair
                 for axis in range(3):
-                    dipole[axis] += size * (x[j, axis] - x[i, axis]) / bonds.length[k]
+                    dipole[axis] += bond_dipole * (x[j, axis] - x[i, axis]) / bonds.lengths[k]
         out[molecule, 2] = np.sqrt(dipole[0] ** 2 + dipole[1] ** 2 + dipole[2] ** 2)
     return out

@@ -6,8 +6,11 @@ from ase.data import covalent_radii
 from ...molecules.elements import IS_METAL, SYMBOLS
 
 RADIUS = np.asarray(covalent_radii, dtype=float)
+"""Covalent radii in angstrom (Cordero et al., Dalton Trans. 2832, 2008)."""
 
-# Pauling's scale. The noble gases that have no value take their neighbour's.
+# Pauling's electronegativities, as revised by Allred (J. Inorg. Nucl. Chem. 17, 215, 1961) and in
+# later tables. A noble gas without a value takes that of the element before it. Elements that are
+# not listed, chiefly the lanthanides and actinides, all lie near 1.2.
 _PAULING = """
     H 2.20 He 2.20 Li 0.98 Be 1.57 B 2.04 C 2.55 N 3.04 O 3.44 F 3.98 Ne 3.98
     Na 0.93 Mg 1.31 Al 1.61 Si 1.90 P 2.19 S 2.58 Cl 3.16 Ar 3.16
@@ -21,17 +24,15 @@ _PAULING = """
 _KNOWN = dict(zip(_PAULING.split()[::2], map(float, _PAULING.split()[1::2]), strict=True))
 ELECTRONEGATIVITY = np.array([_KNOWN.get(symbol, 1.2) for symbol in SYMBOLS])
 
-_ROW_ENDS = np.array([0, 2, 10, 18, 36, 54, 86, 118])
-PERIOD = np.maximum(np.searchsorted(_ROW_ENDS, np.arange(len(SYMBOLS))), 1)
-_PLACE, _LEFT = (
-    np.arange(len(SYMBOLS)) - _ROW_ENDS[PERIOD - 1],
-    _ROW_ENDS[PERIOD] - np.arange(len(SYMBOLS)),
-)
-GROUP = np.where(_PLACE <= 2, _PLACE, np.maximum(18 - _LEFT, 3))
+_PERIOD_ENDS = np.array([0, 2, 10, 18, 36, 54, 86, 118])
+PERIOD = np.maximum(np.searchsorted(_PERIOD_ENDS, np.arange(len(SYMBOLS))), 1)
+_FROM_START = np.arange(len(SYMBOLS)) - _PERIOD_ENDS[PERIOD - 1]
+_FROM_END = _PERIOD_ENDS[PERIOD] - np.arange(len(SYMBOLS))
+GROUP = np.where(_FROM_START <= 2, _FROM_START, np.maximum(18 - _FROM_END, 3))
 """1 to 18. The lanthanides and actinides count as group 3."""
-GROUP[2] = 18
-VALENCE = np.where(IS_METAL, 0, np.where(GROUP >= 14, 18 - GROUP, np.where(GROUP == 13, 3, GROUP)))
-"""The usual number of bonds of a nonmetal."""
+GROUP[2] = 18  # helium
+VALENCE = np.select([IS_METAL, GROUP >= 14, GROUP == 13], [0, 18 - GROUP, 3], GROUP)
+"""The usual number of bonds of a nonmetal. It is zero for metals."""
 
 TRAITS = np.column_stack(
     [
@@ -42,4 +43,6 @@ TRAITS = np.column_stack(
         np.where((GROUP > 2) & (GROUP < 12), 1.5 * np.sin(np.pi * (GROUP - 2) / 10), 0),
     ]
 )
-"""(elements, 5), each of about unit spread. The last is how open the d shell is."""
+"""Five properties by which elements resemble each other, scaled to a standard deviation near 1.
+
+The last is largest for a half-filled d shell, and zero for an empty or a full one."""

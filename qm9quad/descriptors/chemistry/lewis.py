@@ -1,8 +1,9 @@
-"""A Lewis structure for each molecule, from its distances alone.
+"""A Lewis structure for each molecule, from its interatomic distances alone.
 
-Atoms that lack neighbours share their open valences out among their bonds, the shorter bonds
-taking more. What finds no partner is a formal charge. Sharing in fractions needs no search for a
-Kekule structure, and changes smoothly along a trajectory. Bonds to metals take no part.
+Two atoms are bonded if they are close, relative to their covalent radii. An atom with fewer
+neighbours than its valence shares the remainder among its bonds as pi bonds, and shorter bonds take
+more. Valence that finds no partner becomes a formal charge. Fractional bond orders need no search
+for a Kekule structure, and change smoothly along a trajectory. Bonds to metals count as dative.
 """
 
 import math
@@ -15,112 +16,138 @@ from ...molecules.geometry import compiled, distance
 from ...molecules.structures import Array, Structures
 from .element_data import RADIUS, VALENCE
 
-BOND_STRETCH = 1.25
-# Pauling's bond order is exp((single bond length - length) / this), in angstrom.
+BOND_TOLERANCE = 1.25
+"""Atoms are bonded up to this multiple of the sum of their covalent radii."""
+METAL_ALLOWANCE = 0.2
+"""A bond to a metal may be this much longer still, in angstrom."""
+MOST_BONDS_PER_ATOM = 8
+"""On average over a molecule. Only a nonsensical geometry has more."""
 BOND_ORDER_LENGTH = 0.3
+"""In angstrom. Pauling's bond order is exp((single bond length - length) / BOND_ORDER_LENGTH)
+(J. Am. Chem. Soc. 69, 542, 1947)."""
+# How readily an atom leaves its free valence unused: a carbon almost never does, an atom that can
+# be an ion or a ligand sometimes does, and a lone pair mostly stays on its atom.
+CARBON_SLACK, ION_SLACK, LONE_PAIR_SLACK = 0.01, 0.3, 30.0
+BALANCING_STEPS = 16
 
 
 class Bonds(NamedTuple):
-    """Atoms are numbered through the whole block, and each bond is listed from both ends."""
+    """The bonds of a block. Atoms are numbered through it, and each bond is listed at both ends."""
 
-    first: Array
-    """(atoms + 1,): where each atom's bonds start."""
-    other: Array
-    length: Array
-    pi: Array
-    """The bond's order less one."""
-    degree: Array
-    """(atoms,): neighbours that are no metals."""
-    formal: Array
-    """(atoms,): formal charges. Metals take what the net charge leaves."""
+    starts: Array
+    """Atom i has the bonds from starts[i] up to starts[i + 1]."""
+    partners: Array
+    """For each bond, the atom at its other end."""
+    lengths: Array
+    pi_orders: Array
+    """For each bond, its order minus one."""
+    degrees: Array
+    """For each atom, the number of its neighbours that are not metals."""
+    formal_charges: Array
+    """For each atom. Metals take whatever the net charge leaves, which is their oxidation state."""
 
 
 def bonds_of(structures: Structures) -> Bonds:
     numbers, offsets = structures.numbers, structures.offsets
-    first, other, length = _neighbours(numbers, structures.positions, offsets, RADIUS, IS_METAL)
-    tables = RADIUS, VALENCE, IS_METAL
-    shared = _lewis(numbers, offsets, structures.charges, first, other, length, *tables)
-    return Bonds(first, other, length, *shared)
+    graph = _bond_graph(numbers, structures.positions, offsets, RADIUS, IS_METAL)
+    lewis = _lewis_structure(
+        numbers, offsets, structures.charges, *graph, RADIUS, VALENCE, IS_METAL
+    )
+    return Bonds(*graph, *lewis)
 
 
 @compiled
-def _neighbours(
-    z: Array, x: Array, offsets: Array, radius: Array, metal: Array
+def _bond_graph(
+    z: Array, x: Array, offsets: Array, radius: Array, is_metal: Array
 ) -> tuple[Array, Array, Array]:
-    ends, count = np.empty((8 * len(z), 2), np.int64), 0
-    first = np.zeros(len(z) + 1, np.int64)
+    """The fields `starts`, `partners` and `lengths` of Bonds."""
+    ends, count = np.empty((MOST_BONDS_PER_ATOM * len(z), 2), np.int64), 0
+    starts = np.zeros(len(z) + 1, np.int64)
     for molecule in range(len(offsets) - 1):
-        start = offsets[molecule]
-        room = count + 8 * (offsets[molecule + 1] - start)  # only nonsense has more bonds
-        for i in range(start, offsets[molecule + 1]):
-            for j in range(start, i):
-                reach = BOND_STRETCH * (radius[z[i]] + radius[z[j]]) + 0.2 * (
-                    metal[z[i]] or metal[z[j]]
-                )
+        first_atom = offsets[molecule]
+        limit = count + MOST_BONDS_PER_ATOM * (offsets[molecule + 1] - first_atom)
+        for i in range(first_atom, offsets[molecule + 1]):
+            for j in range(first_atom, i):
+                longest = BOND_TOLERANCE * (radius[z[i]] + radius[z[j]])
+                longest += METAL_ALLOWANCE * (is_metal[z[i]] or is_metal[z[j]])
                 squared = (x[i, 0] - x[j, 0]) ** 2 + (x[i, 1] - x[j, 1]) ** 2
-                if squared + (x[i, 2] - x[j, 2]) ** 2 < reach * reach and count < room:
+                if squared + (x[i, 2] - x[j, 2]) ** 2 < longest * longest and count < limit:
                     ends[count, 0], ends[count, 1] = i, j
-                    first[i + 1] += 1
-                    first[j + 1] += 1
+                    starts[i + 1] += 1
+                    starts[j + 1] += 1
                     count += 1
-    first = np.cumsum(first)
-    free, other, length = first.copy(), np.empty(2 * count, np.int64), np.empty(2 * count)
+    starts = np.cumsum(starts)
+    next_place = starts.copy()
+    partners, lengths = np.empty(2 * count, np.int64), np.empty(2 * count)
     for bond in range(count):
-        r = distance(x, ends[bond, 0], ends[bond, 1])
+        length = distance(x, ends[bond, 0], ends[bond, 1])
         for side in range(2):
             i = ends[bond, side]
-            other[free[i]], length[free[i]] = ends[bond, 1 - side], r
-            free[i] += 1
-    return first, other, length
+            partners[next_place[i]], lengths[next_place[i]] = ends[bond, 1 - side], length
+            next_place[i] += 1
+    return starts, partners, lengths
 
 
 @compiled
-def _lewis(
+def _lewis_structure(
     z: Array,
     offsets: Array,
-    charges: Array,
-    first: Array,
-    other: Array,
-    length: Array,
+    net_charges: Array,
+    starts: Array,
+    partners: Array,
+    lengths: Array,
     radius: Array,
     valence: Array,
-    metal: Array,
+    is_metal: Array,
 ) -> tuple[Array, Array, Array]:
-    """A bond's share is u_i u_j pull_ij, and an atom keeps u_i ease_i; u makes them add up."""
-    degree, formal = np.zeros(len(z), np.int64), np.zeros(len(z))
-    room, ease, pull = np.zeros(len(z)), np.ones(len(z)), np.zeros(len(other))
+    """The fields `pi_orders`, `degrees` and `formal_charges` of Bonds.
+
+    The pi order of the bond ij is u_i u_j affinity_ij, and atom i leaves u_i slack_i of its free
+    valence unused. Symmetric Sinkhorn balancing finds the u for which these parts add up to each
+    atom's free valence.
+    """
+    degrees, formal = np.zeros(len(z), np.int64), np.zeros(len(z))
+    free_valence, slack, affinity = np.zeros(len(z)), np.ones(len(z)), np.zeros(len(partners))
     for i in range(len(z)):
-        for k in range(first[i], first[i + 1]):
-            degree[i] += not metal[z[other[k]]]
-        lacking, ligand = valence[z[i]] - degree[i], degree[i] < first[i + 1] - first[i]
-        if valence[z[i]] == 4 or z[i] == 5:
-            room[i], ease[i] = max(lacking, 0), 0.3 if ligand else 0.01
+        for k in range(starts[i], starts[i + 1]):
+            degrees[i] += not is_metal[z[partners[k]]]
+        lacking, is_ligand = valence[z[i]] - degrees[i], degrees[i] < starts[i + 1] - starts[i]
+        if valence[z[i]] == 4 or z[i] == 5:  # the carbon group and boron have no lone pair
+            free_valence[i], slack[i] = max(lacking, 0), ION_SLACK if is_ligand else CARBON_SLACK
             formal[i] = -abs(lacking) if lacking > 0 or z[i] == 5 else 0
         elif lacking > 0:
-            room[i], ease[i], formal[i] = lacking, 0.3, -lacking
-        elif valence[z[i]] > 1 and lacking == 0:  # a lone pair, which may be given
-            room[i], ease[i] = 1.0, 30.0
-        elif valence[z[i]] > 1:  # an onium ion, or a heavy atom with more bonds than usual
-            room[i], ease[i], formal[i] = -lacking * (z[i] > 10), 0.3, -lacking
+            free_valence[i], slack[i], formal[i] = lacking, ION_SLACK, -lacking
+        elif valence[z[i]] > 1 and lacking == 0:  # a lone pair, which may be donated
+            free_valence[i], slack[i] = 1.0, LONE_PAIR_SLACK
+        elif valence[z[i]] > 1:  # an onium ion, or a hypervalent atom beyond the second period
+            free_valence[i], slack[i], formal[i] = -lacking * (z[i] > 10), ION_SLACK, -lacking
+
     for i in range(len(z)):
-        for k in range(first[i], first[i + 1]):
-            if room[i] > 0 and room[other[k]] > 0:
-                shortening = radius[z[i]] + radius[z[other[k]]] - length[k]
-                pull[k] = math.exp(min(4 * shortening / BOND_ORDER_LENGTH, 6.0))
-    active, u, next_u = np.flatnonzero(room), np.minimum(room, 0.3), np.zeros(len(z))
-    for _ in range(16):  # all atoms step at once, so that their order does not matter
+        for k in range(starts[i], starts[i + 1]):
+            if free_valence[i] > 0 and free_valence[partners[k]] > 0:
+                # The fourth power of Pauling's bond order, capped
+                shortening = radius[z[i]] + radius[z[partners[k]]] - lengths[k]
+                affinity[k] = math.exp(min(4 * shortening / BOND_ORDER_LENGTH, 6.0))
+
+    active = np.flatnonzero(free_valence)
+    u, next_u = np.minimum(free_valence, 0.3), np.zeros(len(z))
+    for _ in range(BALANCING_STEPS):  # all atoms step at once, so that their order does not matter
         for atom in active:
-            total = ease[atom]
-            for k in range(first[atom], first[atom + 1]):
-                total += pull[k] * u[other[k]]
-            next_u[atom] = math.sqrt(u[atom] * room[atom] / total)
+            total = slack[atom]
+            for k in range(starts[atom], starts[atom + 1]):
+                total += affinity[k] * u[partners[k]]
+            next_u[atom] = math.sqrt(u[atom] * free_valence[atom] / total)
         u, next_u = next_u, u
+
+    pi_orders = affinity
     for atom in active:
-        for k in range(first[atom], first[atom + 1]):
-            pull[k] *= u[atom] * u[other[k]]
-            formal[atom] += pull[k] if degree[atom] <= valence[z[atom]] else -pull[k]
+        for k in range(starts[atom], starts[atom + 1]):
+            pi_orders[k] *= u[atom] * u[partners[k]]
+            formal[atom] += pi_orders[k] if degrees[atom] <= valence[z[atom]] else -pi_orders[k]
+
+    # The rest of the net charge goes to the metals, or failing those to the most charged atoms.
     for molecule in range(len(offsets) - 1):
         atoms = slice(offsets[molecule], offsets[molecule + 1])
-        takers = metal[z[atoms]] + 1e-6 * (np.abs(formal[atoms]) + 0.01)
-        formal[atoms] += (charges[molecule] - formal[atoms].sum()) * takers / takers.sum()
-    return pull, degree, formal
+        shares = is_metal[z[atoms]] + 1e-6 * (np.abs(formal[atoms]) + 0.01)
+        formal[atoms] += (net_charges[molecule] - formal[atoms].sum()) * shares / shares.sum()
+    return pi_orders, degrees, formal

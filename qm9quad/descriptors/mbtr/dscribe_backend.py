@@ -1,4 +1,4 @@
-"""MBTR from DScribe itself, one molecule at a time. This is the definition."""
+"""MBTR from DScribe itself, one molecule at a time. The compiled loops must agree with it."""
 
 import warnings
 from collections.abc import Iterable, Sequence

@@ -1,9 +1,10 @@
-"""MBTR in batched form.
+"""Lookup tables that let a compiled loop reproduce DScribe's MBTR.
 
-A term is a weighted sum of one response curve over all pairs or triples of atoms. DScribe's own
-output on probe dimers and trimers fills a table of that curve, and a compiled loop sums it. The
-curve spans few dimensions, so the table is kept in an orthonormal basis of that span, which
-keeps all distances between molecules.
+The *response* of a term is the broadened peak that one pair or triple of atoms adds to the term's
+grid. The term is a weighted sum of responses over all pairs or triples. We tabulate the response by
+running DScribe on dimers or trimers, and interpolate in that table. The responses span a subspace
+of few dimensions, so the table is stored in an orthonormal basis of it, from a truncated singular
+value decomposition. This preserves the distances between molecules.
 """
 
 import math
@@ -29,26 +30,30 @@ WEIGHTINGS = {
     "smooth_cutoff": loops.SMOOTH_CUTOFF,
 }
 KNOTS_PER_SIGMA = 40
-# The share of any one response that the basis may miss. H2 lies past the paper's grid and has
-# only a faint response, which normalization then magnifies; fainter ones than that may lose more.
 TRUNCATION = 7e-7
+"""The largest relative error that truncating the basis may cause in any one response."""
 FAINT = 1e-4
+"""Responses weaker than this share of the strongest may have a larger relative error. It is small
+because the bond of H2 lies beyond the paper's grid, and normalization magnifies its response."""
 
 
 @dataclass(frozen=True, eq=False)
 class Response:
+    """The tabulated response of one term."""
+
     term: Term
     start: float
     step: float
     table: Array
-    """(knots, rank): the response at start, start + step, ... in the basis. LANES divides rank."""
+    """The response at start, start + step, ..., shaped (knots, rank). LANES divides the rank."""
     basis: Array
-    """(grid points, rank)."""
+    """The orthonormal basis in which the table is given, shaped (grid points, rank)."""
 
     def summed(self, structures: Structures, channel: Array, channels: int) -> Array:
         """The term before normalization, shaped (molecules, blocks, rank)."""
         term = self.term
-        return (loops.sum_pairs if term.bodies == 2 else loops.sum_triples)(
+        loop = loops.sum_pairs if term.bodies == 2 else loops.sum_triples
+        return loop(
             structures.positions,
             channel,
             structures.offsets,
@@ -59,27 +64,29 @@ class Response:
             term.geometry in ("inverse_distance", "angle"),
             WEIGHTINGS[term.weighting],
             term.scale,
-            term.reach,
+            term.cutoff,
         )
 
 
 @cache
 def _announce() -> None:
-    """Once, however many terms a recipe has."""
+    """Print the message only once, however many terms a recipe has."""
     announce("Tabulating DScribe's terms, which is needed only once")
 
 
 @cache
 def response_of(term: Term) -> Response:
+    """The term's table, from the cache if it has been computed before."""
     low, high = term.support
     count = int(KNOTS_PER_SIGMA * max((high - low) / term.sigma, 25))
-    # No probe can have a distance of zero, or of infinity.
-    knots = np.linspace(low, high, count + 1)[int(term.bodies == 2 and low == 0) :]
-    bare = Term(term.geometry, term.min, term.max, term.n, term.sigma)
+    knots = np.linspace(low, high, count + 1)
+    if term.bodies == 2 and low == 0:  # no dimer has a distance, or an inverse distance, of zero
+        knots = knots[1:]
+    unweighted = Term(term.geometry, term.min, term.max, term.n, term.sigma)
 
     def build(path: Path) -> None:
         _announce()
-        curves = _probed(bare, knots)
+        curves = _responses_by_dscribe(unweighted, knots)
         norms = np.linalg.norm(curves, axis=1, keepdims=True)
         shapes = curves / np.maximum(norms, FAINT * norms.max())
         vectors = np.linalg.svd(shapes, full_matrices=False)[2].T
@@ -88,13 +95,14 @@ def response_of(term: Term) -> Response:
         basis = np.pad(vectors, ((0, 0), (0, LANES)))[:, :rank]
         path.write_bytes(np.vstack([curves @ basis, basis]).tobytes())
 
-    key = digest(bare, count, TRUNCATION, LANES, metadata.version("dscribe"))
+    key = digest(unweighted, count, TRUNCATION, LANES, metadata.version("dscribe"))
     stored = np.fromfile(cached(f"responses/{key}.f64", build)).reshape(len(knots) + term.n, -1)
     table, basis = np.ascontiguousarray(stored[: -term.n]), stored[-term.n :]
     return Response(term, float(knots[0]), (high - low) / count, table, basis)
 
 
-def _probed(term: Term, values: Array) -> Array:
+def _responses_by_dscribe(term: Term, values: Array) -> Array:
+    """The response to a dimer or trimer that has each of these values of the geometry function."""
     if term.bodies == 2:
         lengths = 1 / values if term.geometry == "inverse_distance" else values
         dimers = ((np.array([1, 1]), np.array([[0, 0, 0], [r, 0, 0]])) for r in lengths)

@@ -1,31 +1,46 @@
-"""One explicitly vectorized step for the compiled loops.
+"""One explicitly vectorized (SIMD) step for the compiled loops.
 
 A table's rows are a few dozen numbers long. The compiler's own vectorization spends most of
 such a short loop on checks and on a scalar remainder, and takes two to three times as long.
 """
 
-from typing import Any
+from collections.abc import Callable, Sequence
 
 from llvmlite import ir
 from numba import types
+from numba.core.base import BaseContext
+from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
 LANES = 4
+"""How many numbers one instruction handles."""
 
 
 @intrinsic
 def add_combination(
-    _: Any, target: Any, at: Any, source: Any, start: Any, stride: Any, factors: Any
-) -> Any:
+    _: Context,
+    target: types.Array,
+    at: types.Integer,
+    source: types.Array,
+    start: types.Integer,
+    stride: types.Integer,
+    factors: types.UniTuple,
+) -> tuple[Signature, Callable[..., None]]:
     """target[at + k] += sum_j factors[j] source[start + j stride + k], for k below LANES.
 
-    Both arrays are contiguous doubles, indexed as if flat. Nothing is checked.
+    Both arrays must be contiguous and of double precision, and are indexed as if they were flat.
+    Bounds are not checked.
     """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+    def generate(
+        context: BaseContext,
+        builder: ir.IRBuilder,
+        signature: Signature,
+        arguments: Sequence[ir.Value],
+    ) -> None:
         vector = ir.VectorType(ir.DoubleType(), LANES)
 
-        def address(array: int, index: Any) -> Any:
+        def address(array: int, index: ir.Value) -> ir.Value:
             held = context.make_array(signature.args[array])(context, builder, arguments[array])
             return builder.bitcast(builder.gep(held.data, [index]), vector.as_pointer())
 

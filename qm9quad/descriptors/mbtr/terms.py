@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from ...errors import InputError, check_choice
 
@@ -13,23 +12,56 @@ GEOMETRIES = {"distance": 2, "inverse_distance": 2, "angle": 3, "cosine": 3}
 
 @dataclass(frozen=True)
 class Term:
+    """One term of the many-body tensor representation (MBTR).
+
+    A term is a smoothed histogram of a geometry function, for each pair or triple of elements. The
+    parameters have the meanings that they have in `dscribe.descriptors.MBTR`.
+
+    Parameters
+    ----------
+    geometry : {"distance", "inverse_distance", "angle", "cosine"}
+        The function of a pair of atoms (the first two) or of a triple (the last two). Distances are
+        in angstrom and angles in degrees.
+    min : float
+        The lowest value on the grid.
+    max : float
+        The highest value on the grid.
+    n : int
+        The number of grid points, from 2 to 1000.
+    sigma : float
+        The standard deviation of the Gaussian broadening, in the unit of the grid.
+    weighting : str, default "unity"
+        How contributions decay with distance: "unity", "exp" or "inverse_square" for pairs, and
+        "unity", "exp" or "smooth_cutoff" for triples.
+    scale : float, default 1.0
+        The decay rate of "exp" weighting, per angstrom. The weight is exp(-scale r), where r is
+        the distance of a pair or the perimeter of a triple.
+    threshold : float, default 1e-3
+        With "exp" weighting, pairs or triples with a smaller weight than this are left out.
+    r_cut : float, default 5.0
+        The cutoff radius of "inverse_square" and "smooth_cutoff" weighting, in angstrom.
+    normalization : {"none", "l2"}, default "none"
+        With "l2", each molecule's vector is scaled to unit length.
+    weight : float, default 1.0
+        The term is scaled so that its median distance between molecules is this.
+
+    Examples
+    --------
+    >>> angles = Term("cosine", -1, 1, 12, 0.1, "smooth_cutoff", r_cut=2.0)
+    """
+
+    # Selections store these fields by name, so a field must not be renamed.
     geometry: str
-    """A function of a pair or a triple of atoms: one of GEOMETRIES."""
     min: float
     max: float
     n: int
-    """The grid's points."""
     sigma: float
     weighting: str = "unity"
     scale: float = 1.0
-    """For exp weighting, exp(-scale r), with r a triple's perimeter."""
     threshold: float = 1e-3
-    """For exp weighting, the weight below which a pair or triple is left out."""
     r_cut: float = 5.0
-    """For inverse_square and smooth_cutoff weighting, in angstrom."""
     normalization: str = "none"
     weight: float = 1.0
-    """This term's median distance between molecules, relative to the other terms'."""
 
     def __post_init__(self) -> None:
         check_choice("geometry", self.geometry, GEOMETRIES)
@@ -37,45 +69,67 @@ class Term:
         check_choice(f"the weighting of {self.geometry}", self.weighting, weightings)
         check_choice("normalization", self.normalization, ("none", "l2"))
         for name in ("min", "max", "sigma", "scale", "threshold", "r_cut", "weight"):
-            value, least = getattr(self, name), -math.inf if name in ("min", "max") else 0
+            value = getattr(self, name)
+            if name in ("min", "max"):
+                least, wanted = -math.inf, "a number"
+            else:
+                least, wanted = 0, "a positive number"
             if not isinstance(value, int | float) or not least < value < math.inf:
-                raise InputError(f"{name} is {value!r}; give a {'positive ' * (least == 0)}number")
+                raise InputError(f"{name} is {value!r}; give {wanted}")
             object.__setattr__(self, name, float(value))
         if not isinstance(self.n, int) or not 2 <= self.n <= 1000:
             raise InputError(f"n is {self.n!r}; a grid has 2 to 1000 points")
         low, high = self.support
         if self.min >= self.max or low >= high:
             raise InputError(
-                f"no {self.geometry} lies from {self.min} to {self.max}; mend the grid"
+                f"no {self.geometry} lies from {self.min} to {self.max}; correct min and max"
             )
         if (self.max - self.min) / self.sigma > 500 or self.threshold >= 1:
             raise InputError("sigma must be at least 1/500 of the grid, and threshold below 1")
 
     @property
     def bodies(self) -> int:
+        """The number of atoms that the geometry function takes: 2 or 3."""
         return GEOMETRIES[self.geometry]
 
     @property
     def support(self) -> tuple[float, float]:
-        """The values of the geometry function that leave a trace on the grid."""
+        """The range of the geometry function within which a peak reaches the grid."""
         least, most = {"cosine": (-1, 1), "angle": (0, 180)}.get(self.geometry, (0, math.inf))
         margin = 7 * self.sigma + (self.max - self.min) / (self.n - 1)
         return max(self.min - margin, least), min(self.max + margin, most)
 
     @property
-    def reach(self) -> float:
-        """The distance beyond which atoms do not count together."""
+    def cutoff(self) -> float:
+        """The distance in angstrom beyond which two atoms contribute nothing."""
         if self.weighting == "exp":
             return -math.log(self.threshold) / self.scale / (self.bodies - 1)
         return 1e30 if self.weighting == "unity" else self.r_cut
 
     def blocks(self, elements: int) -> int:
-        """How many combinations of elements have a grid of their own."""
+        """Count the combinations of elements, each of which has its own grid.
+
+        Parameters
+        ----------
+        elements : int
+            The number of distinct elements.
+
+        Returns
+        -------
+        int
+            The number of pairs, or of triples with a distinct central atom.
+        """
         return elements ** (self.bodies - 2) * elements * (elements + 1) // 2
 
-    def for_dscribe(self) -> dict[str, Any]:
-        """The arguments of dscribe.descriptors.MBTR, except species and normalization."""
-        weighting: dict[str, Any] = {"function": self.weighting}
+    def for_dscribe(self) -> dict[str, dict[str, str | float]]:
+        """Express the term as arguments for DScribe.
+
+        Returns
+        -------
+        dict
+            The keyword arguments of `dscribe.descriptors.MBTR`, except species and normalization.
+        """
+        weighting: dict[str, str | float] = {"function": self.weighting}
         if self.weighting == "exp":
             weighting |= {"scale": self.scale, "threshold": self.threshold}
         elif self.weighting != "unity":
@@ -85,3 +139,12 @@ class Term:
             "grid": {"min": self.min, "max": self.max, "n": self.n, "sigma": self.sigma},
             "weighting": weighting,
         }
+
+
+PAPER_TERM = Term("inverse_distance", 0, 1, 100, 0.1, normalization="l2")
+"""The descriptor of Epperly and Moreno (2023)."""
+TUNED_TERMS = (
+    Term("inverse_distance", 0, 1, 12, 0.1, weight=0.6),
+    Term("inverse_distance", 0.2, 1.1, 40, 0.02, "exp", weight=1.4),
+)
+"""The paper's term on a coarser grid and not normalized, and a sharp term for bond lengths."""

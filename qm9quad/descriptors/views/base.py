@@ -1,85 +1,96 @@
-"""A view: one way to look at a structure.
+"""The interface of a view, and the two ways in which views scale their features.
 
-Each view gives features, by which the kernel compares structures, and covariates, whose means the
-weights reproduce exactly. It is fitted once, on a sample, and then sees a block at a time.
+A view is one family of descriptors. It gives *features*, by which the kernel compares structures,
+and *covariates* (control variates), whose data set means the weights reproduce exactly.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
 
 import numpy as np
 
-from ...molecules.neighbours import Neighbours, neighbours_of
-from ...molecules.structures import Array, Crystals, Structures
+from ...molecules.structures import Array
 from ...quadrature.kernels import median_distance
-from ..chemistry.lewis import Bonds, bonds_of
+from ..block import Block
+from ..profile import DatasetProfile, Source
+
+LEAST_SHARE = 0.1
+"""A view of something that a smaller share of the structures has would blur the other views."""
+_ROWS_FOR_A_MEDIAN = 300
+_CONSTANT_BELOW = 1e-3
+"""A feature with a smaller standard deviation than this is treated as constant."""
 
 
-@dataclass(frozen=True, eq=False)
-class Block:
-    """Some structures, and what several views need of them."""
+class View(ABC):
+    """One family of descriptors.
 
-    structures: Structures
-    columns: dict[str, Array] = field(default_factory=dict)
-    """Rows of tables that cover the whole set, by the name of the view that needs them."""
+    A subclass is a frozen dataclass whose repr shows all that its rows depend on, apart from the
+    data set, because the repr is part of the cache key. The registry calls `for_dataset` and
+    `whole_set_columns`. The view is then `fitted` on a sample, and called on one block at a time.
+    """
 
-    def __len__(self) -> int:
-        return len(self.structures)
+    name: ClassVar[str]
+    """The name that the output shows."""
+    sources: ClassVar[tuple[Source, ...]] = (Source.MOLECULES,)
+    """The view is considered only for data sets that are described by one of these."""
+    option: ClassVar[str | None] = None
+    """If given, the view is used only if `Recipe.views` lists this name, as it does by default."""
+    order: ClassVar[int]
+    """Views with a lower order come first in a row. When n is too small for all the covariates,
+    those of the last views are dropped first."""
+    weight: ClassVar[float] = 1.0
+    """The typical distance between two structures by this view, once it is scaled."""
+    has_relative_weight: ClassVar[bool] = False
+    """Whether `scales` is in units of the median distance by all the other views together."""
+    replaces: ClassVar[tuple[str, ...]] = ()
+    """The names of views that are left out wherever this one is used."""
+    recipe_defaults: ClassVar[Mapping[str, float]] = {}
+    """Settings of the recipe that take another default wherever this view is used."""
 
-    def take(self, rows: Array) -> "Block":
-        return Block(
-            self.structures.take(rows), {k: each[rows] for k, each in self.columns.items()}
-        )
+    covariates: tuple[str, ...] = ()
+    """The names of the covariates, the most important first."""
+    components: int = 0
+    """How many principal components of the features to keep. With 0 they are kept unchanged."""
 
-    @cached_property
-    def bonds(self) -> Bonds:
-        return bonds_of(self.structures)
+    @classmethod
+    @abstractmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "View | None":
+        """The view for this data set, or None if it does not suit the set."""
 
-    def cells(self, cutoff: float) -> Iterator[tuple[Array, Neighbours]]:
-        """Each periodic structure's atomic numbers and neighbours."""
-        assert isinstance(self.structures, Crystals)
-        for row, lattice in enumerate(self.structures.lattices):
-            numbers, positions = self.structures.atoms_of(row)
-            yield numbers, neighbours_of(positions, lattice, cutoff)
+    def whole_set_columns(self, dataset: DatasetProfile) -> Array | None:
+        """A table with a row for each structure, for values that no single block determines.
 
-
-class View(Protocol):
-    @property
-    def name(self) -> str: ...
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """Their names, most important first."""
-        return ()
-
-    @property
-    def components(self) -> int:
-        """How many principal components of the features to keep; 0 for all as they are."""
-        return 0
+        Each block then holds its own rows of it, as `block.columns[self.name]`.
+        """
+        return None
 
     def fitted(self, sample: Block) -> "View":
+        """The view with any parameters that it learns from a sample of the structures."""
         return self
 
+    @abstractmethod
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        """The features and the covariates, each with a row a structure."""
+        """The features and the covariates, each with one row for each structure."""
 
     def scales(self, features: Array) -> Array:
-        """A factor for each feature, from a sample of them."""
+        """A factor for each feature, given the centred features of a sample."""
+        return common_scale(features, self.weight)
 
 
-def together(features: Array, weight: float) -> Array:
-    """One scale for all columns, which makes `weight` the median distance between rows."""
-    return np.full(features.shape[1], weight / median_distance(features[:300]))
+def common_scale(features: Array, weight: float) -> Array:
+    """The same factor for every feature, such that the median distance between rows is `weight`."""
+    return np.full(features.shape[1], weight / median_distance(features[:_ROWS_FOR_A_MEDIAN]))
 
 
-def each_alike(features: Array, weight: float) -> Array:
-    """Scales that equalize the columns, and give them together about this distance."""
-    spreads = features.std(axis=0, dtype=float)
-    varies = spreads > 1e-3
-    return varies * weight / np.sqrt(2 * max(varies.sum(), 1)) / np.where(varies, spreads, 1.0)
+def standardizing_scales(features: Array, weight: float) -> Array:
+    """Factors that give the features equal variances, and rows an RMS distance of `weight`."""
+    deviations = features.std(axis=0, dtype=float)
+    varies = deviations > _CONSTANT_BELOW
+    # Two independent rows of k standardized features have a mean squared distance of 2 k.
+    share = weight / np.sqrt(2 * max(varies.sum(), 1))
+    return np.where(varies, share / np.where(varies, deviations, 1.0), 0.0)
 
 
-def nothing(block: Block) -> Array:
+def no_covariates(block: Block) -> Array:
     return np.zeros((len(block), 0))

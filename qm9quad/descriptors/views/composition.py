@@ -1,78 +1,95 @@
-"""The view of what a structure is made of: its elements, charge and spin."""
+"""The view of what a structure is made of: its elements, net charge and spin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...molecules.elements import SYMBOLS
-from ...molecules.structures import Array, Crystals, Structures
+from ...molecules.structures import Array, Crystals
+from ..block import Block
 from ..chemistry.element_data import TRAITS
-from .base import Block, View, together
+from ..chemistry.stoichiometry import element_counts
+from ..profile import DatasetProfile, Source
+from .base import View, common_scale
 
 STATE = ("net charge", "multiplicity")
+STATE_SCALE = 0.7
+"""The distance that one unit of charge or of multiplicity makes."""
 TRAIT_SUMS = ("atom count", "Thomas-Fermi energy", "electron count")
-WEIGHT, STATE_WEIGHT = 0.5, 0.7
+"""Sums over the atoms of 1, Z^2.4 and Z. They stand in for the counts of the elements where n is
+too small to make every count exact."""
+ATOMIC_ENERGY_EXPONENT = 2.4
+"""An atom's total energy grows about as Z to this power. Thomas-Fermi theory gives 7/3."""
 
 
 @dataclass(frozen=True)
 class Composition(View):
-    """Sums of traits come first, to stand in for counts of more elements than n can make exact."""
+    name = "composition"
+    sources = (Source.MOLECULES, Source.GRAPHS, Source.USER_FEATURES)
+    order = 50
+    weight = 0.5
 
     elements: tuple[int, ...]
-    """Most common first."""
+    """The atomic numbers, the most common first."""
     has_features: bool = True
-    name: str = "composition"
+    """If not, the view gives only covariates."""
 
-    @property
-    def covariates(self) -> tuple[str, ...]:
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Composition | None":
+        options = dataset.options
+        if not (options.bonding or options.covariates):
+            return None
+        view_type = CellComposition if dataset.molecules.is_periodic else Composition
+        if view_type is not cls:
+            return None
+        return cls(dataset.elements, options.bonding and dataset.user_features is None)
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:  # type: ignore[override]
         return (*TRAIT_SUMS, *map(count_name, self.elements), *STATE)
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
         structures, z = block.structures, np.array(self.elements)
         counts = element_counts(structures, list(self.elements))
         state = np.column_stack([structures.charges, structures.multiplicities])
-        sums = np.einsum("me,se->ms", counts, np.array([z**0, z**2.4 / 100, z]))
-        shares = np.sqrt(counts / counts.sum(axis=1, keepdims=True))
-        features = np.hstack([state, shares, np.einsum("me,et->mt", shares, TRAITS[z])])
-        return features[:, : None if self.has_features else 0], np.hstack([sums, counts, state])
+        per_atom = np.array([z**0, z**ATOMIC_ENERGY_EXPONENT / 100, z])
+        covariates = np.hstack([np.einsum("me,se->ms", counts, per_atom), counts, state])
+        if not self.has_features:
+            return np.zeros((len(block), 0)), covariates
+        # With square roots of the atom fractions, distances are Hellinger distances.
+        roots = np.sqrt(counts / counts.sum(axis=1, keepdims=True))
+        return np.hstack([state, roots, np.einsum("me,et->mt", roots, TRAITS[z])]), covariates
 
     def scales(self, features: Array) -> Array:
-        return np.append([STATE_WEIGHT] * len(STATE), together(features[:, len(STATE) :], WEIGHT))
+        of_elements = common_scale(features[:, len(STATE) :], self.weight)
+        return np.append([STATE_SCALE] * len(STATE), of_elements)
 
 
 @dataclass(frozen=True)
 class CellComposition(Composition):
-    """The same for each atom of a cell, and the room that an atom has."""
+    """The same quantities per atom of a periodic cell, and the volume per atom."""
 
-    @property
-    def covariates(self) -> tuple[str, ...]:
+    sources = (Source.CELLS, Source.GRAPHS, Source.USER_FEATURES)
+
+    @cached_property
+    def covariates(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("volume per atom", *TRAIT_SUMS[1:], *map(count_name, self.elements), STATE[0])
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
         structures = block.structures
         assert isinstance(structures, Crystals)
         features, sums = super().__call__(block)
-        sizes, lattices = sums[:, :1], structures.lattices
-        # An area for a slab, and a length for a wire.
-        gram = (
-            np.einsum("mik,mjk->mij", lattices, lattices)
-            + np.eye(3) * ~structures.periodic[:, None]
-        )
-        room = np.sqrt(np.linalg.det(gram))[:, None]
-        if self.has_features:
-            features[:, :2] = (features[:, :2] - [0, 1]) / sizes
-        return features, np.hstack([room, sums[:, 1:-1]]) / sizes
+        atom_counts = sums[:, :1]
+        # The root of the Gram determinant is a volume, or a slab's area, or a wire's length.
+        gram = np.einsum("mik,mjk->mij", structures.lattices, structures.lattices)
+        gram = gram + np.eye(3) * ~structures.periodic[:, None]
+        volumes = np.sqrt(np.linalg.det(gram))[:, None]
+        if self.has_features:  # the net charge and the unpaired electrons, per atom
+            features[:, :2] = (features[:, :2] - [0, 1]) / atom_counts
+        return features, np.hstack([volumes, sums[:, 1:-1]]) / atom_counts
 
 
 def count_name(number: int) -> str:
+    """The name of the covariate that counts the atoms with this atomic number."""
     return f"{SYMBOLS[number]} count"
-
-
-def element_counts(structures: Structures, elements: list[int]) -> Array:
-    """Shaped (molecules, elements). Every element of the structures must be listed."""
-    column = np.zeros(len(SYMBOLS), int)
-    column[elements] = np.arange(len(elements))
-    owner = np.repeat(np.arange(len(structures)), np.diff(structures.offsets))
-    cells = owner * len(elements) + column[structures.numbers]
-    counts = np.bincount(cells, minlength=len(structures) * len(elements))
-    return counts.reshape(len(structures), -1)

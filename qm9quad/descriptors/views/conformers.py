@@ -1,122 +1,80 @@
-"""The view of conformers: a small force field's terms, against those of the same molecule's others.
+"""The view of conformers: force-field energies relative to the same molecule's other conformers."""
 
-The terms' strengths, in kcal/mol, were fitted by least squares to the panel's drug conformers.
-"""
-
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...molecules.geometry import compiled, distance, inlined
-from ...molecules.structures import Array
-from ..chemistry.charges import atomic_charges
-from ..chemistry.element_data import RADIUS
-from ..chemistry.lewis import Bonds
-from .base import Block, View, each_alike
-from .environments import environment_keys
+from ...molecules.structures import Array, blocks
+from ..block import Block
+from ..chemistry.morgan import molecule_hashes
+from ..chemistry.strain import STRENGTHS, strain_terms
+from ..profile import DatasetProfile
+from .base import LEAST_SHARE, View, standardizing_scales
 
-TERMS = {
-    "heavy bond lengths": 23.0,
-    "threefold torsions": 0.6,
-    "twisted conjugation": 1.5,
-    "electrostatics": 105.0,
-    "dispersion": -0.4,
-    "hydrogen bonds": -2.2,
-    "repulsion": 0.5,
-}
-WEIGHT = 0.4
+_STRUCTURES_PER_TASK = 768
 
 
 @dataclass(frozen=True)
 class Conformers(View):
-    """Its columns are those of `against_own_kind`."""
+    """Its features are the columns of `relative_strain`."""
 
-    name: str = "conformer strain"
-    covariates: tuple[str, ...] = ("strain above the lowest conformer", "strain above the mean")
+    name = "conformer strain"
+    option = "conformers"
+    order = 70
+    weight = 0.4
+    covariates = ("strain above the lowest conformer", "strain above the mean")
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Conformers | None":
+        """The view applies if enough structures repeat the bond graph of another."""
+        size = len(dataset.sample)
+        # A molecule's conformers are mostly stored together, and a random sample of a large set
+        # would hold only one of them. So the start of the set is examined as well.
+        start = Block(dataset.molecules.structures.take(np.arange(size)))
+        distinct_at_start = len(np.unique(molecule_hashes(start.structures, start.bonds)))
+        distinct = min(len(dataset.structures_per_molecule), distinct_at_start)
+        return cls() if 1 - distinct / size > LEAST_SHARE else None
+
+    def whole_set_columns(self, dataset: DatasetProfile) -> Array:
+        structures = dataset.molecules.structures
+        spans = blocks(len(structures), _STRUCTURES_PER_TASK)
+        parts = (Block(structures.take(rows)) for rows in spans)
+        hashes, terms = zip(*dataset.resources.map(_hashes_and_terms, parts), strict=True)
+        return relative_strain(np.concatenate(hashes), np.vstack(terms))
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        return block.columns[self.name], block.columns[self.name][:, :2]
+        columns = block.columns[self.name]
+        return columns, columns[:, : len(self.covariates)]
 
     def scales(self, features: Array) -> Array:
+        totals, terms = np.split(features, [features.shape[1] - len(STRENGTHS)], axis=1)
         return np.append(
-            each_alike(features[:, :3], WEIGHT), each_alike(features[:, 3:], WEIGHT / 2)
+            standardizing_scales(totals, self.weight), standardizing_scales(terms, self.weight / 2)
         )
 
 
-def graph_keys(block: Block) -> Array:
-    """A hash that the conformers of a molecule, in one charge and spin, share."""
-    structures = block.structures
-    keys = environment_keys(structures.numbers, block.bonds.first, block.bonds.other)[-1]
-    state = (1024 * structures.charges.astype(int) + structures.multiplicities).astype(np.uint64)
-    return np.add.reduceat(keys, structures.offsets[:-1]) + state
+def _hashes_and_terms(block: Block) -> tuple[Array, Array]:
+    structures, bonds = block.structures, block.bonds
+    return molecule_hashes(structures, bonds), strain_terms(structures, bonds)
 
 
-def strain_terms(block: Block) -> Array:
-    structures = block.structures
-    atoms = structures.numbers, structures.positions, structures.offsets
-    return _terms(*atoms, block.bonds, atomic_charges(structures, block.bonds), RADIUS + 0.85)
+def relative_strain(hashes: Array, terms: Array) -> Array:
+    """Compare each structure's force-field energy with those of the structures with its hash.
 
+    The columns are the energy above the molecule's lowest, the energy above its mean, the standard
+    deviation of its energies, and then each term's part of the energy above the mean.
+    """
+    molecule = np.unique(hashes, return_inverse=True)[1]
 
-def against_own_kind(keys: Array, terms: Array) -> Array:
-    """The strain above the molecule's lowest and its mean, its spread, and each term's share."""
-    kind = np.unique(keys, return_inverse=True)[1]
+    def molecule_mean(values: Array) -> Array:
+        return (np.bincount(molecule, values) / np.bincount(molecule))[molecule]
 
-    def mean(values: Array) -> Array:
-        return (np.bincount(kind, values) / np.bincount(kind))[kind]
-
-    parts = [size * (term - mean(term)) for size, term in zip(TERMS.values(), terms.T, strict=True)]
-    strain, lowest = np.sum(parts, axis=0), np.full(kind.max() + 1, np.inf)
-    np.minimum.at(lowest, kind, strain)
-    return np.column_stack([strain - lowest[kind], strain, np.sqrt(mean(strain**2)), *parts])
-
-
-@inlined
-def _torsion_cosine(x: Array, i: int, j: int, k: int, m: int) -> float:
-    uv = vv = wv = uw = uu = ww = 0.0
-    for axis in range(3):
-        u, v, w = x[i, axis] - x[j, axis], x[k, axis] - x[j, axis], x[m, axis] - x[k, axis]
-        uv, vv, wv, uw, uu, ww = (
-            uv + u * v,
-            vv + v * v,
-            wv + w * v,
-            uw + u * w,
-            uu + u * u,
-            ww + w * w,
-        )
-    return (uw * vv - uv * wv) / math.sqrt((uu * vv - uv * uv) * (ww * vv - wv * wv) + 1e-3)
-
-
-@compiled
-def _terms(z: Array, x: Array, offsets: Array, bonds: Bonds, q: Array, size: Array) -> Array:
-    out, apart = np.zeros((len(offsets) - 1, 7)), np.zeros(len(z), np.int64)
-    first, other, degree = bonds.first, bonds.other, bonds.degree
-    for molecule in range(len(out)):
-        row, start, stop = out[molecule], offsets[molecule], offsets[molecule + 1]
-        for i in range(start, stop):
-            apart[start:stop], apart[i], polar = 4, 0, False
-            for bond in range(first[i], first[i + 1]):
-                j = other[bond]
-                apart[j], polar = 1, z[i] == 1 and 7 <= z[j] <= 8
-                row[0] += bonds.length[bond] * (z[i] > 1 and z[j] > 1)
-                for k in other[first[j] : first[j + 1]]:
-                    apart[k] = min(apart[k], 2)
-                    for m in other[first[k] : first[k + 1]]:
-                        if k != i and m != j:
-                            apart[m], cosine = min(apart[m], 3), _torsion_cosine(x, i, j, k, m)
-                            share = 1 / max((degree[j] - 1) * (degree[k] - 1), 1)
-                            if degree[j] == 4 or degree[k] == 4:
-                                share *= 1.0 if degree[j] == degree[k] else 0.3
-                                row[1] += share * (4 * cosine**3 - 3 * cosine)
-                            else:
-                                row[2] += share * (1 - cosine**2)
-            for j in range(start, stop):
-                if apart[j] >= 3:
-                    r, touch = distance(x, i, j), size[z[i]] + size[z[j]]
-                    row[3] += q[i] * q[j] / r
-                    row[4] += (size[z[i]] * size[z[j]]) ** 3 / 30 / (1 + (r / touch) ** 6)
-                    if polar and 7 <= z[j] <= 8:
-                        row[5] += 1 / (1 + (r / 2.2) ** 10)
-                    elif apart[j] > 3 and not (z[j] == 1 and 7 <= z[i] <= 8):
-                        row[6] += math.exp(-3 * (r - 0.8 * touch))
-    return out
+    parts = [
+        strength * (term - molecule_mean(term))
+        for strength, term in zip(STRENGTHS.values(), terms.T, strict=True)
+    ]
+    strain = np.sum(parts, axis=0)
+    lowest = np.full(molecule.max() + 1, np.inf)
+    np.minimum.at(lowest, molecule, strain)
+    deviation = np.sqrt(molecule_mean(strain**2))
+    return np.column_stack([strain - lowest[molecule], strain, deviation, *parts])

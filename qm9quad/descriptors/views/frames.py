@@ -1,74 +1,104 @@
-"""The view of one molecule's frames, whose atoms come in the same order in each.
+"""The view of one molecule's frames, in which the atoms always come in the same order.
 
-In thermal motion the stiff distances scatter like a Gaussian, whose logarithm is the energy. So
-their covariance over the set is a force field, which gives each frame a strain and forces.
+The features are inverse interatomic distances. In thermal motion the stiff distances have a nearly
+Gaussian distribution, and by Boltzmann's law its negative logarithm is the energy in units of kT.
+Their inverse covariance matrix is therefore a harmonic force field, which gives each frame a strain
+energy and forces without any label. This is quasi-harmonic analysis (Karplus and Kushick,
+Macromolecules 14, 325, 1981).
 """
 
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 
 import numpy as np
 
 from ...molecules.structures import Array
-from .base import Block, View, each_alike, together
+from ..block import Block
+from ..profile import DatasetProfile
+from .base import View, common_scale, standardizing_scales
 
-MOST_PAIRS, MOST_STIFF = 3000, 600
-STIFF_SPREAD, STIFF_REACH = 0.2, 3.0
-"""In angstrom."""
-WEIGHT, STRAIN_WEIGHT, SHRINKAGE = 6.0, 2.0, 0.02
+MOST_PAIRS, MOST_STIFF_PAIRS = 3000, 600
+"""These bound the time and memory that a large molecule takes. The nearest pairs are kept."""
+STIFF_DEVIATION, STIFF_DISTANCE = 0.2, 3.0
+"""A distance is stiff if its standard deviation and its mean, in angstrom, are below these."""
+SHRINKAGE = 0.02
+"""The share of each variance that is added to the diagonal of the covariance matrix."""
+STRAIN_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
 class Frames(View):
+    name = "ordered distances"
+    option = "frames"
+    order = 60
+    weight = 6.0
+    components = 64
+    covariates = ("harmonic strain", "mean strain force", "largest strain force")
+    # Among one molecule's frames, the bonding view's constraints cost more than they explain.
+    replaces = ("bonding",)
+    # The distances of one molecule leave little unexplained, so its frames need a smaller ridge.
+    # A narrower kernel spreads the selected frames more evenly, which a spectrum needs.
+    recipe_defaults = MappingProxyType({"bandwidth": 1.2, "ridge": 1e-4})
+
     pairs: Array = field(default_factory=lambda: np.zeros((2, 0), int), repr=False)
-    """(2, pairs), the stiff ones first."""
+    """The atoms of each pair, shaped (2, pairs). The stiff pairs come first."""
     centre: Array = field(default_factory=lambda: np.zeros(0), repr=False)
-    stiffness: Array = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
-    name: str = "ordered distances"
-    components: int = 64
-    covariates: tuple[str, ...] = ("harmonic strain", "mean strain force", "largest strain force")
+    """The mean inverse distance of each stiff pair."""
+    precision: Array = field(default_factory=lambda: np.zeros((0, 0)), repr=False)
+    """The inverse covariance matrix of those inverse distances."""
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Frames | None":
+        return cls() if dataset.is_mostly_one_molecule and dataset.has_one_atom_order else None
 
     def fitted(self, sample: Block) -> "Frames":
-        x = sample.structures.positions.reshape(len(sample), -1, 3)
-        pairs = np.array(np.triu_indices(x.shape[1], 1))
-        nearest = np.mean([_arms(frame[None], pairs)[1][0] for frame in x[:10]], axis=0)
-        pairs = pairs[:, np.argsort(nearest, kind="stable")[:MOST_PAIRS]]
-        lengths = _arms(x, pairs)[1]
-        stiff = (lengths.std(axis=0) < STIFF_SPREAD) & (lengths.mean(axis=0) < STIFF_REACH)
-        stiff &= np.cumsum(stiff) <= min(MOST_STIFF, len(sample) // 3)
+        positions = sample.structures.positions.reshape(len(sample), -1, 3)
+        pairs = np.array(np.triu_indices(positions.shape[1], 1))
+        typical = np.mean([_separations(each[None], pairs)[1][0] for each in positions[:10]], 0)
+        pairs = pairs[:, np.argsort(typical, kind="stable")[:MOST_PAIRS]]
+        lengths = _separations(positions, pairs)[1]
+        stiff = (lengths.std(axis=0) < STIFF_DEVIATION) & (lengths.mean(axis=0) < STIFF_DISTANCE)
+        # A covariance matrix needs several times more frames than it has rows.
+        stiff &= np.cumsum(stiff) <= min(MOST_STIFF_PAIRS, len(sample) // 3)
         inverse = 1 / lengths[:, stiff]
         centred = inverse - inverse.mean(axis=0)
         covariance = centred.T @ centred / len(centred)
-        # The floor keeps the rounding in a bond that never moves from passing for strain.
+        # Without the constant, rounding errors in a constrained bond would be read as strain.
         covariance += np.diag(SHRINKAGE * covariance.diagonal() + 1e-6)
-        ordered = np.hstack([pairs[:, stiff], pairs[:, ~stiff]])
         return replace(
-            self, pairs=ordered, centre=inverse.mean(axis=0), stiffness=np.linalg.inv(covariance)
+            self,
+            pairs=np.hstack([pairs[:, stiff], pairs[:, ~stiff]]),
+            centre=inverse.mean(axis=0),
+            precision=np.linalg.inv(covariance),
         )
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        x, count = block.structures.positions.reshape(len(block), -1, 3), len(self.centre)
-        arms, lengths = _arms(x, self.pairs)
-        away = 1 / lengths[:, :count] - self.centre
-        tension = np.einsum("mp,pq->mq", away, self.stiffness)
-        pulls = (tension / lengths[:, :count] ** 3)[..., None] * arms[:, :count]
-        forces = np.zeros(x.shape)
-        for ends, sign in zip(self.pairs[:, :count], (1, -1), strict=True):
-            np.add.at(forces.swapaxes(0, 1), ends, sign * pulls.swapaxes(0, 1))
-        sizes = np.linalg.norm(forces, axis=2)
-        strain = np.column_stack(
-            [(away * tension).sum(axis=1), sizes.mean(axis=1), sizes.max(axis=1)]
-        )
+        positions = block.structures.positions.reshape(len(block), -1, 3)
+        stiff = slice(len(self.centre))
+        vectors, lengths = _separations(positions, self.pairs)
+        displacements = 1 / lengths[:, stiff] - self.centre
+        gradients = np.einsum("mp,pq->mq", displacements, self.precision)
+        pair_forces = (gradients / lengths[:, stiff] ** 3)[..., None] * vectors[:, stiff]
+        forces = np.zeros(positions.shape)
+        for atoms, sign in zip(self.pairs[:, stiff], (1, -1), strict=True):
+            np.add.at(forces.swapaxes(0, 1), atoms, sign * pair_forces.swapaxes(0, 1))
+        magnitudes = np.linalg.norm(forces, axis=2)
+        energies = (displacements * gradients).sum(axis=1)
+        strain = np.column_stack([energies, magnitudes.mean(axis=1), magnitudes.max(axis=1)])
         return np.hstack([strain, 1 / lengths]), strain
 
     def scales(self, features: Array) -> Array:
         strain, inverse = np.split(features, [len(self.covariates)], axis=1)
-        # Halfway to equal spreads: bonds move little, and matter more than that suggests.
-        evening = 1 / np.sqrt(inverse.std(axis=0) + 1e-3)
+        # Pareto scaling, by the root of the standard deviation: bond lengths vary little, and
+        # matter more than their variance suggests.
+        pareto = 1 / np.sqrt(inverse.std(axis=0) + 1e-3)
         return np.append(
-            each_alike(strain, STRAIN_WEIGHT), evening * together(inverse * evening, WEIGHT)
+            standardizing_scales(strain, STRAIN_WEIGHT),
+            pareto * common_scale(inverse * pareto, self.weight),
         )
 
 
-def _arms(x: Array, pairs: Array) -> tuple[Array, Array]:
-    arms = x[:, pairs[0]] - x[:, pairs[1]]
-    return arms, np.sqrt(np.einsum("mpk,mpk->mp", arms, arms))
+def _separations(positions: Array, pairs: Array) -> tuple[Array, Array]:
+    """The vector between the atoms of each pair in each frame, and its length."""
+    vectors = positions[:, pairs[0]] - positions[:, pairs[1]]
+    return vectors, np.sqrt(np.einsum("mpk,mpk->mp", vectors, vectors))

@@ -1,4 +1,8 @@
-"""The view of a solid as a salt. It tends to have a gap if its ions can all have closed shells."""
+"""The view of a solid as a salt: whether its ions can all have closed shells and be neutral.
+
+Such a solid tends to have a band gap, and others tend to be metals. Charge neutrality is also the
+first filter of Davies et al. (Chem 1, 617, 2016).
+"""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -8,41 +12,53 @@ import numpy as np
 
 from ...molecules.elements import IS_METAL
 from ...molecules.structures import Array
+from ..block import Block
 from ..chemistry.element_data import ELECTRONEGATIVITY, GROUP, PERIOD
-from .base import Block, View, each_alike
+from ..profile import DatasetProfile, Source
+from .base import View, standardizing_scales
 
-WEIGHT = 0.7
+ANION_ELECTRONEGATIVITY = 2.5
+"""Nonmetals above this, which are carbon and those more electronegative, form anions."""
+MOST_ASSIGNMENTS = 1024
+"""How many combinations of oxidation states are tried for one structure."""
 
 
 @dataclass(frozen=True)
 class IonicBalance(View):
-    name: str = "ionic balance"
-    covariates: tuple[str, ...] = ("closed-shell salts", "charge imbalance")
+    name = "ionic balance"
+    sources = (Source.CELLS,)
+    order = 20
+    weight = 0.7
+    covariates = ("closed-shell salts", "charge imbalance")
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "IonicBalance | None":
+        return None if dataset.has_one_composition else cls()
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        kinds = (
-            np.unique(block.structures.atoms_of(row)[0], return_counts=True)
-            for row in range(len(block))
-        )
-        left = np.array([_imbalance(tuple(z.tolist()), tuple(n / n.sum())) for z, n in kinds])
-        values = np.column_stack([left < 1e-9, left])
+        imbalance = np.empty(len(block))
+        for row in range(len(block)):
+            numbers, counts = np.unique(block.structures.atoms_of(row)[0], return_counts=True)
+            imbalance[row] = _imbalance(tuple(numbers.tolist()), tuple(counts / counts.sum()))
+        values = np.column_stack([imbalance < 1e-9, imbalance])
         return values, values
 
     def scales(self, features: Array) -> Array:
-        return each_alike(features, WEIGHT)
+        return standardizing_scales(features, self.weight)
 
 
 def _closed_shell_charges(number: int) -> tuple[int, ...]:
+    """The oxidation states in which this element has a closed shell."""
     group = int(GROUP[number])
-    if not IS_METAL[number] and ELECTRONEGATIVITY[number] > 2.5:
+    if not IS_METAL[number] and ELECTRONEGATIVITY[number] > ANION_ELECTRONEGATIVITY:
         return (group - 18,) if group > 14 else (-4, 4)
-    if group >= 13 and PERIOD[number] > 3:  # it may keep a lone pair
+    if group >= 13 and PERIOD[number] > 3:  # the inert-pair effect: it may keep its s electrons
         return group - 10, group - 12
     return (group % 10 or 10,)
 
 
 @lru_cache(4096)
-def _imbalance(numbers: tuple[int, ...], shares: tuple[float, ...]) -> float:
-    """The least net charge per atom that such ions leave."""
-    choices = islice(product(*map(_closed_shell_charges, numbers)), 1024)
-    return float(np.abs(np.array(list(choices)) @ shares).min())
+def _imbalance(numbers: tuple[int, ...], fractions: tuple[float, ...]) -> float:
+    """The smallest net charge per atom that closed-shell ions in these proportions can have."""
+    assignments = islice(product(*map(_closed_shell_charges, numbers)), MOST_ASSIGNMENTS)
+    return float(np.abs(np.array(list(assignments)) @ fractions).min())

@@ -1,88 +1,116 @@
-"""The view of DScribe's many-body tensor representation."""
+"""The view of a molecule by the many-body tensor representation (MBTR).
+
+MBTR holds smoothed histograms of distances or angles, one for each pair or triple of elements (Huo
+and Rupp, Mach. Learn. Sci. Technol. 3, 045017, 2022). We follow the definitions of DScribe (Himanen
+et al., Comput. Phys. Commun. 247, 106949, 2020).
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from ...errors import warn
 from ...molecules.collection import Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array, Structures
 from ...support.sandbox import isolated
-from ..mbtr.channels import merged
+from ..block import Block
+from ..mbtr.channels import element_channels
 from ..mbtr.dscribe_backend import dscribe_mbtr
 from ..mbtr.response import Response, response_of
 from ..mbtr.terms import Term
-from .base import Block, View, nothing, together
+from ..profile import DatasetProfile
+from .base import View, common_scale, no_covariates
 
 BACKENDS = ("compiled", "dscribe")
-WIDEST = 12_000
+MOST_FEATURES = 12_000
+"""Similar elements share a channel where that is needed to stay below this many features."""
 
 
 @dataclass(frozen=True)
 class Mbtr(View):
+    """Each `Term` carries its own weight."""
+
+    name = "MBTR"
+    order = 110
+
     terms: tuple[Term, ...]
-    groups: tuple[tuple[int, ...], ...]
-    """The elements of each channel."""
+    channels: tuple[tuple[int, ...], ...]
+    """The atomic numbers in each channel."""
     has_lone_atoms: bool
-    """A lone atom has no pairs, so its atomic number must tell it from another."""
+    """A lone atom has no pairs, so one more feature holds its atomic number."""
     components: int = 0
     backend: str = "compiled"
-    name: str = "MBTR"
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Mbtr":
+        options = dataset.options
+        view = cls.of(dataset.molecules, options.terms, options.components, options.backend)
+        shared = ["+".join(SYMBOLS[z] for z in each) for each in view.channels if len(each) > 1]
+        if shared and not options.bonding:  # otherwise the composition view tells them apart
+            warn(f"to bound memory, similar elements share MBTR channels: {', '.join(shared)}")
+        return view
 
     @classmethod
     def of(
         cls, molecules: Molecules, terms: tuple[Term, ...], components: int, backend: str
     ) -> "Mbtr":
+        """The view with as many channels as MOST_FEATURES allows."""
         abundance = {number: len(rows) for number, rows in molecules.rows_by_element.items()}
-        responses, channels = list(map(response_of, terms)), len(abundance)
-        while channels > 1 and sum(_widths(responses, channels)) > WIDEST:
-            channels -= 1
-        groups = tuple(map(tuple, merged(abundance, channels)))
-        lone = bool((np.diff(molecules.structures.offsets) == 1).any())
-        return cls(terms, groups, lone, components, backend)
+        responses, count = list(map(response_of, terms)), len(abundance)
+        while count > 1 and sum(_feature_counts(responses, count)) > MOST_FEATURES:
+            count -= 1
+        channels = tuple(map(tuple, element_channels(abundance, count)))
+        has_lone_atoms = bool((np.diff(molecules.structures.offsets) == 1).any())
+        return cls(terms, channels, has_lone_atoms, components, backend)
 
     @cached_property
     def _responses(self) -> list[Response]:
         return list(map(response_of, self.terms))
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        part = block.structures
-        columns = [self._term(response, part) for response in self._responses]
+        structures = block.structures
+        columns = [self._term_features(response, structures) for response in self._responses]
         if self.has_lone_atoms:
-            columns.append(
-                ((np.diff(part.offsets) == 1) * part.numbers[part.offsets[:-1]])[:, None]
-            )
-        return np.concatenate(columns, axis=1, dtype=np.float32), nothing(block)
+            is_lone = np.diff(structures.offsets) == 1
+            first_numbers = structures.numbers[structures.offsets[:-1]]
+            columns.append(np.where(is_lone, first_numbers, 0)[:, None])
+        return np.concatenate(columns, axis=1, dtype=np.float32), no_covariates(block)
 
     def scales(self, features: Array) -> Array:
-        if len(self.terms) == 1 and not self.components:  # as in the paper
+        if len(self.terms) == 1 and not self.components:  # the paper does not rescale its term
             return np.ones(features.shape[1])
-        *parts, lone = np.split(features, np.cumsum(_widths(self._responses, len(self.groups))), 1)
-        scales = [together(part, term.weight) for term, part in zip(self.terms, parts, strict=True)]
-        return np.concatenate([*scales, np.ones(lone.shape[1])])
+        ends = np.cumsum(_feature_counts(self._responses, len(self.channels)))
+        *parts, lone_atoms = np.split(features, ends, axis=1)
+        scales = [
+            common_scale(part, term.weight) for term, part in zip(self.terms, parts, strict=True)
+        ]
+        return np.concatenate([*scales, np.ones(lone_atoms.shape[1])])
 
-    def _term(self, response: Response, part: Structures) -> Array:
-        lookup = np.zeros(len(SYMBOLS), np.uint8)
-        for channel, group in enumerate(self.groups):
-            lookup[list(group)] = channel
-        channels = replace(part, numbers=lookup[part.numbers])
+    def _term_features(self, response: Response, structures: Structures) -> Array:
+        channel_of_element = np.zeros(len(SYMBOLS), np.uint8)
+        for channel, elements in enumerate(self.channels):
+            channel_of_element[list(elements)] = channel
+        atom_channels = channel_of_element[structures.numbers]
         if self.backend == "dscribe":
-            values = isolated(_by_dscribe, response, channels, len(self.groups))
+            relabelled = replace(structures, numbers=atom_channels)
+            values = isolated(_by_dscribe, response, relabelled, len(self.channels))
         else:
-            values = response.summed(part, channels.numbers, len(self.groups))
-        values = values.reshape(len(part), -1)
+            values = response.summed(structures, atom_channels, len(self.channels))
+        values = values.reshape(len(structures), -1)
         if response.term.normalization == "l2":
             norms = np.sqrt(np.einsum("ij,ij->i", values, values))
             values /= np.where(norms > 0, norms, 1)[:, None]
         return values
 
 
-def _by_dscribe(response: Response, channels: Structures, count: int) -> Array:
-    molecules = map(channels.atoms_of, range(len(channels)))
-    shifted = ((numbers + 1, positions) for numbers, positions in molecules)
-    return dscribe_mbtr(response.term, range(1, count + 1), shifted) @ response.basis
+def _by_dscribe(response: Response, structures: Structures, channel_count: int) -> Array:
+    """The term from DScribe itself, for structures whose `numbers` are channels from 0."""
+    molecules = map(structures.atoms_of, range(len(structures)))
+    as_elements = ((channels + 1, positions) for channels, positions in molecules)
+    return dscribe_mbtr(response.term, range(1, channel_count + 1), as_elements) @ response.basis
 
 
-def _widths(responses: list[Response], channels: int) -> list[int]:
-    return [each.term.blocks(channels) * each.table.shape[1] for each in responses]
+def _feature_counts(responses: list[Response], channel_count: int) -> list[int]:
+    return [each.term.blocks(channel_count) * each.table.shape[1] for each in responses]

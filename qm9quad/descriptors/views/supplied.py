@@ -5,15 +5,28 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...molecules.structures import Array
-from .base import Block, View, nothing
+from ..block import Block
+from ..profile import DatasetProfile, Source
+from .base import View, no_covariates
 
 
 @dataclass(frozen=True)
 class UserFeatures(View):
-    name: str = "own features"
+    """The user's descriptor matrix, which is not rescaled."""
+
+    name = "own features"
+    sources = (Source.USER_FEATURES,)
+    order = 100
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "UserFeatures":
+        return cls()
+
+    def whole_set_columns(self, dataset: DatasetProfile) -> Array | None:
+        return dataset.user_features
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
-        return block.columns[self.name], nothing(block)
+        return block.columns[self.name], no_covariates(block)
 
     def scales(self, features: Array) -> Array:
         return np.ones(features.shape[1])
@@ -21,15 +34,29 @@ class UserFeatures(View):
 
 @dataclass(frozen=True)
 class Proxies(View):
-    """Its columns are standardized features, one a proxy, and then the proxies themselves."""
+    """Each proxy gives one standardized feature, and its value is a covariate."""
+
+    name = "proxies"
+    sources = (Source.PROXIES,)
+    order = 0
+    weight = 0.4
+    has_relative_weight = True
+    largest_scale = 0.125
+    """The scale of each proxy where there are only a few."""
 
     covariates: tuple[str, ...] = ()
-    name: str = "proxies"
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Proxies":
+        return cls(dataset.proxy_names)
+
+    def whole_set_columns(self, dataset: DatasetProfile) -> Array | None:
+        return dataset.proxy_columns
 
     def __call__(self, block: Block) -> tuple[Array, Array]:
         features, values = np.split(block.columns[self.name], 2, axis=1)
         return features, values
 
     def scales(self, features: Array) -> Array:
-        """In units of the median distance by the other views; see `FeatureMap.fitted`."""
-        return np.full(features.shape[1], min(0.125, 0.4 / np.sqrt(features.shape[1])))
+        count = features.shape[1]
+        return np.full(count, min(self.largest_scale, self.weight / np.sqrt(count)))
