@@ -1,6 +1,8 @@
 """Collecting the values in program outputs, for the molecules that the files are named after."""
 
+import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +15,9 @@ from ..support.progress import track
 from ..tables.files import TABLE_SUFFIXES
 from .levels import Results
 from .outputs.output import ProgramOutput, unit_of
-from .outputs.registry import OUTPUT_NAMES, OUTPUT_SUFFIXES, program_of, read_output
-from .structure_check import SAME_GEOMETRY, check_state, geometry_gap
+from .outputs.periodic_level import shared_labels
+from .outputs.registry import EMPTY, OUTPUT_NAMES, OUTPUT_SUFFIXES, UNKNOWN, format_of, read_output
+from .structure_check import SAME_GEOMETRY, check_state, geometry_difference
 from .values import Values
 
 SAME_RESULT = 2e-5
@@ -23,14 +26,23 @@ UNRELAXED = (
     "zpve, H and G come from frequencies at a geometry that was not optimized at this level, "
     "where they mean little; add --optimize"
 )
+# Such as slurm-12_3.out, lsf.12.out and job.pbs.log.
+SCHEDULER_LOG = re.compile(r"(?i)(^|[._-])(slurm|pbs|sge|lsf)([._-]|\d)")
+
+
+class _FinishedJob(NamedTuple):
+    path: Path
+    row: int
+    """The molecule's index in the selection."""
+    output: ProgramOutput
 
 
 def holds_outputs(path: Path) -> bool:
-    """Whether the path is a program's output or a folder, and so no table."""
+    """Whether the path is a program's output or a folder, rather than a table."""
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in OUTPUT_SUFFIXES:
         return True
-    return suffix not in TABLE_SUFFIXES and bool(program_of(path))
+    return suffix not in TABLE_SUFFIXES and format_of(path) is not None
 
 
 class OutputCollector:
@@ -40,87 +52,122 @@ class OutputCollector:
         self.molecules, self.index, self.results = molecules, index, results
         self.jobs = {name: row for row, name in enumerate(job_names(molecules.ids))}
         self.unknown: list[str] = []
-        self.outputs: list[tuple[Path, int, ProgramOutput]] = []
+        """The names of outputs that belong to no selected molecule."""
+        self._other_files: list[str] = []
+        self._finished: list[_FinishedJob] = []
+        self._matched_any = False
 
     def add_path(self, path: Path) -> None:
+        """Read one output, or all those in a folder and its subfolders."""
         if not path.is_dir():
-            self.add_output(path)
+            self._add_file(path)
             return
         outputs = outputs_in(path)
         if not outputs:
             raise InputError(f"{path} holds no program outputs (.out or .log); name the files")
         for output in track(outputs, "Reading outputs", len(outputs)):
-            self.add_output(output)
+            self._add_file(output)
 
-    def add_output(self, path: Path) -> None:
+    def _row_named(self, name: str) -> int | None:
+        return self.jobs.get(name, self.index.find(name))
+
+    def _add_file(self, path: Path) -> None:
         path.stat()  # a missing file is an error, whatever it is called
-        rows = (
-            self.jobs.get(name, self.index.find(name)) for name in (path.stem, path.parent.name)
-        )
-        row = next((row for row in rows if row is not None), None)
+        row = self._row_named(path.stem)
+        if row is None and SCHEDULER_LOG.search(path.name):
+            self._other_files.append(path.name)
+            return
         if row is None:
-            self.unknown.append(path.name)
-        elif (output := read_output(path)).failure:
-            self.results.at("").failures[self.index.ids[row]] = f"{output.failure} ({path})"
-        else:
+            row = self._row_named(path.parent.name)
+        if row is None:
+            (self.unknown if format_of(path) else self._other_files).append(path.name)
+            return
+        self._matched_any = True
+        output = read_output(path)
+        if not output.failure:
             check_state(path, output, self.molecules[row])
-            self.outputs.append((path, row, output))
+            self._finished.append(_FinishedJob(path, row, output))
+            return
+        name, failures = self.index.ids[row], self.results.at("").failures
+        # A log beside the output must not hide the cause that the output itself gives.
+        if name not in failures or output.failure not in (UNKNOWN, EMPTY):
+            failures[name] = f"{output.failure} ({path})"
 
     def finish(self) -> None:
-        relaxed: dict[int, list[ProgramOutput]] = {}
-        for _, row, output in self.outputs:
-            relaxed.setdefault(row, []).extend(
-                [output] * (output.relaxed and output.positions is not None)
-            )
-        for path, row, output in self.outputs:
-            if not output.relaxed and self._is_at_an_optimum(path, row, output, relaxed[row]):
+        """Add the values of all finished jobs, whose labels depend on each other."""
+        if not self._matched_any:  # the user needs to hear what was there instead
+            self.unknown += self._other_files
+        optima: dict[int, list[ProgramOutput]] = {}
+        for _, row, output in self._finished:
+            if output.relaxed and output.positions is not None:
+                optima.setdefault(row, []).append(output)
+        for job in self._finished:
+            output = job.output
+            if not output.relaxed and self._is_at_an_optimum(job, optima.get(job.row, [])):
                 output.label, output.relaxed = f"{output.label}, optimized", True
-            self._add_values(path, row, output)
+        periodic, levels = [], []
+        for job in self._finished:
+            if job.output.periodic_level is None:
+                self._add_values(job, job.output.label)
+            else:
+                periodic.append(job)
+                levels.append(job.output.periodic_level)
+        relaxed = [job.output.relaxed for job in periodic]
+        for job, labels in zip(periodic, shared_labels(levels, relaxed), strict=True):
+            for label in labels:
+                self._add_values(job, label)
 
-    def _is_at_an_optimum(
-        self, path: Path, row: int, output: ProgramOutput, optima: list[ProgramOutput]
-    ) -> bool:
-        """A single point is at the selected geometry, or at one that another output optimized."""
+    def _is_at_an_optimum(self, job: _FinishedJob, optima: list[ProgramOutput]) -> bool:
+        """Whether a single point is at a geometry that another job optimized.
+
+        The only other geometry that it may have is the selected one.
+        """
+        path, row, output = job
         atoms = self.molecules[row]
         if output.positions is None:
             return False
-        gap = geometry_gap(output, atoms.numbers, atoms.positions, atoms)
-        if gap < SAME_GEOMETRY:
+        difference = geometry_difference(output, atoms.numbers, atoms.positions, atoms)
+        if difference < SAME_GEOMETRY:
             return False
         for optimum in optima:
             assert optimum.positions is not None
-            if (
-                geometry_gap(output, np.array(optimum.numbers), optimum.positions, atoms)
-                < SAME_GEOMETRY
-            ):
+            optimized = atoms.copy()
+            if optimum.cell is not None:
+                optimized.cell = optimum.cell
+            numbers = np.array(optimum.numbers)
+            if geometry_difference(output, numbers, optimum.positions, optimized) < SAME_GEOMETRY:
                 return True
         raise InputError(
             f"{path} has another geometry than {atoms.info['id']} (distances differ by up to "
-            f"{gap:.2f} angstrom), and did not optimize it; check that it belongs to this "
+            f"{difference:.2f} angstrom), and did not optimize it; check that it belongs to this "
             "structure. If you moved the atoms on purpose, name the optimization's output too, or "
             "give the values in a table"
         )
 
-    def _add_values(self, path: Path, row: int, output: ProgramOutput) -> None:
-        name, values = self.index.ids[row], self.results.at(output.label)
-        here = np.where(np.arange(len(self.index.ids)) == row, 1.0, np.nan)
-        columns = {key: here * each for key, each in output.values.items()}
+    def _add_values(self, job: _FinishedJob, label: str) -> None:
+        path, row, output = job
+        name, values = self.index.ids[row], self.results.at(label)
+        only_this_row = np.where(np.arange(len(self.index.ids)) == row, 1.0, np.nan)
+        columns = {key: only_this_row * each for key, each in output.values.items()}
         values.add(str(path), columns, {key: unit_of(key) for key in columns}, SAME_RESULT)
         values.files.setdefault(name, []).append(path)
         add_doubts(values, name, output)
         if "zpve" in columns and not output.relaxed:
             values.doubt("not_optimized", UNRELAXED)
         if not output.numbers:
-            values.doubt("unchecked", "the output lists no atoms, so it cannot be checked", name)
+            values.doubt(
+                "unchecked", "the output does not list all its atoms, so it cannot be checked", name
+            )
 
 
 def add_doubts(values: Values, name: str, output: ProgramOutput) -> None:
-    for kind, message in output.doubts.items():
+    """Record an output's cautions and missing properties for the molecule with this id."""
+    for kind, message in output.cautions.items():
         values.doubt(kind, message, name)
-    for lacking, why in output.lacking.items():
-        if lacking not in output.values:
-            values.lacking.setdefault(name, set()).add(lacking)
-            values.doubt("no_value", f"no {lacking}: {why}", name)
+    for missing, why in output.missing.items():
+        if missing not in output.values:
+            values.lacking.setdefault(name, set()).add(missing)
+            values.doubt("no_value", f"no {missing}: {why}", name)
 
 
 def outputs_in(folder: Path) -> list[Path]:
@@ -128,6 +175,6 @@ def outputs_in(folder: Path) -> list[Path]:
     return [
         path
         for path in files_in(folder)
-        if (path.suffix.lower() in OUTPUT_SUFFIXES and not path.name.startswith("slurm-"))
-        or path.name in OUTPUT_NAMES
+        if (path.suffix.lower() in OUTPUT_SUFFIXES or path.name in OUTPUT_NAMES)
+        and not re.fullmatch(r"slurm-.*\.out", path.name)
     ]

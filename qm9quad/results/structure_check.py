@@ -1,9 +1,9 @@
-"""Whether an output is of the structure that it is named after."""
+"""Checks that an output is of the structure that the file is named after."""
 
 import re
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,11 +12,17 @@ from ..molecules.elements import formula
 from ..molecules.structures import Array, shape_of
 from .outputs.output import ProgramOutput
 
+if TYPE_CHECKING:
+    from ase import Atoms
+
 SAME_GEOMETRY = 0.02
-"""In angstrom: above what programs round and symmetrize, and below thermal motion."""
+"""In angstrom: more than programs change by rounding and symmetrizing, less than thermal motion."""
+MOST_REFERENCE_ATOMS = 2000
+"""In a cell, distances are taken from at most this many atoms, to bound time and memory."""
 
 
-def check_state(path: Path, output: ProgramOutput, atoms: Any) -> None:
+def check_state(path: Path, output: ProgramOutput, atoms: "Atoms") -> None:
+    """Raise an InputError if the output states another formula, charge or multiplicity."""
     name, own = atoms.info["id"], formula(atoms.numbers.tolist())
     if output.numbers and formula(output.numbers) != own:
         raise InputError(
@@ -25,7 +31,7 @@ def check_state(path: Path, output: ProgramOutput, atoms: Any) -> None:
         )
     stated = {"charge": output.charge, "multiplicity": output.multiplicity}
     if output.label.startswith("PySCF") and output.charge is None:
-        stated = _from_script(path, atoms)
+        stated = _state_in_script(path, atoms)
     for key, value in stated.items():
         if value is not None and value != atoms.info[key]:
             raise InputError(
@@ -34,8 +40,8 @@ def check_state(path: Path, output: ProgramOutput, atoms: Any) -> None:
             )
 
 
-def _from_script(path: Path, atoms: Any) -> dict[str, Any]:
-    """The first release's PySCF outputs leave the charge and spin to the script beside them."""
+def _state_in_script(path: Path, atoms: "Atoms") -> dict[str, int | None]:
+    """The charge and multiplicity of a first-release PySCF job, which only its script states."""
     with suppress(OSError):
         script = path.with_suffix(".py").read_text(errors="replace")
         if found := re.findall(r"'(charge|multiplicity)': (-?\d+)", script):
@@ -49,8 +55,14 @@ def _from_script(path: Path, atoms: Any) -> dict[str, Any]:
     return {}
 
 
-def geometry_gap(output: ProgramOutput, numbers: Array, positions: Array, atoms: Any) -> float:
-    """The largest change in a distance, whatever the orientation and the order of the atoms."""
+def geometry_difference(
+    output: ProgramOutput, numbers: Array, positions: Array, atoms: "Atoms"
+) -> float:
+    """The largest difference in a distance, in angstrom, between the output and a geometry.
+
+    Sorted distances are compared, so the orientation and the order of the atoms do not matter.
+    `atoms` gives the cell and its periodic directions.
+    """
     assert output.positions is not None
     if not atoms.pbc.any():
         theirs = shape_of(np.array(output.numbers), output.positions)
@@ -58,7 +70,8 @@ def geometry_gap(output: ProgramOutput, numbers: Array, positions: Array, atoms:
     from ase.geometry import get_distances
 
     def distances(z: Array, x: Array, cell: Array) -> Array:
-        rows = np.flatnonzero(z == z.min())[:2000]
+        """From the lightest element's atoms, offset by the other atom's element; then the edges."""
+        rows = np.flatnonzero(z == z.min())[:MOST_REFERENCE_ATOMS]
         lengths = get_distances(x[rows], x, cell=cell, pbc=atoms.pbc)[1]
         edges = np.linalg.norm(cell, axis=1)[atoms.pbc]
         return np.append(np.sort(lengths + np.sqrt(z + 0.5), None), np.sort(edges))

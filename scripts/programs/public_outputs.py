@@ -1,38 +1,51 @@
-"""How many of a folder's program outputs are read, and whether cclib finds the same energies.
+"""Count how many public program outputs are read, and check the values independently.
 
-Usage: python -m scripts.programs.public_outputs FOLDER
+Usage: python -m scripts.programs.public_outputs FOLDER...
 
-A job has failed if its output says so, or is cut off. A refused one ended and gave nothing.
+docs/benchmarks/outputs.md lists the collections and explains the columns.
 """
 
+import io
 import logging
 import re
 import sys
+import warnings
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from ase.io import read
 from cclib.io import ccread
 from cclib.parser.utils import convertor
+from scipy.constants import physical_constants
 
-from qm9quad.results.outputs.output import ProgramOutput
-from qm9quad.results.outputs.registry import program_of, read_output
+from qm9quad.results.outputs.output import MANY_GEOMETRIES, NOT_SELF_CONSISTENT, ProgramOutput
+from qm9quad.results.outputs.registry import format_of, read_output
 from scripts.measuring import record
 
 FAILED = re.compile("cut off|not converge|ended with an error")
+PERIODIC = ("VASP", "Quantum ESPRESSO", "CP2K")
+ASE_FORMATS = {"VASP": "vasp-out", "Quantum ESPRESSO": "espresso-out"}
+SAME_ENERGY = 1e-6
+"""In hartree. cclib keeps energies in eV, and some programs print no more digits."""
+SAME_POSITION = 1e-4
+"""In angstrom. VASP prints five decimals."""
 
 
 def outcome(output: ProgramOutput) -> str:
     if not output.failure:
         return "read" if "energy" in output.values else "read, without an energy"
-    if "no one energy" in output.failure:
+    if output.failure == MANY_GEOMETRIES:
         return "scan or path"
+    if output.failure == NOT_SELF_CONSISTENT:
+        return "bands"
     return "failed" if FAILED.search(output.failure) else "refused"
 
 
 def cclib_energies(path: Path) -> list[float]:
-    """All that it finds, since it does not say which is the final one."""
+    """All energies that cclib finds, since it does not say which is the final one."""
     with suppress(Exception):
         found = vars(ccread(str(path), loglevel=logging.CRITICAL))
         kinds = (found.get(key, []) for key in ("scfenergies", "mpenergies", "ccenergies"))
@@ -40,24 +53,91 @@ def cclib_energies(path: Path) -> list[float]:
     return []
 
 
-def survey(folder: Path) -> pd.DataFrame:
+def printed_energies(path: Path, program: str) -> Iterator[float]:
+    """A periodic program's total energies in order, found without any of qm9quad's parsing."""
+    previous = ""
+    for line in path.read_text(errors="replace").splitlines():
+        words = line.split()
+        if program == "VASP" and "energy(sigma->0)" in words:
+            in_ev = float(words[words.index("energy(sigma->0)") + 2])
+            yield in_ev / physical_constants["Hartree energy in eV"][0]
+        elif (
+            program == "Quantum ESPRESSO" and line[:1] == "!" and words[1:3] == ["total", "energy"]
+        ):
+            yield float(words[-2]) / 2
+        elif program == "CP2K" and (words[:1] == ["ENERGY|"] or "Minimum Structure" in previous):
+            yield float(words[-1])
+        previous = line
+
+
+def energy_agrees(path: Path, program: str, output: ProgramOutput) -> bool | None:
+    """None if there is nothing to compare."""
+    if "energy" not in output.values:
+        return None
+    if program in PERIODIC:
+        return bool(
+            np.isclose(list(printed_energies(path, program))[-1], output.values["energy"], 0, 1e-9)
+        )
+    others = cclib_energies(path)
+    return (
+        bool(np.isclose(others, output.values["energy"], 0, SAME_ENERGY).any()) if others else None
+    )
+
+
+def structure_agrees(path: Path, program: str, output: ProgramOutput) -> bool | None:
+    """Whether ASE finds the same atoms, positions and cell. None if either finds none."""
+    if program not in ASE_FORMATS or output.positions is None or output.cell is None:
+        return None
+    stream = io.StringIO(path.read_text(errors="replace"))
+    stream.name = "OUTCAR"  # ASE looks beside the file for constraints
+    try:
+        atoms = read(stream, index=-1, format=ASE_FORMATS[program])
+    except Exception:
+        return None
+    return (
+        atoms.numbers.tolist() == output.numbers
+        and np.allclose(atoms.positions, output.positions, 0, SAME_POSITION)
+        and np.allclose(atoms.cell.array, output.cell, 0, SAME_POSITION)
+    )
+
+
+def survey(folders: list[Path]) -> pd.DataFrame:
+    """One row for each output. The periodic programs' files count whatever they are called."""
     rows = []
-    for path in sorted(folder.rglob("*")):
-        if path.suffix in (".out", ".log", ".ref") and (reader := program_of(path)):
+    for path in sorted(path for folder in folders for path in folder.rglob("*") if path.is_file()):
+        found = format_of(path)
+        if found and (found.program in PERIODIC or path.suffix in (".out", ".log", ".ref")):
             output = read_output(path)
-            energy = output.values.get("energy")
-            others = cclib_energies(path) if energy else []
-            agrees = bool(np.isclose(others, energy or 0, 0, 1e-6).any()) if others else None
-            program = reader.__name__.removeprefix("read_")
-            rows.append((path, program, outcome(output), agrees, output.label, output.failure))
-    return pd.DataFrame(rows, columns=["path", "program", "outcome", "agrees", "label", "failure"])
+            rows.append(
+                {
+                    "path": path,
+                    "program": found.program,
+                    "outcome": outcome(output),
+                    "failure": output.failure,
+                    "energy": energy_agrees(path, found.program, output),
+                    "structure": structure_agrees(path, found.program, output),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
+def main(folders: list[Path]) -> None:
+    warnings.simplefilter("ignore")  # those of ASE and cclib
+    table = survey(folders)
+    for row in table.itertuples():
+        if row.outcome == "refused":
+            print(f"{row.path}: {row.failure}")
+        for check in ("energy", "structure"):
+            if getattr(row, check) is False:
+                print(f"{row.path}: the {check} differs")
+    counts = pd.crosstab(table["program"], table["outcome"])
+    for check in ("energy", "structure"):
+        compared = table.dropna(subset=check).astype({check: int}).groupby("program")[check]
+        counts[f"{check} compared"], counts[f"{check} agrees"] = compared.size(), compared.sum()
+    counts = counts.fillna(0).astype(int)
+    counts.loc["all"] = counts.sum()
+    record("public_outputs", counts)
 
 
 if __name__ == "__main__":
-    table = survey(Path(sys.argv[1]))
-    print(table[table["outcome"] == "refused"][["path", "failure"]].to_string())
-    counts = pd.crosstab(table["program"], table["outcome"])
-    compared = table.dropna(subset="agrees").groupby("program")["agrees"]
-    counts = counts.assign(compared=compared.size(), same_as_cclib=compared.sum()).fillna(0)
-    counts.loc["all"] = counts.sum()
-    record("public_outputs", counts.astype(int))
+    main([Path(folder) for folder in sys.argv[1:]])

@@ -161,7 +161,7 @@ def test_gaussians_final_energy(route, lines, energy, label, tmp_path):
     output = read_output(tmp_path / "a.log")
     assert output.values.get("energy") == pytest.approx(energy)
     assert output.label.startswith(f"Gaussian {label}")
-    assert ("energy" in output.lacking) == (energy is None)
+    assert ("energy" in output.missing) == (energy is None)
 
 
 def test_gaussians_other_values(tmp_path):
@@ -179,7 +179,7 @@ def test_gaussians_other_values(tmp_path):
     # The centre of nuclear charge is at 10/9 angstrom, and e times an angstrom is 4.8032 D.
     expected = {"energy": -75, "mu": 4.8032 * 10 / 9 - 4, "alpha": 5, "e1": 4.5, "f1": 0.012}
     assert output.values == pytest.approx(expected, abs=1e-4)
-    assert output.doubts["imaginary_frequencies"].startswith("2 imaginary")
+    assert output.cautions["imaginary_frequencies"].startswith("2 imaginary")
 
 
 def test_orcas_td_single_point_gives_the_ground_state(tmp_path):

@@ -1,4 +1,4 @@
-"""Gaussian outputs."""
+"""Outputs of Gaussian. The route section, the line that starts with #, tells the method."""
 
 import re
 
@@ -8,26 +8,35 @@ from ...calculations.level import Level
 from ...calculations.method_names import DISPERSIONS, known_method, known_solvent
 from .output import (
     CUT_OFF,
-    NUMBER,
+    MANY_GEOMETRIES,
+    OPTIMIZATION_NOT_CONVERGED,
+    SCF_NOT_CONVERGED,
+    Excitation,
+    OutputFormat,
     ProgramOutput,
-    cause_in,
+)
+from .parsing import (
+    NUMBER,
+    first_meaning,
     floats,
+    from_last,
+    last_match,
     last_number,
     last_numbers,
-    last_part,
-    last_text,
+    last_section,
 )
 
-FAULTS = {
-    "Convergence failure": "the SCF did not converge",
-    "Convergence criterion not met": "the SCF did not converge",
-    "Number of steps exceeded": "the optimization did not converge",
+FAILURES = {
+    "Convergence failure": SCF_NOT_CONVERGED,
+    "Convergence criterion not met": SCF_NOT_CONVERGED,
+    "Number of steps exceeded": OPTIMIZATION_NOT_CONVERGED,
     "Error termination": "Gaussian ended with an error",
 }
 SCF = r"SCF Done: +E\(\S+\) *="
 CORRELATED = r"E\((?:Corr|CORR)\)="
-# By the method's keyword: what comes before its energy. None where that is not known.
-FINAL = {
+DOUBLE_HYBRID = r"B2PLYP\w*|MPW2PLYP\w*|DSD\w+|PBE0DH|PBEQIDH"
+# For each method's keyword, the text before its final energy; None if that is not known.
+FINAL_ENERGIES = {
     r"CCSD\(T\)|CCSD-T": r" CCSD\(T\)=",
     r"QCISD\(T\)|QCISD-T": r"QCISD\(T\)=",
     r"CCS?D|QCIS?D": CORRELATED,
@@ -37,7 +46,7 @@ FINAL = {
     r"MP4(?:\(?SDTQ\)?)?": r"UMP4\(SDTQ\)=",
     r"MP3": r"EUMP3 ?=",
     r"MP2": r"EUMP2 ?=|ROHF-MBPT\(2\) Energy:\s+E\(2\)= +\S+ +E\(MP2\)=",
-    r"B2PLYP\w*|MPW2PLYP\w*|DSD\w+|PBE0DH|PBEQIDH": r"E2\([\w-]+\) = +\S+ +E\([\w-]+\) =",
+    DOUBLE_HYBRID: r"E2\([\w-]+\) = +\S+ +E\([\w-]+\) =",
     r"CAS(?:SCF)?|BD|BD\(TQ?\)|QCISD\(TQ\)|EOM-?CCSD|SAC-?CI|GVB|OVGF|EPT|ST4CCD": None,
 }
 COMPOSITE = r"G[1-4](?:MP2)?(?:B3)?|CBS-\w+|W1\w*"
@@ -47,50 +56,60 @@ THERMOCHEMISTRY = {
     "H": "Sum of electronic and thermal Enthalpies=",
     "G": "Sum of electronic and thermal Free Energies=",
 }
+ROUTE = re.compile(r"^ *-{3,}\n (#.*(?:\n (?!-{3}).*)*)\n *-{3,}", re.MULTILINE)
 ATOM = re.compile(rf"^ +\d+ +(-?\d+) +(?:-?\d+ +)?{NUMBER} *{NUMBER} *{NUMBER} *$", re.MULTILINE)
 
 
 def read_gaussian(text: str) -> ProgramOutput:
+    """Read the result of the last job that the user's input asks for."""
     # Each step of a job ends normally by itself, so only what follows the last such end counts.
-    ends = text.split("Normal termination of Gaussian")
-    if len(ends) == 1 or re.search(r"Link1:|\(Enter |SCF Done|Error term|Initial com", ends[-1]):
-        return ProgramOutput(cause_in(ends[-1], FAULTS) or CUT_OFF)
-    if "Optimization stopped" in last_part(text, "Optimization completed") or (
-        "Optimization stopped" in text and "Optimization completed" not in text
-    ):
-        return ProgramOutput("the optimization did not converge")
-    routes = list(re.finditer(r"^ *-{3,}\n (#.*(?:\n (?!-{3}).*)*)\n *-{3,}", text, re.MULTILINE))
-    # Steps that Gaussian adds by itself belong to the user's last route.
-    own = [each for each in routes if "GENCHK" not in _joined(each[1])]
-    if re.search(rf"\b(?:{COMPOSITE}) ?\(0 K\)", ends[-2]):
-        own = [each for each in own if _keyword(_joined(each[1]), COMPOSITE)] or own
-    if not own:
+    steps = text.split("Normal termination of Gaussian")
+    if len(steps) == 1 or re.search(r"Link1:|\(Enter |SCF Done|Error term|Initial com", steps[-1]):
+        return ProgramOutput(first_meaning(steps[-1], FAILURES) or CUT_OFF)
+    if "Optimization stopped" in from_last(text, "Optimization completed"):
+        return ProgramOutput(OPTIMIZATION_NOT_CONVERGED)
+    # With IOp(5/13=1), Gaussian prints this before "SCF Done" and carries on.
+    if "Convergence criterion not met" in from_last(text.rpartition("SCF Done")[0], "SCF Done"):
+        return ProgramOutput(SCF_NOT_CONVERGED)
+    found = _users_last_route(text, steps[-2])
+    if not found:
         return ProgramOutput("it has no route section, so its level of theory is unknown")
-    route, job = _joined(own[-1][1]), text[own[-1].start() :]
-    if re.search(r"\b(IRC|SCAN|ADMP|BOMD)\b", route) or "Summary of Optimized Potential" in job:
-        return ProgramOutput("it is a scan or a path, which has no one energy")
+    route, job = _joined(found[1]), text[found.start() :]
+    is_path = re.search(r"\b(IRC|IRCMAX|SCAN|ADMP|BOMD)\b", route)
+    if is_path or "Summary of Optimized Potential" in job:
+        return ProgramOutput(MANY_GEOMETRIES)
     output = ProgramOutput(relaxed="Optimization completed" in text)
-    _structure(text, job, output)
-    method = _energy(job, route, output)
-    _properties(job, output)
-    if re.match(r"MP\d|[CQ]CI?S?D|CI", method) and "using the SCF density" in last_text(
-        job, r"Population analysis (using.*)"
-    ).replace("Density", "density"):
+    _read_structure(text, job, output)
+    method = _read_energy(job, route, output)
+    _read_properties(job, output)
+    _read_polarizability(job, output)
+    density = last_match(job, r"Population analysis using(.*)").lower()
+    is_correlated = re.match(r"MP\d|[CQ]CI?S?D|CI", method) or re.fullmatch(DOUBLE_HYBRID, method)
+    if is_correlated and "the scf density" in density:
         output.note_reference_dipole()
     output.label = _level(job, route, method, output.relaxed).label("Gaussian")
     return output
 
 
+def _users_last_route(text: str, last_step: str) -> re.Match[str] | None:
+    """The last route section, except those that Gaussian generates for a job's later steps."""
+    routes = [route for route in ROUTE.finditer(text) if "GENCHK" not in _joined(route[1])]
+    if re.search(rf"\b(?:{COMPOSITE}) ?\(0 K\)", last_step):
+        routes = [route for route in routes if _keyword(_joined(route[1]), COMPOSITE)] or routes
+    return routes[-1] if routes else None
+
+
 def _joined(route: str) -> str:
+    """The route in one line. Gaussian wraps it even in the middle of a word."""
     return route.replace("\n ", "").upper()
 
 
-def _structure(text: str, job: str, output: ProgramOutput) -> None:
+def _read_structure(text: str, job: str, output: ProgramOutput) -> None:
     if state := re.search(r"Charge = *(-?\d+) +Multiplicity = *(\d+)", job):
         output.charge, output.multiplicity = map(int, state.groups())
     # The dipole is in the last orientation that is printed.
-    title = last_text(text, "(?:Standard|Input|Z-Matrix) orientation:") or "orientation:"
-    rows = ATOM.findall(last_part(text, title, r"(?<=\d)\n *-{20}"))
+    title = last_match(text, "(?:Standard|Input|Z-Matrix) orientation:") or "orientation:"
+    rows = ATOM.findall(last_section(text, title, r"(?<=\d)\n *-{20}"))
     rows = [row for row in rows if int(row[0]) > 0]
     if rows:
         output.numbers = [int(row[0]) for row in rows]
@@ -98,78 +117,109 @@ def _structure(text: str, job: str, output: ProgramOutput) -> None:
 
 
 def _keyword(route: str, pattern: str) -> str:
+    """The route's keyword that matches the pattern, without a prefix R, U or RO. Empty if none."""
     match = re.search(rf"(?:^#[PNT]?|[\s,/#])(?:RO|[RU])?({pattern})(?=$|[\s,/=(])", route)
     return match[1] if match else ""
 
 
-def _energy(job: str, route: str, output: ProgramOutput) -> str:
-    """Sets the energy that the route asks for, and returns the method's name."""
-    route = re.sub(r"=\(?T(?=[\s,)/]|$)|\(T,", "(T) ", route)
+def _read_composite_energy(job: str, method: str, output: ProgramOutput) -> None:
+    """A composite method's energy at 0 K includes the zero-point energy, which is subtracted."""
+    name = re.escape(method)
+    if method.startswith("G"):  # the summary of G3B3 may be headed G3
+        name = name.replace("B3", "(?:B3)?")
+    endings = {"at 0 K": r"\(0 K\) ?=", "H": " Enthalpy=", "G": " Free Energy="}
+    found = last_numbers(job, {key: rf"\b{name} ?{ending}" for key, ending in endings.items()})
+    found |= last_numbers(job, {"zpve": r"E\(ZPE\)="})
+    output.values |= {key: found[key] for key in THERMOCHEMISTRY if key in found}
+    is_complete = "at 0 K" in found and "zpve" in found
+    output.set_energy(found["at 0 K"] - found["zpve"] if is_complete else None, method)
+
+
+def _read_energy(job: str, route: str, output: ProgramOutput) -> str:
+    """Set the energy that the route asks for and any thermochemistry. Return the method's name."""
+    route = re.sub(r"=\(?T(?=[\s,)/]|$)|\(T,", "(T) ", route)  # CCSD=T is CCSD(T)
     if method := _keyword(route, COMPOSITE):
-        at = {"cold": r"\(0 K\) ?=", "H": " Enthalpy=", "G": " Free Energy="}
-        name = re.escape(method).replace("B3", "(?:B3)?" if method[0] == "G" else "B3")
-        found = last_numbers(job, {key: rf"\b{name} ?{end}" for key, end in at.items()})
-        found |= last_numbers(job, {"zpve": r"E\(ZPE\)="})
-        energy = found.pop("cold") - found["zpve"] if {"cold", "zpve"} <= set(found) else None
-        output.values |= {key: found[key] for key in THERMOCHEMISTRY if key in found}
-        output.set_energy(energy, method)
+        _read_composite_energy(job, method, output)
         return method
     output.values |= last_numbers(job, THERMOCHEMISTRY)
-    method, start = last_text(job, r"SCF Done: +E\((?:R(?!O)|U)?(\S+)\)"), SCF
     if layers := re.search(r"ONIOM=?\((?:[^()]|\([^()]*\))*\)", route):
         output.set_energy(last_number(job, "ONIOM: extrapolated energy ="), "ONIOM")
         return layers[0]
-    if cheap := _keyword(route, SEMIEMPIRICAL):
-        method, start = cheap, rf"{SCF}|\n Energy="
-    pattern = next((each for each in FINAL if _keyword(route, each)), None)
-    final = FINAL[pattern] if pattern else start
-    method = _keyword(route, pattern) if pattern else method
+    method = last_match(job, r"SCF Done: +E\((?:R(?!O)|U)?(\S+)\)")
+    prefix: str | None = SCF
+    if semiempirical := _keyword(route, SEMIEMPIRICAL):
+        method, prefix = semiempirical, rf"{SCF}|\n Energy="
+    if pattern := next((each for each in FINAL_ENERGIES if _keyword(route, each)), None):
+        method, prefix = _keyword(route, pattern), FINAL_ENERGIES[pattern]
     if re.search(r"\bCOUNTER", route):
-        method, final = f"{method}-counterpoise", final and "Counterpoise:? corrected energy ="
+        method += "-counterpoise"
+        prefix = "Counterpoise:? corrected energy =" if prefix else None
     elif re.search(r"\b(TD|TDA|CIS)\b", route) and re.search(r"\b(F?OPT|FREQ)", route):
-        root = last_text(route, r"ROOT=(\d+)") or "1"
-        method, final = f"{method}-state{root}", r"Total Energy, E\([^)]*\) ="
-    output.set_energy(last_number(job, final) if final else None, method)
+        method += "-state" + (last_match(route, r"ROOT=(\d+)") or "1")
+        prefix = r"Total Energy, E\([^)]*\) ="
+    output.set_energy(last_number(job, prefix) if prefix else None, method)
     return method
 
 
-def _properties(job: str, output: ProgramOutput) -> None:
-    dipole = floats(last_part(job, "Dipole moment (", "Tot=").rpartition("\n")[2])
+def _read_properties(job: str, output: ProgramOutput) -> None:
+    dipole = floats(last_section(job, "Dipole moment (", "Tot=").rpartition("\n")[2])
     if len(dipole) == 3:
         output.set_dipole(dipole)
-    orbitals = last_part(job, "Population analysis using the SCF", "Condensed to atoms")
-    levels = (re.findall(rf"{kind}\. eigenvalues --(.*)", orbitals) for kind in ("occ", "virt"))
-    # Each has five decimals, and they may touch.
-    output.set_frontier(
-        *(list(map(float, re.findall(r"-?\d+\.\d{5}", " ".join(each)))) for each in levels)
+    orbitals = last_section(job, "Population analysis using the SCF", "Condensed to atoms")
+    occupied, virtual = (
+        " ".join(re.findall(rf"{kind}\. eigenvalues --(.*)", orbitals)) for kind in ("occ", "virt")
     )
-    # Of a job with frequencies of light, the last exact tensor is a dynamic one.
-    exact = re.findall(r"-?\d+\.\d{3}", last_text(job, r"Exact polarizability:(.*)"))
-    static = last_number(job, r"Isotropic polarizability for W= +0\.000000")
-    archived = last_text(job.replace("\n ", ""), r"[\\|]Polar=([^\\|]*)").split(",")
+    output.set_frontier_orbitals(_fixed_point(occupied, 5), _fixed_point(virtual, 5))
+    states = last_section(job, "Excitation energies and oscillator strengths")
+    rows = re.findall(rf"Excited State +\d+:(.*?) {NUMBER} eV.*f= ?{NUMBER}", states)
+    output.set_excitations(
+        Excitation(float(energy), float(strength), output.multiplicity == 1 and "Triplet" in name)
+        for name, energy, strength in rows
+    )
+    modes = re.findall(r"Frequencies --(.*)", last_section(job, "Harmonic frequencies"))
+    output.note_imaginary_frequencies(sum(value < 0 for value in floats(" ".join(modes))))
+
+
+def _fixed_point(text: str, decimals: int) -> list[float]:
+    """Numbers with a known count of decimals, which may touch each other."""
+    return [float(word) for word in re.findall(rf"-?\d+\.\d{{{decimals}}}", text)]
+
+
+def _read_polarizability(job: str, output: ProgramOutput) -> None:
+    """Set the static isotropic polarizability, from the source with the most digits."""
+    # If the job has frequencies of light, the last tensor that it prints is a dynamic one.
     is_dynamic = bool(re.search(r"for W= +0\.0*[1-9]|Using perturbation frequencies:.*[1-9]", job))
-    tensor = next((each for each in (archived, exact) if len(each) == 6 and not is_dynamic), None)
-    if tensor is not None:
-        output.values["alpha"] = sum(float(tensor[place]) for place in (0, 2, 5)) / 3
+    archived = last_match(job.replace("\n ", ""), r"[\\|]Polar=([^\\|]*)").split(",")
+    printed = _fixed_point(last_match(job, r"Exact polarizability:(.*)"), 3)
+    triangle = [float(each) for each in archived] if len(archived) == 6 else printed
+    static = last_number(job, r"Isotropic polarizability for W= +0\.000000")
+    if len(triangle) == 6 and not is_dynamic:
+        xx, _, yy, _, _, zz = triangle
+        output.values["alpha"] = (xx + yy + zz) / 3
     elif static is not None:
         output.values["alpha"] = static
     elif is_dynamic:
-        output.lacking["alpha"] = "it has a polarizability at a frequency, and no static one"
-    states = last_part(job, "Excitation energies and oscillator strengths")
-    pairs = re.findall(rf"Excited State +\d+:.*? {NUMBER} eV.*f= ?{NUMBER}", states)
-    output.set_excitations((float(energy), float(strength)) for energy, strength in pairs)
-    modes = re.findall(r"Frequencies --(.*)", last_part(job, "Harmonic frequencies"))
-    output.count_imaginary(sum(value < 0 for value in floats(" ".join(modes))))
+        output.missing["alpha"] = "it has a polarizability at a frequency, and no static one"
 
 
 def _level(job: str, route: str, method: str, relaxed: bool) -> Level:
     method = known_method(method) or method
-    basis = last_text(job, r"Standard basis: (\S+)") or "own-basis" * ("eneral basis" in job)
+    basis = last_match(job, r"Standard basis: (\S+)")
+    if not basis and "eneral basis" in job:
+        basis = "own-basis"
     if re.fullmatch(f"{COMPOSITE}|{SEMIEMPIRICAL}|ONIOM.*", method.upper()):
         basis = ""
-    dispersion = last_text(route, r"EM\w*[=(]+(?:G)?(D3BJ|D3|D2|PFD)")
-    solvent = last_text(job, r"Solvent +: (.+?), +Eps")
+    dispersion = last_match(route, r"EM\w*[=(]+(?:G)?(D3BJ|D3|D2|PFD)")
+    solvent = last_match(job, r"Solvent +: (.+?), +Eps")
     if solvent or "SCRF" in route:
-        model = "SMD" if "SMD" in route else "" if re.search("CPCM|COSMO", route) else "IEF-PCM"
-        solvent = (known_solvent(solvent) or solvent or "a solvent") + f" ({model})" * bool(model)
+        solvent = known_solvent(solvent) or solvent or "a solvent"
+        if "SMD" in route:
+            solvent += " (SMD)"
+        elif not re.search("CPCM|COSMO", route):  # a label leaves out C-PCM, our own default
+            solvent += " (IEF-PCM)"
     return Level(method, basis, DISPERSIONS.get(dispersion, dispersion), solvent, relaxed)
+
+
+FORMAT = OutputFormat(
+    "Gaussian", r"Entering Gaussian System|Gaussian, Inc\.|Gaussian \d\d: +\S+-G", read_gaussian
+)

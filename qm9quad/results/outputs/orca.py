@@ -1,4 +1,4 @@
-"""ORCA outputs."""
+"""Outputs of ORCA."""
 
 import re
 
@@ -11,20 +11,30 @@ from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from ...support.units import required_factor
 from .output import (
     CUT_OFF,
-    NUMBER,
+    MANY_GEOMETRIES,
+    OPTIMIZATION_NOT_CONVERGED,
+    SCF_NOT_CONVERGED,
+    Excitation,
+    OutputFormat,
     ProgramOutput,
-    cause_in,
+)
+from .parsing import (
+    BLANK_LINE,
+    NUMBER,
+    first_meaning,
     floats,
+    from_last,
+    last_match,
     last_number,
     last_numbers,
-    last_part,
-    last_text,
+    last_section,
 )
 
-FAULTS = {
-    "The optimization did not converge": "the optimization did not converge",
-    "SCF NOT CONVERGED": "the SCF did not converge",
-    "not fully converged": "the SCF did not converge",
+FAILURES = {
+    "The optimization did not converge": OPTIMIZATION_NOT_CONVERGED,
+    "The optimization has not yet converged": OPTIMIZATION_NOT_CONVERGED,
+    "SCF NOT CONVERGED": SCF_NOT_CONVERGED,
+    "not fully converged": SCF_NOT_CONVERGED,
     "error termination": "ORCA ended with an error",
 }
 THERMOCHEMISTRY = {
@@ -32,103 +42,156 @@ THERMOCHEMISTRY = {
     "H": r"Total [Ee]nthalpy +\.\.\.",
     "G": r"Final Gibbs free en(?:ergy|thalpy) +\.\.\.",
 }
-# Keywords that do not change the level of theory, or that are read apart.
-INCIDENTAL = re.compile(
+# Keywords that do not change the level of theory, or that are read separately.
+NOT_OF_THE_LEVEL = re.compile(
     r"(?!CAS).*SCF|.*(OPT|OPTTS|CONV|FREQ|START|READ|SYM|GRAD)|.*(PRINT|GRID|KEEP|POP).*|PAL\d+|"
     r"[RU](KS|HF)|SP|AUTOAUX|HAYWADT|.*/(J|JK|C)|(NO)?(RI|RIJCOSX|COSX|RIJK)|(C?PCM|SMD)(\(.*\))?|"
     r"BOHRS|ANGS|K?DIIS|XYZFILE|NMR|ENERGY|LOEWDIN|MAYER|MULLIKEN|SCFCONV\d+"
 )
 BASIS = re.compile(r"(MA-)?DEF2?-.*|.*CC-P.*|\d-\d.*G.*|STO-\dG|LANL.*|(AUG-)?PC(SEG)?-\d")
-DISPERSION = {"D3": "D3BJ", "D3BJ": "D3BJ", "D3ZERO": "D3", "D4": "D4", "D2": "D2"}
+DISPERSIONS = {"D3": "D3BJ", "D3BJ": "D3BJ", "D3ZERO": "D3", "D4": "D4", "D2": "D2"}
+PATH_INPUT = re.compile(r"(?m)^ *(!.*\b(IRC|MD|NEB|SCANTS|GOAT)\b|%MD\b)")
+PATH_OUTPUT = re.compile("RELAXED SURFACE SCAN STEP|TRAJECTORY STEP")
+# Methods that go beyond the SCF, as keywords and by the lines that they print.
+CORRELATED_METHOD = re.compile(r"MP[23]|CCSD|QCISD|CEPA|B2\w*-?PLYP|2PLYP|DSD-|PWPB95")
+CORRELATION_ENERGY = re.compile(r"MP2 (CORRELATION|TOTAL) ENERGY|\nE\(CORR\)")
+ABSORPTION_TITLE = "  ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
 
 
 def read_orca(text: str) -> ProgramOutput:
-    final = text[max(text.rfind("GEOMETRY OPTIMIZATION CYCLE"), 0) :]
-    if cause := cause_in(final, FAULTS):
-        return ProgramOutput(cause)
+    """Read the result of the file's last job."""
+    # An SCF that failed in an earlier cycle of an optimization does not spoil the result.
+    if failure := first_meaning(from_last(text, "GEOMETRY OPTIMIZATION CYCLE"), FAILURES):
+        return ProgramOutput(failure)
     if "ORCA TERMINATED NORMALLY" not in text[-2000:]:
         return ProgramOutput(CUT_OFF)
-    if re.search(r"RELAXED SURFACE SCAN STEP|TRAJECTORY STEP|> *!.*\b(?i:IRC|MD)\b", text):
-        return ProgramOutput("it is a scan or a path, which has no one energy")
+    # The echo of the input, without comments.
+    whole_input = "\n".join(re.findall(r"^\| *\d+>([^#\n]*)", text, re.MULTILINE)).upper()
+    whole_input = re.sub(r"%\s+", "%", whole_input)
+    if PATH_INPUT.search(whole_input) or PATH_OUTPUT.search(text):
+        return ProgramOutput(MANY_GEOMETRIES)
+    job_input = re.split(r"\$NEW_JOB|NEW_?STEP", whole_input)[-1]
+    job = last_section(text, "JOB NUMBER") or text
     output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CYCLE" in text)
-    _structure(text, output)
-    given = "\n".join(re.findall(r"^\| *\d+>([^#\n]*)", text, re.MULTILINE)).upper()
-    given = re.sub(r"%\s+", "%", re.split(r"\$NEW_JOB|NEW_?STEP", given)[-1])
-    job = last_part(text, "JOB NUMBER") or text
-    energy, state = last_number(job, r"FINAL SINGLE POINT ENERGY(?: \(\S+\))?"), ""
-    # ORCA adds the first excitation to a single point's energy, though no one asked for it.
-    if re.search(r"%ROCIS|DOSOC +TRUE", given):
-        energy = last_number(job, r"\nTotal Energy +:")
-        energy = energy and energy + (last_number(job, r"\nDispersion correction") or 0)
-    elif (excitation := last_number(job, r"DE\(CIS\) +=")) is not None and energy is not None:
-        if re.search(r"^ *!.*(OPT|FREQ|GRAD)", given, re.MULTILINE):
-            state = "-state" + (last_text(given, r"IROOT +(\d+)") or "1")
-        else:
-            energy -= excitation
-    elif "EOM-" in given:
-        energy = last_number(job, r"\nE\(TOT\) +\.\.\.")
-    elif "ADC2" in given:
-        energy = None
-    level = _level(given, job, state, output.relaxed)
+    _read_structure(text, output)
+    energy, state = _final_energy(job_input, job)
+    level = _level(job_input, job, state, output.relaxed)
     output.set_energy(energy, level.method)
     output.label = level.label("ORCA")
-    _properties(job, output)
+    _read_dipole(job, level.method, output)
+    _read_properties(job, output)
+    _read_excitations(job, output)
     return output
 
 
-def _structure(text: str, output: ProgramOutput) -> None:
-    block = last_part(text, "CARTESIAN COORDINATES (ANGSTROEM)", r"\n *\n")
+def _final_energy(job_input: str, job: str) -> tuple[float | None, str]:
+    """The energy, and a suffix for the method's name if it is that of an excited state.
+
+    ORCA's "final" energy of an excited-state single point includes the first excitation. The
+    ground state is returned instead, unless the job follows the excited state's gradient.
+    """
+    energy = last_number(job, r"FINAL SINGLE POINT ENERGY(?: \(\S+\))?")
+    if re.search(r"%ROCIS|DOSOC +TRUE", job_input):
+        scf = last_number(job, r"\nTotal Energy +:")
+        dispersion = last_number(job, r"\nDispersion correction") or 0
+        return (None if scf is None else scf + dispersion), ""
+    if (excitation := last_number(job, r"DE\(CIS\) +=")) is not None and energy is not None:
+        if re.search(r"^ *!.*(OPT|FREQ|GRAD)", job_input, re.MULTILINE):
+            return energy, "-state" + (last_match(job_input, r"IROOT +(\d+)") or "1")
+        return energy - excitation, ""
+    if "EOM-" in job_input:
+        return last_number(job, r"\nE\(TOT\) +\.\.\."), ""
+    return (None if "ADC2" in job_input else energy), ""
+
+
+def _read_structure(text: str, output: ProgramOutput) -> None:
+    block = last_section(text, "CARTESIAN COORDINATES (ANGSTROEM)", BLANK_LINE)
     rows = re.findall(rf"^ *([A-Za-z]+)>? +{NUMBER} +{NUMBER} +{NUMBER}", block, re.MULTILINE)
-    rows = [row for row in rows if row[0].upper() not in ("XX", "X", "DA", "Q")]
+    rows = [row for row in rows if row[0].upper() not in ("XX", "X", "DA", "Q")]  # dummies, charges
     if rows:
         output.numbers = [atomic_number(row[0]) for row in rows]
         output.positions = np.array([row[1:] for row in rows], float)
     state = r"Total Charge +Charge +\.+ +(-?\d+)\s+Multiplicity +Mult +\.+ +(\d+)"
-    for charge, multiplicity in re.findall(state, text)[-1:]:
-        output.charge, output.multiplicity = int(charge), int(multiplicity)
+    if states := re.findall(state, text):
+        output.charge, output.multiplicity = map(int, states[-1])
 
 
-def _properties(job: str, output: ProgramOutput) -> None:
-    output.values |= last_numbers(job, THERMOCHEMISTRY)
-    if len(dipole := floats(last_text(job, r"Total Dipole Moment +:(.*)"))) == 3:
-        origin = floats(last_text(job, r"(?:CENTER OF MASS|Position of the origin)(.*)"))
-        known = BOHR_IN_ANGSTROM * np.array(origin) if len(origin) == 3 else None
-        output.set_dipole(E_BOHR_IN_DEBYE * np.array(dipole), known)
-    if not output.charge:  # it has more digits
+def _read_dipole(job: str, method: str, output: ProgramOutput) -> None:
+    if len(dipole := floats(last_match(job, r"Total Dipole Moment +:(.*)"))) == 3:
+        # In bohr. The wording depends on the version.
+        origin = floats(
+            last_match(job, r"(?:CENTER OF MASS|Position of (?:the|electric) origin)(.*)")
+        )
+        in_angstrom = BOHR_IN_ANGSTROM * np.array(origin) if len(origin) == 3 else None
+        output.set_dipole(E_BOHR_IN_DEBYE * np.array(dipole), in_angstrom)
+    if not output.charge:  # no shift is needed, and this line has more digits
         output.values |= last_numbers(job, {"mu": r"Magnitude \(Debye\) +:"})
+    if CORRELATED_METHOD.search(method.upper()) or CORRELATION_ENERGY.search(job):
+        # ORCA 6 names the method of each dipole. Earlier versions name the density's file.
+        density = last_match(
+            job.rpartition("Magnitude (Debye)")[0],
+            r"\n(?:Method +:|Electron density(?: file)? +\.\.\.) +(\S+)",
+        )
+        if density in ("", "SCF") or ".scfp" in density:
+            output.note_reference_dipole()
+
+
+def _read_properties(job: str, output: ProgramOutput) -> None:
+    output.values |= last_numbers(job, THERMOCHEMISTRY)
     static = re.split("(?i)DYNAMIC POLARIZ|FREQUENCY.DEPENDENT POLARIZ", job)[0]
     output.values |= last_numbers(static, {"alpha": "Isotropic polarizability :"})
-    table = last_part(job, "\nORBITAL ENERGIES\n", r"\n *[-*]{10}")
+    table = last_section(job, "\nORBITAL ENERGIES\n", r"\n *[-*]{10}")
     rows = re.findall(rf"^ *\d+ +(\d\.\d+) +{NUMBER} +-?\d+\.\d+", table, re.MULTILINE)
-    output.set_frontier(
+    output.set_frontier_orbitals(
         [float(level) for occupation, level in rows if float(occupation) > 0.5],
         [float(level) for occupation, level in rows if float(occupation) <= 0.5],
     )
-    output.count_imaginary(last_part(job, "VIBRATIONAL FREQUENCIES").count("***imaginary mode"))
-    title = "  ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
-    table = last_part(job, title, r"\n *\n")
-    in_ev = required_factor("an excitation", "cm-1", "eV")
-    new = re.findall(rf"^ *0-\S+ +-> +\S+ +{NUMBER} +\S+ +\S+ +{NUMBER}", table, re.MULTILINE)
-    old = re.findall(rf"^ *\d+ +{NUMBER} +\S+ +(?:{NUMBER}|spin forb)", table, re.MULTILINE)
-    output.set_excitations(
-        (float(energy) * (1 if new else in_ev), float(strength or 0))
-        for energy, strength in new or old
-    )
+    modes = last_section(job, "VIBRATIONAL FREQUENCIES")
+    output.note_imaginary_frequencies(modes.count("***imaginary mode"))
 
 
-def _level(given: str, job: str, state: str, relaxed: bool) -> Level:
-    words = " ".join(re.findall(r"^ *!(.*)", given, re.MULTILINE)).split()
-    words += re.findall(r"^ *(?:%METHOD +)?FUNCTIONAL +(\S+)", given, re.MULTILINE)
-    dispersion = "".join(DISPERSION[word] for word in words if word in DISPERSION)
-    rest = sorted({w for w in words if not INCIDENTAL.fullmatch(w) and w not in DISPERSION})
+def _read_excitations(job: str, output: ProgramOutput) -> None:
+    """Read the last absorption spectrum that has no spin-orbit coupling."""
+    table = last_section(job, ABSORPTION_TITLE, BLANK_LINE)
+    # ORCA 6: "0-1A -> 1-3A", with each state's multiplicity, then eV, cm-1, nm and the strength.
+    row = rf"(?m)^ *0-(\d*)\S* +-> +\d+-(\d*)\S* +{NUMBER} +\S+ +\S+ +{NUMBER}"
+    states = [
+        Excitation(float(energy), float(strength), ground != excited and float(strength) == 0)
+        for ground, excited, energy, strength in re.findall(row, table)
+    ]
+    if not states:  # earlier versions: the state's number, cm-1, nm and the strength
+        row = rf"(?m)^ *\d+ +{NUMBER} +\S+ +(?:{NUMBER}|spin forb)"
+        to_ev = required_factor("an excitation", "cm-1", "eV")
+        states = [
+            Excitation(float(energy) * to_ev, float(strength or 0), spin_forbidden=not strength)
+            for energy, strength in re.findall(row, table)
+        ]
+    output.set_excitations(states)
+    if re.search(r"(SOC|SPIN.ORBIT) CORRECTED ABSORPTION", job):
+        output.note_partly_read(
+            "the spectrum with spin-orbit coupling is not read; to use it, give it in a table"
+        )
+    elif not states and "ABSORPTION SPECTRUM" in job:
+        output.note_partly_read("its kind of absorption spectrum is not read; give it in a table")
+
+
+def _level(job_input: str, job: str, state: str, relaxed: bool) -> Level:
+    """The level from the input's keywords. Those that are not known count as part of the method."""
+    words = " ".join(re.findall(r"^ *!(.*)", job_input, re.MULTILINE)).split()
+    words += re.findall(r"^ *(?:%METHOD +)?FUNCTIONAL +(\S+)", job_input, re.MULTILINE)
+    dispersion = "".join(DISPERSIONS[word] for word in words if word in DISPERSIONS)
+    rest = sorted({w for w in words if not NOT_OF_THE_LEVEL.fullmatch(w) and w not in DISPERSIONS})
     bases = [word for word in rest if BASIS.fullmatch(word)]
     methods = [known_method(word) or word for word in rest if word not in bases]
-    method, fitted = split_dispersion(" ".join(methods) or "HF")
-    solvent = last_text(given, r"(?:SMDSOLVENT|CPCMC?\(|SMD\(|COSMO\(|ALPB\() *\"?([^\")\n]+)")
-    if solvent or re.search(r"CPCM|COSMO", given):
-        solvent = (
-            known_solvent(solvent) or solvent or f"epsilon {last_text(given, r'EPSILON +(.*)')}"
-        )
-        solvent += " (SMD)" * bool(re.search(r"SMD(\(| +TRUE)", given))
-    basis = " ".join(bases) or last_text(job, r"orbital basis set.*\n*.*utilizes the basis: (\S+)")
-    return Level(method + state, basis, dispersion or fitted, solvent, relaxed)
+    method, in_the_name = split_dispersion(" ".join(methods) or "HF")
+    solvent = last_match(job_input, r"(?:SMDSOLVENT|CPCMC?\(|SMD\(|COSMO\(|ALPB\() *\"?([^\")\n]+)")
+    if solvent or re.search(r"CPCM|COSMO", job_input):
+        permittivity = last_match(job_input, r"EPSILON +(.*)")
+        solvent = known_solvent(solvent) or solvent or f"epsilon {permittivity}"
+        if re.search(r"SMD(\(| +TRUE)", job_input):
+            solvent += " (SMD)"
+    basis = " ".join(bases) or last_match(job, r"orbital basis set.*\n*.*utilizes the basis: (\S+)")
+    return Level(method + state, basis, dispersion or in_the_name, solvent, relaxed)
+
+
+FORMAT = OutputFormat("ORCA", "O   R   C   A", read_orca)

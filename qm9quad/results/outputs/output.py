@@ -1,113 +1,156 @@
-"""What is taken from one program output, and what all readers use to find it."""
+"""`ProgramOutput`, what is read from one output, and `OutputFormat`, which declares a reader."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from ...molecules.structures import Array
 from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
+from .periodic_level import PeriodicLevel
 
+# The failures that all programs share.
 CUT_OFF = "the output is cut off"
-NUMBER = r"(-?\d*\.\d+(?:[DEe][-+]?\d+)?)"
+SCF_NOT_CONVERGED = "the SCF did not converge"
+OPTIMIZATION_NOT_CONVERGED = "the optimization did not converge"
+MANY_GEOMETRIES = (
+    "it is a scan or a path (such as molecular dynamics or a NEB), which has no one energy"
+)
+NOT_SELF_CONSISTENT = "it is a non-self-consistent run, such as for bands, with no total energy"
+
+
+class Excitation(NamedTuple):
+    """An electronic excitation from the ground state."""
+
+    energy: float
+    """In eV."""
+    oscillator_strength: float
+    spin_forbidden: bool = False
 
 
 @dataclass
 class ProgramOutput:
+    """The result of one job: either a failure, or values with their structure and level."""
+
     failure: str = ""
-    """Why the job gave no result. If set, the rest is empty."""
+    """Why the job gave no result. If this is set, the other fields are empty."""
     label: str = ""
     """The program and the level of theory."""
     relaxed: bool = False
+    """Whether the values are at an optimized geometry."""
     numbers: list[int] = field(default_factory=list)
+    """The atomic numbers. Empty if the output does not give them."""
     positions: Array | None = None
-    """The last geometry, in angstrom."""
+    """The geometry that the values belong to, in angstrom."""
     cell: Array | None = None
+    """The lattice vectors as rows, in angstrom."""
     charge: int | None = None
     multiplicity: int | None = None
     values: dict[str, float] = field(default_factory=dict)
-    """The job's last values, in the units of `unit_of`."""
-    lacking: dict[str, str] = field(default_factory=dict)
-    """Why a property that the job was for has no value."""
-    doubts: dict[str, str] = field(default_factory=dict)
-    """By kind of caution."""
+    """The job's final values by property, in the units that `unit_of` gives."""
+    missing: dict[str, str] = field(default_factory=dict)
+    """For each property that the job should have given and did not, the reason."""
+    cautions: dict[str, str] = field(default_factory=dict)
+    """Messages for the user, by kind of caution."""
+    periodic_level: PeriodicLevel | None = None
+    """The settings behind `label`, for a program whose settings depend on the elements."""
+
+    def set_periodic_level(self, level: PeriodicLevel) -> None:
+        """Store the level, and the label that it has when no other output is considered."""
+        self.periodic_level, self.label = level, level.label(self.relaxed)
 
     def set_dipole(
         self, debye: Iterable[float], origin: Iterable[float] | None = (0, 0, 0)
     ) -> None:
-        """An ion's dipole depends on the origin. It is moved to the centre of nuclear charge."""
+        """Set `mu` from a dipole vector about `origin` (in angstrom; None if it is unknown).
+
+        An ion's dipole depends on the origin, so it is shifted to the centre of nuclear charge.
+        The charge and the geometry must have been set already.
+        """
         vector = np.array(list(debye), float)
-        if self.charge and (origin is None or self.positions is None or not self.numbers):
-            self.doubts["dipole_origin"] = "an ion's dipole is about the program's own origin"
-        elif self.charge and origin is not None and self.positions is not None:
-            centre = np.average(self.positions, axis=0, weights=self.numbers)
-            shift = (centre - np.array(list(origin))) / BOHR_IN_ANGSTROM
-            vector -= self.charge * E_BOHR_IN_DEBYE * shift
+        if self.charge:
+            if origin is None or self.positions is None or not self.numbers:
+                self.cautions["dipole_origin"] = "an ion's dipole is about the program's own origin"
+            else:
+                centre = np.average(self.positions, axis=0, weights=self.numbers)
+                shift = (centre - np.array(list(origin))) / BOHR_IN_ANGSTROM
+                vector -= self.charge * E_BOHR_IN_DEBYE * shift
         self.values["mu"] = float(np.linalg.norm(vector))
 
-    def set_frontier(self, filled: list[float], empty: list[float]) -> None:
-        if filled and empty:
-            homo, lumo = max(filled), min(empty)
+    def set_frontier_orbitals(self, occupied: list[float], virtual: list[float]) -> None:
+        """Set `homo`, `lumo` and `gap` from the orbital energies of both spins, in hartree."""
+        if occupied and virtual:
+            homo, lumo = max(occupied), min(virtual)
             self.values |= {"homo": homo, "lumo": lumo, "gap": lumo - homo}
 
-    def set_excitations(self, states: Iterable[tuple[float, float]]) -> None:
-        """From energies in eV and oscillator strengths."""
-        for state, (energy, strength) in enumerate(sorted(states), start=1):
-            self.values |= {f"e{state}": energy, f"f{state}": strength}
+    def set_excitations(self, excitations: Iterable[Excitation]) -> None:
+        """Set `e1`, `f1`, `e2` ... from the spin-allowed excitations, in order of energy.
+
+        Spin-forbidden ones are used only if the job computed no others.
+        """
+        states = sorted(excitations)
+        allowed = [state for state in states if not state.spin_forbidden]
+        if states and not allowed:
+            self.note_partly_read("e1, e2 ... are spin-forbidden (triplet) excitations")
+        elif len(allowed) < len(states):
+            self.note_partly_read(
+                "spin-forbidden (triplet) excitations are left out of e1, e2 ...; to average "
+                "them, give them in a table"
+            )
+        for number, state in enumerate(allowed or states, start=1):
+            self.values |= {f"e{number}": state.energy, f"f{number}": state.oscillator_strength}
 
     def set_energy(self, energy: float | None, method: str) -> None:
+        """Set `energy`, in hartree. None records that this method's energy was not found."""
         if energy is None:
-            self.lacking["energy"] = (
-                f"which line holds the final energy of {method or 'this job'} is not known here; "
+            self.missing["energy"] = (
+                f"qm9quad cannot tell which line holds the final energy of {method or 'this job'}; "
                 "give the energies in a table"
             )
         else:
             self.values["energy"] = energy
 
-    def count_imaginary(self, count: int) -> None:
+    def note_imaginary_frequencies(self, count: int) -> None:
+        """Add a caution if there are any."""
         if count:
-            self.doubts["imaginary_frequencies"] = (
-                f"{count} imaginary frequenc{'ies' if count > 1 else 'y'}, so the geometry is no "
-                "minimum, and zpve, H and G are not a minimum's"
+            noun = "frequencies" if count > 1 else "frequency"
+            self.cautions["imaginary_frequencies"] = (
+                f"{count} imaginary {noun}, so the geometry is not a minimum, and zpve, H and G "
+                "are not those of a minimum"
             )
 
     def note_reference_dipole(self) -> None:
+        """Add a caution that a correlated method's job gave the dipole of its SCF reference."""
         if "mu" in self.values:
-            self.doubts["reference_dipole"] = "mu is the SCF reference's, not the correlated one"
+            self.cautions["reference_dipole"] = "mu is the SCF reference's, not the correlated one"
+
+    def note_partly_read(self, message: str) -> None:
+        """Add a caution that part of the output is not used, after any earlier one."""
+        earlier = self.cautions.get("partly_read")
+        self.cautions["partly_read"] = f"{earlier}. Also, {message}" if earlier else message
+
+
+@dataclass(frozen=True)
+class OutputFormat:
+    """How one program's output is recognized and read."""
+
+    program: str
+    banner: str
+    """A pattern that matches near the start of the program's output."""
+    read: Callable[[str], ProgramOutput]
+    """Takes the whole text."""
+    suffixes: tuple[str, ...] = ()
+    """Its usual file suffixes, besides .out and .log."""
+    file_names: tuple[str, ...] = ()
+    """Names that the program itself gives to its output."""
 
 
 def unit_of(name: str) -> str:
-    if re.fullmatch(r"[ef]\d+", name):
-        return "eV" * (name[0] == "e")
+    """The unit of a property in `ProgramOutput.values`."""
+    if re.fullmatch(r"e\d+", name):
+        return "eV"
+    if re.fullmatch(r"f\d+", name):
+        return ""
     return {"mu": "D", "alpha": "bohr^3"}.get(name, "Ha")
-
-
-def cause_in(text: str, faults: dict[str, str]) -> str:
-    """The cause of the first fault whose sign is in the text; empty if there is none."""
-    return next((cause for sign, cause in faults.items() if sign in text), "")
-
-
-def floats(text: str) -> list[float]:
-    return [float(word.replace("D", "e")) for word in re.findall(NUMBER, text)]
-
-
-def last_number(text: str, start: str) -> float | None:
-    """The number after the pattern's last match."""
-    found = re.findall(rf"(?:{start})\s*{NUMBER}", text)
-    return floats(found[-1])[0] if found else None
-
-
-def last_numbers(text: str, patterns: dict[str, str]) -> dict[str, float]:
-    found = {name: last_number(text, start) for name, start in patterns.items()}
-    return {name: number for name, number in found.items() if number is not None}
-
-
-def last_part(text: str, start: str, end: str = r"\Z") -> str:
-    """From the last occurrence of the text `start` to the pattern `end`; empty if there is none."""
-    _, found, rest = text.rpartition(start)
-    return re.split(end, rest, maxsplit=1)[0] if found else ""
-
-
-def last_text(text: str, pattern: str) -> str:
-    return "".join(re.findall(pattern, text)[-1:])

@@ -1,4 +1,4 @@
-"""What the scripts of `jobs --program pyscf` print."""
+"""Outputs of the scripts that `jobs --program pyscf` writes, which end in a line of JSON."""
 
 import json
 
@@ -6,10 +6,11 @@ import numpy as np
 
 from ...calculations.level import Level
 from ...tables.table import split_unit
-from .output import CUT_OFF, ProgramOutput
+from .output import CUT_OFF, OutputFormat, ProgramOutput
 
 
 def read_pyscf(text: str) -> ProgramOutput:
+    """Read the script's report."""
     try:
         report = json.loads(text.rpartition("qm9quad result:")[2].partition("\n")[0])
     except ValueError:
@@ -18,7 +19,7 @@ def read_pyscf(text: str) -> ProgramOutput:
         return ProgramOutput(report["failure"])
     output = ProgramOutput(numbers=report["numbers"])
     output.values = {split_unit(heading)[0]: value for heading, value in report["values"].items()}
-    if "level" not in report:  # the first release's scripts say no more
+    if "level" not in report:  # scripts of the first release report nothing more
         output.label = f"PySCF {report['method']}/{report['basis']}"
         return output
     level = Level(**report["level"])
@@ -30,6 +31,9 @@ def read_pyscf(text: str) -> ProgramOutput:
 
 
 def add_notes(notes: dict[str, str], output: ProgramOutput) -> None:
-    """As a job or results.csv gives them."""
-    output.count_imaginary(int(notes.pop("imaginary", 0)))
-    output.lacking |= notes
+    """Add a job's notes: its count of imaginary frequencies, and why properties are missing."""
+    output.note_imaginary_frequencies(int(notes.pop("imaginary", 0)))
+    output.missing |= notes
+
+
+FORMAT = OutputFormat("a PySCF job", "qm9quad PySCF job", read_pyscf)

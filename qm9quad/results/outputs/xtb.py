@@ -7,20 +7,30 @@ from ...calculations.method_names import known_solvent
 from ...support.constants import E_BOHR_IN_DEBYE
 from .output import (
     CUT_OFF,
-    NUMBER,
+    MANY_GEOMETRIES,
+    OPTIMIZATION_NOT_CONVERGED,
+    SCF_NOT_CONVERGED,
+    OutputFormat,
     ProgramOutput,
-    cause_in,
+)
+from .parsing import (
+    BLANK_LINE,
+    NUMBER,
+    first_meaning,
     floats,
+    last_match,
     last_numbers,
-    last_part,
-    last_text,
+    last_section,
 )
 
-FAULTS = {
-    "FAILED TO CONVERGE GEOMETRY": "the optimization did not converge",
-    "did not converge": "the SCF did not converge",
+FAILURES = {
+    "FAILED TO CONVERGE GEOMETRY": OPTIMIZATION_NOT_CONVERGED,
+    "did not converge": SCF_NOT_CONVERGED,
     "abnormal termination": "xtb ended with an error",
 }
+PATH_JOB = re.compile(
+    r"\| +Molecular Dynamics +\||RELAXED SCAN|program call .* --?(o?md|metadyn|path|metaopt)\b"
+)
 VALUES = {
     "energy": r"\| TOTAL ENERGY",
     "H": r"\| TOTAL ENTHALPY",
@@ -30,26 +40,45 @@ VALUES = {
 
 
 def read_xtb(text: str) -> ProgramOutput:
-    if (cause := cause_in(text, FAULTS)) or "finished run on" not in text:
-        return ProgramOutput(cause or CUT_OFF)
-    output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text)
-    output.values |= last_numbers(text, VALUES)
-    for number, atoms in re.findall(
-        r"\d+ +(\d+) [A-Za-z]+ +([\d,\s-]+?)(?=\n +\d+ +\d+ [A-Za-z]|\s*\Z)",
-        last_part(text, "ID    Z sym.   atoms", r"\n *\n"),
-    ):
-        for first, last in re.findall(r"(\d+)(?:-(\d+))?", atoms):
-            output.numbers += [int(number)] * (int(last or first) - int(first) + 1)
-    if charge := last_text(text, rf":: total charge +{NUMBER}"):
+    """Read a single point, an optimization or a frequency job. Its geometry is not read."""
+    if failure := first_meaning(text, FAILURES):
+        return ProgramOutput(failure)
+    if "cannot be satisfied" in last_match(text, r"\*\*\* convergence criteria .*"):
+        return ProgramOutput(SCF_NOT_CONVERGED)
+    if PATH_JOB.search(text):
+        return ProgramOutput(MANY_GEOMETRIES)
+    if "finished run on" not in text:
+        return ProgramOutput(CUT_OFF)
+    output = ProgramOutput(
+        relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text,
+        numbers=_atomic_numbers(text),
+        values=last_numbers(text, VALUES),
+    )
+    if charge := last_match(text, rf":: total charge +{NUMBER}"):
         output.charge = round(float(charge))
-    if dipole := floats(last_text(last_part(text, "molecular dipole:", "quadrupole"), "full:(.*)")):
+    moments = last_section(text, "molecular dipole:", "quadrupole")
+    if dipole := floats(last_match(moments, "full:(.*)")):
         output.set_dipole([E_BOHR_IN_DEBYE * each for each in dipole[:3]], None)
-    levels = (last_text(text, rf"{NUMBER} +\S+ \({kind}\)") for kind in ("HOMO", "LUMO"))
-    output.set_frontier(*map(floats, levels))
-    output.count_imaginary(int(last_text(text, r"# imaginary freq\. +(\d+)") or 0))
-    solvent = last_text(text, r"\n +Solvent +(\S+)")
-    model = "GBSA" if "--gbsa" in text or " -g " in text else "ALPB"
-    solvent = solvent and f"{known_solvent(solvent) or solvent} ({model})"
-    method = last_text(text, r": +Hamiltonian +(\S+)") or "GFN-FF"
+    homo, lumo = (last_match(text, rf"{NUMBER} +\S+ \({name}\)") for name in ("HOMO", "LUMO"))
+    output.set_frontier_orbitals(floats(homo), floats(lumo))
+    output.note_imaginary_frequencies(int(last_match(text, r"# imaginary freq\. +(\d+)") or 0))
+    if solvent := last_match(text, r"\n +Solvent {2,}(\S+)"):
+        model = "GBSA" if "--gbsa" in text or " -g " in text else "ALPB"
+        solvent = f"{known_solvent(solvent) or solvent} ({model})"
+    method = last_match(text, r": +Hamiltonian +(\S+)") or "GFN-FF"
     output.label = Level(method, solvent=solvent, relaxed=output.relaxed).label("xtb")
     return output
+
+
+def _atomic_numbers(text: str) -> list[int]:
+    """From the table that lists each element's atoms as ranges, such as "2-3, 7"."""
+    table = last_section(text, "ID    Z sym.   atoms", BLANK_LINE)
+    row = r"\d+ +(\d+) [A-Za-z]+ +([\d,\s-]+?)(?=\n +\d+ +\d+ [A-Za-z]|\s*\Z)"
+    numbers = []
+    for number, ranges in re.findall(row, table):
+        for first, last in re.findall(r"(\d+)(?:-(\d+))?", ranges):
+            numbers += [int(number)] * (int(last or first) - int(first) + 1)
+    return numbers
+
+
+FORMAT = OutputFormat("xtb", "x T B", read_xtb)
