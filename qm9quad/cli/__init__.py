@@ -1,19 +1,24 @@
-"""The command line: parse, call, print. Heavy imports wait until a command needs them."""
+"""The command line: it parses options, calls the library and prints the result.
+
+`commands` holds one command a file, `options` the options that commands share, and `printing`
+the text that they print. A command imports the library inside its function, so that `--help`
+does not wait for NumPy.
+"""
 
 import atexit
 import gc
 import io
 import sys
 
-from . import calculating, estimating, inspecting, predicting, selecting  # noqa: F401
 from .application import app
 
 
 def main() -> None:
-    # Imports make many lasting objects. Searching them for garbage, and again at exit, would
-    # take a seventh of a selection's time.
+    """Run the `qm9quad` program."""
+    # Imports create many objects that live until the end. Searching them for garbage, while
+    # running and again at exit, would take a seventh of the time of a selection.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # an id may have letters that the locale lacks
+    if isinstance(sys.stdout, io.TextIOWrapper):  # An id may have letters that the locale lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="qm9quad")

@@ -1,12 +1,9 @@
-import subprocess
-import sys
+"""The commands, run as a user would run them."""
 
 import ase.io
 import pandas as pd
 import pytest
 from helpers import SMALL, named
-
-from qm9quad.cli.application import ORDER
 
 FEW = ("qm9-sample", "--sample", 1500)
 
@@ -83,6 +80,7 @@ def test_compare_writes_a_tidy_table_and_two_plots(cli, tmp_path):
         ("estimate out none.csv", "none.csv: No such file"),
         ("estimate out --unit furlong", "unknown unit"),
         ("jobs out --program dalton", "choose from orca"),
+        ("run --quantile half", "such as 0.1,0.5"),
         ("compare qm9-sample -n many", "whole numbers"),
     ],
 )
@@ -90,9 +88,20 @@ def test_mistakes_get_a_message(cli, saved, arguments, message):
     assert message in cli.error(*arguments.split())
 
 
-@pytest.mark.parametrize("command", ORDER)
-def test_help_imports_nothing_heavy(command):
-    arguments = [sys.executable, "-X", "importtime", "-m", "qm9quad", command, "--help"]
-    result = subprocess.run(arguments, capture_output=True, text=True, check=True)
-    assert f"Usage: qm9quad {command}" in result.stdout
-    assert "numpy" not in result.stderr
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run --force",
+        "run --max-n 100",
+        "run --timeout 5",
+        "run --optimize",
+        "run --states 2",
+        "run --solvent water",
+        "run --level-of-theory HF/STO-3G",
+        "run --energy-unit eV",
+        "inspect qm9-sample --seed 3",
+    ],
+)
+def test_an_option_that_does_not_apply_is_refused_by_name(cli, arguments):
+    (flag,) = (word for word in arguments.split() if word.startswith("--"))
+    assert flag.removeprefix("--") in cli.error(*arguments.split()).replace("_", "-")

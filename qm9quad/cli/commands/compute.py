@@ -1,0 +1,61 @@
+"""The `compute` command."""
+
+import shlex
+from typing import Annotated
+
+from ...errors import InputError, warn
+from ..options.calculation import CALCULATOR_HELP, JobOptions, TheoryOptions, Timeout
+from ..options.common import Json, SelectionFolder, option
+from ..options.resources import ResourceOptions
+from ..printing.output import print_result
+
+
+def compute(
+    folder: SelectionFolder,
+    *,
+    calculator: Annotated[str, option(CALCULATOR_HELP, metavar="NAME")],
+    retry_failed: Annotated[
+        bool,
+        option(
+            "Run the molecules that failed earlier again. By default they are skipped.",
+            "--retry-failed",
+        ),
+    ] = False,
+    theory: TheoryOptions,
+    job: JobOptions,
+    timeout: Timeout = None,
+    resources: ResourceOptions,
+    json: Json = False,
+) -> None:
+    """Run the calculations of a selection on this machine.
+
+    Each result is saved in DIR/results.csv as soon as it is ready, so an interrupted command
+    continues where it stopped. A molecule whose calculation fails is recorded, and the others go on.
+    """
+    from ...calculations.runner import SUCCESS
+    from ...study.selection import Selection
+    from ...study.storage.folder import RESULTS
+
+    results = Selection.load(folder).compute(
+        calculator,
+        timeout=timeout,
+        retry_failed=retry_failed,
+        **vars(theory),
+        **vars(job),
+        **vars(resources),
+    )
+    statuses, path = results["status"], folder / RESULTS
+    failures = statuses[statuses != SUCCESS].to_dict()
+    for name, status in failures.items():
+        warn(f"{name} {status}")
+    finished = len(statuses) - len(failures)
+    if not finished:
+        raise InputError(
+            f"every run failed, for the reasons in {path}; correct the cause, then repeat the "
+            "command with --retry-failed"
+        )
+    text = (
+        f"{finished:,} of {len(statuses):,} molecules have results in {path}\n"
+        f"Next: qm9quad estimate {shlex.quote(str(folder))}"
+    )
+    print_result(text, {"path": path, "finished": finished, "failures": failures}, as_json=json)

@@ -1,0 +1,45 @@
+"""The `estimate` command."""
+
+from ..options.common import ConfirmedProxies, Json, MovedDataset, SelectionFolder
+from ..options.estimate import (
+    GroupBy,
+    LevelsToUse,
+    PropertyOptions,
+    Quantiles,
+    ResultPaths,
+    Tolerances,
+    parse_quantiles,
+)
+from ..printing.estimates import format_estimates
+from ..printing.output import print_result
+
+
+def estimate(
+    folder: SelectionFolder,
+    results: ResultPaths = None,
+    *,
+    property_options: PropertyOptions,
+    by: GroupBy = None,
+    quantile: Quantiles = None,
+    tolerance: Tolerances = None,
+    level_of_theory: LevelsToUse = None,
+    dataset: MovedDataset = None,
+    proxy: ConfirmedProxies = None,
+    json: Json = False,
+) -> None:
+    """Estimate the data set's means, with intervals, from the results.
+
+    Each mean is the sum of weight times result over the selected molecules. If some results are
+    missing, the weights are solved again without them. A condition such as -p "gap < 5 eV" gives
+    the share of the data set that meets it. Groups and quantiles read the data set again.
+    """
+    from ...inference.estimate import Request
+    from ...study.selection import Selection
+
+    request = Request(
+        **vars(property_options), tolerance=tolerance, by=by, quantiles=parse_quantiles(quantile)
+    )
+    selection = Selection.load(folder)
+    values = selection.gather_values(results, level_of_theory)
+    estimates = selection.infer(values, request, dataset, proxy=proxy or ())
+    print_result(format_estimates(estimates), estimates.to_json(), as_json=json)

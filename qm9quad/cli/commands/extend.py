@@ -1,0 +1,44 @@
+"""The `extend` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ..options.common import ConfirmedProxies, Json, MovedDataset, SelectionFolder, option
+from ..options.resources import ResourceOptions
+from ..printing.selection import print_selection
+
+
+def extend(
+    folder: SelectionFolder,
+    *,
+    n: Annotated[
+        int, option("The number of molecules to add to the selection.", "-n", metavar="N")
+    ],
+    dataset: MovedDataset = None,
+    features: Annotated[
+        Path | None,
+        option(
+            "Read your own descriptors from this file, if they have moved since the selection "
+            "was made. Default: the path that the folder records.",
+            metavar="FILE",
+        ),
+    ] = None,
+    proxy: ConfirmedProxies = None,
+    resources: ResourceOptions,
+    json: Json = False,
+) -> None:
+    """Add molecules to a selection, to narrow its intervals.
+
+    The molecules that were chosen before and their results are kept, and all weights are computed
+    again. The data set must not have changed. Afterwards, jobs or compute runs the new molecules.
+    """
+    from ...study.selection import Selection
+    from ...study.storage.lock import locked
+
+    Selection.load(folder)  # A wrong path is reported here, before a lock file is created in it.
+    with locked(folder):
+        extended = Selection.load(folder).extend(
+            n, dataset, features=features, proxy=proxy or (), **vars(resources)
+        )
+        extended.save(folder, overwrite=True)
+    print_selection(extended, as_json=json)

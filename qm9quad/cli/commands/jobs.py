@@ -1,0 +1,57 @@
+"""The `jobs` command."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+from ..options.calculation import JobOptions, TheoryOptions
+from ..options.common import Json, SelectionFolder, option
+from ..printing.output import print_result
+
+
+def jobs(
+    folder: SelectionFolder,
+    *,
+    program: Annotated[
+        str,
+        option(
+            "The program to write inputs for: orca, gaussian, psi4, pyscf, vasp, espresso or "
+            "cp2k. The last three need --template.",
+            metavar="NAME",
+        ),
+    ],
+    template: Annotated[
+        Path | None,
+        option(
+            "Your own input file, in which placeholders such as {{ coordinates }}, {{ charge }} "
+            "and {{ multiplicity }} are filled in. By default qm9quad writes the whole input.",
+            metavar="FILE",
+        ),
+    ] = None,
+    theory: TheoryOptions,
+    job: JobOptions,
+    json: Json = False,
+) -> None:
+    """Write input files and a Slurm script, to run on a cluster.
+
+    DIR/jobs gets one input for each selected molecule that has no result at this level of theory
+    yet, and the array script submit.sh. When the jobs have run, estimate reads their outputs from
+    there. The folder remembers the calculation's options until you name another level of theory.
+    """
+    from ...study.selection import Selection
+    from ...study.storage.folder import JOBS
+    from ...study.storage.level_file import CalculationSettings
+
+    selection = Selection.load(folder)
+    paths = selection.jobs(program, template=template, **vars(theory), **vars(job))
+    finished = len(selection) - len(paths)
+    level = CalculationSettings.read(folder).label
+    lines = [
+        f"Wrote {len(paths):,} input file(s) into {folder / JOBS}; "
+        f"{finished:,} molecule(s) have results already",
+        f"Level of theory: {level}",
+    ]
+    if paths:
+        lines.append(f"Next: cd {shlex.quote(str(folder / JOBS))} && sbatch submit.sh")
+    data = {"files": paths, "finished": finished, "level_of_theory": level}
+    print_result("\n".join(lines), data, as_json=json)

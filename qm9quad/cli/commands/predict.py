@@ -1,0 +1,61 @@
+"""The `predict` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ...errors import InputError
+from ..options.common import ConfirmedProxies, Force, Json, MovedDataset, SelectionFolder, option
+from ..options.estimate import LevelsToUse, PropertyOptions, ResultPaths
+from ..overwriting import has_header
+from ..printing.output import format_table, print_result
+
+
+def predict(
+    folder: SelectionFolder,
+    results: ResultPaths = None,
+    *,
+    output: Annotated[
+        Path,
+        option("The CSV file to write the predictions into.", "-o", "--output", metavar="FILE"),
+    ],
+    property_options: PropertyOptions,
+    level_of_theory: LevelsToUse = None,
+    dataset: MovedDataset = None,
+    proxy: ConfirmedProxies = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Predict a value and an interval for every molecule of the data set.
+
+    The predictions come from the Gaussian process that is fitted for the intervals. They help to
+    decide what to look at next, but the molecules were not chosen to train an accurate model. The
+    file has the columns id, NAME, NAME_low and NAME_high.
+    """
+    from ...inference.estimate import Request
+    from ...study.predict import write_predictions
+    from ...study.selection import Selection
+
+    if output.exists() and not force and not has_header(output, b"id,", b"_high"):
+        raise InputError(
+            f"{output} exists, and holds no predictions; choose another -o, or add --force"
+        )
+    request = Request(**vars(property_options))
+    selection = Selection.load(folder)
+    values = selection.gather_values(results, level_of_theory)
+    full_dataset, predictors, units = selection.fit_predictors(
+        values, request, dataset, proxy=proxy or ()
+    )
+    write_predictions(output, full_dataset, predictors, request.level)
+
+    population = len(full_dataset.molecules)
+    errors = {name: predictor.error for name, predictor in predictors.items()}
+    rows = [["property", "unit", "leave-one-out error"]]
+    rows += [[name, units[name], f"{error:.3g}"] for name, error in errors.items()]
+    text = (
+        f"Wrote {population:,} predictions with {100 * request.level:g}% intervals into {output}"
+        f"\n\n{format_table(rows, text_columns=2)}\n\n"
+        "leave-one-out error: the mean absolute error of predicting each result from the others\n"
+        "The molecules were chosen to estimate means, so these predictions are only a rough guide."
+    )
+    data = {"path": output, "population": population, "units": units, "leave_one_out_error": errors}
+    print_result(text, data, as_json=json)

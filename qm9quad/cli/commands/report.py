@@ -1,0 +1,67 @@
+"""The `report` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ..options.common import (
+    OUTPUT_HEADING,
+    ConfirmedProxies,
+    Json,
+    MovedDataset,
+    SelectionFolder,
+    option,
+)
+from ..options.estimate import (
+    GroupBy,
+    LevelsToUse,
+    PropertyOptions,
+    Quantiles,
+    ResultPaths,
+    parse_quantiles,
+)
+from ..printing.output import print_result
+
+
+def report(
+    folder: SelectionFolder,
+    results: ResultPaths = None,
+    *,
+    property_options: PropertyOptions,
+    by: GroupBy = None,
+    quantile: Quantiles = None,
+    level_of_theory: LevelsToUse = None,
+    dataset: MovedDataset = None,
+    proxy: ConfirmedProxies = None,
+    output: Annotated[
+        Path | None,
+        option(
+            "The HTML file to write the report into. Default: DIR/report.html.",
+            "-o",
+            "--output",
+            metavar="FILE",
+            heading=OUTPUT_HEADING,
+        ),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Write a report as one HTML page that needs no network.
+
+    The page shows the estimates with their cautions, plots of the selection and of the results,
+    drawings of the molecules, and a methods paragraph with references. Before there are results,
+    it shows the selection alone.
+    """
+    from ...report import write_report
+    from ...study.selection import Selection
+
+    path = write_report(
+        Selection.load(folder),
+        results,
+        path=output,
+        by=by,
+        quantile=parse_quantiles(quantile),
+        dataset=dataset,
+        proxy=proxy or (),
+        level_of_theory=level_of_theory,
+        **vars(property_options),
+    )
+    print_result(f"Wrote {path}", {"path": path}, as_json=json)

@@ -1,0 +1,99 @@
+"""The `run` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ...errors import InputError
+from ..options.calculation import CALCULATOR_HELP, TheoryOptions, Timeout
+from ..options.common import OUTPUT_HEADING, Force, Json, option
+from ..options.dataset import DATASET_HELP, DatasetOptions
+from ..options.estimate import GroupBy, PropertyOptions, Quantiles, Tolerances, parse_quantiles
+from ..options.resources import ResourceOptions
+from ..options.selection import SelectionOptions
+from ..printing.estimates import format_estimates
+from ..printing.output import print_result
+
+
+def run(
+    dataset: Annotated[
+        str, Argument(metavar="[DATASET]", help=f"{DATASET_HELP} Default: qm9-sample.")
+    ] = "qm9-sample",
+    *,
+    n: Annotated[
+        int | None,
+        option(
+            "The number of molecules to choose. Default: 512, or 64 to begin with if --tolerance "
+            "is given.",
+            "-n",
+            metavar="N",
+        ),
+    ] = None,
+    calculator: Annotated[
+        str | None,
+        option(
+            f"{CALCULATOR_HELP} By default the data set's labels stand in for results.",
+            metavar="NAME",
+        ),
+    ] = None,
+    property_options: PropertyOptions,
+    by: GroupBy = None,
+    quantile: Quantiles = None,
+    tolerance: Tolerances = None,
+    max_n: Annotated[
+        int | None,
+        option(
+            "The largest number of molecules to choose while trying to meet --tolerance. "
+            "Default: 2048.",
+            metavar="N",
+        ),
+    ] = None,
+    theory: TheoryOptions,
+    timeout: Timeout = None,
+    reading: DatasetOptions,
+    choosing: SelectionOptions,
+    resources: ResourceOptions,
+    output: Annotated[
+        Path | None,
+        option(
+            "Save the selection and its results in this folder. By default they are kept only if "
+            "a calculator runs, in the cache.",
+            "-o",
+            "--output",
+            metavar="DIR",
+            heading=OUTPUT_HEADING,
+        ),
+    ] = None,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Select molecules, get their results and estimate means, in one step.
+
+    The results come from --calculator or, without it, from the labels of the data set. With
+    --tolerance, molecules are added until the intervals are narrow enough. A run with a calculator
+    that was interrupted continues when you repeat the command.
+    """
+    from ...study.run import run_job
+
+    if force and output is None:
+        raise InputError("--force replaces the folder that -o names; add -o or leave out --force")
+    quantiles, choosing = parse_quantiles(quantile), choosing.resolved()
+    estimates = run_job(
+        reading.load(dataset, resources, choosing.recipe),
+        n,
+        folder=output,
+        overwrite=force,
+        calculator=calculator,
+        timeout=timeout,
+        tolerance=tolerance,
+        max_n=max_n,
+        by=by,
+        quantile=quantiles,
+        seed=reading.seed,
+        **vars(theory),
+        **vars(property_options),
+        **vars(choosing),
+        **vars(resources),
+    )
+    print_result(format_estimates(estimates), estimates.to_json(), as_json=json)

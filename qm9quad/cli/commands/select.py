@@ -1,0 +1,48 @@
+"""The `select` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from ..options.common import Force, Json, option
+from ..options.dataset import Dataset, DatasetOptions
+from ..options.resources import ResourceOptions
+from ..options.selection import SelectionOptions
+from ..printing.selection import print_selection
+
+
+def select(
+    dataset: Dataset,
+    *,
+    n: Annotated[
+        int, option("The number of molecules to choose. Default: 512.", "-n", metavar="N")
+    ] = 512,
+    output: Annotated[
+        Path, option("The folder in which to save the selection.", "-o", "--output", metavar="DIR")
+    ],
+    reading: DatasetOptions,
+    choosing: SelectionOptions,
+    resources: ResourceOptions,
+    force: Force = False,
+    json: Json = False,
+) -> None:
+    """Choose the molecules to compute, and their weights.
+
+    The choice depends on the structures, so one selection serves every property. The folder gets
+    selection.csv, with the ids and weights, and molecules.extxyz, with the structures. Continue
+    with jobs or compute.
+    """
+    from ...sampling.nodes import check_count
+    from ...study.select import select as select_molecules
+    from ...study.storage.folder import check_free
+
+    # Reading a large data set takes long, so whatever can be checked is checked first.
+    check_count(n)
+    if not force:
+        check_free(output)
+    choosing = choosing.resolved()
+    molecules = reading.load(dataset, resources, choosing.recipe)
+    selection = select_molecules(
+        molecules, n, seed=reading.seed, **vars(choosing), **vars(resources)
+    )
+    selection.save(output, overwrite=force)
+    print_selection(selection, as_json=json)

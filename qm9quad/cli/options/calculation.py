@@ -1,0 +1,93 @@
+"""The options that describe the calculation to run on each molecule."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+from .common import option
+
+_option = partial(option, heading="The calculation")
+
+CALCULATOR_HELP = (
+    "What computes the results: xtb, pyscf, or package.module:factory, where factory() returns an "
+    "ASE calculator or a function of ase.Atoms."
+)
+Timeout = Annotated[
+    float | None,
+    _option(
+        "Stop the calculation of a molecule after this many seconds, and record it as failed. By "
+        "default there is no limit.",
+        metavar="SECONDS",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class TheoryOptions:
+    """Keywords that `qm9quad.run`, `Selection.jobs` and `Selection.compute` share."""
+
+    level_of_theory: Annotated[
+        str | None,
+        _option(
+            "The method and basis set, such as PBE0-D3BJ/def2-TZVP. Default: the level that the "
+            "folder last used, or at first B3LYP/def2-SVP.",
+            metavar="METHOD/BASIS",
+        ),
+    ] = None
+    optimize: Annotated[
+        bool,
+        _option(
+            "Optimize each geometry before computing its properties. By default the geometries "
+            "are used as they are.",
+            "--optimize",
+        ),
+    ] = False
+    solvent: Annotated[
+        str | None,
+        _option(
+            "Use an implicit model of this solvent, such as water. Default: the gas phase.",
+            metavar="NAME",
+        ),
+    ] = None
+    states: Annotated[
+        int,
+        _option(
+            "The number of excited states to compute, for a spectrum. Default: 0.",
+            metavar="N",
+            minimum=0,
+        ),
+    ] = 0
+
+
+@dataclass(frozen=True)
+class JobOptions:
+    """Further keywords of `Selection.jobs` and `Selection.compute`."""
+
+    properties: Annotated[
+        list[str] | None,
+        _option(
+            "A property to compute: energy, mu, homo, lumo, gap, alpha, zpve, H or G. The last "
+            "three add a frequency calculation. Repeat the option for several. Default: the "
+            "first six, as far as the method gives them.",
+            "-p",
+            "--property",
+            metavar="NAME",
+        ),
+    ] = None
+    cores: Annotated[
+        int | None,
+        _option(
+            "The number of cores for each calculation. Default: the number that the folder last "
+            "used, or at first one.",
+            metavar="N",
+            minimum=1,
+        ),
+    ] = None
+    job_memory: Annotated[
+        str | None,
+        _option(
+            "The memory for each calculation, with a unit, such as 8GB. Default: the amount that "
+            "the folder last used, or at first the program's own default.",
+            metavar="SIZE",
+        ),
+    ] = None

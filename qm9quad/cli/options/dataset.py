@@ -1,0 +1,160 @@
+"""The DATASET argument, and the options that say how to read it."""
+
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument
+
+from ..printing.dataset import one_line_summary
+from .common import option
+from .resources import ResourceOptions
+
+if TYPE_CHECKING:
+    from ...molecules.collection import Molecules
+
+_option = partial(option, heading="Reading the data set")
+
+DATASET_HELP = (
+    "The structures: qm9, qm9-sample, or the path of a file, folder or archive. Write "
+    "FILE@start:stop:step, such as md.xyz@100::10, to take only some frames."
+)
+Dataset = Annotated[str, Argument(metavar="DATASET", help=DATASET_HELP)]
+
+
+@dataclass(frozen=True)
+class DatasetOptions:
+    """Keywords of `qm9quad.load`."""
+
+    sample: Annotated[
+        int | None,
+        _option(
+            "Use only this number of structures, drawn at random. Results then describe that "
+            "sample. By default all structures are used.",
+            metavar="N",
+        ),
+    ] = None
+    seed: Annotated[
+        int,
+        _option(
+            "The whole number that seeds the random draws of --sample and of the selection. "
+            "Default: 0.",
+            metavar="N",
+            minimum=0,
+        ),
+    ] = 0
+    embed: Annotated[
+        bool,
+        _option(
+            "Add hydrogens and 3D coordinates to SDF records that lack them. By default such "
+            "records are refused.",
+            "--embed",
+        ),
+    ] = False
+    skip_bad: Annotated[
+        bool,
+        _option(
+            "Leave out the records that cannot be read, and list them. By default the first such "
+            "record is an error.",
+            "--skip-bad",
+        ),
+    ] = False
+    labels: Annotated[
+        Path | None,
+        _option(
+            "Join this table of known values to the structures, by id. By default the labels are "
+            "those in the data set itself.",
+            metavar="FILE",
+        ),
+    ] = None
+    charge: Annotated[
+        int | None,
+        _option(
+            "The net charge, in elementary charges, of each structure whose file states none. "
+            "Default: 0.",
+            metavar="Q",
+        ),
+    ] = None
+    multiplicity: Annotated[
+        int | None,
+        _option(
+            "The spin multiplicity, 2S + 1, of each structure whose file states none. Default: "
+            "the lowest that its number of electrons allows.",
+            metavar="M",
+        ),
+    ] = None
+    id_column: Annotated[
+        str | None,
+        _option(
+            "The column or field that holds the id of each structure. By default the first "
+            "unique one among id, name, the title and the file name is used.",
+            metavar="NAME",
+        ),
+    ] = None
+    smiles_column: Annotated[
+        str | None,
+        _option(
+            "The column of a table that holds the SMILES. By default it is found by its heading.",
+            metavar="NAME",
+        ),
+    ] = None
+    glob: Annotated[
+        str | None,
+        _option(
+            "Read only the files of a folder or archive that match this pattern, such as "
+            '"*/struc.xyz". By default every structure file is read.',
+            metavar="PATTERN",
+        ),
+    ] = None
+    length_unit: Annotated[
+        str | None,
+        _option(
+            "The unit of the coordinates, if the file states none: angstrom, bohr or nm. "
+            "Default: angstrom.",
+            metavar="UNIT",
+        ),
+    ] = None
+    ignore_cell: Annotated[
+        bool,
+        _option(
+            "Treat each structure as an isolated molecule, and drop the box around it. By "
+            "default a structure with a cell is periodic.",
+            "--ignore-cell",
+        ),
+    ] = False
+    largest_fragment: Annotated[
+        bool,
+        _option(
+            "Keep only the largest fragment of a salt or solvate. By default a SMILES with "
+            "several fragments is refused.",
+            "--largest-fragment",
+        ),
+    ] = False
+    types: Annotated[
+        str | None,
+        _option(
+            "The elements of the atom types 1, 2, ... of a LAMMPS dump, such as O,H. By default "
+            "they are read from the dump's element column.",
+            metavar="ELEMENTS",
+        ),
+    ] = None
+    topology: Annotated[
+        Path | None,
+        _option(
+            "The file that names the atoms of a DCD, XTC, TRR or NetCDF trajectory. Default: a "
+            "PDB, GRO, PSF or prmtop file with the trajectory's name.",
+            metavar="FILE",
+        ),
+    ] = None
+
+    def load(self, dataset: str, resources: ResourceOptions, recipe: str) -> "Molecules":
+        """Read the data set as this recipe needs it, and say on standard error what was read."""
+        from ...loading.load import load
+        from ...sampling.recipe import recipe_from
+        from ...support.progress import announce
+
+        graphs_only = recipe_from(recipe).graph
+        molecules = load(dataset, **vars(self), **vars(resources), graphs_only=graphs_only)
+        announce(one_line_summary(molecules))
+        return molecules

@@ -1,0 +1,111 @@
+"""The options that say which results to read, and what to estimate from them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from ...errors import InputError
+from .common import option, split_at_commas
+
+ResultPaths = Annotated[
+    list[Path] | None,
+    Argument(
+        metavar="[RESULTS...]",
+        help="Tables of results, program outputs, or folders of outputs. Default: the results in "
+        "DIR or, if there are none, the data set's labels.",
+    ),
+]
+LevelsToUse = Annotated[
+    list[str] | None,
+    option(
+        "Use only the results at this level of theory, such as PBE0/def2-TZVP. Repeat the option "
+        "to mix several levels on purpose. Default: the only level among the results, or else "
+        "the one that the folder last ran.",
+        "--level-of-theory",
+        metavar="LEVEL",
+    ),
+]
+ConfidenceLevel = Annotated[
+    float,
+    option(
+        "The confidence level of the intervals, between 0 and 1. Default: 0.95.",
+        "--level",
+        metavar="FRACTION",
+    ),
+]
+Tolerances = Annotated[
+    list[str] | None,
+    option(
+        "The half-width that an interval should reach: relative to the mean, as in alpha=0.1%, or "
+        "in the unit of the estimate, as in gap=0.01. The estimate command says how many more "
+        "runs that needs, and the run command makes them. Repeat the option for several "
+        "properties. By default there is no target.",
+        "--tolerance",
+        metavar="NAME=WIDTH",
+    ),
+]
+GroupBy = Annotated[
+    str | None,
+    option(
+        "Also estimate the means within groups of molecules. Give a column of the data set, or an "
+        'expression such as "n_O > 1". By default there are no groups.',
+        "--by",
+        metavar="COLUMN",
+    ),
+]
+Quantiles = Annotated[
+    list[str] | None,
+    option(
+        "Also estimate these quantiles, each between 0 and 1, such as 0.1,0.5. The option can be "
+        "repeated. By default only means are estimated.",
+        "--quantile",
+        metavar="FRACTIONS",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class PropertyOptions:
+    """Keywords that `Selection.estimate`, `Selection.predict` and `write_report` share."""
+
+    properties: Annotated[
+        list[str] | None,
+        option(
+            'A property to report, such as gap, or an expression, such as "lumo - homo". Repeat '
+            "the option for several. Default: every property in the results.",
+            "-p",
+            "--property",
+            metavar="NAME",
+        ),
+    ] = None
+    level: ConfidenceLevel = 0.95
+    units: Annotated[
+        list[str] | None,
+        option(
+            "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
+            "option can be repeated. Default: the units of the results.",
+            "--unit",
+            metavar="UNIT",
+        ),
+    ] = None
+    per_atom: Annotated[
+        bool,
+        option(
+            "Divide each result by the number of atoms in its structure. By default results are "
+            "for the whole structure.",
+            "--per-atom",
+        ),
+    ] = False
+
+
+def parse_quantiles(texts: list[str] | None) -> list[float]:
+    """The numbers that all `--quantile` options hold."""
+    items = split_at_commas(texts)
+    try:
+        return [float(item) for item in items]
+    except ValueError:
+        raise InputError(
+            f"--quantile is {','.join(items)!r}; give numbers between 0 and 1, such as 0.1,0.5"
+        ) from None

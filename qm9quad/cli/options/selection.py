@@ -1,0 +1,175 @@
+"""The options that say how molecules are chosen and weighted."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Self
+
+from .common import option
+
+_target_option = partial(option, heading="Weighted means and what you already know")
+_recipe_option = partial(option, heading="Changing the recipe")
+
+METHOD_NAMES = "rpcholesky, greedy, iid, monte-carlo, volume, thinning or pwkq"
+# Most file systems allow no longer name, and asking about one raises an error.
+LONGEST_FILE_NAME = 255
+
+RecipeName = Annotated[
+    str,
+    option(
+        "The descriptors, kernel and weighting to use: tuned, graph (for large SMILES libraries), "
+        "paper, or the path of a TOML file. Default: tuned.",
+        "--recipe",
+        metavar="NAME",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class SelectionOptions:
+    """Keywords of `qm9quad.select`. Pass on the result of `resolved`."""
+
+    recipe: RecipeName = "tuned"
+    include: Annotated[
+        list[str] | None,
+        _target_option(
+            "Include these molecules, which count towards -n. Give their ids separated by commas, "
+            "or a file of ids. The option can be repeated. By default none is fixed in advance.",
+            metavar="IDS",
+        ),
+    ] = None
+    proxy: Annotated[
+        list[str] | None,
+        _target_option(
+            "A cheap value, known for every molecule, that the weights use as a control variate: "
+            "a column, xtb, or a model written as package.module:factory. Repeat the option for "
+            "several. By default there is none.",
+            metavar="NAME",
+        ),
+    ] = None
+    weight_column: Annotated[
+        str | None,
+        _target_option(
+            "Estimate a weighted mean, with the weight of each molecule taken from this column. "
+            "By default all molecules count equally.",
+            metavar="COLUMN",
+        ),
+    ] = None
+    temperature: Annotated[
+        float | None,
+        _target_option(
+            "Estimate a Boltzmann average over conformers at this temperature, in kelvin. By "
+            "default all structures count equally.",
+            metavar="KELVIN",
+        ),
+    ] = None
+    energy: Annotated[
+        str | None,
+        _target_option(
+            "The column that holds the energies for --temperature. Default: the energies that the "
+            "structure file gives.",
+            metavar="COLUMN",
+        ),
+    ] = None
+    energy_unit: Annotated[
+        str | None,
+        _target_option(
+            "The unit of the energies for --temperature, such as Ha, eV or kcal/mol, if the file "
+            "gives none. Default: the file's unit.",
+            metavar="UNIT",
+        ),
+    ] = None
+    method: Annotated[
+        str,
+        _recipe_option(
+            f"The algorithm that chooses the molecules: {METHOD_NAMES}. Default: rpcholesky.",
+            metavar="NAME",
+        ),
+    ] = "rpcholesky"
+    features: Annotated[
+        Path | None,
+        _recipe_option(
+            "Compare molecules by your own descriptors, from a .npy file or a table with one row "
+            "for each molecule. By default the recipe's descriptors are computed.",
+            metavar="FILE",
+        ),
+    ] = None
+    kernel: Annotated[
+        str | None,
+        _recipe_option(
+            "The kernel that measures how similar two molecules are: gaussian, laplace or matern. "
+            "Default: the recipe's, which is gaussian in the built-in ones.",
+            metavar="NAME",
+        ),
+    ] = None
+    bandwidth: Annotated[
+        float | None,
+        _recipe_option(
+            "The width of the kernel, as a multiple of the median distance between molecules. "
+            "Default: the recipe's.",
+            metavar="FACTOR",
+        ),
+    ] = None
+    ridge: Annotated[
+        float | None,
+        _recipe_option(
+            "The regularization that is added to the diagonal of the kernel matrix, as a multiple "
+            "of that diagonal. Larger values give more even weights. Default: the recipe's.",
+            metavar="FACTOR",
+        ),
+    ] = None
+    refine: Annotated[
+        bool | None,
+        _recipe_option(
+            "Whether to improve the molecules that rpcholesky drew by exchanging them for others. "
+            "Default: the recipe's choice, which is yes except in the paper recipe."
+        ),
+    ] = None
+    weights: Annotated[
+        str | None,
+        _recipe_option(
+            "How the chosen molecules are weighted: optimal, positive (no weight below zero) or "
+            "equal. Default: the method's own weights, which are optimal for rpcholesky.",
+            metavar="NAME",
+        ),
+    ] = None
+    terms: Annotated[
+        list[str] | None,
+        _recipe_option(
+            "Use this term of the MBTR descriptor, written like "
+            "geometry=cosine,min=-1,max=1,n=20,sigma=0.1. Repeat the option for several terms. "
+            "Default: the recipe's terms.",
+            "--term",
+            metavar="TERM",
+        ),
+    ] = None
+    backend: Annotated[
+        str,
+        _recipe_option(
+            "The code that computes MBTR: compiled, or dscribe, which gives the same descriptors "
+            "far more slowly. Default: compiled.",
+            metavar="NAME",
+        ),
+    ] = "compiled"
+
+    def resolved(self) -> Self:
+        """A copy in the form that the library takes, with the files of `--include` read."""
+        include = [name for text in self.include or () for name in _ids_in(text)]
+        return replace(self, include=include, proxy=self.proxy or [], terms=self.terms or None)
+
+
+def _ids_in(text: str) -> list[str]:
+    """The ids that one `--include` names: itself a list, or the path of a table or a list."""
+    from ...support.text import read_text
+    from ...tables.files import TABLE_SUFFIXES, read_table_file
+    from ...tables.join import ID_HEADINGS
+
+    path = Path(text)
+    if len(text) <= LONGEST_FILE_NAME and path.is_file():
+        if path.suffix.lower() in TABLE_SUFFIXES:
+            table = read_table_file(path, ID_HEADINGS)
+            if id_columns := table.find(ID_HEADINGS):
+                return table.texts(id_columns[0])
+        text = read_text(path)
+    return [name.strip() for name in re.split("[\n,]", text) if name.strip()]
