@@ -1,4 +1,4 @@
-"""Error against n, for several methods."""
+"""Plots of the error against the number of molecules, for several selection methods."""
 
 from itertools import cycle
 from pathlib import Path
@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter
 
 from ..columns.names import find_property
+from ..errors import InputError, check_choice
 from ..support.files import csv_text, write_text
-from .style import SERIES, axes_for, detached, save_figure
+from .style import SERIES_COLOURS, detached, labelled_axes, save_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,21 +25,45 @@ def plot_comparison(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """The mean of a column of `compare`'s table against n, with 10% to 90% bands."""
+    """Plot each method's error against the number of molecules, on logarithmic axes.
+
+    A line is the mean over the trials. Its band runs from their 10% to their 90% quantile.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table that `qm9quad.compare` returns, or another with the columns "method", "n" and
+        the one that `value` names.
+    value : str, default "relative_error"
+        The column to plot, such as "relative_error" or "worst_case_error".
+    property : str, optional
+        The property whose rows are plotted. The default is the first one in the table.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made with pyplot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    check_choice("value", value, [str(column) for column in table.columns])
     label = value.replace("worst_case", "worst-case").replace("_", " ")
     if "property" in table:
         names = list(table["property"].unique())
         name = names[0] if property is None else find_property(property, names, "the table")
         table = table[table["property"] == name]
-        label += "" if value == "worst_case_error" else f" of the mean {name}"
-    ax = axes_for(ax, "n", label)
-    for (method, rows), colour in zip(table.groupby("method", sort=False), cycle(SERIES)):
-        by_n = rows.groupby("n")[value]
-        means = by_n.mean()
+        if value != "worst_case_error":  # That error is the same for every property.
+            label += f" of the mean {name}"
+    elif property is not None:
+        raise InputError(f"the table has no column 'property'; leave out property={property!r}")
+
+    ax = labelled_axes(ax, "n", label)
+    methods = table.groupby("method", sort=False)
+    for (method, rows), colour in zip(methods, cycle(SERIES_COLOURS)):
+        errors = rows.groupby("n")[value]
+        means, low, high = errors.mean(), errors.quantile(0.1), errors.quantile(0.9)
         ax.loglog(means.index, means, "o-", color=colour, markersize=4, label=method)
-        ax.fill_between(
-            means.index, by_n.quantile(0.1), by_n.quantile(0.9), color=colour, alpha=0.15, lw=0
-        )
+        ax.fill_between(means.index, low, high, color=colour, alpha=0.15, lw=0)
     sizes = sorted(table["n"].unique())
     ax.set_xticks(sizes, [str(n) for n in sizes])
     ax.xaxis.set_minor_formatter(NullFormatter())
@@ -48,7 +73,7 @@ def plot_comparison(
 
 
 def write_comparison(table: "pd.DataFrame", folder: Path, property: str) -> list[Path]:
-    """The tidy table and the paper's two plots."""
+    """Write the table and the plots of both kinds of error, and return the three paths."""
     paths = [folder / COMPARISON_TABLE]
     write_text(paths[0], csv_text([list(table.columns), *table.itertuples(index=False)]))
     for value in ("worst_case_error", "relative_error"):

@@ -1,6 +1,7 @@
-"""Structural formulas, drawn by RDKit."""
+"""Small SVG drawings for the report: structural formulas of molecules, and periodic cells."""
 
-from typing import Any
+from itertools import combinations
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.colors import to_hex
@@ -9,25 +10,38 @@ from rdkit.Chem import rdDepictor, rdDetermineBonds
 from rdkit.Chem.Draw import rdMolDraw2D
 
 from ..molecules.collection import Molecules
+from ..molecules.structures import Array
 
-# The search for bond orders is exponential in the atoms that have several valences.
-MOST_HETEROATOMS = 10
-MOST_ATOMS = 300
+if TYPE_CHECKING:
+    import ase
+
+WIDTH, HEIGHT = 170, 120
+"""The size of a drawing, in pixels."""
+MOST_ATOMS_DRAWN = 300
+# RDKit's search for bond orders takes exponential time in the number of atoms that can have
+# several valences. Those are all atoms but H, C, F, Cl and Br.
+FIXED_VALENCE_ELEMENTS = (1, 6, 9, 17, 35)
+MOST_VARIABLE_VALENCE_ATOMS = 10
 
 
-def drawing(molecules: Molecules, row: int) -> str | None:
-    """SVG from the SMILES where there is one, else from the geometry. None if RDKit cannot."""
-    numbers, positions, charge, _ = molecules.structures.molecule(row)
+def draw_structure(molecules: Molecules, row: int) -> str | None:
+    """Draw a structure from its SMILES if it has one, and otherwise from its geometry.
+
+    The result is None if the molecule is too large, or if RDKit cannot draw it.
+    """
     if molecules.is_periodic:
-        return _cell_drawing(molecules[row])
-    if len(numbers) > MOST_ATOMS:
+        return _draw_cell(molecules[row])
+    numbers, positions, charge, _ = molecules.structures.molecule(row)
+    if len(numbers) > MOST_ATOMS_DRAWN:
         return None
+    smiles = molecules.smiles[row]
     with rdBase.BlockLogs():
         try:
-            known = Chem.MolFromSmiles(molecules.smiles[row]) if molecules.smiles[row] else None
-            molecule = known or _perceived(numbers, positions, charge)
+            molecule = Chem.MolFromSmiles(smiles) if smiles else None
+            if molecule is None:
+                molecule = _perceive_bonds(numbers, positions, charge)
             rdDepictor.Compute2DCoords(molecule)
-            canvas = rdMolDraw2D.MolDraw2DSVG(170, 120)
+            canvas = rdMolDraw2D.MolDraw2DSVG(WIDTH, HEIGHT)
             canvas.drawOptions().bondLineWidth = 1.4
             canvas.DrawMolecule(molecule)
             canvas.FinishDrawing()
@@ -36,48 +50,57 @@ def drawing(molecules: Molecules, row: int) -> str | None:
     return canvas.GetDrawingText()
 
 
-def _cell_drawing(atoms: Any) -> str:
-    """The cell and its atoms, seen from a corner."""
+def _draw_cell(atoms: "ase.Atoms") -> str:
+    """Draw the edges of a cell and the atoms in it, in a parallel projection from a corner."""
     from ase.data import covalent_radii
     from ase.data.colors import jmol_colors
     from ase.utils import rotate
 
     atoms.wrap()
-    turn, corners = rotate("-70x,-20y,0z"), np.array(list(np.ndindex(2, 2, 2)))
-    points, ends = atoms.positions @ turn, corners @ (atoms.cell.array * atoms.pbc[:, None]) @ turn
-    both = np.vstack([points, ends])[:, :2]
-    scale = (np.array([170, 120]) / (np.ptp(both, axis=0) + 2)).min()
-    centre = (both.min(axis=0) + both.max(axis=0)) / 2
-    spots, edges = ((each[:, :2] - centre) * [scale, -scale] + [85, 60] for each in (points, ends))
-    lines = [
-        f"M{edges[a, 0]:.0f} {edges[a, 1]:.0f}L{edges[b, 0]:.0f} {edges[b, 1]:.0f}"
-        for a, b in np.argwhere((corners[:, None] - corners).clip(0).sum(axis=2) == 1)
-        if np.abs(corners[a] - corners[b]).sum() == 1
-    ]
-    shapes = [f'<path d="{"".join(lines)}" stroke="#999"/>']
-    for atom in np.argsort(points[:, 2])[-MOST_ATOMS:]:
-        number, (x, y) = atoms.numbers[atom], spots[atom]
+    rotation = rotate("-70x,-20y,0z")
+    fractional_corners = np.array(list(np.ndindex(2, 2, 2)))
+    periodic_vectors = atoms.cell.array * atoms.pbc[:, None]
+    corners = fractional_corners @ periodic_vectors @ rotation
+    positions = atoms.positions @ rotation
+
+    # Fit everything into the picture, with a margin of 1 angstrom. In SVG, y points down.
+    projected = np.vstack([positions, corners])[:, :2]
+    size = np.array([WIDTH, HEIGHT])
+    scale = (size / (np.ptp(projected, axis=0) + 2)).min()
+    centre = (projected.min(axis=0) + projected.max(axis=0)) / 2
+    pixels = (projected - centre) * [scale, -scale] + size / 2
+    atom_pixels, corner_pixels = np.split(pixels, [len(atoms)])
+
+    edges = ""
+    for first, second in combinations(range(len(corners)), 2):
+        if np.count_nonzero(fractional_corners[first] != fractional_corners[second]) == 1:
+            (x1, y1), (x2, y2) = corner_pixels[first], corner_pixels[second]
+            edges += f"M{x1:.0f} {y1:.0f}L{x2:.0f} {y2:.0f}"
+    shapes = [f'<path d="{edges}" stroke="#999"/>']
+    back_to_front = np.argsort(positions[:, 2])
+    for atom in back_to_front[-MOST_ATOMS_DRAWN:]:
+        number, (x, y) = atoms.numbers[atom], atom_pixels[atom]
         colour = to_hex(jmol_colors[min(number, len(jmol_colors) - 1)])
         radius = 0.5 * scale * covalent_radii[number]
         shapes.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius:.1f}" fill="{colour}"/>')
-    start = 'xmlns="http://www.w3.org/2000/svg" width="170" height="120"'
-    return f"<svg {start} stroke='#444' stroke-width='.5'>{''.join(shapes)}</svg>"
+    attributes = f'xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}"'
+    return f'<svg {attributes} stroke="#444" stroke-width=".5">{"".join(shapes)}</svg>'
 
 
-def _perceived(numbers: Any, positions: Any, charge: int) -> Any:
-    """With bond orders where they can be found, and otherwise with connections only."""
+def _perceive_bonds(numbers: Array, positions: Array, charge: int) -> Chem.Mol:
+    """An RDKit molecule with bond orders if they can be found, and otherwise with single bonds."""
     molecule, conformer = Chem.RWMol(), Chem.Conformer(len(numbers))
-    for place, number in enumerate(numbers.tolist()):
+    for index, number in enumerate(numbers.tolist()):
         molecule.AddAtom(Chem.Atom(number))
-        conformer.SetAtomPosition(place, positions[place].tolist())
+        conformer.SetAtomPosition(index, positions[index].tolist())
     molecule.AddConformer(conformer)
     rdDetermineBonds.DetermineConnectivity(molecule)
-    if np.isin(numbers, (1, 6, 9, 17, 35), invert=True).sum() <= MOST_HETEROATOMS:
+    if np.isin(numbers, FIXED_VALENCE_ELEMENTS, invert=True).sum() <= MOST_VARIABLE_VALENCE_ATOMS:
         try:
-            ordered = Chem.Mol(molecule)
-            rdDetermineBonds.DetermineBondOrders(ordered, charge=charge)
-            return Chem.RemoveHs(ordered)
+            with_orders = Chem.Mol(molecule)
+            rdDetermineBonds.DetermineBondOrders(with_orders, charge=charge)
+            return Chem.RemoveHs(with_orders)
         except (ValueError, RuntimeError, IndexError):
-            pass  # radicals and metals
+            pass  # RDKit finds no bond orders for radicals and metals.
     molecule.UpdatePropertyCache(strict=False)
     return Chem.RemoveHs(molecule, sanitize=False)

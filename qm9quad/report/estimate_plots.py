@@ -1,4 +1,4 @@
-"""Plots of what was estimated: distributions, groups and spectra."""
+"""Plots of results and of what was estimated from them: distributions, groups and spectra."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -6,59 +6,141 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..errors import InputError
 from ..inference.estimate import Request
-from ..inference.result_types import GroupMean
+from ..inference.result_types import GroupMean, Mean
 from ..inference.shares import Distribution
 from ..study.selection import Selection
 from ..support.files import csv_text, write_text
-from .style import BLUE, axes_for, detached, save_figure, titled
+from .style import BLUE, detached, labelled_axes, save_figure, with_unit
 
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_GROUPS = 30
+MOST_GROUPS_PLOTTED = 30
+LONGEST_GROUP_LABEL = 24
+
+
+def plot_predictions(
+    selection: Selection, property: str, values: Any = None, *, ax: Axes | None = None
+) -> Axes:
+    """Plot each result against its leave-one-out prediction from all other results.
+
+    The scatter around the diagonal decides the width of the interval. A point far from the
+    diagonal may be a calculation that went wrong.
+
+    Parameters
+    ----------
+    selection : Selection
+        The selection to show.
+    property : str
+        The name of a property, or an expression.
+    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
+        The results, in any form that `Selection.estimate` takes. The default is the results in
+        the folder of the selection or, if there are none, the labels of the data set.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made with pyplot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    estimates = selection.infer(selection.gather_values(values), Request(properties=property))
+    ((name, estimate),) = estimates.means.items()
+    return draw_predictions(name, estimate, ax)
+
+
+def draw_predictions(name: str, estimate: Mean, ax: Axes | None) -> Axes:
+    """The plot of `plot_predictions`, for an estimate that has been made already."""
+    ax = labelled_axes(ax, "computed", "predicted from the others")
+    ax.scatter(estimate.values, estimate.predictions, s=9, color=BLUE, alpha=0.6, linewidths=0)
+    centre = float(np.nanmean(estimate.values))
+    ax.axline((centre, centre), slope=1, color="black", linewidth=0.8)
+    ax.set_title(with_unit(name, estimate.unit), size=10, parse_math=False)
+    ax.locator_params(nbins=4)
+    return ax
 
 
 def plot_distribution(
     selection: Selection, property: str, values: Any = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The estimated share of the set at or below each value, with its band."""
-    asked = Request(properties=property, quantiles=[0.5])
-    estimates = selection.infer(selection.gather_values(values), asked)
+    """Plot the estimated cumulative distribution of a property over the whole data set.
+
+    The band is a 95% interval for each point by itself. The data set is read again.
+
+    Parameters
+    ----------
+    selection : Selection
+        The selection to show.
+    property : str
+        The name of a property, or an expression that is not a condition.
+    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
+        The results, in any form that `Selection.estimate` takes. The default is the results in
+        the folder of the selection or, if there are none, the labels of the data set.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made with pyplot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    request = Request(properties=property, quantiles=[0.5])  # Any quantile needs the distribution.
+    estimates = selection.infer(selection.gather_values(values), request)
+    if not estimates.distributions:
+        raise InputError(f"{property!r} is a condition, which has no distribution; name a property")
     ((name, distribution),) = estimates.distributions.items()
-    return distribution_of(titled(name, estimates.means[name].unit), distribution, ax)
+    return draw_distribution(with_unit(name, estimates.means[name].unit), distribution, ax)
 
 
-def distribution_of(title: str, distribution: Distribution, ax: Axes | None) -> Axes:
-    ax = axes_for(ax, title, "share at or below")
-    (share, low, high), thresholds = distribution.below, distribution.thresholds
-    ax.fill_between(thresholds, low, high, color=BLUE, alpha=0.25, lw=0)
-    ax.plot(thresholds, share, color=BLUE, lw=1.2)
+def draw_distribution(label: str, distribution: Distribution, ax: Axes | None) -> Axes:
+    """The plot of `plot_distribution`, for a distribution that has been estimated already."""
+    ax = labelled_axes(ax, label, "share at or below")
+    share, low, high = distribution.below
+    ax.fill_between(distribution.thresholds, low, high, color=BLUE, alpha=0.25, lw=0)
+    ax.plot(distribution.thresholds, share, color=BLUE, lw=1.2)
+    # Leave out the far tails, which would squeeze the rest of the curve.
     first, last = distribution.quantiles([0.002, 0.998])[:, 0]
     if last > first:
-        ax.set_xlim(first - 0.05 * (last - first), last + 0.05 * (last - first))
+        margin = 0.05 * (last - first)
+        ax.set_xlim(first - margin, last + margin)
     ax.locator_params(nbins=4)
     return ax
 
 
-def groups_of(title: str, rows: list[GroupMean], ax: Axes | None) -> Axes:
-    """The largest groups that have an estimate."""
-    ax = axes_for(ax, title, "")
-    known = [row for row in rows if not np.isnan(row.mean)]
-    largest = sorted(known, key=lambda row: -row.share)[:MOST_GROUPS]
-    shown = [row for row in known if row in largest]
-    places = np.arange(len(shown))
-    ax.hlines(places, [row.low for row in shown], [row.high for row in shown], color=BLUE)
-    ax.scatter([row.mean for row in shown], places, s=14, color=BLUE)
-    ax.set_yticks(places, [str(row.group)[:24] for row in shown], fontsize=8, parse_math=False)
+def draw_groups(label: str, groups: list[GroupMean], ax: Axes | None) -> Axes:
+    """Plot the means and intervals of the largest groups that have an estimate."""
+    ax = labelled_axes(ax, label, "")
+    estimated = [group for group in groups if not np.isnan(group.mean)]
+    largest = sorted(estimated, key=lambda group: -group.share)[:MOST_GROUPS_PLOTTED]
+    shown = [group for group in estimated if group in largest]  # in their original order
+    rows = np.arange(len(shown))
+    ax.hlines(rows, [group.low for group in shown], [group.high for group in shown], color=BLUE)
+    ax.scatter([group.mean for group in shown], rows, s=14, color=BLUE)
+    names = [str(group.group)[:LONGEST_GROUP_LABEL] for group in shown]
+    ax.set_yticks(rows, names, fontsize=8, parse_math=False)
     ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=4)
     return ax
 
 
 def plot_spectrum(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
-    """The table of `Selection.spectrum`, with its band."""
-    ax = axes_for(ax, "energy (eV)", "oscillator strength per eV")
+    """Plot a mean absorption spectrum with its confidence band.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        The table that `Selection.spectrum` returns.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default a new figure is made with pyplot.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+    """
+    ax = labelled_axes(ax, "energy (eV)", "oscillator strength per eV")
     ax.fill_between(table["energy"], table["low"], table["high"], color=BLUE, alpha=0.25, lw=0)
     ax.plot(table["energy"], table["intensity"], color=BLUE)
     ax.margins(x=0)
@@ -66,10 +148,11 @@ def plot_spectrum(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
 
 
 def write_spectrum(table: "pd.DataFrame", path: Path) -> list[Path]:
-    write_text(
-        path, csv_text([list(table.columns), *table.round({"energy": 9}).to_numpy().tolist()])
-    )
+    """Write the spectrum as a CSV file and a plot beside it, and return both paths."""
+    rows = table.round({"energy": 9}).to_numpy().tolist()  # 0.3, and not 0.30000000000000004
+    write_text(path, csv_text([list(table.columns), *rows]))
     figure, ax = detached(7, 4)
     plot_spectrum(table, ax=ax)
-    save_figure(figure, path.with_suffix(".png"))
-    return [path, path.with_suffix(".png")]
+    picture = path.with_suffix(".png")
+    save_figure(figure, picture)
+    return [path, picture]

@@ -1,11 +1,10 @@
-"""A methods paragraph and a table of settings, for the selection at hand."""
+"""The report's methods paragraph, with its references, and its table of settings."""
 
-from itertools import compress
 from pathlib import PurePath
 
 from ..study.selection import Selection
 
-CITATIONS = {
+REFERENCES = {
     "method": "E. N. Epperly and E. Moreno, Kernel quadrature with randomly pivoted Cholesky, "
     "NeurIPS 2023, arXiv:2306.03955.",
     "mbtr": "H. Huo and M. Rupp, Unified representation of molecules and crystals for machine "
@@ -19,97 +18,129 @@ CITATIONS = {
 }
 
 
-def methods(selection: Selection) -> tuple[str, list[str]]:
-    """The paragraph, and the works that it cites in order."""
-    settings, recipe, system = (
-        selection.settings,
-        selection.settings.recipe,
-        selection.record.design.system,
-    )
-    cited: list[str] = []
+class _Bibliography:
+    """Numbers the references in the order in which they are cited."""
 
-    def cite(*keys: str) -> str:
-        cited.extend(CITATIONS[key] for key in keys)
-        return f"[{', '.join(str(cited.index(CITATIONS[key]) + 1) for key in keys)}]"
+    def __init__(self) -> None:
+        self.keys: list[str] = []
 
-    name = dataset_name(selection)
-    origin = f" of QM9 {cite('qm9')}" if name in ("qm9", "qm9-sample") else ""
-    how = (
-        "randomly pivoted Cholesky"
-        if "rpcholesky" in settings.method
-        else f"the {settings.method} method"
-    )
+    def cite(self, *keys: str) -> str:
+        """A citation such as "[2, 3]"."""
+        self.keys += [key for key in keys if key not in self.keys]
+        return f"[{', '.join(str(self.keys.index(key) + 1) for key in keys)}]"
+
+
+def methods_paragraph(selection: Selection) -> tuple[str, list[str]]:
+    """A paragraph that describes this selection for a paper, and the references that it cites."""
+    settings, bibliography = selection.settings, _Bibliography()
     sentences = [
-        f"{len(selection):,} of {selection.population.size:,} molecules{origin} were chosen with "
-        f"qm9quad {selection.versions['qm9quad']} by {how} {cite('method')}"
-        f"{', followed by exchange sweeps' * settings.refines}."
+        _how_chosen(selection, bibliography),
+        f"Molecules were described by {_descriptors(selection, bibliography)}.",
+        f"They were compared by a {settings.recipe.kernel.title()} kernel with a bandwidth of "
+        f"{settings.recipe.bandwidth:g} times their median distance.",
     ]
-    uses_mbtr = settings.features is None and (not selection.views or "MBTR" in selection.views)
-    if uses_mbtr:
-        others = [view for view in selection.views if view != "MBTR"] or [
-            "bonding"
-        ] * recipe.bonding
-        bonding = f", and by their {', '.join(others)}" * bool(others)
-        described = f"DScribe's many-body tensor representation {cite('mbtr', 'dscribe')}{bonding}"
-    elif settings.features is None:
-        described = f"their {', '.join(selection.views)}"
-    else:
-        described = "descriptors that were supplied"
-    sentences.append(
-        f"Molecules were described by {described}. They were compared by a {recipe.kernel.title()} "
-        f"kernel with a bandwidth of {recipe.bandwidth:g} times their median distance."
-    )
     if "xtb" in settings.proxies:
-        sentences.append(f"GFN2-xTB values {cite('xtb')} of all molecules served as proxies.")
+        citation = bibliography.cite("xtb")
+        sentences.append(f"GFN2-xTB values {citation} of all molecules served as control variates.")
     if settings.temperature is not None:
         sentences.append(f"The means are Boltzmann averages at {settings.temperature:g} K.")
-    if system.weighting in ("equal", "sampling"):
-        sentences.append("Molecules were weighted as a plain sample.")
+    sentences += [
+        _how_weighted(selection),
+        f"Each mean is a weighted sum, and its interval comes from {_error_source(selection)}.",
+        "The interval covers the error of computing only some molecules, and not the error of the "
+        "level of theory.",
+    ]
+    return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
+
+
+def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
+    settings = selection.settings
+    text = f"{len(selection):,} of {selection.population.size:,} molecules"
+    if dataset_name(selection) in ("qm9", "qm9-sample"):
+        text += f" of QM9 {bibliography.cite('qm9')}"
+    if "rpcholesky" in settings.method:
+        algorithm = "randomly pivoted Cholesky"
     else:
-        varying = compress(system.covariate_names, system.covariate_spreads > 0)
-        exact = [each for each in varying if each not in selection.record.design.dropped]
-        sentences.append(
-            f"The weights{', held non-negative,' * (system.weighting == 'positive')} minimize the "
-            f"worst-case error with a ridge of {system.ridge:g}"
-            + (f", and reproduce the data set's mean of: {', '.join(exact)}." if exact else ".")
-        )
-    source = (
-        "a Gaussian process fitted to the values" if selection.views else "leave-one-out residuals"
-    )
-    source = "the sample variance" if system.weighting == "sampling" else source
-    sentences.append(
-        f"Each mean is a weighted sum, and its interval comes from {source}. It covers the error "
-        "of selecting molecules, not that of the level of theory."
-    )
-    return " ".join(sentences), cited
+        algorithm = f"the {settings.method} method"
+    text += f" were chosen with qm9quad {selection.versions['qm9quad']} by {algorithm} "
+    text += bibliography.cite("method")
+    if settings.refines:
+        text += ", followed by exchanges of molecules that lower the worst-case error"
+    return f"{text}."
+
+
+def _descriptors(selection: Selection, bibliography: _Bibliography) -> str:
+    views = selection.views
+    if selection.settings.features is not None:
+        return "descriptors that the user supplied"
+    if views and "MBTR" not in views:
+        return f"their {', '.join(views)}"
+    text = f"DScribe's many-body tensor representation {bibliography.cite('mbtr', 'dscribe')}"
+    others = [view for view in views if view != "MBTR"]
+    if not others and selection.settings.recipe.bonding:  # A folder of version 1 names no views.
+        others = ["bonding"]
+    if others:
+        text += f", and by their {', '.join(others)}"
+    return text
+
+
+def _how_weighted(selection: Selection) -> str:
+    design = selection.record.design
+    system = design.system
+    if system.weighting in ("equal", "sampling"):
+        return "The molecules were weighted as in a simple random sample."
+    text = "The weights, held non-negative," if system.weighting == "positive" else "The weights"
+    text += f" minimize the worst-case error with a ridge of {system.ridge:g}"
+    exact = [
+        name
+        for name, spread in zip(system.covariate_names, system.covariate_spreads, strict=False)
+        if spread > 0 and name not in design.dropped
+    ]
+    if exact:
+        text += f", and reproduce the data set's mean of: {', '.join(exact)}"
+    return f"{text}."
+
+
+def _error_source(selection: Selection) -> str:
+    if selection.record.design.system.weighting == "sampling":
+        return "the sample variance"
+    if selection.views:
+        return "a Gaussian process fitted to the results"
+    return "leave-one-out residuals"
 
 
 def dataset_name(selection: Selection) -> str:
-    """Without the folders, which are nobody else's business."""
+    """The name of the data set without its folders, so that a shared report reveals no paths."""
     source = selection.population.source
     return PurePath(source.dataset).name if source else "the data set"
 
 
 def settings_table(selection: Selection) -> dict[str, str]:
+    """The settings that are needed to repeat this selection, each under its heading."""
     settings, recipe = selection.settings, selection.settings.recipe
     terms = (
         f"{term.geometry} {term.min:g} to {term.max:g}, {term.n} points, sigma {term.sigma:g}, "
         f"{term.weighting} weighting"
         for term in recipe.terms
     )
-    views = ", ".join(selection.views) or ("MBTR" if settings.features is None else "own features")
+    views = ", ".join(selection.views)
+    if not views:  # A folder of version 1 names no views.
+        views = "MBTR" if settings.features is None else "own features"
+    if settings.temperature is not None:
+        weighted_by = f"Boltzmann factors at {settings.temperature:g} K"
+    else:
+        weighted_by = settings.weight_column or "nothing: all molecules count equally"
     ridge = selection.record.design.system.ridge
-    boltzmann = settings.temperature and f"Boltzmann factors at {settings.temperature:g} K"
     return {
         "Data set": dataset_name(selection),
-        "Fingerprint": selection.population.fingerprint[:16],
+        "Fingerprint of its structures": selection.population.fingerprint[:16],
         "Recipe": recipe.name,
         "Method and seed": f"{settings.method}, {settings.seed}",
         "Views": views,
         "MBTR terms": "; ".join(terms) if "MBTR" in views else "none",
         "Kernel": f"{recipe.kernel}, bandwidth {selection.bandwidth:.4g}, ridge {ridge:g}",
         "Proxies": ", ".join(settings.proxies) or "none",
-        "Mean weighted by": boltzmann or settings.weight_column or "nothing",
+        "Mean weighted by": weighted_by,
         "Worst-case error": f"{selection.worst_case_error:.2g}",
         "Versions": ", ".join(f"{name} {version}" for name, version in selection.versions.items()),
     }

@@ -1,12 +1,7 @@
-"""The HTML report: one file that loads nothing, and in which users' text stays text."""
+"""`write_report`: one HTML file that loads nothing, and in which users' text is escaped."""
 
-import base64
-import io
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,22 +11,18 @@ import numpy as np
 from ..errors import InputError, warn
 from ..inference.estimands import Assignments
 from ..inference.estimate import Request, has_enough
-from ..inference.result_types import Estimates
 from ..inference.spectra import states_in
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..support.files import PathLike, write_text
-from ..support.numerals import rounded_like, with_interval
-from . import estimate_plots as answers
-from . import selection_plots as plots
-from .drawings import drawing
-from .methods_text import dataset_name, methods, settings_table
-from .style import detached, titled
+from ..support.numerals import with_interval
+from . import sections
+from .methods_text import dataset_name, methods_paragraph, settings_table
 
-MOST_DRAWINGS = 1000
-MOST_PREDICTION_PLOTS = 24
+TEMPLATE = Path(__file__).with_name("page.html")
+SPECTRUM_WIDTH_IN_EV = 0.1
 
 
 def write_report(
@@ -45,18 +36,56 @@ def write_report(
     level_of_theory: str | Iterable[str] | None = None,
     per_atom: bool = False,
     by: Any = None,
-    quantile: Sequence[float] = (),
+    quantile: float | Sequence[float] = (),
     dataset: Any = None,
+    proxy: Any = (),
 ) -> Path:
-    """Write the report, by default into the selection's folder. Options are as for `estimate`."""
-    if path is None and selection.folder is None:
-        raise InputError("the selection has no folder; give a path for the report")
-    target = Path(path) if path is not None else Path(selection.folder or "", REPORT)
-    _check_target(target)
-    found = selection.gather_values(values, level_of_theory, required=False)
-    basis = selection.record.design
-    ready = has_enough(basis, found)
-    asked = Request(
+    """Write a report as one HTML page that needs no network.
+
+    The page shows the estimates with their cautions, plots, drawings of the molecules and a
+    methods paragraph. If there are too few results for an estimate, it shows the selection alone.
+
+    Parameters
+    ----------
+    selection : Selection
+        The selection to report on.
+    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
+        The results, in any form that `Selection.estimate` takes. The default is the results in
+        the folder of the selection or, if there are none, the labels of the data set.
+    path : str or pathlib.Path, optional
+        The file to write. An existing file is replaced only if it is an HTML page. The default is
+        report.html in the folder of the selection.
+    properties : str or list of str, optional
+        The properties or expressions to report. The default is every property in the results.
+    level : float, default 0.95
+        The confidence level of the intervals, between 0 and 1.
+    units : str, list of str or dict, optional
+        The units to convert to: "eV" converts every energy, and ``{"gap": "eV"}`` one property.
+        By default the results keep their units.
+    level_of_theory : str or list of str, optional
+        Use only the results at these levels of theory. The default is the only level among the
+        results, or else the one that the folder last ran.
+    per_atom : bool, default False
+        Divide each result by the number of atoms in its structure.
+    by : str or pandas.Series, optional
+        Also report the means within groups, which are defined by a column of the data set, an
+        expression, or a Series indexed by id.
+    quantile : float or list of float, default ()
+        Also report these quantiles, each between 0 and 1.
+    dataset : str, pathlib.Path or Molecules, optional
+        The data set, if it has moved since the selection was made or was never a file.
+    proxy : str, callable or list, default ()
+        The proxy models of the selection, if the data set has to be read again. A model that the
+        folder names as "package.module:factory" is imported only if you name it here, or have
+        named it before on this machine.
+
+    Returns
+    -------
+    pathlib.Path
+        The file that was written.
+    """
+    target = _checked_target(selection, path)
+    request = Request(
         properties=properties,
         level=level,
         units=units,
@@ -64,154 +93,81 @@ def write_report(
         by=by,
         quantiles=np.ravel(quantile).tolist(),
     )
-    estimates, no_distributions = (
-        _estimates(selection, found, asked, dataset) if ready else (None, "")
+    results = selection.gather_values(values, level_of_theory, required=False)
+
+    estimates, spectrum, distributions_possible = None, None, True
+    if has_enough(selection.record.design, results):
+        distributions_possible = _can_estimate_distributions(selection, dataset, proxy)
+        if distributions_possible:
+            request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)
+        estimates = selection.infer(results, request, dataset, proxy=proxy)
+        if _has_enough_excitations(selection, results):
+            spectrum = selection.spectrum(
+                values, SPECTRUM_WIDTH_IN_EV, level=level, level_of_theory=level_of_theory
+            )
+
+    # The template passes its numbers to the functions of `sections`, which round and plot them.
+    template = jinja2.Template(
+        TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    has_states = (
-        ready
-        and states_in(found)
-        and np.isfinite(found.columns["e1"][:]).sum() >= fewest_values(basis.system)
-        if "e1" in found.columns
-        else False
-    )
-    curve = (
-        selection.spectrum(values, level=level, level_of_theory=level_of_theory)
-        if has_states
-        else None
-    )
-    means = estimates.means if estimates else {}
-    paragraph, citations = methods(selection)
-    template = Path(__file__).with_name("page.html").read_text(encoding="utf-8")
-    page = jinja2.Template(template, autoescape=True, undefined=jinja2.StrictUndefined).render(
+    paragraph, references = methods_paragraph(selection)
+    page = template.render(
+        sections=sections,
+        with_interval=with_interval,
         selection=selection,
         dataset=dataset_name(selection),
         level=f"{100 * level:g}%",
-        estimates=_estimate_rows(estimates) if estimates else [],
-        cautions=[each for each in estimates.cautions if each.kind != "failed"]
-        if estimates
-        else [],
-        theory=" and ".join(found.levels),
-        failures=found.failures,
-        map=_image(partial(plots.plot_map, selection), 9, 4.8),
-        sizes=_image(partial(plots.plot_sizes, selection), 3.6, 2.9),
-        elements=_image(partial(plots.plot_elements, selection), 3.6, 2.9),
-        weights=_image(partial(plots.plot_weights, selection), 3.6, 2.9),
-        predictions={
-            name: _image(partial(plots.predictions_of, name, mean), 2.8, 2.7)
-            for name, mean in islice(means.items(), MOST_PREDICTION_PLOTS)
-        },
-        **_further(estimates),
-        no_distributions=no_distributions,
-        spectrum=None if curve is None else _image(partial(answers.plot_spectrum, curve), 9, 3.6),
-        spectrum_notes=[]
-        if curve is None
-        else [
-            each["message"]
-            for each in curve.attrs["cautions"]
-            if each["kind"] in ("few_states", "assumed_unit")
-        ],
-        cards=_cards(selection, {name: mean.values for name, mean in means.items()}),
-        sort_keys=["order chosen", "weight", "atoms", *means],
+        level_of_theory=" and ".join(results.levels),
+        failures=results.failures,
+        estimates=estimates,
+        distributions_possible=distributions_possible,
+        spectrum=spectrum,
+        spectrum_width=SPECTRUM_WIDTH_IN_EV,
+        methods=paragraph,
+        references=references,
         settings=settings_table(selection),
-        paragraph=paragraph,
-        citations=citations,
     )
     write_text(target, page)
     return target
 
 
-def _estimates(
-    selection: Selection, found: Values, asked: Request, dataset: Any
-) -> tuple[Estimates, str]:
-    """With distributions if the data set is at hand, and else with the reason that it is not."""
-    try:
-        if not selection.views:  # a folder of version 1 holds no sample of the data set
-            selection.dataset_loader(dataset)()
-    except InputError as gone:
-        warn(f"the report shows no distributions, since {gone}")
-        return selection.infer(found, asked, dataset), str(gone)
-    return selection.infer(found, replace(asked, distributions=MOST_PREDICTION_PLOTS), dataset), ""
-
-
-def _further(estimates: Estimates | None) -> dict[str, Any]:
-    """The distributions, the quantiles and the groups."""
-    if estimates is None:
-        return {"distributions": {}, "quantiles": [], "groups": [], "group_plots": {}}
-    titles = {name: titled(name, each.unit) for name, each in estimates.means.items()}
-    by_name = {
-        name: [each for each in estimates.groups if each.property == name] for name in titles
-    }
-    return {
-        "distributions": {
-            name: _image(partial(answers.distribution_of, titles[name], each), 2.8, 2.4)
-            for name, each in estimates.distributions.items()
-        },
-        "quantiles": [(q, with_interval(q.value, q.low, q.high)) for q in estimates.quantiles],
-        "groups": [(g, with_interval(g.mean, g.low, g.high)) for g in estimates.groups],
-        "group_plots": {
-            name: _image(
-                partial(answers.groups_of, titles[name], rows),
-                3.6,
-                1.2 + 0.16 * min(len(rows), answers.MOST_GROUPS),
-            )
-            for name, rows in islice(by_name.items(), MOST_PREDICTION_PLOTS)
-            if rows
-        },
-    }
-
-
-def _check_target(path: Path) -> None:
-    """Only a page is replaced."""
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            is_page = b"<html" in file.read(2000).lower()
+def _checked_target(selection: Selection, path: PathLike | None) -> Path:
+    """The file to write, which must not be anything of the user's other than an HTML page."""
+    if path is not None:
+        target = Path(path)
+    elif selection.folder is not None:
+        target = selection.folder / REPORT
     else:
-        is_page = not path.is_dir() and path.name not in (RESULTS, TABLE, STATE, STRUCTURES)
-    if not is_page:
+        raise InputError("the selection has no folder; give a path for the report")
+    if target.is_file() and target.stat().st_size:
+        with target.open("rb") as file:
+            may_write = b"<html" in file.read(2000).lower()
+    else:
+        may_write = not target.is_dir() and target.name not in (RESULTS, TABLE, STATE, STRUCTURES)
+    if not may_write:
         raise InputError(
-            f"{path} is no report, and is not overwritten; name a new file, such as report.html"
+            f"{target} is not a report, so it is not overwritten; name a new file, such as "
+            "report.html"
         )
+    return target
 
 
-def _estimate_rows(estimates: Estimates) -> list[dict[str, Any]]:
-    rows = []
-    for name, each in estimates.means.items():
-        numbers = [each.mean, each.low, each.high, each.true_mean or 0.0]
-        texts = rounded_like(numbers, (each.high - each.low) / 2)
-        texts[-1] *= each.true_mean is not None
-        rows.append({"name": name, "estimate": each, "texts": texts})
-    return rows
+def _can_estimate_distributions(selection: Selection, dataset: Any, proxy: Any) -> bool:
+    """Distributions need a sample of the data set. Warn if there is none to be had."""
+    if selection.views:  # Only a folder of version 1 has no views, and stores no such sample.
+        return True
+    try:
+        load_dataset = selection.dataset_loader(dataset, proxy=proxy)
+        load_dataset()
+    except InputError as error:
+        warn(f"the report shows no distributions, since {error}")
+        return False
+    return True
 
 
-def _cards(selection: Selection, columns: dict[str, Any]) -> list[dict[str, Any]]:
-    molecules, weights = selection.molecules, selection.weights
-    drawn = set(np.argsort(-np.abs(weights))[:MOST_DRAWINGS].tolist())
-    keys = np.column_stack(
-        [np.arange(len(weights)), weights, np.diff(molecules.structures.offsets), *columns.values()]
-    )
-    cards = []
-    for row, name in enumerate(molecules.ids):
-        svg = drawing(molecules, row) if row in drawn else None
-        cards.append(
-            {
-                "id": name,
-                "formula": molecules.formulas[row],
-                "weight": f"{weights[row]:.3g}",
-                "keys": " ".join(f"{value:.10g}" for value in keys[row]),
-                "image": svg and _inline(svg.encode(), "svg+xml"),
-            }
-        )
-    return cards
-
-
-def _image(plot: Callable[..., Any], width: float, height: float) -> str:
-    figure, ax = detached(width, height)
-    plot(ax=ax)
-    picture = io.BytesIO()
-    with warnings.catch_warnings(action="ignore"):  # a name may have letters that the font lacks
-        figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
-    return _inline(picture.getvalue(), "png")
-
-
-def _inline(data: bytes, kind: str) -> str:
-    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
+def _has_enough_excitations(selection: Selection, results: Values) -> bool:
+    """Whether enough molecules have a first excited state to estimate a spectrum."""
+    if "e1" not in results.columns or not states_in(results):
+        return False
+    count = np.count_nonzero(np.isfinite(results.columns["e1"][:]))
+    return bool(count >= fewest_values(selection.record.design.system))

@@ -1,4 +1,4 @@
-"""The look that all plots share."""
+"""The colours, axes and figures that all plots share."""
 
 from pathlib import Path
 from typing import Any
@@ -8,33 +8,38 @@ from matplotlib.figure import Figure
 
 from ..support.files import replacing
 
-# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+# From the palette of Okabe and Ito, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B8BEC6"
-SERIES = (BLUE, ORANGE, "#009E73", "#555555", "#CC79A7", "#E69F00", "#56B4E9")
+SERIES_COLOURS = (BLUE, ORANGE, "#009E73", "#555555", "#CC79A7", "#E69F00", "#56B4E9")
 
 
-def axes_for(ax: Axes | None, x: str, y: str) -> Axes:
-    """The given axes, or new ones from pyplot, labelled. A $ in a label stays a $."""
+def labelled_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
+    """Label the given axes, or new ones from pyplot. A $ in a label is not read as mathematics."""
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(layout="constrained")[1]
+        _, ax = plt.subplots(layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
-    ax.set_xlabel(x, parse_math=False)
-    ax.set_ylabel(y, parse_math=False)
+    ax.set_xlabel(x_label, parse_math=False)
+    ax.set_ylabel(y_label, parse_math=False)
     return ax
 
 
 def detached(width: float, height: float, columns: int = 1) -> tuple[Figure, Any]:
-    """A figure that pyplot does not know of, and its axes."""
+    """A figure of this size in inches, and its axes: one, or an array for several columns.
+
+    The figure is made without pyplot, so it opens no window and needs no closing.
+    """
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(1, columns)
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure, so that an interruption leaves no half-written file."""
     with replacing(path) as temporary:
         figure.savefig(temporary, dpi=130)
 
 
-def titled(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
+    """A label such as "gap (eV)"."""
     return f"{name} ({unit})" if unit else name

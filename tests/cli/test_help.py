@@ -109,3 +109,7 @@ def test_an_option_has_the_name_and_the_default_of_its_python_keyword(group, fun
     keywords = inspect.signature(function).parameters
     for field in fields(group):
         assert (field.default or None) == (keywords[field.name].default or None), field.name
+
+
+def test_the_list_of_commands_shows_each_summary_whole(cli):
+    assert "..." not in cli("--help").stdout.split("Commands:")[1]

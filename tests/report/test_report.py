@@ -1,11 +1,14 @@
+"""The HTML report in a real browser, and the plot functions."""
+
 import shutil
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import SMALL, census
 
-from qm9quad import report
+from qm9quad import InputError, report
 
 HOSTILE = '<img src=x onerror="window.hacked=1"></script>'
 
@@ -80,3 +83,24 @@ def test_plots_take_and_return_axes(chosen):
     np.testing.assert_array_equal(points[:, 0], chosen.molecules.labels["zpve"])
     np.testing.assert_allclose(points[:, 1], points[:, 0], rtol=0.1)
     plt.close("all")
+
+
+def test_the_report_shows_groups_and_quantiles(browser, saved):
+    options = {"properties": "alpha", "by": "n_O > 1"}
+    page = opened(browser, report.write_report(saved, quantile=0.5, **options))
+    means = page.locator("#groups b").all_inner_texts()
+    # The page rounds each number to the width of its interval.
+    assert list(map(float, means)) == pytest.approx(
+        list(saved.estimate(**options)["mean"]), abs=0.06
+    )
+    assert page.locator("#quantiles b").count() >= 2
+
+
+def test_plots_refuse_what_they_cannot_show(chosen):
+    with pytest.raises(InputError, match="is a condition"):
+        report.plot_distribution(chosen, "gap < 0.2")
+    table = pd.DataFrame({"method": ["iid"], "n": [8], "relative_error": [0.1]})
+    with pytest.raises(InputError, match="relative_error"):
+        report.plot_comparison(table, "eror")
+    with pytest.raises(InputError, match="no column 'property'"):
+        report.plot_comparison(table, property="alpha")

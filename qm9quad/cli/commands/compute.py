@@ -30,7 +30,7 @@ def compute(
     """Run the calculations of a selection on this machine.
 
     Each result is saved in DIR/results.csv as soon as it is ready, so an interrupted command
-    continues where it stopped. A molecule whose calculation fails is recorded, and the others go on.
+    continues where it stopped. A calculation that fails is recorded, and the others go on.
     """
     from ...calculations.runner import SUCCESS
     from ...study.selection import Selection

@@ -25,7 +25,7 @@ def predict(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Predict a value and an interval for every molecule of the data set.
+    """Predict a value, with an interval, for every molecule.
 
     The predictions come from the Gaussian process that is fitted for the intervals. They help to
     decide what to look at next, but the molecules were not chosen to train an accurate model. The

@@ -68,7 +68,7 @@ def run(
     force: Force = False,
     json: Json = False,
 ) -> None:
-    """Select molecules, get their results and estimate means, in one step.
+    """Select, get the results and estimate means, all in one step.
 
     The results come from --calculator or, without it, from the labels of the data set. With
     --tolerance, molecules are added until the intervals are narrow enough. A run with a calculator
