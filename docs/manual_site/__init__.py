@@ -1,0 +1,1 @@
+"""Sphinx extensions that turn the plain Markdown pages into a site."""
