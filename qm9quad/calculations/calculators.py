@@ -3,100 +3,160 @@
 import math
 import os
 import sys
-import tempfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
+from ..columns.names import find_property, match_property
 from ..errors import InputError
 from ..support.extras import require
+from .ase_calculators import ASE_PROPERTIES, run_ase
+from .calculator_warnings import Outcome
+from .cells import VACUUM
+from .charge_and_spin import store_in_atoms
 from .code_hash import identity
 from .job import PROPERTIES, Task
 from .level import DEFAULT_LEVEL, Level, checked_solvent
 from .method_names import SOLVENTS
+from .programs import pyscf_job
 from .programs.pyscf import settings_of
-from .programs.pyscf_job import calculate
-from .xtb import xtb
+from .xtb import XTB_PROPERTIES, core_f_electrons, is_partly_periodic, xtb
 
-Outcome = tuple[dict[str, float], dict[str, str]]
-"""Values under headings such as "gap (Ha)", and notes by property."""
+if TYPE_CHECKING:
+    from ase import Atoms
+    from ase.calculators.calculator import BaseCalculator
+
+UserCalculator: TypeAlias = "BaseCalculator | Callable[[Atoms], float | Mapping[str, float]]"
+CalculatorLike: TypeAlias = "str | UserCalculator"
+""""xtb", "pyscf", "package.module:factory", an ASE calculator, or a function of `ase.Atoms`."""
+
+XTB_LABEL = "GFN2-xTB"
+RESULTS = "the calculator's results"
 
 
 @dataclass(frozen=True)
 class Calculator:
+    """A way to compute one structure, and what is known of it before it runs."""
+
     label: str
-    """Stored with each result, so that levels of theory are not mixed."""
-    function: Callable[[Any], Outcome]
-    """Of ase.Atoms, whose `info` has the id, the charge and the multiplicity."""
+    """Stored with each result, so that levels of theory are never mixed."""
+    function: Callable[["Atoms"], Outcome]
+    """Computes a structure, whose `info` has the id, the charge and the multiplicity."""
     properties: tuple[str, ...] = ()
-    """What it can give, where that is known beforehand."""
+    """The properties that it can give. Empty if they are known only once it has run."""
     steps: tuple[str, ...] = ()
-    """The properties that it was asked for, and that an earlier run may have done without."""
+    """The properties for whose lack a structure that has a stored result is run again."""
+    required: tuple[str, ...] = ()
+    """The properties that the user named, and that must be checked for in the results."""
     takes_cells: bool = True
 
 
 def calculator_for(
-    given: Any,
+    calculator: CalculatorLike,
     level_of_theory: str | None = None,
     properties: Iterable[str] = (),
     optimize: bool = False,
     solvent: str | None = None,
-    **more: Any,
+    *,
+    states: int = 0,
+    cores: int | None = None,
+    memory: int | None = None,
+    structures: Iterable["Atoms"] = (),
 ) -> Calculator:
-    """`more` holds the other fields of a `Task`."""
-    if given == "pyscf":
+    """Set up the calculator that the user named, and refuse the options that do not apply to it.
+
+    The options are those of `Selection.compute`, with `memory` in bytes. If the `structures` are
+    given, xTB's label states what it assumes for them.
+    """
+    wanted = tuple(properties)
+    if calculator == "pyscf":
         level = Level.parse(level_of_theory or DEFAULT_LEVEL, solvent, optimize)
-        return _pyscf(Task.of(level, properties, **more))
-    if level_of_theory or optimize or more.get("states"):
+        return _pyscf(Task.of(level, wanted, states=states, cores=cores, memory=memory), wanted)
+    if level_of_theory or optimize or states:
         raise InputError("--level-of-theory, --optimize and --states go with pyscf only")
-    if given == "xtb":
-        return _xtb(checked_solvent(solvent))
+    if cores or memory:
+        raise InputError(
+            "--cores and --job-memory go with pyscf only. Any other calculator gets one core for "
+            "each structure; --workers sets how many run at once"
+        )
+    if calculator == "xtb":
+        return _xtb(checked_solvent(solvent), wanted, list(structures))
     if solvent:
         raise InputError("--solvent goes with xtb or pyscf; set it in your own calculator")
-    if isinstance(given, str) and ":" in given:
-        made = _imported(given)
-        return Calculator(f"{given} (code {identity(made)})", partial(_by_factory, given))
-    if isinstance(given, str) or not (callable(given) or hasattr(given, "get_potential_energy")):
-        raise InputError(
-            f"calculator is {given!r}; choose from xtb, pyscf and package.module:factory, or in "
-            "Python give an ASE calculator or a function"
-        )
-    name = getattr(given, "__name__", type(given).__name__)
-    return Calculator(f"{name} (code {identity(given)})", partial(_by_user, given))
+    return _users_own(calculator, wanted)
 
 
-def _pyscf(task: Task) -> Calculator:
+def _pyscf(task: Task, wanted: Sequence[str]) -> Calculator:
     require("pyscf", "--calculator pyscf")
     if task.level.dispersion:
         require("pyscf.dispersion", f"{task.level.dispersion} in PySCF")
-    states = [f"{kind}{state + 1}" for state in range(task.states) for kind in "ef"]
-    function = partial(_on_arrays, partial(calculate, **settings_of(task)))
-    label, steps = task.level.label("PySCF"), tuple(task.steps)
-    return Calculator(label, function, (*PROPERTIES, *states), steps, takes_cells=False)
-
-
-def _xtb(solvent: str) -> Calculator:
-    require("tblite", "xTB")
-    if solvent and SOLVENTS[solvent].xtb is None:
-        raise InputError(f"xTB has no parameters for {solvent}; choose another solvent")
-    label = "GFN2-xTB" + f" in {solvent} (ALPB)" * bool(solvent)
-    function = partial(xtb, solvent=SOLVENTS[solvent].xtb if solvent else None)
-    return Calculator(label, function, PROPERTIES[:5], takes_cells=not solvent)
-
-
-def _on_arrays(function: Callable[..., Outcome], atoms: Any) -> Outcome:
-    return function(
-        atoms.numbers, atoms.positions, atoms.info["charge"], atoms.info["multiplicity"]
+    excitations = [f"{kind}{state + 1}" for state in range(task.states) for kind in "ef"]
+    optional_steps = task.steps[1:]
+    return Calculator(
+        task.level.label("PySCF"),
+        partial(_run_pyscf, settings_of(task)),
+        properties=(*PROPERTIES, *excitations),
+        steps=tuple(task.steps),
+        required=tuple(optional_steps) if wanted or task.states else (),
+        takes_cells=False,
     )
 
 
+def _run_pyscf(settings: pyscf_job.Settings, atoms: "Atoms") -> Outcome:
+    charge, multiplicity = atoms.info["charge"], atoms.info["multiplicity"]
+    return pyscf_job.calculate(atoms.numbers, atoms.positions, charge, multiplicity, settings)
+
+
+def _xtb(solvent: str, wanted: Sequence[str], structures: Sequence["Atoms"]) -> Calculator:
+    require("tblite", "xTB")
+    required = tuple(find_property(name, XTB_PROPERTIES, RESULTS) for name in wanted)
+    if "mu" in required and structures and all(atoms.pbc.any() for atoms in structures):
+        raise InputError("a periodic structure has no dipole moment; leave out -p mu")
+    label, solvent_keyword = XTB_LABEL, None
+    if solvent:
+        label, solvent_keyword = f"{label} in {solvent} (ALPB)", SOLVENTS[solvent].xtb
+        if solvent_keyword is None:
+            raise InputError(f"xTB has no parameters for {solvent}; choose another solvent")
+    # These also keep stored results from being reused if they were computed without.
+    if any(map(is_partly_periodic, structures)):
+        label += f" with {VACUUM:g} A of vacuum"
+    if any(len(core_f_electrons(atoms)) for atoms in structures):
+        label += " with 4f electrons in the core"
+    function = partial(xtb, solvent=solvent_keyword)
+    return Calculator(label, function, XTB_PROPERTIES, required=required, takes_cells=not solvent)
+
+
+def _users_own(calculator: CalculatorLike, wanted: tuple[str, ...]) -> Calculator:
+    needs_dipole = any(match_property(name, ["mu"]) for name in wanted)
+    if isinstance(calculator, str) and ":" in calculator:
+        name, source = calculator, _imported(calculator)
+        function = partial(_run_factory, calculator, needs_dipole)
+    elif isinstance(calculator, str) or not (callable(calculator) or _is_ase(calculator)):
+        raise InputError(
+            f"calculator is {calculator!r}; choose from xtb, pyscf and package.module:factory, or "
+            "in Python give an ASE calculator or a function"
+        )
+    else:
+        name, source = getattr(calculator, "__name__", type(calculator).__name__), calculator
+        function = partial(_run_users_own, calculator, needs_dipole)
+    if _is_ase(source):
+        for each in wanted:
+            find_property(each, ASE_PROPERTIES, RESULTS)
+    steps = ("mu",) if needs_dipole else ()
+    return Calculator(f"{name} (code {identity(source)})", function, steps=steps, required=wanted)
+
+
+def _is_ase(thing: object) -> bool:
+    """Whether it is an ASE calculator, or the class of one."""
+    return hasattr(thing, "get_potential_energy")
+
+
 def _imported(path: str) -> Any:
+    """Import whatever "package.module:name" names."""
     module, _, name = path.partition(":")
-    if os.getcwd() not in sys.path:  # a module beside the data is found, as by `python -m`
+    if os.getcwd() not in sys.path:  # Find a module in the working folder, as `python -m` does.
         sys.path.append(os.getcwd())
     try:
         return getattr(import_module(module), name)
@@ -108,42 +168,33 @@ def _imported(path: str) -> Any:
 
 
 @cache
-def _made(path: str) -> Any:
-    """Once a process, since loading a model is slow."""
+def _from_factory(path: str) -> UserCalculator:
+    """Make the calculator that "package.module:factory" names, once a process: that can be slow."""
     from inspect import signature
 
     factory = _imported(path)
-    if hasattr(factory, "get_potential_energy") and not isinstance(factory, type):
+    if _is_ase(factory) and not isinstance(factory, type):
         return factory
     try:
         signature(factory).bind()
-    except TypeError:  # it takes the atoms itself
+    except TypeError:  # It needs an argument, so it is itself the function of the atoms.
         return factory
     return factory()
 
 
-def _by_factory(path: str, atoms: Any) -> Outcome:
-    return _by_user(_made(path), atoms)
+def _run_factory(path: str, needs_dipole: bool, atoms: "Atoms") -> Outcome:
+    return _run_users_own(_from_factory(path), needs_dipole, atoms)
 
 
-def _by_user(given: Any, atoms: Any) -> Outcome:
-    # Most ASE calculators take the charge and the spin from these sums.
-    first = np.eye(1, len(atoms))[0]
-    atoms.set_initial_charges(first * atoms.info["charge"])
-    atoms.set_initial_magnetic_moments(first * (atoms.info["multiplicity"] - 1))
-    answer = _by_ase(given, atoms) if hasattr(given, "get_potential_energy") else given(atoms)
+def _run_users_own(calculator: Any, needs_dipole: bool, atoms: "Atoms") -> Outcome:
+    """Run an ASE calculator or a function, and keep its finite values."""
+    if _is_ase(calculator):
+        answer = run_ase(calculator, atoms, needs_dipole)
+    else:
+        store_in_atoms(atoms, atoms.info["charge"], atoms.info["multiplicity"])
+        if atoms.pbc.any() and atoms.info["multiplicity"] == 1:
+            del atoms.info["spin"]  # A model of materials that it calls keeps its own default.
+        answer = calculator(atoms)
     pairs = answer.items() if isinstance(answer, Mapping) else [("value", answer)]
-    values = {str(key): float(value) for key, value in pairs}
-    return {key: value for key, value in values.items() if math.isfinite(value)}, {}
-
-
-def _by_ase(calculator: Any, atoms: Any) -> dict[str, float]:
-    from ase.units import Debye
-
-    with tempfile.TemporaryDirectory() as folder:  # runs side by side must not share files
-        calculator.directory = folder
-        atoms.calc = calculator
-        values = {"energy (eV)": atoms.get_potential_energy()}
-        if "dipole" in getattr(calculator, "results", {}):
-            values["mu (D)"] = np.linalg.norm(calculator.results["dipole"]) / Debye
-    return values
+    values = {str(heading): float(value) for heading, value in pairs}
+    return {heading: value for heading, value in values.items() if math.isfinite(value)}, {}

@@ -1,24 +1,29 @@
-"""A hash of what a function or a calculator would compute, so that a changed one starts afresh."""
+"""Hashing a user's function or ASE calculator, so that a changed one does not reuse old results.
+
+The hash is part of the label in results.csv. Changing how it is computed would make every stored
+result of a user's calculator look like the result of another calculator.
+"""
 
 from functools import partial
 from numbers import Number
 from pathlib import PurePath
 from types import CodeType, FunctionType, MethodType
-from typing import Any
 
 import numpy as np
 
 from ..support.cache import digest
 
-DEEPEST = 6
+MAX_DEPTH = 6
+"""How many references are followed from the function, which also ends circular references."""
 
 
-def identity(thing: Any) -> str:
-    return digest(_described(thing, DEEPEST))[:8]
+def identity(thing: object) -> str:
+    """Hash the code and the parameters of a function or a calculator into eight characters."""
+    return digest(_described(thing, MAX_DEPTH))[:8]
 
 
-def _described(thing: Any, depth: int) -> Any:
-    """Plain data that is the same in every process."""
+def _described(thing: object, depth: int) -> object:
+    """Describe an object by strings, bytes and lists that are the same in every process."""
     if thing is None or isinstance(thing, str | bytes | Number | PurePath):
         return repr(thing)
     if isinstance(thing, np.ndarray) and thing.dtype != object:
@@ -39,42 +44,46 @@ def _described(thing: Any, depth: int) -> Any:
     if isinstance(thing, CodeType):
         return thing.co_code, thing.co_names, [_described(each, depth) for each in thing.co_consts]
     if isinstance(thing, FunctionType):
-        return _function(thing, depth)
+        return _described_function(thing, depth)
     if hasattr(thing, "get_potential_energy"):
-        return kind, inner(_settings(thing)), _own_code(type(thing), "calculate", depth)
+        return kind, inner(_settings(thing)), _method_code(type(thing), "calculate", depth)
     if callable(thing) and not isinstance(thing, type):
         return (
             kind,
             inner(getattr(thing, "__dict__", {})),
-            _own_code(type(thing), "__call__", depth),
+            _method_code(type(thing), "__call__", depth),
         )
     return getattr(thing, "__name__", kind)
 
 
-def _function(function: FunctionType, depth: int) -> Any:
-    """Its code, and what that refers to. Other modules' functions count by their names."""
+def _described_function(function: FunctionType, depth: int) -> object:
+    """Describe a function's code, defaults, closure and the globals that it uses.
+
+    A function from another module is described by its name alone.
+    """
     known = function.__globals__
-    used = {name: known[name] for name in _names(function.__code__) if name in known}
+    used = {name: known[name] for name in _names_used(function.__code__) if name in known}
     used = {
         name: name if isinstance(each, FunctionType) and each.__globals__ is not known else each
         for name, each in used.items()
     }
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     parts = function.__code__, function.__defaults__, function.__kwdefaults__, cells, used
-    return [_described(each, depth - 1 or 1) if depth > 1 else "" for each in parts]
+    return [_described(each, depth - 1) if depth > 1 else "" for each in parts]
 
 
-def _names(code: CodeType) -> set[str]:
-    nested = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+def _names_used(code: CodeType) -> set[str]:
+    """Collect the global and attribute names that the code, or any code inside it, uses."""
+    nested = (_names_used(each) for each in code.co_consts if isinstance(each, CodeType))
     return set(code.co_names).union(*nested)
 
 
-def _own_code(kind: type, method: str, depth: int) -> Any:
+def _method_code(kind: type, method: str, depth: int) -> object:
     return _described(getattr(getattr(kind, method, None), "__code__", None), depth)
 
 
-def _settings(calculator: Any) -> dict[str, Any]:
-    """An ASE calculator's parameters, and the plain attributes that a run does not change."""
+def _settings(calculator: object) -> dict[str, object]:
+    """Collect an ASE calculator's parameters, and its public numbers, strings and paths."""
     plain = {
         name: value
         for name, value in vars(calculator).items()

@@ -1,15 +1,18 @@
-"""One molecule's calculation: what is asked for, and under which file name."""
+"""One structure's calculation: what is asked for, and under which file name."""
 
 import hashlib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 from ..columns.names import find_property
 from ..errors import InputError
 from ..molecules.elements import SYMBOLS
 from .level import Level
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 THERMOCHEMISTRY = ("zpve", "H", "G")
 PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "alpha", *THERMOCHEMISTRY)
@@ -20,49 +23,81 @@ RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Task:
+    """What to compute for every structure, and with which resources."""
+
     level: Level
     polarizability: bool = False
     frequencies: bool = False
     states: int = 0
-    """How many excited states."""
+    """The number of excited states."""
     cores: int | None = None
     memory: int | None = None
-    """In bytes, for the whole job."""
+    """The memory of one whole job, in bytes."""
 
     def __post_init__(self) -> None:
-        for name, least in (("states", 0), ("cores", 1)):
-            value = getattr(self, name)
+        for name, value, least in (("states", self.states, 0), ("cores", self.cores, 1)):
             if value is not None and not (isinstance(value, int) and least <= value <= 10_000):
                 raise InputError(f"{name} is {value!r}; give a whole number from {least}")
         if self.states and self.level.kind not in ("hf", "dft"):
             raise InputError(f"--states needs HF or a functional, not {self.level.method}")
 
     @classmethod
-    def of(cls, level: Level, properties: Iterable[str] = (), **more: Any) -> "Task":
-        """With no properties named, all that come cheaply at this level."""
+    def of(
+        cls,
+        level: Level,
+        properties: Iterable[str] = (),
+        *,
+        states: int = 0,
+        cores: int | None = None,
+        memory: int | None = None,
+    ) -> "Task":
+        """Plan the steps that give these properties.
+
+        If no property and no excited state is asked for, HF and DFT add the polarizability.
+        """
         wanted = {find_property(name, PROPERTIES, "a calculation") for name in properties}
-        usual = not wanted and not more.get("states") and level.kind in ("hf", "dft")
+        is_default = not wanted and not states and level.kind in ("hf", "dft")
         return cls(
-            level, "alpha" in wanted or usual, not wanted.isdisjoint(THERMOCHEMISTRY), **more
+            level,
+            polarizability="alpha" in wanted or is_default,
+            frequencies=not wanted.isdisjoint(THERMOCHEMISTRY),
+            states=states,
+            cores=cores,
+            memory=memory,
         )
 
     @property
     def steps(self) -> list[str]:
-        """For each step of the job, a property that shows it was done."""
-        extra = {"alpha": self.polarizability, "zpve": self.frequencies}
-        extra[f"e{self.states}"] = self.states > 0
-        return ["energy", *(name for name, asked in extra.items() if asked)]
+        """One property for each step of the job, whose presence shows that the step was done."""
+        steps = ["energy"]
+        if self.polarizability:
+            steps.append("alpha")
+        if self.frequencies:
+            steps.append("zpve")
+        if self.states:
+            steps.append(f"e{self.states}")
+        return steps
 
-    def megabytes(self, share: float) -> int:
-        """The share of the job's memory that a program is told of. It uses some more."""
-        return max(int((self.memory or 0) * share / 2**20), 1)
+    @property
+    def needs_derivatives(self) -> bool:
+        """Whether it has an optimization, frequencies or a polarizability."""
+        return self.level.relaxed or self.frequencies or self.polarizability
+
+    def megabytes(self, fraction: float) -> int:
+        """Return a fraction of the job's memory, in MiB.
+
+        Programs use more memory than their input allows, so inputs state only a fraction.
+        """
+        return max(int((self.memory or 0) * fraction / 2**20), 1)
 
 
 @dataclass(frozen=True)
 class Job:
+    """A task for one structure."""
+
     name: str
-    """All that an input holds of a molecule's id."""
-    atoms: Any
+    """The job's name, from `job_names`. The structure's id itself never enters an input file."""
+    atoms: "Atoms"
     task: Task
 
     @property
@@ -75,27 +110,33 @@ class Job:
 
     @property
     def coordinates(self) -> str:
-        pairs = zip(self.atoms.numbers, self.atoms.positions, strict=True)
-        return "\n".join(f"{SYMBOLS[number]:<2} {vector_text(at)}" for number, at in pairs)
+        """One line for each atom, with its symbol and its position in angstrom."""
+        return "\n".join(
+            f"{SYMBOLS[number]:<2} {vector_text(position)}"
+            for number, position in zip(self.atoms.numbers, self.atoms.positions, strict=True)
+        )
 
 
 def vector_text(vector: Iterable[float]) -> str:
     return " ".join(f"{value:16.10f}" for value in vector)
 
 
-def structure_key(atoms: Any) -> str:
-    """A short hash of the atoms, the cell, the charge and the spin, to store beside a result."""
+def structure_key(atoms: "Atoms") -> str:
+    """Hash the atoms, cell, charge and spin, to tie a stored result to its structure."""
+    # Adding 0.0 turns -0.0 into 0.0.
     arrays = atoms.numbers, atoms.positions.round(6) + 0.0, atoms.cell.array.round(6) + 0.0
     state = atoms.info["charge"], atoms.info["multiplicity"], atoms.pbc.tolist()
     text = repr(([each.tolist() for each in arrays], state))
-    return "s" + hashlib.sha256(text.encode()).hexdigest()[:11]  # never a number to a spreadsheet
+    # The leading letter keeps a spreadsheet from reading the key as a number.
+    return "s" + hashlib.sha256(text.encode()).hexdigest()[:11]
 
 
 def job_names(ids: Sequence[str]) -> list[str]:
-    """Names that are harmless in a file name, a deck and a shell, on any file system.
+    """Name each job so that the name is safe in a file system, an input file and a shell.
 
-    A plain id is its own name. Any other keeps its plain characters and gains a hash. A name
-    depends only on the ids up to its own, so extending a selection renames nothing.
+    An id of letters, digits, "_" and "-" is its own name. Any other id keeps its letters and
+    digits and gains a hash. A name depends only on the ids before it, so extending a selection
+    renames no job.
     """
     names, taken = [], set()
     for name in ids:

@@ -1,14 +1,15 @@
-"""A level of theory as one value, and the label under which its results are kept."""
+"""A level of theory, and the label under which its results are stored."""
 
 import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
 from .method_names import (
-    CORE_POTENTIALS,
     DISPERSIONS,
     METHODS,
     SOLVENTS,
+    VALENCE_BASIS,
+    MethodKind,
     basis_with_dashes,
     known_method,
     known_solvent,
@@ -16,24 +17,31 @@ from .method_names import (
 )
 
 DEFAULT_LEVEL = "B3LYP/def2-SVP"
-# What names of methods and basis sets are made of. None of it can end a string or a line.
+# METHOD or METHOD/BASIS. No allowed character can end a string or a line in an input file.
 LEVEL = re.compile(r"([\w()+*,.-]+)(?:/([\w()+*,.-]+))?", re.ASCII)
 
 
 @dataclass(frozen=True)
 class Level:
+    """A method and a basis set, with their dispersion correction, solvent and geometry.
+
+    PySCF jobs print these fields by name, so renaming one would make stored outputs unreadable.
+    """
+
     method: str
     basis: str = ""
-    """Empty for methods that bring their own."""
+    """Empty for a method that brings its own basis set."""
     dispersion: str = ""
     solvent: str = ""
-    """With its model in brackets, unless that is C-PCM."""
+    """The solvent's name, followed by the solvation model in brackets unless that is C-PCM."""
     relaxed: bool = False
+    """Whether the geometry is optimized at this level."""
     typed_method: str = field(default="", compare=False)
-    """The method and its dispersion as the user wrote them, for a template."""
+    """The method and its dispersion correction as the user wrote them, for use in a template."""
 
     @classmethod
     def parse(cls, text: str, solvent: str | None = None, relaxed: bool = False) -> "Level":
+        """Read a user's METHOD[-DISPERSION]/BASIS."""
         match = LEVEL.fullmatch(text.strip().replace("\u03c9", "w"))
         if not match:
             raise InputError(
@@ -44,41 +52,53 @@ class Level:
         return cls(method, match[2] or "", dispersion, checked_solvent(solvent), relaxed, match[1])
 
     @property
-    def kind(self) -> str:
-        """As in `Method`. An unknown method is taken for a functional."""
-        return METHODS[self.method].kind if self.method in METHODS else "dft"
-
-    @property
-    def has_core_potentials(self) -> bool:
-        """Whether the basis set is made for them, on the elements for which it has any."""
-        return bool(CORE_POTENTIALS.fullmatch(squashed(self.basis)))
+    def kind(self) -> MethodKind:
+        """The kind of method. An unknown method is assumed to be a density functional."""
+        return METHODS.get(self.method, "dft")
 
     @property
     def name(self) -> str:
-        """METHOD-DISPERSION/BASIS."""
+        """The standard spelling, METHOD-DISPERSION/BASIS."""
         method = "-".join(filter(None, (self.method, self.dispersion)))
         return "/".join(filter(None, (method, basis_with_dashes(self.basis))))
 
     def label(self, program: str) -> str:
-        # Earlier results of these basis sets lack the potentials, and must not pass for these.
-        cores = self.has_core_potentials and "DEF2" not in squashed(self.basis)
-        solvent = f" in {self.solvent}" * bool(self.solvent)
-        return (
-            f"{program} {self.name}{'+ECP' * cores}{solvent}{', optimized' * self.relaxed}".strip()
-        )
+        """Describe results of this level, as in "ORCA PBE0/def2-SVP in water, optimized"."""
+        label = f"{program} {self.name}"
+        if self._names_core_potentials(program):
+            label += "+ECP"
+        if self.solvent:
+            label += f" in {self.solvent}"
+        if self.relaxed:
+            label += ", optimized"
+        return label.strip()
+
+    def _names_core_potentials(self, program: str) -> bool:
+        """Whether "+ECP" must set these results apart from stored ones that lack the potentials.
+
+        The def2 sets have always come with theirs, except for def2-mTZVP in PySCF.
+        """
+        basis = squashed(self.basis)
+        if "DEF2" in basis:
+            return program == "PySCF" and "MTZVP" in basis
+        return bool(VALENCE_BASIS.fullmatch(basis))
 
 
 def split_dispersion(spelling: str) -> tuple[str, str]:
-    """B3LYP-D3(BJ) is B3LYP and D3BJ. A functional that was fitted with its own stays whole."""
-    bare = re.sub(r"(?i)(?<=D3)\((BJ|0)\)$", r"\1", spelling)
-    if whole := known_method(bare):
-        return whole, ""
-    if match := re.fullmatch(r"(?i)(.+?)-?G?(D3(?:-?BJ|ZERO|0)?|D4)", bare):
+    """Separate a method from its dispersion correction: B3LYP-D3(BJ) gives B3LYP and D3BJ.
+
+    A functional that was fitted together with its correction, such as wB97X-D3, is not split.
+    """
+    plain = re.sub(r"(?i)(?<=D3)\((BJ|0)\)$", r"\1", spelling)
+    if method := known_method(plain):
+        return method, ""
+    if match := re.fullmatch(r"(?i)(.+?)-?G?(D3(?:-?BJ|ZERO|0)?|D4)", plain):
         return known_method(match[1]) or match[1], DISPERSIONS[squashed(match[2])]
     return spelling, ""
 
 
 def checked_solvent(solvent: str | None) -> str:
+    """Return a solvent's standard name, or "" for the gas phase. An unknown solvent is an error."""
     if not solvent or solvent.lower() in ("none", "gas"):
         return ""
     if name := known_solvent(solvent):
@@ -90,7 +110,9 @@ def checked_solvent(solvent: str | None) -> str:
 
 
 def label_key(label: str) -> str:
-    """Equal for two spellings of one label."""
-    if legacy := re.fullmatch(r"(PySCF) ([^/ ]+)(/.*)", label):
-        label = f"PySCF {'-'.join(filter(None, split_dispersion(legacy[2])))}{legacy[3]}"
+    """Reduce a label to a key that is the same for all spellings of one level of theory."""
+    # The first release stored PySCF's methods as the user typed them.
+    if typed := re.fullmatch(r"PySCF ([^/ ]+)(/.*)", label):
+        method = "-".join(filter(None, split_dispersion(typed[1])))
+        label = f"PySCF {method}{typed[2]}"
     return squashed(re.sub(r",? optimized$", " optimized", label))

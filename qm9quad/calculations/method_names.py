@@ -1,126 +1,144 @@
-"""What each program calls a method, a basis set and a solvent.
+"""The names of methods, basis sets and solvents that do not depend on a program.
 
-None stands where a program lacks the method, or takes its name for another one.
+Which of them a program has, and how it spells them, is in that program's file in `programs/`.
 """
 
 import re
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
+MethodKind = Literal["hf", "dft", "double hybrid", "correlated", "composite"]
+"""A composite method brings its own basis set. Semiempirical methods count as composite."""
 
-class Method(NamedTuple):
-    kind: str
-    """"hf", "dft", "double hybrid", "correlated", or "whole" if it brings its own basis set."""
-    gaussian: str | None
-    orca: str | None
-    psi4: str | None
-    pyscf: str | None
+COMMON_FUNCTIONALS = (
+    *("B3LYP", "BLYP", "BP86", "B3PW91", "TPSSh", "M06", "CAM-B3LYP", "wB97X"),
+    *("PBE0", "PBE", "TPSS", "M06-2X", "M06-L", "PW6B95", "BHandHLYP"),
+)
+"""The functionals that Gaussian, ORCA, Psi4 and PySCF all have."""
+NONLOCAL_FUNCTIONALS = ("wB97X-V", "wB97M-V")
+"""The functionals with VV10 nonlocal correlation, for which programs lack some derivatives."""
 
-
-def _everywhere(kind: str, *names: str) -> dict[str, Method]:
-    return {name: Method(kind, name, name, name, name) for name in names}
-
-
-METHODS = {
-    "HF": Method("hf", "HF", "HF", "scf", "HF"),
-    **_everywhere("dft", "B3LYP", "BLYP", "BP86", "B3PW91", "TPSSh", "M06", "CAM-B3LYP", "wB97X"),
-    # Gaussian takes any unique start of a keyword, so that PBE0 runs the double hybrid PBE0DH.
-    "PBE0": Method("dft", "PBE1PBE", "PBE0", "PBE0", "PBE0"),
-    "PBE": Method("dft", "PBEPBE", "PBE", "PBE", "PBE"),
-    "revPBE": Method("dft", None, "revPBE", "revPBE", "revPBE"),
-    "TPSS": Method("dft", "TPSSTPSS", "TPSS", "TPSS", "TPSS"),
-    "SCAN": Method("dft", None, "SCANfunc", "SCAN", "SCAN"),
-    "r2SCAN": Method("dft", None, "r2SCAN", "r2SCAN", "r2SCAN"),
-    "M06-2X": Method("dft", "M062X", "M062X", "M06-2X", "M06-2X"),
-    "M06-L": Method("dft", "M06L", "M06L", "M06-L", "M06-L"),
-    "MN15": Method("dft", "MN15", None, "MN15", "MN15"),
-    "PW6B95": Method("dft", "PW6B95", "PW6B95", "PW6B95", "PW6B95"),
-    "BHandHLYP": Method("dft", "BHandHLYP", "BHandHLYP", "BHandHLYP", "BHandHLYP"),
-    "HSE06": Method("dft", "HSEH1PBE", None, "HSE06", "HSE06"),
-    "wB97X-D": Method("dft", "wB97XD", None, "wB97X-D", None),
-    "wB97X-D3": Method("dft", None, "wB97X-D3", "wB97X-D3", None),
-    "wB97X-D3BJ": Method("dft", None, "wB97X-D3BJ", "wB97X-D3BJ", None),
-    "wB97X-V": Method("dft", None, "wB97X-V", "wB97X-V", "wB97X-V"),
-    "wB97M-V": Method("dft", None, "wB97M-V", "wB97M-V", "wB97M-V"),
-    "B97-D3": Method("dft", "B97D3", "B97-D3", "B97-D3BJ", None),
-    "B2PLYP": Method("double hybrid", "B2PLYP", "B2PLYP", "B2PLYP", None),
-    "MP2": Method("correlated", "MP2", "MP2", "MP2", "MP2"),
-    "CCSD": Method("correlated", "CCSD", "CCSD", "CCSD", None),
-    "CCSD(T)": Method("correlated", "CCSD(T)", "CCSD(T)", "CCSD(T)", None),
-    "DLPNO-CCSD(T)": Method("correlated", None, "DLPNO-CCSD(T)", None, None),
-    **{name: Method("whole", None, name, None, None) for name in ("r2SCAN-3c", "B97-3c")},
-    **{name: Method("whole", None, name, None, None) for name in ("HF-3c", "PBEh-3c")},
-    **{name: Method("whole", name, name, None, None) for name in ("AM1", "PM3")},
-    **{name: Method("whole", name, None, None, None) for name in ("PM6", "PM7", "CBS-QB3")},
-    **{name: Method("whole", name, None, None, None) for name in ("G3", "G4", "G4MP2")},
+_METHODS_BY_KIND: dict[MethodKind, tuple[str, ...]] = {
+    "hf": ("HF",),
+    "dft": (
+        *COMMON_FUNCTIONALS,
+        *NONLOCAL_FUNCTIONALS,
+        *("revPBE", "SCAN", "r2SCAN", "MN15", "HSE06"),
+        *("wB97X-D", "wB97X-D3", "wB97X-D3BJ", "B97-D3"),
+    ),
+    "double hybrid": ("B2PLYP",),
+    "correlated": ("MP2", "CCSD", "CCSD(T)", "DLPNO-CCSD(T)"),
+    "composite": (
+        *("r2SCAN-3c", "B97-3c", "HF-3c", "PBEh-3c"),
+        *("AM1", "PM3", "PM6", "PM7", "CBS-QB3", "G3", "G4", "G4MP2"),
+    ),
 }
+METHODS = {name: kind for kind, names in _METHODS_BY_KIND.items() for name in names}
+"""The kind of each known method, by its standard name."""
+
+SYNONYMS = {
+    "SCF": "HF",
+    "PBE1PBE": "PBE0",
+    "PBEPBE": "PBE",
+    "TPSSTPSS": "TPSS",
+    "SCANfunc": "SCAN",
+    "HSEH1PBE": "HSE06",
+    "B97-D3BJ": "B97-D3",
+}
+"""The standard names of the methods that some program calls by another name."""
+
 DISPERSIONS = {"D3": "D3", "D30": "D3", "D3ZERO": "D3", "D3BJ": "D3BJ", "D4": "D4"}
+"""The standard name of each dispersion correction. D3 means zero damping."""
 
 
 class Solvent(NamedTuple):
+    """A solvent's constants, from the Minnesota Solvent Descriptor Database, and its names."""
+
     permittivity: float
+    refractive_index: float
     gaussian: str
     orca: str
     xtb: str | None
+    """None if xTB has no ALPB parameters for it."""
 
 
 SOLVENTS = {
-    "water": Solvent(78.3553, "Water", "Water", "water"),
-    "acetonitrile": Solvent(35.688, "Acetonitrile", "Acetonitrile", "acetonitrile"),
-    "acetone": Solvent(20.493, "Acetone", "Acetone", "acetone"),
-    "benzene": Solvent(2.2706, "Benzene", "Benzene", "benzene"),
-    "chloroform": Solvent(4.7113, "Chloroform", "Chloroform", "chcl3"),
-    "cyclohexane": Solvent(2.0165, "CycloHexane", "Cyclohexane", None),
-    "dichloromethane": Solvent(8.93, "Dichloromethane", "CH2Cl2", "ch2cl2"),
-    "DMF": Solvent(37.219, "n,n-DiMethylFormamide", "DMF", "dmf"),
-    "DMSO": Solvent(46.826, "DiMethylSulfoxide", "DMSO", "dmso"),
-    "ethanol": Solvent(24.852, "Ethanol", "Ethanol", "ethanol"),
-    "hexane": Solvent(1.8819, "n-Hexane", "Hexane", "hexane"),
-    "methanol": Solvent(32.613, "Methanol", "Methanol", "methanol"),
-    "THF": Solvent(7.4257, "TetraHydroFuran", "THF", "thf"),
-    "toluene": Solvent(2.3741, "Toluene", "Toluene", "toluene"),
+    "water": Solvent(78.3553, 1.3328, "Water", "Water", "water"),
+    "acetonitrile": Solvent(35.688, 1.3442, "Acetonitrile", "Acetonitrile", "acetonitrile"),
+    "acetone": Solvent(20.493, 1.3588, "Acetone", "Acetone", "acetone"),
+    "benzene": Solvent(2.2706, 1.5011, "Benzene", "Benzene", "benzene"),
+    "chloroform": Solvent(4.7113, 1.4459, "Chloroform", "Chloroform", "chcl3"),
+    "cyclohexane": Solvent(2.0165, 1.4266, "CycloHexane", "Cyclohexane", None),
+    "dichloromethane": Solvent(8.93, 1.4242, "Dichloromethane", "CH2Cl2", "ch2cl2"),
+    "DMF": Solvent(37.219, 1.4305, "n,n-DiMethylFormamide", "DMF", "dmf"),
+    "DMSO": Solvent(46.826, 1.4783, "DiMethylSulfoxide", "DMSO", "dmso"),
+    "ethanol": Solvent(24.852, 1.3611, "Ethanol", "Ethanol", "ethanol"),
+    "hexane": Solvent(1.8819, 1.3749, "n-Hexane", "Hexane", "hexane"),
+    "methanol": Solvent(32.613, 1.3288, "Methanol", "Methanol", "methanol"),
+    "THF": Solvent(7.4257, 1.4050, "TetraHydroFuran", "THF", "thf"),
+    "toluene": Solvent(2.3741, 1.4961, "Toluene", "Toluene", "toluene"),
 }
 
-POPLE = r"STO3G|321\+?G(\(D\))?|6311?\+{0,2}G(\([23]?DF?(,[23]?PD?)?\))?"
-DUNNING = r"(AUG)?CCPV[DTQ5]Z"
-KARLSRUHE = r"DEF2(SV\(P\)|SVP|[TQ]ZVPP?)"
-COMMON_BASIS = re.compile(f"{POPLE}|{DUNNING}|{KARLSRUHE}|LANL2DZ")
-"""The basis sets that all four programs have, as `squashed` leaves them."""
-BEYOND_GAUSSIAN = re.compile(r"DEF2(SVP|[TQ]ZVPP?)D|(AUG)?PCSEG[0-4]")
-CORE_POTENTIALS = re.compile(r"DEF2.*|MADEF2.*|LANL.*|SDD|.*PP|CRENB[LS]|SBKJC|STUTTGART.*")
+# These patterns match names as `squashed` leaves them.
+_POPLE = r"STO3G|(321|6311?)\+{0,2}G(\([23]?DF?(,[23]?PD?)?\))?"
+_DUNNING = r"(AUG)?CCPV[DTQ56]Z"
+_KARLSRUHE = r"DEF2(SV\(P\)|SVPD?|[TQ]ZVPP?D?)"
+_JENSEN = r"(AUG)?PCSEG[0-4]"
+STANDARD_BASIS = re.compile(f"{_POPLE}|{_DUNNING}|{_KARLSRUHE}|{_JENSEN}|LANL2DZ")
+"""The families of basis sets for which each program's list is complete."""
+VALENCE_BASIS = re.compile(
+    r"(MA)?DEF2.*|LANL.*|SDD|.*PP|CRENB[LS]|SBKJC|STUTTGART.*|CCECP.*|BFD.*|.*VSZPS?"
+)
+"""The basis sets that need effective core potentials, at least for heavy elements."""
+
+DUNNING_SETS = tuple(f"{prefix}cc-pV{zeta}Z" for prefix in ("", "aug-") for zeta in "DTQ5")
+KARLSRUHE_SETS = ("def2-SVP", "def2-TZVP", "def2-TZVPP", "def2-QZVP", "def2-QZVPP")
+DIFFUSE_KARLSRUHE_SETS = tuple(f"{name}D" for name in KARLSRUHE_SETS)
+JENSEN_SETS = tuple(f"{prefix}pcseg-{size}" for prefix in ("", "aug-") for size in range(5))
+
+
+def pople_sets(stems: str, polarizations: str) -> list[str]:
+    """Combine each stem, such as 6-31+G, with each polarization, such as (d,p).
+
+    Both arguments are lists of words, separated by spaces.
+    """
+    return [stem + suffix for stem in stems.split() for suffix in polarizations.split()]
 
 
 def squashed(name: str) -> str:
-    """A name as it is compared: 6-31G* is 631G(D)."""
+    """Reduce a name to the form in which names are compared: 6-31G* becomes 631G(D)."""
     name = name.replace("\u03c9", "w").upper().replace("**", "(D,P)").replace("*", "(D)")
     return re.sub(r"[\s_-]", "", name)
 
 
-_METHODS = {
-    squashed(spelling): name
-    for name, method in METHODS.items()
-    for spelling in (*method[1:], name)
-    if spelling
+def squashed_basis(basis: str) -> str:
+    """Like `squashed`, but Gaussian's Def2SVPP also equals def2-SV(P)."""
+    return squashed(basis_with_dashes(basis))
+
+
+_METHOD_SPELLINGS = {squashed(name): name for name in METHODS} | {
+    squashed(synonym): name for synonym, name in SYNONYMS.items()
 }
-_SOLVENTS = {"H2O": "water", "MECN": "acetonitrile", "DCM": "dichloromethane"} | {
+_SOLVENT_SPELLINGS = {"H2O": "water", "MECN": "acetonitrile", "DCM": "dichloromethane"} | {
     squashed(spelling): name
     for name, solvent in SOLVENTS.items()
-    for spelling in (*solvent[1:], name)
+    for spelling in (solvent.gaussian, solvent.orca, solvent.xtb, name)
     if spelling
 }
 
 
 def known_method(spelling: str) -> str | None:
-    """Its name in METHODS, from any program's spelling, with or without R or U before it."""
+    """Find a method's standard name from any program's spelling, which may start with R or U."""
     text = squashed(spelling)
-    return _METHODS.get(text) or _METHODS.get(re.sub("^[RU]", "", text))
+    return _METHOD_SPELLINGS.get(text) or _METHOD_SPELLINGS.get(re.sub("^[RU]", "", text))
 
 
 def known_solvent(spelling: str) -> str | None:
-    return _SOLVENTS.get(squashed(spelling))
+    """Find a solvent's standard name from any program's spelling."""
+    return _SOLVENT_SPELLINGS.get(squashed(spelling))
 
 
 def basis_with_dashes(basis: str) -> str:
-    """Def2SVP, as Gaussian writes it, is def2-SVP everywhere else."""
+    """Turn Gaussian's spelling Def2SVP into def2-SVP, which all other programs use."""
     if squashed(basis).startswith("DEF2") and not basis.startswith("def2-"):
         return f"def2-{squashed(basis)[4:].replace('SVPP', 'SV(P)')}"
     return basis

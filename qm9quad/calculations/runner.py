@@ -1,29 +1,50 @@
-"""Running a calculator on molecules, with each result saved as it ends."""
+"""Running a calculator on the selected structures, and saving each result as its run ends."""
 
 import json
 import math
 import re
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..errors import InputError, warn
+from ..columns.names import match_property
+from ..errors import InputError, listing, warn
 from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
-from ..support.files import csv_text, from_text, write_text
 from ..support.progress import track
 from ..support.resources import Resources
 from ..support.sandbox import Failure, isolated, tidying
-from ..tables.files import read_table_file
 from ..tables.table import split_unit
+from .calculator_warnings import Run, WarningDisplay, run_recording_warnings
 from .calculators import Calculator
 from .job import structure_key
 from .level import label_key
+from .results_file import OWN_COLUMNS, ResultsFile, Row
 
-OWN_COLUMNS = ("id", "calculator", "status", "structure", "step_notes")
+if TYPE_CHECKING:
+    from ase import Atoms
+
 SUCCESS = "ok"
 
-Row = dict[str, Any]
+
+class Attempt(NamedTuple):
+    """One structure's run. The status is `SUCCESS`, or "failed: " and the reason."""
+
+    id: str
+    status: str
+    run: Run
+
+
+def check_can_run(molecules: Molecules, calculator: Calculator, timeout: float | None) -> None:
+    """Refuse a request that cannot succeed, before anything is stored."""
+    if timeout is not None and not 0 < timeout < math.inf:
+        raise InputError(f"timeout is {timeout}; give a number of seconds above 0")
+    if molecules.is_periodic and not calculator.takes_cells:
+        raise InputError(
+            f"these structures are periodic, and {calculator.label} would take them for isolated "
+            "molecules; use an ASE calculator, or `jobs` with vasp, espresso or cp2k"
+        )
 
 
 def compute(
@@ -34,99 +55,136 @@ def compute(
     timeout: float | None,
     retry_failed: bool,
 ) -> list[Row]:
-    """Add to the CSV file a row for each molecule without one at this level. Returns theirs."""
-    if timeout is not None and not 0 < timeout < math.inf:
-        raise InputError(f"timeout is {timeout}; give a number of seconds above 0")
-    if molecules.is_periodic and not calculator.takes_cells:
-        raise InputError(
-            f"these structures are periodic, and {calculator.label} would take them for isolated "
-            "molecules; use an ASE calculator, or `jobs` with vasp, espresso or cp2k"
-        )
+    """Run each structure that has no result of this calculator in the CSV file at `path`.
+
+    Returns the row of every structure, whether it is new or was there before.
+    """
     structures = dict(zip(molecules.ids, molecules, strict=True))
-    rows, others = _split(_saved(path), calculator, structures)
+    keys = {name: structure_key(atoms) for name, atoms in structures.items()}
+    table = ResultsFile(path)
+    indices = _rows_of(table, calculator.label, keys)
     waiting = [
         atoms
         for name, atoms in structures.items()
-        if name not in rows or _is_due_again(rows[name], calculator, retry_failed)
+        if name not in indices
+        or _must_run_again(table.row(indices[name]), calculator, retry_failed)
     ]
+    display = WarningDisplay(calculator.label)
     with tidying():
-        outcomes = resources.map(partial(_attempt, calculator, timeout), waiting, ordered=False)
-        for outcome in track(outcomes, f"Running {calculator.label}", len(waiting)):
-            earlier = rows.get(outcome["id"], {})
-            if earlier.get("status") == SUCCESS != outcome["status"]:  # what it had is kept
-                notes = dict.fromkeys(calculator.steps[1:], outcome["status"])
-                outcome = {"id": outcome["id"], "step_notes": json.dumps(notes)}
-            rows[outcome["id"]] = earlier | {"step_notes": ""} | outcome
-            _write(path, [*others, *rows.values()])
-    found = [rows[name] for name in molecules.ids]
-    shown = set(_filled(found)) - {"structure"}
-    return [{key: value for key, value in row.items() if key in shown} for row in found]
+        attempts = resources.map(partial(_attempt, calculator, timeout), waiting, ordered=False)
+        for attempt in track(attempts, f"Running {calculator.label}", len(waiting)):
+            if table.reload_if_edited():
+                indices = _rows_of(table, calculator.label, keys)
+            if attempt.id not in indices:
+                indices[attempt.id] = table.add_row()
+            earlier = table.row(indices[attempt.id])
+            table.update(indices[attempt.id], _cells(attempt, earlier, calculator, keys))
+            table.save()
+            display.show(attempt.id, attempt.run.warnings)
+    rows = [table.row(indices[name]) for name in structures if name in indices]
+    _check_required(rows, calculator, path)
+    return _for_the_caller(rows)
 
 
-def _filled(rows: list[Row]) -> list[str]:
-    """The columns that hold anything."""
-    keys = (key for row in rows for key, value in row.items() if value == value and value != "")
-    return list(dict.fromkeys(keys))
-
-
-def _write(path: Path, rows: list[Row]) -> None:
-    header = sorted(_filled(rows), key=lambda key: key in OWN_COLUMNS[3:])
-    write_text(path, csv_text([header, *([row.get(key, "") for key in header] for row in rows)]))
-
-
-def _split(
-    saved: list[Row], calculator: Calculator, structures: dict[str, Any]
-) -> tuple[dict[str, Row], list[Row]]:
-    """The rows of these structures at this level by id, and all the others."""
-    rows, others = {}, []
-    bare = re.sub(r" \(code \w+\)$", "", calculator.label)
-    for row in saved:
-        atoms = structures.get(row["id"])
-        is_same = atoms is not None and row.get("structure", "") in ("", structure_key(atoms))
-        if is_same and label_key(row["calculator"]) in map(label_key, (calculator.label, bare)):
-            rows[row["id"]] = row
-        else:
-            others.append(row)
-    if bare != calculator.label and any(row["calculator"] == bare for row in rows.values()):
+def _rows_of(table: ResultsFile, label: str, keys: Mapping[str, str]) -> dict[str, int]:
+    """Find the row of each selected structure that has one for this calculator."""
+    if table.restore_ids(keys):
+        table.save()
+    without_code = re.sub(r" \(code \w+\)$", "", label)  # The first release stored no hash.
+    accepted = {label_key(label), label_key(without_code)}
+    indices, lacks_code = {}, False
+    for index in range(len(table)):
+        row = table.texts(index)
+        is_selected = row["id"] in keys and row["structure"] in ("", keys[row["id"]])
+        if is_selected and label_key(row["calculator"]) in accepted:
+            indices[row["id"]] = index
+            lacks_code |= row["calculator"] == without_code != label
+            table.update(index, {"calculator": label})
+    if lacks_code:
         warn(
-            f"earlier results of {bare} are reused, though they do not say what its code was; "
-            "if it has changed, move results.csv away"
+            f"earlier results of {without_code} are reused, though they do not say what its code "
+            "was; if it has changed, move results.csv away"
         )
-    return {name: row | {"calculator": calculator.label} for name, row in rows.items()}, others
+    return indices
 
 
-def _is_due_again(row: Row, calculator: Calculator, retry_failed: bool) -> bool:
-    if row["status"] != SUCCESS:
+def _properties_in(row: Row) -> set[str]:
+    return {
+        split_unit(heading)[0]
+        for heading, value in row.items()
+        if isinstance(value, float) and not math.isnan(value)
+    }
+
+
+def _step_notes(row: Row) -> dict[str, str]:
+    """Read why steps failed, by property. A cell that the user has overwritten gives nothing."""
+    try:
+        return dict(json.loads(str(row.get("step_notes", "{}"))))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _must_run_again(row: Row, calculator: Calculator, retry_failed: bool) -> bool:
+    if row.get("status") != SUCCESS:
         return retry_failed
-    known = {split_unit(heading)[0] for heading in _filled([row])}
-    failed = () if retry_failed else json.loads(row.get("step_notes") or "{}")
-    return not known.union(failed).issuperset(calculator.steps)
+    settled = _properties_in(row)
+    if not retry_failed:
+        settled |= set(_step_notes(row))
+    return not all(match_property(step, settled) for step in calculator.steps)
 
 
-def _attempt(calculator: Calculator, timeout: float | None, atoms: Any) -> Row:
+def _attempt(calculator: Calculator, timeout: float | None, atoms: "Atoms") -> Attempt:
     try:
         if math.isnan(atoms.positions[0, 0]):
             raise Failure(EMBEDDING_FAILED)
-        values, notes = isolated(calculator.function, atoms, timeout=timeout)
-        status = SUCCESS if values else "failed: it gave no finite value"
+        function = partial(run_recording_warnings, calculator.function, is_proxy=False)
+        run = isolated(function, atoms, timeout=timeout)
     except Failure as failure:
-        values, notes, status = {}, {}, "failed: " + " ".join(str(failure).split())[:300]
-    noted = json.dumps(notes) if notes else ""
-    cells = atoms.info["id"], calculator.label, status, structure_key(atoms), noted
-    own = dict(zip(OWN_COLUMNS, cells, strict=True))
-    return own | {key: value for key, value in values.items() if key not in own}
+        reason = " ".join(str(failure).split())[:300]
+        return Attempt(atoms.info["id"], f"failed: {reason}", Run({}, {}, []))
+    status = SUCCESS if run.values else "failed: it gave no finite value"
+    return Attempt(atoms.info["id"], status, run)
 
 
-def _saved(path: Path) -> list[Row]:
-    if not path.exists():
-        return []
-    table = read_table_file(path, OWN_COLUMNS)
-    if not set(OWN_COLUMNS[:3]) <= set(table.header):
-        raise InputError(f"{path} was not written by compute; move it, so that it is not lost")
-    columns: dict[str, Any] = {}
-    for place, heading in enumerate(table.header):
-        numbers = None if heading in OWN_COLUMNS else table.numbers(place)
-        columns[heading] = (
-            list(map(from_text, table.texts(place))) if numbers is None else numbers.tolist()
-        )
-    return [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+def _cells(attempt: Attempt, earlier: Row, calculator: Calculator, keys: Mapping[str, str]) -> Row:
+    """Return the cells that an attempt changes. A failure never replaces an earlier success."""
+    if earlier.get("status") == SUCCESS and attempt.status != SUCCESS:
+        lacking = [step for step in calculator.steps if step not in _properties_in(earlier)]
+        notes = _step_notes(earlier) | dict.fromkeys(lacking, attempt.status)
+        return {"step_notes": json.dumps(notes)}
+    values, notes, _ = attempt.run
+    return {
+        "id": attempt.id,
+        "calculator": calculator.label,
+        "status": attempt.status,
+        **{heading: value for heading, value in values.items() if heading not in OWN_COLUMNS},
+        "structure": keys[attempt.id],
+        "step_notes": json.dumps(notes) if notes else "",
+    }
+
+
+def _check_required(rows: list[Row], calculator: Calculator, path: Path) -> None:
+    """Raise an error if a property that the user named came out for no structure at all."""
+    finished = [row for row in rows if row.get("status") == SUCCESS]
+    if not finished:  # The statuses give the reasons.
+        return
+    available = sorted(set[str]().union(*map(_properties_in, finished)))
+    for name in calculator.required:
+        if match_property(name, available) is None:
+            reason = _step_notes(finished[0]).get(name)
+            remedy = f"it failed with {reason}" if reason else "ask for one of those"
+            raise InputError(
+                f"{calculator.label} gave no {name!r} for any structure. It gave "
+                f"{listing(available)}, which {path} keeps; {remedy}"
+            )
+
+
+def _for_the_caller(rows: list[Row]) -> list[Row]:
+    """Leave out the structure keys, and give every row its step notes if any row has some."""
+    has_notes = any("step_notes" in row for row in rows)
+    for row in rows:
+        row.pop("structure", None)
+        row.setdefault("status", "")
+        if has_notes:
+            row.setdefault("step_notes", "")
+    return rows

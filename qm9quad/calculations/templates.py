@@ -1,4 +1,4 @@
-"""The user's own input file, with {{ placeholders }}."""
+"""A user's own input file, whose {{ placeholders }} are filled in for each structure."""
 
 import re
 from collections import Counter
@@ -9,75 +9,91 @@ import numpy as np
 
 from ..errors import InputError
 from ..support.text import read_text
+from .cells import right_handed, with_vacuum
 from .job import Job, vector_text
 from .programs import CP2K, VASP
 from .programs.program import Program
+from .programs.vasp import POSCAR
 
 PLACEHOLDER = re.compile(r"\{\{\s*(\w*)\s*\}\}")
-KNOWN = (
+PLACEHOLDER_NAMES = (
     *("coordinates", "charge", "multiplicity", "name", "method", "basis", "solvent", "states"),
     *("cores", "memory", "cell", "periodic", "atoms", "species", "elements", "counts"),
 )
-POSCAR = "{{name}}\n1.0\n{{cell}}\n{{elements}}\n{{counts}}\nCartesian\n{{coordinates}}\n"
-VACUUM = 15.0
-"""In angstrom, along a direction in which a structure has no cell vector."""
+DEFAULT_MEGABYTES = 2000
 
 
 @dataclass(frozen=True)
 class Template:
+    """The text of a template, and the file that it came from."""
+
     path: Path
     text: str
 
     @classmethod
     def read(cls, path: Path) -> "Template":
+        """Read a template, and refuse a placeholder that would not be filled in."""
         text = read_text(path) + "\n"
         for match in PLACEHOLDER.finditer(text):
-            if match[1] not in KNOWN:
+            if match[1] not in PLACEHOLDER_NAMES:
                 line = text.count("\n", 0, match.start()) + 1
-                raise InputError(f"{path}, line {line}: unknown {match[0]}; use {', '.join(KNOWN)}")
+                raise InputError(
+                    f"{path}, line {line}: unknown {match[0]}; use {', '.join(PLACEHOLDER_NAMES)}"
+                )
         return cls(path, text)
 
     @property
-    def used(self) -> set[str]:
+    def placeholders(self) -> set[str]:
         return set(PLACEHOLDER.findall(self.text))
 
     def files(self, job: Job, program: Program) -> dict[str, str]:
-        """The texts of a job's files by their names, the main one first."""
-        values, main = _values(job, program), job.name + program.suffix
-        is_incar = program is VASP and "coordinates" not in self.used
-        needed = {
-            "coordinates": ("atoms", not is_incar),
-            "cell": ("a cell", job.atoms.pbc.any() and not is_incar),
-            "charge": (f"charge {job.charge}", job.charge != 0),
-            "multiplicity": (
-                f"multiplicity {job.multiplicity}",
-                job.multiplicity != 1 and not job.atoms.pbc.any(),
-            ),
-            "solvent": ("a --solvent", job.task.level.solvent),
-            "states": ("--states", job.task.states),
-        }
-        for name, (what, is_needed) in needed.items():
-            if is_needed and name not in self.used:
+        """Return the text of each of a job's files by its name, starting with the main input."""
+        main = job.name + program.suffix
+        is_incar = program is VASP and "coordinates" not in self.placeholders
+        for name, reason in _required_placeholders(job, is_incar).items():
+            if name not in self.placeholders:
                 raise InputError(
-                    f"{self.path} has no {{{{ {name} }}}}, but {job.name} has {what}; add it"
+                    f"{self.path} has no {{{{ {name} }}}}, but {job.name} has {reason}; add it"
                 )
         texts = {main: POSCAR, f"{job.name}/INCAR": self.text} if is_incar else {main: self.text}
+        values = _placeholder_values(job, program)
         return {
             name: PLACEHOLDER.sub(lambda match: str(values[match[1]]), text)
             for name, text in texts.items()
         }
 
 
-def _values(job: Job, program: Program) -> dict[str, object]:
-    task, atoms = job.task, job.atoms.copy()
+def _required_placeholders(job: Job, is_incar: bool) -> dict[str, str]:
+    """List the placeholders without which the job would be another calculation, with reasons."""
+    is_periodic, required = job.atoms.pbc.any(), {}
+    if not is_incar:  # An INCAR comes with a POSCAR, which holds the structure.
+        required["coordinates"] = "atoms"
+        if is_periodic:
+            required["cell"] = "a cell"
+    if job.charge != 0:
+        required["charge"] = f"charge {job.charge}"
+    if job.multiplicity != 1 and not is_periodic:
+        required["multiplicity"] = f"multiplicity {job.multiplicity}"
+    if job.task.level.solvent:
+        required["solvent"] = "a --solvent"
+    if job.task.states:
+        required["states"] = "--states"
+    return required
+
+
+def _placeholder_values(job: Job, program: Program) -> dict[str, object]:
+    task, atoms = job.task, job.atoms
     if program.periodic:
-        atoms.center(VACUUM / 2, axis=np.flatnonzero(~atoms.cell.array.any(axis=1)).tolist())
-    coordinates = replace(job, atoms=atoms).coordinates
-    if program is VASP:
+        atoms = right_handed(with_vacuum(atoms))
+    if program is VASP:  # A POSCAR groups the atoms by element, and has no symbols beside them.
         atoms = atoms[np.argsort(atoms.numbers, kind="stable")]
         coordinates = "\n".join(map(vector_text, atoms.positions))
+    else:
+        coordinates = replace(job, atoms=atoms).coordinates
+    vectors = [vector_text(vector) for vector in atoms.cell.array]
+    if program is CP2K:
+        vectors = [f"{letter} {vector}" for letter, vector in zip("ABC", vectors, strict=True)]
     counts = Counter(atoms.get_chemical_symbols())
-    marks = ("A ", "B ", "C ") if program is CP2K else ("", "", "")
     return {
         "coordinates": coordinates,
         "charge": job.charge,
@@ -88,9 +104,9 @@ def _values(job: Job, program: Program) -> dict[str, object]:
         "solvent": task.level.solvent,
         "states": task.states,
         "cores": task.cores or 1,
-        "memory": task.megabytes(1) if task.memory else 2000,
-        "cell": "\n".join(a + vector_text(b) for a, b in zip(marks, atoms.cell.array, strict=True)),
-        "periodic": "".join(np.array(list("XYZ"))[atoms.pbc]) or "NONE",
+        "memory": task.megabytes(1) if task.memory else DEFAULT_MEGABYTES,
+        "cell": "\n".join(vectors),
+        "periodic": "".join("XYZ"[axis] for axis in np.flatnonzero(atoms.pbc)) or "NONE",
         "atoms": len(atoms),
         "species": len(counts),
         "elements": " ".join(counts),

@@ -1,122 +1,234 @@
-"""Writing a selection's inputs, and running its calculations here."""
+"""The work behind `Selection.jobs` and `Selection.compute`, which document the options."""
 
 import tempfile
-from contextlib import ExitStack
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ..calculations.calculators import calculator_for
+from ..calculations.calculators import CalculatorLike, calculator_for
 from ..calculations.job import Task, job_names
-from ..calculations.job_folder import inputs_for, write_inputs
-from ..calculations.level import Level, label_key
-from ..calculations.programs import PROGRAMS
-from ..calculations.runner import Row, compute
+from ..calculations.job_folder import JobFolder, inputs_for, texts_by_file
+from ..calculations.job_record import JobRecord
+from ..calculations.level import label_key
+from ..calculations.programs import PROGRAMS, VASP
+from ..calculations.programs.vasp import list_potentials
+from ..calculations.results_file import Row
+from ..calculations.runner import check_can_run, compute
+from ..calculations.submit_script import SubmitScript
 from ..calculations.templates import Template
-from ..errors import check_choice, warn
+from ..errors import InputError, check_choice, warn
 from ..molecules.collection import Molecules
+from ..molecules.elements import SYMBOLS
 from ..results.gather import UNRELAXED, gather
 from ..results.levels import Results
+from ..support.arguments import as_list
 from ..support.cache import digest
-from ..support.resources import Resources
+from ..support.files import PathLike
+from ..support.resources import Resources, bytes_in
 from .storage.folder import JOBS, RESULTS, results_in, unused
 from .storage.level_file import CalculationSettings
 from .storage.lock import locked
 
 
-def write_jobs(folder: Path, molecules: Molecules, name: str, given: dict[str, Any]) -> list[Path]:
-    check_choice("program", name, PROGRAMS)
+def prepare_jobs(
+    folder: Path,
+    molecules: Molecules,
+    program: str,
+    *,
+    level_of_theory: str | None = None,
+    properties: str | Iterable[str] | None = (),
+    optimize: bool = False,
+    template: PathLike | None = None,
+    solvent: str | None = None,
+    states: int = 0,
+    cores: int | None = None,
+    job_memory: str | float | None = None,
+) -> list[Path]:
+    """Write an input for each structure that has no result yet, and return the inputs' paths."""
+    check_choice("program", program, PROGRAMS)
     with locked(folder):
-        program, last = PROGRAMS[name], CalculationSettings.read(folder)
-        plan = last.updated(name, **given)
-        task = Task.of(_level_of(plan), plan.properties, **_extras(plan))
-        template = Template.read(Path(plan.template)) if plan.template else None
-        results = gather(results_in(folder), molecules)
-        if template is None:
-            plan = replace(plan, label=task.level.label(program.name))
-            finished = results.at(plan.label).having(task.steps)
-            _check_relaxed(task)
-        else:  # its level is known only once it has run
-            named = f" {task.level.name}" * ("method" in template.used)
-            plan = replace(plan, label=program.name + named, template_digest=digest(template.text))
-            finished = _finished_by_template(results, plan, last)
-        finished |= results.at("").having(plan.properties) | set(molecules.unembedded)
-        inputs = inputs_for(molecules, finished, program, task, template)
-        _keep_earlier_outputs(folder / JOBS, results, finished)
-        plan.save(folder)
-        return write_inputs(folder / JOBS, molecules.ids, inputs, program, task)
+        previous = CalculationSettings.read(folder)
+        settings = previous.updated(
+            program,
+            level_of_theory=level_of_theory,
+            properties=tuple(as_list(properties)),
+            optimize=optimize,
+            solvent=solvent,
+            states=states,
+            cores=cores,
+            job_memory=bytes_in(job_memory) if job_memory else None,
+            template=str(Path(template).absolute()) if template else None,
+        )
+        own_input = _template_of(settings)
+        if own_input is not None:
+            _check_options_reach(own_input, level_of_theory, optimize)
+        return _write_jobs(folder, molecules, _labelled(settings, own_input), own_input, previous)
 
 
-def _level_of(plan: CalculationSettings) -> Level:
-    return Level.parse(plan.level_of_theory, plan.solvent, plan.optimize)
+def _write_jobs(
+    folder: Path,
+    molecules: Molecules,
+    settings: CalculationSettings,
+    template: Template | None,
+    previous: CalculationSettings,
+) -> list[Path]:
+    program, task = PROGRAMS[settings.program], settings.task
+    results = gather(results_in(folder), molecules)
+    if template is None:
+        _warn_if_not_optimized(task)
+        finished = results.at(settings.label).having(task.steps)
+    else:
+        finished = _finished_with_template(results, settings, previous)
+    finished |= results.at("").having(settings.properties) | set(molecules.unembedded)
+    inputs = inputs_for(molecules, finished, program, task, template)
+
+    path = folder / JOBS
+    record = JobRecord.read(path) or _reconstructed_record(path, molecules, previous)
+    jobs = JobFolder(path, unused(path, "earlier-*"), record)
+    if program is VASP:
+        list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
+    jobs.keep_outputs(_outputs_to_be_overwritten(path, results, finished))
+    script = SubmitScript.of(program, task, list(inputs))
+    jobs.write(molecules.ids, inputs, _level_of_inputs(settings), script)
+    settings.save(folder)
+    return [path / next(iter(files)) for files in inputs.values()]
 
 
-def _extras(plan: CalculationSettings) -> dict[str, Any]:
-    return {"states": plan.states, "cores": plan.cores, "memory": plan.job_memory}
+def _template_of(settings: CalculationSettings) -> Template | None:
+    return Template.read(Path(settings.template)) if settings.template else None
 
 
-def _check_relaxed(task: Task) -> None:
+def _check_options_reach(template: Template, level_of_theory: str | None, optimize: bool) -> None:
+    """Refuse the options that a template would ignore."""
+    if optimize:
+        raise InputError(
+            f"--optimize does not change a template; leave it out, and ask for the optimization "
+            f"in {template.path}"
+        )
+    if level_of_theory and template.placeholders.isdisjoint({"method", "basis"}):
+        raise InputError(
+            f"{template.path} has no {{{{ method }}}} or {{{{ basis }}}}, so it would ignore "
+            "--level-of-theory; add them, or leave that option out"
+        )
+
+
+def _labelled(settings: CalculationSettings, template: Template | None) -> CalculationSettings:
+    """Add the label of the results. A template's level is fully known only from its outputs."""
+    program, level = PROGRAMS[settings.program].name, settings.task.level
+    if template is None:
+        return replace(settings, label=level.label(program), template_digest="")
+    label = f"{program} {level.name}" if "method" in template.placeholders else program
+    return replace(settings, label=label, template_digest=digest(template.text))
+
+
+def _level_of_inputs(settings: CalculationSettings) -> str:
+    return f"{label_key(settings.label)} {settings.template_digest}".strip()
+
+
+def _reconstructed_record(
+    path: Path, molecules: Molecules, previous: CalculationSettings
+) -> JobRecord:
+    """Work out what an earlier release wrote into `path`, by repeating the last request."""
+    if not path.is_dir() or previous.program not in PROGRAMS:
+        return JobRecord()
+    program = PROGRAMS[previous.program]
+    texts, level = {}, ""
+    with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
+        template = _template_of(previous)
+        repeated = _labelled(previous, template)
+        if template is None or repeated.template_digest == previous.template_digest:
+            inputs = inputs_for(molecules, molecules.unembedded, program, previous.task, template)
+            texts, level = texts_by_file(inputs), _level_of_inputs(repeated)
+    return JobRecord.reconstructed(path, texts, level, SubmitScript.of(program, previous.task, []))
+
+
+def _warn_if_not_optimized(task: Task) -> None:
     if task.frequencies and not task.level.relaxed:
         warn(UNRELAXED)
 
 
-def _finished_by_template(
-    results: Results, plan: CalculationSettings, last: CalculationSettings
+def _finished_with_template(
+    results: Results, settings: CalculationSettings, previous: CalculationSettings
 ) -> set[str]:
-    alike = [
-        each for key, each in results.by_level.items() if key.startswith(label_key(plan.label))
-    ]
-    finished = set[str]().union(*(each.having(plan.properties) for each in alike))
-    if finished and plan.template_digest != last.template_digest:
+    """Find the ids with results at any level that the template could stand for."""
+    prefix = label_key(settings.label)
+    matching = [values for key, values in results.by_level.items() if key.startswith(prefix)]
+    finished = set[str]().union(*(values.having(settings.properties) for values in matching))
+    if finished and settings.template_digest != previous.template_digest:
         warn(
-            f"{len(finished):,} molecule(s) have results of {alike[0].levels[0]} from other "
+            f"{len(finished):,} molecule(s) have results of {matching[0].levels[0]} from other "
             "inputs, and get no new one; if this template is another level of theory, move "
             f"{JOBS}/ away first"
         )
     return finished
 
 
-def _keep_earlier_outputs(jobs: Path, results: Results, finished: set[str]) -> None:
-    """A new run would overwrite them. Where they are put, they still count."""
-    aside, names = (
-        unused(jobs, "earlier-*"),
-        dict(zip(results.ids, job_names(results.ids), strict=True)),
-    )
+def _outputs_to_be_overwritten(jobs: Path, results: Results, finished: set[str]) -> Iterator[Path]:
+    """List the outputs that hold results, and whose jobs are about to be written again."""
+    names = dict(zip(results.ids, job_names(results.ids), strict=True))
     for values in results.by_level.values():
-        for name, paths in values.files.items():
-            for path in paths if name not in finished else ():
-                if path in (jobs / f"{names[name]}.out", jobs / names[name] / "OUTCAR"):
-                    for file in filter(Path.exists, (path, path.with_suffix(".py"))):
-                        kept = aside / file.relative_to(jobs)
-                        kept.parent.mkdir(parents=True, exist_ok=True)
-                        file.rename(kept)
+        for structure_id, paths in values.files.items():
+            if structure_id not in finished:
+                name = names[structure_id]
+                yield from {jobs / f"{name}.out", jobs / name / "OUTCAR"}.intersection(paths)
 
 
-def run_here(
+def run_calculations(
     folder: Path | None,
     molecules: Molecules,
-    calculator: Any,
-    given: dict[str, Any],
+    calculator: CalculatorLike,
     resources: Resources,
-    **running: Any,
+    *,
+    level_of_theory: str | None = None,
+    properties: str | Iterable[str] | None = (),
+    optimize: bool = False,
+    solvent: str | None = None,
+    states: int = 0,
+    cores: int | None = None,
+    job_memory: str | float | None = None,
+    timeout: float | None = None,
+    retry_failed: bool = False,
 ) -> list[Row]:
+    """Run the structures that the folder's results.csv lacks, and return every structure's row.
+
+    Without a folder, nothing is stored.
+    """
+    wanted = tuple(as_list(properties))
+    memory = bytes_in(job_memory) if job_memory else None
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(locked(folder))
-        plan = CalculationSettings.read(folder)
-        if calculator == "pyscf":
-            plan = plan.updated("pyscf", **given)
-            _check_relaxed(Task.of(_level_of(plan), plan.properties))
-            asked = plan.level_of_theory, plan.properties, plan.optimize, plan.solvent
-            chosen = calculator_for("pyscf", *asked, **_extras(plan))
-            if plan.cores:
-                resources = replace(resources, workers=max(resources.workers // plan.cores, 1))
-        else:
-            if any([given.pop("cores"), given.pop("job_memory")]):
-                warn(
-                    "--cores and --job-memory reach only PySCF; this calculator takes one core a "
-                    "run"
-                )
-            chosen = calculator_for(calculator, **given)
-        replace(plan, label=chosen.label).save(folder)
-        return compute(folder / RESULTS, molecules, chosen, resources, **running)
+        settings = CalculationSettings.read(folder)
+        if calculator == "pyscf":  # Only PySCF shares the remembered settings with `jobs`.
+            settings = settings.updated(
+                "pyscf",
+                level_of_theory=level_of_theory,
+                properties=wanted,
+                optimize=optimize,
+                solvent=solvent,
+                states=states,
+                cores=cores,
+                job_memory=memory,
+            )
+            _warn_if_not_optimized(settings.task)
+            level_of_theory, wanted = settings.level_of_theory, settings.properties
+            optimize, solvent, states = settings.optimize, settings.solvent, settings.states
+            cores, memory = settings.cores, settings.job_memory
+        chosen = calculator_for(
+            calculator,
+            level_of_theory,
+            wanted,
+            optimize,
+            solvent,
+            states=states,
+            cores=cores,
+            memory=memory,
+            structures=molecules,
+        )
+        check_can_run(molecules, chosen, timeout)
+        if cores:
+            resources = replace(resources, workers=max(resources.workers // cores, 1))
+        replace(settings, label=chosen.label).save(folder)
+        return compute(folder / RESULTS, molecules, chosen, resources, timeout, retry_failed)

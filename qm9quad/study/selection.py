@@ -27,7 +27,7 @@ from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.extras import require
 from ..support.files import PathLike, replacing
-from ..support.resources import Resources, bytes_in
+from ..support.resources import Resources
 from .build import build_full_dataset, extend_record
 from .dataset import SelectionInputs
 from .predict import prediction_blocks, prediction_header
@@ -476,13 +476,23 @@ class Selection:
         list of pathlib.Path
             The input files of the jobs that remain to be run.
         """
-        from .calculate import write_jobs
+        from .calculate import prepare_jobs
 
         if self.folder is None:
             raise InputError("the selection has no folder yet; call save(folder) first")
-        given = _given(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
-        given["template"] = template and str(Path(template).absolute())
-        return write_jobs(self.folder, self.molecules, program, given)
+        return prepare_jobs(
+            self.folder,
+            self.molecules,
+            program,
+            level_of_theory=level_of_theory,
+            properties=properties,
+            optimize=optimize,
+            template=template,
+            solvent=solvent,
+            states=states,
+            cores=cores,
+            job_memory=job_memory,
+        )
 
     @inherit_parameters(jobs, extend)
     def compute(
@@ -523,16 +533,20 @@ class Selection:
         """
         import pandas as pd
 
-        from .calculate import run_here
+        from .calculate import run_calculations
 
-        given = _given(level_of_theory, properties, optimize, solvent, states, cores, job_memory)
-        resources = Resources.of(workers, memory, client)
-        rows = run_here(
+        rows = run_calculations(
             self.folder,
             self.molecules,
             calculator,
-            given,
-            resources,
+            Resources.of(workers, memory, client),
+            level_of_theory=level_of_theory,
+            properties=properties,
+            optimize=optimize,
+            solvent=solvent,
+            states=states,
+            cores=cores,
+            job_memory=job_memory,
             timeout=timeout,
             retry_failed=retry_failed,
         )
@@ -644,23 +658,3 @@ class Selection:
         full = self.dataset_loader(dataset, proxy=proxy)()
         predictors = {each.name: Predictor.of(full, each.values) for each in estimands}
         return full, predictors, {each.name: each.unit for each in estimands}
-
-
-def _given(
-    level_of_theory: str | None,
-    properties: Names,
-    optimize: bool,
-    solvent: str | None,
-    states: int,
-    cores: int | None,
-    job_memory: str | float | None,
-) -> dict[str, object]:
-    return {
-        "level_of_theory": level_of_theory,
-        "properties": tuple(as_list(properties)),
-        "optimize": optimize,
-        "solvent": solvent,
-        "states": states,
-        "cores": cores,
-        "job_memory": job_memory and bytes_in(job_memory),
-    }

@@ -1,19 +1,22 @@
-"""Calling a function in another process, so that its crash or time-out spares the caller.
+"""Calling a function in a worker process, so that a crash or a time-out does not end the caller.
 
-Processes are plain subprocesses, kept for reuse. Unlike multiprocessing, that works from
-notebooks, from scripts without a main guard, and inside Dask's daemonic workers.
+The workers are ordinary subprocesses, which are reused from call to call. Unlike the workers of
+`multiprocessing`, they can be started from a notebook, from a script without a `__main__` guard,
+and from Dask's daemonic processes. Requests and answers are pickled through the worker's standard
+input and output.
 """
 
 import atexit
 import os
 import pickle
+import signal
 import subprocess
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import cloudpickle
 
@@ -26,15 +29,19 @@ _busy: set[subprocess.Popen[bytes]] = set()
 
 
 class Failure(Exception):
-    """The function raised, crashed or ran out of time. The message says which."""
+    """The function raised an exception, crashed or ran out of time. The message says which."""
 
 
-def isolated(function: Callable[..., T], *arguments: Any, timeout: float | None = None) -> T:
+def isolated(function: Callable[..., T], *arguments: object, timeout: float | None = None) -> T:
+    """Return `function(*arguments)`, computed on one thread of a worker process.
+
+    Raises `Failure` if the call raises, crashes, or takes more than `timeout` seconds.
+    """
     request = cloudpickle.dumps((function, arguments))
     process = _idle_process()
     assert process.stdin and process.stdout
     _busy.add(process)
-    timer = threading.Timer(timeout or 0, process.kill)
+    timer = threading.Timer(timeout or 0, _kill, [process])
     started = time.monotonic()
     try:
         if timeout is not None:
@@ -58,6 +65,7 @@ def isolated(function: Callable[..., T], *arguments: Any, timeout: float | None 
 
 
 def _idle_process() -> subprocess.Popen[bytes]:
+    """Take a living worker from the pool, or start a new one."""
     with suppress(IndexError):
         while (process := _idle.pop()).poll() is not None:
             _stop(process)
@@ -67,7 +75,7 @@ def _idle_process() -> subprocess.Popen[bytes]:
         **dict.fromkeys(THREAD_VARIABLES, "1"),
         "PYTHONPATH": os.pathsep.join(sys.path),
     }
-    # In a session of its own, it is not interrupted by Ctrl-C, which would pass for a crash.
+    # A new process group does not receive Ctrl-C, which would be recorded as a crash.
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
@@ -77,40 +85,49 @@ def _idle_process() -> subprocess.Popen[bytes]:
         start_new_session=True,
     )
     assert process.stdout
-    process.stdout.read(1)  # its start-up does not count against a time limit
+    process.stdout.read(1)  # Wait until it is ready, so that starting does not count as running.
     return process
 
 
-def _stop(process: subprocess.Popen[bytes]) -> None:
+def _kill(process: subprocess.Popen[bytes]) -> None:
+    """Kill a worker, together with any program that its calculator has started."""
+    if hasattr(os, "killpg") and process.returncode is None:
+        with suppress(OSError):
+            os.killpg(process.pid, signal.SIGKILL)
     process.kill()
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    _kill(process)
     with suppress(OSError):
         process.communicate()
 
 
 @contextmanager
 def tidying() -> Iterator[None]:
-    """Leave no process behind. After an interruption, do not wait for the calls under way."""
+    """Stop the idle workers when the block ends, and after an exception the busy ones too."""
     try:
         yield
     except BaseException:
         for process in list(_busy):
-            process.kill()
+            _kill(process)
         raise
     finally:
-        _release()
+        _stop_idle_workers()
 
 
 @atexit.register
-def _release() -> None:
+def _stop_idle_workers() -> None:
     with suppress(IndexError):
         while True:
             _stop(_idle.pop())
 
 
 def _serve() -> None:
+    """Answer requests for ever. This is the worker's main loop."""
     answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what the function prints must not reach the answers
-    threading.Thread(target=_die_with, args=(os.getppid(),), daemon=True).start()
+    os.dup2(2, 1)  # What the function prints must not be mixed into the answers.
+    threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
     answers.write(b"!")
     while True:
         answers.flush()
@@ -123,7 +140,7 @@ def _serve() -> None:
         answers.write(answer)
 
 
-def _die_with(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     while os.getppid() == parent:
         time.sleep(0.5)
     os._exit(1)

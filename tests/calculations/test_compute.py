@@ -135,8 +135,8 @@ def test_xtb_proxies_cope_with_failures_and_serve_another_sample(molecules, cach
         selection = qm9quad.select(mixed, 24, proxy="xtb")
     assert np.isfinite(selection.weights).all()
     assert "xtb mu" in selection.record.design.system.covariate_names
-    ran, tried = [], proxies._tried
-    monkeypatch.setattr(proxies, "_tried", lambda *given: ran.append(given) or tried(*given))
+    ran, tried = [], proxies._run
+    monkeypatch.setattr(proxies, "_run", lambda *given: ran.append(given) or tried(*given))
     columns = proxies.proxy_values(molecules[30:43], calculator_for("xtb"), Resources.of())
     assert len(ran) == 3
     assert columns["energy"][0] == pytest.approx(xtb(molecules[30])[0]["energy (Ha)"])
@@ -166,7 +166,7 @@ def test_core_potentials_come_with_their_basis_set():
 def test_a_step_that_fails_spares_the_other_properties(monkeypatch):
     monkeypatch.setattr(pyscf_job, "_polarizability", lambda *_: 1 / 0)
     settings = settings_of(Task.of(Level.parse("HF/STO-3G")))
-    values, notes = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, **settings)
+    values, notes = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, settings)
     assert values["energy (Ha)"] == pytest.approx(-74.3626, abs=1e-3)
     assert "gap (Ha)" in values
     assert list(notes) == ["alpha"]

@@ -1,47 +1,101 @@
-"""Gaussian inputs."""
+"""Input files for Gaussian 16."""
 
 import re
 
 from ..job import Job, Task
-from ..method_names import BEYOND_GAUSSIAN, SOLVENTS, squashed
-from .program import Deck, Program, check_states_alone, method_in, refusal
+from ..method_names import COMMON_FUNCTIONALS, DUNNING_SETS, SOLVENTS, pople_sets
+from .program import InputWriter, Keywords, Program, check_states_alone, same_names, unsupported
 
-# The functionals for which Gaussian 16 has the parameters.
-BOTH = ("B3LYP", "BLYP", "BP86", "B3PW91", "PBE", "PBE0", "TPSS", "CAM-B3LYP", "B2PLYP")
-DISPERSION = {"D3": (*BOTH, "M06", "M06-2X", "M06-L"), "D3BJ": BOTH, "D4": ()}
+RECIPES = ("CBS-QB3", "G3", "G4", "G4MP2")
+"""The methods that run a fixed sequence of steps, with their own optimization and frequencies."""
+POPLE_STEMS = "6-31G 6-31+G 6-31++G 6-311G 6-311+G 6-311++G"
+POLARIZATIONS = " ".join(
+    f"({heavy}{hydrogen})"
+    for heavy in ("d", "2d", "3d", "df", "2df", "3df")
+    for hydrogen in ("", ",p", ",2p", ",3p", ",pd", ",2pd", ",3pd")
+)
+KEYWORDS = Keywords(
+    "Gaussian",
+    methods={
+        **same_names(("HF", *COMMON_FUNCTIONALS, "MN15", "B2PLYP", "MP2", "CCSD", "CCSD(T)")),
+        **same_names(("AM1", "PM3", "PM6", "PM7", *RECIPES)),
+        # Gaussian completes an abbreviated keyword, so PBE0 would run the double hybrid PBE0DH.
+        "PBE0": "PBE1PBE",
+        "PBE": "PBEPBE",
+        "TPSS": "TPSSTPSS",
+        "M06-2X": "M062X",
+        "M06-L": "M06L",
+        "HSE06": "HSEH1PBE",
+        "wB97X-D": "wB97XD",
+        "B97-D3": "B97D3",
+    },
+    basis_sets=(
+        *("STO-3G", "3-21G", "3-21+G", "3-21++G", "3-21G*", "3-21+G*", "3-21G**"),
+        *POPLE_STEMS.split(),
+        *pople_sets(POPLE_STEMS, POLARIZATIONS),
+        *(*DUNNING_SETS, "cc-pV6Z", "aug-cc-pV6Z"),
+        *("Def2SV", "Def2SVPP", "Def2SVP", "Def2TZV", "Def2TZVP", "Def2TZVPP"),
+        *("Def2QZV", "Def2QZVP", "Def2QZVPP", "LANL2DZ", "SDD"),
+    ),
+)
+
+# The functionals for which Gaussian has the parameters of each dispersion correction.
+WITH_D3BJ = ("B3LYP", "BLYP", "BP86", "B3PW91", "PBE", "PBE0", "TPSS", "CAM-B3LYP", "B2PLYP")
+PARAMETERIZED = {"D3": (*WITH_D3BJ, "M06", "M06-2X", "M06-L"), "D3BJ": WITH_D3BJ, "D4": ()}
 
 
-def decks(task: Task) -> Deck:
-    level = task.level
-    method, basis = method_in("Gaussian", level), squashed(level.basis)
-    check_states_alone("Gaussian", task)
-    if BEYOND_GAUSSIAN.fullmatch(basis):
-        raise refusal("Gaussian", f"{level.basis}, which is not built into it")
-    if level.dispersion and level.method not in DISPERSION[level.dispersion]:
-        raise refusal("Gaussian", f"{level.dispersion} with {level.method}")
-    basis = f"Def2{basis[4:].replace('SV(P)', 'SVPP')}" if basis[:4] == "DEF2" else level.basis
-    # Opt combines with Freq and not with Polar, and Freq gives the polarizability too.
-    frequencies = task.frequencies or (level.relaxed and task.polarizability)
-    route = [
-        "/".join(filter(None, (method, basis))),
-        level.dispersion and f"EmpiricalDispersion=G{level.dispersion}",
-        level.solvent and f"SCRF=(CPCM,Solvent={SOLVENTS[level.solvent].gaussian})",
-        "Density=Current" * (level.method in ("MP2", "CCSD", "B2PLYP")),
-        "Opt" * level.relaxed,
-        "Freq" if frequencies else "Polar" * task.polarizability,
-        f"TD(NStates={task.states})" * bool(task.states),
-    ]
-    head = f"%NProcShared={task.cores}\n" * bool(task.cores)
-    head += f"%Mem={task.megabytes(0.85)}MB\n" * bool(task.memory)
+def input_writer(task: Task) -> InputWriter:
+    route = " ".join(_route(task))
+    resources = ""
+    if task.cores:
+        resources += f"%NProcShared={task.cores}\n"
+    if task.memory:
+        resources += f"%Mem={task.megabytes(0.85)}MB\n"
 
-    def deck(job: Job) -> str:
-        title = re.sub("[-_]", " ", job.name)  # Gaussian's manual warns against these in a title
+    def write(job: Job) -> str:
+        title = re.sub("[-_]", " ", job.name)  # Gaussian's manual warns against these in a title.
         return (
-            f"{head}#P {' '.join(filter(None, route))}\n\n{title}\n\n"
+            f"{resources}#P {route}\n\n{title}\n\n"
             f"{job.charge} {job.multiplicity}\n{job.coordinates}\n\n"
         )
 
-    return deck
+    return write
 
 
-GAUSSIAN = Program("Gaussian", decks, ".gjf", 'g16 < "$name.gjf" > "$name.out"')
+def _route(task: Task) -> list[str]:
+    """List the keywords of the route section."""
+    level = task.level
+    method, basis = KEYWORDS.method(level), KEYWORDS.basis(level)
+    _check(task)
+    route = [f"{method}/{basis}" if basis else method]
+    if level.dispersion:
+        route.append(f"EmpiricalDispersion=G{level.dispersion}")
+    if level.solvent:
+        route.append(f"SCRF=(CPCM,Solvent={SOLVENTS[level.solvent].gaussian})")
+    if level.method in ("MP2", "CCSD", "B2PLYP"):
+        route.append("Density=Current")  # The dipole is otherwise that of the SCF.
+    if level.relaxed:
+        route.append("Opt")
+    # Opt can be combined with Freq but not with Polar, and Freq also gives the polarizability.
+    if task.frequencies or (level.relaxed and task.polarizability):
+        route.append("Freq")
+    elif task.polarizability:
+        route.append("Polar")
+    if task.states:
+        route.append(f"TD(NStates={task.states})")
+    return route
+
+
+def _check(task: Task) -> None:
+    level = task.level
+    check_states_alone("Gaussian", task)
+    if level.dispersion and level.method not in PARAMETERIZED[level.dispersion]:
+        raise unsupported("Gaussian", f"{level.dispersion} with {level.method}")
+    request = f"{level.method} with --optimize, alpha or thermochemistry"
+    if task.needs_derivatives and re.search(r"(?i)\(T\)|^MP4(\(SDTQ\))?$|^MP5", level.method):
+        raise unsupported("Gaussian", f"{request}, since it has no gradients for that method")
+    if task.needs_derivatives and level.method in RECIPES:
+        raise unsupported("Gaussian", f"{request}, since that method runs its own steps")
+
+
+GAUSSIAN = Program("Gaussian", input_writer, ".gjf", 'g16 < "$name.gjf" > "$name.out"')

@@ -1,66 +1,112 @@
-"""What all programs share: how one is described, and how it names or refuses a level."""
+"""How a program is described, and how a level of theory is translated for it or refused."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from ...errors import InputError, warn
 from ..job import Job, Task
 from ..level import Level
-from ..method_names import BEYOND_GAUSSIAN, COMMON_BASIS, METHODS, squashed
+from ..method_names import METHODS, STANDARD_BASIS, basis_with_dashes, squashed_basis
 
-Deck = Callable[[Job], str]
+InputWriter = Callable[[Job], str]
+"""A function that returns the text of one job's input file."""
 
 
 @dataclass(frozen=True)
 class Program:
+    """A quantum chemistry program: how to write its inputs, and how to run them."""
+
     name: str
-    decks: Callable[[Task], Deck] | None
-    """It checks a task once, and gives what writes its inputs. None if a template is needed."""
+    input_writer: Callable[[Task], InputWriter] | None
+    """Checks a task and returns the writer of its inputs. None if the user must give a template."""
     suffix: str
+    """Appended to a job's name, it gives the name of the input file."""
     command: str
-    """Runs the input of the shell variable `name` on `cores`, and writes `name`.out."""
+    """The shell command that runs the job named in the variable `name`."""
     periodic: bool = False
     uses_mpi: bool = False
 
 
-def refusal(program: str, what: str) -> InputError:
+@dataclass(frozen=True)
+class Keywords:
+    """The methods and basis sets that a program has, in its own spelling."""
+
+    program: str
+    methods: Mapping[str, str]
+    """The program's keyword for each method, by the method's standard name."""
+    basis_sets: Sequence[str]
+
+    def method(self, level: Level) -> str:
+        """Return the method's keyword. An unknown method is passed on with a warning."""
+        if level.method not in METHODS:
+            self._warn_of_unknown(f"the method {level.method}")
+            return level.method
+        if not level.basis and level.kind != "composite":
+            raise InputError(
+                f"{self.program} needs a basis set; write {level.name}/def2-SVP or similar"
+            )
+        if level.kind == "composite" and (level.basis or level.dispersion):
+            raise InputError(
+                f"{level.method} brings its own basis set and dispersion; name it alone"
+            )
+        if level.dispersion and (level.kind == "correlated" or level.method.startswith("wB97")):
+            raise unsupported(self.program, f"{level.dispersion} with {level.method}")
+        if level.method not in self.methods:
+            raise unsupported(self.program, f"the method {level.method}")
+        return self.methods[level.method]
+
+    def basis(self, level: Level) -> str:
+        """Return the basis set's keyword. An unknown basis set is passed on with a warning."""
+        if not level.basis:
+            return ""
+        if listed := self.listed_basis(level.basis):
+            return listed
+        if STANDARD_BASIS.fullmatch(squashed_basis(level.basis)):
+            raise unsupported(
+                self.program, f"the basis set {level.basis}, which is not built into it"
+            )
+        self._warn_of_unknown(f"the basis set {level.basis}")
+        return basis_with_dashes(level.basis)
+
+    def listed_basis(self, basis: str) -> str | None:
+        """Look a basis set up in the program's list. The user's spelling is kept if it is valid."""
+        for listed in self.basis_sets:
+            if squashed_basis(listed) == squashed_basis(basis):
+                without_stars = basis.lower().replace("**", "(d,p)").replace("*", "(d)")
+                return basis if without_stars == listed.lower() else listed
+        return None
+
+    def _warn_of_unknown(self, what: str) -> None:
+        warn(
+            f"{what} is not known to qm9quad, and goes to {self.program} as typed. Check in its "
+            "manual that it means what you intend, and run one job first"
+        )
+
+
+def same_names(names: Iterable[str]) -> dict[str, str]:
+    """List methods whose keyword is their standard name."""
+    return {name: name for name in names}
+
+
+def unsupported(program: str, what: str) -> InputError:
+    """Make the error for a request that a program, or our input for it, cannot serve."""
     return InputError(
-        f"{program} is not given {what}; choose another level or program, or write the input "
-        "yourself as a --template"
+        f"no {program} input can be written for {what}; choose another level of theory or "
+        "program, or write the input yourself as a --template"
     )
 
 
-def method_in(program: str, level: Level) -> str:
-    """The program's own name for the method. The basis set is checked too."""
-    if not level.basis and level.kind != "whole" and level.method in METHODS:
-        raise InputError(f"{program} needs a basis set; write {level.name}/def2-SVP or similar")
-    if level.kind == "whole" and (level.basis or level.dispersion):
-        raise InputError(f"{level.method} brings its own basis set and dispersion; name it alone")
-    if level.dispersion and (level.kind == "correlated" or level.method.startswith("wB97")):
-        raise refusal(program, f"{level.dispersion} with {level.method}, which has no parameters")
-    basis = squashed(level.basis)
-    if basis and not (COMMON_BASIS.fullmatch(basis) or BEYOND_GAUSSIAN.fullmatch(basis)):
-        _unknown(program, f"the basis set {level.basis}")
-    if level.method not in METHODS:
-        _unknown(program, f"the method {level.method}")
-        return level.method
-    if name := getattr(METHODS[level.method], program.lower()):
-        return name
-    raise refusal(program, f"{level.method}, which it lacks under that name or in our inputs")
-
-
-def _unknown(program: str, what: str) -> None:
-    if program != "PySCF":  # which is asked itself
-        warn(
-            f"{what} is not known here, and goes to {program} as typed. Check in its manual that "
-            "it means what you intend, and run one job first"
-        )
-
-
 def check_states_alone(program: str, task: Task) -> None:
-    if task.states and (task.level.relaxed or task.frequencies or task.polarizability):
-        raise refusal(
+    """Refuse excited states together with steps that would then apply to an excited state."""
+    if task.states and task.needs_derivatives:
+        raise unsupported(
             program,
-            "--states with --optimize, alpha or thermochemistry, which would be the excited "
-            "state's",
+            "--states with --optimize, alpha or thermochemistry, since it would compute those "
+            "for the excited state",
         )
+
+
+def check_minnesota_dispersion(program: str, level: Level) -> None:
+    """Refuse Becke-Johnson damping with the M06 functionals, for which it was never fitted."""
+    if level.dispersion == "D3BJ" and level.method.startswith("M06"):
+        raise unsupported(program, f"D3BJ with {level.method}, which has parameters for D3 only")

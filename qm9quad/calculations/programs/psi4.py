@@ -1,52 +1,109 @@
-"""Psi4 inputs, which run from version 1.3."""
+"""Input files for Psi4, from version 1.3."""
 
 from ...errors import warn
 from ..job import Job, Task
-from ..method_names import basis_with_dashes
-from .program import Deck, Program, method_in, refusal
+from ..method_names import (
+    COMMON_FUNCTIONALS,
+    DIFFUSE_KARLSRUHE_SETS,
+    DUNNING_SETS,
+    JENSEN_SETS,
+    KARLSRUHE_SETS,
+    NONLOCAL_FUNCTIONALS,
+    pople_sets,
+)
+from .program import (
+    InputWriter,
+    Keywords,
+    Program,
+    check_minnesota_dispersion,
+    same_names,
+    unsupported,
+)
 
-# The reader knows this line, and gives the cause in place of the value.
-GUARDED = """\
+KEYWORDS = Keywords(
+    "Psi4",
+    methods={
+        **same_names((*COMMON_FUNCTIONALS, *NONLOCAL_FUNCTIONALS, "revPBE", "SCAN", "r2SCAN")),
+        **same_names(("MN15", "HSE06", "wB97X-D", "wB97X-D3", "wB97X-D3BJ")),
+        **same_names(("B2PLYP", "MP2", "CCSD", "CCSD(T)")),
+        "HF": "scf",
+        "B97-D3": "B97-D3BJ",
+    },
+    basis_sets=(
+        *("STO-3G", "3-21G", "6-31G", "6-31+G", "6-31++G", "6-311G", "6-311+G", "6-311++G"),
+        *pople_sets("6-31G 6-31+G 6-31++G", "(d) (d,p)"),
+        *pople_sets(
+            "6-311G 6-311+G 6-311++G",
+            "(d) (d,p) (2d) (2d,p) (2d,2p) (2df) (2df,p) (2df,2p) (2df,2pd) "
+            "(3df) (3df,p) (3df,2p) (3df,2pd) (3df,3pd)",
+        ),
+        *(*DUNNING_SETS, "cc-pV6Z", "aug-cc-pV6Z"),
+        *("def2-SV(P)", *KARLSRUHE_SETS, *DIFFUSE_KARLSRUHE_SETS, *JENSEN_SETS, "LANL2DZ"),
+    ),
+)
+
+# A step that may fail without losing the others. The reader of outputs looks for the printed line.
+OPTIONAL_STEP = """\
 try:
-    {step}
+    {call}
 except Exception as error:
     core.print_out("\\nqm9quad: no {name}: " + " ".join(str(error).split())[:200] + "\\n")
     core.clean()
 """
 
 
-def decks(task: Task) -> Deck:
+def input_writer(task: Task) -> InputWriter:
     level = task.level
-    method = method_in("Psi4", level)
-    if not level.basis or level.solvent or task.states:
-        raise refusal("Psi4", "a solvent, excited states, or a method without a basis set")
+    method, basis = KEYWORDS.method(level), KEYWORDS.basis(level)
+    if not basis or level.solvent or task.states:
+        raise unsupported("Psi4", "a solvent, excited states, or a method without a basis set")
     if task.polarizability and level.kind not in ("hf", "dft"):
-        raise refusal("Psi4", f"alpha with {level.method}")
+        raise unsupported("Psi4", f"alpha with {level.method}")
+    check_minnesota_dispersion("Psi4", level)
     if level.dispersion:
         method = f"{level.method}-{level.dispersion}"
     if level.dispersion or "-D3" in method or "SCAN" in method:
         warn(f"{method} needs a recent Psi4, with dftd3 or dftd4 for dispersion; run one job first")
-    wanted = ["DIPOLE", "DIPOLE_POLARIZABILITIES"]
-    # Debian's Psi4 1.3.2 crashes in the analytic Hessian of Hartree-Fock.
-    by_gradients = ", dertype=1" * (level.kind == "hf")
-    frequencies = GUARDED.format(step=f"frequency({method!r}{by_gradients})", name="zpve")
-    response = GUARDED.format(step=f"properties({method!r}, properties={wanted!r})", name="alpha")
-    steps = f"optimize({method!r})\n" * level.relaxed + frequencies * task.frequencies
-    # The last SCF is at the geometry itself, whatever the frequencies displaced.
-    steps += f"{response}    " * task.polarizability + f"energy({method!r})\n"
-    head = f"memory {task.megabytes(0.85)} MiB\n" * bool(task.memory)
-    head += f"set_num_threads({task.cores})\n" * bool(task.cores)
+    steps = _steps(method, task)
+    resources = ""
+    if task.memory:
+        resources += f"memory {task.megabytes(0.85)} MiB\n"
+    if task.cores:
+        resources += f"set_num_threads({task.cores})\n"
 
-    def deck(job: Job) -> str:
+    def write(job: Job) -> str:
         reference = "r" if job.multiplicity == 1 else "u"
         reference += "hf" if level.kind in ("hf", "correlated") else "ks"
         return (
-            f"# {job.name}\n{head}molecule {{\n{job.charge} {job.multiplicity}\n{job.coordinates}\n"
-            f"units angstrom\nsymmetry c1\n}}\n\nset basis {basis_with_dashes(level.basis)}\n"
+            f"# {job.name}\n{resources}"
+            f"molecule {{\n{job.charge} {job.multiplicity}\n{job.coordinates}\n"
+            f"units angstrom\nsymmetry c1\n}}\n\nset basis {basis}\n"
             f"set puream true\nset freeze_core true\nset reference {reference}\n\n{steps}"
         )
 
-    return deck
+    return write
 
 
-PSI4 = Program("Psi4", decks, ".in", 'psi4 "$name.in" "$name.out"')
+def _steps(method: str, task: Task) -> str:
+    """Write the calls to Psi4's driver.
+
+    The last SCF is always at the final geometry, and not at one displaced for the frequencies.
+    """
+    gradient_arguments = hessian_arguments = repr(method)
+    if task.level.method in NONLOCAL_FUNCTIONALS:  # Psi4 has no analytic gradients of VV10.
+        gradient_arguments = hessian_arguments = f"{method!r}, dertype=0"
+    elif task.level.kind == "hf":  # Debian's Psi4 1.3.2 crashes in the analytic Hessian.
+        hessian_arguments += ", dertype=1"
+    steps = ""
+    if task.level.relaxed:
+        steps += f"optimize({gradient_arguments})\n"
+    if task.frequencies:
+        steps += OPTIONAL_STEP.format(call=f"frequency({hessian_arguments})", name="zpve")
+    if not task.polarizability:
+        return steps + f"energy({method!r})\n"
+    # The response calculation gives the energy too, so `energy` runs only if that fails.
+    response = f"properties({method!r}, properties=['DIPOLE', 'DIPOLE_POLARIZABILITIES'])"
+    return steps + OPTIONAL_STEP.format(call=response, name="alpha") + f"    energy({method!r})\n"
+
+
+PSI4 = Program("Psi4", input_writer, ".in", 'psi4 "$name.in" "$name.out"')

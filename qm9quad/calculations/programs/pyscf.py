@@ -1,78 +1,141 @@
-"""PySCF jobs: scripts that need nothing but PySCF."""
+"""Input files for PySCF: copies of `pyscf_job.py`, each followed by one structure's settings."""
 
+import re
 import warnings
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from pprint import pformat
-from typing import Any
 
 from ...errors import warn
 from ..job import Job, Task
-from ..method_names import COMMON_BASIS, METHODS, SOLVENTS, basis_with_dashes, squashed
+from ..level import Level
+from ..method_names import (
+    COMMON_FUNCTIONALS,
+    DIFFUSE_KARLSRUHE_SETS,
+    DUNNING_SETS,
+    JENSEN_SETS,
+    KARLSRUHE_SETS,
+    METHODS,
+    NONLOCAL_FUNCTIONALS,
+    SOLVENTS,
+    VALENCE_BASIS,
+    basis_with_dashes,
+    pople_sets,
+    squashed,
+)
 from . import pyscf_job
-from .program import Deck, Program, method_in, refusal
+from .program import (
+    InputWriter,
+    Keywords,
+    Program,
+    check_minnesota_dispersion,
+    same_names,
+    unsupported,
+)
+
+POPLE_STEMS = "6-31G 6-31+G 6-31++G 6-311G 6-311+G 6-311++G"
+KEYWORDS = Keywords(
+    "PySCF",
+    methods={
+        **same_names(("HF", *COMMON_FUNCTIONALS, *NONLOCAL_FUNCTIONALS)),
+        **same_names(("revPBE", "SCAN", "r2SCAN", "MN15", "HSE06", "MP2")),
+    },
+    basis_sets=(
+        *("STO-3G", "3-21G", "3-21G*", "3-21++G", "3-21++G*", *POPLE_STEMS.split()),
+        *pople_sets(POPLE_STEMS, "(d) (d,p) (2d) (2d,p) (2d,2p) (2df,p) (2df,2p) (3df,3pd)"),
+        *(*DUNNING_SETS, *KARLSRUHE_SETS, *DIFFUSE_KARLSRUHE_SETS, *JENSEN_SETS, "LANL2DZ"),
+    ),
+)
+
+# PySCF does not add core potentials by itself, and keeps many under another name than their basis
+# set. Each row has a pattern of basis sets, the name of their potentials ("" if PySCF lacks them),
+# and the atomic number from which an element cannot do without one.
+CORE_POTENTIALS = (
+    (r"(?:MA)?DEF2.*", "def2-SVP", 37),
+    (r"POB.*|MINAO", "", 37),
+    (r"(?:AUG)?CCPW?C?V.ZPP", "cc-pVDZ-PP", 1),
+    (r".*PPNR", "", 1),
+    (r"(CCECP(?:HE|REG|28|36)?).*", r"\1", 3),
+    (r"BFD.*", "BFD-PP", 3),
+    (r"QAVGVSZPS", "ECP-q-vSZP", 3),
+)
 
 
-def settings_of(task: Task) -> dict[str, Any]:
-    """The keywords of `pyscf_job.calculate`."""
+def settings_of(task: Task) -> pyscf_job.Settings:
+    """Check that PySCF can do a task, and translate it."""
     level = task.level
-    method = method_in("PySCF", level)
     if not level.basis:
-        raise refusal("PySCF", f"{level.method} without a basis set")
-    if method == "MP2" and (level.relaxed or task.frequencies or task.polarizability):
-        raise refusal("PySCF", "MP2 with --optimize, alpha or thermochemistry")
-    if level.method not in METHODS or not COMMON_BASIS.fullmatch(squashed(level.basis)):
-        _ask_pyscf(method, basis_with_dashes(level.basis))
-    if level.dispersion == "D3BJ" and level.method.startswith("M06"):
-        raise refusal("PySCF", f"D3BJ with {level.method}, which has parameters for D3 only")
-    return {
-        "method": method,
-        "basis": basis_with_dashes(level.basis),
-        "core_potentials": level.has_core_potentials,
-        "dispersion": {"D3": "d3zero"}.get(level.dispersion, level.dispersion.lower()),
-        "permittivity": SOLVENTS[level.solvent].permittivity if level.solvent else None,
-        "optimize": level.relaxed,
-        "polarizability": task.polarizability,
-        "frequencies": task.frequencies,
-        "states": task.states,
-        "cores": task.cores,
-        "megabytes": task.memory and task.megabytes(0.85),
-    }
+        raise unsupported("PySCF", f"{level.method} without a basis set")
+    basis, method = _basis(level), _method(level)
+    if method == "MP2" and task.needs_derivatives:
+        raise unsupported("PySCF", "MP2 with --optimize, alpha or thermochemistry")
+    check_minnesota_dispersion("PySCF", level)
+    core_potentials, first_with_core = _core_potentials(basis)
+    solvent = SOLVENTS.get(level.solvent)
+    return pyscf_job.Settings(
+        method=method,
+        basis=basis,
+        core_potentials=core_potentials,
+        first_with_core=first_with_core,
+        dispersion="d3zero" if level.dispersion == "D3" else level.dispersion.lower(),
+        permittivity=solvent.permittivity if solvent else None,
+        refractive_index=solvent.refractive_index if solvent else None,
+        optimize=level.relaxed,
+        polarizability=task.polarizability,
+        frequencies=task.frequencies,
+        states=task.states,
+        cores=task.cores,
+        megabytes=task.megabytes(0.85) if task.memory else None,
+    )
 
 
-def _ask_pyscf(method: str, basis: str) -> None:
-    if find_spec("pyscf") is None:
-        return warn(
-            f"{method}/{basis} is not known here, and goes to PySCF as typed; run one first"
-        )
-    from pyscf import dft, gto
+def _method(level: Level) -> str:
+    """Return the method's keyword. PySCF itself, if installed, decides on an unlisted one."""
+    if level.method in METHODS or find_spec("pyscf") is None:
+        return KEYWORDS.method(level)
+    from pyscf import dft
 
-    def has_basis(element: str) -> bool:
+    try:
+        dft.libxc.parse_xc(level.method)
+    except Exception:  # Its parser raises several kinds of exception.
+        raise unsupported("PySCF", f"{level.method}, which it does not know") from None
+    return KEYWORDS.method(level)
+
+
+def _basis(level: Level) -> str:
+    """Return the basis set's keyword. PySCF itself, if installed, decides on an unlisted one."""
+    if "GTH" in squashed(level.basis):
+        raise unsupported("PySCF", f"{level.basis}, which needs GTH pseudopotentials")
+    if KEYWORDS.listed_basis(level.basis) or find_spec("pyscf") is None:
+        return KEYWORDS.basis(level)
+    from pyscf import gto
+
+    basis = basis_with_dashes(level.basis)
+    for element in ("C", "Cl", "Fe", "Sr", "I", "Au"):
         with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            return bool(gto.basis.load(basis, element))
-        return False
-
-    if not any(map(has_basis, ("H", "C", "Fe", "Au"))):
-        raise refusal("PySCF", f"{basis}, which it does not know")
-    if method not in METHODS:
-        try:
-            dft.libxc.parse_xc(method)
-        except Exception:  # its parser fails in several ways
-            raise refusal("PySCF", f"{method}, which it does not know") from None
-        warn(
-            f"{method} is not known here, and is taken as PySCF defines it; check that in its "
-            "manual"
-        )
+            if gto.basis.load(basis, element):
+                return basis
+    raise unsupported("PySCF", f"the basis set {basis}, which it does not know")
 
 
-def decks(task: Task) -> Deck:
+def _core_potentials(basis: str) -> tuple[str, int | None]:
+    """Return the name of a basis set's core potentials, and the first element that needs one."""
+    for pattern, name, first in CORE_POTENTIALS:
+        if match := re.fullmatch(pattern, squashed(basis)):
+            return match.expand(name), first
+    if VALENCE_BASIS.fullmatch(squashed(basis)):
+        return basis, None
+    return "", None
+
+
+def input_writer(task: Task) -> InputWriter:
     settings, source = settings_of(task), Path(pyscf_job.__file__).read_text()
     if task.level.dispersion:
-        warn("these jobs need the package pyscf-dispersion where they run")
+        warn("these jobs need the package pyscf-dispersion on the machine where they run")
 
-    def deck(job: Job) -> str:
-        arguments = settings | {
+    def write(job: Job) -> str:
+        arguments = settings._asdict() | {
             "charge": job.charge,
             "multiplicity": job.multiplicity,
             "numbers": job.atoms.numbers.tolist(),
@@ -80,13 +143,13 @@ def decks(task: Task) -> Deck:
         }
         return (
             f"# {job.name}\nimport sys\n\n"
-            "del sys.path[0]  # a job beside this one may have the name of a module\n\n"
+            "del sys.path[0]  # Another job in this folder may have the name of a module.\n\n"
             f"{source}\n\nLEVEL = {vars(task.level)!r}\n"
             f"JOB = {pformat(arguments, sort_dicts=False, compact=True)}\n\n"
             'if __name__ == "__main__":\n    main(JOB, LEVEL)\n'
         )
 
-    return deck
+    return write
 
 
-PYSCF = Program("PySCF", decks, ".py", 'python "$name.py" > "$name.out"')
+PYSCF = Program("PySCF", input_writer, ".py", 'python "$name.py" > "$name.out"')

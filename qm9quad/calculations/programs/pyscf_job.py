@@ -1,49 +1,93 @@
-"""A PySCF calculation that needs nothing but PySCF. Run it with Python and keep what it prints."""
+"""One PySCF calculation. Run it with Python and keep what it prints.
+
+This file is also copied into each job's script, so it imports nothing from qm9quad.
+"""
 
 import json
-from collections.abc import Callable
-from functools import partial
-from typing import Any
+import warnings
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-BOHR, HARTREE = 0.529177210903, 27.211386245988
+if TYPE_CHECKING:
+    from pyscf.gto import Mole
+    from pyscf.scf.hf import SCF
+
+# CODATA 2018.
+BOHR_IN_ANGSTROM = 0.529177210903
+HARTREE_IN_EV = 27.211386245988
+E_BOHR_IN_DEBYE = 2.541746473
+
 FIELD = 5e-4
-"""In atomic units, for the polarizability by central differences of the dipole."""
+"""The electric field, in atomic units, for central differences of the dipole moment."""
+DISPLACEMENT = 5e-3
+"""The step, in bohr, for central differences of the gradient. Psi4's default is the same."""
+LARGEST_GRADIENT = 4.5e-4
+"""The largest component of a converged gradient, in hartree/bohr. Gaussian's is the same."""
 START, RESULT = "qm9quad PySCF job", "qm9quad result:"
 
 
+class Settings(NamedTuple):
+    """What to compute, in PySCF's terms."""
+
+    method: str
+    basis: str
+    core_potentials: str
+    """PySCF's name for the basis set's effective core potentials, or ""."""
+    first_with_core: "int | None"
+    """The atomic number from which every element needs a core potential, if that is known."""
+    dispersion: str
+    permittivity: "float | None"
+    """The static permittivity of the solvent, or None in the gas phase."""
+    refractive_index: "float | None"
+    optimize: bool
+    polarizability: bool
+    frequencies: bool
+    states: int
+    cores: "int | None"
+    megabytes: "int | None"
+
+
 def calculate(
-    numbers: Any, positions: Any, charge: int, multiplicity: int, **job: Any
+    numbers: Sequence[int],
+    positions: Sequence[Sequence[float]],
+    charge: int,
+    multiplicity: int,
+    settings: Settings,
 ) -> tuple[dict[str, float], dict[str, str]]:
-    """The values, and by property a note on each step that failed or is in doubt."""
+    """Compute one molecule, whose positions are in angstrom.
+
+    Returns the values by heading, and notes by property. If a step after the ground state fails,
+    a note gives the reason and the other values are kept.
+    """
     from pyscf import gto, lib
     from pyscf.data.elements import ELEMENTS
 
-    if job["cores"]:
-        lib.num_threads(job["cores"])
-    symbols, basis = [ELEMENTS[number] for number in numbers], job["basis"]
-    cored = [each for each in symbols if job["core_potentials"] and gto.basis.load_ecp(basis, each)]
+    if settings.cores:
+        lib.num_threads(settings.cores)
+    symbols = [ELEMENTS[number] for number in numbers]
     molecule = gto.M(
-        atom=list(zip(symbols, map(tuple, positions), strict=True)),
-        basis=basis,
-        ecp=dict.fromkeys(cored, basis),
+        atom=[(symbol, tuple(positions[atom])) for atom, symbol in enumerate(symbols)],
+        basis=settings.basis,
+        ecp=_core_potentials(symbols, settings),
         charge=charge,
         spin=multiplicity - 1,
-        max_memory=job["megabytes"] or lib.param.MAX_MEMORY,
+        max_memory=settings.megabytes or lib.param.MAX_MEMORY,
         verbose=0,
     )
-    solved = partial(_solved, job)
-    field = solved(_relaxed(molecule, solved) if job["optimize"] else molecule)
-    values, notes = (
-        _ground_state(field, np.asarray(numbers, float), job["method"]),
-        dict[str, str](),
-    )
-    steps: dict[str, Callable[[], dict[str, float]]] = {
-        "alpha": lambda: _polarizability(field, solved) if job["polarizability"] else {},
-        "zpve": lambda: _thermochemistry(field, notes) if job["frequencies"] else {},
-        f"e{job['states']}": lambda: _excitations(field, job["states"]) if job["states"] else {},
-    }
+    if settings.optimize:
+        molecule = _optimized(molecule, settings)
+    scf = _converged_scf(molecule, settings)
+    values = _ground_state(scf, np.asarray(numbers, float), settings.method)
+    notes: dict[str, str] = {}
+    steps: dict[str, Callable[[], dict[str, float]]] = {}
+    if settings.polarizability:
+        steps["alpha"] = lambda: _polarizability(scf, settings)
+    if settings.frequencies:
+        steps["zpve"] = lambda: _thermochemistry(scf, settings, notes)
+    if settings.states:
+        steps[f"e{settings.states}"] = lambda: _excitations(scf, settings)
     for name, step in steps.items():
         try:
             values |= step()
@@ -52,103 +96,191 @@ def calculate(
     return {name: float(value) for name, value in values.items()}, notes
 
 
-def _solved(job: dict[str, Any], molecule: Any, density: Any = None, core: Any = None) -> Any:
-    from pyscf import dft, scf
+def _core_potentials(symbols: list[str], settings: Settings) -> dict[str, str]:
+    """Name each element's core potential. A valence basis set without one is an error."""
+    from pyscf import gto
 
-    if job["method"] in ("HF", "MP2"):
-        field = scf.UHF(molecule) if molecule.spin else scf.RHF(molecule)
+    potentials = {}
+    for symbol in dict.fromkeys(symbols):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # It suggests other packages for each missing name.
+            shells = gto.format_basis({symbol: settings.basis})[symbol]
+            if settings.core_potentials and gto.basis.load_ecp(settings.core_potentials, symbol):
+                potentials[symbol] = settings.core_potentials
+                continue
+        number = gto.charge(symbol)
+        # The best single Gaussian for a 1s orbital has the exponent 0.28 Z^2, and the tightest of
+        # STO-3G has about 2 Z^2. A basis set that stops below Z^2 / 2 cannot describe the core.
+        primitives = [row for shell in shells if shell[0] == 0 for row in shell[1:]]
+        tightest = max(row[0] for row in primitives if not isinstance(row, int))
+        is_heavy = settings.first_with_core is not None and number >= settings.first_with_core
+        if is_heavy or (number > 2 and tightest < number**2 / 2):
+            raise RuntimeError(
+                f"{settings.basis} needs a core potential for {symbol}, which PySCF does not "
+                "have; choose another basis set"
+            )
+    return potentials
+
+
+def _converged_scf(
+    molecule: "Mole",
+    settings: Settings,
+    guess: "np.ndarray | None" = None,
+    core_hamiltonian: "np.ndarray | None" = None,
+) -> "SCF":
+    """Solve the Hartree-Fock or Kohn-Sham equations, unrestricted for an open shell.
+
+    A density matrix as `guess` marks one point of a finite difference, which is converged tightly.
+    """
+    import pyscf.dft
+    import pyscf.scf
+
+    if settings.method in ("HF", "MP2"):
+        scf = pyscf.scf.UHF(molecule) if molecule.spin else pyscf.scf.RHF(molecule)
     else:
-        field = (dft.UKS if molecule.spin else dft.RKS)(molecule, xc=job["method"])
-    if job["dispersion"]:
-        field.disp = job["dispersion"]
-    if job["permittivity"]:
-        field = field.PCM()
-        field.with_solvent.method, field.with_solvent.eps = "C-PCM", job["permittivity"]
-    field.conv_tol, field.max_cycle, field.chkfile = 1e-10, 150, None
-    if core is not None:
-        field.get_hcore, field.conv_tol_grad = lambda *_: core, 3e-7
-    field.kernel(density)
-    if not field.converged and core is None:  # a radical's degenerate orbitals turn slowly
-        field.conv_tol, field.conv_tol_grad = 1e-8, 1e-4
-        field.kernel(field.make_rdm1())
-    if not field.converged:
+        kohn_sham = pyscf.dft.UKS if molecule.spin else pyscf.dft.RKS
+        scf = kohn_sham(molecule, xc=settings.method)
+    if settings.dispersion:
+        scf.disp = settings.dispersion
+    if settings.permittivity:
+        scf = scf.PCM()
+        scf.with_solvent.method = "C-PCM"
+        scf.with_solvent.eps = settings.permittivity
+    scf.conv_tol, scf.max_cycle, scf.chkfile = 1e-10, 150, None
+    if core_hamiltonian is not None:
+        scf.get_hcore = lambda *_: core_hamiltonian
+        scf.conv_tol_grad = 3e-7
+    elif guess is not None:
+        scf.conv_tol_grad = 2e-6
+    scf.kernel(guess)
+    if not scf.converged and core_hamiltonian is None:
+        # A radical's degenerate orbitals can keep rotating without changing the energy.
+        scf.conv_tol, scf.conv_tol_grad = 1e-8, 1e-4
+        scf.kernel(scf.make_rdm1())
+    if not scf.converged:
         raise RuntimeError("the SCF did not converge")
-    return field
+    return scf
 
 
-def _ground_state(field: Any, numbers: Any, method: str) -> dict[str, float]:
-    molecule, energy, density = field.mol, field.e_tot, field.make_rdm1()
+def _ground_state(scf: "SCF", numbers: np.ndarray, method: str) -> dict[str, float]:
+    """Compute the energy, the dipole moment and the frontier orbital energies."""
+    molecule, energy, density = scf.mol, scf.e_tot, scf.make_rdm1()
     if method == "MP2" and molecule.nelectron > 1:
-        correlated = field.MP2().set_frozen().run()
-        energy, density = correlated.e_tot, correlated.make_rdm1(ao_repr=True)
-    # An ion's dipole depends on the origin, which is put at the centre of nuclear charge.
+        mp2 = scf.MP2().set_frozen().run()
+        energy, density = mp2.e_tot, mp2.make_rdm1(ao_repr=True)
+    # An ion's dipole moment depends on the origin, which is put at the centre of nuclear charge.
     centre = numbers @ molecule.atom_coords() / numbers.sum()
-    dipole = field.dip_moment(dm=np.array(density), unit="AU", verbose=0) - molecule.charge * centre
-    values = {"energy (Ha)": energy, "mu (D)": 2.541746473 * np.linalg.norm(dipole)}
-    levels, filled = np.ravel(field.mo_energy), np.ravel(field.mo_occ) > 0
-    if filled.any() and not filled.all():
-        homo, lumo = levels[filled].max(), levels[~filled].min()
+    dipole = scf.dip_moment(dm=np.array(density), unit="AU", verbose=0) - molecule.charge * centre
+    values = {"energy (Ha)": energy, "mu (D)": E_BOHR_IN_DEBYE * np.linalg.norm(dipole)}
+    orbitals, is_occupied = np.ravel(scf.mo_energy), np.ravel(scf.mo_occ) > 0
+    if is_occupied.any() and not is_occupied.all():
+        homo, lumo = orbitals[is_occupied].max(), orbitals[~is_occupied].min()
         values |= {"homo (Ha)": homo, "lumo (Ha)": lumo, "gap (Ha)": lumo - homo}
     return values
 
 
-def _polarizability(field: Any, solved: Callable[..., Any]) -> dict[str, float]:
-    total = 0.0
-    for axis, position in enumerate(field.mol.intor("int1e_r")):
+def _polarizability(scf: "SCF", settings: Settings) -> dict[str, float]:
+    """Compute the isotropic polarizability by the finite-field method."""
+    trace = 0.0
+    for axis, position_operator in enumerate(scf.mol.intor("int1e_r")):
         for sign in (1, -1):
-            core = field.get_hcore() + sign * FIELD * position
-            pulled = solved(field.mol, field.make_rdm1(), core)
-            total += sign * pulled.dip_moment(unit="AU", verbose=0)[axis]
-    return {"alpha (bohr^3)": total / (6 * FIELD)}
+            hamiltonian = scf.get_hcore() + sign * FIELD * position_operator
+            polarized = _converged_scf(scf.mol, settings, scf.make_rdm1(), hamiltonian)
+            trace += sign * polarized.dip_moment(unit="AU", verbose=0)[axis] / (2 * FIELD)
+    return {"alpha (bohr^3)": trace / 3}
 
 
-def _relaxed(molecule: Any, solved: Callable[..., Any]) -> Any:
+def _moved(molecule: "Mole", coordinates: np.ndarray) -> "Mole":
+    """Copy the molecule to a flat array of coordinates in bohr."""
+    return molecule.set_geom_(coordinates.reshape(-1, 3) * BOHR_IN_ANGSTROM, inplace=False)
+
+
+def _gradient(scf: "SCF") -> np.ndarray:
+    """Compute the nuclear gradient, including the motion of the DFT grid with the atoms."""
+    gradient = scf.nuc_grad_method()
+    gradient.grid_response = True
+    return gradient.kernel().ravel()
+
+
+def _optimized(molecule: "Mole", settings: Settings) -> "Mole":
+    """Minimize the energy by BFGS in Cartesian coordinates."""
     from scipy.optimize import minimize
 
-    def moved(flat: Any) -> Any:
-        return molecule.set_geom_(flat.reshape(-1, 3) * BOHR, inplace=False)
-
-    def energy_and_gradient(flat: Any) -> tuple[float, Any]:
-        field = solved(moved(flat))
-        gradient = field.nuc_grad_method()
-        gradient.grid_response = True
-        return field.e_tot, gradient.kernel().ravel()
+    def energy_and_gradient(coordinates: np.ndarray) -> tuple[float, np.ndarray]:
+        scf = _converged_scf(_moved(molecule, coordinates), settings)
+        return scf.e_tot, _gradient(scf)
 
     start, options = molecule.atom_coords().ravel(), {"gtol": 1e-4, "maxiter": 300}
     found = minimize(energy_and_gradient, start, jac=True, method="BFGS", options=options)
-    if np.abs(found.jac).max() > 4.5e-4:
+    if np.abs(found.jac).max() > LARGEST_GRADIENT:
         raise RuntimeError("the optimization did not converge")
-    return moved(found.x)
+    return _moved(molecule, found.x)
 
 
-def _thermochemistry(field: Any, notes: dict[str, str]) -> dict[str, float]:
-    """Of an ideal gas at 298.15 K and 1 atm."""
+def _hessian(scf: "SCF", settings: Settings) -> np.ndarray:
+    """Compute the Hessian, with axes (atom, atom, direction, direction).
+
+    PySCF's analytic DFT Hessian leaves out the motion of the grid, an error that reaches
+    thousands of 1/cm for a meta-GGA on a heavy atom. So DFT uses central differences of gradients.
+    """
+    if settings.method == "HF":
+        return scf.Hessian().kernel()
+    coordinates, density = scf.mol.atom_coords().ravel(), scf.make_rdm1()
+
+    def gradient_at(step: np.ndarray) -> np.ndarray:
+        return _gradient(_converged_scf(_moved(scf.mol, coordinates + step), settings, density))
+
+    steps = DISPLACEMENT * np.eye(len(coordinates))
+    rows = np.array([gradient_at(step) - gradient_at(-step) for step in steps]) / (2 * DISPLACEMENT)
+    symmetric = (rows + rows.T) / 2
+    return symmetric.reshape(scf.mol.natm, 3, scf.mol.natm, 3).transpose(0, 2, 1, 3)
+
+
+def _thermochemistry(scf: "SCF", settings: Settings, notes: dict[str, str]) -> dict[str, float]:
+    """Compute zpve, H and G of an ideal gas of rigid, harmonic molecules at 298.15 K and 1 atm.
+
+    The number of imaginary frequencies, if any, is added to `notes`.
+    """
     from pyscf.hessian import thermo
 
-    modes = thermo.harmonic_analysis(field.mol, field.Hessian().kernel())
+    modes = thermo.harmonic_analysis(scf.mol, _hessian(scf, settings))
     if imaginary := np.count_nonzero(np.imag(modes["freq_au"])):
         notes["imaginary"] = str(imaginary)
-    gas = thermo.thermo(field, modes["freq_au"], 298.15, 101325)
+    gas = thermo.thermo(scf, modes["freq_au"], 298.15, 101325)
     return {"zpve (Ha)": gas["ZPE"][0], "H (Ha)": gas["H_tot"][0], "G (Ha)": gas["G_tot"][0]}
 
 
-def _excitations(field: Any, states: int) -> dict[str, float]:
-    response = field.TDDFT() if hasattr(field, "xc") else field.TDHF()
-    response.kernel(nstates=states)
+def _excitations(scf: "SCF", settings: Settings) -> dict[str, float]:
+    """Compute vertical excitation energies and oscillator strengths by TD-DFT or TD-HF.
+
+    Only a solvent's electrons follow an excitation, so it responds with its optical permittivity,
+    which is the square of its refractive index.
+    """
+    optical = settings.refractive_index**2 if settings.refractive_index else None
+    if optical:
+        scf.with_solvent.eps_optical = optical
+    response = scf.TDHF() if settings.method == "HF" else scf.TDDFT()
+    if optical and not np.isclose(response.with_solvent.eps, optical, rtol=0.005):
+        raise RuntimeError("this PySCF ignores the solvent's refractive index; upgrade PySCF")
+    response.kernel(nstates=settings.states)
     if not np.all(response.converged):
         raise RuntimeError("the excited states did not converge")
-    values: dict[str, float] = {}
-    for state, pair in enumerate(zip(response.e, response.oscillator_strength(), strict=True), 1):
-        values |= {f"e{state} (eV)": pair[0] * HARTREE, f"f{state}": pair[1]}
+    values = {}
+    for index, strength in enumerate(response.oscillator_strength()):
+        values[f"e{index + 1} (eV)"] = response.e[index] * HARTREE_IN_EV
+        values[f"f{index + 1}"] = strength
     return values
 
 
 def main(job: dict[str, Any], level: dict[str, Any]) -> None:
+    """Run a job and print its result as one line of JSON. `job` has the structure and settings."""
     print(START, flush=True)
-    report = {key: job[key] for key in ("numbers", "positions", "charge", "multiplicity")}
+    structure = {key: job[key] for key in ("numbers", "positions", "charge", "multiplicity")}
+    settings = Settings(*(job[key] for key in Settings._fields))
+    report = structure | {"level": level}
     try:
-        report["values"], report["notes"] = calculate(**job)
+        report["values"], report["notes"] = calculate(**structure, settings=settings)
     except Exception as error:
         report["failure"] = f"{type(error).__name__}: {error}"
-    print(RESULT, json.dumps(report | {"level": level}))
+    print(RESULT, json.dumps(report))
     raise SystemExit("failure" in report)
