@@ -1,42 +1,53 @@
-"""A user's own descriptor matrix."""
+"""Reading a user's own descriptors: a matrix with one row for each molecule."""
 
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array, blocks
+from ..support.files import PathLike
 from ..support.numerals import parse_number
 from ..support.text import read_text
-from ..tables.files import from_frame
-from ..tables.join import ID_HEADINGS, join, table_for
+from ..tables.frames import from_frame
+from ..tables.join import Matched, join, match_rows, table_for
+from ..tables.labels import labels_in
 from ..tables.table import Table
+from ..tables.vocabulary import ID_HEADINGS
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
 
 
-def read_user_features(features: Any, molecules: Molecules) -> Array:
-    """One row a molecule. Tables with ids join on them; arrays must be in the set's order."""
+def read_user_features(
+    features: "PathLike | pd.DataFrame | ArrayLike", molecules: Molecules
+) -> Array:
+    """Return the descriptors from a file, a DataFrame or an array, in the data set's order.
+
+    A table with ids is joined on them. Anything else must already be in that order.
+    """
     name = str(features) if isinstance(features, str | os.PathLike) else "features"
     if isinstance(features, str | os.PathLike):
         matrix = _from_file(Path(features), molecules)
     elif hasattr(features, "itertuples"):
-        matrix = _from_table(from_frame(features, name), molecules)
+        matrix = _from_table(from_frame(cast("pd.DataFrame", features), name), molecules)
     else:
         matrix = np.asarray(features)
     matrix = matrix[:, None] if matrix.ndim == 1 else matrix
     if matrix.dtype.kind not in "biuf" or matrix.ndim != 2 or matrix.size == 0:
         raise InputError(f"{name} is not a matrix of numbers; give one row for each molecule")
     if len(matrix) != len(molecules):
-        raise InputError(
-            f"{name} has {len(matrix):,} rows for {len(molecules):,} molecules; give one for each, "
-            "in order, or a table with an id column (as --sample and --skip-bad need)"
-        )
+        raise _row_count_error(name, len(matrix), molecules)
     for rows in blocks(len(matrix), 4096):
-        for row in rows[~np.isfinite(matrix[rows]).all(axis=1)]:
-            raise InputError(f"{name}: {molecules.ids[row]} lacks finite features; complete them")
+        incomplete = rows[~np.isfinite(matrix[rows]).all(axis=1)]
+        if len(incomplete):
+            first = molecules.ids[incomplete[0]]
+            raise InputError(f"{name}: {first} lacks finite features; complete them")
     return matrix
 
 
@@ -60,8 +71,26 @@ def _from_file(path: Path, molecules: Molecules) -> Array:
 
 
 def _from_table(table: Table, molecules: Molecules) -> Array:
+    """Join the table on id if it has ids. Otherwise its rows are in the data set's order."""
     index = IdIndex.of(molecules)
-    columns = {place: table.numbers(place) for place, name in enumerate(table.header) if name}
     if table.find(ID_HEADINGS) or table.numbers(0) is None:
-        return np.transpose(list(join(table, index).columns.values()))
-    return np.transpose([values for values in columns.values() if values is not None])
+        matched = match_rows(table, index)
+    elif len(table) == len(molecules):
+        matched = Matched(table, np.arange(len(table)), [], [])
+    else:
+        raise _row_count_error(table.name, len(table), molecules)
+    joined = join(matched, index)
+    for message in joined.messages(table.name):
+        warn(message)
+    quantities = labels_in(joined, table.name).values()
+    for quantity in quantities:
+        if quantity.fault:
+            raise InputError(quantity.fault)
+    return np.transpose([quantity.values for quantity in quantities])
+
+
+def _row_count_error(name: str, rows: int, molecules: Molecules) -> InputError:
+    return InputError(
+        f"{name} has {rows:,} rows for {len(molecules):,} molecules; give one for each, in order, "
+        "or a table with an id column (as --sample and --skip-bad need)"
+    )

@@ -1,39 +1,94 @@
-"""Joining a table of known values (labels) to a data set by id."""
+"""Joining a table of known values (labels) to a data set, and keeping levels of theory apart."""
 
 import os
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+import numpy as np
 
 from ..errors import listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Texts
-from ..tables.files import from_frame
-from ..tables.join import join, table_for
-from ..tables.table import normalize_heading
+from ..support.files import PathLike
+from ..tables.frames import as_frame, from_frame
+from ..tables.join import Joined, join, match_rows, table_for
+from ..tables.labels import labels_by_level, labels_in
+from ..tables.levels import may_state_level, row_levels
+from ..tables.quantities import Quantity
+from ..tables.table import Table, normalize_heading
 from .fields import ROLES, STATE_FIELDS
 
+if TYPE_CHECKING:
+    import pandas as pd
 
-def with_labels(molecules: Molecules, labels: Any) -> Molecules:
+MOST_WARNINGS = 12
+
+
+def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Molecules:
+    """Add a table's columns to the molecules, by id. They replace columns of the same name."""
     index = IdIndex.of(molecules)
     if isinstance(labels, str | os.PathLike):
         table = table_for(Path(labels), index)
     else:
-        table = from_frame(labels, "labels")
-    joined = join(table, index, ignore=ROLES, lenient=True)
+        table = from_frame(as_frame(labels, molecules.ids), "labels")
+    joined = join(match_rows(table, index), index, ignore=ROLES)
+
+    found = labels_in(joined, table.name)
+    columns = {name: each.values for name, each in found.items()}
+    units = {name: each.unit for name, each in found.items() if each.unit}
+    spoiled = {name: each.fault for name, each in found.items() if each.fault}
+    _warn_about(table, joined, spoiled)
+
+    def replaced(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
+        return {name: text for name, text in old.items() if name not in columns} | new
+
+    texts = {heading: Texts.of(column) for heading, column in joined.texts.items()}
+    return molecules.annotated(
+        labels=molecules.labels | columns,
+        units=replaced(molecules.units, units),
+        spoiled=replaced(molecules.spoiled, spoiled),
+        categories=molecules.categories | texts,
+    )
+
+
+def with_levels_apart(molecules: Molecules, name: str) -> Molecules:
+    """Divide a data set's own labels by level of theory, if its columns state several.
+
+    This looks at the whole set, because each batch of a file may have only one level.
+    """
+    headings = [heading for heading in molecules.categories if may_state_level(heading)]
+    if not headings:
+        return molecules
+    cells = [molecules.categories[heading].tolist() for heading in headings]
+    levels = row_levels(Table(name, headings, list(cells), range(len(molecules))))
+    distinct, codes = np.unique(np.array(levels, object), return_inverse=True)
+    if len(distinct) < 2:
+        return molecules
+    labels, units, spoiled = dict(molecules.labels), dict(molecules.units), dict(molecules.spoiled)
+    for label, stored in molecules.labels.items():
+        whole = Quantity(label, label, units.get(label, ""), stored[:], spoiled.get(label, ""))
+        by_level = {
+            level: replace(whole, values=np.where(codes == code, whole.values, np.nan))
+            for code, level in enumerate(distinct)
+        }
+        for key, quantity in labels_by_level(label, by_level, name).items():
+            labels[key] = quantity.values
+            if quantity.unit:
+                units[key] = quantity.unit
+            if quantity.fault:
+                spoiled[key] = quantity.fault
+    return molecules.annotated(labels=labels, units=units, spoiled=spoiled)
+
+
+def _warn_about(table: Table, joined: Joined, spoiled: Mapping[str, str]) -> None:
     if joined.unknown:
         warn(f"{table.name}: {len(joined.unknown):,} unknown ids: {listing(joined.unknown)}")
     if any(normalize_heading(heading) in STATE_FIELDS for heading in table.header):
         warn(f"{table.name}: charge and spin are taken from the structures, not from this table")
-    for fault in joined.spoiled.values():
+    for message in joined.messages(table.name)[:MOST_WARNINGS]:
+        warn(message)
+    for fault in dict.fromkeys(spoiled.values()):
         warn(f"{fault}. Until then that column gives no estimate")
-
-    def updated(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
-        return {name: text for name, text in old.items() if name not in joined.columns} | new
-
-    return molecules.annotated(
-        labels=molecules.labels | joined.columns,
-        units=updated(molecules.units, joined.units),
-        spoiled=updated(molecules.spoiled, joined.spoiled),
-        categories=molecules.categories | {k: Texts.of(each) for k, each in joined.texts.items()},
-    )

@@ -1,46 +1,53 @@
-"""Results kept apart by their level of theory, and the choice among them."""
+"""Results grouped by level of theory, and the choice of the level to estimate from."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from ..calculations.level import label_key
 from ..columns.names import match_property
 from ..errors import InputError
+from ..molecules.collection import Molecules
+from ..tables.labels import LEVEL_MARK
 from .values import Values
 
 
 @dataclass
 class Results:
+    """The values of the molecules `ids` at each level of theory."""
+
     ids: list[str]
     by_level: dict[str, Values] = field(default_factory=dict)
-    """By `label_key`. The key is empty for the values whose level is not stated."""
+    """By `label_key`. Values whose level is not stated have the key ""."""
 
     def at(self, label: str) -> Values:
-        return self.by_level.setdefault(
-            label_key(label), Values(self.ids, levels=[label] * bool(label))
-        )
+        """Return the values at this level of theory, which start out empty."""
+        key = label_key(label)
+        if key not in self.by_level:
+            self.by_level[key] = Values(self.ids, levels=[label] if label else [])
+        return self.by_level[key]
 
     def select_level(self, wanted: Sequence[str] = (), latest: str = "") -> Values:
-        """The values at the wanted levels, or else at the only one, or else at the `latest`."""
+        """Merge the values at the `wanted` levels with those whose level is not stated.
+
+        If no level is wanted and a property occurs at several, `latest` decides. That is the level
+        which `jobs` or `compute` was last asked for.
+        """
         stated = {key: each for key, each in self.by_level.items() if key and each.columns}
-        keys, merged = list(stated), Values(self.ids)
+        chosen, merged = list(stated), Values(self.ids)
         if wanted:
-            keys = list(dict.fromkeys(_one_of(stated, text) for text in wanted))
-        elif _overlap(list(stated.values())):
-            keys = _matching(stated, latest) if latest else []
-            if len(keys) != 1:
-                raise InputError(
-                    "the results are at several levels of theory, which must not be averaged "
-                    f"together; choose with --level-of-theory:{_listed(stated)}"
-                )
-            others = {key: each for key, each in stated.items() if key not in keys}
+            chosen = list(dict.fromkeys(_the_matching_level(stated, text) for text in wanted))
+        elif _share_a_property(list(stated.values())):
+            chosen = [_the_latest_level(stated, latest)]
+            others = {key: each for key, each in stated.items() if key not in chosen}
             merged.doubt(
                 "other_levels",
-                f"only the results of {stated[keys[0]].levels[0]}, the level last asked for, are "
-                f"used. --level-of-theory chooses another:{_listed(others)}",
+                f"only the results of {stated[chosen[0]].levels[0]}, the level last asked for, are "
+                f"used. --level-of-theory chooses another:{_describe(others)}",
             )
-        parts = [stated[key] for key in keys] + [self.at("")]
-        if _overlap(parts):
+        parts = [stated[key] for key in chosen] + [self.at("")]
+        if _share_a_property(parts):
             names = " and ".join(
                 each.levels[0] if each.levels else "a table that states none"
                 for each in parts
@@ -53,46 +60,76 @@ class Results:
         for part in parts:
             merged.merge(part)
         for key, each in self.by_level.items():
-            if not each.columns and (not keys or key == label_key(latest)):
+            # A level at which every run failed has no values, but its failures still matter.
+            if not each.columns and (not chosen or key == label_key(latest)):
                 merged.failures |= each.failures
         finished = merged.finished
         merged.failures = {
-            name: why for name, why in merged.failures.items() if name not in finished
+            name: reason for name, reason in merged.failures.items() if name not in finished
         }
         return merged
 
 
-def _overlap(parts: list[Values]) -> bool:
-    """Whether two of them give the same property."""
+def labels_at_level(molecules: Molecules, wanted: Sequence[str] = ()) -> Values:
+    """Use a data set's labels as the values, at the `wanted` levels of theory if there are any.
+
+    Choosing B3LYP turns the label `gap@B3LYP` into `gap`, and drops `gap@HF`.
+    """
+    labels = Values.labels_of(molecules)
+    if not wanted:
+        return labels
+    results = Results(molecules.ids)
+    for label, column in labels.columns.items():
+        name, _, level = label.partition(LEVEL_MARK)
+        unit = labels.units.get(label, "")
+        results.at(level).add("the data set", {name: np.asarray(column)}, {name: unit})
+    values = results.select_level(wanted)
+    values.spoiled = {
+        name: why for name, why in labels.spoiled.items() if name not in values.columns
+    }
+    return values
+
+
+def _share_a_property(parts: list[Values]) -> bool:
     return any(
         match_property(name, earlier.columns)
-        for place, part in enumerate(parts)
-        for earlier in parts[:place]
+        for position, part in enumerate(parts)
+        for earlier in parts[:position]
         for name in part.columns
     )
 
 
-def _matching(stated: dict[str, Values], text: str) -> list[str]:
-    """The closest: the whole label, the label without its program, or any part of it."""
+def _matching_levels(stated: dict[str, Values], text: str) -> list[str]:
+    """Return the closest matches: of the whole label, of it without its program, or of a part."""
     key = label_key(text)
-    tiers = (
-        [each for each in stated if each == key],
-        [each for each in stated if label_key(stated[each].levels[0].partition(" ")[2]) == key],
-        [each for each in stated if key in each],
-    )
-    return next(filter(None, tiers), [])
+    whole = [each for each in stated if each == key]
+    without_program = [
+        each for each in stated if label_key(stated[each].levels[0].partition(" ")[2]) == key
+    ]
+    return whole or without_program or [each for each in stated if key in each]
 
 
-def _one_of(stated: dict[str, Values], text: str) -> str:
-    if len(keys := _matching(stated, text)) == 1:
+def _the_matching_level(stated: dict[str, Values], text: str) -> str:
+    if len(keys := _matching_levels(stated, text)) == 1:
         return keys[0]
     if not stated:
         raise InputError("these values do not state a level of theory; leave out --level-of-theory")
     cause = "several levels match" if keys else "there are no results at"
-    raise InputError(f"{cause} {text!r}; choose from:{_listed(stated)}")
+    raise InputError(f"{cause} {text!r}; choose from:{_describe(stated)}")
 
 
-def _listed(stated: dict[str, Values]) -> str:
+def _the_latest_level(stated: dict[str, Values], latest: str) -> str:
+    keys = _matching_levels(stated, latest) if latest else []
+    if len(keys) != 1:
+        raise InputError(
+            "the results are at several levels of theory, which must not be averaged together; "
+            f"choose with --level-of-theory:{_describe(stated)}"
+        )
+    return keys[0]
+
+
+def _describe(stated: dict[str, Values]) -> str:
+    """List the levels for a message, one on each line."""
     return "".join(
         f"\n  {each.levels[0]}: {len(each.finished):,} molecule(s), as in {each.first_source}"
         for each in stated.values()

@@ -1,4 +1,4 @@
-"""Values of properties for a list of molecules, gathered from any number of sources."""
+"""The values of properties for a list of molecules, merged from any number of sources."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -11,34 +11,52 @@ from ..errors import Caution, InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..support.units import factor
+from ..tables.statuses import read_statuses
+from ..tables.table import Table
+
+SMALL_UNIT_TOLERANCE = 200
+"""Multiplies a tolerance in hartree for values in other units, such as debye or bohr^3."""
 
 
 @dataclass
 class Values:
+    """Properties of the molecules `ids`, together with what is known to be wrong with them."""
+
     ids: list[str]
     columns: dict[str, Array] = field(default_factory=dict)
     """One value for each id, NaN where there is none."""
     units: dict[str, str] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
-    """Why a molecule's run gave nothing, by id."""
+    """Why a molecule's run failed, by id."""
     levels: list[str] = field(default_factory=list)
     """The programs and levels of theory that the values are known to come from."""
     lacking: dict[str, set[str]] = field(default_factory=dict)
-    """By id, the properties whose step was tried and failed."""
+    """By id, the properties whose part of the calculation was attempted and failed."""
     doubts: dict[tuple[str, str], list[str]] = field(default_factory=dict)
-    """The ids that each kind and message of caution is about."""
+    """The cautions: for each kind and message, the ids that it concerns."""
     files: dict[str, list[Path]] = field(default_factory=dict)
     """By id, the outputs that gave values."""
     spoiled: dict[str, str] = field(default_factory=dict)
-    """Why a column gives no values."""
+    """For each label that cannot be used: the place, the cause and the remedy."""
     _sources: dict[tuple[str, int], str] = field(default_factory=dict)
+    """The file that first gave each value, by property and row."""
 
     @classmethod
     def labels_of(cls, molecules: Molecules) -> "Values":
-        sound = {
+        """Use a data set's own labels as the values."""
+        usable = {
             name: each for name, each in molecules.labels.items() if name not in molecules.spoiled
         }
-        return cls(molecules.ids, sound, dict(molecules.units), spoiled=molecules.spoiled)
+        values = cls(molecules.ids, usable, dict(molecules.units), spoiled=dict(molecules.spoiled))
+        # The values of failed runs were removed on loading. Here their reasons are looked up.
+        cells = [texts.tolist() for texts in molecules.categories.values()]
+        table = Table(
+            "the data set", list(molecules.categories), list(cells), range(len(molecules))
+        )
+        for row, status in read_statuses(table)[0].items():
+            if any(np.isnan(column[row]) for column in usable.values()):
+                values.failures[molecules.ids[row]] = status.reason(table.name)
+        return values
 
     @property
     def finished(self) -> set[str]:
@@ -57,20 +75,22 @@ class Values:
         ]
 
     def doubt(self, kind: str, message: str, *ids: str) -> None:
+        """Record a caution. Cautions of the same kind and message are joined into one."""
         known = self.doubts.setdefault((kind, message), [])
         known += [name for name in ids if name not in known]
 
     def having(self, properties: Iterable[str]) -> set[str]:
-        """The ids for which each of these has a value, or was tried in vain."""
+        """Return the ids for which every one of these properties has a value or has failed."""
         ids = self.finished
         for wanted in properties:
             name = match_property(wanted, self.columns)
-            ids &= {self.ids[row] for each, row in self._sources if each == name} | {
-                each for each, failed in self.lacking.items() if wanted in failed
-            }
+            with_value = {self.ids[row] for each, row in self._sources if each == name}
+            attempted = {each for each, failed in self.lacking.items() if wanted in failed}
+            ids &= with_value | attempted
         return ids
 
     def merge(self, other: "Values") -> None:
+        """Add another set of values for the same molecules, with its failures and cautions."""
         self.add(other.first_source, other.columns, other.units)
         self.failures |= other.failures
         self.levels += other.levels
@@ -80,10 +100,10 @@ class Values:
     def add(
         self, source: str, columns: Mapping[str, Array], units: Mapping[str, str], slack: float = 0
     ) -> None:
-        """Merge in a source's columns, converting them to the units that came first.
+        """Add a source's columns, converted to the units of the source that came first.
 
-        Two values for one molecule are one if they differ by at most `slack` hartree, or by
-        200 times as many of a smaller unit.
+        Two values for the same molecule are an error unless they agree within `slack`, which is
+        in hartree (see `SMALL_UNIT_TOLERANCE` for other units).
         """
         earlier = [name for name in self.columns if name not in columns]
         for given, column in columns.items():
@@ -91,20 +111,20 @@ class Values:
             unit = units.get(given, "")
             if np.isnan(column).all():
                 continue
-            held = self.columns.setdefault(name, np.full(len(self.ids), np.nan))
+            merged = self.columns.setdefault(name, np.full(len(self.ids), np.nan))
             scale = factor(unit, self.units.setdefault(name, unit))
             if scale is None:
                 raise InputError(
                     f"{source} gives {name} in {unit or 'no stated unit'}, but an earlier file in "
                     f"{self.units[name] or 'no stated unit'}; state the same unit in both headings"
                 )
-            allowed = abs(scale) * slack * (1 if unit == "Ha" else 200) + 1e-12
+            allowed = abs(scale) * slack * (1 if unit == "Ha" else SMALL_UNIT_TOLERANCE) + 1e-12
             for row in np.flatnonzero(~np.isnan(column)).tolist():
                 value, first = scale * column[row], self._sources.setdefault((name, row), source)
-                if np.isnan(held[row]):
-                    held[row] = value
-                elif not np.isclose(held[row], value, rtol=1e-9, atol=allowed):
+                if np.isnan(merged[row]):
+                    merged[row] = value
+                elif not np.isclose(merged[row], value, rtol=1e-9, atol=allowed):
                     raise InputError(
                         f"{first} and {source} give conflicting values of {name} for "
-                        f"{self.ids[row]}: {held[row]} and {value}; keep one"
+                        f"{self.ids[row]}: {merged[row]} and {value}; keep one"
                     )

@@ -1,27 +1,38 @@
-"""Numbers as programs and people write them."""
+"""Reading numbers as programs and people write them, and rounding numbers for display."""
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[eEdD]|\*\^)([+-]?\d+))?", re.ASCII)
 
-MISSING = frozenset(
-    ("", "-", "--", "?", "na", "n/a", "n.a.", "<na>", "nan", "-nan", "none", "null", "missing")
-) | frozenset(("fail", "failed", "error", "#n/a", "#value!", "#div/0!", "#num!", "#ref!"))
+MINUS_SIGNS = dict.fromkeys(map(ord, "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d"), "-")
+"""For `str.translate`: the minus sign, hyphens and dashes that text copied from a paper has."""
 
-# A number in the style of each decimal mark, with the other mark or a space between thousands.
-STYLES = {
+MISSING = frozenset(
+    (
+        *("", "-", "--", "---", "\u2013", "\u2014", "?", "na", "n/a", "n.a.", "n.d.", "<na>"),
+        *("nan", "-nan", "none", "null", "missing", "fail", "failed", "error"),
+        *("#n/a", "#value!", "#div/0!", "#num!", "#ref!", "#name?", "#null!"),
+    )
+)
+"""The ways of writing a missing value, in lower case."""
+
+NUMBER_BY_DECIMAL_MARK = {
     mark: re.compile(
         rf"[+-]?(\d*|[1-9]\d{{0,2}}([{other} '\u202f]\d{{3}})+)([{mark}]\d*)?([eEdD][+-]?\d+)?"
     )
     for mark, other in (".,", ",.")
 }
+"""A number with each decimal mark. The other mark, a space or ' may separate its thousands."""
 
 
 def parse_number(text: str) -> float | None:
-    """A finite number, also with Fortran's D or Mathematica's *^ for an exponent; else None."""
-    match = NUMBER.fullmatch(text.strip().replace("\u2212", "-"))
+    """Return the finite number that the text is, or None.
+
+    The exponent may also be written with Fortran's D or Mathematica's *^.
+    """
+    match = NUMBER.fullmatch(_with_plain_minus(text))
     value = float(f"{match[1]}e{match[2] or 0}") if match else math.nan
     return value if math.isfinite(value) else None
 
@@ -31,17 +42,20 @@ def is_missing(text: str) -> bool:
 
 
 def parse_in_style(text: str, mark: str) -> float | None:
-    """The number that the text is, if `mark` is the decimal mark."""
-    text = text.strip().replace("\u2212", "-")
+    """Return the number that the text is if `mark` is the decimal mark, or None."""
+    if text[:1].isalpha():
+        return None
     if mark == "." and (plain := parse_number(text)) is not None:
         return plain
-    if not STYLES[mark].fullmatch(text):
+    text = _with_plain_minus(text)
+    if not NUMBER_BY_DECIMAL_MARK[mark].fullmatch(text):
         return None
-    return parse_number(re.sub(rf"[^-+\deEdD{mark}]", "", text).replace(mark, "."))
+    without_separators = re.sub(rf"[^-+\deEdD{mark}]", "", text)
+    return parse_number(without_separators.replace(mark, "."))
 
 
-def decimal_marks(cells: Sequence[str]) -> set[str]:
-    """The decimal marks that some cell cannot be read without."""
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """Return each decimal mark without which some cell cannot be read as a number."""
     needed = set()
     for cell in cells:
         readable = [mark for mark in ".," if parse_in_style(cell, mark) is not None]
@@ -50,8 +64,15 @@ def decimal_marks(cells: Sequence[str]) -> set[str]:
     return needed
 
 
+def _with_plain_minus(text: str) -> str:
+    return text.strip() if text.isascii() else text.strip().translate(MINUS_SIGNS)
+
+
 def rounded_like(values: Sequence[float], uncertainty: float) -> list[str]:
-    """The values to the second digit of their uncertainty, and to at most ten digits."""
+    """Round values to the second significant digit of their uncertainty.
+
+    Exact values, and very large or very small ones, get ten significant digits instead.
+    """
     largest = max(map(abs, values))
     if uncertainty <= 1e-9 * largest or not 1e-5 < largest < 1e10:
         return [f"{value:.10g}" if abs(value) > 1e-10 * largest else "0" for value in values]
@@ -60,12 +81,11 @@ def rounded_like(values: Sequence[float], uncertainty: float) -> list[str]:
 
 
 def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
-    """The value, and "low to high". An end may be open, and the value missing."""
+    """Format a value and its interval, "low to high". An infinite end is written as "open"."""
     if math.isnan(value):
         return "none", ""
     ends = [each if math.isfinite(each) else value for each in (low, high)]
-    middle, first, last = rounded_like([value, *ends], (ends[1] - ends[0]) / 2)
-    return (
-        middle,
-        f"{first if low > -math.inf else 'open'} to {last if high < math.inf else 'open'}",
-    )
+    value_text, low_text, high_text = rounded_like([value, *ends], (ends[1] - ends[0]) / 2)
+    low_text = low_text if low > -math.inf else "open"
+    high_text = high_text if high < math.inf else "open"
+    return value_text, f"{low_text} to {high_text}"

@@ -1,4 +1,7 @@
-"""Text as people save it: any byte-order mark, UTF-16, a Windows code page, any line ending."""
+"""Reading text files in any common encoding and with any line ending.
+
+UTF-8, UTF-16 and UTF-32 are recognized. Anything else is read in a guessed Windows code page.
+"""
 
 import codecs
 import io
@@ -11,14 +14,16 @@ from typing import IO
 from ..errors import InputError, warn
 
 LONGEST_LINE = 2**20
+BLOCK_BYTES = 2**16
 
-MARKS = (
+BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 UNDECODED = re.compile("[\udc80-\udcff]+")
+"""Bytes that are not UTF-8, as Python's "surrogateescape" error handler keeps them."""
 # Byte-order marks turn up inside concatenated files, and DOS editors end a file with Ctrl-Z.
 INVISIBLE = str.maketrans({"\ufeff": None, "\u200b": None, "\x1a": None, "\xa0": " "})
 
@@ -31,18 +36,23 @@ def read_text(path: Path) -> str:
 def read_lines(
     stream: IO[bytes], name: str, note: Callable[[str], None] = warn, longest: int = LONGEST_LINE
 ) -> Iterator[str]:
-    """The stream's lines, without their endings."""
+    """Yield the stream's lines without their endings.
+
+    `note` is called with a message if the encoding had to be guessed. A line of more than
+    `longest` characters is an error, because it suggests that this is the wrong file.
+    """
     return chain.from_iterable(_blocks_of_lines(stream, name, note, longest))
 
 
 def _blocks_of_lines(
     stream: IO[bytes], name: str, note: Callable[[str], None], longest: int
 ) -> Iterator[list[str]]:
-    data = stream.read(2**16)
+    """Decode a block of bytes at a time, which is much faster than a line at a time."""
+    data = stream.read(BLOCK_BYTES)
     encoding = encoding_of(data)
     errors = "surrogateescape" if encoding == "utf-8" else "strict"
     decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(errors), True)
-    rest, count, code_page = "", 0, ""
+    unfinished, count, code_page = "", 0, ""
     while True:
         try:
             text = decoder.decode(data, final=not data)
@@ -53,17 +63,17 @@ def _blocks_of_lines(
         if "\0" in text:
             line = count + text[: text.index("\0")].count("\n") + 1
             raise InputError(f"{name}, line {line}: binary data, not text; check the file's format")
-        lines = (rest + text).split("\n")
+        lines = (unfinished + text).split("\n")
         if len(lines[0]) > longest:
             raise InputError(
                 f"{name}, line {count + 1}: longer than the limit of {longest:,} characters; "
                 "check that this is the right file"
             )
-        plain = rest.isascii() and text.isascii() and "\x1a" not in rest + text
-        rest = lines.pop() if data else ""
-        if not plain:
+        is_ascii = unfinished.isascii() and text.isascii() and "\x1a" not in unfinished + text
+        unfinished = lines.pop() if data else ""
+        if not is_ascii:
             if not code_page and (foreign := list(filter(UNDECODED.search, lines))):
-                code_page = _code_page(_as_bytes("\n".join(foreign)))
+                code_page = _guess_code_page(_as_bytes("\n".join(foreign)))
                 note(
                     f"{name} is not UTF-8, so it was read as {_name_of(code_page)}, which is a "
                     "guess; check its accented names, or save it as UTF-8"
@@ -74,11 +84,12 @@ def _blocks_of_lines(
             yield [line for line in lines if line]
             return
         yield lines
-        data = stream.read(2**16)
+        data = stream.read(BLOCK_BYTES)
 
 
 def encoding_of(start: bytes) -> str:
-    for mark, encoding in MARKS:
+    """Tell the encoding from a file's first bytes. In UTF-16, Latin letters have a zero byte."""
+    for mark, encoding in BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
     even, odd = start[0:200:2], start[1:200:2]
@@ -94,13 +105,18 @@ def _as_bytes(text: str) -> bytes:
 
 
 def _decoded(line: str, code_page: str) -> str:
+    """Decode the bytes of a line that were not UTF-8."""
     if code_page == "cp1252":  # files that were edited twice mix it with UTF-8
         return UNDECODED.sub(lambda match: _as_bytes(match[0]).decode(code_page, "replace"), line)
     return _as_bytes(line).decode(code_page, "replace") if UNDECODED.search(line) else line
 
 
-def _code_page(data: bytes) -> str:
-    """Accents that stand alone among Latin letters are too few to tell code pages apart."""
+def _guess_code_page(data: bytes) -> str:
+    """Guess the code page of text that is not UTF-8.
+
+    Single accents among Latin letters are too few to tell code pages apart, so such text is taken
+    as Western European.
+    """
     from charset_normalizer import from_bytes
 
     runs = re.findall(rb"[\x80-\xff]+", data)

@@ -1,239 +1,106 @@
-"""Reading CSV, TSV, xlsx, JSON and Parquet into a Table."""
+"""Choosing the reader for a table's file: delimited text, Excel, JSON or Parquet."""
 
-import csv
 import io
 import json
-import math
-import numbers
-import re
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import IO
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..support.extras import require
 from ..support.text import read_lines
-from .table import Cell, Table, header_position, normalize_heading
+from .delimited import split_lines
+from .frames import from_frame
+from .json_tables import json_table
+from .layout import tables_of_rows
+from .table import Table
+from .workbooks import workbook_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".json", ".jsonl", ".parquet", ".pq")
 ROWS_AT_A_TIME = 20_000
-BLANK = re.compile(r"\s+")
+LONGEST_JSON_LINE = 2**30
+
+
+def _nothing_is_an_id(text: str) -> bool:
+    return False
+
+
+def read_table_file(
+    path: Path, keys: Collection[str], is_id: Callable[[str], bool] = _nothing_is_an_id
+) -> Table:
+    """Read a whole file, as `read_table` does."""
+    with path.open("rb") as stream:
+        return read_table(stream, str(path), keys, is_id)
 
 
 def read_table(
     stream: IO[bytes],
     name: str,
     keys: Collection[str],
-    is_key: Callable[[str], bool] = lambda _: False,
+    is_id: Callable[[str], bool] = _nothing_is_an_id,
 ) -> Table:
-    """`keys` are headings that mark the header; `is_key` knows the values that label rows."""
+    """Read a whole table in the format that its name's suffix gives.
+
+    `keys` are normalized headings by which the header is recognized. `is_id` recognizes the
+    molecules' ids, which tells a JSON object by molecule from one by property.
+    """
     suffix = PurePath(name).suffix.lower()
     if suffix in (".xls", ".ods"):
         raise InputError(f"{name}: {suffix} workbooks are not read; save it as .xlsx or .csv")
     if suffix in (".xlsx", ".xlsm"):
-        return _workbook(stream, name, keys)
+        return workbook_table(stream.read(), name, keys)
     if suffix in (".parquet", ".pq"):
-        return _parquet(stream, name)
+        return next(_parquet_tables(stream, name, size=None))
     if suffix in (".json", ".jsonl"):
-        text = "\n".join(read_lines(stream, name, longest=2**30))
-        return _json(text, name, keys, is_key)
-    return delimited_table(read_lines(stream, name), name, keys)
-
-
-def read_table_file(
-    path: Path, keys: Collection[str], is_key: Callable[[str], bool] = lambda _: False
-) -> Table:
-    with path.open("rb") as stream:
-        return read_table(stream, str(path), keys, is_key)
-
-
-def tables_in_parts(stream: IO[bytes], name: str, keys: Collection[str]) -> Iterator[Table]:
-    """Parquet or JSON Lines in parts, so that the table need not fit in memory."""
-    count = 0
-    for part in (
-        _json_lines(stream, name, keys) if name.lower().endswith("l") else _row_groups(stream, name)
-    ):
-        yield replace(part, lines=[count + line for line in part.lines])
-        count += len(part.rows)
-
-
-def _json_lines(stream: IO[bytes], name: str, keys: Collection[str]) -> Iterator[Table]:
-    lines, skipped = read_lines(stream, name, longest=2**30), 0
-    while part := list(islice(lines, ROWS_AT_A_TIME)):
-        if any(map(str.strip, part)):  # blank lines before it keep the numbers in messages right
-            yield _json("\n" * skipped + "\n".join(part), name, keys, lambda _: False)
-        skipped += len(part)
-
-
-def _row_groups(stream: IO[bytes], name: str) -> Iterator[Table]:
-    require("pyarrow", f"{name}: reading Parquet")
-    from pyarrow.parquet import ParquetFile
-
-    try:
-        file = ParquetFile(stream if stream.seekable() else io.BytesIO(stream.read()))
-        for batch in file.iter_batches(ROWS_AT_A_TIME):
-            yield from_frame(batch.to_pandas(), name)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{name} is not sound Parquet ({error}); write it again") from error
-
-
-def from_frame(frame: Any, name: str) -> Table:
-    """A pandas DataFrame, with its index as the first column."""
-    index = frame.index.name if frame.index.name not in frame.columns else None
-    if not index and frame.index.inferred_type == "string" and "id" not in frame.columns:
-        index = "id"  # pandas' own index is never text
-    header = [str(index or ""), *map(str, frame.columns)]
-    rows: list[Any] = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
-    return Table(name, header, rows, list(range(1, len(rows) + 1)))
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        if isinstance(value, numbers.Integral):
-            return str(value)
-        return "" if math.isnan(value) else float(value)
-    return "" if value is None else str(value).strip()
-
-
-def delimited_table(lines: Iterator[str], name: str, keys: Collection[str]) -> Table:
-    return next(delimited_tables(lines, name, keys, None))
+        text = "\n".join(read_lines(stream, name, longest=LONGEST_JSON_LINE))
+        return json_table(text, name, keys, is_id)
+    return next(delimited_tables(read_lines(stream, name), name, keys, size=None))
 
 
 def delimited_tables(
     lines: Iterator[str], name: str, keys: Collection[str], size: int | None = ROWS_AT_A_TIME
 ) -> Iterator[Table]:
-    """A long table in parts, so that it need not fit in memory."""
-    start = list(islice(lines, 100))
-    if start and start[0].lower().startswith("sep=") and len(start[0]) == 5:
-        separator, start[0] = start[0][4], ""
+    """Yield delimited or aligned text in parts of `size` rows, so it need not fit in memory."""
+    separator, rows = split_lines(lines, name, keys)
+    for table in tables_of_rows(name, rows, keys, size):
+        yield replace(table, semicolons=separator == ";")
+
+
+def tables_in_parts(stream: IO[bytes], name: str, keys: Collection[str]) -> Iterator[Table]:
+    """Yield Parquet or JSON Lines in parts, so that the table need not fit in memory."""
+    if name.lower().endswith(".jsonl"):
+        parts = _json_lines_tables(stream, name, keys)
     else:
-        separator = max("\t;,| ", key=lambda each: _fit(start, name, each, keys))
-    rows = _rows(chain(start, lines), name, separator)
-    first = Table.below_header(name, islice(rows, size), keys, semicolons=separator == ";")
-    yield first
-    while more := list(islice(rows, size)):
-        yield first.with_rows(more)
+        parts = _parquet_tables(stream, name, ROWS_AT_A_TIME)
+    earlier_rows = 0
+    for part in parts:
+        yield replace(part, lines=[earlier_rows + line for line in part.lines])
+        earlier_rows += len(part)
 
 
-def _rows(lines: Iterable[str], name: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    ended = (
-        f"{line.strip().removeprefix('# ').lstrip() if separator == ' ' else line}\n"
-        for line in lines
-    )
-    reader = csv.reader(chain(ended, ["\0"]), delimiter=separator, skipinitialspace=True)
-    line = 1
-    try:
-        for row in reader:
-            if row == ["\0"]:
-                return
-            if row and row[-1].endswith("\0"):  # the sentinel was swallowed
-                raise csv.Error("a quotation mark is never closed")
-            yield line, [cell.strip() for cell in row]
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"{name}, line {line}: {error}; mend the quotes on that line") from None
+def _json_lines_tables(stream: IO[bytes], name: str, keys: Collection[str]) -> Iterator[Table]:
+    lines, earlier_lines = read_lines(stream, name, longest=LONGEST_JSON_LINE), 0
+    while part := list(islice(lines, ROWS_AT_A_TIME)):
+        if any(map(str.strip, part)):
+            # The blank lines in front keep the line numbers in error messages right.
+            yield json_table("\n" * earlier_lines + "\n".join(part), name, keys, _nothing_is_an_id)
+        earlier_lines += len(part)
 
 
-def _fit(lines: list[str], name: str, separator: str, keys: Collection[str]) -> tuple[int, ...]:
-    """How well a separator explains the first lines; larger is better."""
-    rows = [row for line in lines for row in _single(line, name, separator) if any(row)]
-    if not rows:
-        return (0,)
-    top = header_position(rows, keys)
-    width, named = len(rows[top]), any(normalize_heading(cell) in keys for cell in rows[top])
-    agreeing = sum(len(row) == width for row in rows[top:])
-    return named, width > 1 and separator != " ", width > 1, agreeing
-
-
-def _single(line: str, name: str, separator: str) -> list[list[str]]:
-    try:
-        return [row for _, row in _rows([line], name, separator)]
-    except InputError:  # a quoted cell that goes on in the next line
-        return []
-
-
-def _workbook(stream: IO[bytes], name: str, keys: Collection[str]) -> Table:
-    import openpyxl
-
-    try:
-        book = openpyxl.load_workbook(io.BytesIO(stream.read()), read_only=True, data_only=True)
-        sheets = {}
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs state them wrongly
-            sheets[sheet.title] = [list(map(_cell, row)) for row in sheet.values]
-    except Exception as error:  # a damaged workbook can fail anywhere in zip or XML parsing
-        raise InputError(f"{name} is not a sound workbook ({error}); save it again") from error
-    filled = [title for title, rows in sheets.items() if any(map(any, rows))] or list(sheets)
-    keyed = [
-        title
-        for title in filled
-        if any(normalize_heading(str(cell)) in keys for row in sheets[title][:100] for cell in row)
-    ]
-    title = (keyed or filled)[0]
-    if len(keyed or filled) > 1:
-        warn(f"{name}: only the sheet {title!r} was read; save other sheets as files of their own")
-    width = max(map(len, sheets[title]), default=0)
-    rows = [[*row, *[""] * (width - len(row))] for row in sheets[title]]
-    return Table.below_header(name, enumerate(rows, start=1), keys)
-
-
-def _parquet(stream: IO[bytes], name: str) -> Table:
+def _parquet_tables(stream: IO[bytes], name: str, size: int | None) -> Iterator[Table]:
     require("pyarrow", f"{name}: reading Parquet")
-    import pandas as pd
+    from pyarrow.parquet import ParquetFile
 
     try:
-        return from_frame(pd.read_parquet(io.BytesIO(stream.read())), name)
+        file = ParquetFile(stream if stream.seekable() else io.BytesIO(stream.read()))
+        attributes = json.loads((file.schema_arrow.metadata or {}).get(b"PANDAS_ATTRS", "{}"))
+        for batch in [file.read()] if size is None else file.iter_batches(size):
+            frame = batch.to_pandas()
+            frame.attrs = attributes
+            yield from_frame(frame, name)
+    except InputError:
+        raise
     except (OSError, ValueError) as error:
-        raise InputError(f"{name} is not sound Parquet ({error}); write it again") from error
-
-
-def _json(text: str, name: str, keys: Collection[str], is_key: Callable[[str], bool]) -> Table:
-    def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        merged = dict(pairs)
-        for key, value in pairs:
-            if repr(merged[key]) != repr(value):
-                raise InputError(f"{name}: {key!r} is given twice with different values; keep one")
-        return merged
-
-    decoder, documents, place = json.JSONDecoder(object_pairs_hook=unique), [], 0
-    try:
-        while place < len(text):
-            if blank := BLANK.match(text, place):
-                place = blank.end()
-            else:
-                document, place = decoder.raw_decode(text, place)
-                documents.append(document)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{name}, line {error.lineno}: {error.msg}; mend the JSON") from None
-    records = _records(documents[0] if len(documents) == 1 else documents, keys, is_key)
-    if not records or not all(isinstance(record, dict) for record in records):
-        raise InputError(f'{name}: expected records such as [{{"id": "a", "gap": 0.25}}, ...]')
-    header = list(dict.fromkeys(key for record in records for key in record))
-    rows: list[Any] = [[_cell(record.get(key)) for key in header] for record in records]
-    return Table(name, [key.strip() for key in header], rows, list(range(1, len(rows) + 1)))
-
-
-def _records(data: Any, keys: Collection[str], is_key: Callable[[str], bool]) -> list[Any]:
-    """One dictionary a row, from any of the layouts that pandas and people write."""
-    if not isinstance(data, dict):
-        return data if isinstance(data, list) else []
-    lists = {key: value for key, value in data.items() if isinstance(value, list)}
-    if {"columns", "data"} <= set(lists) and all(isinstance(row, list) for row in data["data"]):
-        labels = lists.get("index") or [""] * len(data["data"])
-        return [
-            dict(zip(["", *map(str, data["columns"])], [label, *row], strict=False))
-            for label, row in zip(labels, data["data"], strict=False)
-        ]
-    if len(lists) == len(data) > 1 and len(set(map(len, lists.values()))) == 1:
-        return [dict(zip(data, row, strict=True)) for row in zip(*data.values(), strict=True)]
-    if len(lists) == 1:
-        return next(iter(lists.values()))
-    if not all(isinstance(value, dict | None) for value in data.values()):
-        return [data] if any(normalize_heading(key) in keys for key in data) else []
-    inner = {key: value or {} for key, value in data.items()}
-    if any(map(is_key, inner)):
-        return [{"id": key, **row} for key, row in inner.items()]
-    rows = dict.fromkeys(label for column in inner.values() for label in column)
-    return [{"": label, **{key: inner[key].get(label) for key in inner}} for label in rows]
+        raise InputError(f"{name} is not valid Parquet ({error}); write it again") from error

@@ -1,136 +1,277 @@
-"""A table's columns as values for given molecules. Rows join on id, never on position."""
+"""Assigning a table's rows to molecules. Rows are matched by id, never by position."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError, listing, warn
+from ..errors import Caution, InputError, listing, warn
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..support.numerals import parse_number
 from .files import read_table_file
-from .table import Table, normalize_heading, split_unit
-from .units import with_units_in_headings
+from .levels import row_levels
+from .long_format import long_columns
+from .quantities import Quantity, Reading, by_name, note_on_unheaded, read_quantities
+from .table import Cell, Table, is_id_heading, normalize_heading
+from .vocabulary import ID_HEADINGS, OTHER_ID_HEADING, ROW_NUMBER_HEADING
 
-ID_HEADINGS = ("id", "mol_id", "name", "molecule_id", "molecule", "title", "gdb_id", "file")
-OTHER_ID = re.compile(r"(\w+_)?(c?id|sid)|filename|file_name|path|job|frame|conformer")
+
+@dataclass
+class Joined:
+    """A table's contents, arranged by molecule."""
+
+    by_level: dict[str, dict[str, Quantity]] = field(default_factory=dict)
+    """The properties by level of theory ("" if none is stated) and name, in the index's order."""
+    failures: dict[str, dict[str, str]] = field(default_factory=dict)
+    """Why a molecule's run failed, by level of theory and id."""
+    cautions: list[tuple[str, Caution]] = field(default_factory=list)
+    """What the user should know, each with the level of theory that it concerns."""
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    """The columns of text, in the index's order."""
+    unknown: list[str] = field(default_factory=list)
+    """The table's ids that match no molecule."""
+
+    @property
+    def faults(self) -> list[str]:
+        """Why columns cannot be used, if any cannot."""
+        quantities = (each for named in self.by_level.values() for each in named.values())
+        return list(dict.fromkeys(each.fault for each in quantities if each.fault))
+
+    def messages(self, source: str) -> list[str]:
+        """Word the failures and cautions as warnings, for values that become labels."""
+        messages = []
+        if failed := [name for level in self.failures.values() for name in level]:
+            messages.append(
+                f"{source}: {len(failed):,} row(s) are marked as failed, so their values count as "
+                f"missing: {listing(failed)}"
+            )
+        concerned: dict[str, list[str]] = {}
+        for _, caution in self.cautions:
+            concerned.setdefault(caution.message, []).extend(caution.ids)
+        for message, ids in concerned.items():
+            messages.append(f"{source}, {listing(ids)}: {message}" if ids else message)
+        return messages
 
 
 @dataclass(frozen=True)
-class Joined:
-    columns: dict[str, Array]
-    """One value for each of the index's ids; NaN where the table has none."""
-    units: dict[str, str]
-    rows: list[int | None]
-    """The molecule of each of the table's rows."""
+class Matched:
+    """The rows of a table that belong to known molecules."""
+
+    table: Table
+    """Those rows, without the column of ids."""
+    molecules: Array
+    """For each of those rows, the position of its molecule in the index."""
     unknown: list[str]
-    texts: dict[str, list[str]] = field(default_factory=dict)
-    spoiled: dict[str, str] = field(default_factory=dict)
+    cautions: list[Caution]
+
+    def subset(self, rows: Sequence[int]) -> "Matched":
+        return replace(self, table=self.table.subset(rows), molecules=self.molecules[list(rows)])
 
 
 def table_for(path: Path, index: IdIndex) -> Table:
+    """Read a file that is to be joined to these molecules."""
     return read_table_file(path, ID_HEADINGS, lambda key: index.find(key) is not None)
 
 
-def join(
-    table: Table,
-    index: IdIndex,
-    ignore: Collection[str] = (),
-    *,
-    lenient: bool = False,
-    key: int | None = None,
-) -> Joined:
-    """`lenient` keeps columns of text, and notes a cell that is no number instead of raising."""
-    key = id_column(table, index) if key is None else key
-    try:
-        table = with_units_in_headings(table, key)
-    except InputError as fault:
-        if not lenient:
-            raise
-        warn(f"{fault}. Until then only the units in its headings count")
+def match_rows(table: Table, index: IdIndex) -> Matched:
+    """Find the column of ids, and with it the molecule of each row."""
+    key = _id_column(table, index)
+    if key is None and _has_ids_as_headings(table, index):
+        table, key = _transposed(table), 0
+    if key is None:
+        raise _no_ids_error(table, index)
+    _check_not_side_by_side(table, key)
     names = table.texts(key)
-    rows = [index.find(name) for name in names]
-    known = [place for place, row in enumerate(rows) if row is not None]
-    table = table.subset(known)
-    targets = np.array([rows[place] for place in known], dtype=int)
-    columns, units, texts, spoiled = {}, {}, {}, {}
-    for column, heading in enumerate(table.header):
-        if column == key or normalize_heading(heading) in ("", "unnamed:_0", *ID_HEADINGS, *ignore):
-            continue
-        name, unit = split_unit(heading)
-        name = heading if name in columns else name
-        try:
-            values = table.numbers(column)
-        except InputError as fault:
-            if not lenient:
-                raise
-            values, spoiled[name] = np.full(len(targets), np.nan), str(fault)
-        if values is None:
-            cells = dict(zip(targets.tolist(), table.texts(column), strict=True))
-            texts[heading] = [cells.get(row, "") for row in range(len(index.ids))]
-            if any(parse_number(cell) is not None for cell in cells.values()):
-                warn(f"{table.name}: the column {heading!r} is mostly text, so it gives no mean")
-            continue
-        columns[name] = _scattered(table, column, values, targets, index)
-        units.update({name: unit} if unit else {})
-    unknown = [name for name, row in zip(names, rows, strict=True) if row is None]
-    return Joined(columns, units, rows, unknown, texts, spoiled)
-
-
-def id_column(table: Table, index: IdIndex) -> int:
-    named = table.find(ID_HEADINGS)
-    others = [
-        at
-        for at, heading in enumerate(table.header)
-        if OTHER_ID.fullmatch(normalize_heading(heading))
+    positions = index.find_all(names)
+    cautions = []
+    guessed = [
+        (name, index.ids[position])
+        for name, position in zip(names, positions, strict=True)
+        if position is not None and index.find(name) is None
     ]
-    counters = [at for at in range(len(table.header)) if _may_be_pandas_index(table, at)]
-    first = [at for at in range(min(len(table.header), 2)) if at not in counters]
-    for column in (*named, *others, *first, *counters):
-        texts = table.texts(column)
-        is_counter = column in counters and sorted(map(int, texts)) == list(range(len(texts)))
-        if is_counter or (column not in (*named, *others) and _is_row_count(texts)):
-            continue
-        if any(index.find(text) is not None for text in texts):
-            if column in counters and 2 * len(index.ids) > max(map(int, texts)):
-                warn(
-                    f"{table.name}: the ids are taken from a column of whole numbers with no name. "
-                    "If that is pandas' index, the values are misplaced; call the ids' column 'id'"
-                )
-            if column not in named and index.find(table.header[column]) is not None:
-                raise InputError(f"{table.name} has no header; add a line such as id,gap (eV)")
-            # A column of values may hold a whole number that is also a QM9 id.
-            if column in (*named, *others) or not any("." in x and parse_number(x) for x in texts):
-                return column
-    if not table.rows:
-        raise InputError(f"{table.name} has a header but no rows; add one for each molecule")
-    raise InputError(
-        f"{table.name}: no column holds ids of these molecules, such as {listing(index.ids[:3])}. "
-        f"Its columns are {listing(map(repr, table.header))}; call the one with the ids 'id'"
+    if guessed:
+        message = (
+            f"{table.name}: ids seem to have lost their leading zeros or been rewritten as "
+            f"numbers, so {guessed[0][0]} is taken for {guessed[0][1]}, and so on; in a "
+            "spreadsheet, import the id column as text"
+        )
+        cautions.append(Caution("assumed_id", message))
+    known = [row for row, position in enumerate(positions) if position is not None]
+    others = [column for column in range(len(table.header)) if column != key]
+    return Matched(
+        table.only_columns(others).subset(known),
+        np.array([positions[row] for row in known], dtype=int),
+        [name for name, position in zip(names, positions, strict=True) if position is None],
+        cautions,
     )
 
 
-def _may_be_pandas_index(table: Table, column: int) -> bool:
-    heading = re.fullmatch(r"|unnamed:_\d+|index|level_0", normalize_heading(table.header[column]))
-    return bool(heading) and all(map(str.isdecimal, table.texts(column) or [""]))
+def join(matched: Matched, index: IdIndex, ignore: Collection[str] = ()) -> Joined:
+    """Read the matched rows' values. `ignore` lists normalized headings that are no properties."""
+    joined = Joined(unknown=matched.unknown, cautions=[("", each) for each in matched.cautions])
+    table = _value_columns(matched, ignore, joined)
+    reading, levels = read_quantities(table, matched.molecules.tolist()), row_levels(table)
+    ids = [index.ids[position] for position in matched.molecules]
+
+    for level in dict.fromkeys(levels):
+        rows = np.flatnonzero([each == level for each in levels])
+        quantities = [
+            replace(each, values=_by_molecule(matched, each, rows, index, reading))
+            for each in reading.quantities
+        ]
+        joined.by_level[level] = by_name(quantities)
+    for heading, texts in reading.texts.items():
+        by_position = dict(zip(matched.molecules.tolist(), texts, strict=True))
+        joined.texts[heading] = [by_position.get(at, "") for at in range(len(index.ids))]
+    for row, status in reading.failed.items():
+        joined.failures.setdefault(levels[row], {})[ids[row]] = status.reason(table.name)
+    for row, status in reading.unclear.items():
+        message = (
+            f"{status.heading} is {status.text!r}, which is taken for a success; if it is not, "
+            "give the row a status of failed"
+        )
+        joined.cautions.append((levels[row], Caution("status", message, (ids[row],))))
+    for note in reading.notes:
+        message = f"{table.place(note.row)}: {note.message}"
+        joined.cautions.append(("", Caution("partly_read", message)))
+    return joined
 
 
-def _is_row_count(texts: list[str]) -> bool:
+def _value_columns(matched: Matched, ignore: Collection[str], joined: Joined) -> Table:
+    """Drop the columns that are to be ignored, that are further ids, or that have no heading."""
+    table = matched.table
+    kept = list(long_columns(table, matched.molecules.tolist()) or ())
+    for column, heading in enumerate(table.header):
+        name = normalize_heading(heading)
+        if name in ("", "unnamed:_0"):
+            if message := note_on_unheaded(table, column):
+                joined.cautions.append(("", Caution("partly_read", message)))
+        elif name not in ignore and not is_id_heading(heading) and column not in kept:
+            kept.append(column)
+    return table.only_columns(sorted(kept))
+
+
+def _by_molecule(
+    matched: Matched, quantity: Quantity, rows: Array, index: IdIndex, reading: Reading
+) -> Array:
+    """Arrange a quantity's values in `rows` by molecule. Two rows for a molecule must agree."""
+    rows = rows[~np.isnan(quantity.values[rows])]
+    values, positions = quantity.values[rows], matched.molecules[rows]
+    arranged = np.full(len(index.ids), np.nan)
+    arranged[positions] = values
+    conflicts = np.flatnonzero(arranged[positions] != values)
+    if not len(conflicts):
+        return arranged
+    position = positions[conflicts[0]]
+    first, last = rows[conflicts[0]], rows[positions == position][-1]
+    remedy = "keep one"
+    differing = [name for name, texts in reading.texts.items() if texts[first] != texts[last]]
+    if differing:
+        remedy += (
+            f". The rows differ in {differing[0]!r}: if that is a level of theory, call it "
+            "'level_of_theory'; if it names properties, call it 'property' and the numbers 'value'"
+        )
+    table = matched.table
+    raise InputError(
+        f"{table.name}, lines {table.lines[first]} and {table.lines[last]}: "
+        f"{index.ids[position]} has conflicting values of {quantity.heading}, "
+        f"{quantity.values[first]} and {quantity.values[last]}; {remedy}"
+    )
+
+
+def _id_column(table: Table, index: IdIndex) -> int | None:
+    """Return the first likely column that holds any of the molecules' ids.
+
+    Columns with an id's heading come first, then the first two columns. Row numbers are never
+    taken for ids, although QM9's ids may be written as plain numbers.
+    """
+    named = table.find(ID_HEADINGS)
+    headed = named + [
+        column
+        for column, heading in enumerate(table.header)
+        if OTHER_ID_HEADING.fullmatch(normalize_heading(heading))
+    ]
+    counters = [at for at in range(len(table.header)) if _may_be_row_numbers(table, at)]
+    leading = [at for at in range(min(len(table.header), 2)) if at not in counters]
+    for column in (*headed, *leading, *counters):
+        texts = table.texts(column)
+        if column in headed:
+            if all(position is None for position in index.find_all(texts)):
+                continue
+        elif _counts_rows(texts, any_order=column in counters) or all(
+            index.find(text) is None for text in texts
+        ):
+            continue
+        if column in counters and 2 * len(index.ids) > max(map(int, texts)):
+            warn(
+                f"{table.name}: the ids are taken from a column of whole numbers with no name. "
+                "If that is pandas' index, the values are misplaced; call the ids' column 'id'"
+            )
+        if column not in named and index.find(table.header[column]) is not None:
+            raise InputError(f"{table.name} has no header; add a line such as id,gap (eV)")
+        # A column of values may hold a whole number that is also a QM9 id.
+        if column in headed or not any("." in text and parse_number(text) for text in texts):
+            return column
+    return None
+
+
+def _may_be_row_numbers(table: Table, column: int) -> bool:
+    if not ROW_NUMBER_HEADING.fullmatch(normalize_heading(table.header[column])):
+        return False
+    return len(table) > 0 and all(map(str.isdecimal, table.texts(column)))
+
+
+def _counts_rows(texts: list[str], any_order: bool) -> bool:
+    """Whether the cells are 0, 1, 2, ... or 1, 2, 3, ..., or pandas' index after sorting."""
+    if any_order and sorted(map(int, texts)) == list(range(len(texts))):
+        return True
     return any(texts == [str(first + row) for row in range(len(texts))] for first in (0, 1))
 
 
-def _scattered(table: Table, column: int, values: Array, targets: Array, index: IdIndex) -> Array:
-    out = np.full(len(index.ids), np.nan)
-    present = np.flatnonzero(~np.isnan(values))
-    out[targets[present]] = values[present]
-    for first in present[out[targets[present]] != values[present]][:1]:
-        last = present[targets[present] == targets[first]][-1]
-        raise InputError(
-            f"{table.name}, lines {table.lines[first]} and {table.lines[last]}: "
-            f"{index.ids[targets[first]]} has conflicting values of {table.header[column]}, "
-            f"{values[first]} and {values[last]}; keep one"
+def _has_ids_as_headings(table: Table, index: IdIndex) -> bool:
+    """Whether each molecule has a column. Headings that are numbers would be too weak a sign."""
+    words = [heading for heading in table.header if parse_number(heading) is None]
+    return len(table) > 0 and sum(index.find(word) is not None for word in words) >= 2
+
+
+def _transposed(table: Table) -> Table:
+    first = 1 if _may_be_row_numbers(table, 0) else 0
+    rows: list[Sequence[Cell]] = [
+        [heading, *cells] for heading, cells in zip(table.header, table.columns, strict=True)
+    ]
+    header = ["id", *table.texts(first)]
+    return replace(
+        Table.of_rows(table.name, header, rows[first + 1 :], range(first + 2, len(rows) + 1)),
+        semicolons=table.semicolons,
+        units=table.units,
+        describe_line=lambda column: f"{table.name}, column {column} (read as a row)",
+    )
+
+
+def _check_not_side_by_side(table: Table, key: int) -> None:
+    """Refuse a second column of ids in another order. pandas calls it `id.1`, and R `id...3`."""
+    renamed = re.compile(re.escape(table.header[key].partition(".")[0]) + r"\.+\d+")
+    for column, heading in enumerate(table.header):
+        if renamed.fullmatch(heading) and table.texts(column) != table.texts(key):
+            raise InputError(
+                f"{table.name}: the columns {table.header[key]!r} and {heading!r} hold different "
+                "ids, as if two tables stood side by side; save each as a file of its own"
+            )
+
+
+def _no_ids_error(table: Table, index: IdIndex) -> InputError:
+    if not len(table):
+        return InputError(f"{table.name} has a header but no rows; add one for each molecule")
+    remedy = "call the one with the ids 'id'"
+    if named := table.find(ID_HEADINGS):
+        first = listing(table.texts(named[0])[:3])
+        remedy = (
+            f"{table.header[named[0]]!r} begins with {first}, so check that this is their table"
         )
-    return out
+    return InputError(
+        f"{table.name}: no column holds ids of these molecules, such as {listing(index.ids[:3])}. "
+        f"Its columns are {listing(map(repr, table.header))}; {remedy}"
+    )

@@ -1,183 +1,261 @@
-"""A table with a header, whatever file it came from, and the numbers in its columns."""
+"""A table of raw cells under a header, whatever its source, and what its headings say."""
 
+import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..support.files import from_text
+from ..molecules.structures import Array
 from ..support.numerals import decimal_marks, is_missing, parse_in_style, parse_number
 from ..support.units import by_quantity, is_known
+from .vocabulary import ID_HEADINGS, METHOD_NAME
 
 Cell = str | float
-"""Text as typed, or a number from a format that has numbers."""
+"""Text as it was typed, or a number from a format that stores numbers. An empty cell is ""."""
 
-UNIT = re.compile(r"(.*\S)(\s*)\[(.+)\]|(.*?\S)(\s*)\(((?:[^()]|\([^()]*\))+)\)")
-OTHER_UNIT = re.compile(r".*[/%^].*|[munpf]?s|K|h|min|ppm|amu|Da|deg|e|[GMk]?Pa|[mun]?M|k?J|kcal")
-STATE = re.compile(r"[A-Z][A-Z0-9()+-]{2,}|[ST]\d")
+BRACKETED = re.compile(r"(.*\S)(\s*)\[(.+)\]|(.*?\S)(\s*)\(((?:[^()]|\([^()]*\))+)\)")
+"""A name, and then text in square or round brackets."""
+SEPARATED = re.compile(r"(.*?\S)(?:\s*[/,]\s*|\s+in\s+|\.\.)(.+?)\.?")
+"""`E/kJ mol-1`, `gap, eV`, `gap in eV`, and `gap..eV.`, which is what R makes of `gap (eV)`."""
+UNCONVERTIBLE_UNIT = re.compile(
+    r".*[/%^].*|[munpf]?s|K|°C|h|min|ppm|amu|Da|deg|°|e|[GMk]?Pa|[munµ]?M|k?J|kcal"
+)
+"""Units that are recognized as units, although qm9quad may not be able to convert them."""
+ORBITAL_OR_STATE = re.compile(r"[A-Z][A-Z0-9()+-]{2,}|[ST]\d")
+NUMBER_WITH_COMMA = re.compile(r"^[^\w\n]?[\d.' \u202f]*,[\d.,]*(?:[eEdD][+-]?\d+)?$", re.MULTILINE)
+FULL_WIDTH_BRACKETS = {0xFF08: "(", 0xFF09: ")"}
+
+
+def is_unit(text: str) -> bool:
+    """Whether the text is a unit, convertible or not. `B3LYP/6-31G` is not, despite its slash."""
+    if is_known(text):
+        return True
+    return bool(UNCONVERTIBLE_UNIT.fullmatch(text)) and not METHOD_NAME.search(text)
 
 
 def split_unit(heading: str) -> tuple[str, str]:
-    """The name and the unit in `alpha (bohr^3)` or `gap [eV]`. `E(HOMO)` and `S(1)` have none."""
-    if match := UNIT.fullmatch(heading.translate({0xFF08: "(", 0xFF09: ")"})):
+    """Split a heading such as `alpha (bohr^3)`, `gap [eV]` or `E/eV` into its name and its unit.
+
+    The unit is "" if there is none, as in `E(HOMO)`, `S(1)` and `gap (wB97X-D)`.
+    """
+    if match := BRACKETED.fullmatch(heading.translate(FULL_WIDTH_BRACKETS)):
         name, space, unit = (part for part in match.groups() if part is not None)
         unit = unit.strip()
-        is_apart = (space or heading.endswith("]")) and not STATE.fullmatch(unit)
-        if (
-            is_known(unit)
-            or OTHER_UNIT.fullmatch(unit)
-            or (is_apart and parse_number(unit) is None)
-        ):
+        is_set_apart = bool(space) or heading.endswith("]")
+        is_qualifier = ORBITAL_OR_STATE.fullmatch(unit) or METHOD_NAME.search(unit)
+        if is_unit(unit) or (is_set_apart and not is_qualifier and parse_number(unit) is None):
+            return name, by_quantity(name, unit)
+    if (match := SEPARATED.fullmatch(heading)) and is_known(match[2]):
+        name, unit = match.groups()
+        is_ratio = len(unit) == 1 and len(name) == 1  # such as c/a
+        if not is_ratio:
             return name, by_quantity(name, unit)
     return heading, ""
 
 
 def normalize_heading(heading: str) -> str:
-    """A heading as it is compared: `Mol ID` is `mol_id`."""
+    """Put a heading in the form in which it is compared: `Mol ID` becomes `mol_id`."""
     return re.sub(r"[\s_-]+", "_", heading.lstrip("# ").lower())
+
+
+def is_id_heading(heading: str) -> bool:
+    return normalize_heading(heading) in ID_HEADINGS
+
+
+def text_of(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(float(cell)).removesuffix(".0")
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether the cell is a number, with either a decimal point or a decimal comma."""
+    if not isinstance(cell, str):
+        return True
+    return any(parse_in_style(cell, mark) is not None for mark in ".,")
+
+
+def is_blank(cell: Cell) -> bool:
+    """Whether the cell is empty or says that its value is missing."""
+    return is_missing(cell) if isinstance(cell, str) else math.isnan(cell)
 
 
 @dataclass(frozen=True)
 class Table:
+    """Columns of cells, with one heading each. A column without a heading has the heading ""."""
+
     name: str
+    """What messages call the table, usually its path."""
     header: list[str]
-    rows: list[Sequence[Cell]]
-    """Each as long as the header."""
-    lines: list[int]
-    """Where each row is in the file."""
+    columns: list[Sequence[Cell]]
+    lines: Sequence[int]
+    """The line of the file that each row came from."""
     semicolons: bool = False
+    """Whether semicolons separated the cells, which suggests decimal commas."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """Units that the source states outside the cells, as a DataFrame's `attrs` do, by name."""
+    describe_line: Callable[[int], str] | None = None
+    """Words an entry of `lines` for messages, if the rows are not lines of one file."""
 
     @classmethod
-    def below_header(
+    def of_rows(
         cls,
         name: str,
-        rows: Iterable[tuple[int, Sequence[Cell]]],
-        keys: Collection[str],
-        semicolons: bool = False,
+        header: list[str],
+        rows: Sequence[Sequence[Cell]],
+        lines: Sequence[int] | None = None,
     ) -> "Table":
-        """From numbered rows. The header is the first that has one of `keys`, or is full width."""
-        filled = [(line, row) for line, row in rows if any(cell != "" for cell in row)]
-        if not filled:
-            raise InputError(f"{name} is empty; it needs a header and at least one row")
-        top = header_position([row for _, row in filled[:100]], keys)
-        line, first = filled[top]
-        header = [from_text(text_of(cell)) for cell in first]
-        named = [heading for heading in header if heading]
-        if len(set(named)) < len(named):
-            twice = next(heading for heading in named if named.count(heading) > 1)
-            raise InputError(f"{name}, line {line}: two columns are called {twice!r}; rename one")
-        body = [(line, row) for line, row in filled[top + 1 :] if row != first]
-        return cls(name, header, [], [], semicolons).with_rows(body)
+        """Build a table from rows that are each as long as the header."""
+        columns: list[Sequence[Cell]] = [() for _ in header]
+        if rows:
+            columns = list(zip(*rows, strict=True))
+        return cls(name, header, columns, range(1, len(rows) + 1) if lines is None else lines)
 
-    def with_rows(self, rows: Iterable[tuple[int, Sequence[Cell]]]) -> "Table":
-        """The same header over these numbered rows."""
-        width = len(self.header)
-        body = [(at, row) for at, row in rows if row != self.header and row.count("") < len(row)]
-        for line, row in body:
-            if any(cell != "" for cell in row[width:]):
-                raise InputError(
-                    f"{self.name}, line {line}: {len(row)} cells under a header of {width}; "
-                    "name every column, and quote cells that hold the separator"
-                )
-        padded: list[Sequence[Cell]] = [[*row, *[""] * (width - len(row))] for _, row in body]
-        return replace(self, rows=padded, lines=[line for line, _ in body])
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    @property
+    def rows(self) -> list[Sequence[Cell]]:
+        return list(zip(*self.columns, strict=True))
+
+    def place(self, row: int) -> str:
+        """Say where a row is, for a message."""
+        line = self.lines[row]
+        return self.describe_line(line) if self.describe_line else f"{self.name}, line {line}"
 
     def find(self, names: Iterable[str]) -> list[int]:
-        """The columns that have these names, in the order of the names."""
+        """Return the columns that have these normalized headings, in the order of `names`."""
         headings = [normalize_heading(heading) for heading in self.header]
         return [headings.index(name) for name in names if name in headings]
 
-    def subset(self, places: Sequence[int]) -> "Table":
-        rows, lines = [self.rows[i] for i in places], [self.lines[i] for i in places]
-        return replace(self, rows=rows, lines=lines)
+    def subset(self, rows: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            columns=[[column[row] for row in rows] for column in self.columns],
+            lines=[self.lines[row] for row in rows],
+        )
+
+    def only_columns(self, kept: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            header=[self.header[column] for column in kept],
+            columns=[self.columns[column] for column in kept],
+        )
+
+    def with_column(self, column: int, cells: Sequence[Cell]) -> "Table":
+        return replace(self, columns=[*self.columns[:column], cells, *self.columns[column + 1 :]])
 
     def texts(self, column: int) -> list[str]:
-        return [text_of(row[column]) for row in self.rows]
+        return list(map(text_of, self.columns[column]))
 
-    def cells(self, column: int, note: Callable[[str], None]) -> list[Cell]:
-        """The column with its numbers parsed, and all else as typed. Nothing is an error."""
-        cells = [row[column] for row in self.rows]
-        if not any(isinstance(cell, str) and "," in cell for cell in cells) and not self.semicolons:
-            return cells
-        try:
-            mark = self._decimal_mark(column)
-        except InputError as doubt:
-            note(f"{doubt}. Until then that column is left out")
-            return [""] * len(cells)
-        parsed = (parse_in_style(cell, mark) if isinstance(cell, str) else cell for cell in cells)
-        return [cell if value is None else value for cell, value in zip(cells, parsed, strict=True)]
+    def is_numeric(self, column: int) -> bool:
+        """Whether most of the column's distinct values are numbers."""
+        verdicts = [is_number(cell) for cell in set(self.columns[column]) if not is_blank(cell)]
+        return 2 * sum(verdicts) > len(verdicts)
 
-    def numbers(self, column: int) -> NDArray[np.float64] | None:
-        """The column with NaN where a value is missing, or None if it is a column of text."""
-        mark = self._decimal_mark(column)
-        values, strange = np.full(len(self.rows), np.nan), []
-        for place, row in enumerate(self.rows):
-            cell = row[column]
-            number = parse_in_style(cell, mark) if isinstance(cell, str) else cell
-            if number is not None and not np.isinf(number):
-                values[place] = number
-            elif not (isinstance(cell, str) and is_missing(cell)):
-                strange.append(place)
-        if strange and len(strange) > np.isfinite(values).sum():
+    def numbers(self, column: int) -> Array | None:
+        """Return the column with NaN for missing values, or None if it is a column of text.
+
+        A few cells of text among numbers are an error.
+        """
+        values, unreadable = self.parse(column)
+        if len(unreadable) > np.isfinite(values).sum():
             return None
-        if strange:
-            raise self._error(
-                strange[0], column, "is not a number; correct it, or write NA if it is missing"
-            )
+        if unreadable:
+            raise self.not_a_number(unreadable[0], column)
         return values
 
-    @cached_property
-    def _marks(self) -> list[set[str]]:
-        return [
-            decimal_marks([cell for row in self.rows if isinstance(cell := row[column], str)])
-            for column in range(len(self.header))
-        ]
+    def parse(self, column: int) -> tuple[Array, list[int]]:
+        """Return the column's numbers, and the rows that are neither numbers nor missing."""
+        if (plain := self.plain_numbers(column)) is not None:
+            return plain, []
+        mark, cells = self.decimal_mark(column), self.columns[column]
+        parsed: dict[Cell, float | None] = {}
+        for cell in set(cells):
+            if is_blank(cell):
+                parsed[cell] = math.nan
+            elif isinstance(cell, str):
+                parsed[cell] = parse_in_style(cell, mark)
+            else:
+                parsed[cell] = cell if math.isfinite(cell) else None
+        numbers = [parsed[cell] for cell in cells]
+        unreadable = [row for row, number in enumerate(numbers) if number is None]
+        return np.array(numbers, float), unreadable
 
-    def _decimal_mark(self, column: int) -> str:
-        """The mark that this column's cells need, else the one that the rest of the table uses."""
-        if len(self._marks[column]) == 1:
-            return next(iter(self._marks[column]))
-        doubtful = {
-            mark: place
-            for place, row in enumerate(self.rows)
-            for mark in ".,"
-            if isinstance(cell := row[column], str)
-            and mark in cell
-            and any(parse_in_style(cell, style) is not None for style in ".,")
-        }
-        if self._marks[column]:
-            cause = "has a comma, but other cells have a decimal point; use one decimal mark"
-            raise self._error(doubtful.get(",", 0), column, cause)
-        elsewhere = set().union(*self._marks)
-        if not doubtful or (set(doubtful) == {"."} and elsewhere != {","}):
+    def with_parsed_commas(self, column: int) -> Sequence[Cell]:
+        """Return the cells, with numbers parsed if the table has decimal or thousands commas.
+
+        How to read those depends on the whole table, so it must happen before rows are separated.
+        """
+        cells = self.columns[column]
+        if not self._has_numbers_with_commas:
+            return cells
+        values, _ = self.parse(column)
+        pairs = zip(cells, values.tolist(), strict=True)
+        return [cell if math.isnan(value) else value for cell, value in pairs]
+
+    def plain_numbers(self, column: int) -> Array | None:
+        """Read the column quickly if all its cells are ordinary numbers; otherwise return None."""
+        try:
+            values = np.fromiter(map(float, self.columns[column]), float, len(self))
+        except ValueError:
+            return None
+        text = self._column_texts[column]
+        # Python's float() also accepts 1_000 and inf. Among decimal commas, 1.200 may be 1200.
+        if "_" in text or np.isinf(values).any() or (text and self._has_numbers_with_commas):
+            return None
+        return values
+
+    def decimal_mark(self, column: int) -> str:
+        """Return the mark that this column's cells need, else the one that other columns use."""
+        if not self._has_numbers_with_commas:
             return "."
-        if set(doubtful) == {","} and (elsewhere == {","} or self.semicolons):
+        needed = self._needed_marks[column]
+        if len(needed) == 1:
+            return next(iter(needed))
+        row_with = {
+            mark: row
+            for row, cell in enumerate(self.columns[column])
+            for mark in ".,"
+            if isinstance(cell, str) and mark in cell and is_number(cell)
+        }
+        if needed:
+            cause = "has a comma, but other cells have a decimal point; use one decimal mark"
+            raise self.cell_error(row_with.get(",", 0), column, cause)
+        elsewhere = set().union(*self._needed_marks)
+        if not row_with or (set(row_with) == {"."} and elsewhere != {","}):
+            return "."
+        if set(row_with) == {","} and (elsewhere == {","} or self.semicolons):
             return ","
         cause = "could have a decimal mark or a thousands separator; write it without separators"
-        raise self._error(min(doubtful.values()), column, cause)
+        raise self.cell_error(min(row_with.values()), column, cause)
 
-    def _error(self, place: int, column: int, cause: str) -> InputError:
-        where = f"{self.name}, line {self.lines[place]}, column {self.header[column]!r}"
-        return InputError(f"{where}: {self.rows[place][column]!r} {cause}")
+    def not_a_number(self, row: int, column: int) -> InputError:
+        cause = "is not a number; correct it, or write NA if it is missing"
+        return self.cell_error(row, column, cause)
+
+    def cell_error(self, row: int, column: int, cause: str) -> InputError:
+        where = f"{self.place(row)}, column {self.header[column]!r}"
+        return InputError(f"{where}: {self.columns[column][row]!r} {cause}")
+
+    @cached_property
+    def _column_texts(self) -> list[str]:
+        """The text cells of each column as one string, which can be searched quickly."""
+        return [_joined_text(column) for column in self.columns]
+
+    @cached_property
+    def _has_numbers_with_commas(self) -> bool:
+        return any("," in text and NUMBER_WITH_COMMA.search(text) for text in self._column_texts)
+
+    @cached_property
+    def _needed_marks(self) -> list[set[str]]:
+        return [decimal_marks(set(text.split("\n"))) for text in self._column_texts]
 
 
-def header_position(rows: Sequence[Sequence[Cell]], keys: Collection[str]) -> int:
-    widths = [sum(cell != "" for cell in row) for row in rows]
-    for place, row in enumerate(rows):
-        wide = widths[place] >= min(2, int(np.median(widths)))
-        if wide and any(normalize_heading(text_of(cell)) in keys for cell in row):
-            return place
-    # An index column may have no heading, which leaves the header one short.
-    enough = max(int(np.median(widths)) - 1, 2)
-    for place, row in enumerate(rows):
-        if widths[place] >= enough or (row[0] == "" and widths[place] + 1 == max(widths)):
-            return place
-    return 0
-
-
-def text_of(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+def _joined_text(cells: Sequence[Cell]) -> str:
+    try:
+        return "\n".join(cells)  # type: ignore[arg-type]
+    except TypeError:  # some cells are numbers
+        return "\n".join([cell for cell in cells if isinstance(cell, str)])

@@ -1,99 +1,112 @@
-"""Units that a table states elsewhere than in its headings: in a row, a column or the cells."""
+"""Units that a table states row by row, in a column of units or in the cells themselves."""
 
 import re
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Sequence
 
-from ..errors import InputError
-from ..support.numerals import is_missing, parse_in_style
-from ..support.units import atomic_unit_of, by_quantity, factor, is_known
-from .table import Cell, Table, normalize_heading, split_unit, text_of
+import numpy as np
 
-WITH_UNIT = re.compile(r"(.*?\d\.?)\s*([^\W\d].*)")
+from ..errors import InputError, listing
+from ..molecules.structures import Array
+from ..support.units import atomic_unit_of, by_quantity, factor
+from .table import Table, is_blank, is_unit, normalize_heading, split_unit
+from .vocabulary import STRUCTURAL_HEADING
 
-
-def with_units_in_headings(table: Table, key: int) -> Table:
-    """The same values, each column in one unit. `key` is the column of ids."""
-    table = _unit_row_folded(table, key)
-    header, columns = list(table.header), [list(each) for each in zip(*table.rows, strict=True)]
-    for column, stated in _unit_columns(table, key).items() if table.rows else ():
-        texts = (cell for cell in columns[column] if isinstance(cell, str))
-        if not any(stated) and not any(WITH_UNIT.fullmatch(text) for text in texts):
-            continue
-        name, heading_unit = split_unit(header[column])
-        pairs = [_split(cell, unit) for cell, unit in zip(columns[column], stated, strict=True)]
-        numeric = [(cell, unit) for cell, unit in pairs if _is_number(cell)]
-        counts = Counter(by_quantity(name, unit) for _, unit in numeric if unit)
-        if not counts or 2 * len(numeric) < sum(not is_missing(text_of(a)) for a, _ in pairs):
-            continue
-        target = heading_unit or max(counts, key=lambda unit: (counts[unit], unit == "eV"))
-        bare = replace(table, header=[name], rows=[[cell] for cell, _ in pairs]).numbers(0)
-        assert bare is not None
-        for place, (value, (_, unit)) in enumerate(zip(bare.tolist(), pairs, strict=True)):
-            scale = factor(by_quantity(name, unit) or heading_unit, target)
-            if scale is None and value == value:
-                raise InputError(
-                    f"{table.name}, line {table.lines[place]}: {name} is in {unit or 'no unit'} "
-                    f"here and in {target} elsewhere; state a unit that converts"
-                )
-            columns[column][place] = value * (scale or 0) if value == value else ""
-        header[column] = f"{name} [{target}]"
-    header = [
-        "" if re.search(r"(^|_)units?$", normalize_heading(each)) else each for each in header
-    ]
-    return replace(table, header=header, rows=list(zip(*columns, strict=True)))
+UNIT_HEADING = re.compile(r"units?|units?_(?:of_)?(.+)|(.+?)[_.][(\[]?units?[)\]]?")
+"""`unit`, `unit_gap` or `gap_unit`. The group that matches names the column that it is for."""
+COORDINATE_UNITS = frozenset(("angstrom", "angstroms", "ang", "bohr", "metal", "real"))
+"""In a structure file, a field such as `units=bohr` is about the coordinates."""
 
 
-def _is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or any(parse_in_style(cell, each) is not None for each in ".,")
+def unit_columns(table: Table) -> dict[int, str]:
+    """Return the columns that hold units, each with the name that it refers to, or ""."""
+    found = {}
+    names = {_name_of(heading) for heading in table.header}
+    for column, heading in enumerate(table.header):
+        match = UNIT_HEADING.fullmatch(normalize_heading(heading))
+        if match and not table.is_numeric(column):  # formula_units is a count
+            target = match[1] or match[2] or ""
+            cells = set(table.texts(column))
+            if target in names or f"{target}_value" in names or any(map(is_unit, cells)):
+                found[column] = target
+    return found
 
 
-def _split(cell: Cell, stated: str) -> tuple[Cell, str]:
-    match = WITH_UNIT.fullmatch(cell) if isinstance(cell, str) and not _is_number(cell) else None
-    # Isomers and space groups are called 1a and 2d.
-    if match and is_known(match[2]) and (len(match[2]) > 1 or " " in match[0] or "." in match[1]):
-        return match[1], match[2]
-    return cell, "" if is_missing(stated) else stated
+def assign_unit_columns(
+    table: Table, numeric: Sequence[int]
+) -> tuple[dict[int, int], dict[int, InputError]]:
+    """Decide which column of units applies to each of the `numeric` columns.
 
+    Returns the column of units for each column that has one, and an error for each column of
+    which that cannot be decided.
+    """
+    names = {column: _name_of(table.header[column]) for column in numeric}
+    assigned, shared = {}, []
+    for unit_column, target in unit_columns(table).items():
+        own = [column for column, name in names.items() if name in (target, f"{target}_value")]
+        assigned |= dict.fromkeys(own, unit_column)
+        if not own or target == "energy":  # energy_unit also holds for homo and lumo
+            shared.append((unit_column, target))
 
-def _unit_row_folded(table: Table, key: int) -> Table:
-    cells = [text_of(cell).strip("()[] ") for cell in table.rows[0]] if table.rows else []
-    units = {at: cell for at, cell in enumerate(cells) if at != key and not is_missing(cell)}
-    units = {
-        at: cell for at, cell in units.items() if "unit" not in normalize_heading(table.header[at])
-    }
-    if not any(map(is_known, units.values())) or any(
-        _is_number(_split(each, "")[0]) for each in units.values()
-    ):
-        return table
-    header = [
-        f"{heading} [{units[at]}]" if at in units and not split_unit(heading)[1] else heading
-        for at, heading in enumerate(table.header)
-    ]
-    return replace(table.subset(range(1, len(table.rows))), header=header)
-
-
-def _unit_columns(table: Table, key: int) -> dict[int, list[str]]:
-    """For each column of values, the unit that another column gives each of its cells."""
-    names = [normalize_heading(split_unit(heading)[0]) for heading in table.header]
-    values = [
-        at for at, name in enumerate(names) if at != key and not re.search(r"(^|_)units?$|^$", name)
-    ]
-    stated = {at: [""] * len(table.rows) for at in values}
-    for shared in table.find(["unit", "units"]):
-        units = table.texts(shared)
-        numeric = [at for at in values if any(_is_number(row[at]) for row in table.rows)]
-        bare = [at for at in numeric if not split_unit(table.header[at])[1]] or numeric
-        fitting = [
-            at for at in bare if any(factor(atomic_unit_of(names[at]) or "?", u) for u in units)
+    undecided = {}
+    for unit_column, target in shared:
+        units = {unit for unit in table.texts(unit_column) if not is_blank(unit)}
+        free = [
+            column
+            for column, name in names.items()
+            if column not in assigned and not STRUCTURAL_HEADING.fullmatch(name)
         ]
-        if len(bare) > 1 and not fitting:
-            raise InputError(
-                f"{table.name}: the column {table.header[shared]!r} could be for any of several "
-                f"others; name it after its own, as in {names[bare[0]]}_unit"
+        candidates = [column for column in free if not split_unit(table.header[column])[1]]
+        fitting = [column for column in candidates or free if _fits(names[column], units)]
+        if fitting or target or {unit.lower() for unit in units} <= COORDINATE_UNITS:
+            assigned |= dict.fromkeys(fitting if candidates or not target else (), unit_column)
+        elif len(candidates or free) == 1:
+            assigned[(candidates or free)[0]] = unit_column
+        elif candidates:
+            error = InputError(
+                f"{table.name}: the column {table.header[unit_column]!r} could be for any of "
+                f"{listing(table.header[column] for column in candidates)}; name it after its "
+                f"own, as in {names[candidates[0]]}_unit"
             )
-        stated |= dict.fromkeys(fitting or bare, units)
-    for at in values:
-        for own in table.find([f"{names[at]}_unit", f"{names[at]}_units"]):
-            stated[at] = table.texts(own)
-    return stated
+            undecided |= dict.fromkeys(candidates, error)
+    return assigned, {
+        column: error for column, error in undecided.items() if column not in assigned
+    }
+
+
+def in_one_unit(
+    table: Table, name: str, values: Array, row_units: Sequence[str], default: str
+) -> tuple[Array, str]:
+    """Convert values that each have their own unit to a common one, and return them with it.
+
+    That is `default`, the unit of the heading, or else the most frequent unit. A value without a
+    unit of its own is in the `default`.
+    """
+    present = np.flatnonzero(~np.isnan(values)).tolist()
+    counts = Counter(row_units[row] for row in present)
+    meaning = {unit: default if is_blank(unit) else by_quantity(name, unit) for unit in counts}
+    stated = [unit for unit in counts if meaning[unit]]
+    if not stated:
+        return values, default
+    target = default or meaning[max(stated, key=lambda unit: (counts[unit], unit == "eV"))]
+    scales = {unit: factor(meaning[unit], target) for unit in counts}
+    converted = values.copy()
+    for row in present:
+        scale = scales[row_units[row]]
+        if scale is None:
+            raise InputError(
+                f"{table.place(row)}: {name} is in {meaning[row_units[row]] or 'no unit'} here "
+                f"and in {target} elsewhere; state a unit that converts"
+            )
+        converted[row] *= scale
+    return converted, target
+
+
+def _name_of(heading: str) -> str:
+    return normalize_heading(split_unit(heading)[0])
+
+
+def _fits(name: str, units: set[str]) -> bool:
+    """Whether the name is that of a known quantity which can be measured in one of the units."""
+    own = atomic_unit_of(name)
+    return own is not None and any(factor(own, unit) for unit in units)

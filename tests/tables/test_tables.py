@@ -15,7 +15,8 @@ from qm9quad.molecules.ids import IdIndex
 from qm9quad.support.files import csv_text
 from qm9quad.support.units import factor
 from qm9quad.tables.files import read_table
-from qm9quad.tables.join import ID_HEADINGS, join
+from qm9quad.tables.join import join, match_rows
+from qm9quad.tables.vocabulary import ID_HEADINGS
 
 IDS = ["007", "1E5", "NA", "=2+3", "-é"]
 GAPS = [1.5, -0.25, 1200.125, 3.0, 0.001]
@@ -169,6 +170,11 @@ def test_unit_factors(source, target, expected):
     assert factor(source, "GHz") is None
 
 
+def joined(table, ids):
+    index = IdIndex(ids)
+    return join(match_rows(table, index), index).by_level.get("", {})
+
+
 names = st.text("ab01'\"=+-@,;. E", min_size=1, max_size=6).filter(
     lambda name: name == name.strip()
 )
@@ -178,13 +184,13 @@ names = st.text("ab01'\"=+-@,;. E", min_size=1, max_size=6).filter(
 def test_what_is_written_is_read_back_exactly(values):
     text = csv_text([("id", "value"), *values.items()])
     table = read_table(io.BytesIO(text.encode()), "r.csv", ID_HEADINGS)
-    assert join(table, IdIndex(list(values))).columns["value"].tolist() == list(values.values())
+    assert joined(table, list(values))["value"].values.tolist() == list(values.values())
 
 
 @given(st.sampled_from([".csv", ".json"]), st.text('id,;\t\n"a1.[]{}: ', max_size=40))
 def test_any_text_gives_a_table_or_a_clear_error(suffix, text):
     try:
         table = read_table(io.BytesIO(text.encode()), f"r{suffix}", ID_HEADINGS)
-        assert all(len(column) == 1 for column in join(table, IdIndex(["a"])).columns.values())
+        assert all(len(each.values) == 1 for each in joined(table, ["a"]).values())
     except InputError as error:
         assert str(error).startswith(f"r{suffix}")

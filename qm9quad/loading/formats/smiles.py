@@ -1,37 +1,46 @@
-"""SMILES, as a list with names or as a table's column."""
+"""Reading SMILES, from a list with optional names or from a column of a table."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
 from ...errors import InputError, listing
 from ...molecules.read_options import ReadOptions
 from ...tables.files import delimited_tables
-from ...tables.table import Table, normalize_heading
+from ...tables.layout import stacked
+from ...tables.long_format import long_columns
+from ...tables.quantities import note_on_unheaded
+from ...tables.table import Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
+from ..long_libraries import one_row_per_molecule
 from ..parsing.rdkit_molecules import from_smiles
 from ..records import OneByOne, Piece, load_of
 
 PARSER = OneByOne(from_smiles)
-# The SMILES, with any ChemAxon extension, and then the name.
 LINE = re.compile(r"(\S+(?: \|[^|]*\|)?)\s*([^\t]*)")
+"""The SMILES, with any ChemAxon extension, and then the name."""
 
 
 def header_keys(reading: ReadOptions) -> tuple[str, ...]:
+    """Return the normalized headings by which the header of a SMILES table is recognized."""
     return (normalize_heading(reading.smiles_column),) if reading.smiles_column else SMILES_FIELDS
 
 
 def split_smiles(
     lines: Iterator[str], file: str, reading: ReadOptions, note: Callable[[str], None]
 ) -> Iterator[Piece]:
-    started, keys = False, set(header_keys(reading)) - {"smi"}
+    """Split a .smi file into molecules. If it begins with a header, it is read as a table."""
+    has_started = False
+    keys = [key for key in header_keys(reading) if key != "smi"]
     for number, line in enumerate(lines, start=1):
-        if not started and keys & set(re.split(r"[\s,;]+", line.lower())):
-            if not line.startswith("#") or normalize_heading(line).startswith("smiles"):
+        if not has_started and not set(keys).isdisjoint(re.split(r'[\s,;"]+', line.lower())):
+            is_comment = line.startswith("#") and not normalize_heading(line).startswith("smiles")
+            if not is_comment:
+                # The blank lines in front keep the line numbers in error messages right.
                 whole = chain([""] * (number - 1), [line.lstrip("# ")], lines)
                 yield from split_tables(delimited_tables(whole, file, keys), reading, note)
         elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
-            started = True
+            has_started = True
             content = match[1], {"name": match[2]}, reading
             yield Piece(file, number, PARSER, content, load_of(reading))
 
@@ -39,32 +48,62 @@ def split_smiles(
 def split_tables(
     tables: Iterable[Table], reading: ReadOptions, note: Callable[[str], None]
 ) -> Iterator[Piece]:
-    """`tables` are the parts of one, with the same header."""
-    for table in tables:
-        found = smiles_fields(tuple(table.header), reading.smiles_column)
-        if not found:
-            raise InputError(
-                f"{table.name} has no structures: its columns are "
-                f"{listing(map(repr, table.header))}; name the one with the SMILES with "
-                "--smiles-column, or call it 'smiles'"
-            )
-        columns = {
-            heading: table.texts(column)
-            if _is_text(heading, reading)
-            else table.cells(column, note)
-            for column, heading in enumerate(table.header)
-            if heading
-        }
+    """Split a table into molecules. `tables` are its consecutive parts."""
+    parts, load = iter(tables), load_of(reading)
+    for position, table in enumerate(parts):
+        smiles_headings = _smiles_headings(table, reading)
+        if long := long_columns(table, table.columns[table.header.index(smiles_headings[0])]):
+            table = stacked([table, *parts])  # a molecule's rows may be anywhere in the file
+            identifying = [
+                column
+                for column, heading in enumerate(table.header)
+                if _is_text(heading, reading) and column not in long
+            ]
+            table = one_row_per_molecule(table, identifying, note)
+        columns = {}
+        for column, heading in enumerate(table.header):
+            if heading:
+                columns[_with_stated_unit(table, heading)] = _cells(table, column, reading, note)
+            elif position == 0 and (message := note_on_unheaded(table, column)):
+                note(message)
         for line, *cells in zip(table.lines, *columns.values(), strict=True):
             fields = dict(zip(columns, cells, strict=True))
-            smiles = next((str(fields[name]) for name in found if fields[name]), "")
-            yield Piece(table.name, line, PARSER, (smiles, fields, reading), load_of(reading))
+            smiles = next((str(fields[name]) for name in smiles_headings if fields[name]), "")
+            yield Piece(table.name, line, PARSER, (smiles, fields, reading), load)
+
+
+def _smiles_headings(table: Table, reading: ReadOptions) -> tuple[str, ...]:
+    found = smiles_fields(tuple(table.header), reading.smiles_column)
+    if not found:
+        raise InputError(
+            f"{table.name} has no structures: its columns are {listing(map(repr, table.header))}; "
+            "name the one with the SMILES with --smiles-column, or call it 'smiles'"
+        )
+    return found
+
+
+def _with_stated_unit(table: Table, heading: str) -> str:
+    """Put a unit from the file's metadata into the heading, which travels with each record."""
+    unit = table.units.get(heading)
+    return f"{heading} [{unit}]" if unit and not split_unit(heading)[1] else heading
+
+
+def _cells(
+    table: Table, column: int, reading: ReadOptions, note: Callable[[str], None]
+) -> Sequence[Cell]:
+    if _is_text(table.header[column], reading):
+        return table.texts(column)
+    try:
+        return table.with_parsed_commas(column)
+    except InputError as ambiguity:
+        note(f"{ambiguity}. Until then that column is left out")
+        return [""] * len(table)
 
 
 def _is_text(heading: str, reading: ReadOptions) -> bool:
-    chosen = (
-        normalize_heading(name) for name in (reading.id_column, reading.smiles_column) if name
-    )
-    return normalize_heading(heading) in (*ROLES, *chosen) or bool(
-        DATABASE_ID.fullmatch(normalize_heading(heading))
-    )
+    """Whether the column identifies the molecule, so that its cells must stay as typed."""
+    name = normalize_heading(heading)
+    chosen = [
+        normalize_heading(each) for each in (reading.id_column, reading.smiles_column) if each
+    ]
+    return name in ROLES or name in chosen or bool(DATABASE_ID.fullmatch(name))

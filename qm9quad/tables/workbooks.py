@@ -1,0 +1,79 @@
+"""Reading the sheet of an Excel workbook that holds the table."""
+
+import io
+import re
+import zipfile
+from collections.abc import Collection
+
+from ..errors import InputError, warn
+from .frames import cell_of
+from .layout import ROWS_SEARCHED, table_of_rows
+from .table import Cell, Table, normalize_heading, text_of
+
+Sheet = list[list[Cell]]
+FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
+
+
+def workbook_table(content: bytes, name: str, keys: Collection[str]) -> Table:
+    """Read the first sheet that has one of the headings `keys`, else the first that is filled."""
+    try:
+        sheets = _read_sheets(content)
+    except Exception as error:  # a damaged workbook can fail anywhere in zip or XML parsing
+        raise InputError(f"{name} is not a valid workbook ({error}); save it again") from error
+    filled = [title for title, rows in sheets.items() if any(map(any, rows))] or list(sheets)
+    candidates = [title for title in filled if _has_key(sheets[title], keys)] or filled
+    title = candidates[0]
+    if len(candidates) > 1:
+        warn(f"{name}: only the sheet {title!r} was read; save other sheets as files of their own")
+    width = max(map(len, sheets[title]), default=0)
+    rows = [[*row, *[""] * (width - len(row))] for row in sheets[title]]
+    return table_of_rows(name, enumerate(rows, start=1), keys)
+
+
+def _has_key(sheet: Sheet, keys: Collection[str]) -> bool:
+    top = sheet[:ROWS_SEARCHED]
+    return any(normalize_heading(text_of(cell)) in keys for row in top for cell in row)
+
+
+def _read_sheets(content: bytes) -> dict[str, Sheet]:
+    """Return each sheet's values. A formula that was never calculated is given as its text.
+
+    Programs other than spreadsheets write formulas without a result (openpyxl), or with a result
+    of 0 for all of them (XlsxWriter).
+    """
+    import openpyxl
+
+    def cells_of(data_only: bool) -> dict[str, list[tuple]]:
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs state them wrongly
+        return {sheet.title: list(sheet.rows) for sheet in book.worksheets}
+
+    stored = cells_of(data_only=True)
+    sheets = {
+        title: [[cell_of(cell.value) for cell in row] for row in rows]
+        for title, rows in stored.items()
+    }
+    if not _has_formulas(content):
+        return sheets
+    for title, rows in cells_of(data_only=False).items():
+        formulas = {
+            (row, column): cell.value
+            for row, cells in enumerate(rows)
+            for column, cell in enumerate(cells)
+            if cell.data_type == "f"
+        }
+        results = {(row, column): stored[title][row][column] for row, column in formulas}
+        are_placeholders = len(results) > 1 and all(cell.value == 0 for cell in results.values())
+        for (row, column), cell in results.items():
+            # A formula whose result is empty text has no value either, but its type says so.
+            if are_placeholders or (cell.value is None and cell.data_type == "n"):
+                formula = formulas[row, column]
+                sheets[title][row][column] = formula if isinstance(formula, str) else "=..."
+    return sheets
+
+
+def _has_formulas(content: bytes) -> bool:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        sheets = [name for name in archive.namelist() if "worksheets/" in name]
+        return any(FORMULA_TAG.search(archive.read(name)) for name in sheets)
