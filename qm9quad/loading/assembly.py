@@ -1,6 +1,6 @@
-"""From pieces of files to checked molecules, a batch at a time."""
+"""Turning a batch of pieces into checked molecules, each with its charge and multiplicity."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 from typing import Any
@@ -10,32 +10,34 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
 from ..molecules.elements import SYMBOLS
-from ..molecules.read_options import LENGTH_UNITS, ReadOptions
+from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Crystals, Graphs, Structures, Texts, offsets_of
 from .charges import Origin, State, StateError, Statement, state_of, state_of_cell
 from .fields import field_statement, smiles_fields, state_fields, text_in
-from .fragments import largest_fragment, made_whole
-from .parsing.formal_charges import smiles_statement
-from .plausibility import check_cell, examined
+from .geometry_options import apply_geometry_options
+from .parsing.formal_charges import smiles_statements
+from .plausibility import check_geometries
 from .record_columns import columns_in
-from .records import BadRecord, Piece, Record, check_size
+from .records import BadRecord, Piece, Record
 
 BATCH = 250_000
-"""The pieces' total load."""
+"""The total `Piece.load` at which a batch is full."""
 
 
 @dataclass(frozen=True)
 class Batch:
+    """Consecutive pieces that are parsed together."""
+
     first: int
     """How many pieces come before these."""
     pieces: Sequence[Piece]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Columns of plain values travel to a worker several times faster than named tuples."""
-        return _from_columns, (self.first, list(zip(*self.pieces, strict=True)))
+    def __reduce__(self) -> tuple[Callable[..., "Batch"], tuple[object, ...]]:
+        """Pickle by columns, which is several times faster than pickling named tuples."""
+        return _batch_from_columns, (self.first, list(zip(*self.pieces, strict=True)))
 
 
-def _from_columns(first: int, columns: list[tuple[Any, ...]]) -> Batch:
+def _batch_from_columns(first: int, columns: list[tuple[Any, ...]]) -> Batch:
     return Batch(first, list(map(Piece, *columns)))
 
 
@@ -51,37 +53,36 @@ def batches(pieces: Iterable[Piece]) -> Iterator[Batch]:
         yield Batch(first, held)
 
 
-def assemble(batch: Batch, reading: ReadOptions) -> Molecules:
-    """The batch's sound molecules, with all that could name them among their texts."""
-    pieces = batch.pieces
-    records, faults = _parsed(pieces, reading)
-    if any(record.cell is None for record in records.values()):
-        for row in [row for row, record in records.items() if record.cell is not None]:
-            del records[row]
-            faults[row] = BadRecord(f"it is periodic, and others are not: {MIXED}")
-    if len({record.slots is None for record in records.values()}) > 1:
-        raise InputError(f"{pieces[0].file}: {PARTLY_GRAPHS}")
-    structures = _structures(list(records.values()))
-    unusable, doubts = examined(structures)
-    given = Statement(Origin.OPTION, reading.charge, reading.multiplicity)
+def assemble(batch: Batch, options: ReadOptions) -> Molecules:
+    """The usable molecules of a batch.
+
+    They have no ids yet. Their `texts` hold every candidate, among which `id_choice` chooses once
+    the whole data set is known. Throughout, a row is a piece's index in the batch.
+    """
+    pieces, remarks = batch.pieces, Remarks()
+    records, faults = _parse(pieces, options)
+    _keep_one_kind(records, faults, pieces)
+    structures = _as_structures(list(records.values()))
+    unusable, doubts = check_geometries(structures)
+    given = Statement(Origin.OPTION, options.charge, options.multiplicity)
     protons = structures.sums(structures.numbers).tolist()
-    states, smiles, remarks = [], [], Remarks()
-    for place, (row, record) in enumerate(records.items()):
+    states, smiles = [], []
+    for index, (row, record) in enumerate(records.items()):
         try:
-            if place in unusable:
-                raise unusable[place]
-            text, state = _smiles_and_state(record, pieces[row], protons[place], given, reading)
+            if index in unusable:
+                raise unusable[index]
+            text, state = _smiles_and_state(record, pieces[row], protons[index], given, options)
         except BadRecord as fault:
             faults[row] = fault
             continue
         states.append(state[:4])
         smiles.append(text)
-        if record.remarks or state.remark or place in doubts:
-            for remark in filter(None, (*record.remarks, state.remark, doubts.get(place))):
+        if record.remarks or state.remark or index in doubts:
+            for remark in filter(None, (*record.remarks, state.remark, doubts.get(index))):
                 remarks.add(remark, pieces[row].place())
 
     skipped = [f"{pieces[row].place(faults[row].offset)}: {faults[row]}" for row in sorted(faults)]
-    if skipped and not reading.skip_bad:
+    if skipped and not options.skip_bad:
         raise InputError(f"{skipped[0]}. To leave out bad records instead, add --skip-bad")
     rows = [row for row in records if row not in faults]
     if faults:
@@ -90,7 +91,7 @@ def assemble(batch: Batch, reading: ReadOptions) -> Molecules:
     structures.charges[:], structures.multiplicities[:] = table[:, 0], table[:, 1]
     kept = [records[row] for row in rows]
     columns = columns_in(
-        [record.fields for record in kept], lambda at: pieces[rows[at]].place(), reading.id_column
+        [record.fields for record in kept], lambda at: pieces[rows[at]].place(), options.id_column
     )
     for record in kept:
         columns.units.update(record.units)
@@ -116,9 +117,10 @@ def assemble(batch: Batch, reading: ReadOptions) -> Molecules:
     )
 
 
-def _parsed(
-    pieces: Sequence[Piece], reading: ReadOptions
+def _parse(
+    pieces: Sequence[Piece], options: ReadOptions
 ) -> tuple[dict[int, Record], dict[int, BadRecord]]:
+    """The records and the faults, by row."""
     records, faults = {}, {}
     for parser, group in groupby(enumerate(pieces), key=lambda pair: pair[1].parser):
         rows, alike = zip(*group, strict=True)
@@ -126,81 +128,68 @@ def _parsed(
             try:
                 if isinstance(outcome, BadRecord):
                     raise outcome
-                _apply_options(outcome, reading)
+                apply_geometry_options(outcome, options)
                 records[row] = outcome
             except BadRecord as fault:
                 faults[row] = fault
     return records, faults
 
 
-def _apply_options(record: Record, reading: ReadOptions) -> None:
-    check_size(len(record.numbers), record.cell is not None and not reading.ignore_cell)
-    if record.slots is not None:
-        return
-    if (unit := record.length_unit or reading.length_unit) and unit != "angstrom":
-        record.positions = record.positions * LENGTH_UNITS[unit]
-        record.cell = None if record.cell is None else record.cell * LENGTH_UNITS[unit]
-        record.remarks += (f"converted from {unit}, as the file says",) * bool(record.length_unit)
-    if record.cell is not None and not reading.ignore_cell:
-        if reading.largest_fragment:
-            raise BadRecord("it is periodic; --largest-fragment needs --ignore-cell too")
-        return check_cell(record.cell * np.array(record.periodic)[:, None], sum(record.periodic))
-    if record.cell is None and not reading.largest_fragment:
-        return
-    if not np.isfinite(record.positions).all() or record.numbers.max() >= len(SYMBOLS):
-        return  # the checks that follow explain these
-    if record.cell is not None:
-        lattice = record.cell * np.array(record.periodic)[:, None]
-        record.positions, parts = made_whole(record.numbers, record.positions, lattice)
-        record.cell = None
-        if parts > 1 and not reading.largest_fragment:
-            record.remarks += ("the cell was dropped, but it holds more than one molecule",)
-    if reading.largest_fragment and not record.drawn:
-        kept = largest_fragment(record.numbers, record.positions)
-        if not kept.all():
-            record.numbers, record.positions = record.numbers[kept], record.positions[kept]
-            record.statements, record.is_fragment = (), True
-            record.remarks += (
-                "only the largest fragment was kept, and no charge is known for it; if it is an "
-                "ion, give --charge",
-            )
+def _keep_one_kind(
+    records: dict[int, Record], faults: dict[int, BadRecord], pieces: Sequence[Piece]
+) -> None:
+    """A set holds either molecules or cells, so records of the rarer kind become faults."""
+    cells = [row for row, record in records.items() if record.cell is not None]
+    if 2 * len(cells) > len(records):
+        rarer = [row for row, record in records.items() if record.cell is None]
+        cause = "it is not periodic, and others are"
+    else:
+        rarer, cause = cells, "it is periodic, and others are not"
+    for row in rarer:
+        del records[row]
+        faults[row] = BadRecord(f"{cause}: {MIXED}")
+    if len({record.slots is None for record in records.values()}) > 1:
+        raise InputError(f"{pieces[0].file}: {PARTLY_GRAPHS}")
 
 
 def _smiles_and_state(
-    record: Record, piece: Piece, protons: int, given: Statement, reading: ReadOptions
+    record: Record, piece: Piece, protons: int, given: Statement, options: ReadOptions
 ) -> tuple[str, State]:
+    """A record's SMILES, and its charge and multiplicity from everything that states them."""
     fields, statements, smiles = record.fields, (*record.statements, given), record.smiles
-    if not record.is_fragment:  # what the file says of the whole does not hold for a part
+    if not record.is_fragment:
         names = tuple(fields)
         statements += piece.statements
         for name in state_fields(names):
             statements += (field_statement(name, text_in(fields[name])),)
-        for name in smiles_fields(names, reading.smiles_column):
+        for name in smiles_fields(names, options.smiles_column):
             if text := text_in(fields[name]):
                 smiles = text
-                statements += () if record.drawn else smiles_statement(text, protons)
+                if not record.has_bonds:
+                    statements += smiles_statements(text, protons)
                 break
+    decide = state_of if record.cell is None else state_of_cell
     try:
-        return smiles, (state_of if record.cell is None else state_of_cell)(statements, protons)
+        return smiles, decide(statements, protons)
     except StateError as error:
         raise BadRecord(str(error)) from None
 
 
-def _structures(records: list[Record]) -> Structures:
+def _as_structures(records: list[Record]) -> Structures:
+    """The records as flat arrays, all neutral singlets for now. An unknown element becomes 0."""
     numbers = np.concatenate([np.zeros(0, int), *(record.numbers for record in records)])
     slots = [record.slots for record in records if record.slots is not None]
+    no_positions = np.zeros((0, 0 if slots else 3))
     structures = Structures(
         np.where((numbers > 0) & (numbers < len(SYMBOLS)), numbers, 0).astype(np.uint8),
-        np.concatenate(
-            [np.zeros((0, 0 if slots else 3)), *(record.positions for record in records)]
-        ),
+        np.concatenate([no_positions, *(record.positions for record in records)]),
         offsets_of([len(record.numbers) for record in records]),
         np.zeros(len(records), np.int16),
         np.ones(len(records), np.int16),
     )
     if slots:
-        ends = offsets_of(list(map(len, slots)))
-        return Graphs(**vars(structures), slots=np.concatenate(slots), slot_offsets=ends)
+        slot_offsets = offsets_of(list(map(len, slots)))
+        return Graphs(**vars(structures), slots=np.concatenate(slots), slot_offsets=slot_offsets)
     if not records or records[0].cell is None:
         return structures
     cells, periodic = zip(*((each.cell, each.periodic) for each in records), strict=True)

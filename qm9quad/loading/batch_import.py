@@ -1,15 +1,18 @@
-"""Reading pieces into a store in bounded memory. Finished batches outlive an interruption."""
+"""Turning a stream of pieces into a store of molecules, in bounded memory.
+
+Each batch is saved as soon as it is parsed, so an interrupted import resumes where it stopped.
+"""
 
 import gc
 import shutil
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from io import BytesIO
 from itertools import chain, groupby, islice
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import h5py
 
@@ -22,12 +25,12 @@ from ..support.resources import Resources
 from .assembly import Batch, assemble, batches
 from .duplicate_files import without_copies
 from .id_choice import with_ids
-from .records import EMBEDDING, GRAPH, Piece, already_parsed
+from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece, already_parsed
 
 T = TypeVar("T")
 
 WORTH_PROCESSES = 8
-"""Fewer batches than this are parsed before other processes have started."""
+"""One process parses fewer ordinary batches than this in the time that others take to start."""
 
 
 def import_pieces(
@@ -37,78 +40,83 @@ def import_pieces(
     *,
     name: str,
     notes: list[str],
-    reading: ReadOptions,
+    options: ReadOptions,
     resources: Resources,
 ) -> None:
-    """Write `store`. Batches wait in the folder `work`; `notes` may grow while pieces are read."""
+    """Parse the pieces and write the molecules to `store`.
+
+    Finished batches are kept in the folder `work` until the store is complete. `notes` is the list
+    that the readers append to, so it is complete only once the pieces are exhausted.
+    """
     paths: list[Path] = []
 
-    def unfinished() -> Iterator[Batch]:
+    def unfinished_batches() -> Iterator[Batch]:
         for batch in batches(pieces):
             paths.append(work / f"{batch.first}.h5")
             if not is_sound(paths[-1]):
                 yield batch
 
-    with _seldom_collecting():
-        parts = on_workers(partial(_as_bytes, reading), unfinished(), resources)
+    with _garbage_collection_paused():
+        parts = parse_batches(partial(_as_hdf5, options), unfinished_batches(), resources)
         for first, data in track(parts, f"Reading {name}"):
             with sealing(work / f"{first}.h5") as temporary:
                 temporary.write_bytes(data)
             if len(paths) % 16 == 0:
                 gc.collect()
-    kept = without_copies(_OnDisk(paths), name, notes)
-    write_store(store, with_ids(kept, name, list(dict.fromkeys(notes)), reading.id_column))
+    kept = without_copies(_SavedBatches(paths), name, notes)
+    write_store(store, with_ids(kept, name, list(dict.fromkeys(notes)), options.id_column))
     shutil.rmtree(work, ignore_errors=True)
 
 
-def on_workers(
+def parse_batches(
     parse: Callable[[Batch], T], waiting: Iterable[Batch], resources: Resources
 ) -> Iterator[T]:
-    """The batches' results in order, from all workers where that is worth it."""
-
-    def cost(batch: Batch) -> str:
-        first = batch.pieces[0]
-        is_slow = first.load in (EMBEDDING, GRAPH)
-        return "none" if first.parser is already_parsed else "high" if is_slow else "low"
-
-    for kind, group in groupby(waiting, cost):
+    """`parse(batch)` for each batch in order, in several processes where that saves time."""
+    for cost, group in groupby(waiting, _cost):
         rest = iter(group)
-        start = list(islice(rest, WORTH_PROCESSES if kind == "low" else 0))
-        is_worth_it = kind == "high" or len(start) == WORTH_PROCESSES
-        each = resources.map_in_processes if is_worth_it else map
-        yield from each(parse, chain(_drained(start), rest))
+        ahead = list(islice(rest, WORTH_PROCESSES if cost == "low" else 0))
+        in_parallel = cost == "high" or len(ahead) == WORTH_PROCESSES
+        mapping = resources.map_in_processes if in_parallel else map
+        yield from mapping(parse, chain(_emptying(ahead), rest))
 
 
-def _drained(items: list[T]) -> Iterator[T]:
+def _cost(batch: Batch) -> str:
+    first = batch.pieces[0]
+    if first.parser is already_parsed:
+        return "none"
+    return "high" if first.load in (EMBEDDING_LOAD, GRAPH_LOAD) else "low"
+
+
+def _emptying(items: list[T]) -> Iterator[T]:
+    """The items, each removed from the list as it is given, so that its memory can be freed."""
     while items:
         yield items.pop(0)
 
 
 @contextmanager
-def _seldom_collecting() -> Iterator[None]:
+def _garbage_collection_paused() -> Iterator[None]:
     """A batch is a million live objects, which the collector would search again and again."""
-    collecting = gc.isenabled()
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if collecting:
+        if was_enabled:
             gc.enable()
 
 
-def _as_bytes(reading: ReadOptions, batch: Batch) -> tuple[int, bytes]:
+def _as_hdf5(options: ReadOptions, batch: Batch) -> tuple[int, bytes]:
     data = BytesIO()
-    with _seldom_collecting(), h5py.File(data, "w") as file:
-        write_molecules(file, [assemble(batch, reading)])
+    with _garbage_collection_paused(), h5py.File(data, "w") as file:
+        write_molecules(file, [assemble(batch, options)])
     return batch.first, data.getvalue()
 
 
 @dataclass(frozen=True)
-class _OnDisk(Sequence[Molecules]):
+class _SavedBatches:
+    """Batches on disk, which can be gone through many times with only one open at once."""
+
     paths: list[Path]
 
-    def __len__(self) -> int:
-        return len(self.paths)
-
-    def __getitem__(self, place: Any) -> Any:
-        return open_store(self.paths[place], lazily=True)
+    def __iter__(self) -> Iterator[Molecules]:
+        return (open_store(path, lazily=True) for path in self.paths)

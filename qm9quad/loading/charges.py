@@ -1,7 +1,7 @@
-"""A structure's charge and multiplicity, from all that is said of them.
+"""Deciding a structure's charge and multiplicity from everything that states them.
 
 The first source in the order of `Origin` decides. Sources that state a value outright must agree.
-Those that only imply one, such as a drawing without formal charges, give way.
+Those that only imply one, such as a drawing without formal charges, give way to the others.
 """
 
 from enum import IntEnum
@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 
 class Origin(IntEnum):
-    """Where a charge or a multiplicity came from. The numbers are stored."""
+    """Where a charge or a multiplicity came from. Selections store these numbers."""
 
     FIELD = 0
     CHARGE_LINE = 1
@@ -35,16 +35,20 @@ class Origin(IntEnum):
 
 
 class Statement(NamedTuple):
+    """What one source says about charge and spin. None means that it says nothing."""
+
     origin: Origin
     charge: int | None = None
     multiplicity: int | None = None
     spin: float | None = None
-    """Files use this word for 2S, for 2S + 1 and, if it is a half, for S."""
+    """A value called "spin", which files use for 2S, for 2S + 1 and, if it is a half, for S."""
     where: str = ""
     """The field or file that says so, for messages."""
 
 
 class State(NamedTuple):
+    """The charge and multiplicity that were decided on, and the source of each."""
+
     charge: int
     multiplicity: int
     charge_origin: Origin
@@ -53,26 +57,34 @@ class State(NamedTuple):
 
 
 class StateError(ValueError):
-    pass
+    """The statements conflict with each other or with the number of electrons."""
+
+
+Stated = list[tuple[int, Statement]]
+"""Values of one quantity, each with its statement, in the order of their origins."""
 
 
 @lru_cache(4096)
 def state_of(statements: tuple[Statement, ...], protons: int) -> State:
-    """The default is neutral, with the lowest multiplicity that the electrons allow."""
+    """The state of a molecule: by default neutral, with the lowest possible multiplicity."""
     ordered = sorted(statements, key=lambda each: each.origin)
     charges = [(each.charge, each) for each in ordered if each.charge is not None]
-    charge, charge_origin = charges[0][0] if charges else 0, _origin(charges)
     _check_agreement("charge", [pair for pair in charges if _is_outright(*pair)])
-    overruled = any(each.origin == Origin.DRAWING and value != charge for value, each in charges)
+    charge, charge_origin = charges[0][0] if charges else 0, _origin(charges)
+    drawing_is_overruled = any(
+        each.origin == Origin.DRAWING and value != charge for value, each in charges
+    )
 
     electrons = protons - charge
-    spins = [
-        (value, each)
-        for each in ordered
-        if (value := _multiplicity(each, electrons)) is not None
-        # Radicals that were drawn for another charge say nothing of this one.
-        and not (each.origin == Origin.DRAWING and (overruled or (electrons + value) % 2 == 0))
-    ]
+    spins: Stated = []
+    for statement in ordered:
+        value = _multiplicity(statement, electrons)
+        if value is None:
+            continue
+        # Radicals that were drawn for another charge say nothing about this one.
+        is_for_other_charge = drawing_is_overruled or (electrons + value) % 2 == 0
+        if not (statement.origin == Origin.DRAWING and is_for_other_charge):
+            spins.append((value, statement))
     _check_agreement("multiplicity", [pair for pair in spins if pair[1].origin < Origin.ATOMS])
     multiplicity = spins[0][0] if spins else 1 + electrons % 2
     if not 1 <= multiplicity <= electrons + 1 or (electrons + multiplicity) % 2 == 0:
@@ -80,21 +92,38 @@ def state_of(statements: tuple[Statement, ...], protons: int) -> State:
             f"{electrons} electrons (charge {charge}, from {charge_origin}) cannot have "
             f"multiplicity {multiplicity} (from {_origin(spins)}); correct one of them"
         )
-    remark = f"drawn as neutral, but charged by {charge_origin}, which counts" * overruled
+    remark = ""
+    if drawing_is_overruled:
+        remark = f"it is drawn as neutral, but takes its charge from {charge_origin}"
     return State(charge, multiplicity, charge_origin, _origin(spins), remark)
 
 
 def state_of_cell(statements: tuple[Statement, ...], protons: int) -> State:
-    """Bands need no even number of electrons, and atoms' moments need not add up to a spin."""
+    """The state of a periodic cell, whose multiplicity is 1 unless it is stated.
+
+    Bands can be partly filled, so the multiplicity need not fit the number of electrons. Values
+    on the atoms are starting guesses in a periodic calculation, and are not used.
+    """
     stated = tuple(each for each in statements if each.origin != Origin.ATOMS)
     try:
         state = state_of(stated, protons)
     except StateError:
-        state = state_of(stated, protons + 1)
-    return state._replace(multiplicity=1) if state[3] == Origin.DEFAULT else state
+        state = state_of(stated, protons + 1)  # Try the other parity.
+    if state.multiplicity_origin == Origin.DEFAULT:
+        return state._replace(multiplicity=1)
+    return state
 
 
-def _origin(found: list[tuple[int, Statement]]) -> Origin:
+def statements_from_atoms(charge: float, moment: float) -> tuple[Statement, ...]:
+    """The state from ASE's initial charges and magnetic moments, given their sums.
+
+    ASE fills both with zeros by default, so a sum of zero states nothing.
+    """
+    unpaired = abs(round(moment))
+    return (Statement(Origin.ATOMS, round(charge) or None, unpaired + 1 if unpaired else None),)
+
+
+def _origin(found: Stated) -> Origin:
     return found[0][1].origin if found else Origin.DEFAULT
 
 
@@ -108,10 +137,11 @@ def _multiplicity(statement: Statement, electrons: int) -> int | None:
         return statement.multiplicity
     if spin % 1:
         return round(2 * spin + 1)
-    return int(spin + 1 if spin % 2 == electrons % 2 else spin)  # only one fits the electrons
+    # Only one of 2S and 2S + 1 fits the parity of the electrons.
+    return int(spin + 1 if spin % 2 == electrons % 2 else spin)
 
 
-def _check_agreement(quantity: str, found: list[tuple[int, Statement]]) -> None:
+def _check_agreement(quantity: str, found: Stated) -> None:
     for value, other in found[1:]:
         first, leading = found[0]
         if value != first:
@@ -120,9 +150,3 @@ def _check_agreement(quantity: str, found: list[tuple[int, Statement]]) -> None:
                 f"{leading.where or leading.origin}, and {value} from "
                 f"{other.where or other.origin}; correct one of them"
             )
-
-
-def on_atoms(charge: float, moment: float) -> tuple[Statement, ...]:
-    """ASE's way to state charge and spin: sums over the atoms, of which zero says nothing."""
-    unpaired = abs(round(moment))
-    return (Statement(Origin.ATOMS, round(charge) or None, unpaired + 1 if unpaired else None),)

@@ -1,9 +1,11 @@
-"""What a record's named fields mean: ids, SMILES, charge and spin, or data."""
+"""Recognizing the fields of a record that hold its id, its SMILES, or its charge and spin.
+
+Field names are compared after `normalize_heading`. Every other field is data.
+"""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 from ..support.numerals import is_missing, parse_number
 from ..tables.table import normalize_heading, text_of
@@ -11,15 +13,17 @@ from .charges import Origin, Statement
 from .records import BadRecord
 
 ID_FIELDS = ("id", "name", "mol_id")
+"""The fields that are taken as ids before any other, best first."""
 DATABASE_ID = re.compile(
     r"(.*_)?(c?id|sid|identifier|refcode|inchi_?key|csd_code|idnumber)|"
     r"(mol|molecule|compound|conf|conformer|structure|system|chembl|zinc)_?(id|name)?|title|label"
 )
-# The spellings that keep stereochemistry come first.
+"""The names of databases' id columns, such as CID or chembl_id."""
 SMILES_FIELDS = (
     *("isomeric_smiles", "isomericsmiles", "smiles", "canonical_smiles", "canonicalsmiles"),
     *("cxsmiles", "connectivitysmiles", "connectivity_smiles", "smi"),
 )
+"""The spellings that keep stereochemistry come first."""
 STATE_FIELDS = {
     **dict.fromkeys(("charge", "total_charge", "net_charge", "molecular_charge", "chrg"), "charge"),
     **dict.fromkeys(("formal_charge", "pubchem_total_charge", "tot_charge"), "charge"),
@@ -28,11 +32,13 @@ STATE_FIELDS = {
     **dict.fromkeys(("spin", "total_spin"), "spin"),
     **dict.fromkeys(("uhf", "unpaired", "unpaired_electrons"), "unpaired"),
 }
+"""For each field that states charge or spin, the quantity that it holds."""
 ROLES = frozenset((*ID_FIELDS, *SMILES_FIELDS, *STATE_FIELDS))
-"""The fields that are no labels."""
+"""The fields that have a role of their own, and so never become labels."""
 
 
-def text_in(value: Any) -> str:
+def text_in(value: object) -> str:
+    """A field's value as the text that the user would type."""
     if value is None or isinstance(value, str):
         return (value or "").strip()
     return text_of(float(value)) if isinstance(value, float) else str(value).strip()
@@ -40,7 +46,7 @@ def text_in(value: Any) -> str:
 
 @lru_cache(1024)
 def smiles_fields(names: tuple[str, ...], chosen: str | None = None) -> tuple[str, ...]:
-    """The fields that hold SMILES, best first."""
+    """Those of the names that hold SMILES, best first. `chosen` is the user's --smiles-column."""
     if chosen is not None:
         return tuple(named(chosen, names))
     return tuple(
@@ -49,27 +55,30 @@ def smiles_fields(names: tuple[str, ...], chosen: str | None = None) -> tuple[st
 
 
 def named(wanted: str, names: Sequence[str]) -> list[str]:
-    return (
-        [wanted]
-        if wanted in names
-        else [name for name in names if normalize_heading(name) == normalize_heading(wanted)]
-    )
+    """The name that is exactly `wanted`, or else those that differ only in case or punctuation."""
+    if wanted in names:
+        return [wanted]
+    return [name for name in names if normalize_heading(name) == normalize_heading(wanted)]
 
 
 @lru_cache(1024)
 def state_fields(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Those of the names that state a charge or a spin."""
     return tuple(name for name in names if normalize_heading(name) in STATE_FIELDS)
 
 
 @lru_cache(4096)
 def field_statement(name: str, text: str) -> Statement:
-    role, value = STATE_FIELDS[normalize_heading(name)], parse_number(text)
+    """What one of the `STATE_FIELDS` says, given its value as text."""
     if is_missing(text):
         return Statement(Origin.FIELD)
-    steps = 2 if role == "spin" else 1
-    if value is None or abs(value - round(steps * value) / steps) > 0.01 or abs(value) > 1000:
+    quantity, value = STATE_FIELDS[normalize_heading(name)], parse_number(text)
+    step = 0.5 if quantity == "spin" else 1
+    if value is None or abs(value) > 1000 or abs(value - step * round(value / step)) > 0.01:
         raise BadRecord(f"{name} is {text!r}; it must be a small whole number")
-    stated: Any = {role: round(steps * value) / steps if role == "spin" else round(value)}
-    if role == "unpaired":
-        stated = {"multiplicity": round(value) + 1}
-    return Statement(Origin.FIELD, **stated, where=f"the field {name!r}")
+    statement = Statement(Origin.FIELD, where=f"the field {name!r}")
+    if quantity == "charge":
+        return statement._replace(charge=round(value))
+    if quantity == "spin":
+        return statement._replace(spin=step * round(value / step))
+    return statement._replace(multiplicity=round(value) + (1 if quantity == "unpaired" else 0))

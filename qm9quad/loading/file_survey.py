@@ -1,9 +1,9 @@
-"""Which files of a folder or an archive hold its structures."""
+"""Deciding which files of a folder or an archive hold its structures."""
 
 import posixpath
 import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Collection
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePath
@@ -11,12 +11,11 @@ from typing import IO
 
 from ..errors import InputError, listing
 from ..support.text import read_lines
-from .archives import SIDE_FILES, members
+from .archives import XTB_STATE_FILES, members
 from .charges import Origin, Statement
-from .formats.detection import Kind, kind_of, start_of
-from .formats.program_inputs import files_named_by
+from .file_format import Format, Note, Role
+from .format_registry import format_of, start_of
 
-# What xtb, CREST and ORCA leave beside a structure. The earlier ones are wanted more.
 BY_PRODUCTS = [
     re.compile(pattern)
     for pattern in (
@@ -26,71 +25,98 @@ BY_PRODUCTS = [
         r"xtb(topo|last|hess|scan)\..*|crest(opt|_\w+)\..*|coord\.original|scoord\.\d+",
     )
 ]
+"""The files that xtb, CREST and ORCA leave beside a structure, the most useful kind first."""
 
 
 @dataclass(frozen=True)
 class Survey:
-    wanted: set[str]
-    """The files' paths within the folder or archive."""
-    beside: dict[str, tuple[Statement, ...]]
-    """By folder: what its .CHRG and .UHF state."""
+    """What to read of a folder or an archive. Paths are relative to it."""
+
+    formats: dict[str, Format]
+    """The files to read, with the format of each."""
+    statements: dict[str, tuple[Statement, ...]]
+    """For each subfolder, the charge and spin in its .CHRG and .UHF files."""
 
 
 def member_name(name: str, top: Path) -> str:
-    """A file's path within `top`, without the suffix of its compression."""
-    rest = PurePath(name).relative_to(top if top.is_dir() else top.parent).as_posix()
-    return rest if top.is_dir() else rest.partition("/")[2]
+    """A file's path within the folder or archive `top`, without the suffix of its compression."""
+    if top.is_dir():
+        return PurePath(name).relative_to(top).as_posix()
+    return PurePath(name).relative_to(top.parent).as_posix().partition("/")[2]
 
 
-def surveyed(top: Path, glob: str | None, note: Callable[[str], None]) -> Survey:
-    kinds: dict[str, Kind] = {}
-    beside: dict[str, tuple[Statement, ...]] = defaultdict(tuple)
-    named, unmatched = {}, []
+def survey_folder(top: Path, glob: str | None, note: Note) -> Survey:
+    """Detect the format of every file that matches `glob`, and choose those to read."""
+    detected: dict[str, Format | None] = {}
+    statements: dict[str, tuple[Statement, ...]] = defaultdict(tuple)
+    companions: list[str] = []
+    unmatched = []
     for name, stream in members(top):
         member = member_name(name, top)
-        folder, base = posixpath.split(member)
-        if base in SIDE_FILES:
-            beside[folder] += side_statement(stream, name)
-        elif glob and not (PurePath(member).match(glob) or _fits(member, glob)):
+        folder, base_name = posixpath.split(member)
+        if base_name in XTB_STATE_FILES:
+            statements[folder] += (xtb_statement(stream, name),)
+        elif glob and not _matches_glob(member, glob):
             unmatched.append(member)
         else:
-            kinds[member] = kind_of(name, start := start_of(stream))
-            for other in files_named_by(start) if kinds[member] == Kind.DECK else ():
-                named[posixpath.join(folder, other)] = member
-    if glob and not kinds:
+            start = start_of(name, stream)
+            file_format = detected[member] = format_of(start, is_alone=False)
+            if file_format and file_format.companions:
+                companions += (posixpath.join(folder, x) for x in file_format.companions(start))
+    if glob and not detected:
         raise InputError(f"{top}: --glob {glob!r} matches none of {listing(unmatched)}; correct it")
-    # Beside structure files, an output repeats one and a table holds their labels.
-    best = min((kind.rank for kind in kinds.values()), default=0)
-    found = [each for each, kind in kinds.items() if kind.rank == best < Kind.OTHER.rank]
-    wanted = _without_by_products([each for each in found if each not in named])
-    if others := [each for each in kinds if each not in wanted]:
-        tables = ". --labels joins a table" * any(kinds[each] == Kind.TABLE for each in others)
+
+    readable = {member: each for member, each in detected.items() if each}
+    first_role = min((each.role for each in readable.values()), default=None)
+    candidates = {member for member, each in readable.items() if each.role == first_role}
+    wanted = _without_by_products(candidates - _matching(candidates, companions))
+    if others := [member for member in detected if member not in wanted]:
+        advice = "--glob chooses files"
+        if any(readable[each].role == Role.TABLE for each in others if each in readable):
+            advice += ". --labels joins a table"
         note(
             f"{top}: {len(others):,} file(s) were not read as structures: {listing(others, 6)}. "
-            f"--glob chooses files{tables}"
+            f"{advice}"
         )
-    return Survey(wanted, beside)
+    return Survey({member: readable[member] for member in readable if member in wanted}, statements)
 
 
-def _fits(member: str, glob: str) -> bool:
+def _matches_glob(member: str, glob: str) -> bool:
+    if PurePath(member).match(glob):
+        return True
+    # Before Python 3.13, `match` does not let ** stand for any number of folders.
     return "**/" in glob and any(fnmatchcase(member, glob.replace("**/", x)) for x in ("", "*/"))
 
 
-def _without_by_products(files: list[str]) -> set[str]:
-    ranks, least = {}, defaultdict[str, int](lambda: len(BY_PRODUCTS))
+def _matching(files: set[str], patterns: list[str]) -> set[str]:
+    """The files that match any of the patterns, in which only * is special."""
+    found = files.intersection(patterns)
+    by_folder = defaultdict(list)
     for file in files:
-        folder, base = posixpath.split(file)
-        matching = (rank for rank, each in enumerate(BY_PRODUCTS, 1) if each.fullmatch(base))
+        by_folder[posixpath.dirname(file)].append(file)
+    for pattern in {each for each in patterns if "*" in each}:
+        expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
+        found.update(filter(expression.fullmatch, by_folder[posixpath.dirname(pattern)]))
+    return found
+
+
+def _without_by_products(files: Collection[str]) -> set[str]:
+    """Of each folder, the ordinary files, or if there are none its most useful by-products."""
+    ranks: dict[str, int] = {}
+    best_rank = defaultdict[str, int](lambda: len(BY_PRODUCTS))
+    for file in files:
+        folder, base_name = posixpath.split(file)
+        matching = (rank for rank, each in enumerate(BY_PRODUCTS, 1) if each.fullmatch(base_name))
         ranks[file] = next(matching, 0)
-        least[folder] = min(least[folder], ranks[file])
-    return {file for file in files if ranks[file] == least[posixpath.dirname(file)]}
+        best_rank[folder] = min(best_rank[folder], ranks[file])
+    return {file for file in files if ranks[file] == best_rank[posixpath.dirname(file)]}
 
 
-def side_statement(stream: IO[bytes], name: str) -> tuple[Statement, ...]:
-    """xtb and CREST keep the charge in .CHRG, and the number of unpaired electrons in .UHF."""
+def xtb_statement(stream: IO[bytes], name: str) -> Statement:
+    """The charge in a .CHRG file, or the multiplicity from the unpaired electrons in .UHF."""
     words = " ".join(read_lines(stream, name)).split()
     if not words or not re.fullmatch(r"[-+]?\d{1,3}", words[0]):
         raise InputError(f"{name} must start with a whole number; correct it, or remove it")
     if name.endswith(".CHRG"):
-        return (Statement(Origin.SIDE_FILE, charge=int(words[0]), where=name),)
-    return (Statement(Origin.SIDE_FILE, multiplicity=int(words[0]) + 1, where=name),)
+        return Statement(Origin.SIDE_FILE, charge=int(words[0]), where=name)
+    return Statement(Origin.SIDE_FILE, multiplicity=int(words[0]) + 1, where=name)

@@ -1,4 +1,4 @@
-"""The separate parts of a structure, from its distances."""
+"""Finding the fragments of one structure from its interatomic distances."""
 
 import numpy as np
 from ase.data import covalent_radii
@@ -8,27 +8,44 @@ from ..molecules.geometry import compiled
 from ..molecules.structures import Array
 
 BOND_STRETCH = 1.3
+"""Two atoms are bonded if they are closer than this multiple of their covalent radii's sum."""
 _NO_CELL = np.zeros((3, 3))
 
 
 def largest_fragment(numbers: Array, positions: Array) -> Array:
-    """A mask of the part with the most heavy atoms. Alkali and alkaline earth ions stand alone."""
+    """A mask of the fragment with the most heavy atoms.
+
+    Alkali and alkaline earth metals count as separate ions, however close they are.
+    """
     radii = np.where(np.isin(numbers, S_BLOCK_METALS), -9.0, covalent_radii[numbers])
-    parts = _grown(radii, positions.astype(float), _NO_CELL, _NO_CELL)[0]
-    return parts == np.bincount(parts, 1e-4 + (numbers > 1) + 1e-7 * numbers).argmax()
+    fragments = _spanning_forest(radii, positions.astype(float), _NO_CELL, _NO_CELL)[0]
+    # Ties go to the fragment with more atoms, and then to the one with more protons.
+    scores = np.bincount(fragments, weights=1e-4 + (numbers > 1) + 1e-7 * numbers)
+    return fragments == scores.argmax()
 
 
 def made_whole(numbers: Array, positions: Array, cell: Array) -> tuple[Array, int]:
-    """Positions in which no bond crosses the box's walls, and how many parts there are."""
+    """Positions in which no bond crosses the cell's walls, and the number of fragments.
+
+    The positions are left untouched unless periodic images join some fragments.
+    """
     radii, positions = covalent_radii[numbers], positions.astype(float)
-    plain = _grown(radii, positions, _NO_CELL, _NO_CELL)[0].max() + 1
-    parts, moved = _grown(radii, positions, cell, np.linalg.pinv(cell))
-    return (moved, parts.max() + 1) if parts.max() + 1 < plain else (positions, plain)
+    without_images = _spanning_forest(radii, positions, _NO_CELL, _NO_CELL)[0].max() + 1
+    fragments, moved = _spanning_forest(radii, positions, cell, np.linalg.pinv(cell))
+    if fragments.max() + 1 < without_images:
+        return moved, fragments.max() + 1
+    return positions, without_images
 
 
 @compiled
-def _grown(radii: Array, positions: Array, cell: Array, inverse: Array) -> tuple[Array, Array]:
-    """Each atom's part and its image beside the others, by Prim's method on nearest images."""
+def _spanning_forest(
+    radii: Array, positions: Array, cell: Array, inverse: Array
+) -> tuple[Array, Array]:
+    """Each atom's fragment, and the position of its periodic image that is nearest to the others.
+
+    This is Prim's algorithm on minimum-image distances less bond lengths. A new fragment starts
+    whenever the nearest remaining atom is beyond bonding distance.
+    """
     count = len(radii)
     parts, moved, gaps = np.full(count, -1), positions.copy(), np.full(count, 1e30)
     atom, part, step = 0, 0, np.zeros(3)

@@ -1,10 +1,9 @@
-"""Deciding a set's ids: the first of the names that people have which tells all molecules apart."""
+"""Choosing a data set's ids: the first kind of name that every molecule has and no two share."""
 
 import posixpath
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -15,31 +14,38 @@ from ..tables.table import normalize_heading
 from .fields import DATABASE_ID, ID_FIELDS, named
 
 FRAME_NUMBERS = "frame numbers"
+Parts = Iterable[Molecules]
+"""The batches of one data set, as `assemble` gives them. They are gone through several times."""
 
 
 @dataclass(frozen=True)
 class _Candidate:
+    """One kind of name that could serve as the ids."""
+
     source: str
+    """What it is called in messages and in `Molecules.id_source`."""
     names: Callable[[Molecules], Texts | None]
     column: str | None = None
+    """The heading, if the names are a column of the data set."""
     numbered: bool = False
-    """Whether a name that several share gains _0, _1, ..."""
+    """Whether a name that several molecules share gains _0, _1, ..."""
 
-    def ids(self, parts: Sequence[Molecules]) -> Iterator[Texts | None]:
+    def ids(self, parts: Parts) -> Iterator[Texts | None]:
         if not self.numbered:
             yield from map(self.names, parts)
             return
-        lists = [(self.names(part) or Texts.of([""] * len(part))).tolist() for part in parts]
+        lists = [(self.names(part) or Texts.blank(len(part))).tolist() for part in parts]
         totals, seen = Counter(name for names in lists for name in names), Counter[str]()
         for names in lists:
-            for place, name in enumerate(names):
-                names[place] = f"{name}_{seen[name]}" if name and totals[name] > 1 else name
+            for row, name in enumerate(names):
+                if name and totals[name] > 1:
+                    names[row] = f"{name}_{seen[name]}"
                 seen[name] += 1
             yield Texts.of(names)
 
-    def fault(self, parts: Sequence[Molecules]) -> str:
-        """Why these cannot be the ids; empty if they can."""
-        hashes = []
+    def fault(self, parts: Parts) -> str:
+        """Why these cannot be the ids, "missing" or "repeated", or "" if they can."""
+        hashes = []  # These take far less memory than millions of strings.
         for part, texts in zip(parts, self.ids(parts), strict=True):
             if len(part) and (texts is None or not np.diff(texts.offsets).all()):
                 return "missing"
@@ -47,108 +53,120 @@ class _Candidate:
         joined = np.concatenate(hashes)
         return "" if len(np.unique(joined)) == len(joined) else "repeated"
 
-    def is_given(self, parts: Sequence[Molecules]) -> bool:
+    def is_present(self, parts: Parts) -> bool:
+        """Whether any molecule has such a name."""
         return any((texts := self.names(part)) and texts.offsets[-1] for part in parts)
 
 
 def with_ids(
-    parts: Sequence[Molecules], name: str, notes: list[str], id_column: str | None = None
+    parts: Parts, name: str, notes: list[str], id_column: str | None = None
 ) -> Iterator[Molecules]:
-    """The parts with their ids decided."""
-    if not sum(map(len, parts)):
-        faults = [*islice((fault for part in parts for fault in part.skipped), 1)]
-        cause = f"every record is bad, the first being {faults[0]}" if faults else "no molecules"
-        told = "".join(f"\n  {note}" for note in notes)
-        raise InputError(f"{name}: {cause}; give XYZ, SDF, SMILES or a format that ASE reads{told}")
+    """The parts with their ids. The first part also carries the notes about the data set `name`."""
+    _check_not_empty(parts, name, notes)
     headings = list(dict.fromkeys(heading for part in parts for heading in part.categories))
-    passed, keeps_frames = [], not notes  # what is passed over shifts the frame numbers
-    if id_column is not None:
-        chosen = _asked_for(parts, name, id_column, headings)
+    # Notes tell of files or jobs that were passed over, and those shift the frame numbers.
+    frame_numbers_are_stable = not notes
+    if id_column is None:
+        chosen, rejected = _first_usable(parts, headings)
     else:
-        for chosen in _candidates(headings):
-            if not chosen.fault(parts):
-                break
-            if (chosen.column or chosen.source == "titles") and chosen.is_given(parts):
-                passed.append(chosen.column or "the title")
-    if passed and (chosen.column is None or normalize_heading(passed[0]) in ID_FIELDS):
+        chosen, rejected = _requested(parts, name, id_column, headings), []
+    if rejected and (chosen.column is None or normalize_heading(rejected[0]) in ID_FIELDS):
         instead = "frame_0, frame_1, ..." if chosen.source == FRAME_NUMBERS else chosen.source
-        cause = f"{passed[0]} is missing or repeated, so the ids are {instead}"
+        cause = f"{rejected[0]} is missing or repeated, so the ids are {instead}"
         notes = [*notes, f"{name}: {cause}; --id-column names another column"]
     labels = {label for part in parts for label in part.labels} - {chosen.column}
+    not_categories = {chosen.column, *labels}
     for part, ids in zip(parts, chosen.ids(parts), strict=True):
         texts = {"id": ids or Texts.of([]), "smiles": part.texts["smiles"]}
-        texts |= {key: each for key, each in part.texts.items() if key == "drawing"}
-        if keeps_frames and _replaces_frame_numbers(chosen):
+        if "drawing" in part.texts:  # Graphs keep what is needed to embed them later.
+            texts |= {"drawing": part.texts["drawing"], "record": part.texts["frame"]}
+        if frame_numbers_are_stable and _replaces_frame_numbers(chosen):
             texts["frame"] = part.texts["frame"]
-        titles = {"title": part.texts["title"]} if "the title" in passed else {}
-        unwanted = {chosen.column, *labels}
+        categories = {"title": part.texts["title"]} if "the title" in rejected else {}
+        categories |= {k: each for k, each in part.categories.items() if k not in not_categories}
         yield replace(
             part,
             texts=texts,
             labels={key: each for key, each in part.labels.items() if key in labels},
-            categories=titles | {k: v for k, v in part.categories.items() if k not in unwanted},
+            categories=categories,
             notes=(*notes, *part.notes),
             id_source=chosen.source,
         )
         notes = []
 
 
-def _replaces_frame_numbers(chosen: _Candidate) -> bool:
-    """Whether folders of version 1, and tables made for them, may call these molecules frame_N."""
-    first = chosen.source in ("titles", "file names", FRAME_NUMBERS)
-    return not first and normalize_heading(chosen.column or "") not in ID_FIELDS
+def _check_not_empty(parts: Parts, name: str, notes: list[str]) -> None:
+    if any(len(part) for part in parts):
+        return
+    fault = next((fault for part in parts for fault in part.skipped), None)
+    cause = f"every record is bad, the first being {fault}" if fault else "no molecules"
+    details = "".join(f"\n  {note}" for note in notes)
+    raise InputError(f"{name}: {cause}; give XYZ, SDF, SMILES or a format that ASE reads{details}")
 
 
-def _column(heading: str) -> _Candidate:
-    return _Candidate(f"the column {heading!r}", lambda part: part.categories.get(heading), heading)
+def _first_usable(parts: Parts, headings: list[str]) -> tuple[_Candidate, list[str]]:
+    """The best candidate, and the columns or titles that the user may have expected instead."""
+    rejected = []
+    for candidate in _candidates(headings):
+        if not candidate.fault(parts):
+            break
+        if (candidate.column or candidate.source == "titles") and candidate.is_present(parts):
+            rejected.append(candidate.column or "the title")
+    return candidate, rejected
 
 
-def _text(source: str, key: str, numbered: bool = False) -> _Candidate:
-    return _Candidate(source, lambda part: part.texts[key], numbered=numbered)
-
-
-def _paths(source: str, form: Callable[[str], str], numbered: bool = False) -> _Candidate:
-    def names(part: Molecules) -> Texts:
-        members = part.texts["member"]
-        if not members.offsets[-1]:
-            return members
-        return Texts.of(form(posixpath.splitext(member)[0]) for member in members.tolist())
-
-    return _Candidate(source, names, numbered=numbered)
-
-
-def _folder(path: str) -> str:
-    return posixpath.basename(posixpath.dirname(path))
-
-
-def _candidates(headings: list[str]) -> Iterable[_Candidate]:
-    database = [each for each in headings if DATABASE_ID.fullmatch(normalize_heading(each))]
-    yield from (
-        _column(each) for role in ID_FIELDS for each in headings if normalize_heading(each) == role
-    )
-    yield _text("titles", "title")
-    yield _paths("file names", posixpath.basename)
-    yield from (_column(each) for each in database if normalize_heading(each) not in ID_FIELDS)
-    yield _text("names in the comment lines", "comment")
-    yield _paths("folder names", _folder)
-    yield _paths("paths", str)
-    yield _text("numbered titles", "title", numbered=True)
-    yield _paths("numbered paths", str, numbered=True)
-    yield _text(FRAME_NUMBERS, "frame")
-
-
-def _asked_for(
-    parts: Sequence[Molecules], name: str, wanted: str, headings: list[str]
-) -> _Candidate:
+def _requested(parts: Parts, name: str, wanted: str, headings: list[str]) -> _Candidate:
     found = named(wanted, headings)
     if not found:
         others = dict.fromkeys([*headings, *(label for part in parts for label in part.labels)])
         choice = f"choose from {listing(others, 30)}" if others else "it has no columns"
         raise InputError(f"{name} has no column {wanted!r} for --id-column; {choice}")
-    chosen = _column(found[0])
+    chosen = _from_column(found[0])
     if fault := chosen.fault(parts):
         counts = Counter(each for texts in chosen.ids(parts) if texts for each in texts.tolist())
-        which = listing(each for each, count in counts.items() if count > 1 and each)
-        detail = f"repeats {which}" if fault == "repeated" else "is blank for some molecules"
+        repeated = listing(each for each, count in counts.items() if count > 1 and each)
+        detail = f"repeats {repeated}" if fault == "repeated" else "is blank for some molecules"
         raise InputError(f"{name}: the column {found[0]!r} {detail}; mend it, or choose another")
     return chosen
+
+
+def _replaces_frame_numbers(chosen: _Candidate) -> bool:
+    """Whether folders of version 1, and tables made for them, may call these molecules frame_N."""
+    was_known = chosen.source in ("titles", "file names", FRAME_NUMBERS)
+    return not was_known and normalize_heading(chosen.column or "") not in ID_FIELDS
+
+
+def _candidates(headings: list[str]) -> Iterator[_Candidate]:
+    """The kinds of name, best first. The last, frame numbers, never fails."""
+    roles = {heading: normalize_heading(heading) for heading in headings}
+    for id_field in ID_FIELDS:
+        yield from (_from_column(heading) for heading, role in roles.items() if role == id_field)
+    yield _from_text("titles", "title")
+    yield _from_paths("file names", posixpath.basename)
+    for heading, role in roles.items():
+        if DATABASE_ID.fullmatch(role) and role not in ID_FIELDS:
+            yield _from_column(heading)
+    yield _from_text("names in the comment lines", "comment")
+    yield _from_paths("folder names", lambda path: posixpath.basename(posixpath.dirname(path)))
+    yield _from_paths("paths", str)
+    yield _from_text("numbered titles", "title", numbered=True)
+    yield _from_paths("numbered paths", str, numbered=True)
+    yield _from_text(FRAME_NUMBERS, "frame")
+
+
+def _from_column(heading: str) -> _Candidate:
+    return _Candidate(f"the column {heading!r}", lambda part: part.categories.get(heading), heading)
+
+
+def _from_text(source: str, key: str, numbered: bool = False) -> _Candidate:
+    return _Candidate(source, lambda part: part.texts[key], numbered=numbered)
+
+
+def _from_paths(source: str, shorten: Callable[[str], str], numbered: bool = False) -> _Candidate:
+    def names(part: Molecules) -> Texts:
+        members = part.texts["member"]
+        if not members.offsets[-1]:  # The data set is a single file.
+            return members
+        return Texts.of(shorten(posixpath.splitext(member)[0]) for member in members.tolist())
+
+    return _Candidate(source, names, numbered=numbered)

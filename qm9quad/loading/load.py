@@ -1,108 +1,244 @@
-"""`load`: one way in for names, paths and Python objects."""
+"""`load`, the one entry point for named data sets, paths and Python objects."""
 
-import hashlib
 import os
 import re
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError, warn
 from ..molecules.collection import Molecules, Source
-from ..molecules.read_options import DatasetOptions, ReadOptions, split_options
-from ..molecules.store import VERSION, open_store
-from ..support.cache import cache_folder, cached, digest
+from ..molecules.read_options import ReadOptions
+from ..molecules.store import open_store
 from ..support.files import PathLike
 from ..support.resources import Resources
 from .labels import with_labels
 from .qm9 import SAMPLE_STORE, fetch
-from .summary import doubts_about, fell_back_to_frames
+from .summary import fell_back_to_frames, warnings_about
 
-# Raise this when a reader would make something else of the same file.
-READERS = 4
+if TYPE_CHECKING:
+    import ase
+    import pandas as pd
+    from distributed import Client
+    from rdkit.Chem import Mol
+
+Dataset: TypeAlias = "PathLike | Molecules | ase.Atoms | Mol | Iterable[ase.Atoms | Mol | str]"
+Labels: TypeAlias = "PathLike | pd.DataFrame"
+
 NAMED: dict[str, Callable[[], Path]] = {"qm9": fetch, "qm9-sample": lambda: SAMPLE_STORE}
+"""For each data set that has a name, the function that gives the path of its store."""
 
 
 def load(
-    dataset: PathLike | Molecules | Iterable[Any] = "qm9-sample",
+    dataset: Dataset = "qm9-sample",
     *,
     sample: int | None = None,
     seed: int = 0,
-    labels: Any = None,
-    **options: Unpack[DatasetOptions],
+    labels: "Labels | None" = None,
+    embed: bool = False,
+    skip_bad: bool = False,
+    charge: int | None = None,
+    multiplicity: int | None = None,
+    id_column: str | None = None,
+    smiles_column: str | None = None,
+    glob: str | None = None,
+    length_unit: str | None = None,
+    ignore_cell: bool = False,
+    largest_fragment: bool = False,
+    types: str | Iterable[str] | None = None,
+    topology: PathLike | None = None,
+    graphs_only: bool = False,
+    workers: int | None = None,
+    memory: str | float | None = None,
+    client: "Client | str | None" = None,
 ) -> Molecules:
-    """Read molecules. Files are imported into the cache once, by their content.
+    """Read a data set of molecules or periodic structures.
 
-    Args:
-        dataset: "qm9", "qm9-sample", the path of a file, folder or archive, or a list of
-            ase.Atoms, RDKit molecules or SMILES. A path may end in @start:stop:step.
-        sample: keep this many, chosen at random by `seed`.
-        embed: add missing hydrogens and 3D coordinates to SDF records and RDKit molecules.
-        skip_bad: leave out bad records, and list them in a warning and in `skipped`.
-        charge, multiplicity: for the structures that state none.
-        id_column, smiles_column: the fields or columns that hold these.
-        glob: read only these files of a folder or archive, such as "*/struc.xyz".
-        length_unit: "bohr", "angstrom" or "nm", for files that do not state theirs.
-        ignore_cell: drop the box around a molecule.
-        largest_fragment: keep only the parent of a salt or solvate.
-        types: the elements of a LAMMPS dump's types, in order, such as "O,H".
-        topology: the file that names the atoms of a DCD or XTC trajectory.
-        graphs_only: read SMILES and SDF without embedding them, for the graph recipe.
-        labels: known values to join on id, as a table's path or a DataFrame. A file X.sdf.csv
-            beside X.sdf is joined in any case.
+    A file is imported into the cache once, and is read again only if its content or the options
+    change. An option that does not apply to the data set is refused.
+
+    Parameters
+    ----------
+    dataset : str, path, Molecules or list, default "qm9-sample"
+        "qm9", "qm9-sample", the path of a file, folder or archive, or a list of ase.Atoms, RDKit
+        molecules or SMILES. A path may end in @start:stop:step to take a slice of its structures.
+    sample : int, optional
+        Keep this many structures, drawn at random without replacement.
+    seed : int, default 0
+        The seed of the random sample.
+    labels : path or pandas.DataFrame, optional
+        A table of known values, which is joined on id. A file X.sdf.csv beside X.sdf is joined
+        even without this option.
+    embed : bool, default False
+        Add missing hydrogens and 3D coordinates to SDF records and RDKit molecules.
+    skip_bad : bool, default False
+        Leave out records that cannot be read, and list them in a warning and in
+        `Molecules.skipped`. Otherwise the first such record is an error.
+    charge : int, optional
+        The net charge of the structures that state none. The default is neutral.
+    multiplicity : int, optional
+        The spin multiplicity, 2S + 1, of the structures that state none. The default is the
+        lowest that their electrons allow.
+    id_column : str, optional
+        The field or column that holds the ids. By default it is detected.
+    smiles_column : str, optional
+        The field or column that holds the SMILES. By default it is detected.
+    glob : str, optional
+        Read only the files of a folder or archive that match this pattern, such as "*/struc.xyz".
+    length_unit : {"angstrom", "bohr", "nm"}, optional
+        The unit of the coordinates in files that do not state theirs. The default is angstrom.
+    ignore_cell : bool, default False
+        Drop the periodic box around a molecule, and rejoin bonds that cross its walls.
+    largest_fragment : bool, default False
+        Keep only the largest fragment of each structure, such as the parent of a salt.
+    types : str or list of str, optional
+        The elements of numbered atom types, in the order of the numbers, such as "O,H".
+    topology : path, optional
+        The file that names the atoms of a trajectory. The default is a topology file with the
+        same name beside it.
+    graphs_only : bool, default False
+        Read SMILES and SDF as molecular graphs without embedding them, for the graph recipe.
+    workers : int, optional
+        The number of threads or processes. The default is the CPUs granted to this process.
+    memory : str or float, optional
+        A bound on memory, such as "2GB", or a number of bytes.
+    client : distributed.Client or str, optional
+        A Dask client, or the address of a Dask scheduler, to do the work on a cluster.
+
+    Returns
+    -------
+    Molecules
+        The structures, with their ids and any labels.
     """
     if seed < 0:
         raise InputError(f"seed is {seed}; give a whole number from 0")
-    reading, resources = split_options(options)
-    granted, name = Resources.of(**resources), None
-    if isinstance(dataset, Molecules):
-        molecules = _as_read(dataset, reading)
-    elif isinstance(dataset, str) and dataset in NAMED:
-        name, molecules = dataset, _as_read(open_store(NAMED[dataset]()), reading)
-    elif isinstance(dataset, str | os.PathLike):
-        path, frames = split_frames(dataset)
-        name, molecules = str(path.absolute()), _from_path(path, reading, granted)
-        for doubt in doubts_about(molecules, str(path), reading):
-            warn(doubt)
-        if fell_back_to_frames(molecules):
-            warn(f"{path} names no structures, so the ids are frame_0, frame_1, ... in its order")
-        if (side := Path(f"{path}.csv")).is_file():
-            molecules = with_labels(molecules, side)
-        if frames:
-            name, molecules = name + frames, _sliced(molecules, frames)
-    else:
-        from .python_objects import from_objects
+    options = ReadOptions(
+        embed=embed,
+        skip_bad=skip_bad,
+        charge=charge,
+        multiplicity=multiplicity,
+        id_column=id_column,
+        smiles_column=smiles_column,
+        glob=glob,
+        length_unit=length_unit,
+        ignore_cell=ignore_cell,
+        largest_fragment=largest_fragment,
+        types=types if types is None or isinstance(types, str) else ",".join(types),
+        topology=None if topology is None else os.fspath(topology),
+        graphs_only=graphs_only,
+    )
+    resources = Resources.of(workers, memory, client)
+    _refuse_unused_options(dataset, options)
+    molecules = _load(dataset, sample, seed, labels, options, resources)
+    if smiles_column and not molecules.texts["smiles"].offsets[-1]:
+        raise InputError(
+            f"no structure has a SMILES in {smiles_column!r}; correct --smiles-column, or omit it"
+        )
+    return molecules
 
-        molecules = from_objects(dataset, reading, granted)
-        for doubt in doubts_about(molecules, "the list", reading):
-            warn(doubt)
-    if labels is not None:
-        molecules = with_labels(molecules, labels)
-    if sample is not None:
-        molecules = molecules.sample(sample, seed)
-    if name is None:
-        return molecules
-    table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
-    return molecules.annotated(source=Source(name, sample, seed, table, reading))
+
+def load_again(
+    source: Source, resources: Resources, fingerprint: str, dataset: "Dataset | None" = None
+) -> Molecules:
+    """Read a selection's data set as it was read then, or from `dataset` if it has moved.
+
+    Earlier releases accepted and stored options that did not apply, so none is refused here.
+    `fingerprint` is that of the molecules that were selected from. The caller must still check it.
+    """
+    dataset = source.dataset if dataset is None else dataset
+    arguments = dataset, source.sample, source.seed, source.labels, source.reading, resources
+    molecules = _load(*arguments)
+    if source.sample is not None and molecules.fingerprint != fingerprint:
+        # Earlier releases embedded first, and sampled among the molecules that could be embedded.
+        return _load(*arguments, sample_first=False)
+    return molecules
 
 
 def split_frames(dataset: PathLike) -> tuple[Path, str]:
-    """The path, and any @start:stop:step after it."""
+    """Separate a path from the @start:stop:step after it, which is "" if there is none."""
     path = Path(dataset).expanduser()
     match = re.fullmatch(r"(.+)(@-?\d*(:-?\d*){0,2})", str(path))
-    return (Path(match[1]), match[2]) if match and not path.exists() else (path, "")
+    if match and not path.exists():
+        return Path(match[1]), match[2]
+    return path, ""
 
 
-def _sliced(molecules: Molecules, frames: str) -> Molecules:
+def _load(
+    dataset: Dataset,
+    sample: int | None,
+    seed: int,
+    labels: "Labels | None",
+    options: ReadOptions,
+    resources: Resources,
+    sample_first: bool = True,
+) -> Molecules:
+    def labelled_sample(molecules: Molecules) -> Molecules:
+        if labels is not None:
+            molecules = with_labels(molecules, labels)
+        return molecules if sample is None else molecules.sample(sample, seed)
+
+    if isinstance(dataset, Molecules):
+        return labelled_sample(dataset)
+    if isinstance(dataset, str) and dataset in NAMED:
+        name, molecules = dataset, labelled_sample(open_store(NAMED[dataset]()))
+    elif isinstance(dataset, str | os.PathLike):
+        path, frames = split_frames(dataset)
+        name = f"{path.absolute()}{frames}"
+        sample_first = sample_first and sample is not None
+        molecules = _from_path(path, frames, options, resources, labelled_sample, sample_first)
+    else:
+        from .python_objects import from_objects
+
+        molecules = from_objects(dataset, options, resources)
+        for message in warnings_about(molecules, "the list", options):
+            warn(message)
+        return labelled_sample(molecules)
+    table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
+    return molecules.annotated(source=Source(name, sample, seed, table, options))
+
+
+def _from_path(
+    path: Path,
+    frames: str,
+    options: ReadOptions,
+    resources: Resources,
+    labelled_sample: Callable[[Molecules], Molecules],
+    sample_first: bool,
+) -> Molecules:
+    """With `sample_first`, molecules that need embedding are sampled as graphs, then embedded."""
+    from .cached_import import embed_sample, import_graphs_to_sample, import_path
+
+    _check_exists(path)
+    graphs = import_graphs_to_sample(path, options, resources) if sample_first else None
+    molecules = import_path(path, options, resources) if graphs is None else graphs
+    for message in warnings_about(molecules, str(path), options):
+        warn(message)
+    if fell_back_to_frames(molecules):
+        warn(f"{path} names no structures, so the ids are frame_0, frame_1, ... in its order")
+    if (side_table := Path(f"{path}.csv")).is_file():
+        molecules = with_labels(molecules, side_table)
+    if frames:
+        molecules = _slice(molecules, frames)
+    molecules = labelled_sample(molecules)
+    return molecules if graphs is None else embed_sample(molecules, path, options, resources)
+
+
+def _check_exists(path: Path) -> None:
+    if not path.exists():
+        raise InputError(f"{path} does not exist; give qm9, qm9-sample or the path of a data set")
+
+
+def _slice(molecules: Molecules, frames: str) -> Molecules:
+    """The structures that "@start:stop:step" or "@index" names."""
+    rows = np.arange(len(molecules))
     try:
-        ends: Any = [int(each) if each else None for each in frames[1:].split(":")]
-        rows = np.arange(len(molecules))[slice(*ends) if ends[1:] else ends]
+        bounds = [int(each) if each else None for each in frames[1:].split(":")]
+        rows = rows[slice(*bounds)] if len(bounds) > 1 else rows[[int(frames[1:])]]
     except (ValueError, IndexError):
-        rows = np.arange(0)
+        rows = rows[:0]
     if not len(rows):
         raise InputError(
             f"{frames} leaves none of the {len(molecules):,} structures; write "
@@ -111,44 +247,24 @@ def _sliced(molecules: Molecules, frames: str) -> Molecules:
     return replace(molecules.take(rows), skipped=molecules.skipped, notes=molecules.notes)
 
 
-def _as_read(molecules: Molecules, reading: ReadOptions) -> Molecules:
-    usual = vars(
-        ReadOptions(embed=reading.embed, skip_bad=reading.skip_bad, graphs_only=reading.graphs_only)
-    )
-    for name in [name for name, value in vars(reading).items() if value != usual[name]]:
-        raise InputError(f"{name} applies to files and lists, and this set has been read already")
-    return molecules
+def _refuse_unused_options(dataset: Dataset, options: ReadOptions) -> None:
+    """Refuse options that cannot affect a data set. Those of a list are checked as it is read."""
+    if isinstance(dataset, Molecules) or (isinstance(dataset, str) and dataset in NAMED):
+        # These two ask for nothing that a finished set lacks, and commands pass them on freely.
+        unused = [name for name in options.given() if name not in ("skip_bad", "graphs_only")]
+        if unused:
+            raise InputError(
+                f"{unused[0]} applies to files and lists, and this set has been read already"
+            )
+    elif isinstance(dataset, str | os.PathLike):
+        from .file_format import FORMAT_SPECIFIC_OPTIONS, refuse_unused_options
+        from .paths import formats_in
 
-
-def _from_path(path: Path, reading: ReadOptions, resources: Resources) -> Molecules:
-    from .paths import files_behind, read_path
-
-    if not path.exists():
-        raise InputError(f"{path} does not exist; give qm9, qm9-sample or the path of a data set")
-    content = hashlib.sha256()
-    for file in files_behind(path, reading):
-        with file.open("rb") as stream:
-            content.update(os.fsencode(file) + hashlib.file_digest(stream, "sha256").digest())
-    key = digest(VERSION, READERS, content.hexdigest(), reading)
-
-    def build(store: Path) -> None:
-        from .batch_import import import_pieces
-        from .embedding import tell_of_a_long_wait
-
-        notes: list[str] = []
-        if not reading.graphs_only and resources.client is None:
-            with suppress(InputError):  # the import meets it again, after any earlier fault
-                tell_of_a_long_wait(
-                    read_path(path, reading, lambda _: None), str(path), resources.workers
-                )
-        import_pieces(
-            read_path(path, reading, notes.append),
-            store,
-            cache_folder() / "unfinished" / key,
-            name=str(path),
-            notes=notes,
-            reading=reading,
-            resources=resources,
-        )
-
-    return open_store(cached(f"molecules/{key}.h5", build))
+        path = split_frames(dataset)[0]
+        _check_exists(path)
+        if FORMAT_SPECIFIC_OPTIONS.keys() & options.given():
+            formats = set(formats_in(path, options).values())
+            if formats:
+                kinds = ", ".join(sorted(each.description for each in formats))
+                used = {name for each in formats for name in each.options}
+                refuse_unused_options(options, used, f"{path} ({kinds})")

@@ -1,112 +1,98 @@
-"""Which reader takes which file."""
+"""Reading a path, which may be a file, a folder or an archive, as a stream of pieces."""
 
 import posixpath
-from collections.abc import Callable, Iterator
-from pathlib import Path, PurePath
+from collections.abc import Iterator
+from io import BytesIO
+from pathlib import Path
 from typing import IO
 
 from ..errors import InputError
 from ..molecules.read_options import ReadOptions
-from ..support.text import read_lines
-from ..tables.files import delimited_tables, read_table, tables_in_parts
-from .archives import SIDE_FILES, files_in, holds_several, members
+from .archives import XTB_STATE_FILES, files_in, holds_several, members
 from .charges import Statement
-from .file_survey import member_name, side_statement, surveyed
-from .formats.ase_formats import split_ase
-from .formats.detection import Kind, is_empty, kind_of, start_of
-from .formats.gaussian_input import split_gaussian
-from .formats.mol2 import split_mol2
-from .formats.npz import split_npz
-from .formats.pdb import split_pdb
-from .formats.program_inputs import files_named_by, split_deck
-from .formats.tinker import split_tinker
-from .formats.trajectories import BINARY, split_binary, split_lammps, split_xdatcar, topology_of
-from .formats.xyz import split_xyz
-from .parsing.cp2k_cells import cell_files, with_cells
+from .file_format import FileStart, Format, InputFile, Note, decoded
+from .file_survey import member_name, survey_folder, xtb_statement
+from .format_registry import all_formats, format_of, is_empty, start_of
 from .records import Piece
 
-Note = Callable[[str], None]
-PLAIN_READERS = {
-    Kind.XYZ: split_xyz,
-    Kind.TINKER: split_tinker,
-    Kind.PDB: split_pdb,
-    Kind.MOL2: split_mol2,
-    Kind.XDATCAR: split_xdatcar,
-}
+LONGEST_SEARCH = 2**24
+"""How many bytes are searched for a structure if the start of a file does not show its format."""
 
 
-def files_behind(path: Path, reading: ReadOptions) -> list[Path]:
-    """Every file that has a say in what is read from this path."""
+def files_behind(path: Path, options: ReadOptions) -> list[Path]:
+    """Every file whose content affects what is read from this path."""
     files = files_in(path)
-    for file in [file for file in files if file.suffix.lower() == ".inp"]:
-        with file.open("rb", buffering=2**16) as stream:
-            files += [file.parent / name for name in files_named_by(start_of(stream))]
-    sides = [] if path.is_dir() else [path.with_name(name) for name in SIDE_FILES]
-    sides += [topology_of(path, reading)] if path.suffix.lower() in BINARY else cell_files(path)
-    return [file for file in (*files, *sides) if file.is_file()]
+    finders = [each.side_files for each in all_formats() if each.side_files]
+    side_files = [side for file in files for find in finders for side in find(file, options)]
+    if not path.is_dir():
+        side_files += map(path.with_name, XTB_STATE_FILES)
+    if options.topology:
+        side_files.append(Path(options.topology))
+    return [file for file in dict.fromkeys([*files, *side_files]) if file.is_file()]
 
 
-def read_path(path: Path, reading: ReadOptions, note: Note) -> Iterator[Piece]:
+def formats_in(path: Path, options: ReadOptions) -> dict[str, Format]:
+    """The format of each file that will be read from this path, by the file's name."""
     if holds_several(path):
-        survey = surveyed(path, reading.glob, note)
-        for name, stream in members(path):
-            if (member := member_name(name, path)) in survey.wanted:
-                beside = survey.beside.get(posixpath.dirname(member), ())
-                for piece in _split(name, stream, reading, note, alone=False):
-                    yield piece._replace(member=member, statements=beside)
-        return
-    if reading.glob:
+        return survey_folder(path, options.glob, lambda _: None).formats
+    found = {name: _identify(name, stream)[0] for name, stream in members(path)}
+    return {name: file_format for name, file_format in found.items() if file_format}
+
+
+def read_path(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
+    """One piece for each structure, in the order of the files and of their content."""
+    if holds_several(path):
+        return _read_folder(path, options, note)
+    if options.glob:
         raise InputError(f"{path} is one file; --glob chooses among those of a folder or archive")
-    if path.suffix.lower() in BINARY:
-        yield from split_binary(path, reading)
-        return
-    statements = _beside(path)
+    return _read_file(path, options, note)
+
+
+def _read_folder(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
+    survey = survey_folder(path, options.glob, note)
     for name, stream in members(path):
-        pieces = _split(name, stream, reading, note, alone=True)
-        yield from (
-            (each._replace(statements=statements) for each in pieces) if statements else pieces
-        )
+        member = member_name(name, path)
+        if file_format := survey.formats.get(member):
+            statements = survey.statements.get(posixpath.dirname(member), ())
+            text = start_of(name, stream).text
+            file = InputFile(name, text, stream, options, note, is_alone=False)
+            for piece in file_format.read(file):
+                yield piece._replace(member=member, statements=piece.statements + statements)
 
 
-def _beside(path: Path) -> tuple[Statement, ...]:
+def _read_file(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
+    statements = _statements_beside(path)
+    for name, compressed_or_plain in members(path):
+        file_format, start, stream = _identify(name, compressed_or_plain)
+        if file_format is None:
+            continue
+        pieces = file_format.read(InputFile(name, start.text, stream, options, note))
+        if statements:
+            pieces = (each._replace(statements=each.statements + statements) for each in pieces)
+        yield from pieces
+
+
+def _identify(name: str, stream: IO[bytes]) -> tuple[Format | None, FileStart, IO[bytes]]:
+    """The format of a file that the user named (None if it is empty), its start and its stream."""
+    start = start_of(name, stream)
+    file_format = format_of(start, is_alone=True)
+    if file_format or is_empty(start):
+        return file_format, start, stream
+    # In a program's input, the atoms may come after a long basis set.
+    data = stream.read(LONGEST_SEARCH)
+    start = FileStart(name, decoded(data))
+    if len(data) < LONGEST_SEARCH and (file_format := format_of(start, is_alone=True)):
+        return file_format, start, BytesIO(data)
+    known = "; ".join(each.description for each in all_formats())
+    raise InputError(
+        f"{name}: no block of atoms was found in a form that is read. Give the structure as XYZ, "
+        f"or in another of these formats: {known}"
+    )
+
+
+def _statements_beside(path: Path) -> tuple[Statement, ...]:
     statements: tuple[Statement, ...] = ()
-    for side in filter(Path.is_file, map(path.with_name, SIDE_FILES)):
-        with side.open("rb") as stream:
-            statements += side_statement(stream, str(side))
+    for side_file in filter(Path.is_file, map(path.with_name, XTB_STATE_FILES)):
+        with side_file.open("rb") as stream:
+            statements += (xtb_statement(stream, str(side_file)),)
     return statements
-
-
-def _split(
-    name: str, stream: IO[bytes], reading: ReadOptions, note: Note, alone: bool
-) -> Iterator[Piece]:
-    start, suffix = start_of(stream), PurePath(name).suffix.lower()
-    kind, lines = kind_of(name, start), read_lines(stream, name, note)
-    if is_empty(start):
-        return iter(())
-    if kind == Kind.XYZ and "-pos-" in PurePath(name).name:
-        return with_cells(split_xyz(lines, name), Path(name), note)
-    if kind == Kind.LAMMPS:
-        return split_lammps(lines, name, reading)
-    if kind in PLAIN_READERS:
-        return PLAIN_READERS[kind](lines, name)
-    if kind == Kind.GAUSSIAN:
-        return split_gaussian(lines, name, note)
-    if kind == Kind.DECK or (kind == Kind.OTHER and suffix in (".inp", ".in")):
-        return split_deck(lines, name, note)
-    if kind == Kind.NPZ:
-        return split_npz(stream, name)
-    if kind == Kind.SDF:
-        from .formats.sdf import split_sdf
-
-        return split_sdf(lines, name, reading)
-    if kind not in (Kind.SMILES, Kind.TABLE) and suffix != ".txt":
-        return split_ase(stream, name, is_output=kind == Kind.OUTPUT, last_only=not alone)
-    from .formats.smiles import header_keys, split_smiles, split_tables
-
-    if kind != Kind.TABLE:
-        return split_smiles(lines, name, reading, note)
-    if suffix in (".csv", ".tsv", ".tab"):
-        return split_tables(delimited_tables(lines, name, header_keys(reading)), reading, note)
-    if suffix in (".parquet", ".pq", ".jsonl"):
-        return split_tables(tables_in_parts(stream, name, header_keys(reading)), reading, note)
-    return split_tables([read_table(stream, name, header_keys(reading))], reading, note)

@@ -1,4 +1,7 @@
-"""One cheap look at every structure's distances, whatever file it came from."""
+"""Checking that every structure's interatomic distances are possible, whatever its format.
+
+This catches overlapping atoms, coordinates in the wrong unit and misread elements.
+"""
 
 import numpy as np
 from ase.data import covalent_radii
@@ -10,17 +13,21 @@ from ..molecules.structures import Array, Crystals, Graphs, Structures
 from .records import BadRecord
 
 CLOSEST_ATOMS = 0.3
+"""In angstrom. Atoms that are closer than this make a structure unusable."""
 FARTHEST_ATOM = 1e6
-# As multiples of the sum of two covalent radii. The quintuple Cr-Cr bond has 0.62, and bonds
-# that are given in bohr have 1.5 or more.
+"""In angstrom. A larger coordinate is taken for a simulation that blew up."""
+# Limits on a bond's length, as multiples of the sum of the two covalent radii. The quintuple
+# Cr-Cr bond has 0.62, and bonds whose lengths are in bohr appear to have 1.5 or more.
 TIGHTEST_BOND, TIGHTEST_HYDRIDE, LOOSEST_BOND = 0.58, 0.7, 1.4
 
 
 def _shortest_distances() -> Array:
-    shares = np.full((len(SYMBOLS), len(SYMBOLS)), TIGHTEST_BOND)
-    shares[1, IS_METAL] = shares[IS_METAL, 1] = TIGHTEST_HYDRIDE
-    shortest = shares * np.add.outer(covalent_radii, covalent_radii)
-    shortest[2, 2:] = shortest[2:, 2] = 1.25  # a "2" that is a type number reads as helium
+    """For each pair of elements, the shortest distance that is not suspicious."""
+    factors = np.full((len(SYMBOLS), len(SYMBOLS)), TIGHTEST_BOND)
+    factors[1, IS_METAL] = factors[IS_METAL, 1] = TIGHTEST_HYDRIDE
+    shortest = factors * np.add.outer(covalent_radii, covalent_radii)
+    # Helium forms no bonds, so a close one is probably the atom type 2 read as an atomic number.
+    shortest[2, 2:] = shortest[2:, 2] = 1.25
     return np.maximum(shortest, CLOSEST_ATOMS)
 
 
@@ -33,26 +40,25 @@ UNBONDED = (
 )
 
 
-def examined(structures: Structures) -> tuple[dict[int, BadRecord], dict[int, str]]:
-    """By row: what makes a structure unusable, and what makes one doubtful."""
+def check_geometries(structures: Structures) -> tuple[dict[int, BadRecord], dict[int, str]]:
+    """The faults that make structures unusable, and the warnings about others, both by row."""
     faults, doubts = {}, {}
     numbers, positions, offsets = structures.numbers, structures.positions, structures.offsets
     if isinstance(structures, Graphs):
         rows = np.flatnonzero(structures.sums(numbers == 0)).tolist()
-        return dict.fromkeys(
-            rows, BadRecord("it has an atom of no element; remove dummy atoms")
-        ), {}
+        fault = BadRecord("it has an atom of no element; remove dummy atoms")
+        return dict.fromkeys(rows, fault), {}
     if isinstance(structures, Crystals):
-        pairs, gaps = _contacts_in_cells(structures)
-        bonded = np.ones(len(structures), bool)  # salts and rare gases have no bonds
+        pairs, distances = _contacts_in_cells(structures)
+        bonded = np.ones(len(structures), bool)  # Salts and rare-gas solids need no bonds.
     else:
-        pairs, gaps, bonded = _contacts(numbers, positions, offsets, SHORTEST**2, LONGEST**2)
+        pairs, distances, bonded = _contacts(numbers, positions, offsets, SHORTEST**2, LONGEST**2)
     for row in np.flatnonzero(~bonded & (np.diff(offsets) > 1)).tolist():
         if not np.isin(structures.atoms_of(row)[0], NOBLE_GASES).all():
             doubts[row] = UNBONDED
-    for row in np.flatnonzero(gaps < 1e3).tolist():
+    for row in np.flatnonzero(distances < 1e3).tolist():
         atoms = offsets[row] + pairs[row]
-        if gaps[row] < CLOSEST_ATOMS:
+        if distances[row] < CLOSEST_ATOMS:
             faults[row] = BadRecord(
                 f"atoms {pairs[row, 0] + 1} and {pairs[row, 1] + 1} overlap (under {CLOSEST_ATOMS} "
                 "angstrom apart); correct the coordinates, or give their --length-unit"
@@ -63,9 +69,9 @@ def examined(structures: Structures) -> tuple[dict[int, BadRecord], dict[int, st
                 "elements can be; if the symbols are atom names or type numbers, replace them, "
                 "and if the coordinates are not in angstrom, give --length-unit"
             )
-    lost = ~(np.abs(positions) @ np.ones(3) < FARTHEST_ATOM)
+    is_not_finite = ~(np.abs(positions) @ np.ones(3) < FARTHEST_ATOM)
     for wrong, cause in (
-        (lost, "has a coordinate that is NaN, infinite or huge; correct it"),
+        (is_not_finite, "has a coordinate that is NaN, infinite or huge; correct it"),
         (numbers == 0, "is not a known element; remove dummy atoms"),
     ):
         for atom in np.flatnonzero(wrong)[::-1]:
@@ -75,26 +81,26 @@ def examined(structures: Structures) -> tuple[dict[int, BadRecord], dict[int, st
 
 
 def _contacts_in_cells(structures: Crystals) -> tuple[Array, Array]:
-    pairs, gaps = np.zeros((len(structures), 2), int), np.full(len(structures), np.inf)
+    """Each cell's closest impossible pair of atoms, images included, and their distance."""
+    pairs, distances = np.zeros((len(structures), 2), int), np.full(len(structures), np.inf)
     for row, lattice in enumerate(structures.lattices):
         numbers, positions = structures.atoms_of(row)
         if np.abs(positions).max() < FARTHEST_ATOM:
             first, other, arms = neighbours_of(positions, lattice, 1.3)
-            own, lengths = (
-                np.repeat(np.arange(len(numbers)), np.diff(first)),
-                np.linalg.norm(arms, axis=1),
-            )
+            own = np.repeat(np.arange(len(numbers)), np.diff(first))
+            lengths = np.linalg.norm(arms, axis=1)
             close = np.flatnonzero(lengths < SHORTEST[numbers[own], numbers[other]])
             if len(close):
                 worst = close[lengths[close].argmin()]
-                pairs[row], gaps[row] = sorted((own[worst], other[worst])), lengths[worst]
-    return pairs, gaps
+                pairs[row], distances[row] = sorted((own[worst], other[worst])), lengths[worst]
+    return pairs, distances
 
 
 def check_cell(lattice: Array, directions: int) -> None:
+    """Raise BadRecord unless the lattice spans this many periodic directions."""
     vectors = lattice[lattice.any(axis=1)]
-    is_sound = len(vectors) == directions and np.abs(vectors).max() < FARTHEST_ATOM
-    if not is_sound or np.linalg.det(vectors @ vectors.T) < 0.5**directions:
+    is_complete = len(vectors) == directions and np.abs(vectors).max() < FARTHEST_ATOM
+    if not is_complete or np.linalg.det(vectors @ vectors.T) < 0.5**directions:
         raise BadRecord(
             "it is periodic, but its cell is missing, flat or tiny; correct the cell, give its "
             "--length-unit, or if it is one molecule add --ignore-cell"
@@ -105,8 +111,12 @@ def check_cell(lattice: Array, directions: int) -> None:
 def _contacts(
     numbers: Array, positions: Array, offsets: Array, shortest: Array, longest: Array
 ) -> tuple[Array, Array, Array]:
-    """Each structure's closest impossible pair and its distance, and whether it has any bond."""
-    gaps = np.empty(len(offsets) - 1)
+    """Each molecule's closest impossible pair of atoms, their distance, and whether it has a bond.
+
+    `shortest` and `longest` are squared distances by pair of elements. Where no pair is impossible,
+    the distance is over 1,000.
+    """
+    distances = np.empty(len(offsets) - 1)
     pairs = np.zeros((len(offsets) - 1, 2), np.int64)
     bonded = np.zeros(len(offsets) - 1, np.bool_)
     for row in range(len(offsets) - 1):
@@ -120,5 +130,5 @@ def _contacts(
                     bonded[row] |= squared < longest[numbers[i], numbers[j]]
                     if squared < min(closest, shortest[numbers[i], numbers[j]]):
                         pairs[row, 0], pairs[row, 1], closest = j - first, i - first, squared
-        gaps[row] = np.sqrt(closest)
-    return pairs, gaps, bonded
+        distances[row] = np.sqrt(closest)
+    return pairs, distances, bonded

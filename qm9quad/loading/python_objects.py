@@ -1,10 +1,10 @@
-"""Molecules from Python: ase.Atoms, RDKit molecules and SMILES."""
+"""Reading molecules that are already in memory: ase.Atoms, RDKit molecules and SMILES."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from io import BytesIO
-from typing import Any
+from typing import TYPE_CHECKING
 
 import h5py
 
@@ -14,62 +14,89 @@ from ..molecules.read_options import ReadOptions
 from ..molecules.store import read_molecules, write_molecules
 from ..support.resources import Resources
 from .assembly import assemble, batches
-from .batch_import import on_workers
+from .batch_import import parse_batches
 from .fields import ID_FIELDS
-from .formats.ase_formats import from_atoms
+from .file_format import refuse_unused_options
+from .formats.smiles import PARSER as SMILES_PARSER
 from .id_choice import with_ids
+from .parsing.ase_atoms import record_from_atoms
 from .records import BadRecord, OneByOne, Piece, Record, already_parsed, load_of
 
+if TYPE_CHECKING:
+    from rdkit.Chem import Mol
 
-def from_objects(objects: Any, reading: ReadOptions, resources: Resources) -> Molecules:
-    single = hasattr(objects, "pbc") or hasattr(objects, "GetAtoms")
-    if not single and not isinstance(objects, Iterable):
+NAME = "the list"
+"""What messages call such a data set."""
+
+
+def from_objects(objects: object, options: ReadOptions, resources: Resources) -> Molecules:
+    """Read one structure, or an iterable of them. Nothing is cached."""
+    if _is_atoms(objects) or _is_rdkit(objects):
+        objects = [objects]
+    if not isinstance(objects, Iterable):
         raise InputError(f"dataset is a {type(objects).__name__}; give a name, a path or a list")
-    pieces = _pieces([objects] if single else objects, reading)
-    parts = list(on_workers(partial(assemble, reading=reading), batches(pieces), resources))
+    if options.glob:
+        raise InputError("glob chooses among the files of a folder or archive, and this is a list")
+    pieces = _pieces(objects, options)
+    parts = list(parse_batches(partial(assemble, options=options), batches(pieces), resources))
     with h5py.File(BytesIO(), "w") as joined:
-        write_molecules(joined, with_ids(parts, "the list", [], reading.id_column))
+        write_molecules(joined, with_ids(parts, NAME, [], options.id_column))
         return read_molecules(joined)
 
 
-def _pieces(objects: Iterable[Any], reading: ReadOptions) -> Iterator[Piece]:
-    for place, item in enumerate(objects):
-        piece = partial(Piece, "the list", place, counting="item")
-        if hasattr(item, "pbc"):
-            yield piece(already_parsed, from_atoms(item))
-        elif isinstance(item, str):
-            from .formats.smiles import PARSER
+# These two go by attributes, so that neither library is imported unless its objects are given.
+def _is_atoms(item: object) -> bool:
+    return hasattr(item, "pbc")
 
-            yield piece(PARSER, (item.strip(), {}, reading), load_of(reading))
-        elif hasattr(item, "GetAtoms"):
-            load = load_of(reading) if reading.embed or reading.graphs_only else item.GetNumAtoms()
+
+def _is_rdkit(item: object) -> bool:
+    return hasattr(item, "GetAtoms")
+
+
+def _pieces(objects: Iterable, options: ReadOptions) -> Iterator[Piece]:
+    used_options: set[str] = set()
+    for index, item in enumerate(objects):
+        piece = partial(Piece, NAME, index, counting="item")
+        if _is_atoms(item):
+            used_options.add("length_unit")
+            yield piece(already_parsed, record_from_atoms(item))
+        elif isinstance(item, str):
+            used_options.add("embed")
+            yield piece(SMILES_PARSER, (item.strip(), {}, options), load_of(options))
+        elif _is_rdkit(item):
+            used_options.update(("embed", "length_unit"))
+            load = load_of(options) if options.embed or options.graphs_only else item.GetNumAtoms()
             for conformer, fields in _conformers(item):
-                yield piece(OneByOne(_from_rdkit), (conformer, fields, reading), load)
+                yield piece(OneByOne(_from_rdkit), (conformer, fields, options), load)
         else:
             cause = f"it is a {type(item).__name__}; give ase.Atoms, an RDKit molecule or SMILES"
             yield piece(already_parsed, BadRecord(cause))
+    refuse_unused_options(options, used_options, "the items of this list")
 
 
-def _conformers(molecule: Any) -> Iterator[tuple[Any, dict[str, str]]]:
-    """A molecule for each conformer. Properties do not survive pickling, so they travel beside."""
+def _conformers(molecule: "Mol") -> Iterator[tuple["Mol", dict[str, str]]]:
+    """A molecule for each conformer, with its properties apart, since pickling would lose them."""
     from rdkit import Chem
 
-    names = [*molecule.GetPropNames(), *["_Name"] * molecule.HasProp("_Name")]
+    names = list(molecule.GetPropNames())
+    if molecule.HasProp("_Name"):
+        names.append("_Name")
     fields = {name: molecule.GetProp(name) for name in names}
     if molecule.GetNumConformers() < 2:
         yield molecule, fields
         return
-    ids = [name for name in names if name.lower() in ("_name", *ID_FIELDS) and fields[name]]
-    for place, conformer in enumerate(molecule.GetConformers()):
+    id_names = [name for name in names if name.lower() in ("_name", *ID_FIELDS) and fields[name]]
+    for index, conformer in enumerate(molecule.GetConformers()):
         own = {name: conformer.GetProp(name) for name in conformer.GetPropNames()}
-        numbered = {name: f"{fields[name]}_{place}" for name in ids}
+        numbered = {name: f"{fields[name]}_{index}" for name in id_names}
         yield Chem.Mol(molecule, False, conformer.GetId()), fields | numbered | own
 
 
-def _from_rdkit(content: tuple[Any, dict[str, str], ReadOptions]) -> Record:
+def _from_rdkit(content: tuple["Mol", dict[str, str], ReadOptions]) -> Record:
     from .parsing.rdkit_molecules import from_molecule
 
-    molecule, fields, reading = content
+    molecule, fields, options = content
     title = fields.pop("_Name", "").strip()
-    reading = replace(reading, embed=reading.embed or not molecule.GetNumConformers())
-    return from_molecule(molecule, title, fields, reading, flagged_2d=False)
+    if not molecule.GetNumConformers():
+        options = replace(options, embed=True)
+    return from_molecule(molecule, title, fields, options, flagged_2d=False)

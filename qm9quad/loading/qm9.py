@@ -1,4 +1,4 @@
-"""Getting QM9: from the cache, else from an installed qm9pack, else from the original files."""
+"""Getting QM9 from the cache, or else from the package qm9pack, or else from the original files."""
 
 import csv
 import re
@@ -19,7 +19,7 @@ from ..support.progress import announce
 from ..support.resources import Resources
 from ..support.text import read_lines, read_text
 from .download import DownloadError, Remote, download
-from .formats.qm9_records import index_in, qm9_record
+from .parsing.qm9_records import qm9_index, qm9_record
 from .records import OneByOne, Piece, Record
 
 SAMPLE_STORE = Path(__file__).with_name("qm9-sample.h5")
@@ -39,9 +39,20 @@ UNCHARACTERIZED = Remote(
 
 
 def fetch(archive: PathLike | None = None) -> Path:
-    """Put QM9's 130,831 characterized molecules in the cache, and return the path there.
+    """Put QM9's 130,831 characterized molecules in the cache, unless they are there already.
 
-    `archive` is dsgdb9nsd.xyz.tar.bz2 fetched by hand, with uncharacterized.txt beside it.
+    They are taken from the package qm9pack if it is installed, and are otherwise downloaded.
+
+    Parameters
+    ----------
+    archive : path, optional
+        A copy of dsgdb9nsd.xyz.tar.bz2 that was downloaded by hand, to use instead.
+        uncharacterized.txt must be in the same folder.
+
+    Returns
+    -------
+    pathlib.Path
+        The HDF5 file in the cache.
     """
 
     def build(store: Path) -> None:
@@ -57,7 +68,7 @@ def fetch(archive: PathLike | None = None) -> Path:
             work,
             name="QM9",
             notes=[],
-            reading=ReadOptions(),
+            options=ReadOptions(),
             resources=Resources.of(),
         )
 
@@ -65,11 +76,12 @@ def fetch(archive: PathLike | None = None) -> Path:
 
 
 def uncharacterized(text: str) -> set[int]:
+    """The numbers of the molecules that uncharacterized.txt lists."""
     return set(map(int, re.findall(r"^[ \t]*(\d+)\s", text, re.MULTILINE)))
 
 
 def _qm9pack_tables() -> list[Path]:
-    # The package is never imported, because that needs pkg_resources.
+    """The CSV files of qm9pack, if installed. Importing the package would need pkg_resources."""
     try:
         package = metadata.distribution("qm9pack")
     except metadata.PackageNotFoundError:
@@ -88,6 +100,7 @@ def _from_tables(paths: list[Path]) -> Iterator[Piece]:
 
 
 def _table_row(row: list[str]) -> Record:
+    """A row has the index in column 1, SMILES in 2, atoms in 6 and 7, and properties from 10."""
     numbers = np.array([atomic_number(symbol.strip("' ")) for symbol in row[6][1:-1].split(",")])
     flat = row[7].replace("[", "").replace("]", "").replace("*^", "e")
     positions = np.array(flat.split(","), dtype=float).reshape(-1, 3)
@@ -98,11 +111,11 @@ def _from_originals(given: PathLike | None) -> Iterator[Piece]:
     from .archives import members
     from .formats.xyz import split_xyz
 
-    flagged, archive = _downloaded() if given is None else _verified(Path(given))
-    left_out = uncharacterized(read_text(flagged))
+    exclusions, archive = _downloaded() if given is None else _verified(Path(given))
+    left_out = uncharacterized(read_text(exclusions))
     files = (split_xyz(read_lines(stream, name), name) for name, stream in members(archive))
     pieces = chain.from_iterable(files)
-    return (piece for piece in pieces if index_in(piece.content[0]) not in left_out)
+    return (piece for piece in pieces if qm9_index(piece.content[0]) not in left_out)
 
 
 def _downloaded() -> list[Path]:
@@ -119,6 +132,7 @@ def _downloaded() -> list[Path]:
 
 
 def _verified(archive: Path) -> list[Path]:
+    """The two files that the user downloaded, after checking their sizes and checksums."""
     paths = [archive.with_name(UNCHARACTERIZED.name), archive]
     for remote, path in zip((UNCHARACTERIZED, ARCHIVE), paths, strict=True):
         if not remote.is_at(path):

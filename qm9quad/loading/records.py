@@ -1,87 +1,123 @@
-"""What readers hand over: pieces of files, which parse into records or faults."""
+"""What formats hand to the importer: pieces of files, which parse into records.
+
+Splitting a file into pieces is quick and serial. Parsing the pieces is slower, and is done in
+batches, by several processes where that pays.
+"""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array
 from ..support.numerals import parse_number
 from .charges import Statement
 
-MOST_ATOMS, MOST_ATOMS_IN_A_CELL = 2000, 20_000
-# The load of a piece that must be embedded in 3D, which is slow enough to be done in parallel.
-EMBEDDING = 4001
-# And that of one whose graph alone is read.
-GRAPH = 51
+MAX_ATOMS = 2000
+MAX_ATOMS_IN_CELL = 20_000
+
+# A batch is full at a total load of 250,000, and an ordinary piece's load is its number of lines.
+# These two loads give batches of a few seconds' work. They also mark a piece as slow to parse.
+EMBEDDING_LOAD = 4001
+"""The load of a piece that must be embedded in 3D."""
+GRAPH_LOAD = 51
+"""The load of a piece of which only the molecular graph is read."""
 
 
 class BadRecord(Exception):
-    """The cause and the remedy. `offset` counts lines from the start of the record."""
+    """One structure cannot be used. The message gives the cause and the remedy.
+
+    `offset` is the number of lines from the start of the record to the fault.
+    """
 
     def __init__(self, message: str, offset: int = 0) -> None:
         super().__init__(message)
         self.offset = offset
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return BadRecord, (str(self), self.offset)
+    def __reduce__(self) -> tuple[type["BadRecord"], tuple[str, int]]:
+        return type(self), (str(self), self.offset)
 
 
 @dataclass(slots=True)
 class Record:
+    """One structure as its file gives it, before any checks."""
+
     numbers: Array
+    """(atoms,): atomic numbers."""
     positions: Array
+    """(atoms, 3): in `length_unit`."""
     fields: dict[str, Any]
     """Ids, charge, multiplicity and labels, under the file's own names."""
     title: str = ""
     units: dict[str, str] = field(default_factory=dict)
+    """The units of fields, where the file or its format states them."""
     statements: tuple[Statement, ...] = ()
-    """What the format says of charge and spin, apart from the fields."""
+    """What the file says about charge and spin outside the fields."""
     cell: Array | None = None
-    """(3, 3), if any direction is periodic."""
+    """(3, 3): the lattice vectors as rows, if any direction is periodic."""
     periodic: tuple[bool, ...] = (True, True, True)
+    """Whether each lattice vector repeats."""
     length_unit: str | None = None
-    """Of the positions and the cell, if the file states one."""
+    """The unit of the positions and the cell, if it is known. Otherwise the option decides."""
     comment_name: str = ""
+    """A word in a comment that may serve as an id."""
     smiles: str = ""
-    """For a record whose fields have none."""
-    drawn: bool = False
-    """Whether it came with bonds, which then decide its fragments and formal charges."""
+    """Used if no field holds a SMILES."""
+    has_bonds: bool = False
+    """Whether it came as a molecular graph, which then decides its fragments and its charge."""
     is_fragment: bool = False
+    """Whether it is only a part of what the file describes, so the file's charge does not apply."""
     remarks: tuple[str, ...] = ()
+    """Assumptions that the user should know of."""
     slots: Array | None = None
-    """As in `Graphs`, for a record that is not embedded yet."""
+    """The Morgan hashes of a record that is read as a graph, as in `Graphs`."""
     drawing: str = ""
-    """What to embed then, if that is not its SMILES."""
+    """For such a record, the serialized RDKit molecule to embed later, if not from its SMILES."""
+
+    def lattice(self) -> Array:
+        """The cell, with zeros for the vectors that do not repeat. All are zero if it has none."""
+        if self.cell is None:
+            return np.zeros((3, 3))
+        return self.cell * np.array(self.periodic)[:, None]
 
 
 Outcome = Record | BadRecord
 Parser = Callable[[Sequence[Any]], Iterable[Outcome]]
+"""Takes the contents of many pieces, and gives one outcome for each."""
 
 
 class Piece(NamedTuple):
-    """One molecule's part of a file, not yet parsed."""
+    """The part of a file that holds one structure, not yet parsed."""
 
     file: str
     line: int
+    """Where the piece starts, counted from 1 in the unit that `counting` names."""
     parser: Parser
-    """Takes the contents of many pieces, and gives an outcome for each."""
     content: Any
+    """Whatever the parser takes. It must be picklable."""
     load: int = 30
-    """What it adds to a batch: its lines, or EMBEDDING."""
+    """How much of a batch it fills: its number of lines, `EMBEDDING_LOAD` or `GRAPH_LOAD`."""
     counting: str = "line"
     member: str = ""
     """The file's path within a folder or an archive."""
     statements: tuple[Statement, ...] = ()
-    """From the files beside it."""
+    """What other files say about its charge and spin."""
 
     def place(self, offset: int = 0) -> str:
+        """The file and line, for a message."""
         return f"{self.file}, {self.counting} {self.line + offset}"
+
+    def parse(self) -> Outcome:
+        """Parse this piece on its own."""
+        (outcome,) = self.parser([self.content])
+        return outcome
 
 
 @dataclass(frozen=True)
 class OneByOne:
-    """A parser from a function of one piece's content, which may raise BadRecord."""
+    """Makes a `Parser` of a function that parses one piece's content or raises BadRecord."""
 
     parse: Callable[[Any], Record]
 
@@ -93,17 +129,18 @@ class OneByOne:
                 yield fault
 
 
-def load_of(reading: ReadOptions) -> int:
-    """Of a piece that has no geometry."""
-    return GRAPH if reading.graphs_only else EMBEDDING
+def load_of(options: ReadOptions) -> int:
+    """The load of a piece that comes without 3D coordinates."""
+    return GRAPH_LOAD if options.graphs_only else EMBEDDING_LOAD
 
 
 def already_parsed(contents: Sequence[Outcome]) -> Iterable[Outcome]:
+    """The parser of pieces whose content is the outcome itself."""
     return contents
 
 
-def parsed_piece(file: str, line: int, parse: Callable[..., Record], *content: Any) -> Piece:
-    """A piece that is parsed at once, for formats that are seldom large."""
+def parsed_piece(file: str, line: int, parse: Callable[..., Record], *content: object) -> Piece:
+    """A piece that is parsed at once by `parse(*content)`, for formats that are seldom large."""
     try:
         return Piece(file, line, already_parsed, parse(*content))
     except BadRecord as fault:
@@ -111,6 +148,7 @@ def parsed_piece(file: str, line: int, parse: Callable[..., Record], *content: A
 
 
 def number_in(word: str, offset: int = 0) -> float:
+    """The finite number that a word spells. `offset` is the word's line within the record."""
     value = parse_number(word)
     if value is None:
         remedy = "use a decimal point" if "," in word else "correct it"
@@ -119,8 +157,9 @@ def number_in(word: str, offset: int = 0) -> float:
 
 
 def check_size(atoms: int, is_periodic: bool = False) -> None:
-    if not 0 < atoms <= (MOST_ATOMS_IN_A_CELL if is_periodic else MOST_ATOMS):
+    """Raise BadRecord for a structure with no atoms, or with more than the limit."""
+    if not 0 < atoms <= (MAX_ATOMS_IN_CELL if is_periodic else MAX_ATOMS):
         raise BadRecord(
-            f"it has {atoms:,} atoms; a molecule may have 1 to {MOST_ATOMS:,}, and a periodic "
-            f"cell up to {MOST_ATOMS_IN_A_CELL:,}"
+            f"it has {atoms:,} atoms; a molecule may have 1 to {MAX_ATOMS:,}, and a periodic "
+            f"cell up to {MAX_ATOMS_IN_CELL:,}"
         )

@@ -1,7 +1,7 @@
-"""What was read of a data set, and what was assumed."""
+"""Describing a data set that was just read, and warning of what was assumed about it."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,13 +13,16 @@ from ..molecules.structures import Array, Crystals, Structures
 from .charges import Origin
 from .id_choice import FRAME_NUMBERS
 
-MOST_REMARKS = 12
+if TYPE_CHECKING:
+    import ase
+
+MAX_REMARKS = 12
 VACUUM = 4.0
-"""In angstrom."""
+"""In angstrom. An empty slab this thick separates a structure from its periodic images."""
 
 
 def facts_of(molecules: Molecules) -> dict[str, Any]:
-    """All of it as plain values. `inspect --json` prints them."""
+    """A summary of the data set in plain values, as `inspect --json` prints it."""
     structures = molecules.structures
     sizes, origins = np.diff(structures.offsets), molecules.origins
     if origins is None:
@@ -46,10 +49,10 @@ def _directions(structures: Structures) -> dict[str, int]:
     return _counts(structures.periodic.sum(axis=1)) if isinstance(structures, Crystals) else {}
 
 
-def _is_boxed(atoms: Any) -> bool:
-    """Whether a vacuum parts it from its images in every direction that repeats."""
-    turns = np.sort(atoms.get_scaled_positions(), axis=0)
-    gaps = np.diff(turns, axis=0, append=turns[:1] + 1).max(axis=0)
+def _is_boxed(atoms: "ase.Atoms") -> bool:
+    """Whether vacuum separates the structure from its images in every periodic direction."""
+    fractional = np.sort(atoms.get_scaled_positions(), axis=0)
+    gaps = np.diff(fractional, axis=0, append=fractional[:1] + 1).max(axis=0)
     return bool((gaps > VACUUM * atoms.cell.complete().reciprocal().lengths())[atoms.pbc].all())
 
 
@@ -58,39 +61,40 @@ def _counts(values: Array, kind: type = int) -> dict[str, int]:
     return {str(kind(int(value))): int(count) for value, count in zip(found, counts, strict=True)}
 
 
-def doubts_about(molecules: Molecules, name: str, reading: ReadOptions) -> Iterator[str]:
-    """All that the user should hear of a set that was just read."""
-    told = [*molecules.notes, *molecules.remarks.messages()]
-    yield from told[:MOST_REMARKS]
-    if len(told) > MOST_REMARKS:
-        yield f"{name}: {len(told) - MOST_REMARKS:,} more remarks like these"
+def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
+    """The warnings for a data set that was just read from `name`."""
+    messages = [*molecules.notes, *molecules.remarks.messages()]
+    yield from messages[:MAX_REMARKS]
+    if len(messages) > MAX_REMARKS:
+        yield f"{name}: {len(messages) - MAX_REMARKS:,} more remarks like these"
     for fault in molecules.spoiled.values():
         yield f"{fault}. Until then that column gives no estimate"
     if molecules.skipped:
         faults = "\n  ".join(molecules.skipped)
         yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
-    carbon, hydrogen = (molecules.rows_by_element.get(number, np.zeros(0)) for number in (6, 1))
-    bare = len(carbon) - np.isin(carbon, hydrogen).sum()
+    carbon = molecules.rows_by_element.get(6, np.zeros(0))
+    hydrogen = molecules.rows_by_element.get(1, np.zeros(0))
+    without_hydrogen = len(carbon) - np.isin(carbon, hydrogen).sum()
     if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):
         yield (
             f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
             "--ignore-cell"
         )
-    if bare > len(carbon) / 2 and not molecules.is_periodic:
+    if without_hydrogen > len(carbon) / 2 and not molecules.is_periodic:
         yield (
-            f"{name}: {bare:,} of {len(carbon):,} organic molecules have no hydrogens, which "
-            "calculations need; add them, or start from SMILES or an SDF with --embed"
+            f"{name}: {without_hydrogen:,} of {len(carbon):,} organic molecules have no hydrogens, "
+            "which calculations need; add them, or start from SMILES or an SDF with --embed"
         )
-    yield from _doubts_about_states(molecules, name, reading)
+    yield from _warnings_about_states(molecules, name, options)
 
 
 def fell_back_to_frames(molecules: Molecules) -> bool:
     """Whether the ids are frame_N, and no note says so yet."""
-    told = any("frame_0" in note for note in molecules.notes)
-    return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not told
+    is_noted = any("frame_0" in note for note in molecules.notes)
+    return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not is_noted
 
 
-def _doubts_about_states(molecules: Molecules, name: str, reading: ReadOptions) -> Iterator[str]:
+def _warnings_about_states(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
     if molecules.origins is None:
         return
     charge, multiplicity = molecules.origins.T
@@ -105,5 +109,6 @@ def _doubts_about_states(molecules: Molecules, name: str, reading: ReadOptions) 
             "they are radicals, give --multiplicity; or state both in the file"
         )
     for option, origins in (("charge", charge), ("multiplicity", multiplicity)):
-        if getattr(reading, option) is not None and (own := (origins < Origin.OPTION).sum()):
+        own = (origins < Origin.OPTION).sum()
+        if own and getattr(options, option) is not None:
             yield f"{name}: --{option} is not used for {own:,} structure(s) that state their own"

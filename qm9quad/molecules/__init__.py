@@ -1,1 +1,1 @@
-"""Sets of molecules: how they are held, stored and read."""
+"""The data model: `Molecules`, the flat arrays behind it, and how it is stored in HDF5."""

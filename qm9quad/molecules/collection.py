@@ -1,10 +1,10 @@
-"""A set of molecules with ids and, where they are known, labels."""
+"""`Molecules`: a set of structures with their ids and any known values (labels)."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
@@ -18,8 +18,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MIXED = (
-    "molecules and cells have no mean in common; select from each kind apart, or if the cells are "
-    "boxes around molecules, add --ignore-cell"
+    "molecules and periodic cells cannot be averaged together; select from each kind separately, "
+    "or if the cells are boxes around molecules, add --ignore-cell"
 )
 PARTLY_GRAPHS = (
     "some molecules are drawings, and others are coordinates without bonds; for the graph recipe, "
@@ -29,7 +29,7 @@ PARTLY_GRAPHS = (
 
 @dataclass(frozen=True)
 class Source:
-    """The arguments of `load` that give a set again."""
+    """The arguments of `load` that read a data set again. A selection stores them."""
 
     dataset: str
     sample: int | None = None
@@ -38,82 +38,117 @@ class Source:
     reading: ReadOptions = field(default_factory=ReadOptions)
 
     def arguments(self) -> dict[str, Any]:
+        """The keywords of `load`, in one flat mapping."""
         arguments = asdict(self)
         return arguments.pop("reading") | arguments
 
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> "Source":
+        """The inverse of `arguments`."""
         reading, rest = split_options(arguments)
         return cls(**rest, reading=reading)
 
 
 class Remarks(dict[str, tuple[str, int]]):
-    """What readers said of single records: by remark, its first place and its count."""
+    """Readers' remarks about single records. Each maps to its first place and its count."""
 
     def add(self, remark: str, place: str, count: int = 1) -> None:
         first, earlier = self.get(remark, (place, 0))
         self[remark] = first, earlier + count
 
     def messages(self) -> list[str]:
-        return [
-            f"{place}{f' and {count - 1:,} more' * (count > 1)}: {remark}"
-            for remark, (place, count) in self.items()
-        ]
+        messages = []
+        for remark, (place, count) in self.items():
+            others = f" and {count - 1:,} more" if count > 1 else ""
+            messages.append(f"{place}{others}: {remark}")
+        return messages
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Molecules:
-    """Made by `qm9quad.load`. An integer index gives ase.Atoms; any other gives a subset."""
+    """A set of molecules or periodic structures, with their ids and any known values.
+
+    Make one with `qm9quad.load`. `len` gives the number of structures, and iterating gives each as
+    `ase.Atoms`. An integer index gives one `ase.Atoms`; a slice, a Boolean mask or a list of
+    indices gives a subset.
+
+    Attributes
+    ----------
+    ids : list of str
+        The unique id of each structure.
+    formulas : list of str
+        The formula of each structure, in Hill order.
+    smiles : list of str
+        The SMILES of each structure, or "" where the source gave none.
+    properties : pandas.DataFrame
+        The known values (labels), indexed by id.
+    units : dict of str to str
+        The unit of each property whose unit is known.
+    skipped : tuple of str
+        The place and the fault of each record that `skip_bad` left out.
+    """
 
     structures: Structures
     texts: dict[str, Texts]
-    """"id" and "smiles", and "frame" where the molecules may also be known as frame_N."""
+    """The columns "id" and "smiles", and "frame" where frame_N is accepted as a second id."""
     labels: dict[str, Stored] = field(default_factory=dict)
-    """One number a molecule for each property, NaN where it is not known."""
+    """For each property, one number per molecule, which is NaN where it is not known."""
     units: dict[str, str] = field(default_factory=dict)
+    """The unit of each property whose unit is known."""
     skipped: tuple[str, ...] = ()
     """The place and the fault of each record that `skip_bad` left out."""
     notes: tuple[str, ...] = ()
+    """Messages about the data set as a whole, such as which files were not read."""
     source: Source | None = None
+    """How to read the set again. None if it came from objects in memory."""
     known_fingerprint: str | None = None
+    """The `fingerprint`, if a store had it already."""
     categories: dict[str, Texts] = field(default_factory=dict)
-    """The columns of text."""
+    """The data set's columns of text."""
     origins: Array | None = None
-    """(molecules, 2): the `Origin` of each charge and multiplicity."""
+    """(molecules, 2): where each charge and multiplicity came from, as `charges.Origin`."""
     remarks: Remarks = field(default_factory=Remarks)
     spoiled: dict[str, str] = field(default_factory=dict)
-    """For each label with a cell that is no number: its place, and the remedy."""
+    """For each label that has a cell that is not a number, the message that says where."""
     id_source: str = ""
+    """What the ids were taken from, such as "file names"."""
+    sampled_from: int | None = None
+    """If this is a random sample of a larger set, the size of that set."""
+    solute_sizes: Array | None = None
+    """(molecules,): for clusters cut from a larger system, how many leading atoms are solute."""
 
     def __len__(self) -> int:
         return len(self.structures)
 
     @property
     def is_periodic(self) -> bool:
+        """Whether the structures are periodic cells."""
         return isinstance(self.structures, Crystals)
 
     @property
     def unembedded(self) -> list[str]:
         """The ids of selected molecules that could not be embedded. Their positions are NaN."""
         starts = self.structures.offsets[:-1]
-        return self.ids_at(
-            np.flatnonzero(np.isnan(self.structures.positions[:][starts]).any(axis=1))
-        )
+        has_failed = np.isnan(self.structures.positions[:][starts]).any(axis=1)
+        return self.ids_at(np.flatnonzero(has_failed))
 
     @cached_property
     def ids(self) -> list[str]:
+        """The unique id of each structure."""
         return self.texts["id"].tolist()
 
     def ids_at(self, rows: Array) -> list[str]:
+        """The ids of these rows, without decoding all the others."""
         return self.texts["id"].take(rows).tolist()
 
     @cached_property
     def smiles(self) -> list[str]:
-        """Empty where the source gave none."""
+        """The SMILES of each structure, or an empty string where the source gave none."""
         return self.texts["smiles"].tolist()
 
     @cached_property
     def formulas(self) -> list[str]:
+        """The formula of each structure, in Hill order."""
         return [formula(self.structures.atoms_of(row)[0].tolist()) for row in range(len(self))]
 
     @property
@@ -128,16 +163,17 @@ class Molecules:
 
     @cached_property
     def rows_by_element(self) -> dict[int, Array]:
+        """For each atomic number in the set, the rows of the structures that contain it."""
         return self.structures.rows_by_element()
 
     @cached_property
-    def derived(self) -> dict[Any, Any]:
-        """What others have computed from these molecules, to be used again while they live."""
+    def derived(self) -> dict[Hashable, Any]:
+        """A cache for what other modules compute from these molecules, such as descriptors."""
         return {}
 
     @cached_property
     def fingerprint(self) -> str:
-        """A hash of the ids and structures, in order. Labels are no part of it."""
+        """A hash of the ids and structures, in order. It does not depend on the labels."""
         if self.known_fingerprint:
             return self.known_fingerprint
         total = hashlib.sha256()
@@ -148,6 +184,7 @@ class Molecules:
         return total.hexdigest()
 
     def take(self, rows: Array) -> "Molecules":
+        """The subset with these rows, in this order, without the messages about the whole."""
         return Molecules(
             self.structures.take(rows),
             {name: texts.take(rows) for name, texts in self.texts.items()},
@@ -157,28 +194,54 @@ class Molecules:
             origins=None if self.origins is None else self.origins[rows],
             spoiled=self.spoiled,
             id_source=self.id_source,
+            solute_sizes=None if self.solute_sizes is None else self.solute_sizes[rows],
         )
 
     def annotated(self, **changes: Any) -> "Molecules":
-        """The same structures with other labels or notes. What is known of them is kept."""
+        """Replace fields other than the structures and ids, and keep what is cached about those."""
         changed = replace(self, **changes)
         for name in vars(self).keys() & {"ids", "rows_by_element", "fingerprint"}:
             vars(changed)[name] = vars(self)[name]
         return changed
 
     def sample(self, size: int, seed: int = 0) -> "Molecules":
-        """A random subset, in the set's own order."""
+        """Draw a simple random sample, and keep it in the set's own order.
+
+        Parameters
+        ----------
+        size : int
+            The number of structures to draw, without replacement.
+        seed : int, default 0
+            The seed of the draw.
+
+        Returns
+        -------
+        Molecules
+            The sample.
+        """
         if not 1 <= size <= len(self):
             raise InputError(f"sample is {size:,}; it must be from 1 to the set's {len(self):,}")
-        # A stream of its own, so that the sample is independent of a selection with this seed.
+        # The extra seeds make the sample independent of a selection that uses the same seed.
         rng = np.random.default_rng([seed, len(self), size])
         rows = np.sort(rng.choice(len(self), size, replace=False))
         return replace(
-            self.take(rows), skipped=self.skipped, notes=self.notes, remarks=self.remarks
+            self.take(rows),
+            skipped=self.skipped,
+            notes=self.notes,
+            remarks=self.remarks,
+            sampled_from=self.sampled_from or (len(self) if size < len(self) else None),
         )
 
-    def __getitem__(self, key: Any) -> Any:
-        rows: Any = range(len(self))[key] if isinstance(key, int) else np.arange(len(self))[key]
+    @overload
+    def __getitem__(self, key: int) -> "ase.Atoms": ...
+
+    @overload
+    def __getitem__(self, key: slice | Sequence[int] | Array) -> "Molecules": ...
+
+    def __getitem__(self, key: int | slice | Sequence[int] | Array) -> "ase.Atoms | Molecules":
+        if isinstance(key, int):
+            return self._atoms(range(len(self))[key])
+        rows = np.arange(len(self))[key]
         if np.ndim(rows) == 0:
             return self._atoms(int(rows))
         if not 0 < len(rows) == len(np.unique(rows)):

@@ -1,4 +1,4 @@
-"""What the compiled loops over coordinates share. They release the GIL, so threads run at once."""
+"""The Numba decorators and the distance function that compiled loops over coordinates share."""
 
 import math
 
@@ -7,11 +7,14 @@ from numba import njit
 from .structures import Array
 
 compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+"""Compiles a function, caches it on disk and releases the GIL, so that threads run in parallel."""
 inlined = njit(inline="always", fastmath=True, error_model="numpy")
+"""Compiles a small helper into each of its callers."""
 
 
 @inlined
 def distance(positions: Array, i: int, j: int) -> float:
+    """The distance between atoms i and j."""
     x = positions[i, 0] - positions[j, 0]
     y = positions[i, 1] - positions[j, 1]
     z = positions[i, 2] - positions[j, 2]

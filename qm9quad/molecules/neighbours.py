@@ -1,7 +1,8 @@
-"""Every atom's neighbours in a periodic structure, in a time that is linear in its atoms.
+"""Neighbour lists for periodic structures, by the cell-list method, in linear time.
 
-The atoms are wrapped into the cell, and copied as far as the cutoff reaches beyond it. All are
-then sorted into boxes as wide as the cutoff, so that an atom searches only the 27 around its own.
+The atoms are wrapped into the cell, and their periodic images are added as far as the cutoff
+reaches beyond it. All are then sorted into bins as wide as the cutoff, so that an atom's neighbours
+are in the 27 bins around it (Allen and Tildesley, Computer Simulation of Liquids, section 5.3).
 """
 
 from typing import NamedTuple
@@ -13,16 +14,18 @@ from .structures import Array
 
 
 class Neighbours(NamedTuple):
+    """All pairs within the cutoff, in both directions, ordered by their first atom."""
+
     first: Array
-    """(atoms + 1,): where each atom's neighbours start."""
+    """(atoms + 1,): the index at which each atom's pairs start."""
     other: Array
-    """(pairs,): the atom of which a neighbour is an image."""
+    """(pairs,): the index of the neighbour, or of the atom whose image it is."""
     arms: Array
-    """(pairs, 3): from the atom to its neighbour."""
+    """(pairs, 3): the vector from the atom to its neighbour."""
 
 
 def reduced(lattice: Array) -> Array:
-    """The same lattice by short vectors, so that a skewed cell needs no more images than any."""
+    """A basis of short vectors for the same lattice, so that a skewed cell needs few images."""
     vectors = lattice[lattice.any(axis=1)].astype(float)
     for _ in range(100):
         products = vectors @ vectors.T
@@ -35,30 +38,36 @@ def reduced(lattice: Array) -> Array:
 
 
 def neighbours_of(positions: Array, lattice: Array, cutoff: float) -> Neighbours:
-    """`lattice` has a row of zeros for each direction that does not repeat."""
+    """The pairs closer than `cutoff`. `lattice` has a zero row for each non-periodic direction."""
     vectors = reduced(lattice)
-    duals = np.linalg.solve(vectors @ vectors.T, vectors)
+    reciprocal = np.linalg.solve(vectors @ vectors.T, vectors)
     padding = np.zeros((3 - len(vectors), 3))
-    images = _images(positions, np.vstack([vectors, padding]), np.vstack([duals, padding]), cutoff)
+    images = _images(
+        positions, np.vstack([vectors, padding]), np.vstack([reciprocal, padding]), cutoff
+    )
     return Neighbours(*_pairs(*images, len(positions), cutoff))
 
 
 @compiled
-def _images(positions: Array, vectors: Array, duals: Array, cutoff: float) -> tuple[Array, Array]:
-    """The wrapped atoms and then their images, and the atom that each is."""
+def _images(
+    positions: Array, vectors: Array, reciprocal: Array, cutoff: float
+) -> tuple[Array, Array]:
+    """The positions of the wrapped atoms and then of their images, and the atom behind each."""
     count = len(positions)
     low, high = np.zeros((count, 3), np.int64), np.zeros((count, 3), np.int64)
     wrapped, total = positions.copy(), 0
     for i in range(count):
         for k in range(3):
-            reach = cutoff * np.sqrt(duals[k, 0] ** 2 + duals[k, 1] ** 2 + duals[k, 2] ** 2)
-            turns = positions[i, 0] * duals[k, 0] + positions[i, 1] * duals[k, 1]
-            turns += positions[i, 2] * duals[k, 2]
+            reach = cutoff * np.sqrt(
+                reciprocal[k, 0] ** 2 + reciprocal[k, 1] ** 2 + reciprocal[k, 2] ** 2
+            )
+            fraction = positions[i, 0] * reciprocal[k, 0] + positions[i, 1] * reciprocal[k, 1]
+            fraction += positions[i, 2] * reciprocal[k, 2]
             for axis in range(3):
-                wrapped[i, axis] -= np.floor(turns) * vectors[k, axis]
+                wrapped[i, axis] -= np.floor(fraction) * vectors[k, axis]
             if reach > 0:
-                turns -= np.floor(turns)
-                low[i, k], high[i, k] = np.ceil(-reach - turns), np.floor(1 + reach - turns)
+                fraction -= np.floor(fraction)
+                low[i, k], high[i, k] = np.ceil(-reach - fraction), np.floor(1 + reach - fraction)
         total += (
             (high[i, 0] - low[i, 0] + 1)
             * (high[i, 1] - low[i, 1] + 1)
@@ -80,15 +89,16 @@ def _images(positions: Array, vectors: Array, duals: Array, cutoff: float) -> tu
 
 @compiled
 def _pairs(points: Array, owners: Array, count: int, cutoff: float) -> tuple[Array, Array, Array]:
-    boxes, sides = np.empty(points.shape, np.int64), np.empty(3, np.int64)
+    """The fields of `Neighbours` for the first `count` points, which are the atoms themselves."""
+    bins, sides = np.empty(points.shape, np.int64), np.empty(3, np.int64)
     for axis in range(3):
         least = points[:, axis].min()
-        # Wider boxes across a vacuum keep their number near that of the atoms.
+        # Bins are widened where there is much vacuum, to keep their number in proportion.
         width = max(cutoff, (points[:, axis].max() - least) / (4 * len(points) ** (1 / 3)))
         for j in range(len(points)):
-            boxes[j, axis] = 1 + int((points[j, axis] - least) / width)
-        sides[axis] = boxes[:, axis].max() + 2
-    keys = (boxes[:, 0] * sides[1] + boxes[:, 1]) * sides[2] + boxes[:, 2]
+            bins[j, axis] = 1 + int((points[j, axis] - least) / width)
+        sides[axis] = bins[:, axis].max() + 2
+    keys = (bins[:, 0] * sides[1] + bins[:, 1]) * sides[2] + bins[:, 2]
     order = np.argsort(keys)
     starts = np.searchsorted(keys[order], np.arange(sides[0] * sides[1] * sides[2] + 1))
     near, first = points[order], np.zeros(count + 1, np.int64)

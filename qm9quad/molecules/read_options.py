@@ -1,4 +1,4 @@
-"""How a data set is to be read."""
+"""The options that say how a data set is read. A selection stores them, to read it again."""
 
 import os
 from collections.abc import Iterable
@@ -13,6 +13,7 @@ from ..support.files import PathLike
 from ..support.resources import ResourceOptions
 
 LENGTH_UNITS = {"bohr": BOHR_IN_ANGSTROM, "angstrom": 1.0, "nm": 10.0}
+"""The size of each unit in angstrom."""
 
 
 class _ReadingOptions(TypedDict, total=False):
@@ -37,7 +38,7 @@ class DatasetOptions(_ReadingOptions, ResourceOptions, total=False):
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """`load` explains these."""
+    """The reading options of `qm9quad.load`, which documents them. They are stored by name."""
 
     embed: bool = False
     skip_bad: bool = False
@@ -66,9 +67,13 @@ class ReadOptions:
                     raise InputError(f"{name} is {value!r}; give a whole number, {least} to 1000")
                 object.__setattr__(self, name, int(value))
 
+    def given(self) -> list[str]:
+        """The names of the options that differ from their defaults."""
+        return [each.name for each in fields(self) if getattr(self, each.name) != each.default]
+
 
 def split_options(options: Any) -> tuple[ReadOptions, Any]:
-    """The options of reading, and the others."""
+    """Separate a mapping of keywords into the reading options and the remaining keywords."""
     names = {each.name for each in fields(ReadOptions)}
     rest = {key: value for key, value in options.items() if key not in names}
     return ReadOptions(**{key: options[key] for key in names & options.keys()}), rest

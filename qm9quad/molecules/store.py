@@ -1,38 +1,46 @@
-"""Molecules in an HDF5 group: the cache's store, and part of every selection.h5."""
+"""Writing molecules to an HDF5 group and reading them back.
+
+The same layout serves for the cache's stores and for the molecules in every selection.h5.
+"""
 
 import io
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import h5py
 import numpy as np
 
 from ..errors import InputError
 from .collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
-from .structures import Array, Crystals, Graphs, Structures, Texts
+from .structures import Array, Crystals, Graphs, Stored, Structures, Texts
+
+if TYPE_CHECKING:
+    from _typeshed import ReadableBuffer
 
 VERSION = 2
-LARGE = ("numbers", "positions", "slots")
+PER_ATOM_ARRAYS = ("numbers", "positions", "slots")
 LARGEST_IN_MEMORY = 200 * 2**20
+"""In bytes. A larger store is left on disk, and is read a slice at a time."""
 
 
-class _Deferring(io.FileIO):
-    """Keeps a failure to write for later. HDF5 crashes if it meets a full disk itself."""
+class _FileWithDeferredErrors(io.FileIO):
+    """Records a failed write instead of raising it, since HDF5 crashes when the disk is full."""
 
     error: OSError | None = None
 
-    def write(self, data: Any) -> int:
+    def write(self, data: "ReadableBuffer") -> int:
         rest = memoryview(data)
+        size = len(rest)
         try:
             while len(rest):
                 rest = rest[super().write(rest) :]
         except OSError as error:
             self.error = error
-        return len(data)
+        return size
 
     def truncate(self, size: int | None = None) -> int:
         try:
@@ -44,7 +52,8 @@ class _Deferring(io.FileIO):
 
 @contextmanager
 def writing(path: Path) -> Iterator[h5py.File]:
-    with _Deferring(path, "w+") as stream:
+    """Create an HDF5 file. A full disk raises OSError when the block ends."""
+    with _FileWithDeferredErrors(path, "w+") as stream:
         try:
             with h5py.File(stream, "w") as file:
                 yield file
@@ -54,87 +63,148 @@ def writing(path: Path) -> Iterator[h5py.File]:
 
 
 def reading(path: Path) -> AbstractContextManager[h5py.File]:
-    # Files are replaced and never changed, so they need no lock, which some clusters refuse.
+    """Open an HDF5 file without a lock, which some clusters refuse. Our files never change."""
     return h5py.File(path, "r", locking=False, rdcc_nbytes=0)
 
 
-def write_molecules(group: h5py.Group, parts: Iterable[Molecules], **storage: Any) -> None:
-    """Store the parts end to end, holding one at a time. `storage` goes to `create_dataset`."""
+def write_molecules(
+    group: h5py.Group,
+    parts: Iterable[Molecules],
+    *,
+    compress: bool = False,
+    fletcher32: bool = False,
+) -> None:
+    """Store the parts end to end as one set, with only one part in memory at a time.
 
-    def put(name: str, values: Array, start: int | None = None) -> None:
-        if name not in group:
-            tail, expected = values.shape[1:], max(len(values), len(part))
-            options = {"chunks": (int(np.clip(expected, 64, 2**15)), *tail), **storage}
-            if name.startswith("labels/"):
-                options["fillvalue"] = np.nan
-            group.create_dataset(name, (0, *tail), values.dtype, maxshape=(None, *tail), **options)
-        stored = group[name]
+    `fletcher32` adds HDF5's checksum to every chunk, so that damage is noticed on reading.
+    """
+    writer = _Writer(group, compress, fletcher32)
+    for part in parts:
+        writer.add(part)
+    writer.finish()
+
+
+@dataclass
+class _Writer:
+    """Appends parts to a group. Their labels and text columns need not be the same."""
+
+    group: h5py.Group
+    compress: bool
+    fletcher32: bool
+    count: int = 0
+    kind: type[Structures] | None = None
+    # Names may hold any character, so the columns are stored under their index in these lists.
+    labels: list[str] = field(default_factory=list)
+    categories: list[str] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    units: dict[str, str] = field(default_factory=dict)
+    spoiled: dict[str, str] = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
+    id_source: str = ""
+
+    def add(self, part: Molecules) -> None:
+        if len(part):
+            self._check_kind(part)
+        self._add_structures(part)
+        self._add_columns(part)
+        for name, unit in part.units.items():
+            if (first := self.units.setdefault(name, unit)) != unit:
+                raise InputError(f"{name} is given in both {first} and {unit}; convert one")
+        for remark, (place, count) in part.remarks.items():
+            self.remarks.add(remark, place, count)
+        self.count += len(part)
+        self.skipped += part.skipped
+        self.notes += part.notes
+        self.spoiled = part.spoiled | self.spoiled
+        self.id_source = part.id_source
+
+    def finish(self) -> None:
+        for index in range(len(self.labels)):
+            self.group[f"labels/{index}"].resize(self.count, axis=0)
+        names = ("labels", "categories", "skipped", "notes", "units", "spoiled", "remarks")
+        about = {name: getattr(self, name) for name in (*names, "id_source")}
+        self.group["about"] = json.dumps(about)
+        self.group.attrs["store_version"] = VERSION
+
+    def _check_kind(self, part: Molecules) -> None:
+        kind = type(part.structures)
+        if self.kind not in (None, kind):
+            if Graphs in (kind, self.kind):
+                raise InputError(f"at {part.ids[0]}: {PARTLY_GRAPHS}")
+            raise InputError(
+                f"only one of {part.ids[0]} and the structure before it is periodic: {MIXED}"
+            )
+        self.kind = kind
+
+    def _add_structures(self, part: Molecules) -> None:
+        for name, values in vars(part.structures).items():
+            if 0 not in values.shape[1:]:  # The positions of graphs have no columns.
+                self._append(name, values[:], len(part))
+        if part.origins is not None:
+            self._append("origins", part.origins, len(part))
+        if part.solute_sizes is not None:
+            self._append("solute_sizes", part.solute_sizes, len(part))
+
+    def _add_columns(self, part: Molecules) -> None:
+        for name, texts in part.texts.items():
+            self._append_texts(f"texts/{name}", texts, len(part))
+        for name in [name for name in part.categories if name not in self.categories]:
+            earlier_rows = Texts.blank(self.count)
+            self._append_texts(f"categories/{len(self.categories)}", earlier_rows, len(part))
+            self.categories.append(name)
+        for index, name in enumerate(self.categories):
+            texts = part.categories.get(name) or Texts.blank(len(part))
+            self._append_texts(f"categories/{index}", texts, len(part))
+        self.labels += [name for name in part.labels if name not in self.labels]
+        for name, values in part.labels.items():
+            self._append(f"labels/{self.labels.index(name)}", values[:], len(part))
+
+    def _append_texts(self, name: str, texts: Texts, rows: int) -> None:
+        self._append(f"{name}/utf8", texts.utf8[:], rows)
+        self._append(f"{name}/offsets", texts.offsets, rows)
+
+    def _append(self, name: str, values: Array, rows: int) -> None:
+        """Extend a data set, or create it with chunks that suit a part of this many rows."""
+        is_label, tail = name.startswith("labels/"), values.shape[1:]
+        if name not in self.group:
+            self.group.create_dataset(
+                name,
+                (0, *tail),
+                values.dtype,
+                maxshape=(None, *tail),
+                chunks=(int(np.clip(max(len(values), rows), 64, 2**15)), *tail),
+                fillvalue=np.nan if is_label else None,
+                compression="gzip" if self.compress else None,
+                shuffle=self.compress,
+                fletcher32=self.fletcher32,
+            )
+        stored = self.group[name]
         if name.endswith("offsets") and len(stored):
             values = values[1:] + stored[-1]
-        start = len(stored) if start is None else start
+        # Earlier parts may have lacked a label, whose rows then keep the fill value.
+        start = self.count if is_label else len(stored)
         stored.resize(start + len(values), axis=0)
         stored[start:] = values
 
-    def put_texts(name: str, texts: Texts) -> None:
-        put(f"{name}/utf8", texts.utf8[:])
-        put(f"{name}/offsets", texts.offsets)
-
-    count, remarks = 0, Remarks()
-    about: dict[str, Any] = {"labels": [], "categories": [], "skipped": [], "notes": []}
-    about |= {"units": {}, "spoiled": {}, "remarks": remarks}
-    labels, categories = about["labels"], about["categories"]
-    kinds = set()
-    for part in parts:
-        kinds |= {type(part.structures)} if len(part) else set()
-        if len(kinds) > 1 and Graphs in kinds:
-            raise InputError(f"at {part.ids[0]}: {PARTLY_GRAPHS}")
-        if len(kinds) > 1:
-            raise InputError(
-                f"{part.ids[0]} is not periodic as those before it, or the reverse: {MIXED}"
-            )
-        for name, values in vars(part.structures).items():
-            if 0 not in values.shape[1:]:
-                put(name, values[:])
-        if part.origins is not None:
-            put("origins", part.origins)
-        for name, texts in part.texts.items():
-            put_texts(f"texts/{name}", texts)
-        for name in [name for name in part.categories if name not in categories]:
-            put_texts(f"categories/{len(categories)}", Texts.blank(count))
-            categories.append(name)
-        for place, name in enumerate(categories):
-            put_texts(f"categories/{place}", part.categories.get(name) or Texts.blank(len(part)))
-        labels += [name for name in part.labels if name not in labels]
-        for name, values in part.labels.items():
-            put(f"labels/{labels.index(name)}", values[:], count)
-        for name, unit in part.units.items():
-            if (first := about["units"].setdefault(name, unit)) != unit:
-                raise InputError(f"{name} is given in both {first} and {unit}; convert one")
-        for remark, (where, times) in part.remarks.items():
-            remarks.add(remark, where, times)
-        count += len(part)
-        about["skipped"] += part.skipped
-        about["notes"] += part.notes
-        about |= {"spoiled": part.spoiled | about["spoiled"], "id_source": part.id_source}
-    for place in range(len(labels)):
-        group[f"labels/{place}"].resize(count, axis=0)
-    group["about"] = json.dumps(about)
-    group.attrs["store_version"] = VERSION
-
 
 def read_molecules(group: h5py.Group, *, lazily: bool = False) -> Molecules:
-    """`lazily` leaves the large arrays in the file, which must then stay open."""
+    """Read a group. With `lazily`, the large arrays stay in the file, which must remain open."""
 
-    def large(name: str) -> Any:
+    def large(name: str) -> Stored:
         return group[name] if lazily else group[name][:]
 
     def texts(name: str) -> Texts:
         return Texts(large(f"{name}/utf8"), group[f"{name}/offsets"][:])
 
     about = json.loads(group["about"][()])
-    kind = Crystals if "cells" in group else Graphs if "slots" in group else Structures
+    kind: type[Structures] = Structures
+    if "cells" in group:
+        kind = Crystals
+    elif "slots" in group:
+        kind = Graphs
     arrays = {
-        each.name: large(each.name) if each.name in LARGE else group[each.name][:]
+        each.name: large(each.name) if each.name in PER_ATOM_ARRAYS else group[each.name][:]
         for each in fields(kind)
         if each.name in group
     }
@@ -155,16 +225,19 @@ def read_molecules(group: h5py.Group, *, lazily: bool = False) -> Molecules:
         remarks=Remarks(about.get("remarks", {})),
         spoiled=about.get("spoiled", {}),
         id_source=about.get("id_source", ""),
+        solute_sizes=group["solute_sizes"][:] if "solute_sizes" in group else None,
     )
 
 
-def write_store(path: Path, parts: Iterable[Molecules], **storage: Any) -> None:
+def write_store(path: Path, parts: Iterable[Molecules], *, compress: bool = False) -> None:
+    """Write a file that holds only these molecules and their fingerprint."""
     with writing(path) as file:
-        write_molecules(file, parts, **storage)
+        write_molecules(file, parts, compress=compress)
         file.attrs["fingerprint"] = read_molecules(file, lazily=True).fingerprint
 
 
 def open_store(path: Path, *, lazily: bool = False) -> Molecules:
+    """Read a file of `write_store`. A large one is read lazily in any case."""
     if lazily or path.stat().st_size > LARGEST_IN_MEMORY:
         return read_molecules(reading(path), lazily=True)
     with reading(path) as file:

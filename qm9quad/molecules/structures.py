@@ -1,6 +1,8 @@
-"""Many short sequences as one flat array plus offsets.
+"""The arrays that hold many structures or strings.
 
-The flat arrays may be HDF5 data sets, which are then read a slice at a time.
+Sequences of different lengths are stored end to end in one flat array, with an array of offsets
+that says where each starts. A flat array may be an HDF5 data set, which is read a slice at a time.
+A row is the index of one structure in a set.
 """
 
 from collections.abc import Iterable, Iterator
@@ -13,13 +15,13 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Stored = Any
-"""An array, or an HDF5 data set."""
+"""A NumPy array, or an HDF5 data set that can be sliced like one."""
 
 ROWS_AT_A_TIME = 32768
 SLOTS = 2048
-"""How many values a hash of an atom's surroundings can have."""
+"""The length of the Morgan fingerprint in which `Graphs` count atomic environments."""
 SAME_DISTANCE = 1e-4
-"""In angstrom."""
+"""In angstrom. Structures whose distances all agree this closely are identical."""
 
 
 def in_memory(flat: Stored) -> int:
@@ -28,11 +30,15 @@ def in_memory(flat: Stored) -> int:
 
 
 def offsets_of(lengths: Array | list[int]) -> Array:
+    """Where each of these sequences starts when they are laid end to end, and then the total."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 def _gather(offsets: Array, rows: Array, *flats: Stored) -> tuple[Array, ...]:
-    """The offsets and flat arrays of these rows alone."""
+    """The new offsets, and then each flat array, for these rows alone.
+
+    Arrays in memory are indexed atom by atom. HDF5 is far faster with slices of consecutive rows.
+    """
     starts, stops = offsets[rows], offsets[rows + 1]
     new = offsets_of(stops - starts)
     breaks = np.flatnonzero(starts[1:] != stops[:-1]) + 1
@@ -44,17 +50,24 @@ def _gather(offsets: Array, rows: Array, *flats: Stored) -> tuple[Array, ...]:
 
 
 def blocks(count: int, size: int = ROWS_AT_A_TIME) -> Iterator[Array]:
+    """The rows from 0 to `count`, in consecutive blocks of `size`."""
     return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def shape_of(numbers: Array, positions: Array) -> Array:
-    """All distances in order, each shifted by an amount that tells its pair of elements."""
+    """The sorted interatomic distances, which do not depend on orientation or atom order.
+
+    Each distance is shifted by an amount that depends on its pair of elements, so that exchanging
+    two different elements changes the result.
+    """
     distances = np.linalg.norm(positions[:, None] - positions, axis=2)
     return np.sort(distances + np.add.outer(np.sqrt(numbers + 0.5), np.sqrt(numbers + 0.5)), None)
 
 
 @dataclass(frozen=True, eq=False)
 class Texts:
+    """A column of strings, as their UTF-8 bytes end to end."""
+
     utf8: Stored
     offsets: Array
 
@@ -78,6 +91,11 @@ class Texts:
 
 @dataclass(frozen=True, eq=False)
 class Structures:
+    """The atoms, charges and multiplicities of many molecules.
+
+    The fields are stored by name, and are hashed in this order for `Molecules.fingerprint`.
+    """
+
     numbers: Stored
     """(atoms,): atomic numbers."""
     positions: Stored
@@ -104,11 +122,11 @@ class Structures:
         return self.numbers[atoms], self.positions[atoms]
 
     def molecule(self, row: int) -> tuple[Array, Array, int, int]:
-        """The same, and its charge and multiplicity."""
+        """One molecule's atomic numbers, positions, charge and multiplicity."""
         return *self.atoms_of(row), int(self.charges[row]), int(self.multiplicities[row])
 
     def are_identical(self, first: int, second: int) -> bool:
-        """Whether two differ only by a turn, a shift, a mirror or the order of their atoms."""
+        """Whether two rows differ only by rotation, translation, reflection or atom order."""
         one, other = self.molecule(first), self.molecule(second)
         if one[2:] != other[2:] or not np.array_equal(np.sort(one[0]), np.sort(other[0])):
             return False
@@ -119,13 +137,13 @@ class Structures:
         return {}
 
     def sums(self, values: Array) -> Array:
-        """Each molecule's sum of a value that every atom has."""
+        """Sum a per-atom array over the atoms of each molecule."""
         if not len(self):
             return np.zeros(0, dtype=int)
         return np.add.reduceat(values, self.offsets[:-1], dtype=np.result_type(values, int))
 
     def rows_by_element(self) -> dict[int, Array]:
-        """For each element, the molecules that have it."""
+        """For each atomic number in the set, the rows of the molecules that contain it."""
         found: dict[int, list[Array]] = {}
         for rows in blocks(len(self)):
             starts = self.offsets[rows]
@@ -141,7 +159,7 @@ class Crystals(Structures):
     """Structures that repeat in one, two or three directions."""
 
     cells: Array
-    """(structures, 3, 3): a vector a row, in angstrom. One that does not repeat may be zero."""
+    """(structures, 3, 3): lattice vectors as rows, in angstrom. A non-periodic one may be 0."""
     periodic: Array
     """(structures, 3): whether each vector repeats."""
 
@@ -158,7 +176,7 @@ class Crystals(Structures):
         return self.cells * self.periodic[:, :, None]
 
     def are_identical(self, first: int, second: int) -> bool:
-        """Whether two are the same numbers. Another cell for the same crystal is not seen."""
+        """Whether two rows have equal arrays. Two cells of the same crystal count as different."""
         one, other = (vars(self.take(np.array([row]))).values() for row in (first, second))
         return all(
             a.shape == b.shape and np.allclose(a, b, 0, SAME_DISTANCE)
@@ -171,8 +189,9 @@ class Graphs(Structures):
     """Molecules that are known by their bonds alone. Their positions have no columns."""
 
     slots: Stored
-    """For each heavy atom, the hashes of its surroundings to 0, 1 and 2 bonds, end to end."""
+    """Each molecule's Morgan hashes, one for every heavy atom at each radius of 0, 1 and 2."""
     slot_offsets: Array
+    """(molecules + 1,): where each molecule's hashes start."""
 
     def take(self, rows: Array) -> "Graphs":
         offsets, numbers = _gather(self.offsets, rows, self.numbers)
@@ -181,5 +200,5 @@ class Graphs(Structures):
         return Graphs(numbers, np.zeros((len(numbers), 0)), offsets, *states, slots, slot_offsets)
 
     def are_identical(self, first: int, second: int) -> bool:
-        """Stereoisomers have the same hashes, so only a molecule itself is known to be."""
+        """Different rows never count as identical, because stereoisomers share their hashes."""
         return first == second

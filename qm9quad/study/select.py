@@ -11,7 +11,6 @@ from ..errors import InputError, listing, warn
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
-from ..molecules.read_options import ReadOptions
 from ..sampling.nodes import check_count
 from ..sampling.proxies import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
@@ -22,7 +21,7 @@ from ..support.resources import Resources
 from .build import build_record
 from .dataset import SelectionInputs, as_proxies, features_setting
 from .selection import Selection
-from .signatures import inherit_parameters
+from .signatures import arguments_for, inherit_parameters
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -161,8 +160,7 @@ def settings_from(arguments: Mapping[str, Any]) -> Settings:
 
 def load_for(settings: Settings, dataset: DatasetLike, arguments: Mapping[str, Any]) -> Molecules:
     """Read the data set with the caller's arguments for `load`, as the recipe needs it."""
-    names = ("sample", "seed", "labels", "workers", "memory", "client", *vars(ReadOptions()))
-    options = {name: arguments[name] for name in names}
+    options = arguments_for(load, arguments)
     options["graphs_only"] = options["graphs_only"] or settings.recipe.graph
     return load(dataset, **options)
 
@@ -187,7 +185,7 @@ def select_from(
 
 def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
     """A uniform random sample is likely to miss the few structures that carry most weight."""
-    if molecules.source is None or molecules.source.sample is None:
+    if molecules.sampled_from is None:
         return
     if settings.temperature is not None:
         raise InputError(

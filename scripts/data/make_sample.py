@@ -14,4 +14,4 @@ CREDIT = (
 
 if __name__ == "__main__":
     sample = qm9quad.load("qm9", sample=10_000, seed=0)
-    write_store(SAMPLE_STORE, [replace(sample, notes=(CREDIT,))], compression="gzip", shuffle=True)
+    write_store(SAMPLE_STORE, [replace(sample, notes=(CREDIT,))], compress=True)

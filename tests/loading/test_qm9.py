@@ -6,12 +6,13 @@ import tarfile
 import threading
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pytest
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.loading import download, qm9
+from qm9quad.loading import qm9
 
 RECORD = "1\ngdb {0}" + "\t{0}" * 15 + "\nC 0 0 0 0\n1.5\n[C]\t[C]\nInChI=1S/C\tInChI=1S/C\n"
 
@@ -41,6 +42,13 @@ def faults(cache, monkeypatch):
         def do_GET(self):
             body = FILES[self.path[1:]]
             fault = queue.pop(0) if queue and self.path == "/ARCHIVE" else None
+            if fault == "moved":
+                self.send_response(302)
+                self.send_header("Location", self.path)
+                self.end_headers()
+                return
+            if fault == "long":
+                body, fault = body * 2, None
             self.send_response(fault if isinstance(fault, int) else 200)
             self.send_header("Content-Length", "0" if isinstance(fault, int) else str(len(body)))
             self.end_headers()
@@ -57,22 +65,29 @@ def faults(cache, monkeypatch):
         monkeypatch.setattr(qm9, name, replace(getattr(qm9, name), url=url, **sums))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(qm9, "_qm9pack_tables", list)
-    monkeypatch.setattr(download, "PAUSES", (0, 0))
+    monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))
     yield queue
     server.shutdown()
     server.server_close()
 
 
-def test_a_download_is_retried_converted_and_then_cached(faults):
-    faults += [403, "cut"]
+def test_a_download_is_retried_converted_and_then_cached(faults, capfd):
+    faults += [403, "cut", "moved"]
     assert qm9quad.load("qm9").properties["alpha"].to_dict() == {"gdb_1": 1, "gdb_3": 3}
     faults += [403] * 3
     assert len(qm9quad.load("qm9")) == 2
+    assert capfd.readouterr().err == ""
 
 
 @pytest.mark.parametrize(
     ("fault", "cause"),
-    [(202, "answered 202"), (403, "answered 403"), ("cut", "50 bytes"), ("wrong", "checksum")],
+    [
+        (202, "answered 202"),
+        (403, "answered 403"),
+        ("cut", "50 bytes"),
+        ("wrong", "checksum"),
+        ("long", "more than"),
+    ],
 )
 def test_a_failed_download_caches_nothing_and_names_the_other_ways(fault, cause, faults, cache):
     faults += [fault] * 3

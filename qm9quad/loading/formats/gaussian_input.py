@@ -1,73 +1,102 @@
-"""Gaussian's input files. ASE's reader loses the charge line, and fuses linked jobs."""
+"""Gaussian's input files. ASE's reader loses the charge line, and merges linked jobs."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import groupby
 
-from ..parsing.input_geometry import STATE, Lines, atoms_in, stated, variables_in
+from ..file_format import FileStart, Format, InputFile, Match
+from ..parsing.input_decks import may_be_input, note_continuations
+from ..parsing.input_geometry import (
+    CHARGE_LINE,
+    Lines,
+    charge_line_statements,
+    parse_atoms,
+    parse_variables,
+)
 from ..records import BadRecord, Piece, Record, parsed_piece
 
+ROUTE = re.compile(r"(\s*(%\w+(=.*)?|!.*)\n)*\s*#[pPnNtT]?\s*\S+.*/")
+CHARGE_AFTER_BLANK_LINE = re.compile(r"\n[ \t]*\n[ \t]*[-+]?\d+[ \t,]+[-+]?\d")
 FROM_CHECKPOINT = re.compile(r"geom\w*\s*[=(][^ ]*(check|chk)", re.IGNORECASE)
-REMARK = re.compile(r"\s[A-Za-z].*")
+TRAILING_WORDS = re.compile(r"\s[A-Za-z].*")
 IN_BOHR = re.compile(r"units?\s*[=(][^ ]*\b(au|bohrs?)\b", re.IGNORECASE)
 
 
-def is_gaussian(text: str) -> bool:
-    return bool(re.match(r"(\s*(%\w+(=.*)?|!.*)\n)*\s*#[pPnNtT]?\s*\S+.*/", text))
+def _detect(start: FileStart) -> Match:
+    # A route alone is not enough: in other programs' inputs, it would be a comment.
+    if may_be_input(start) and ROUTE.match(start.text):
+        return Match.LOOSE_CONTENT if CHARGE_AFTER_BLANK_LINE.search(start.text) else Match.NONE
+    return Match.NONE
 
 
-def split_gaussian(lines: Iterator[str], file: str, note: Callable[[str], None]) -> Iterator[Piece]:
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line.strip()[:1] != "!"]
-    passed, last = 0, None
+def _read(file: InputFile) -> Iterator[Piece]:
+    numbered = [pair for pair in enumerate(file.lines(), 1) if not pair[1].strip().startswith("!")]
+    continuations = 0
+    previous: list[Lines] = []
     for is_link, group in groupby(numbered, lambda pair: pair[1].strip().lower() == "--link1--"):
         job = [(number, line.partition("!")[0]) for number, line in group]
-        start = next((number for number, line in job if line.lstrip().startswith("#")), None)
         if is_link or not any(line.strip() for _, line in job):
             continue
-        sections = _sections(
-            [(at - start, line) for at, line in job if at >= start] if start else []
-        )
-        if sections and (FROM_CHECKPOINT.search(_joined(sections[0])) or _same(sections, last)):
-            passed += 1
+        route = next((number for number, line in job if line.lstrip().startswith("#")), None)
+        sections = []
+        if route is not None:
+            sections = _sections([(at - route, line) for at, line in job if at >= route])
+        from_checkpoint = bool(sections) and FROM_CHECKPOINT.search(_as_one_line(sections[0]))
+        if from_checkpoint or _have_same_atoms(sections, previous):
+            continuations += 1
         else:
-            yield parsed_piece(file, start or job[0][0], _parse, sections)
-            last = sections if len(sections) > 2 else None
-    if passed:
-        note(f"{file}: passed over {passed} job(s) that go on with an earlier job's structure")
+            yield parsed_piece(file.name, route or job[0][0], _parse, sections)
+            previous = sections
+    note_continuations(file, continuations)
 
 
 def _sections(lines: Lines) -> list[Lines]:
+    """The runs of lines between blank lines: the route, the title, the atoms, and so on."""
     groups = groupby(lines, lambda pair: bool(pair[1].strip()))
-    return [list(group) for filled, group in groups if filled]
+    return [list(group) for has_text, group in groups if has_text]
 
 
-def _joined(lines: Lines) -> str:
+def _as_one_line(lines: Lines) -> str:
     return " ".join(word for _, line in lines for word in line.split())
 
 
-def _same(sections: list[Lines], last: list[Lines] | None) -> bool:
-    """Whether the atoms are those of the job before. A Z-matrix may differ in its variables."""
-    cartesian = len(sections) > 2 and len(sections[2]) > 1 and "." in sections[2][1][1]
-    return last is not None and cartesian and _joined(sections[2]) == _joined(last[2])
+def _have_same_atoms(sections: list[Lines], previous: list[Lines]) -> bool:
+    """Whether two jobs list the same Cartesian atoms. Equal Z-matrices may differ in variables."""
+    if len(sections) < 3 or len(previous) < 3:
+        return False
+    atoms = sections[2]
+    is_cartesian = len(atoms) > 1 and "." in atoms[1][1]
+    return is_cartesian and _as_one_line(atoms) == _as_one_line(previous[2])
 
 
 def _parse(sections: list[Lines]) -> Record:
     # The title may be a number or be missing, so the charge line is known by the atoms after it.
-    for place, section in enumerate(sections[1:3], start=1):
-        if len(section) > 1 and (state := STATE.fullmatch(REMARK.sub("", section[0][1]))):
-            rest = [each for section in sections[place:] for each in section][1:]
-            heads = ("variables", "constants")
-            size = next(
-                (i for i, (_, x) in enumerate(rest) if x.strip().lower().startswith(heads)), None
-            )
-            atoms = section[1:][:size]
-            record = atoms_in(atoms, variables_in(rest[len(atoms) :]))
-            record.statements = stated(state[1], state[2])
-            record.length_unit = "bohr" if IN_BOHR.search(_joined(sections[0])) else None
-            title = _joined(sections[1]) if place == 2 else ""
-            record.comment_name = title if " " not in title else ""
-            return record
+    for index, section in enumerate(sections[1:3], start=1):
+        state = CHARGE_LINE.fullmatch(TRAILING_WORDS.sub("", section[0][1]))
+        if len(section) < 2 or state is None:
+            continue
+        atoms = []
+        for offset, line in section[1:]:
+            if line.strip().lower().startswith(("variables", "constants")):
+                break
+            atoms.append((offset, line))
+        rest = [line for later in sections[index:] for line in later][1 + len(atoms) :]
+        record = parse_atoms(atoms, parse_variables(rest))
+        record.statements = charge_line_statements(state[1], state[2])
+        if IN_BOHR.search(_as_one_line(sections[0])):
+            record.length_unit = "bohr"
+        if index == 2 and " " not in (title := _as_one_line(sections[1])):
+            record.comment_name = title
+        return record
     raise BadRecord(
         "expected a route with #, a title, and the charge and multiplicity above the atoms, with "
         "blank lines between them; complete the input"
     )
+
+
+FORMAT = Format(
+    description="Gaussian input",
+    suffixes=(".gjf", ".com", ".gau", ".gjc"),
+    detect=_detect,
+    read=_read,
+)

@@ -1,6 +1,6 @@
-"""Tripos mol2, with SYBYL's atom types or a force field's.
+"""Tripos mol2 files, with SYBYL's atom types or a force field's.
 
-RDKit refuses many such files for their bonds, and ASE has no reader.
+RDKit refuses many such files because of their bonds, and ASE has no reader for them.
 """
 
 from collections import Counter
@@ -9,22 +9,23 @@ from itertools import chain
 
 from ...molecules.elements import SYMBOLS
 from ..charges import Origin, Statement
-from ..parsing.atom_names import record_of
-from ..parsing.cell_parameters import cell_from
+from ..file_format import Format, InputFile
+from ..parsing.atom_names import record_from_names
+from ..parsing.cell_parameters import parse_cell
 from ..records import BadRecord, OneByOne, Piece, Record, number_in
 
-START = "@<TRIPOS>MOLECULE"
+MOLECULE_START = "@<TRIPOS>MOLECULE"
 Rows = list[tuple[int, list[str]]]
-"""The words of a section's lines, each with its offset."""
+"""The lines of a section, each as its offset in the record and its words."""
 
 
-def split_mol2(lines: Iterator[str], file: str) -> Iterator[Piece]:
+def _read(file: InputFile) -> Iterator[Piece]:
     parser, start = OneByOne(_parse), 0
     body: list[str] = []
-    for number, line in enumerate(chain(lines, [START]), start=1):
-        if line.strip().upper() == START:
+    for number, line in enumerate(chain(file.lines(), [MOLECULE_START]), start=1):
+        if line.strip().upper() == MOLECULE_START:
             if body:
-                yield Piece(file, start, parser, body, len(body))
+                yield Piece(file.name, start, parser, body, len(body))
             start, body = number, []
         if start:
             body.append(line.strip())
@@ -32,19 +33,24 @@ def split_mol2(lines: Iterator[str], file: str) -> Iterator[Piece]:
 
 def _parse(lines: list[str]) -> Record:
     sections = _sections(lines)
-    rows, size = sections.get("ATOM", []), "".join(" ".join(lines[2:3]).split()[:1])
-    if size != str(len(rows)):
-        raise BadRecord(f"it has {len(rows)} atoms, but its count is {size!r}; complete it", 2)
+    rows = sections.get("ATOM", [])
+    counts = lines[2].split() if len(lines) > 2 else []
+    stated_size = counts[0] if counts else ""
+    if stated_size != str(len(rows)):
+        raise BadRecord(f"it has {len(rows)} atoms, but its count is {stated_size!r}; mend it", 2)
     for offset, words in rows:
         if len(words) < 6:
             raise BadRecord("expected a number, a name, x, y, z and a type; complete it", offset)
-    atoms = [(offset, words) for offset, words in rows if words[5].upper() != "LP"]
-    positions = [[number_in(word, offset) for word in words[2:5]] for offset, words in atoms]
-    record = record_of([_element(words) for _, words in atoms], positions, [at for at, _ in atoms])
+    atoms = [(offset, words) for offset, words in rows if words[5].upper() != "LP"]  # lone pairs
+    record = record_from_names(
+        [_element_or_name(words) for _, words in atoms],
+        [[number_in(word, offset) for word in words[2:5]] for offset, words in atoms],
+        [offset for offset, _ in atoms],
+    )
     record.title = lines[1].strip("*")
     record.statements = _charge(sections, int(record.numbers.sum()))
-    for _, words in sections.get("CRYSIN", [])[:1]:
-        record.cell = cell_from(words)
+    if crystal := sections.get("CRYSIN"):
+        record.cell = parse_cell(crystal[0][1])
     return record
 
 
@@ -58,23 +64,30 @@ def _sections(lines: list[str]) -> dict[str, Rows]:
     return sections
 
 
-def _element(words: list[str]) -> str:
-    """SYBYL's types start with the element. With a force field's, the name tells."""
+def _element_or_name(words: list[str]) -> str:
+    """The element in a SYBYL type such as C.ar, or the atom's name if the type is another kind."""
     symbol, point, _ = words[5].partition(".")
-    return symbol.capitalize() if point else symbol if symbol in SYMBOLS[1:] else words[1]
+    if point:
+        return symbol.capitalize()
+    return symbol if symbol in SYMBOLS[1:] else words[1]
 
 
 def _charge(sections: dict[str, Rows], protons: int) -> tuple[Statement, ...]:
-    """Formal charges, else partial charges with a whole sum, else the types of charged groups."""
+    """The charge from formal charges, else partial charges, else the types of charged groups."""
     attributes = sections.get("UNITY_ATOM_ATTR", [])
     if formal := [number_in(words[-1], at) for at, words in attributes if words[0] == "charge"]:
         return (Statement(Origin.DRAWING, round(sum(formal))),)
     partial = [number_in(words[8], at) for at, words in sections["ATOM"] if len(words) > 8]
     total = round(sum(partial))
-    # Some programs share out a sum of zero whatever the molecule's charge.
+    # Some programs make the partial charges sum to zero whatever the molecule's charge, so a sum
+    # of zero is not believed if it would make the molecule a radical.
     if any(partial) and abs(sum(partial) - total) < 0.1 and (total or protons % 2 == 0):
         return (Statement(Origin.PARTIAL_CHARGES, total),)
     types = Counter(words[5] for _, words in sections["ATOM"])
     charge = types["N.4"] + types["C.cat"] - types["O.co2"] // 2
-    fits = charge and (protons - charge) % 2 == 0
-    return (Statement(Origin.DRAWING, charge),) if fits else ()
+    if charge and (protons - charge) % 2 == 0:
+        return (Statement(Origin.DRAWING, charge),)
+    return ()
+
+
+FORMAT = Format(description="mol2", suffixes=(".mol2", ".ml2"), read=_read)

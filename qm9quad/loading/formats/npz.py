@@ -1,67 +1,69 @@
-"""NumPy archives of one molecule's frames, as MD17, revised MD17, MD22 and sGDML have them."""
+"""NumPy archives of frames, as MD17, revised MD17, MD22 and sGDML publish them."""
 
 import io
 from collections.abc import Iterator
-from typing import IO
 
 import numpy as np
 
 from ...errors import InputError, listing
 from ...molecules.structures import Array
-from ..archives import DAMAGE
+from ..archives import DAMAGE_ERRORS
+from ..file_format import Format, InputFile
 from ..parsing.xyz_comment import LENGTH_NAMES
 from ..records import Piece, Record, already_parsed
 
-NUMBERS = ("z", "Z", "nuclear_charges", "numbers", "atomic_numbers")
-POSITIONS = ("R", "coords", "positions", "coordinates")
-ENERGIES = ("E", "energies")
+NUMBER_KEYS = ("z", "Z", "nuclear_charges", "numbers", "atomic_numbers")
+POSITION_KEYS = ("R", "coords", "positions", "coordinates")
+ENERGY_KEYS = ("E", "energies")
+FORCE_KEYS = ("F", "forces", "old_forces")
 
 
-def split_npz(stream: IO[bytes], file: str) -> Iterator[Piece]:
-    arrays = _arrays(stream, file)
-    numbers, positions = (
-        next((arrays[name] for name in names if name in arrays), np.zeros(0))
-        for names in (NUMBERS, POSITIONS)
-    )
+def _read(file: InputFile) -> Iterator[Piece]:
+    arrays = _load_arrays(file)
+    numbers, positions = _first_of(arrays, NUMBER_KEYS), _first_of(arrays, POSITION_KEYS)
     numeric = numbers.dtype.kind in "iuf" and positions.dtype.kind in "iuf"
     if not numeric or positions.ndim != 3 or positions.shape[1:] != (*numbers.shape[-1:], 3):
         raise InputError(
-            f"{file} holds {listing(arrays)}; it needs atomic numbers as z, and positions of the "
-            "shape (frames, atoms, 3) as R"
+            f"{file.name} holds {listing(arrays)}; it needs atomic numbers as z, and positions of "
+            "the shape (frames, atoms, 3) as R"
         )
     labels = {
-        "energy" if name in ENERGIES else name: values.ravel()
+        "energy" if name in ENERGY_KEYS else name: values.ravel()
         for name, values in arrays.items()
-        if name not in NUMBERS and values.shape in ((len(positions),), (len(positions), 1))
+        if name not in NUMBER_KEYS and values.shape in ((len(positions),), (len(positions), 1))
     }
-    shared = {key: arrays[key].item() for key in ("charge", "multiplicity") if _is_one(arrays, key)}
-    energy, length = (
-        str(arrays[key].astype(str).item()) if _is_one(arrays, key) else ""
-        for key in ("e_unit", "r_unit")
+    scalars = {name: values for name, values in arrays.items() if values.size == 1}
+    state = {name: scalars[name].item() for name in ("charge", "multiplicity") if name in scalars}
+    energy_unit, length_unit = (
+        str(scalars[name].astype(str).item()) if name in scalars else ""
+        for name in ("e_unit", "r_unit")
     )
-    rows: Array = np.broadcast_to(numbers.astype(int), positions.shape[:2])
+    numbers = np.broadcast_to(numbers.astype(int), positions.shape[:2])
     for frame in range(len(positions)):
-        real = rows[frame] > 0  # sets of several molecules are padded with zeros
-        fields = shared | {name: values[frame].item() for name, values in labels.items()}
-        record = Record(rows[frame][real], positions[frame, real].astype(float), fields)
-        record.units = {"energy": energy} if energy else {}
-        record.length_unit = LENGTH_NAMES.get(length.lower())
-        yield Piece(file, frame + 1, already_parsed, record, counting="structure")
+        is_atom = numbers[frame] > 0  # Sets of several molecules are padded with zeros.
+        fields = state | {name: values[frame].item() for name, values in labels.items()}
+        record = Record(numbers[frame][is_atom], positions[frame, is_atom].astype(float), fields)
+        record.units = {"energy": energy_unit} if energy_unit else {}
+        record.length_unit = LENGTH_NAMES.get(length_unit.lower())
+        yield Piece(file.name, frame + 1, already_parsed, record, counting="structure")
 
 
-def _is_one(arrays: dict[str, Array], name: str) -> bool:
-    return name in arrays and arrays[name].size == 1
+def _first_of(arrays: dict[str, Array], names: tuple[str, ...]) -> Array:
+    return next((arrays[name] for name in names if name in arrays), np.zeros(0))
 
 
-def _arrays(stream: IO[bytes], file: str) -> dict[str, Array]:
+def _load_arrays(file: InputFile) -> dict[str, Array]:
     arrays = {}
     try:
-        with np.load(io.BytesIO(stream.read()), allow_pickle=False) as archive:
-            for name in set(archive.files) - {"F", "forces", "old_forces"}:
+        with np.load(io.BytesIO(file.stream.read()), allow_pickle=False) as archive:
+            for name in sorted(set(archive.files).difference(FORCE_KEYS)):
                 try:
                     arrays[name] = np.asarray(archive[name])
-                except ValueError:  # Python objects, which are never loaded
+                except ValueError:  # Pickled objects could run code, so they are never loaded.
                     continue
-    except (*DAMAGE, ValueError, TypeError) as error:
-        raise InputError(f"{file} is not a sound npz file ({error}); write it again") from error
-    return dict(sorted(arrays.items()))
+    except (*DAMAGE_ERRORS, ValueError, TypeError) as error:
+        raise InputError(f"{file.name} is a damaged npz file ({error}); write it again") from error
+    return arrays
+
+
+FORMAT = Format(description="NumPy archive (MD17)", suffixes=(".npz",), read=_read)

@@ -9,8 +9,9 @@ from itertools import chain
 
 from ...molecules.elements import SYMBOLS, atomic_number
 from ..charges import Origin, Statement
-from ..parsing.atom_names import record_of
-from ..parsing.cell_parameters import cell_from
+from ..file_format import Format, InputFile
+from ..parsing.atom_names import record_from_names
+from ..parsing.cell_parameters import parse_cell
 from ..records import BadRecord, OneByOne, Piece, Record, number_in
 
 Model = tuple[list[tuple[int, str]], str, str]
@@ -19,16 +20,16 @@ Model = tuple[list[tuple[int, str]], str, str]
 CHARGE = re.compile(r"(\d)([-+])|([-+])(\d)")
 
 
-def split_pdb(lines: Iterator[str], file: str) -> Iterator[Piece]:
+def _read(file: InputFile) -> Iterator[Piece]:
     parser, start, box, name = OneByOne(_parse), 1, "", ""
     atoms: list[tuple[int, str]] = []
-    for number, line in enumerate(chain(lines, ["END"]), start=1):
+    for number, line in enumerate(chain(file.lines(), ["END"]), start=1):
         kind = line[:6].strip().upper()
         if line.startswith(("ATOM", "HETATM")):
             start = start if atoms else number
             atoms.append((number - start, line))
         elif kind in ("MODEL", "ENDMDL", "END", "CRYST1") and atoms:
-            yield Piece(file, start, parser, (atoms, box, name), len(atoms))
+            yield Piece(file.name, start, parser, (atoms, box, name), len(atoms))
             atoms = []
         if kind == "CRYST1":
             box = line
@@ -48,14 +49,16 @@ def _parse(model: Model) -> Record:
         if len(line) < 54:
             raise BadRecord("expected x, y and z in columns 31 to 54; complete the line", offset)
     positions = [[number_in(line[at : at + 8], row) for at in (30, 38, 46)] for row, line in kept]
-    record = record_of([_element(line) for _, line in kept], positions, [row for row, _ in kept])
+    record = record_from_names(
+        [_element(line) for _, line in kept], positions, [row for row, _ in kept]
+    )
     charges = [match for _, line in kept if (match := CHARGE.fullmatch(line[78:80]))]
     if charges:
         total = sum(int((each[2] or each[3]) + (each[1] or each[4])) for each in charges)
         record.statements = (Statement(Origin.DRAWING, total),)
     if len(kept) < len(atoms):
         record.remarks += ("of atoms with alternate locations, the first was kept",)
-    record.cell, record.comment_name = cell_from(box[6:54].split()) if box else None, name
+    record.cell, record.comment_name = parse_cell(box[6:54].split()) if box else None, name
     return record
 
 
@@ -64,3 +67,6 @@ def _element(line: str) -> str:
     symbol = line[76:78].strip()
     number = atomic_number("H" if symbol == "D" else symbol) if symbol.isalpha() else 0
     return SYMBOLS[number] if number else line[12:16].strip()
+
+
+FORMAT = Format(description="PDB", suffixes=(".pdb", ".ent"), read=_read)

@@ -1,60 +1,68 @@
-"""SDF and MOL files, V2000 and V3000. RDKit reads the atoms and bonds, without sanitizing."""
+"""SDF and MOL files, V2000 and V3000. RDKit reads the atoms and bonds, without sanitizing them."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain
 
-from rdkit import Chem
-
 from ...molecules.elements import SYMBOLS, atomic_number
 from ...molecules.read_options import ReadOptions
-from ..parsing.formal_charges import quietly
-from ..parsing.rdkit_molecules import from_molecule
-from ..records import MOST_ATOMS, BadRecord, OneByOne, Piece, Record, load_of
+from ..file_format import Format, InputFile
+from ..parsing.formal_charges import silenced_rdkit
+from ..records import MAX_ATOMS, BadRecord, OneByOne, Piece, Record, load_of
 
-COUNTS = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
+COUNTS_LINE = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
 TAG = re.compile(r">.*?<(.+)>")
-MOST_LINES = 100 * MOST_ATOMS
+MAX_LINES = 100 * MAX_ATOMS
+"""No more of one record is kept, so that a file without separators cannot fill the memory."""
 
 
-def split_sdf(lines: Iterator[str], file: str, reading: ReadOptions) -> Iterator[Piece]:
+def _read(file: InputFile) -> Iterator[Piece]:
+    return split_sdf(file.lines(), file.name, file.options)
+
+
+def split_sdf(lines: Iterator[str], file: str, options: ReadOptions) -> Iterator[Piece]:
     parser, start = OneByOne(_parse), 1
     body: list[str] = []
     for number, line in enumerate(chain(lines, ["$$$$"]), start=1):
         if line.strip() == "$$$$":
             if any(map(str.strip, body)):
-                load = load_of(reading) if reading.embed or reading.graphs_only else len(body)
-                yield Piece(file, start, parser, (body, reading), load)
+                load = load_of(options) if options.embed or options.graphs_only else len(body)
+                yield Piece(file, start, parser, (body, options), load)
             start, body = number + 1, []
-        elif len(body) < MOST_LINES:
+        elif len(body) < MAX_LINES:
             body.append(line.rstrip())
 
 
 def _parse(content: tuple[list[str], ReadOptions]) -> Record:
-    lines, reading = content
+    from rdkit import Chem
+
+    from ..parsing.rdkit_molecules import from_molecule
+
+    lines, options = content
     ends = [offset for offset, line in enumerate(lines) if line.strip() == "M  END"]
-    marked = [i for i, line in enumerate(lines) if line.endswith(("V2000", "V3000"))]
-    if len(ends) > 1 or len(marked) > 1:
+    counts = [offset for offset, line in enumerate(lines) if line.endswith(("V2000", "V3000"))]
+    if len(ends) > 1 or len(counts) > 1:
         raise BadRecord("two molecules run together; end each with 'M  END' and '$$$$'")
-    # Counting back from the counts line forgives blank lines between records.
-    counts = marked or [i for i, line in enumerate(lines[:8]) if i > 1 and COUNTS.fullmatch(line)]
+    if not counts:  # Old files have no version on the counts line.
+        counts = [at for at, line in enumerate(lines[2:8], start=2) if COUNTS_LINE.fullmatch(line)]
     if not ends or not counts or ends[0] < counts[0]:
         raise BadRecord("the record is cut short or is not a MOL block; complete it")
+    # The header is the three lines above the counts line, whatever blank lines come before it.
     header = ["", "", "", *lines[: counts[0]]][-3:]
     table = lines[counts[0] : ends[0]]
     if not table[0].endswith("V3000"):
         _normalize_atoms(table, counts[0])
-    with quietly():
+    with silenced_rdkit():
         block = "\n".join([*header, *table, "M  END", ""])
         molecule = Chem.MolFromMolBlock(block, sanitize=False, removeHs=False, strictParsing=False)
     if molecule is None:
         raise BadRecord("RDKit cannot read its atoms and bonds; check them", counts[0])
-    tags, flagged_2d = _tags(lines[ends[0] + 1 :]), header[1][20:22] == "2D"
-    return from_molecule(molecule, header[0].strip(), tags, reading, flagged_2d)
+    tags = _tags(lines[ends[0] + 1 :])
+    return from_molecule(molecule, header[0].strip(), tags, options, header[1][20:22] == "2D")
 
 
 def _normalize_atoms(table: list[str], first: int) -> None:
-    """Give symbols their usual case, and find the faults that RDKit would not explain."""
+    """Give symbols their usual letter case, and report faults that RDKit would not explain."""
     size = table[0][:3].strip()
     if not size.isdecimal() or len(table) <= int(size):
         raise BadRecord("the atom block is cut short, or its count is wrong; mend it", first)
@@ -70,6 +78,7 @@ def _normalize_atoms(table: list[str], first: int) -> None:
 
 
 def _tags(lines: list[str]) -> dict[str, str]:
+    """The data items after the MOL block. A value of several lines is joined by spaces."""
     tags: dict[str, list[str]] = {}
     value: list[str] = []
     for line in lines:
@@ -78,3 +87,11 @@ def _tags(lines: list[str]) -> dict[str, str]:
         else:
             value.append(line.strip())
     return {name: " ".join(value).strip() for name, value in tags.items()}
+
+
+FORMAT = Format(
+    description="SDF and MOL",
+    suffixes=(".sdf", ".sd", ".mol"),
+    read=_read,
+    options=("embed", "length_unit"),
+)

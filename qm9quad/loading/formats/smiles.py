@@ -12,11 +12,18 @@ from ...tables.long_format import long_columns
 from ...tables.quantities import note_on_unheaded
 from ...tables.table import Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
+from ..file_format import FileStart, Format, InputFile, Match
 from ..long_libraries import one_row_per_molecule
-from ..parsing.rdkit_molecules import from_smiles
-from ..records import OneByOne, Piece, load_of
+from ..records import OneByOne, Piece, Record, load_of
 
-PARSER = OneByOne(from_smiles)
+
+def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> Record:
+    from ..parsing.rdkit_molecules import from_smiles  # RDKit is slow to import.
+
+    return from_smiles(content)
+
+
+PARSER = OneByOne(_parse)
 LINE = re.compile(r"(\S+(?: \|[^|]*\|)?)\s*([^\t]*)")
 """The SMILES, with any ChemAxon extension, and then the name."""
 
@@ -107,3 +114,20 @@ def _is_text(heading: str, reading: ReadOptions) -> bool:
         normalize_heading(each) for each in (reading.id_column, reading.smiles_column) if each
     ]
     return name in ROLES or name in chosen or bool(DATABASE_ID.fullmatch(name))
+
+
+def _detect(start: FileStart) -> Match:
+    return Match.LAST_RESORT if start.suffix == ".txt" else Match.NONE
+
+
+def _read(file: InputFile) -> Iterator[Piece]:
+    return split_smiles(file.lines(), file.name, file.options, file.note)
+
+
+FORMAT = Format(
+    description="list of SMILES",
+    suffixes=(".smi", ".smiles", ".cxsmiles", ".ism", ".can"),
+    detect=_detect,
+    read=_read,
+    options=("embed",),
+)

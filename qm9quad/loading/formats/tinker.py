@@ -1,44 +1,57 @@
-"""Tinker's XYZ and its archives of frames."""
+"""Tinker's XYZ files, and its archives (.arc) of several frames."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 
-from ..parsing.atom_names import record_of
-from ..parsing.cell_parameters import cell_from
-from ..records import MOST_ATOMS, BadRecord, OneByOne, Piece, Record, number_in
+from ..file_format import FileStart, Format, InputFile, Match
+from ..parsing.atom_names import record_from_names
+from ..parsing.cell_parameters import parse_cell
+from ..records import BadRecord, OneByOne, Piece, Record, number_in
 
 ATOM = re.compile(r"\s*\d+\s+([A-Za-z]\S*)((?:\s+[-+]?\d*\.\d+\S*){3})(?:\s+\d+)+\s*")
+"""A serial number, a name, x, y, z, an atom type and the bonded atoms."""
 
 
-def is_tinker(start: Sequence[str]) -> bool:
-    return any(ATOM.fullmatch(line) for line in start[1:3])
+def _detect(start: FileStart) -> Match:
+    if start.suffix not in (".xyz", ".arc"):
+        return Match.NONE
+    # The first atom is on the second line, or on the third if there is a box.
+    lines = start.text.lstrip("\n").split("\n", 3)[1:3]
+    return Match.SIGNATURE if any(map(ATOM.fullmatch, lines)) else Match.NONE
 
 
-def split_tinker(lines: Iterator[str], file: str) -> Iterator[Piece]:
-    parser, numbered = OneByOne(_parse), enumerate(lines, start=1)
+def _read(file: InputFile) -> Iterator[Piece]:
+    parser, numbered = OneByOne(_parse), enumerate(file.lines(), start=1)
     for number, header in numbered:
         if not header.strip():
             continue
         count = header.split()[0]
-        size = min(int(count), 100 * MOST_ATOMS) if count.isdecimal() else 0
+        size = int(count[:12]) if count.isdecimal() else 0
         body = [line for _, line in islice(numbered, 1)]
-        boxed = bool(body) and not ATOM.fullmatch(body[0]) and len(body[0].split()) == 6
-        body += [line for _, line in islice(numbered, max(size - 1 + boxed, 0))]
-        yield Piece(file, number, parser, (header, size, boxed, body), len(body))
+        has_box = bool(body) and not ATOM.fullmatch(body[0]) and len(body[0].split()) == 6
+        remaining = size if has_box else max(size - 1, 0)
+        body += [line for _, line in islice(numbered, remaining)]
+        yield Piece(file.name, number, parser, (header, size, has_box, body), len(body))
 
 
 def _parse(content: tuple[str, int, bool, list[str]]) -> Record:
-    header, size, boxed, body = content
-    if len(body) != size + boxed:
+    header, size, has_box, body = content
+    offsets = range(2 if has_box else 1, 1 + len(body))
+    if len(offsets) != size:
         raise BadRecord("the frame is cut short, or its count of atoms is wrong; complete it")
-    names, positions, offsets = [], [], range(1 + boxed, 1 + len(body))
+    names, positions = [], []
     for offset in offsets:
         if not (match := ATOM.fullmatch(body[offset - 1])):
             raise BadRecord("expected a number, a name, x, y, z and a type; complete it", offset)
         names.append(match[1])
         positions.append([number_in(word, offset) for word in match[2].split()])
-    record = record_of(names, positions, offsets)
-    record.cell = cell_from(body[0].split()) if boxed else None
-    record.comment_name = "".join(header.split()[1:2]) if len(header.split()) == 2 else ""
+    record = record_from_names(names, positions, offsets)
+    if has_box:
+        record.cell = parse_cell(body[0].split())
+    if len(words := header.split()) == 2:
+        record.comment_name = words[1]
     return record
+
+
+FORMAT = Format(description="Tinker XYZ", suffixes=(".txyz",), detect=_detect, read=_read)

@@ -1,129 +1,137 @@
-"""XYZ, extended XYZ and original QM9 records."""
+"""XYZ, extended XYZ and the original QM9 records."""
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import chain, islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ...molecules.structures import offsets_of
-from ..charges import on_atoms
+from ..charges import statements_from_atoms
+from ..file_format import FileStart, Format, InputFile, Match
 from ..parsing.atom_lines import parse_atom_lines
-from ..parsing.atom_names import record_of
+from ..parsing.atom_names import record_from_names
 from ..parsing.extxyz_comment import Comment, CommentParser, Layout
+from ..parsing.qm9_records import PROPERTIES_IN_FILE, qm9_index, qm9_record
 from ..parsing.xyz_comment import apply_conventions
-from ..records import (
-    MOST_ATOMS_IN_A_CELL,
-    BadRecord,
-    Outcome,
-    Piece,
-    Record,
-    already_parsed,
-    check_size,
-    number_in,
-)
-from .qm9_records import GIVEN, index_in, qm9_record
+from ..records import BadRecord, Outcome, Piece, Record, already_parsed, check_size, number_in
 
-Frame = tuple[str, list[str], list[str]]
-"""The comment, the atoms' lines, and the lines that follow them in a QM9 record."""
-
-
-Unparsed = tuple[str, str, str]
-"""The comment, the count, and the lines after them."""
-
-# The comment may be a number too, and is never taken for a count.
+FIRST_FRAME = re.compile(r"\s*\d+[ \t]*\n.*\n\s*\w+([ \t]+[-+]?\d*\.\d+\S*){3}")
 FRAME_START = re.compile(r"\n[^\S\n]*(\d+)[^\S\n]*(?:\n(.*)|\Z)")
-LINES_AT_A_TIME = 2 * MOST_ATOMS_IN_A_CELL
+"""A count and its comment line. Taking both keeps a numeric comment from being read as a count."""
+LINES_AT_A_TIME = 40_000
+
+FrameText = tuple[str, str, str]
+"""The content of a piece: the comment, the count, and all the lines that follow them."""
+
+
+class Frame(NamedTuple):
+    comment: str
+    atoms: list[str]
+    trailer: list[str]
+    """The lines after the atoms, where a QM9 record has its frequencies, SMILES and InChI."""
+
+
+def _detect(start: FileStart) -> Match:
+    """Recognize XYZ under other names, such as xtb.trj and xtbopt.log."""
+    return Match.CONTENT if FIRST_FRAME.match(start.text) else Match.NONE
+
+
+def _read(file: InputFile) -> Iterator[Piece]:
+    return split_xyz(file.lines(), file.name)
 
 
 def split_xyz(lines: Iterator[str], file: str) -> Iterator[Piece]:
-    """A frame runs from its count to the next line that is only a number.
+    """Split the text before every line that is only a whole number.
 
-    So a wrong count spoils its own frame and no other. Frames stay text, for workers to parse.
+    The counts themselves are not used here, so a wrong count spoils its own frame and no other.
     """
-    rest, line, is_first = "", 0, True
+    unfinished, line, is_before_first_frame = "", 0, True
     while True:
         more = list(islice(lines, LINES_AT_A_TIME))
-        before, *parts = FRAME_START.split("\n".join([rest, *more]))
-        if is_first and before.strip():
+        before, *parts = FRAME_START.split("\n".join([unfinished, *more]))
+        if is_before_first_frame and before.strip():
             offset, text = next(each for each in enumerate(before.split("\n")) if each[1].strip())
             fault = BadRecord(f"expected the number of atoms, not {text[:40]!r}; is this XYZ?")
             yield Piece(file, line + offset, already_parsed, fault)
-            is_first = False
+            is_before_first_frame = False
         line += before.count("\n")
         frames = list(zip(parts[1::3], parts[::3], parts[2::3], strict=True))
-        rest = ""
-        if more and frames:  # the last may go on
+        unfinished = ""
+        if more and frames:  # The last frame may continue in the next block of lines.
             comment, count, body = frames.pop()
-            rest = "\n".join(["", count] + [comment] * (comment is not None)) + body
+            unfinished = f"\n{count}{body}" if comment is None else f"\n{count}\n{comment}{body}"
         for comment, count, body in frames:
             size = body.count("\n") + 2
-            yield Piece(file, line + 1, parse_texts, (comment or "", count, body), size)
+            yield Piece(file, line + 1, parse_frames, (comment or "", count, body), size)
             line += size
-        is_first &= not parts
+        if parts:
+            is_before_first_frame = False
         if not more:
             return
 
 
-def parse_texts(contents: Sequence[Unparsed]) -> Iterable[Outcome]:
+def parse_frames(contents: Sequence[FrameText]) -> Iterable[Outcome]:
     frames: list[Frame | BadRecord] = []
     for comment, count, body in contents:
         try:
-            frames.append(_frame(count, (comment + body).split("\n")))
+            frames.append(_divide(count, (comment + body).split("\n")))
         except BadRecord as fault:
             frames.append(fault)
-    sound = [each for each in frames if not isinstance(each, BadRecord)]
-    parsed = iter(parse_frames(sound))
+    complete = [each for each in frames if not isinstance(each, BadRecord)]
+    parsed = iter(_parse_complete_frames(complete))
     return (each if isinstance(each, BadRecord) else next(parsed) for each in frames)
 
 
-def _frame(count: str, body: list[str]) -> Frame:
+def _divide(count: str, lines: list[str]) -> Frame:
+    """Divide the lines after the count, and check that there are as many atoms as it says."""
     size = int(count[:12])
-    check_size(size, is_periodic=True)  # its cell may come from another file
-    atoms, rest = body[1 : 1 + size], body[1 + size :]
+    if not 0 < size < len(lines):
+        check_size(size, is_periodic=True)
+    comment, atoms, trailer = lines[0], lines[1 : 1 + size], lines[1 + size :]
     if len(atoms) < size or not atoms[-1].strip():
         found = sum(bool(line.strip()) for line in atoms)
         raise BadRecord(f"the frame is cut short: {found} of its {size} atoms; complete it")
     # ORCA's .allxyz has a ">" between frames.
-    extra = [offset for offset, line in enumerate(rest) if line.strip() not in ("", ">")]
-    if extra and index_in(body[0]) is not None and not rest[extra[0]].lstrip()[0].isalpha():
-        extra = extra[3:]  # frequencies, SMILES and InChI
+    extra = [offset for offset, line in enumerate(trailer) if line.strip() not in ("", ">")]
+    if extra and qm9_index(comment) is not None and not trailer[extra[0]].lstrip()[0].isalpha():
+        extra = extra[3:]
     if extra:
         raise BadRecord(
-            f"{rest[extra[0]].strip()[:40]!r} follows the last of the frame's {size} atoms; "
+            f"{trailer[extra[0]].strip()[:40]!r} follows the last of the frame's {size} atoms; "
             "correct the count, or remove the line",
             2 + size + extra[0],
         )
-    return body[0], atoms, rest
+    return Frame(comment, atoms, trailer)
 
 
-def parse_frames(frames: Sequence[Frame]) -> Iterable[Outcome]:
-    """Atoms are converted all at once. A frame where that fails goes line by line, and says why."""
-    comments, usual = CommentParser(), Layout()
+def _parse_complete_frames(frames: Sequence[Frame]) -> Iterable[Outcome]:
+    """Convert all atoms in one compiled pass. A frame where that fails is parsed line by line."""
+    comments, usual_layout = CommentParser(), Layout()
     with suppress(BadRecord):
-        usual = comments.parse(frames[0][0]).layout
-    lines = list(chain.from_iterable(atoms for _, atoms, _ in frames))
-    numbers, positions = parse_atom_lines(lines, usual.element, usual.x)
-    offsets = offsets_of([len(atoms) for _, atoms, _ in frames])
-    doubtful = np.logical_or.reduceat(
-        (numbers == 0) | np.isnan(positions @ np.ones(3)), offsets[:-1]
-    )
-    for frame, (start, stop), doubt in zip(
-        frames, pairwise(offsets.tolist()), doubtful, strict=True
-    ):
+        usual_layout = comments.parse(frames[0].comment).layout
+    lines = list(chain.from_iterable(frame.atoms for frame in frames))
+    numbers, positions = parse_atom_lines(lines, usual_layout.element, usual_layout.x)
+    offsets = offsets_of([len(frame.atoms) for frame in frames])
+    failed_atoms = (numbers == 0) | np.isnan(positions @ np.ones(3))
+    failed_frames = np.logical_or.reduceat(failed_atoms, offsets[:-1])
+    ranges = pairwise(offsets.tolist())
+    for frame, (start, stop), has_failed in zip(frames, ranges, failed_frames, strict=True):
         try:
-            comment = comments.parse(frame[0])
-            if doubt or comment.layout != usual:
-                record = _one_by_one(frame[1], comment.layout)
+            comment = comments.parse(frame.comment)
+            if has_failed or comment.layout != usual_layout:
+                record = _parse_line_by_line(frame.atoms, comment.layout)
             else:
                 record = Record(numbers[start:stop], positions[start:stop], comment.fields)
-            yield _completed(record, frame, comment)
+            yield _with_comment(record, frame, comment)
         except BadRecord as fault:
             yield fault
 
 
-def _one_by_one(lines: list[str], layout: Layout) -> Record:
+def _parse_line_by_line(lines: list[str], layout: Layout) -> Record:
+    """The slow path, which understands atom names and explains what is wrong with a line."""
     names, positions = [], []
     for offset, line in enumerate(lines, start=2):
         words = line.split()
@@ -132,24 +140,29 @@ def _one_by_one(lines: list[str], layout: Layout) -> Record:
             raise BadRecord(cause, offset)
         names.append(words[layout.element])
         positions.append([number_in(word, offset) for word in words[layout.x : layout.x + 3]])
-    return record_of(names, positions, range(2, 2 + len(lines)))
+    return record_from_names(names, positions, range(2, 2 + len(lines)))
 
 
-def _completed(record: Record, frame: Frame, comment: Comment) -> Record:
-    text, atoms, rest = frame
-    record.fields, layout, record.cell, record.periodic, record.length_unit, has_prose = comment
-    if has_prose and (index := index_in(text)) is not None:
-        values = [number_in(word, 1) for word in text.split()[2:]]
-        if len(values) != len(GIVEN):
-            raise BadRecord(f"a QM9 record has {len(GIVEN)} values, not {len(values)}; mend it", 1)
-        trailer = [line.split() for line in rest if line.strip()]
-        smiles = trailer[1][0] if len(trailer) > 1 else ""
-        return qm9_record(index, values, record.numbers, record.positions, smiles)
-    if has_prose:
-        apply_conventions(text, record)
+def _with_comment(record: Record, frame: Frame, comment: Comment) -> Record:
+    record.fields, layout, record.cell, record.periodic, record.length_unit, has_free_text = comment
+    if has_free_text:
+        if (index := qm9_index(frame.comment)) is not None:
+            return _as_qm9_record(index, record, frame)
+        apply_conventions(frame.comment, record)
     if layout.charge is not None or layout.moment is not None:
-        record.statements += on_atoms(*(_column_sum(atoms, column) for column in layout[2:]))
+        record.statements += statements_from_atoms(
+            _column_sum(frame.atoms, layout.charge), _column_sum(frame.atoms, layout.moment)
+        )
     return record
+
+
+def _as_qm9_record(index: int, record: Record, frame: Frame) -> Record:
+    values = [number_in(word, 1) for word in frame.comment.split()[2:]]
+    if len(values) != (expected := len(PROPERTIES_IN_FILE)):
+        raise BadRecord(f"a QM9 record has {expected} values, not {len(values)}; mend it", 1)
+    trailer = [line.split() for line in frame.trailer if line.strip()]
+    smiles = trailer[1][0] if len(trailer) > 1 else ""
+    return qm9_record(index, values, record.numbers, record.positions, smiles)
 
 
 def _column_sum(lines: list[str], column: int | None) -> float:
@@ -157,3 +170,11 @@ def _column_sum(lines: list[str], column: int | None) -> float:
         return 0.0
     words = ("".join(islice(line.split(), column, column + 1)) for line in lines)
     return sum(number_in(word, offset) for offset, word in enumerate(words, start=2))
+
+
+FORMAT = Format(
+    description="XYZ and extended XYZ",
+    suffixes=(".xyz", ".extxyz", ".exyz", ".allxyz"),
+    detect=_detect,
+    read=_read,
+)

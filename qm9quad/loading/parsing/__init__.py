@@ -1,1 +1,1 @@
-"""Parsing steps that several structure formats share."""
+"""Parsing steps that several formats share."""

@@ -6,8 +6,11 @@ from ...molecules.structures import Array
 from ..records import BadRecord, number_in
 
 
-def cell_from(words: Sequence[str]) -> Array | None:
-    """None for the placeholder, of sides 1 or 0, that programs write where there is no cell."""
+def parse_cell(words: Sequence[str]) -> Array | None:
+    """The lattice vectors for a, b, c, alpha, beta and gamma, with the angles in degrees.
+
+    Programs write sides of 1 or 0 where there is no cell, and those give None.
+    """
     from ase.geometry import cellpar_to_cell
 
     values = [number_in(word) for word in words[:6]]
@@ -16,6 +19,6 @@ def cell_from(words: Sequence[str]) -> Array | None:
     try:
         if len(values) == 6 and min(values) > 0:
             return cellpar_to_cell(values)
-    except AssertionError:  # ASE's answer to angles that no cell has
+    except AssertionError:  # ASE raises this for angles that no cell can have.
         pass
     raise BadRecord(f"{' '.join(words)!r} is not a cell's three lengths and angles; correct it")

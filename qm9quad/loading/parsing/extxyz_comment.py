@@ -1,4 +1,4 @@
-"""The comment line of an extended XYZ frame."""
+"""Parsing the key=value pairs in the comment line of an extended XYZ frame."""
 
 import re
 from functools import lru_cache
@@ -15,11 +15,12 @@ PAIR = re.compile(
     r"""(?<![^\s|;,])("[^"]*"|[^\s=|;,"']+)\s*=(?:\s+(?![^\s=]+\s*=))?"""
     r"""("(?:[^"\\]|\\.)*"|'[^']*'(?!\S)|\{[^}]*\}(?!\S)|\[[-+\d\s.,eETF\[\]]*\](?!\S)|\S*)"""
 )
+"""A key and its value, which may be quoted, in braces or brackets, or a bare word."""
 ESCAPE = re.compile(r'\\(["\\])')
 
 
 class Layout(NamedTuple):
-    """Which columns of an atom's line hold what."""
+    """The columns of an atom's line, counted from 0, as the key Properties declares them."""
 
     element: int = 0
     x: int = 1
@@ -28,53 +29,63 @@ class Layout(NamedTuple):
 
 
 class Comment(NamedTuple):
+    """What a comment line says about its frame."""
+
     fields: dict[str, str]
     layout: Layout
     cell: Array | None
     periodic: tuple[bool, ...]
     length_unit: str | None
-    has_prose: bool
+    has_free_text: bool
     """Whether it holds more than key=value pairs."""
 
 
 class CommentParser:
-    """A file's comments mostly have one shape, so a pattern of the last shape is tried first."""
+    """Parses the comments of one file.
+
+    They mostly have the same keys in the same order, so a fast pattern made for the keys of the
+    previous comment is tried before the general one.
+    """
 
     def __init__(self) -> None:
         self._keys: tuple[str, ...] = ()
-        self._shape = re.compile("")
+        self._pattern = re.compile("")
 
     def parse(self, comment: str) -> Comment:
-        if match := self._shape.fullmatch(comment):
-            return _interpreted(dict(zip(self._keys, match.groups(), strict=True)), False)
+        if match := self._pattern.fullmatch(comment):
+            return _interpret(dict(zip(self._keys, match.groups(), strict=True)), False)
         pairs = PAIR.findall(comment) if "=" in comment else []
         fields = {key.strip('"'): _unquoted(value) for key, value in pairs}
         if len(pairs) == len(fields) <= 200:
             self._keys = tuple(fields)
-            self._shape = _shape(tuple((key, value.startswith('"')) for key, value in pairs))
-        is_extended = "Properties" in fields or self._shape.fullmatch(comment)
-        return _interpreted(fields, not is_extended)
+            self._pattern = _pattern_for(
+                tuple((key, value.startswith('"')) for key, value in pairs)
+            )
+        is_extended = "Properties" in fields or self._pattern.fullmatch(comment)
+        return _interpret(fields, not is_extended)
 
 
 @lru_cache(256)
-def _shape(keys: tuple[tuple[str, bool], ...]) -> re.Pattern[str]:
-    """Matches only comments with these keys whose values PAIR would take in the same way."""
+def _pattern_for(keys: tuple[tuple[str, bool], ...]) -> re.Pattern[str]:
+    """A pattern for these keys, each quoted or not, that matches only where PAIR would agree."""
     values = {True: r'"([^"\\]*)"', False: r"""((?!["'\[{])[!-+\--:<-~]+)"""}
     return re.compile(
         " +".join(f"{re.escape(key)}={values[quoted]}" for key, quoted in keys) + " *"
     )
 
 
-def _interpreted(fields: dict[str, str], has_prose: bool) -> Comment:
+def _interpret(fields: dict[str, str], has_free_text: bool) -> Comment:
     special = {role: fields.pop(key) for key, role in _special_keys(tuple(fields))}
-    if "CSD_code" in fields:  # tmQM's names for charge and total spin
+    if "CSD_code" in fields:  # tmQM calls the charge q and the total spin S.
         spin = parse_number(fields.pop("S", ""))
         fields["charge"] = fields.pop("q", "")
         fields["multiplicity"] = "" if spin is None else str(2 * spin + 1)
     layout = _layout(special["properties"]) if "properties" in special else Layout()
     unit = special.get("length_unit") or fields.get("units") or fields.get("unit")
-    cell = _cell(special.get("lattice"), special.get("pbc", "T" if "lattice" in special else "F"))
-    return Comment(fields, layout, *cell, unit and LENGTH_NAMES.get(unit.lower()), has_prose)
+    pbc = special.get("pbc", "T" if "lattice" in special else "F")
+    cell, periodic = _cell(special.get("lattice"), pbc)
+    length_unit = LENGTH_NAMES.get(unit.lower()) if unit else None
+    return Comment(fields, layout, cell, periodic, length_unit, has_free_text)
 
 
 @lru_cache(16)
@@ -96,12 +107,14 @@ def _unquoted(value: str) -> str:
 
 @lru_cache(256)
 def _special_keys(keys: tuple[str, ...]) -> list[tuple[str, str]]:
+    """The keys that describe the frame itself and are not data, each with its lower-case form."""
     special = ("pbc", "lattice", "properties", "length_unit")
     return [(key, key.lower()) for key in keys if key.lower() in special]
 
 
 @lru_cache(256)
 def _layout(properties: str) -> Layout:
+    """Read a declaration such as species:S:1:pos:R:3, which gives names, types and widths."""
     words, columns, column = properties.lower().split(":"), {}, 0
     for name, width in zip(words[::3], words[2::3], strict=False):
         columns[name] = column

@@ -1,4 +1,4 @@
-"""The block of atoms in a program's input: Cartesian, or a Z-matrix with variables."""
+"""The atoms in a program's input: Cartesian coordinates, or a Z-matrix with variables."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,87 +9,98 @@ from ...molecules.elements import SYMBOLS, atomic_number
 from ...support.numerals import parse_number
 from ..charges import Origin, Statement
 from ..records import BadRecord, Record
-from .atom_names import record_of
+from .atom_names import record_from_names
 
 Lines = Sequence[tuple[int, str]]
-"""Each with its offset."""
+"""Lines of text, each after its offset from the start of the record."""
 
-STATE = re.compile(r"\s*([-+]?\d+)[\s,]+([-+]?\d+)(?:[\s,]+[-+]?\d+)*\s*")
-# The element, before a number, a force field's type, a fragment or an isotope.
-LABEL = re.compile(r"[A-Za-z]+|\d+")
-GHOST = re.compile(r"(?i:bq|gh\(|@|da\b|.*-bq\b)|.*:$")
+CHARGE_LINE = re.compile(r"\s*([-+]?\d+)[\s,]+([-+]?\d+)(?:[\s,]+[-+]?\d+)*\s*")
+"""The charge and multiplicity of the whole, and then perhaps those of fragments."""
+ELEMENT_IN_LABEL = re.compile(r"[A-Za-z]+|\d+")
+"""In a label, the element comes before any number, force-field type, fragment or isotope."""
+GHOST_LABEL = re.compile(r"(?i:bq|gh\(|@|da\b|.*-bq\b)|.*:$")
+ATOM_SETTINGS = re.compile(r"(?<=\w)\s*\((?![A-Za-z]{1,2}\d*\))[^)]*\)")
+"""Such as (Fragment=1) or (Iso=13), but not the element in Psi4's Gh(He)."""
 VARIABLE = re.compile(r"\s*([A-Za-z]\w*)\s*[=,\s]\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)(?:\s.*)?")
 
 
-def variables_in(lines: Lines) -> dict[str, float]:
+def parse_variables(lines: Lines) -> dict[str, float]:
+    """The values that lines such as `r = 0.97` assign, by name in lower case."""
     matches = filter(None, (VARIABLE.fullmatch(line) for _, line in lines))
-    return {each[1].lower(): parse_number(each[2]) or 0.0 for each in matches}
+    return {match[1].lower(): parse_number(match[2]) or 0.0 for match in matches}
 
 
-def stated(charge: str | None, multiplicity: str | None) -> tuple[Statement, ...]:
+def charge_line_statements(
+    charge: str | int | None, multiplicity: str | int | None
+) -> tuple[Statement, ...]:
+    """What an input or output states outright. None stands for a value that it leaves out."""
+    stated_charge = None if charge is None else int(charge)
     # A fragment's multiplicity may have a sign, for the direction of its spin.
-    spin = None if multiplicity is None else abs(int(multiplicity))
-    return (Statement(Origin.CHARGE_LINE, None if charge is None else int(charge), spin),)
+    stated_multiplicity = None if multiplicity is None else abs(int(multiplicity))
+    return (Statement(Origin.CHARGE_LINE, stated_charge, stated_multiplicity),)
 
 
-def atoms_in(lines: Lines, variables: Mapping[str, float] | None = None) -> Record:
-    """Dummy and ghost atoms are left out. Gaussian's translation vectors become the cell."""
-    rows = [re.sub(r"(?<=\w)\s*\((?![A-Za-z]{1,2}\d*\))[^)]*\)", "", line) for _, line in lines]
-    words = [row.replace(",", " ").split() for row in rows]
-    if not words or not all(words):
+def parse_atoms(lines: Lines, variables: Mapping[str, float] | None = None) -> Record:
+    """The structure, without dummy and ghost atoms. Gaussian's Tv lines become the cell."""
+    rows = [ATOM_SETTINGS.sub("", line).replace(",", " ").split() for _, line in lines]
+    if not rows or not all(rows):
         raise BadRecord("it has no atoms; complete it")
-    values = [
-        [_value(word, variables or {}, [row[0] for row in words]) for word in row[1:]]
-        for row in words
-    ]
-    if len(words[0]) < 4:
-        positions = _from_z_matrix(values, lines)
+    labels = [row[0] for row in rows]
+    values = [[_evaluate(word, variables or {}, labels) for word in row[1:]] for row in rows]
+    if len(rows[0]) < 4:
+        positions = _z_matrix_positions(values, lines)
     else:
         positions = [_cartesian(row, *line) for row, line in zip(values, lines, strict=True)]
-    names = [_symbol(row[0]) for row in words]
+    names = [_symbol(label) for label in labels]
     real = [atom for atom, name in enumerate(names) if name not in ("X", "Xx", "Tv", "ghost")]
-    record = record_of(
+    record = record_from_names(
         [names[atom] for atom in real],
         [positions[atom] for atom in real],
         [lines[atom][0] for atom in real],
     )
-    if vectors := [place for name, place in zip(names, positions, strict=True) if name == "Tv"]:
+    if vectors := [each for name, each in zip(names, positions, strict=True) if name == "Tv"]:
         record.cell = np.array([*vectors, [0.0] * 3, [0.0] * 3][:3])
-    record.remarks += ("ghost atoms were left out",) * ("ghost" in names)
+        record.periodic = tuple(axis < len(vectors) for axis in range(3))
+    if "ghost" in names:
+        record.remarks += ("ghost atoms were left out",)
     return record
 
 
 def _symbol(label: str) -> str:
-    match = LABEL.match(label)
-    if GHOST.match(label):
+    """The element symbol in an atom's label, "ghost", or else the label's first word."""
+    if GHOST_LABEL.match(label):
         return "ghost"
-    number = atomic_number(match[0]) if match else 0
-    return SYMBOLS[number] if number else match[0].capitalize() if match else label
+    match = ELEMENT_IN_LABEL.match(label)
+    if match is None:
+        return label
+    number = atomic_number(match[0])
+    return SYMBOLS[number] if number else match[0].capitalize()
 
 
-def _value(word: str, variables: Mapping[str, float], labels: list[str]) -> float | None:
+def _evaluate(word: str, variables: Mapping[str, float], labels: list[str]) -> float | None:
+    """A number, a variable's value, or the place (from 1) of the atom with this label."""
     name = word.lstrip("+-").lower()
     if name in variables:
         return -variables[name] if word.startswith("-") else variables[name]
-    number = parse_number(word.rstrip("$"))  # ORCA marks a frozen coordinate with $
-    return labels.index(word) + 1 if number is None and word in labels else number
+    number = parse_number(word.rstrip("$"))  # ORCA marks a frozen coordinate with $.
+    if number is None and word in labels:
+        return labels.index(word) + 1
+    return number
 
 
 def _cartesian(values: list[float | None], offset: int, line: str) -> list[float]:
-    # Gaussian may have 0 or -1 before the coordinates, to freeze an atom.
-    frozen = (
-        len(values) > 3
-        and None not in values[:4]
-        and line.replace(",", " ").split()[1] in ("0", "-1")
-    )
-    found = [value for value in values[frozen : frozen + 3] if value is not None]
-    if len(found) < 3:
+    # Gaussian may have 0 or -1 before the coordinates, to say whether the atom is frozen.
+    has_four_numbers = len(values) > 3 and None not in values[:4]
+    if has_four_numbers and line.replace(",", " ").split()[1] in ("0", "-1"):
+        values = values[1:]
+    position = [value for value in values[:3] if value is not None]
+    if len(position) < 3:
         cause = f"expected an element and x, y, z, not {line.strip()[:60]!r}; complete the line"
         raise BadRecord(cause, offset)
-    return found
+    return position
 
 
-def _from_z_matrix(values: list[list[float | None]], lines: Lines) -> list[list[float]]:
+def _z_matrix_positions(values: list[list[float | None]], lines: Lines) -> list[list[float]]:
     from ase.io.zmatrix import parse_zmatrix
 
     rows = []

@@ -1,35 +1,37 @@
-"""An RDKit molecule's graph, without a geometry: its atoms, and Morgan's hashes of them."""
+"""What is kept of an RDKit molecule that is read as a graph: its atoms and its Morgan hashes."""
 
 import re
 from functools import cache
-from typing import Any
 
 import numpy as np
-from rdkit.Chem import rdFingerprintGenerator, rdMolDescriptors
+from rdkit.Chem import Mol, rdFingerprintGenerator, rdMolDescriptors
 
 from ...molecules.elements import atomic_number
 from ...molecules.structures import SLOTS, Array
 
-PART = re.compile(r"([A-Z][a-z]?|\*)(\d*)")
+FORMULA_TERM = re.compile(r"([A-Z][a-z]?|\*)(\d*)")
 
 
 @cache
-def _generator() -> Any:
+def _generator() -> "rdFingerprintGenerator.FingerprintGenerator64":
     return rdFingerprintGenerator.GetMorganGenerator(
         2, fpSize=SLOTS, includeRedundantEnvironments=True
     )
 
 
-def slots_of(molecule: Any) -> Array:
-    """The molecule must be sanitized, with its hydrogens implicit."""
+def morgan_hashes(molecule: Mol) -> Array:
+    """The set bits of the Morgan count fingerprint of radius 2, each repeated by its count.
+
+    The molecule must be sanitized, with its hydrogens implicit.
+    """
     counts = _generator().GetCountFingerprintAsNumPy(molecule)
-    filled = np.flatnonzero(counts)
-    return filled.astype(np.uint16).repeat(counts[filled])
+    bits = np.flatnonzero(counts)
+    return bits.astype(np.uint16).repeat(counts[bits])
 
 
-def numbers_of(molecule: Any) -> Array:
-    """From the formula, which is far quicker than a visit to each atom."""
-    parts = PART.findall(rdMolDescriptors.CalcMolFormula(molecule))
-    return np.array(
-        [z for name, count in parts for z in [atomic_number(name)] * int(count or 1)], int
-    )
+def atomic_numbers(molecule: Mol) -> Array:
+    """All atoms, hydrogens included. Parsing the formula is far quicker than visiting each atom."""
+    numbers: list[int] = []
+    for symbol, count in FORMULA_TERM.findall(rdMolDescriptors.CalcMolFormula(molecule)):
+        numbers += [atomic_number(symbol)] * int(count or 1)
+    return np.array(numbers, int)

@@ -1,123 +1,152 @@
-"""Records from RDKit molecules: taken as they are if complete, else completed or refused."""
+"""Records from RDKit molecules, which are taken as they are, completed in 3D, or refused."""
 
 import base64
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from ase.data import covalent_radii
 from rdkit import Chem
-from rdkit.Chem import rdDistGeom, rdForceFieldHelpers
+from rdkit.Chem import Mol, rdDistGeom, rdForceFieldHelpers
 
 from ...molecules.read_options import ReadOptions
+from ...molecules.structures import Array
 from ..charges import Origin, Statement
 from ..records import BadRecord, Record, check_size
-from .formal_charges import drawn_statement, quietly
-from .molecular_graphs import numbers_of, slots_of
+from .formal_charges import drawing_statement, silenced_rdkit
+from .molecular_graphs import atomic_numbers, morgan_hashes
 
-# One seed for all, so that a molecule's geometry does not depend on its place in a file.
 EMBEDDING_SEED = 1
-MOST_ATOMS_TO_EMBED = 500
-FRAGMENT = ("only the largest fragment was kept, with its own charge",)
+"""The same for every molecule, so that a geometry does not depend on its place in a file."""
+MAX_ATOMS_TO_EMBED = 500
+MAX_SMILES_LENGTH = 10_000
+Fields = Mapping[str, object]
 
 
-def from_smiles(content: tuple[str, dict[str, Any], ReadOptions]) -> Record:
-    smiles, fields, reading = content
-    with quietly():
-        molecule = Chem.MolFromSmiles(smiles, sanitize=False) if len(smiles) < 10_000 else None
-        if molecule is None or not smiles or (" " in smiles and "|" not in smiles):
+def from_smiles(content: tuple[str, Fields, ReadOptions]) -> Record:
+    """The record for a SMILES with its fields: one conformer, or its graph with `graphs_only`."""
+    smiles, fields, options = content
+    with silenced_rdkit():
+        molecule = None
+        # RDKit would take the text after a space for a name, and so accept half of a SMILES.
+        if 0 < len(smiles) < MAX_SMILES_LENGTH and (" " not in smiles or "|" in smiles):
+            molecule = Chem.MolFromSmiles(smiles, sanitize=False)
+        if molecule is None:
             raise BadRecord(f"{smiles[:60]!r} is not valid SMILES; correct it")
-        molecule, is_fragment = _parent(_sanitized(molecule), reading)
-        if reading.graphs_only:
-            record = _graph_record(molecule, fields, is_fragment, "[" in smiles)
-            record.smiles = Chem.MolToSmiles(Chem.RemoveHs(molecule)) if is_fragment else smiles
-            return record
-        # Canonical order gives every spelling of a molecule the same geometry.
-        canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule))
-        record = _record(_embedded(Chem.MolFromSmiles(canonical) or molecule), fields, is_fragment)
+        molecule, is_fragment = _parent(_sanitized(molecule), options)
+        if options.graphs_only:
+            record = _graph_record(molecule, fields, may_be_ion_or_radical="[" in smiles)
+            canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule)) if is_fragment else ""
+        else:
+            # The canonical atom order gives every spelling of a molecule the same geometry.
+            canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule))
+            record = _record(_embedded(Chem.MolFromSmiles(canonical) or molecule), fields)
+            record.length_unit = "angstrom"
     record.smiles = canonical if is_fragment else smiles
+    if is_fragment:
+        _mark_as_fragment(record)
     return record
 
 
-def _parent(molecule: Any, reading: ReadOptions) -> tuple[Any, bool]:
-    """The part with the most heavy atoms if that is wanted, and whether there were others."""
-    if not reading.largest_fragment or len(Chem.GetMolFrags(molecule)) == 1:
-        return molecule, False
-    parts = Chem.GetMolFrags(molecule, asMols=True, sanitizeFrags=False)
-    return max(parts, key=lambda part: (part.GetNumHeavyAtoms(), part.GetNumAtoms())), True
-
-
 def from_molecule(
-    molecule: Any, title: str, fields: dict[str, Any], reading: ReadOptions, flagged_2d: bool
+    molecule: Mol, title: str, fields: Fields, options: ReadOptions, flagged_2d: bool
 ) -> Record:
-    embed, whole = reading.embed, molecule
+    """The record for an unsanitized molecule. `flagged_2d` is whether its file calls it 2D."""
     check_size(molecule.GetNumAtoms())
-    if (
-        not reading.graphs_only
-        and title.startswith("gdb_")
-        and title[4:].isdecimal()
-        and _looks_complete(molecule)
-    ):
+    is_qm9 = title.startswith("gdb_") and title[4:].isdecimal()
+    if is_qm9 and not options.graphs_only and _looks_complete(molecule):
         # gdb9.sdf has false charges and bonds, but its atoms are QM9's, and those are neutral.
-        return Record(*_atoms(molecule), fields, title, drawn=True)
-    with quietly():
-        molecule, is_fragment = _parent(Chem.Mol(molecule), reading)
-        molecule.UpdatePropertyCache(strict=False)
-        implicit = sum(atom.GetTotalNumHs() for atom in molecule.GetAtoms())
-        explicit = sum(atom.GetAtomicNum() == 1 for atom in molecule.GetAtoms())
-        # One or two open valences beside many hydrogens are a radical or a wrongly drawn bond.
-        bare = implicit > 2 or (implicit > 0 and explicit < 2)
-        flat = _is_drawing(molecule, flagged_2d)
-        if reading.graphs_only:
-            drawing = whole.ToBinary(Chem.PropertyPickleOptions.CoordsAsDouble)
-            record = _graph_record(_sanitized(molecule), fields, is_fragment, True)
-            record.title, record.smiles = title, _smiles(molecule)
-            record.drawing = f"{flagged_2d:d}{base64.b64encode(drawing).decode()}"
-            return record
-        if (flat or bare) and not embed:
-            faults = ["is 2D"] * flat + [f"lacks {implicit} hydrogen(s)"] * bare
-            raise BadRecord(f"the molecule {' and '.join(faults)}; add --embed to complete it")
-        if flat:
-            molecule = _embedded(_sanitized(molecule))
-        elif implicit and embed:
-            molecule = Chem.AddHs(_sanitized(molecule), addCoords=True)
-        record = _record(molecule, fields, is_fragment)
-        record.smiles = _smiles(molecule)
+        return Record(*_numbers_and_positions(molecule), dict(fields), title, has_bonds=True)
+    with silenced_rdkit():
+        parent, is_fragment = _parent(Chem.Mol(molecule), options)
+        parent.UpdatePropertyCache(strict=False)
+        if options.graphs_only:
+            serialized = molecule.ToBinary(Chem.PropertyPickleOptions.CoordsAsDouble)
+            record = _graph_record(_sanitized(parent), fields, may_be_ion_or_radical=True)
+            record.smiles = _smiles_if_valid(parent)
+            record.drawing = f"{flagged_2d:d}{base64.b64encode(serialized).decode()}"
+        else:
+            record = _completed(parent, fields, options.embed, flagged_2d)
     record.title = title
+    if is_fragment:
+        _mark_as_fragment(record)
+    return record
+
+
+def from_drawing(drawing: str, options: ReadOptions) -> Record:
+    """The 3D record for the `Record.drawing` of a molecule that was read as a graph."""
+    molecule = Chem.Mol(base64.b64decode(drawing[1:]))
+    return from_molecule(molecule, "", {}, replace(options, embed=True), drawing[0] == "1")
+
+
+def _completed(molecule: Mol, fields: Fields, embed: bool, flagged_2d: bool) -> Record:
+    """Add hydrogens and 3D coordinates if `embed` allows it, and otherwise require them."""
+    implicit = sum(atom.GetTotalNumHs() for atom in molecule.GetAtoms())
+    explicit = sum(atom.GetAtomicNum() == 1 for atom in molecule.GetAtoms())
+    is_2d = _is_2d_sketch(molecule, flagged_2d)
+    faults = ["is 2D"] if is_2d else []
+    # One or two open valences beside many hydrogens are a radical or a wrongly drawn bond.
+    if implicit > 2 or (implicit > 0 and explicit < 2):
+        faults.append(f"lacks {implicit} hydrogen(s)")
+    if faults and not embed:
+        raise BadRecord(f"the molecule {' and '.join(faults)}; add --embed to complete it")
+    if is_2d:
+        molecule = _embedded(_sanitized(molecule))
+    elif implicit and embed:
+        molecule = Chem.AddHs(_sanitized(molecule), addCoords=True)
+    record = _record(molecule, fields)
+    record.smiles = _smiles_if_valid(molecule)
+    if is_2d:
+        record.length_unit = "angstrom"
     if implicit and not embed:
         record.remarks += ("its bonds leave room for more hydrogens; --embed adds them",)
     return record
 
 
-def _looks_complete(molecule: Any) -> bool:
-    numbers = [atom.GetAtomicNum() for atom in molecule.GetAtoms()]
-    if not molecule.GetNumConformers() or _is_drawing(molecule, flagged_2d=False):
+def _parent(molecule: Mol, options: ReadOptions) -> tuple[Mol, bool]:
+    """The fragment with the most heavy atoms if that is wanted, and whether there were others."""
+    if not options.largest_fragment or len(Chem.GetMolFrags(molecule)) == 1:
+        return molecule, False
+    fragments = Chem.GetMolFrags(molecule, asMols=True, sanitizeFrags=False)
+    return max(fragments, key=lambda each: (each.GetNumHeavyAtoms(), each.GetNumAtoms())), True
+
+
+def _mark_as_fragment(record: Record) -> None:
+    record.is_fragment = True
+    record.remarks += ("only the largest fragment was kept, with its own charge",)
+
+
+def _looks_complete(molecule: Mol) -> bool:
+    """Whether it has 3D coordinates and hydrogens, however wrong its bonds may be."""
+    if _is_2d_sketch(molecule, flagged_2d=False):
         return False
     molecule.UpdatePropertyCache(strict=False)
-    return 1 in numbers or sum(atom.GetTotalNumHs() for atom in molecule.GetAtoms()) <= 2
+    atoms = list(molecule.GetAtoms())
+    has_hydrogens = any(atom.GetAtomicNum() == 1 for atom in atoms)
+    return has_hydrogens or sum(atom.GetTotalNumHs() for atom in atoms) <= 2
 
 
-def _atoms(molecule: Any) -> tuple[Any, Any]:
+def _numbers_and_positions(molecule: Mol) -> tuple[Array, Array]:
     numbers = np.array([atom.GetAtomicNum() for atom in molecule.GetAtoms()])
     return numbers, molecule.GetConformer().GetPositions()
 
 
-def _is_drawing(molecule: Any, flagged_2d: bool) -> bool:
-    """Whether the coordinates are a sketch. Benzene and water are flat, and are not."""
+def _is_2d_sketch(molecule: Mol, flagged_2d: bool) -> bool:
+    """Whether the coordinates are only a drawing's. A planar molecule may have real ones."""
     if not molecule.GetNumConformers():
         return True
-    numbers, positions = _atoms(molecule)
+    numbers, positions = _numbers_and_positions(molecule)
     if len(numbers) == 1 or np.ptp(positions[:, 2]) > 1e-4:
         return False
-    ends = np.array([[b.GetBeginAtomIdx(), b.GetEndAtomIdx()] for b in molecule.GetBonds()], int)
-    ends = ends.reshape(-1, 2)
-    lengths = np.linalg.norm(positions[ends[:, 0]] - positions[ends[:, 1]], axis=1)
-    stretch = lengths / covalent_radii[numbers[ends]].sum(axis=1)
+    pairs = [(bond.GetBeginAtomIdx(), bond.GetEndAtomIdx()) for bond in molecule.GetBonds()]
+    bonds = np.array(pairs, int).reshape(-1, 2)
+    lengths = np.linalg.norm(positions[bonds[:, 0]] - positions[bonds[:, 1]], axis=1)
+    stretch = lengths / covalent_radii[numbers[bonds]].sum(axis=1)
     tetrahedral = any(a.GetAtomicNum() == 6 and a.GetDegree() > 3 for a in molecule.GetAtoms())
     return flagged_2d or tetrahedral or bool((np.abs(stretch - 1) > 0.3).any())
 
 
-def _sanitized(molecule: Any) -> Any:
+def _sanitized(molecule: Mol) -> Mol:
     try:
         Chem.SanitizeMol(molecule)
     except (ValueError, RuntimeError) as error:
@@ -125,65 +154,63 @@ def _sanitized(molecule: Any) -> Any:
     return molecule
 
 
-def from_drawing(drawing: str, reading: ReadOptions) -> Record:
-    """The record that was put off by `graphs_only`."""
-    molecule = Chem.Mol(base64.b64decode(drawing[1:]))
-    return from_molecule(molecule, "", {}, replace(reading, embed=True), drawing[0] == "1")
-
-
-def _check_one_part(molecule: Any) -> None:
+def _check_connected(molecule: Mol) -> None:
     if (parts := len(Chem.GetMolFrags(molecule))) > 1:
         raise BadRecord(f"it has {parts} separate parts; --largest-fragment keeps the parent")
 
 
-def _graph_record(molecule: Any, fields: dict[str, Any], is_fragment: bool, is_odd: bool) -> Record:
-    """SMILES that is not `odd`, by having no brackets, is of a neutral closed shell."""
-    _check_one_part(molecule)
+def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) -> Record:
+    """A record without positions. Visiting the atoms for their charges is skipped if it can be."""
+    _check_connected(molecule)
     if molecule.GetNumAtoms() > molecule.GetNumHeavyAtoms():
         molecule = Chem.RemoveHs(molecule)
-    numbers = numbers_of(molecule)
-    record = Record(numbers, np.zeros((len(numbers), 0)), fields, slots=slots_of(molecule))
-    record.statements = (drawn_statement(molecule) if is_odd else Statement(Origin.DRAWING, 0, 1),)
-    record.drawn, record.is_fragment, record.remarks = True, is_fragment, FRAGMENT * is_fragment
-    return record
+    numbers = atomic_numbers(molecule)
+    state = (
+        drawing_statement(molecule) if may_be_ion_or_radical else Statement(Origin.DRAWING, 0, 1)
+    )
+    return Record(
+        numbers,
+        np.zeros((len(numbers), 0)),
+        dict(fields),
+        statements=(state,),
+        has_bonds=True,
+        slots=morgan_hashes(molecule),
+    )
 
 
-def _embedded(molecule: Any) -> Any:
-    """One ETKDG conformer, relaxed with MMFF94 where that has parameters."""
-    _check_one_part(molecule)
+def _embedded(molecule: Mol) -> Mol:
+    """One ETKDGv3 conformer with hydrogens, relaxed with MMFF94 where that has parameters."""
+    _check_connected(molecule)
     molecule = Chem.AddHs(molecule)
-    if molecule.GetNumAtoms() > MOST_ATOMS_TO_EMBED:
-        raise BadRecord(f"over {MOST_ATOMS_TO_EMBED} atoms is too many to embed; give it in 3D")
+    if molecule.GetNumAtoms() > MAX_ATOMS_TO_EMBED:
+        raise BadRecord(f"over {MAX_ATOMS_TO_EMBED} atoms is too many to embed; give it in 3D")
     settings = rdDistGeom.ETKDGv3()
     settings.randomSeed, settings.maxIterations = EMBEDDING_SEED, 30
     try:
-        for fallback in range(3):
-            settings.useRandomCoords = fallback > 0
-            settings.useBasicKnowledge = settings.useExpTorsionAnglePrefs = fallback < 2
+        # The second attempt starts from random coordinates. The third is plain distance geometry.
+        for attempt in range(3):
+            settings.useRandomCoords = attempt > 0
+            settings.useBasicKnowledge = settings.useExpTorsionAnglePrefs = attempt < 2
             if rdDistGeom.EmbedMolecule(molecule, settings) == 0:
                 if rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
                     rdForceFieldHelpers.MMFFOptimizeMolecule(molecule, maxIters=500)
                 return molecule
     except (ValueError, RuntimeError):
-        pass  # RDKit raises for some molecules that it cannot place
+        pass  # RDKit raises for some molecules that it cannot embed.
     raise BadRecord(
         "RDKit finds no 3D geometry for it; check its stereochemistry, or give it in 3D"
     )
 
 
-def _record(molecule: Any, fields: dict[str, Any], is_fragment: bool) -> Record:
-    return Record(
-        *_atoms(molecule),
-        fields,
-        statements=(drawn_statement(molecule),),
-        drawn=True,
-        is_fragment=is_fragment,
-        remarks=FRAGMENT * is_fragment,
-    )
+def _record(molecule: Mol, fields: Fields) -> Record:
+    numbers, positions = _numbers_and_positions(molecule)
+    statements = (drawing_statement(molecule),)
+    return Record(numbers, positions, dict(fields), statements=statements, has_bonds=True)
 
 
-def _smiles(molecule: Any) -> str:
+def _smiles_if_valid(molecule: Mol) -> str:
+    """The SMILES, or "" if the bonds are invalid. The geometry is usable in either case."""
     try:
         return Chem.MolToSmiles(Chem.RemoveHs(molecule))
     except (ValueError, RuntimeError):
-        return ""  # unsound bonds cost a molecule its SMILES and nothing else
+        return ""

@@ -1,26 +1,25 @@
 """What programs and people write in an XYZ comment line, apart from key=value pairs."""
 
 import re
-from typing import Any
 
 from ..charges import Origin, Statement
 from ..records import Record
 
 NUMBER = r"([-+]?\d+\.\d*(?:[eE][-+]?\d+)?)"
-IN_HARTREE = re.compile(
+ENERGY_IN_HARTREE = re.compile(
     "|".join(
         (
             rf"^\s*energy:\s*{NUMBER}\s+gnorm:",  # xtb
             rf"^\s*(?:SCF done|Etot=)\s*{NUMBER}",  # xtb before version 6.3, and CREST's dynamics
             rf"^\s*{NUMBER}\s+converged=",  # GOAT
-            rf"(?i:ORCA-job|scan step).*\sE\s+{NUMBER}",
+            rf"(?i:ORCA-job|scan step).*\sE\s+{NUMBER}",  # ORCA
             rf"^\s*i =\s*\d+,.*\bE =\s*{NUMBER}",  # CP2K
         )
     )
 )
-WITH_UNIT = r"(hartrees?|ha|eh|a\.u\.|au|ev|kcal/mol|kj/mol)"
+ENERGY_UNIT = r"(hartrees?|ha|eh|a\.u\.|au|ev|kcal/mol|kj/mol)"
 ENERGY = re.compile(
-    rf"\b(?:energy|e)\s*(?:[(\[]{WITH_UNIT}[)\]])?\s*[:=\s]\s*{NUMBER}(?:\s*{WITH_UNIT}(?![\w=]))?",
+    rf"\b(?:energy|e)\s*(?:[(\[]{ENERGY_UNIT}[)\]])?\s*[:=\s]\s*{NUMBER}(?:\s*{ENERGY_UNIT}(?![\w=]))?",
     re.IGNORECASE,
 )
 UNIT_NAMES = {"ev": "eV", "kcal/mol": "kcal/mol", "kj/mol": "kJ/mol"}
@@ -41,14 +40,15 @@ NAME = re.compile(r"\s*([^\s=]*[A-Za-z][^\s=]*)\s*")
 
 
 def apply_conventions(comment: str, record: Record) -> None:
-    fields: dict[str, Any] = record.fields
+    """Add to the record any charge, spin, length unit, energy or name that the comment gives."""
+    fields = record.fields
     if match := CHARGE_LINE.fullmatch(comment):
         record.statements += (Statement(Origin.CHARGE_LINE, int(match[1]), int(match[2])),)
     for match in NAMED_STATE.finditer(comment):
         fields.setdefault(match[1] or match[3], match[2] or match[4])
     if match := LENGTH_UNIT.search(comment):
         record.length_unit = LENGTH_NAMES.get((match[1] or match[2]).lower())
-    if match := IN_HARTREE.search(comment):
+    if match := ENERGY_IN_HARTREE.search(comment):
         _set_energy(record, next(filter(None, match.groups())), "Ha")
     elif match := BARE_NUMBER.fullmatch(comment):
         _set_energy(record, match[1], "Ha" if _is_like_crest(match[1], record) else "")
@@ -56,7 +56,7 @@ def apply_conventions(comment: str, record: Record) -> None:
     elif match := ENERGY.search(comment):
         unit = (match[1] or match[3] or "").lower()
         if unit or match[2] not in fields.values():
-            _set_energy(record, match[2], unit and UNIT_NAMES.get(unit, "Ha"))
+            _set_energy(record, match[2], UNIT_NAMES.get(unit, "Ha") if unit else "")
     elif match := NAME.fullmatch(comment):
         record.comment_name = match[1]
 
@@ -68,6 +68,6 @@ def _set_energy(record: Record, value: str, unit: str) -> None:
 
 
 def _is_like_crest(text: str, record: Record) -> bool:
-    """Eight decimals or more, and the size of a tight-binding or force-field energy in hartree."""
+    """Whether a bare number has CREST's eight decimals and the size of an xTB energy in hartree."""
     per_atom = -float(text) / len(record.numbers)
     return len(text.partition(".")[2]) >= 8 and 0.02 < per_atom < 6

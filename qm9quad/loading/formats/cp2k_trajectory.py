@@ -7,15 +7,17 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...molecules.read_options import LENGTH_UNITS
+from ...molecules.read_options import LENGTH_UNITS, ReadOptions
 from ...support.text import read_text
+from ..file_format import FileStart, Format, InputFile, Match
+from ..parsing.cell_parameters import parse_cell
 from ..records import BadRecord, Piece, already_parsed
-from .cell_parameters import cell_from
+from .xyz import split_xyz
 
 STEP = re.compile(r"\s*i = *(\d+),")
 
 
-def cell_files(path: Path) -> list[Path]:
+def cell_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
     """PROJECT-1.cell, which has each step's cell, and then the inputs of that project."""
     match = re.fullmatch(r"(.+)-pos-(\d+)\.xyz(\.\w+)?", path.name)
     if match is None:
@@ -87,7 +89,7 @@ def _cell_of_input(text: str, source: Path) -> str:
         cell = np.array([numbers(name) for name in "ABC"])
         if not cell.size:
             angles = numbers("(?:ALPHA_BETA_GAMMA|ANGLES)") or [90.0] * 3
-            cell = np.array(cell_from(list(map(str, numbers("ABC") + angles))))
+            cell = np.array(parse_cell(list(map(str, numbers("ABC") + angles))))
         if cell.shape == (3, 3) and not re.search(r"(?im)^\s*ENSEMBLE\s+NP", text):
             return " ".join(map(repr, cell.ravel().tolist()))
     except (ValueError, KeyError, BadRecord):
@@ -96,3 +98,14 @@ def _cell_of_input(text: str, source: Path) -> str:
         f"{source} gives no fixed cell in plain numbers; have CP2K print its .cell file, or "
         "convert the trajectory to extended XYZ"
     )
+
+
+def _detect(start: FileStart) -> Match:
+    return Match.SIGNATURE if "-pos-" in start.base_name and start.suffix == ".xyz" else Match.NONE
+
+
+def _read(file: InputFile) -> Iterator[Piece]:
+    return with_cells(split_xyz(file.lines(), file.name), Path(file.name), file.note)
+
+
+FORMAT = Format(description="CP2K trajectory", detect=_detect, read=_read, side_files=cell_files)

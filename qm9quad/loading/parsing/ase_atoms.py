@@ -1,0 +1,55 @@
+"""Records from ASE's Atoms objects, and from the files that ASE reads."""
+
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ...errors import InputError
+from ..charges import statements_from_atoms
+from ..file_format import InputFile
+from ..records import Piece, Record, already_parsed
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+
+def record_from_atoms(atoms: "Atoms", extra_fields: Mapping[str, object] | None = None) -> Record:
+    """The structure, with `atoms.info` and any stored energy and dipole as its fields."""
+    # ASE moves a file's energy and dipole from `info` to a calculator.
+    results = getattr(atoms.calc, "results", {})
+    fields = {
+        name: results[name] for name in ("energy", "free_energy", "dipole") if name in results
+    }
+    for key, value in {**atoms.info, **(extra_fields or {})}.items():
+        fields[str(key)] = value
+    statements = statements_from_atoms(
+        atoms.get_initial_charges().sum(), atoms.get_initial_magnetic_moments().sum()
+    )
+    record = Record(atoms.numbers, atoms.positions, fields, statements=statements)
+    # A real calculator works in eV. A SinglePointCalculator may hold a file's numbers in any unit.
+    if type(atoms.calc).__name__ != "SinglePointCalculator":
+        record.units = {name: "eV" for name in ("energy", "free_energy") if name in results}
+    if atoms.pbc.any():
+        record.cell, record.periodic = atoms.cell.array, tuple(atoms.pbc.tolist())
+    return record
+
+
+def read_with_ase(path: Path) -> Iterator[Record]:
+    """Every structure in a file, in the format that ASE detects."""
+    from ase.io import iread
+
+    return map(record_from_atoms, iread(path, index=":"))
+
+
+def pieces_from_copy(file: InputFile, read: Callable[[Path], Iterator[Record]]) -> Iterator[Piece]:
+    """Run a reader that needs a path on a copy of the file, and explain any failure of ASE's."""
+    with file.temporary_copy() as path:
+        count = 0
+        try:
+            for count, record in enumerate(read(path), start=1):
+                yield Piece(file.name, count, already_parsed, record, counting="structure")
+        except Exception as error:  # ASE's readers raise exceptions of every type.
+            raise InputError(
+                f"{file.name}, structure {count + 1}: ASE cannot read it ({type(error).__name__}: "
+                f"{error}); check the file, or convert it to XYZ or SDF"
+            ) from error
