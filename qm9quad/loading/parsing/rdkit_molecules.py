@@ -34,6 +34,8 @@ def from_smiles(content: tuple[str, Fields, ReadOptions]) -> Record:
         if molecule is None:
             raise BadRecord(f"{smiles[:60]!r} is not valid SMILES; correct it")
         molecule, is_fragment = _parent(_sanitized(molecule), options)
+        if is_fragment:
+            molecule = _sanitized(molecule)  # A fragment is cut out without its ring information.
         if options.graphs_only:
             record = _graph_record(molecule, fields, may_be_ion_or_radical="[" in smiles)
             canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule)) if is_fragment else ""
