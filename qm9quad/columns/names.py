@@ -1,4 +1,4 @@
-"""Finding a property by the name that a user typed."""
+"""When a name that a user typed means a property: exact spelling, letter case and aliases."""
 
 from collections.abc import Collection
 
@@ -14,11 +14,15 @@ ALIASES = {
 
 
 def match_property(wanted: str, names: Collection[str]) -> str | None:
-    """The exact name, else the one that differs in letter case, else an alias."""
+    """The one of `names` that `wanted` means, or None.
+
+    The exact name comes first, then one that differs only in letter case, then an alias. Two
+    equally good matches are an error.
+    """
     if wanted in names:
         return wanted
-    for form in (str.lower, lambda name: ALIASES.get(name.lower(), name.lower())):
-        matches = [name for name in names if form(name) == form(wanted)]
+    for normalize in (str.lower, _without_alias):
+        matches = [name for name in names if normalize(name) == normalize(wanted)]
         if len(matches) > 1:
             raise InputError(f"{wanted!r} could mean {' or '.join(matches)}; type it exactly")
         if matches:
@@ -26,7 +30,12 @@ def match_property(wanted: str, names: Collection[str]) -> str | None:
     return None
 
 
+def _without_alias(name: str) -> str:
+    return ALIASES.get(name.lower(), name.lower())
+
+
 def find_property(wanted: str, names: Collection[str], where: str) -> str:
+    """Like `match_property`, but no match is an error that says `where` the name was looked for."""
     name = match_property(wanted, names)
     if name is None:
         choice = f"choose from {listing(names, 30)}" if names else "there are none"

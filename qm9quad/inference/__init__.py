@@ -1,1 +1,6 @@
-"""After the runs: values, and what a selection stored, give answers. No files."""
+"""From the selected molecules' values to estimates for the whole data set. No file is touched here.
+
+`estimate` is the entry point. It turns a `request` into `estimands`, and asks `means`, `shares`,
+`quantiles` and `groups` for each one's numbers. `predictions`, `vectors` and `spectra` are called
+directly. `design` and `full_dataset` hold the inputs, and `result_types` the outputs.
+"""

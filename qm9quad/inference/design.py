@@ -1,4 +1,4 @@
-"""What a selection must have stored for its values to give answers."""
+"""The sampling design: all that a selection stores so that values can be turned into estimates."""
 
 from dataclasses import dataclass, field
 
@@ -11,24 +11,30 @@ from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
 from ..quadrature.weights import WeightSystem
 
+CACHED_ESTIMATORS = 3
+"""Properties with the same missing values share an estimator, which holds n x n matrices."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Design:
+    """The selected molecules, their weights, and what is needed to solve for the weights again."""
+
     molecules: Molecules
-    """The selected ones."""
+    """The selected molecules."""
     weights: Array
     indices: Array
-    """Their places in the data set."""
+    """Their rows in the data set."""
     system: WeightSystem
     points: Array | None
-    """Their rows of descriptors. Folders of version 1 have none, and no landscape."""
+    """Their descriptors. A folder of version 1 stores none, and no error model."""
     error_model: ErrorModel | None
     included: int
-    """How many of the first molecules the user picked."""
+    """How many of the first molecules the user picked with --include."""
     size: int
-    """Of the data set."""
+    """The number of molecules in the data set."""
     true_means: dict[str, float]
-    _last: dict[bytes, Estimator] = field(default_factory=dict, init=False, repr=False)
+    """The data set's mean of each label that every molecule has."""
+    _estimators: dict[bytes, Estimator] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def dropped(self) -> tuple[str, ...]:
@@ -37,28 +43,38 @@ class Design:
 
     @property
     def certainty(self) -> Array:
-        return (
-            np.zeros(len(self.weights), bool)
-            if self.system.certainty is None
-            else self.system.certainty
-        )
+        """Which molecules are in the certainty stratum: they represent only themselves."""
+        if self.system.certainty is None:
+            return np.zeros(len(self.weights), bool)
+        return self.system.certainty
 
-    def estimator(self, used: Array, apart: Array) -> Estimator:
-        """From the `used` molecules, for the whole set less those `apart`."""
-        key = used.tobytes() + apart.tobytes()
-        if key not in self._last:
-            if len(self._last) >= 3:
-                del self._last[next(iter(self._last))]
-            self._last[key] = self._estimator(used, apart)
-        return self._last[key]
+    def is_census(self, present: Array) -> bool:
+        """Whether these selected molecules and their duplicates are the whole data set."""
+        own_masses = self.system.own_masses
+        return self.system.is_census and not own_masses[~present].any()
 
-    def _estimator(self, used: Array, apart: Array) -> Estimator:
-        system, error_model = self.system.subset(used | apart), self.error_model
-        if apart.any() or system.certainty is not None:
-            system = system.without(apart[used | apart])
-            error_model = error_model and error_model.without(self.indices[apart], system.total)
-        stored = (used | apart).all() and (apart == self.certainty).all()
-        nodes = None
+    def estimator(self, sampled: Array, certain: Array) -> Estimator:
+        """An estimator from the `sampled` molecules, for the data set without the `certain` ones.
+
+        Both arguments are masks over the selected molecules.
+        """
+        key = sampled.tobytes() + certain.tobytes()
+        if key not in self._estimators:
+            if len(self._estimators) >= CACHED_ESTIMATORS:
+                del self._estimators[next(iter(self._estimators))]
+            self._estimators[key] = self._new_estimator(sampled, certain)
+        return self._estimators[key]
+
+    def _new_estimator(self, sampled: Array, certain: Array) -> Estimator:
+        present = sampled | certain
+        system, error_model = self.system.subset(present), self.error_model
+        if certain.any() or system.certainty is not None:
+            system = system.without(certain[present])
+            if error_model is not None:
+                error_model = error_model.without(self.indices[certain], system.total)
+        training_set = None
         if error_model is not None and self.points is not None:
-            nodes = TrainingSet(system, self.points[used].astype(float), error_model)
-        return Estimator(system, nodes, given=self.weights[used] if stored else None)
+            training_set = TrainingSet(system, self.points[sampled].astype(float), error_model)
+        stored_weights_apply = present.all() and (certain == self.certainty).all()
+        weights = self.weights[sampled] if stored_weights_apply else None
+        return Estimator(system, training_set, given=weights)

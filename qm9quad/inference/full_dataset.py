@@ -1,64 +1,85 @@
-"""The whole data set, for the answers that a selection's folder alone cannot give."""
+"""The whole data set, for groups, shares, quantiles and predictions. A mean does not need it."""
 
-import re
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
-from ..columns.expressions import COUNT, Quantity
-from ..columns.names import match_property
+from ..columns.resolver import Resolver
+from ..columns.sources import Column, Origin
 from ..errors import InputError
+from ..loading.duplicates import duplicates_of
 from ..molecules.collection import Molecules
-from ..molecules.elements import SYMBOLS
-from ..molecules.structures import Array, blocks
-from ..quadrature.finite import Empirical
+from ..molecules.structures import Array
+from ..quadrature.finite import BLOCK, Empirical
 from .design import Design
 
-SIZE_NAMES = ("atoms", "size", "n_atoms", "natoms")
-ELEMENT_COUNT = re.compile(r"(?:n_?)?([A-Z][a-z]?)(?:[ _]count)?")
+SAME_DESCRIPTORS = 1e-6
+"""How far below 1 the kernel of two duplicates may be. Descriptors are in single precision."""
 
 
 class DatasetUnavailable(InputError):
-    """The data set is not where it was."""
+    """The data set, or a column of it, cannot be found again."""
 
 
 @dataclass(frozen=True, eq=False)
 class FullDataset:
+    """A data set with its descriptors and weights, and the selection that was made from it."""
+
     molecules: Molecules
     measure: Empirical
     design: Design
-    """The selection, described by the same rows as the measure's."""
+    """The selection, with the same descriptors as `measure` has."""
+
+    @cached_property
+    def twins(self) -> Array:
+        """For each molecule, the place in the selection of itself or its duplicate; else -1.
+
+        A duplicate has the same structure and the same descriptors. The user's own features or
+        proxies may tell equal structures apart, and their values may then differ too.
+        """
+        design = self.design
+        assert design.error_model is not None and design.points is not None
+        twins = np.full(len(self.molecules), -1)
+        pairs = duplicates_of(self.molecules, design.indices)
+        while block := list(islice(pairs, BLOCK)):
+            rows, places = np.array(block).T
+            kernel = design.error_model.family.kernel(
+                self.measure.at(rows).points, design.points[places].astype(float)
+            )
+            is_same = kernel.diagonal() > 1 - SAME_DESCRIPTORS
+            twins[rows[is_same]] = places[is_same]
+        twins[design.indices] = np.arange(len(design.indices))
+        return twins
+
+    def known_values(self, values: Array) -> Array:
+        """From the selected molecules' values: each molecule's own or its twin's, and else NaN."""
+        return np.where(self.twins >= 0, values[self.twins], np.nan)
+
+    def extended(self, column: Column) -> Column:
+        """A column of the selected molecules for all molecules, in the same unit."""
+        if column.origin is Origin.RESULT:
+            return Column(column.name, column.origin, self.known_values(column.values), column.unit)
+        found = Resolver(self.molecules).find(column.name)
+        if found is None or found.origin is not column.origin:
+            raise DatasetUnavailable(
+                f"the data set, as it is read again, has no column {column.name!r}; pass the "
+                "molecules with their labels as dataset="
+            )
+        if column.origin is Origin.TEXT:
+            is_unchanged = np.array_equal(found.values[self.design.indices], column.values)
+        else:
+            found = found.converted(column.unit)
+            selected = found.values[self.design.indices]
+            is_unchanged = np.allclose(selected, column.values, 1e-9, 0, equal_nan=True)
+        if not is_unchanged:
+            raise DatasetUnavailable(
+                f"the data set's column {column.name!r} has changed since the selection was made; "
+                "restore it, or give the new values with the results"
+            )
+        return found
 
 
-def column_of(molecules: Molecules, name: str) -> Quantity | None:
-    """A label, a column of text, or what every structure has: size, charge and element counts."""
-    if label := match_property(name, molecules.labels):
-        if label in molecules.spoiled:
-            raise InputError(molecules.spoiled[label])
-        return Quantity(
-            np.asarray(molecules.labels[label][:], float), molecules.units.get(label, "")
-        )
-    if text := match_property(name, molecules.categories):
-        return Quantity(np.array(molecules.categories[text].tolist()))
-    counts = structural(molecules, name)
-    return None if counts is None else Quantity(counts.astype(float), COUNT)
-
-
-def is_structural(molecules: Molecules, name: str) -> bool:
-    """Whether the descriptors see it."""
-    is_column = match_property(name, [*molecules.labels, *molecules.categories])
-    return not is_column and structural(molecules.take(np.arange(1)), name) is not None
-
-
-def structural(molecules: Molecules, name: str) -> Array | None:
-    structures = molecules.structures
-    if name.lower() in SIZE_NAMES:
-        return np.diff(structures.offsets)
-    if name.lower() in ("charge", "multiplicity"):
-        return structures.charges if name.lower() == "charge" else structures.multiplicities
-    match = ELEMENT_COUNT.fullmatch(name)
-    if name != "heavy_atoms" and not (match and match[1] in SYMBOLS[1:]):
-        return None
-    wanted = [SYMBOLS.index(match[1])] if match else range(2, len(SYMBOLS))
-    parts = map(structures.take, blocks(len(structures)))
-    return np.concatenate([part.sums(np.isin(part.numbers, wanted)) for part in parts])
+def column_of(molecules: Molecules, name: str) -> Column | None:
+    return Resolver(molecules).find(name)

@@ -1,169 +1,214 @@
-"""A part of the data set as a set of its own, with the weights solved again for it.
+"""Groups (domains) of the data set, each with the weights solved again for its own mean.
 
-All selected molecules serve each group, since what they show of the structures holds there too.
-Where a column defines the group, it may differ in a way that no structure shows. Its own selected
-molecules' weights are then held to a sum of one, so that they alone set its level.
+All selected molecules serve each group, since the way that values depend on structure holds there
+too. A group that a column defines may differ from the rest in a way that no descriptor shows. Its
+indicator is then added as a covariate: the weights of its own selected molecules sum to one, so
+that they alone set its level.
 """
 
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from ..columns.expressions import Expression, Quantity
-from ..errors import InputError, listing
+from ..columns.evaluation import Evaluation
+from ..columns.requests import UnitRequests
+from ..columns.resolver import Resolver
+from ..columns.sources import Origin
+from ..errors import Caution, InputError
 from ..molecules.structures import Array
-from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import Empirical
 from ..quadrature.uncertainty.error_variance import ErrorModel, ReferenceSample
+from ..support.progress import announce
+from ..support.units import required_factor
 from .design import Design
-from .full_dataset import FullDataset, column_of, is_structural
+from .full_dataset import FullDataset
+from .request import BY_PURPOSE, GroupBy
 
-MOST_VALUES, BINS, MOST_GROUPS = 30, 5, 500
-GROUP_SAMPLE = 768
+if TYPE_CHECKING:
+    import pandas as pd
+
+MOST_GROUPS = 500
+MOST_DISTINCT_NUMBERS = 30
+"""A numeric column with more distinct values is cut into `BINS` bins of equal counts."""
+BINS = 5
+REFERENCE_SAMPLE_SIZE = 768
+"""How many of a group's molecules stand for it when the variance of its mean is computed."""
 FEWEST_SELECTED = 3
-OWN_LEVEL = "the group"
-"""The name of the covariate that is 1 inside a group."""
+"""A group needs this many of its own molecules with a value."""
+GROUP_INDICATOR = "the group"
+"""The name of the covariate that is 1 inside a group and 0 outside it."""
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
-    name: object
-    masses: Array
-    """Of every molecule in the data set, with a sum of one."""
-    share: float
-    size: int
-    selected: Array
-    """Which selected molecules are in it."""
-    design: Design | None
-    """None if too few are."""
+    """One group. Its design holds several n x n matrices, so groups are made one at a time."""
 
+    name: Hashable
+    full: FullDataset
+    members: Array
+    """A mask over the data set."""
+    sums: Array
+    """Its weighted sums of the kernel at each selected molecule, and then of the covariates."""
+    is_structural: bool
+    """Whether the structures alone define it, so that the descriptors can see it."""
 
-@dataclass(frozen=True, eq=False)
-class Grouping:
-    whole: FullDataset
-    names: list[object]
-    codes: Array
-    """Each molecule's group; -1 if it has none."""
-    is_visible: bool
-    """Whether the descriptors see what defines the groups."""
+    @property
+    def size(self) -> int:
+        """The number of its molecules."""
+        return int(self.members.sum())
 
-    @classmethod
-    def of(cls, whole: FullDataset, by: object) -> "Grouping":
-        """By a column, an expression, or a pandas Series or dictionary by id."""
-        import pandas as pd
+    @cached_property
+    def share(self) -> float:
+        """Its share of the data set, by weight."""
+        return float(self.full.measure.masses @ self.members)
 
-        molecules, names = whole.molecules, []
-        if not isinstance(by, str):
-            column = pd.Series(by).rename(str).reindex(molecules.ids).reset_index(drop=True)
-        elif found := column_of(molecules, by):
-            column, names = pd.Series(found.values), [by]
-        else:
-            formula = Expression.parse(by)
-            column = pd.Series(
-                formula.on(partial(_column, whole)).result.values, range(len(molecules))
-            )
-            column, names = (
-                column.map({0: False, 1: True}) if formula.is_condition else column,
-                formula.names(),
-            )
-        column = column.mask(column == "")
-        if pd.api.types.is_float_dtype(column):
-            is_whole = (column.dropna() % 1 == 0).all()
-            if column.nunique() > (
-                MOST_GROUPS
-                if is_whole and not any(is_structural(molecules, x) for x in names)
-                else MOST_VALUES
-            ):
-                bins = pd.qcut(column, BINS, duplicates="drop")
-                column = bins.cat.rename_categories(
-                    lambda each: f"{each.left:.6g} to {each.right:.6g}"
-                )
-            elif is_whole:
-                column = column.astype("Int64")
-        codes, labels = pd.factorize(column, sort=True)
-        if not 0 < len(labels) <= MOST_GROUPS:
-            raise InputError(
-                f"--by gives {len(labels):,} groups among the data set's molecules; it needs from "
-                f"1 to {MOST_GROUPS}, so check its ids, or join some groups"
-            )
-        is_visible = bool(names) and all(is_structural(molecules, name) for name in names)
-        return cls(whole, labels.tolist(), codes, is_visible)
+    @cached_property
+    def masses(self) -> Array:
+        """Each molecule's weight in the group's mean. They sum to one, and are zero outside it."""
+        return self.full.measure.masses * self.members / (self.share or 1)
 
-    def groups(self) -> list[Group]:
-        design, measure = self.whole.design, self.whole.measure
+    @property
+    def selected(self) -> Array:
+        """Which of the selected molecules are in it."""
+        return self.members[self.full.design.indices]
+
+    @cached_property
+    def design(self) -> Design:
+        """The selection as a design for this group's mean."""
+        design, selected, masses = self.full.design, self.selected, self.masses
         assert design.points is not None and design.error_model is not None
-        sums = partial(_sums, design.error_model, design.points.astype(float), len(self.names))
-        with serial_blas():
-            totals = np.asarray(sum(measure.rows.scan(sums, self.codes, measure.masses)))
-            return [self._group(code, each) for code, each in enumerate(totals)]
-
-    def _group(self, code: int, totals: Array) -> Group:
-        design, inside = self.whole.design, self.codes == code
-        share = float(self.whole.measure.masses @ inside)
-        masses, selected = self.whole.measure.masses * inside / (share or 1), inside[design.indices]
-        is_known = share > 0 and selected.sum() >= min(FEWEST_SELECTED, inside.sum())
-        own = self._design(masses, selected, totals / share) if is_known else None
-        return Group(self.names[code], masses, share, int(inside.sum()), selected, own)
-
-    def _design(self, masses: Array, selected: Array, means: Array) -> Design:
-        design, count = self.whole.design, len(selected)
-        assert design.points is not None and design.error_model is not None
+        kernel_means, covariate_means = np.split(self.sums / self.share, [len(selected)])
         system = replace(
             design.system,
-            kernel_means=means[:count],
-            covariate_integrals=means[count:],
+            kernel_means=kernel_means,
+            covariate_integrals=covariate_means,
             own_masses=masses[design.indices],
             mass_squares=float(masses @ masses),
             weighting="optimal",
         )
-        points, columns = design.points, design.error_model.covariates
-        reference = ReferenceSample.of(Empirical(self.whole.measure.rows, masses), GROUP_SAMPLE)
-        if not self.is_visible:
+        points, covariate_columns = design.points, design.error_model.covariates
+        measure = Empirical(self.full.measure.rows, masses)
+        reference = ReferenceSample.of(measure, REFERENCE_SAMPLE_SIZE)
+        if not self.is_structural:
             system = replace(
                 system,
                 covariates=np.insert(system.covariates, 1, selected, axis=1),
                 covariate_integrals=np.insert(system.covariate_integrals, 1, 1),
                 covariate_spreads=np.insert(system.covariate_spreads, 1, 0.5),
-                covariate_names=("constant", OWN_LEVEL, *system.covariate_names[1:]),
+                covariate_names=("constant", GROUP_INDICATOR, *system.covariate_names[1:]),
                 constrained=True,
             )
-            points, columns = (
-                np.column_stack([points, selected]),
-                np.append(points.shape[1], columns),
-            )
-            reference = replace(
-                reference, points=np.pad(reference.points, ((0, 0), (0, 1)), constant_values=1)
-            )
+            # The indicator becomes one more column of the descriptors.
+            covariate_columns = np.append(points.shape[1], covariate_columns)
+            points = np.column_stack([points, selected])
+            padded = np.pad(reference.points, ((0, 0), (0, 1)), constant_values=1)
+            reference = replace(reference, points=padded)
         return replace(
             design,
             system=system,
             weights=system.solve(),
             points=points,
-            error_model=ErrorModel(design.error_model.family, reference, columns),
+            error_model=ErrorModel(design.error_model.family, reference, covariate_columns),
             size=int(np.count_nonzero(masses)),
             true_means={},
         )
 
 
-def _column(whole: FullDataset, name: str) -> Quantity:
-    if found := column_of(whole.molecules, name):
-        return found
-    columns = [*whole.molecules.categories, *whole.molecules.labels]
-    raise InputError(
-        f"the data set has no column {name!r}, and a group must be known for every molecule; "
-        f"choose from {listing([*columns, 'atoms', 'heavy_atoms', 'charge'], 30)} and counts such "
-        "as n_C"
-    )
+@dataclass(frozen=True, eq=False)
+class Grouping:
+    """The group of every molecule of the data set."""
+
+    full: FullDataset
+    names: list[Hashable]
+    codes: Array
+    """Each molecule's place in `names`, or -1 if it is in no group."""
+    is_structural: bool
+    cautions: list[Caution]
+
+    @classmethod
+    def of(cls, full: FullDataset, by: GroupBy, units: UnitRequests) -> "Grouping":
+        """Group by a column, an expression, or a pandas Series or dictionary by id."""
+        import pandas as pd
+
+        cautions, origins = [], set[Origin]()
+        if isinstance(by, str):
+            resolver = Resolver(full.molecules)
+            evaluation = units.evaluate(resolver.parse(by), resolver, BY_PURPOSE)
+            keys = _keys_from(evaluation, units, len(full.molecules))
+            origins = {column.origin for column in evaluation.columns.values()}
+            for assumption in dict.fromkeys(evaluation.assumptions):
+                cautions.append(Caution("assumed_unit", f"--by: {assumption}"))
+        else:
+            keys = pd.Series(by).rename(str).reindex(full.molecules.ids).reset_index(drop=True)
+        keys = _binned(keys.mask(keys == ""), has_counts=Origin.STRUCTURE in origins)
+        codes, names = pd.factorize(keys, sort=True)
+        if not 0 < len(names) <= MOST_GROUPS:
+            raise InputError(
+                f"--by gives {len(names):,} groups among the data set's molecules; it needs from "
+                f"1 to {MOST_GROUPS}, so check its ids, or join some groups"
+            )
+        if outside := np.count_nonzero(codes < 0):
+            message = f"{outside:,} molecule(s) have no value for --by, and are in no group"
+            cautions.append(Caution("ungrouped", message))
+        return cls(full, names.tolist(), codes, origins == {Origin.STRUCTURE}, cautions)
+
+    def __iter__(self) -> Iterator[Group]:
+        """The groups in order. One pass over the descriptors serves all of them."""
+        design, measure = self.full.design, self.full.measure
+        assert design.points is not None and design.error_model is not None
+        of_block = partial(_sums_by_group, design.error_model, design.points.astype(float))
+        sums = np.zeros((len(self.names), len(design.indices) + design.system.covariates.shape[1]))
+        for codes, block_sums in measure.rows.scan(of_block, self.codes, measure.masses):
+            sums[codes] += block_sums
+        for code, name in enumerate(self.names):
+            yield Group(name, self.full, self.codes == code, sums[code], self.is_structural)
 
 
-def _sums(
-    error_model: ErrorModel, nodes: Array, count: int, points: Array, codes: Array, masses: Array
-) -> Array:
-    """For each group, the weighted sums of the kernel at each node and of the covariates."""
+def _keys_from(evaluation: Evaluation, units: UnitRequests, size: int) -> "pd.Series":
+    """Each molecule's value of the expression. Also says which unit it was read in."""
+    import pandas as pd
+
+    text, keys = evaluation.expression.text, pd.Series(evaluation.values[()], range(size))
+    if evaluation.expression.is_condition:
+        if thresholds := ", ".join(dict.fromkeys(evaluation.threshold_units)):
+            announce(f"The threshold in --by {text} is in {thresholds}")
+        return keys.map({0: False, 1: True})
+    if evaluation.values.dtype.kind != "f":
+        return keys
+    unit = units.unit_of(evaluation)
+    if unit:
+        announce(f"The groups are by {text} in {unit}")
+        keys *= required_factor(text, evaluation.unit, unit)
+    return keys.mask(np.isinf(keys))
+
+
+def _binned(keys: "pd.Series", has_counts: bool) -> "pd.Series":
+    """Cut a number with many values into bins. Whole numbers in a column may be labels of groups."""
+    import pandas as pd
+
+    if not pd.api.types.is_float_dtype(keys):
+        return keys
+    is_whole = (keys.dropna() % 1 == 0).all() and not (keys.abs() > 2**53).any()
+    most = MOST_GROUPS if is_whole and not has_counts else MOST_DISTINCT_NUMBERS
+    if keys.nunique() > most:
+        bins = pd.qcut(keys, BINS, duplicates="drop")
+        names = [f"{each.left:.6g} to {each.right:.6g}" for each in bins.cat.categories]
+        if len(set(names)) < len(names):  # total energies may differ only in later digits
+            names = [f"{each.left:.15g} to {each.right:.15g}" for each in bins.cat.categories]
+        return bins.cat.rename_categories(names)
+    return keys.astype("Int64") if is_whole else keys
+
+
+def _sums_by_group(
+    error_model: ErrorModel, selected: Array, points: Array, codes: Array, masses: Array
+) -> tuple[Array, Array]:
+    """For one block of molecules: the groups that occur in it, and their part of `Group.sums`."""
     rows, points = np.flatnonzero(codes >= 0), points.astype(float)
-    spread = csr_array((masses[rows], (codes[rows], rows)), (count, len(points)))
-    return spread @ np.hstack(
-        [error_model.family.kernel(points, nodes), error_model.with_constant(points)]
-    )
+    groups, places = np.unique(codes[rows], return_inverse=True)
+    membership = csr_array((masses[rows], (places, rows)), (len(groups), len(points)))
+    columns = [error_model.family.kernel(points, selected), error_model.with_constant(points)]
+    return groups, membership @ np.hstack(columns)

@@ -1,12 +1,13 @@
-"""What the fitted model expects of every molecule. Shares, quantiles and predictions build on it.
+"""Predicting a property for every molecule. Shares and quantiles build on these predictions.
 
-Leave-one-out residuals, each over the spread that the model expected of it, show how far off a
-prediction can be. They take the place of the model's Gaussian.
+The model is the Gaussian process that is fitted for the interval of the mean. Its errors are not
+taken to be Gaussian: their distribution is that of the standardized leave-one-out residuals.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,91 +20,135 @@ from .design import Design
 from .full_dataset import FullDataset
 
 
+class Predictions(NamedTuple):
+    """Predicted values, and the standard deviation that the model expects of each one's error."""
+
+    means: Array
+    deviations: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Predictor:
+    """The fitted model of one property."""
+
     design: Design
-    whole: FullDataset | None
+    full: FullDataset | None
     values: Array
     """Of the selected molecules, with NaN where one is missing."""
-    nodes: TrainingSet
+    known: Array | None
+    """Of all molecules, with NaN for those that have to be predicted."""
+    training_set: TrainingSet
     fitted: GaussianProcess | None
-    """None if the covariates explain the values exactly."""
+    """None if the covariates explain the values exactly, or if the values are too few."""
 
     @classmethod
-    def of(cls, source: FullDataset | Design, values: Array) -> "Predictor":
-        """A basis alone serves for `at`, and the whole set is needed for `blocks`."""
-        design, whole = (
-            (source.design, source) if isinstance(source, FullDataset) else (source, None)
-        )
-        used = ~np.isnan(values)
-        if used.sum() < min(FEWEST_VALUES, design.size):
+    def of(
+        cls, source: FullDataset | Design, values: Array, known: Array | None = None
+    ) -> "Predictor":
+        """Fit the model. A design is enough for `at`; `blocks` needs the full data set.
+
+        By default, a duplicate of a selected molecule is `known` to have that molecule's value.
+        """
+        full = source if isinstance(source, FullDataset) else None
+        design = source.design if isinstance(source, FullDataset) else source
+        if full is not None and known is None:
+            known = full.known_values(values)
+        present = ~np.isnan(values)
+        needs_no_model = design.is_census(present) or (known is not None and _has_all(known))
+        if present.sum() < FEWEST_VALUES and not needs_no_model:
             raise InputError(
-                f"{used.sum()} values are too few to predict from; it takes {FEWEST_VALUES}"
+                f"{present.sum()} values are too few to predict from, which takes {FEWEST_VALUES}; "
+                "compute more of the selected molecules, or extend"
             )
         with serial_blas():
-            estimator = design.estimator(used, np.zeros(len(used), bool))
+            estimator = design.estimator(present, np.zeros(len(present), bool))
             assert estimator.nodes is not None
-            return cls(design, whole, values, estimator.nodes, estimator.fit(values[used]))
+            return cls(design, full, values, known, estimator.nodes, estimator.fit(values[present]))
 
     @property
-    def used(self) -> Array:
+    def present(self) -> Array:
+        """Which selected molecules have a value."""
         return ~np.isnan(self.values)
 
     @property
-    def floor(self) -> float:
-        """Zero if no value is negative, as for a dipole or a gap."""
-        return 0.0 if np.nanmin(self.values) >= 0 else -np.inf
+    def has_model(self) -> bool:
+        """Whether there are enough values to predict any molecule that is not known."""
+        return bool(self.present.sum() >= FEWEST_VALUES)
 
     @cached_property
-    def left_out(self) -> tuple[Array, Array]:
-        """Each selected molecule's prediction from all the others, and its spread."""
-        centres, spreads = self.values.copy(), np.zeros(len(self.values))
+    def floor(self) -> float:
+        """A lower bound for predictions: zero if no value is negative, as for a dipole or a gap."""
+        values = self.values if self.known is None else self.known
+        return 0.0 if np.nanmin(values) >= 0 else -np.inf
+
+    @cached_property
+    def leave_one_out(self) -> Predictions:
+        """Each selected molecule's prediction from all the others."""
+        means, deviations = self.values.copy(), np.zeros(len(self.values))
         if self.fitted is not None:
             errors, variances = self.fitted.residuals
-            centres[self.used] -= np.nan_to_num(errors)
-            spreads[self.used] = np.sqrt(np.nan_to_num(variances))
-        return centres, spreads
+            means[self.present] -= np.nan_to_num(errors)
+            deviations[self.present] = np.sqrt(np.nan_to_num(variances))
+        return Predictions(means, deviations)
 
     @cached_property
-    def scores(self) -> Array:
-        """The residuals over their spreads; 0 where there is none."""
-        centres, spreads = self.left_out
-        return np.divide(self.values - centres, spreads, np.zeros(len(spreads)), where=spreads > 0)
+    def standardized_residuals(self) -> Array:
+        """Each leave-one-out residual over its expected size; 0 where there is none."""
+        means, deviations = self.leave_one_out
+        zeros = np.zeros(len(means))
+        return np.divide(self.values - means, deviations, zeros, where=deviations > 0)
 
     @property
     def error(self) -> float:
-        """The mean absolute leave-one-out error, weighted as for the whole set."""
-        errors = np.abs(self.values - self.left_out[0])[self.used]
-        return float(np.average(errors, weights=np.abs(self.design.weights[self.used]) + 1e-300))
+        """The mean absolute leave-one-out error, weighted to represent the whole data set."""
+        errors = np.abs(self.values - self.leave_one_out.means)[self.present]
+        return float(np.average(errors, weights=np.abs(self.design.weights[self.present]) + 1e-300))
 
     def reach(self, level: float) -> float:
-        """How many spreads hold this share of the errors: conformal, and at least Student's."""
-        sizes = np.sort(np.abs(self.scores[self.used]))
-        spare = max(len(sizes) - len(self.nodes.system.exact_covariates), 2)
-        conformal = sizes[min(int(np.ceil(level * (len(sizes) + 1))), len(sizes)) - 1]
-        return max(conformal, student_quantile(spare / 2, level) * np.sqrt(np.mean(sizes**2)))
+        """The half-width of a prediction interval, in the model's standard deviations.
 
-    def at(self, points: Array) -> tuple[Array, Array]:
+        It is the larger of the conformal quantile of the standardized residuals (Lei et al., JASA
+        2018) and Student's quantile, which guards against too few residuals.
+        """
+        sizes = np.sort(np.abs(self.standardized_residuals[self.present]))
+        freedom = max(len(sizes) - len(self.training_set.system.exact_covariates), 2)
+        rank = min(int(np.ceil(level * (len(sizes) + 1))), len(sizes))
+        student = student_quantile(freedom / 2, level) * np.sqrt(np.mean(sizes**2))
+        return max(sizes[rank - 1], student)
+
+    def at(self, points: Array) -> Predictions:
+        """The predictions for these descriptors. They are NaN if there is no model."""
+        if not self.has_model:
+            return Predictions(np.full(len(points), np.nan), np.zeros(len(points)))
         if self.fitted is None:
-            trend = self.nodes.trend(self.nodes.points)
-            slopes = np.linalg.lstsq(trend, self.values[self.used], rcond=None)[0]
-            return self.nodes.trend(points.astype(float)) @ slopes, np.zeros(len(points))
-        centres, variances = self.fitted.predict(points.astype(float))
-        return centres, np.sqrt(variances)
+            trend = self.training_set.trend
+            slopes = np.linalg.lstsq(
+                trend(self.training_set.points), self.values[self.present], rcond=None
+            )[0]
+            return Predictions(trend(points.astype(float)) @ slopes, np.zeros(len(points)))
+        means, variances = self.fitted.predict(points.astype(float))
+        return Predictions(means, np.sqrt(variances))
 
-    def blocks(self) -> Iterator[tuple[Array, Array]]:
-        """Each molecule's prediction and its spread, in order. A computed one has its own value."""
-        assert self.whole is not None
-        rows, known, start = self.design.indices[self.used], self.values[self.used], 0
+    def blocks(self) -> Iterator[Predictions]:
+        """The predictions for all molecules, block by block. A known value is given as it is."""
+        assert self.full is not None and self.known is not None
+        start = 0
         with serial_blas():
-            self.at(self.nodes.points[:1])  # what all blocks share is made before the threads start
-            for centres, spreads in self.whole.measure.rows.scan(self.at):
-                here = (rows >= start) & (rows < start + len(centres))
-                centres[rows[here] - start], spreads[rows[here] - start] = known[here], 0
-                start += len(centres)
-                yield centres, spreads
+            self.at(self.training_set.points[:1])  # fills the model's caches before threads start
+            for means, deviations in self.full.measure.rows.scan(self.at):
+                known = self.known[start : start + len(means)]
+                is_known = ~np.isnan(known)
+                start += len(means)
+                yield Predictions(
+                    np.where(is_known, known, means), np.where(is_known, 0, deviations)
+                )
 
     @cached_property
-    def everywhere(self) -> tuple[Array, Array]:
-        centres, spreads = zip(*self.blocks(), strict=True)
-        return np.concatenate(centres), np.concatenate(spreads)
+    def everywhere(self) -> Predictions:
+        """The predictions for all molecules at once."""
+        means, deviations = zip(*self.blocks(), strict=True)
+        return Predictions(np.concatenate(means), np.concatenate(deviations))
+
+
+def _has_all(known: Array) -> bool:
+    return not np.isnan(known).any()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import Caution
 from ..molecules.structures import Array
-from .shares import Distribution
+from .quantiles import Distribution
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,0 +1,245 @@
+"""All estimates for one estimand: its mean, its groups' means, and its quantiles.
+
+They rest on one fitted model. Wherever every molecule concerned was computed, or duplicates one
+that was, the answer is calculated exactly instead.
+"""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from ..errors import Caution
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
+from .design import Design
+from .diagnostics import clustered_failures, outliers
+from .estimands import Estimand
+from .full_dataset import DatasetUnavailable, FullDataset
+from .groups import FEWEST_SELECTED, Group
+from .means import MeanFit, mean_of
+from .predictions import Predictor
+from .quantiles import Distribution
+from .result_types import GroupMean, Mean, Quantile
+from .shares import ShareModel
+from .tolerance import Tolerance, runs_needed
+
+ROUGH_BELOW = 8
+"""The estimate of a group with fewer values of its own is called rough."""
+FEWEST_FOR_A_SHARE_MODEL = 16
+"""With fewer values, a share is the plain weighted mean of zeros and ones."""
+
+Interval = tuple[float, float, float]
+"""An estimate, its low end and its high end."""
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis:
+    """Each fit is made when it is first needed, and then serves every group."""
+
+    design: Design
+    estimand: Estimand
+    level: float
+    full_dataset: Callable[[], FullDataset]
+    """Finds the data set. It is called only for the estimates that need it."""
+
+    @cached_property
+    def cautions(self) -> list[Caution]:
+        """The doubts about this estimand so far."""
+        design, values = self.design, self.estimand.values
+        checks = outliers(design, values) + clustered_failures(design, np.isnan(values))
+        return [*self.estimand.cautions, *self._fit.cautions, *checks]
+
+    @cached_property
+    def _fit(self) -> MeanFit:
+        return mean_of(self.design, self.estimand.values, self.level)
+
+    @cached_property
+    def _is_census(self) -> bool:
+        return self.design.is_census(~np.isnan(self.estimand.values))
+
+    @cached_property
+    def _known(self) -> Array:
+        return self.estimand.known_values(self.full_dataset())
+
+    @cached_property
+    def _predictor(self) -> Predictor:
+        return Predictor.of(self.full_dataset(), self.estimand.values, self._known)
+
+    @cached_property
+    def _share_model(self) -> ShareModel | None:
+        if not self.estimand.is_share or self._fit.estimate.n_used < FEWEST_FOR_A_SHARE_MODEL:
+            return None
+        try:
+            return ShareModel.of(self.full_dataset(), self.estimand)
+        except DatasetUnavailable as cause:
+            message = f"the interval is wider than it need be, since {cause}"
+            self.cautions.append(Caution("no_dataset", message))
+            return None
+
+    def _is_known(self, masses: Array) -> bool:
+        """Whether every molecule that has any of this mass has a known value."""
+        return bool(masses.any()) and not np.isnan(self._known[masses > 0]).any()
+
+    def _exact_mean(self, masses: Array) -> Interval:
+        mean = float(masses[masses > 0] @ self._known[masses > 0])
+        return mean, mean, mean
+
+    def _bounded(self, interval: Sequence[float] | Array) -> Interval:
+        """A share lies between 0 and 1."""
+        mean, low, high = np.clip(interval, 0, 1) if self.estimand.is_share else interval
+        return float(mean), float(low), float(high)
+
+    def mean(self, tolerance: Tolerance | None) -> Mean:
+        """The mean over the whole data set."""
+        estimand, estimate, size = self.estimand, self._fit.estimate, self.design.size
+        mean, low, high = self._bounded(self._overall_interval())
+        half_width = (high - low) / 2
+        more_runs = None
+        if tolerance is not None:
+            allowed = tolerance.half_width(mean, estimand.unit)
+            more_runs = runs_needed(len(estimand.values), size, half_width, allowed)
+        threshold_units = estimand.evaluation.threshold_units if estimand.evaluation else []
+        return Mean(
+            mean=mean,
+            low=low,
+            high=high,
+            unit=estimand.unit,
+            n_used=estimate.n_used,
+            random_equivalent=self._random_equivalent(half_width),
+            true_mean=estimand.true_mean,
+            more_runs=more_runs,
+            threshold_unit=", ".join(dict.fromkeys(threshold_units)),
+            left_out=self.design.molecules.ids_at(np.flatnonzero(np.isnan(estimand.values))),
+            explained=self._fit.fitted.shares if self._fit.fitted else {},
+            cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
+            values=estimand.values,
+            predictions=estimate.predictions,
+        )
+
+    def _overall_interval(self) -> Sequence[float] | Array:
+        estimand, estimate = self.estimand, self._fit.estimate
+        if self._is_census:
+            has_duplicates = len(estimand.values) < self.design.size
+            if has_duplicates and estimand.uses_dataset_columns and (exact := self._census_mean()):
+                return exact
+            if estimand.is_share:
+                return [self.design.system.own_masses @ np.nan_to_num(estimand.values)] * 3
+        elif self._share_model is not None:
+            full = self.full_dataset()
+            self.cautions[:] = [each for each in self.cautions if each.kind != "constant"]
+            if self._is_known(full.measure.masses):
+                return self._exact_mean(full.measure.masses)
+            return self._share_model.share(full.design, full.measure.masses, self.level)
+        return estimate.mean, estimate.low, estimate.high
+
+    def _census_mean(self) -> Interval | None:
+        """The exact mean of an expression whose columns may differ between duplicates."""
+        try:
+            full = self.full_dataset()
+            self.estimand.evaluate_on(full)
+        except DatasetUnavailable as cause:
+            kind, reason = "no_dataset", str(cause)
+        else:
+            if self._is_known(full.measure.masses):
+                return self._exact_mean(full.measure.masses)
+            kind, reason = "missing", "some molecules that were not selected have no value for it"
+        message = f"duplicates are taken to equal their twins in every column, since {reason}"
+        self.cautions.append(Caution(kind, message))
+        return None
+
+    def _random_equivalent(self, half_width: float) -> int:
+        """The size of a simple random sample whose interval would be as narrow."""
+        estimate, size = self._fit.estimate, self.design.size
+        if not estimate.spread:
+            return estimate.n_used if half_width else size
+        standard_error = half_width / NormalDist().inv_cdf((1 + self.level) / 2)
+        return max(round(1 / ((standard_error / estimate.spread) ** 2 + 1 / size)), 1)
+
+    def _count_in(self, group: Group) -> int:
+        """How many of the group's own molecules are selected and have a value."""
+        return int((group.selected & ~np.isnan(self.estimand.values)).sum())
+
+    def _can_estimate(self, group: Group) -> bool:
+        return group.share > 0 and self._count_in(group) >= FEWEST_SELECTED
+
+    def group_mean(self, group: Group) -> GroupMean:
+        """The mean over one group, or the reason why there is none."""
+        count, reason = self._count_in(group), ""
+        interval: Sequence[float] | Array = [np.nan] * 3
+        if self._is_known(group.masses):
+            interval = self._exact_mean(group.masses)
+            count = len(np.unique(group.full.twins[group.members & ~np.isnan(self._known)]))
+        elif self._can_estimate(group):
+            interval = self._estimated_group_mean(group, count)
+            if count < ROUGH_BELOW:
+                reason = f"rough: only {count} of its molecules have a value"
+        elif group.share:
+            reason = f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
+        else:
+            reason = "it has no weight"
+        mean, low, high = self._bounded(interval)
+        return GroupMean(
+            group=group.name,
+            property=self.estimand.name,
+            mean=mean,
+            low=low,
+            high=high,
+            unit=self.estimand.unit,
+            size=group.size,
+            share=group.share,
+            n_used=count,
+            reason=reason,
+        )
+
+    def _estimated_group_mean(self, group: Group, count: int) -> Sequence[float] | Array:
+        if self._share_model is not None:
+            return self._share_model.share(group.design, group.masses, self.level)
+        found = mean_of(group.design, self.estimand.values, self.level, self._fit.fitted).estimate
+        # Only the group's own residuals show how well the model does in it, and they are few.
+        normal = NormalDist().inv_cdf((1 + self.level) / 2)
+        widening = student_quantile(count, self.level) / normal
+        return found.mean + widening * (np.array([found.mean, found.low, found.high]) - found.mean)
+
+    def distribution(self) -> Distribution:
+        """The distribution over the whole data set."""
+        full = self.full_dataset()
+        if self._is_known(full.measure.masses):
+            return Distribution.exact(self._known, full.measure.masses)
+        if self._is_census:
+            return Distribution.exact(self.estimand.values, self.design.system.own_masses)
+        return Distribution.of(self._predictor, full.design, full.measure.masses, self.level)
+
+    def distribution_from_folder(self) -> Distribution | None:
+        """A rougher one that needs no data set. None for a share, or with too few values."""
+        if self.estimand.is_share or self._fit.estimate.n_used < FEWEST_VALUES:
+            return None
+        if self._is_census:
+            return Distribution.exact(self.estimand.values, self.design.system.own_masses)
+        design = self.design if self.design.error_model else self.full_dataset().design
+        return Distribution.from_reference_sample(design, self.estimand.values, self.level)
+
+    def group_distribution(self, group: Group) -> Distribution | None:
+        """The distribution within a group, or None if too few of its molecules have a value."""
+        if self._is_known(group.masses):
+            return Distribution.exact(self._known, group.masses)
+        if self._can_estimate(group) and self._predictor.has_model:
+            return Distribution.of(self._predictor, group.design, group.masses, self.level)
+        return None
+
+    def quantiles(
+        self,
+        probabilities: Sequence[float],
+        distribution: Distribution | None,
+        group: Hashable = None,
+    ) -> list[Quantile]:
+        """The quantiles of a distribution. Without one they are NaN."""
+        table = np.full((len(probabilities), 3), np.nan)
+        if distribution is not None:
+            table = distribution.quantiles(probabilities)
+        return [
+            Quantile(self.estimand.name, probability, value, low, high, self.estimand.unit, group)
+            for probability, (value, low, high) in zip(probabilities, table.tolist(), strict=True)
+        ]

@@ -1,0 +1,157 @@
+"""A property's cumulative distribution over the data set, and its quantiles.
+
+The share of molecules at or below each of many thresholds is estimated as in `model_assisted.py`.
+A quantile is the threshold at which that share passes it. Its interval runs between the thresholds
+at which the ends of the share's interval do (Woodruff, JASA 47, 635, 1952).
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from statistics import NormalDist
+
+import numpy as np
+
+from ..molecules.structures import Array
+from .design import Design
+from .model_assisted import assisted_shares
+from .predictions import Predictions, Predictor
+
+THRESHOLDS = 241
+"""How many thresholds are spaced evenly by value. As many again are spaced evenly by share."""
+MOST_PREDICTIONS = 8192
+"""A larger data set is thinned to this many, which moves a share by at most about 1e-4."""
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """An estimated cumulative distribution function with a pointwise band."""
+
+    thresholds: Array
+    below: Array
+    """(3, thresholds): the share at or below each, then its low and high ends. No row falls."""
+
+    @classmethod
+    def exact(cls, values: Array, masses: Array) -> "Distribution":
+        """The step function of molecules whose values are all known."""
+        steps, places = np.unique(values[masses > 0], return_inverse=True)
+        cumulative = np.append(0, np.cumsum(np.bincount(places, masses[masses > 0])))
+        thresholds = np.union1d(steps, np.nextafter(steps, -np.inf))
+        shares = cumulative[np.searchsorted(steps, thresholds, side="right")] / cumulative[-1]
+        return cls(thresholds, np.tile(shares, (3, 1)))
+
+    @classmethod
+    def of(
+        cls, predictor: Predictor, design: Design, masses: Array, level: float
+    ) -> "Distribution":
+        """From predictions for all molecules. `design` and `masses` may be those of a group."""
+        return cls._estimate(predictor, design, *_thinned(predictor.everywhere, masses), level)
+
+    @classmethod
+    def from_reference_sample(cls, design: Design, values: Array, level: float) -> "Distribution":
+        """From the random sample that the folder stores, so without reading the data set.
+
+        The band is widened by that sample's own sampling error.
+        """
+        assert design.error_model is not None
+        predictor, sample = Predictor.of(design, values), design.error_model.reference
+        predictions = predictor.at(sample.points)
+        _, in_sample, in_selection = np.intersect1d(
+            sample.indices, design.indices[predictor.present], return_indices=True
+        )
+        predictions.means[in_sample] = values[predictor.present][in_selection]
+        predictions.deviations[in_sample] = 0
+        found = cls._estimate(predictor, design, predictions, sample.design_weights, level)
+        share = found.below[0]
+        # The variance of the sample's mean of a value of unit variance, without replacement.
+        unit_variance = sample.design_weights @ np.maximum(sample.design_weights - sample.masses, 0)
+        sampling_error = np.sqrt(unit_variance * share * (1 - share))
+        margin = NormalDist().inv_cdf((1 + level) / 2) * sampling_error
+        down, up = np.hypot(found.below[1:] - share, margin)
+        return cls(found.thresholds, np.sort(np.clip([share, share - down, share + up], 0, 1)))
+
+    @classmethod
+    def _estimate(
+        cls,
+        predictor: Predictor,
+        design: Design,
+        predictions: Predictions,
+        masses: Array,
+        level: float,
+    ) -> "Distribution":
+        errors = np.sort(predictor.standardized_residuals[predictor.present])
+        thresholds = _thresholds(predictor, predictions, masses, errors)
+
+        def probabilities(predicted: Predictions) -> Array:
+            """Of each molecule being at or below each threshold."""
+            means, deviations = predicted.means[:, None], predicted.deviations[:, None]
+            distances = thresholds - means
+            standardized = distances / np.where(deviations > 0, deviations, 1)
+            smooth = np.interp(standardized, errors, np.linspace(0, 1, len(errors)), 0, 1)
+            found = np.where(deviations > 0, smooth, distances >= 0)
+            return np.where(thresholds >= predictor.floor, found, 0)
+
+        is_below = predictor.values[:, None] <= thresholds
+        outcomes = np.where(predictor.present[:, None], is_below, np.nan)
+        everywhere, leave_one_out = map(probabilities, (predictions, predictor.leave_one_out))
+        shares = assisted_shares(design, masses, everywhere, leave_one_out, outcomes, level)
+        # Sorting makes the curves monotone (Chernozhukov, Fernández-Val and Galichon 2010).
+        return cls(thresholds, np.sort(shares, axis=1))
+
+    def quantiles(self, probabilities: Sequence[float]) -> Array:
+        """A row for each: the value, the low and the high end. An end that is open is infinite."""
+        share, low, high = self.below
+        # The band's upper curve passes a probability first, and so gives the quantile's low end.
+        found = np.array(
+            [
+                [self._crossing(curve, each) for curve in (share, high, low)]
+                for each in probabilities
+            ]
+        )
+        found[:, 0] = np.clip(found[:, 0], self.thresholds[0], self.thresholds[-1])
+        return found
+
+    def _crossing(self, curve: Array, probability: float) -> float:
+        """The lowest threshold at which the curve reaches this probability."""
+        place = int(np.searchsorted(curve, probability * (1 - 1e-12)))
+        band_has_no_width = self.below[1, 0] == self.below[2, 0]
+        if place == 0:
+            return float(self.thresholds[0]) if band_has_no_width else -np.inf
+        if place == len(curve):
+            return np.inf
+        around = slice(place - 1, place + 1)
+        before, after = self.thresholds[around]
+        if np.nextafter(before, np.inf) == after:  # a step
+            return float(after)
+        return float(np.interp(probability, curve[around], self.thresholds[around]))
+
+
+def _thresholds(
+    predictor: Predictor, predictions: Predictions, masses: Array, errors: Array
+) -> Array:
+    """Thresholds that cover all that the model thinks possible, and are dense where the mass is."""
+    means, deviations = predictions
+    order, observed = np.argsort(means), np.unique(predictor.values[predictor.present])
+    by_share = np.interp(np.linspace(0, 1, THRESHOLDS), np.cumsum(masses[order]), means[order])
+    extremes = np.append(means + np.outer(errors[[0, -1]], deviations), observed)
+    parts = [by_share, np.linspace(extremes.min(), extremes.max(), THRESHOLDS)]
+    # A value that several molecules share is a step, which needs a threshold on each side.
+    is_discrete = len(observed) < predictor.present.sum() or not deviations.any()
+    if is_discrete and len(observed) < THRESHOLDS:
+        parts += [observed, np.nextafter(observed, -np.inf)]
+    thresholds = np.unique(np.concatenate(parts))
+    if thresholds[0] < predictor.floor:
+        return np.append([np.nextafter(0, -1), 0], thresholds[thresholds > 0])
+    return thresholds
+
+
+def _thinned(predictions: Predictions, masses: Array) -> tuple[Predictions, Array]:
+    """At most `MOST_PREDICTIONS` of them with their masses, by systematic sampling in order."""
+    rows = np.flatnonzero(masses)
+    if len(rows) > MOST_PREDICTIONS:
+        rows = rows[np.argsort(predictions.means[rows])]
+        steps = (np.arange(MOST_PREDICTIONS) + 0.5) / MOST_PREDICTIONS
+        rows = rows[np.searchsorted(np.cumsum(masses[rows]), steps)]
+        kept_masses = np.full(MOST_PREDICTIONS, 1 / MOST_PREDICTIONS)
+    else:
+        kept_masses = masses[rows]
+    return Predictions(predictions.means[rows], predictions.deviations[rows]), kept_masses

@@ -1,0 +1,65 @@
+"""What a user asked to have estimated, checked as far as that is possible without any values."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from ..columns.requests import Assignments, UnitRequests, assignments
+from ..columns.resolver import Resolver
+from ..errors import InputError
+from ..molecules.collection import Molecules
+from .tolerance import Tolerance
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GroupBy: TypeAlias = "str | pd.Series | Mapping[str, Hashable]"
+"""A column or an expression, or each molecule's group by its id."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Request:
+    """The options of `Selection.estimate` and `Selection.quantiles`, which document them."""
+
+    properties: str | Iterable[str] | None = None
+    level: float = 0.95
+    units: Assignments = None
+    tolerance: Assignments = None
+    per_atom: bool = False
+    by: "GroupBy | None" = None
+    quantiles: Sequence[float] = ()
+    distributions: int = 0
+    """For how many properties to estimate the distribution, if no quantiles are asked for."""
+
+    def __post_init__(self) -> None:
+        _check_probability("level", self.level)
+        for quantile in self.quantiles:
+            _check_probability("a quantile", quantile)
+        if not 0.5 < (1 + self.level) / 2 < 1:
+            raise InputError(
+                f"level is {self.level!r}, too close to {round(self.level)} for an interval to be "
+                "computed; give one such as 0.95 or 0.999"
+            )
+        UnitRequests(self.units)
+        self.tolerances()
+
+    def tolerances(self) -> list[Tolerance]:
+        """The tolerances, parsed."""
+        return [Tolerance.parse(name, text) for name, text in assignments(self.tolerance)]
+
+    def check_grouping(self, molecules: Molecules) -> None:
+        """Refuse a `by` that this data set cannot supply, before any costly work is done."""
+        if isinstance(self.by, str):
+            resolver = Resolver(molecules.take(np.arange(1)))
+            UnitRequests(self.units).evaluate(resolver.parse(self.by), resolver, BY_PURPOSE)
+
+
+BY_PURPOSE = "--by, which needs a value for every molecule"
+
+
+def _check_probability(name: str, value: float) -> None:
+    if not isinstance(value, Real) or not 0 < value < 1:
+        raise InputError(f"{name} is {value!r}; it must lie between 0 and 1, such as 0.95")
