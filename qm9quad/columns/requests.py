@@ -125,7 +125,8 @@ class UnitRequests:
             if request.name:
                 names = ", ".join(dict.fromkeys(column.name for column in self._offered))
                 raise InputError(
-                    f"no property {request.name!r} in the estimates, for --unit; choose from {names}"
+                    f"no property {request.name!r} in the estimates, for --unit; "
+                    f"choose from {names}"
                 )
             if self._offered:
                 first = self._offered[0]

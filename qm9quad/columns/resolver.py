@@ -86,6 +86,13 @@ class Resolver:
             )
         return column
 
+    def complete_labels(self) -> list[str]:
+        """The data set's numeric columns that have a sound value for every molecule."""
+        labels, spoiled = self.molecules.labels, self.molecules.spoiled
+        return [
+            name for name in labels if name not in spoiled and np.isfinite(labels[name][:]).all()
+        ]
+
     def labels_named(self, names: Iterable[str]) -> list[str]:
         """The data set's spelling of those names that mean one of its numeric columns."""
         found = map(self._dataset.match, names)

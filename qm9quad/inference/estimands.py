@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..columns.evaluation import Evaluation
-from ..columns.expressions import Expression
 from ..columns.names import match_property
-from ..columns.requests import Assignments, UnitRequests, assignments, is_same_text
+from ..columns.requests import Assignments, UnitRequests, is_same_text
 from ..columns.resolver import Resolver
 from ..columns.sources import Column, Origin
 from ..errors import Caution, InputError, listing, warn
@@ -18,8 +17,6 @@ from ..results.values import Values
 from ..support import units
 from .design import Design
 from .full_dataset import DatasetUnavailable, FullDataset
-
-__all__ = ["Assignments", "assignments"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +68,6 @@ class Estimand:
         values[(full.twins < 0) | np.isinf(values)] = np.nan
         values[full.design.indices] = self.values
         return values
-
-
-def names_in(wanted: str, known: Iterable[str]) -> list[str]:
-    is_name = match_property(wanted, list(known)) or wanted.isidentifier()
-    return [wanted] if is_name else Expression.parse(wanted).names()
 
 
 def resolve_estimands(

@@ -79,7 +79,3 @@ class FullDataset:
                 "restore it, or give the new values with the results"
             )
         return found
-
-
-def column_of(molecules: Molecules, name: str) -> Column | None:
-    return Resolver(molecules).find(name)

@@ -187,7 +187,7 @@ def _keys_from(evaluation: Evaluation, units: UnitRequests, size: int) -> "pd.Se
 
 
 def _binned(keys: "pd.Series", has_counts: bool) -> "pd.Series":
-    """Cut a number with many values into bins. Whole numbers in a column may be labels of groups."""
+    """Cut a number with many values into bins. A column's whole numbers may be group labels."""
     import pandas as pd
 
     if not pd.api.types.is_float_dtype(keys):

@@ -18,9 +18,6 @@ from .estimands import Estimand
 from .full_dataset import FullDataset
 from .model_assisted import assisted_shares
 from .predictions import Predictions, Predictor
-from .quantiles import Distribution
-
-__all__ = ["Distribution"]
 
 DRAWS = 64
 """How many residuals, at evenly spaced ranks, stand for the distribution of the errors."""
@@ -39,7 +36,7 @@ class ShareModel:
 
     @classmethod
     def of(cls, full: FullDataset, estimand: Estimand) -> "ShareModel | None":
-        """None if results occur outside inequalities, or the data set lacks a value that is used."""
+        """None if results occur outside inequalities, or the data set lacks a needed value."""
         selected = estimand.evaluation
         assert selected is not None
         results = set(selected.names_from(Origin.RESULT))
@@ -72,7 +69,7 @@ class ShareModel:
 def _drawn_errors(
     predictors: Mapping[Comparison, Predictor], rows: Array
 ) -> dict[Comparison, Array]:
-    """Standardized errors of each margin. All take the same molecules, to keep their correlation."""
+    """Standardized errors of each margin. All use the same molecules, to keep correlations."""
     if not predictors:
         return {}
     first = next(iter(predictors.values()))

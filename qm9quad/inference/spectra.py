@@ -6,14 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import Caution, InputError, warn
+from ..columns.names import match_property
+from ..columns.resolver import Resolver
+from ..errors import Caution, InputError, listing, warn
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..support.constants import HARTREE_IN_EV
-from ..support.units import required_factor
+from ..support.units import factor, is_atomic, required_factor
 from .design import Design
 from .means import mean_of
 
@@ -41,7 +43,7 @@ def vector_mean(design: Design, vectors: Array, level: float) -> Array:
         fits = [mean_of(design, vectors[:, at], level) for at in leading]
         models, fitted_on = _tempered([each.fitted for each in fits if each.fitted]), fits[0].used
         for column in vectors.T:
-            best = min(models, key=partial(_surprise, column[fitted_on]), default=None)
+            best = min(models, key=partial(_log_loss, column[fitted_on]), default=None)
             estimate = mean_of(design, column, level, best).estimate
             found.append([estimate.mean, estimate.low, estimate.high])
     return np.array(found) * np.where(scales > 0, scales, 1)[:, None]
@@ -57,7 +59,7 @@ def _tempered(models: list[GaussianProcess]) -> list[GaussianProcess]:
     return tempered
 
 
-def _surprise(values: Array, model: GaussianProcess) -> float:
+def _log_loss(values: Array, model: GaussianProcess) -> float:
     """The leave-one-out log loss, at the best scale."""
     errors, variances = model.on(values).residuals
     return float(np.log(np.nanmean(errors**2 / variances) + 1e-300) + np.nanmean(np.log(variances)))
@@ -75,8 +77,9 @@ class Spectrum:
 
 def states_in(values: Values) -> list[str]:
     """The numbers k for which there are the columns ek and fk."""
-    found = (re.fullmatch(r"e(\d+)", name) for name in values.columns)
-    return sorted((each[1] for each in found if each and f"f{each[1]}" in values.columns), key=int)
+    found = (re.fullmatch(r"[eE](\d+)", name) for name in values.columns)
+    numbers = {each[1] for each in found if each and match_property(f"f{each[1]}", values.columns)}
+    return sorted(numbers, key=int)
 
 
 def spectrum_from(
@@ -90,16 +93,24 @@ def spectrum_from(
             "the columns e1 (eV), f1, e2 (eV), f2 and so on"
         )
     cautions: list[Caution] = []
-    energies = np.column_stack([_in_ev(values, f"e{state}", cautions) for state in states])
-    strengths = np.column_stack([values.columns[f"f{state}"] for state in states])
+    resolver = Resolver(design.molecules, values)
+    energies = np.column_stack([_in_ev(resolver, f"e{state}", cautions) for state in states])
+    strengths = np.column_stack([resolver.result(f"f{state}").values for state in states])
     known = ~np.isnan(energies + strengths)
     complete = known.all(axis=1)
     if lacking := tuple(design.molecules.ids_at(np.flatnonzero(~complete))):
         message = f"{len(lacking):,} molecule(s) lack some states, and count as missing"
         cautions.append(Caution("missing", message, lacking))
+    if not complete.any():
+        raise InputError("no molecule has all of the states; compute them again with --states N")
     if grid is None:
         ends = energies[known].min() - 4 * width, energies[known].max() + 4 * width
         step = max(width / STEPS_A_WIDTH, (ends[1] - ends[0]) / MOST_POINTS)
+        if step > width:
+            raise InputError(
+                f"a width of {width:g} eV is too narrow to draw: the lines would fall between the "
+                f"{MOST_POINTS:,} points of the curve. Give a width of at least {2 * step:.2g} eV"
+            )
         grid = step * np.arange(np.floor(max(ends[0], 0) / step), np.ceil(ends[1] / step) + 1)
     if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all():
         raise InputError("grid must be a list of energies in eV")
@@ -125,11 +136,22 @@ def spectrum_from(
     return Spectrum(grid, curve, width, list(dict.fromkeys(cautions)))
 
 
-def _in_ev(values: Values, name: str, cautions: list[Caution]) -> Array:
-    column, unit = np.asarray(values.columns[name][:], float), values.units.get(name, "")
+def _in_ev(resolver: Resolver, name: str, cautions: list[Caution]) -> Array:
+    """One state's excitation energies in eV, from energies or wavelengths."""
+    found = resolver.result(name)
+    column, unit = found.values, found.unit
     if not unit:
         message = (
             "the excitation energies have no unit, and are taken as eV; state it as in 'e1 (eV)'"
         )
         cautions.append(Caution("assumed_unit", message))
-    return EV_NM / column if unit == "nm" else column * required_factor(name, unit or "eV", "eV")
+    to_nanometres = None if is_atomic(unit) else factor(unit, "nm")
+    if to_nanometres is None:
+        return column * required_factor(name, unit or "eV", "eV")
+    if impossible := tuple(resolver.molecules.ids_at(np.flatnonzero(column <= 0))):
+        message = (
+            f"{found.name} is no positive wavelength for {listing(impossible)}, and counts as "
+            "missing; a zero often stands for a failed run"
+        )
+        cautions.append(Caution("missing", message, impossible))
+    return EV_NM / (to_nanometres * np.where(column > 0, column, np.nan))

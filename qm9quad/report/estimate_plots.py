@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..errors import InputError
-from ..inference.estimate import Request
+from ..inference.quantiles import Distribution
+from ..inference.request import Request
 from ..inference.result_types import GroupMean, Mean
-from ..inference.shares import Distribution
 from ..study.selection import Selection
 from ..support.files import csv_text, write_text
 from .style import BLUE, detached, labelled_axes, save_figure, with_unit

@@ -8,9 +8,10 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from ..columns.requests import Assignments
 from ..errors import InputError, warn
-from ..inference.estimands import Assignments
-from ..inference.estimate import Request, has_enough
+from ..inference.estimate import has_enough
+from ..inference.request import Request
 from ..inference.spectra import states_in
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values

@@ -5,17 +5,16 @@ import re
 import numpy as np
 
 from ..columns.names import match_property
+from ..columns.resolver import Resolver
 from ..descriptors.views.composition import element_counts
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
+from ..support.constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..support.progress import announce
-from ..support.units import factor
-from .proxies import complete_column
+from ..support.units import check_known, factor
 from .settings import Settings
 
-BOLTZMANN = 3.166811563e-6
-"""In hartree per kelvin."""
 NEARLY_ALL, A_FEW = 0.99, 50
 
 
@@ -37,8 +36,11 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array:
     assert settings.temperature is not None
     _check_one_formula(molecules)
     name, counts = boltzmann_columns(molecules, settings.energy)
-    energies = complete_column(molecules, name, "--energy")
-    stated = molecules.units.get(match_property(name, molecules.labels) or "", "")
+    resolver = Resolver(molecules)
+    column = resolver.complete(name, "--energy")
+    name, energies, stated = column.name, column.values, column.unit
+    if settings.energy_unit:
+        check_known(settings.energy_unit)
     unit = settings.energy_unit or stated
     if (scale := factor(unit, "Ha")) is None:
         raise InputError(
@@ -47,9 +49,12 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array:
         )
     if factor(stated, "Ha") not in (None, scale):
         warn(f"{name} was read as {stated}, and is taken as {unit}, as --energy-unit says")
-    masses = np.exp((energies.min() - energies) * scale / (BOLTZMANN * settings.temperature))
+    # Dividing by T last keeps the lowest structure's exponent at zero, even if kT underflows.
+    in_kelvin = (energies - energies.min()) * scale / BOLTZMANN_IN_HARTREE_PER_KELVIN
+    with np.errstate(over="ignore"):
+        masses = np.exp(-in_kelvin / settings.temperature)
     if counts is not None:
-        degeneracies = complete_column(molecules, counts, "the column")
+        degeneracies = resolver.complete(counts, "the column").values
         if degeneracies.min() <= 0:
             raise InputError(
                 f"{counts} is {degeneracies.min():g} for {molecules.ids[degeneracies.argmin()]}; "

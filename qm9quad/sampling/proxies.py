@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.names import find_property
+from ..columns.resolver import Resolver
 from ..descriptors.features import fit_sample
 from ..descriptors.views.composition import element_counts
 from ..errors import InputError, listing, warn
@@ -18,7 +18,7 @@ from ..support.resources import Resources
 def masses_from(molecules: Molecules, column: str | None) -> Array | None:
     if column is None:
         return None
-    masses = complete_column(molecules, column, "--weight-column")
+    masses = Resolver(molecules).complete(column, "--weight-column").values
     if masses.min() < 0 or masses.max() == 0:
         raise InputError(
             f"{column} is {masses.min()} for {molecules.ids[masses.argmin()]}; weights must not be "
@@ -35,7 +35,7 @@ def proxies_from(
     objects = {proxy_name(each): each for each in models}
     for name in wanted:
         if name in molecules.labels or not re.search(r"^xtb$|:|\(code \w+\)$", name):
-            columns[name] = complete_column(molecules, name, "--proxy")
+            columns[name] = Resolver(molecules).complete(name, "--proxy").values
         elif name in objects or not name.endswith(")"):
             columns |= _from_model(molecules, objects.get(name, name), resources)
         else:
@@ -52,17 +52,6 @@ def proxies_from(
     spreads = residuals[sample].std(axis=0)
     spreads = np.where(spreads > 1e-9 * np.abs(values).max(axis=0), spreads, np.inf)
     return list(columns), np.hstack([np.clip(residuals / spreads, -6, 6), values])
-
-
-def complete_column(molecules: Molecules, wanted: str, option: str) -> Array:
-    name = find_property(wanted, molecules.labels, f"the data set for {option}")
-    values = np.asarray(molecules.labels[name][:])
-    if len(lacking := np.flatnonzero(np.isnan(values))):
-        raise InputError(
-            f"{option} {name} needs a value for every molecule, and there is none for "
-            f"{listing(molecules.ids[row] for row in lacking)}; fill them in"
-        )
-    return values
 
 
 def proxy_name(proxy: Any) -> str:

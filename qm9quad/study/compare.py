@@ -7,9 +7,7 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..columns.names import find_property
+from ..columns.resolver import Resolver
 from ..errors import InputError
 from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
@@ -21,7 +19,6 @@ from ..support.progress import track
 from ..support.resources import Resources
 from .select import load_for, select
 from .signatures import inherit_parameters
-from .storage.population import Population
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -97,11 +94,13 @@ def compare(
     sizes = [n for n in sizes if n <= len(dataset)]
     if trials < 1 or not sizes:
         raise InputError(f"give trials from 1, and an n up to the set's {len(dataset):,}")
-    truth = Population.of(dataset, np.full(len(dataset), 1 / len(dataset))).true_means
-    if not truth:
+    resolver = Resolver(dataset)
+    names = as_list(properties) or resolver.complete_labels()
+    if not names:
         raise InputError("compare needs a property that every molecule has; add one with --labels")
-    names = [find_property(name, truth, "every molecule") for name in as_list(properties)]
-    columns = {name: dataset.labels[name][:] for name in names or truth}
+    found = [resolver.complete(name, "-p") for name in names]
+    columns = {column.name: column.values for column in found}
+    truth = {name: float(values.mean()) for name, values in columns.items()}
     space = build_feature_space(dataset, base, None, sizes[-1], resources)
     is_exact = len(dataset) <= LARGEST_EXACT
     rows = []

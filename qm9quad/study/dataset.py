@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns.names import match_property
+from ..columns.resolver import Resolver
 from ..descriptors.user_features import read_user_features
 from ..errors import InputError, listing
 from ..inference.full_dataset import DatasetUnavailable
@@ -202,8 +202,7 @@ def _columns_used(molecules: Molecules, settings: Settings) -> list[str]:
     wanted = [settings.weight_column, *settings.proxies]
     if settings.temperature is not None:
         wanted += boltzmann_columns(molecules, settings.energy)
-    found = (match_property(name, molecules.labels) for name in wanted if name)
-    return [name for name in found if name]
+    return Resolver(molecules).labels_named(name for name in wanted if name)
 
 
 def _check_columns(record: Record, molecules: Molecules, hashes: dict[str, str]) -> None:

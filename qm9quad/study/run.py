@@ -8,7 +8,6 @@ import uuid
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +16,12 @@ import numpy as np
 from ..calculations.job import PROPERTIES
 from ..calculations.level import DEFAULT_LEVEL
 from ..columns.names import find_property, match_property
+from ..columns.requests import Assignments
+from ..columns.resolver import Resolver
 from ..errors import InputError, QuadratureWarning, warn
-from ..inference.estimands import Assignments, assignments, names_in
-from ..inference.estimate import Request, has_enough
-from ..inference.full_dataset import column_of
+from ..inference.estimate import has_enough
+from ..inference.request import Request
 from ..inference.result_types import Estimates
-from ..inference.tolerance import Tolerance
 from ..molecules.collection import Molecules
 from ..results.values import Values
 from ..sampling.nodes import check_count
@@ -158,14 +157,12 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
     arguments = bound.arguments
     calculator, folder = arguments["calculator"], arguments["folder"]
     wanted = as_list(arguments["properties"])
-    bounded = [
-        name for name, text in assignments(arguments["tolerance"]) if Tolerance.parse(name, text)
-    ]
     request = Request(
         properties=wanted,
         **{name: arguments[name] for name in ("level", "units", "tolerance", "per_atom", "by")},
         quantiles=np.ravel(arguments["quantile"]).tolist(),
     )
+    bounded = [tolerance.name for tolerance in request.tolerances()]
     _refuse_idle_options(arguments, bool(bounded))
     max_n = DEFAULT_MAX_N if arguments["max_n"] is None else arguments["max_n"]
     if n is None:
@@ -178,7 +175,8 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
     resources = Resources.of(arguments["workers"], arguments["memory"], arguments["client"])
 
     dataset = load_for(settings, molecules, arguments)
-    names = _results_in(wanted + bounded, dataset, calculator)
+    request.check_grouping(dataset)
+    names = _results_needed(wanted + bounded, dataset, calculator)
     task = {name: arguments[name] for name in ("level_of_theory", "optimize", "solvent", "states")}
     if calculator == "pyscf":
         task["level_of_theory"] = task["level_of_theory"] or DEFAULT_LEVEL
@@ -246,18 +244,18 @@ def _folder_in_cache(selection: Selection, calculator: str | Model, task: dict[s
     return folder
 
 
-def _results_in(
+def _results_needed(
     wanted: list[str], molecules: Molecules, calculator: str | Model | None
 ) -> list[str]:
     """The names that the values must have. An expression may also use the data set's columns."""
-    names, one = list[str](), molecules.take(np.arange(1))
-    for text in wanted if calculator is None or isinstance(calculator, str) else ():
-        found = names_in(text, molecules.labels)
-        is_result = [
-            match_property(each, PROPERTIES) or column_of(one, each) is None for each in found
-        ]
-        names += found if found == [text] else compress(found, is_result if calculator else ())
-    return names
+    if calculator is None:
+        resolver = Resolver(molecules.take(np.arange(1)))
+        for text in wanted:
+            resolver.columns_in(resolver.parse(text), "-p" if text.isidentifier() else repr(text))
+        return []
+    if not isinstance(calculator, str):
+        return []  # A function's properties are known only once it has run.
+    return Resolver(molecules).results_needed(wanted, PROPERTIES)
 
 
 def _check_values_will_come(
@@ -268,16 +266,12 @@ def _check_values_will_come(
         from ..calculations.calculators import calculator_for
 
         known = calculator_for(calculator, **task).properties
-    elif molecules.labels:
-        known = tuple(molecules.labels)
-    else:
+        for name in names if known else ():
+            find_property(name, known, "the calculator's results")
+    elif not molecules.labels:
         raise InputError(
             "the data set has no labels, so there is nothing to estimate from; add --calculator "
             "xtb or pyscf, or use `qm9quad select` and then `qm9quad jobs`"
-        )
-    for name in names if known else ():
-        find_property(
-            name, known, "the data set" if calculator is None else "the calculator's results"
         )
 
 

@@ -10,11 +10,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..columns.requests import Assignments
 from ..errors import InputError, listing, warn
-from ..inference.estimands import Assignments, resolve_estimands
-from ..inference.estimate import Request, cautions_of, estimates_from
+from ..inference.estimands import resolve_estimands
+from ..inference.estimate import cautions_of, estimates_from
 from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
+from ..inference.request import Request
 from ..inference.result_types import Estimates
 from ..inference.spectra import spectrum_from, vector_mean
 from ..loading.load import load as load_dataset
@@ -656,5 +658,8 @@ class Selection:
                     f"{estimand.name!r} is a condition; predict the property, and filter the table"
                 )
         full = self.dataset_loader(dataset, proxy=proxy)()
-        predictors = {each.name: Predictor.of(full, each.values) for each in estimands}
+        predictors = {
+            each.name: Predictor.of(full, each.values, each.known_values(full))
+            for each in estimands
+        }
         return full, predictors, {each.name: each.unit for each in estimands}

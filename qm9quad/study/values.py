@@ -12,7 +12,7 @@ import numpy as np
 from ..columns.names import match_property
 from ..errors import InputError
 from ..inference.design import Design
-from ..inference.estimate import Request
+from ..inference.request import Request
 from ..molecules.collection import Molecules
 from ..results.gather import gather
 from ..results.values import Values

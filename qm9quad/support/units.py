@@ -169,7 +169,7 @@ def without_per_atom(unit: str) -> str:
 
 
 def photon_constant(unit: str) -> float | None:
-    """hc in `unit` times nm: a photon's energy times its wavelength. None if `unit` is no energy."""
+    """hc in `unit` times nm: a photon's energy times its wavelength. None for other units."""
     from_wavenumbers = None if is_atomic(unit) else factor("Ha", unit)
     return from_wavenumbers and 1e7 / HARTREE_IN_WAVENUMBERS * from_wavenumbers
 

@@ -47,7 +47,9 @@ def test_results_follow_their_structures_into_a_grown_data_set(tmp_path):
 
 def test_a_result_is_not_taken_for_another_structure_of_its_id(tmp_path):
     census(list("ab"), tmp_path / "old").compute(len)
-    values = census(list("ab"), formulas=["H2O", "CH4"]).gather_values(tmp_path / "old" / "results.csv")
+    values = census(list("ab"), formulas=["H2O", "CH4"]).gather_values(
+        tmp_path / "old" / "results.csv"
+    )
     assert (values.finished, values.cautions[0].ids) == ({"a"}, ("b",))
 
 

@@ -33,7 +33,7 @@ def estimate(
     missing, the weights are solved again without them. A condition such as -p "gap < 5 eV" gives
     the share of the data set that meets it. Groups and quantiles read the data set again.
     """
-    from ...inference.estimate import Request
+    from ...inference.request import Request
     from ...study.selection import Selection
 
     request = Request(

@@ -31,7 +31,7 @@ def predict(
     decide what to look at next, but the molecules were not chosen to train an accurate model. The
     file has the columns id, NAME, NAME_low and NAME_high.
     """
-    from ...inference.estimate import Request
+    from ...inference.request import Request
     from ...study.predict import write_predictions
     from ...study.selection import Selection
 
