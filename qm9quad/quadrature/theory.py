@@ -13,8 +13,8 @@ def nodes_needed(
 ) -> int:
     """Compute a number of RPCholesky nodes that guarantees a given worst-case error.
 
-    The paper's first theorem gives E Err^2 <= delta |g|^2 t_r, where t_r is the sum of the
-    eigenvalues after the r-th, once n >= r log(2 lambda_1 / (delta t_r)) + 2 / delta. This
+    The paper's first theorem gives E Err^2 <= delta ``|g|^2`` t_r, where t_r is the sum of
+    the eigenvalues after the r-th, once n >= r log(2 lambda_1 / (delta t_r)) + 2 / delta. This
     function takes the r that gives the smallest n.
 
     Parameters

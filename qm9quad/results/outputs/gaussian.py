@@ -171,13 +171,23 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
     )
     output.set_frontier_orbitals(_fixed_point(occupied, 5), _fixed_point(virtual, 5))
     states = last_section(job, "Excitation energies and oscillator strengths")
-    rows = re.findall(rf"Excited State +\d+:(.*?) {NUMBER} eV.*f= ?{NUMBER}", states)
+    rows = re.findall(rf"Excited State +(\d+):(.*?) {NUMBER} eV.*f= ?{NUMBER}", states)
+    rotatory, is_singlet = _rotatory_strengths(job), output.multiplicity == 1
     output.set_excitations(
-        Excitation(float(energy), float(strength), output.multiplicity == 1 and "Triplet" in name)
-        for name, energy, strength in rows
+        Excitation(float(energy), float(f), is_singlet and "Triplet" in name, rotatory.get(number))
+        for number, name, energy, f in rows
     )
     modes = re.findall(r"Frequencies --(.*)", last_section(job, "Harmonic frequencies"))
     output.note_imaginary_frequencies(sum(value < 0 for value in floats(" ".join(modes))))
+
+
+def _rotatory_strengths(job: str) -> dict[str, float]:
+    """Read them by state, in the velocity form, which does not depend on the origin."""
+    table = last_match(job, r"(?s)Z +R\(velocity\)(.*?)(?:R\(length\)|Excitation energies)")
+    # Three components come first. Gaussian 09 may print a tensor, with exponents, after each row.
+    component = r" *(?:-?\d+\.\d{4}|\*{12})"
+    row = rf"(?m)^ +(\d+) (?:{component}){{3}} *{NUMBER}"
+    return {number: float(value) for number, value in re.findall(row, table)}
 
 
 def _fixed_point(text: str, decimals: int) -> list[float]:

@@ -56,6 +56,11 @@ PATH_OUTPUT = re.compile("RELAXED SURFACE SCAN STEP|TRAJECTORY STEP")
 CORRELATED_METHOD = re.compile(r"MP[23]|CCSD|QCISD|CEPA|B2\w*-?PLYP|2PLYP|DSD-|PWPB95")
 CORRELATION_ENERGY = re.compile(r"MP2 (CORRELATION|TOTAL) ENERGY|\nE\(CORR\)")
 ABSORPTION_TITLE = "  ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
+# The velocity form is preferred, since the length form depends on the choice of origin.
+CD_TITLES = (
+    r"\n *CD SPECTRUM VIA TRANSITION VELOCITY DIPOLE MOMENTS *\n",
+    r"\n *CD SPECTRUM(?: VIA TRANSITION ELECTRIC DIPOLE MOMENTS)? *\n",
+)
 
 
 def read_orca(text: str) -> ProgramOutput:
@@ -154,17 +159,18 @@ def _read_excitations(job: str, output: ProgramOutput) -> None:
     """Read the last absorption spectrum that has no spin-orbit coupling."""
     table = last_section(job, ABSORPTION_TITLE, BLANK_LINE)
     # ORCA 6: "0-1A -> 1-3A", with each state's multiplicity, then eV, cm-1, nm and the strength.
-    row = rf"(?m)^ *0-(\d*)\S* +-> +\d+-(\d*)\S* +{NUMBER} +\S+ +\S+ +{NUMBER}"
+    row = rf"(?m)^ *0-(\d*)\S* +-> +(\d+-(\d*)\S*) +{NUMBER} +\S+ +\S+ +{NUMBER}"
+    rotatory = _rotatory_strengths(last_section(job, ABSORPTION_TITLE))
     states = [
-        Excitation(float(energy), float(strength), ground != excited and float(strength) == 0)
-        for ground, excited, energy, strength in re.findall(row, table)
+        Excitation(float(energy), float(f), ground != excited and float(f) == 0, rotatory.get(name))
+        for ground, name, excited, energy, f in re.findall(row, table)
     ]
     if not states:  # earlier versions: the state's number, cm-1, nm and the strength
-        row = rf"(?m)^ *\d+ +{NUMBER} +\S+ +(?:{NUMBER}|spin forb)"
+        row = rf"(?m)^ *(\d+) +{NUMBER} +\S+ +(?:{NUMBER}|spin forb)"
         to_ev = required_factor("an excitation", "cm-1", "eV")
         states = [
-            Excitation(float(energy) * to_ev, float(strength or 0), spin_forbidden=not strength)
-            for energy, strength in re.findall(row, table)
+            Excitation(float(energy) * to_ev, float(f or 0), not f, rotatory.get(name))
+            for name, energy, f in re.findall(row, table)
         ]
     output.set_excitations(states)
     if re.search(r"(SOC|SPIN.ORBIT) CORRECTED ABSORPTION", job):
@@ -173,6 +179,19 @@ def _read_excitations(job: str, output: ProgramOutput) -> None:
         )
     elif not states and "ABSORPTION SPECTRUM" in job:
         output.note_partly_read("its kind of absorption spectrum is not read; give it in a table")
+
+
+def _rotatory_strengths(spectra: str) -> dict[str, float]:
+    """Read the rotatory strength of each state from the tables after the absorption spectrum.
+
+    States are matched by their labels, since ORCA 5's STEOM swaps the two energy columns.
+    """
+    row = rf"(?m)^ *(?:0-\S+ +-> +(\S+) +\S+|(\d+)) +[\d.]+ +[\d.]+(?: +|(?=-)){NUMBER}"
+    for title in CD_TITLES:
+        if found := re.search(title, spectra):
+            table = re.split(BLANK_LINE, spectra[found.end() :], maxsplit=1)[0]
+            return {name or number: float(value) for name, number, value in re.findall(row, table)}
+    return {}
 
 
 def _level(job_input: str, job: str, state: str, relaxed: bool) -> Level:

@@ -28,6 +28,8 @@ class Excitation(NamedTuple):
     """In eV."""
     oscillator_strength: float
     spin_forbidden: bool = False
+    rotatory_strength: float | None = None
+    """In 1e-40 cgs units, if the output has it."""
 
 
 @dataclass
@@ -86,11 +88,11 @@ class ProgramOutput:
             self.values |= {"homo": homo, "lumo": lumo, "gap": lumo - homo}
 
     def set_excitations(self, excitations: Iterable[Excitation]) -> None:
-        """Set `e1`, `f1`, `e2` ... from the spin-allowed excitations, in order of energy.
+        """Set `e1`, `f1`, `r1`, `e2` ... from the spin-allowed excitations, in order of energy.
 
         Spin-forbidden ones are used only if the job computed no others.
         """
-        states = sorted(excitations)
+        states = sorted(excitations, key=lambda state: (state.energy, state.oscillator_strength))
         allowed = [state for state in states if not state.spin_forbidden]
         if states and not allowed:
             self.note_partly_read("e1, e2 ... are spin-forbidden (triplet) excitations")
@@ -101,6 +103,8 @@ class ProgramOutput:
             )
         for number, state in enumerate(allowed or states, start=1):
             self.values |= {f"e{number}": state.energy, f"f{number}": state.oscillator_strength}
+            if state.rotatory_strength is not None:
+                self.values[f"r{number}"] = state.rotatory_strength
 
     def set_energy(self, energy: float | None, method: str) -> None:
         """Set `energy`, in hartree. None records that this method's energy was not found."""
@@ -153,4 +157,6 @@ def unit_of(name: str) -> str:
         return "eV"
     if re.fullmatch(r"f\d+", name):
         return ""
+    if re.fullmatch(r"r\d+", name):
+        return "1e-40 cgs"
     return {"mu": "D", "alpha": "bohr^3"}.get(name, "Ha")
