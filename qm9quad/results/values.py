@@ -38,6 +38,12 @@ class Values:
     """By id, the outputs that gave values."""
     spoiled: dict[str, str] = field(default_factory=dict)
     """For each label that cannot be used: the place, the cause and the remedy."""
+    arrays: dict[str, list[Array | None]] = field(default_factory=dict)
+    """Per-atom results, such as forces: for each id an array with a row for each atom, or None."""
+    named: dict[str, "Values"] = field(default_factory=dict)
+    """The results at every level, by the name that an expression uses in `NAME.property`."""
+    ambiguity: str = ""
+    """Why a name without such a prefix cannot be used, if the results are at several levels."""
     _sources: dict[tuple[str, int], str] = field(default_factory=dict)
     """The file that first gave each value, by property and row."""
 

@@ -1,0 +1,228 @@
+"""Random combinations of features, against a few lines of NumPy.
+
+Each draw makes a small data set, selects every distinct structure, and asks random questions with
+random options. With every structure computed, each answer must be exact, or be one of the refusals
+that the test expects. `pytest tests/test_combinations.py --draws 500` runs more draws.
+"""
+
+from dataclasses import dataclass
+from random import Random
+
+import numpy as np
+import pandas as pd
+import pytest
+from ase.build import molecule
+from helpers import SMALL
+
+import qm9quad
+from qm9quad import InputError, Selection
+
+# CODATA 2018. Rounding in these and in the files' text stays far below the tolerance.
+IN_EV = {"eV": 1.0, "Ha": 27.211386245988, "kcal/mol": 0.0433641042418, "kJ/mol": 0.0103642696562}
+BOLTZMANN_IN_EV = 8.617333262e-5
+TOLERANCE = {"rel": 1e-7, "abs": 1e-9}
+LEVELS = ("PBE0/def2-TZVP", "HF/STO-3G")
+NONSENSE = 4321.0
+
+
+def draw_structures(rng, is_ensemble):
+    """A row for each structure, with its true values in eV. Duplicates share `twin`."""
+    rows = []
+    formula = rng.choice(["H2O", "CH3OH", "NH3"])
+    for twin in range(rng.randint(12, 18)):
+        atoms = molecule(formula if is_ensemble else rng.choice(SMALL))
+        atoms.rattle(0.04, seed=rng.randrange(10**6))
+        charge = 0 if is_ensemble else rng.choice([0, 0, 0, 1, -1])
+        gap = rng.uniform(3, 9)
+        row = {"atoms": atoms, "charge": charge, "size": len(atoms), "twin": twin, "gap": gap}
+        rows.append(row | {"mu": rng.uniform(0, 4), "model": gap + rng.gauss(0, 0.5)})
+    rows += [dict(rng.choice(rows)) for _ in range(rng.choice([0, 0, 2, 4]))]
+    rng.shuffle(rows)
+    for row in rows:
+        row |= {"w": rng.uniform(0.1, 3), "cheap": rng.uniform(0, 0.1), "vendor": rng.choice("AB")}
+        row["degeneracy"] = rng.choice([1, 2, 3])
+    return pd.DataFrame(rows, [f"m{number}" for number in range(len(rows))])
+
+
+def write_dataset(rng, truth, folder):
+    """Write the structures, with their labels in the same file or in a table."""
+    unit = rng.choice(list(IN_EV))
+    labels = truth[["w", "vendor", "degeneracy"]].copy()
+    for name in ("model", "cheap"):
+        labels[f"{name}[{unit}]"] = truth[name] / IN_EV[unit]
+    in_a_table = rng.random() < 0.5
+    lines = []
+    for name, row in truth.iterrows():
+        fields = {} if in_a_table else labels.loc[name].to_dict()
+        pairs = " ".join(f'"{key}"={value}' for key, value in fields.items())
+        lines += [str(row["size"]), f"id={name} charge={row['charge']} {pairs}"]
+        lines += [f"{atom.symbol} {atom.x:.8f} {atom.y:.8f} {atom.z:.8f}" for atom in row["atoms"]]
+    (folder / "set.xyz").write_text("\n".join(lines) + "\n")
+    if not in_a_table:
+        return {}
+    labels.iloc[::-1].to_csv(folder / "labels.csv", index_label="id")
+    return {"labels": folder / "labels.csv"}
+
+
+def draw_weighting(rng, truth, is_ensemble):
+    """The options, and the mass that they give each structure."""
+    kind = rng.choice(["plain", "column", "boltzmann" if is_ensemble else "plain"])
+    if kind == "column":
+        return {"weight_column": "w"}, truth["w"]
+    if kind == "boltzmann":
+        temperature = rng.choice([200, 298.15, 900])
+        masses = truth["degeneracy"] * np.exp(-truth["cheap"] / (BOLTZMANN_IN_EV * temperature))
+        return {"temperature": temperature, "energy": "cheap"}, masses
+    return {}, pd.Series(1.0, truth.index)
+
+
+def select_everything(rng, dataset, size, options, folder):
+    """Select all structures, at once or by extending, and perhaps through a folder."""
+
+    def perhaps_stored(selection):
+        if rng.random() < 0.5:
+            return selection
+        selection.save(folder, overwrite=True)
+        return Selection.load(folder)
+
+    options |= {"recipe": rng.choice(["tuned", "tuned", "paper"]), "seed": rng.randrange(100)}
+    if rng.random() < 0.25:
+        options["proxy"] = "model"
+    first = rng.choice([size, size, 4])
+    selection = perhaps_stored(qm9quad.select(dataset, first, workers=1, **options))
+    return selection if first == size else perhaps_stored(selection.extend(size - first))
+
+
+def write_results(rng, truth, path, levels, failed):
+    """Write the true values at the first level, beside nonsense from other levels and failures."""
+    rows, units = [], {level: rng.choice(list(IN_EV)) for level in levels}
+    layout = rng.choice(["heading", "unit column", "unit in cells", "long"])
+    for level in levels:
+        for name, row in truth.iterrows():
+            has_failed = name == failed or (level != levels[0] and rng.random() < 0.2)
+            runs = [(not has_failed, level == levels[0] and not has_failed)]
+            if rng.random() < 0.15:  # An earlier attempt failed, and left a value behind.
+                runs.insert(0, (False, False))
+            for succeeded, is_true in runs:
+                unit = units[level] if layout == "heading" else rng.choice(list(IN_EV))
+                gap = (row["gap"] if is_true else NONSENSE) / IN_EV[unit]
+                mu = row["mu"] if is_true else NONSENSE
+                run = {"id": name, "status": "ok" if succeeded else "failed"}
+                if len(levels) > 1:
+                    run["calculator"] = level
+                if layout == "long":
+                    rows.append(run | {"property": "gap", "value": gap, "unit": unit})
+                    rows.append(run | {"property": "mu", "value": mu, "unit": "D"})
+                elif layout == "unit column":
+                    rows.append(run | {"gap": gap, "gap_unit": unit, "mu (D)": mu})
+                elif layout == "unit in cells":
+                    rows.append(run | {"gap": f"{gap!r} {unit}", "mu (D)": mu})
+                else:
+                    rows.append(run | {f"gap ({unit})": gap, "mu (D)": mu})
+    rng.shuffle(rows)
+    pd.DataFrame(rows).to_csv(path, index=False)
+
+
+@dataclass
+class Question:
+    options: dict
+    values: pd.Series
+    groups: pd.Series | None
+    is_share: bool
+
+
+def draw_question(rng, truth):
+    unit = rng.choice(list(IN_EV))
+    gap, model, threshold = (
+        truth["gap"] / IN_EV[unit],
+        truth["model"] / IN_EV[unit],
+        6 / IN_EV[unit],
+    )
+    expressions = {
+        "gap": gap,
+        "mu": truth["mu"],
+        "abs(gap - 0.98 * model)": (gap - 0.98 * model).abs(),
+        "gap / atoms": gap / truth["size"],
+        "gap * mu + charge * gap * mu": gap * truth["mu"] * (1 + truth["charge"]),
+        f"gap < {threshold!r}": gap < threshold,
+        "gap > 1.5 * 4 eV and mu < 3": (truth["gap"] > 6) & (truth["mu"] < 3),
+    }
+    groupings = {"vendor": truth["vendor"], f"model < {threshold!r}": model < threshold}
+    text, by = rng.choice(list(expressions)), rng.choice([None, None, *groupings])
+    options = {
+        "properties": [text, "gap"],
+        "units": unit,
+        "by": by,
+        "per_atom": rng.random() < 0.25,
+    }
+    values = expressions[text].astype(float) / (truth["size"] if options["per_atom"] else 1)
+    return Question(options, values, groupings.get(by), expressions[text].dtype == bool)
+
+
+def check_exact(rng, selection, results, level, question, masses):
+    options, values = question.options | level, question.values
+    text = options["properties"][0]
+    everything = {None: values.index}
+    parts = everything if question.groups is None else values.groupby(question.groups).groups
+    means = selection.estimate(results, **options)
+    for group, ids in parts.items():
+        row = means.loc[text] if group is None else means.xs(text, level=1).T[group]
+        expected = np.average(values[ids], weights=masses[ids])
+        assert list(row[["mean", "low", "high"]]) == pytest.approx([expected] * 3, **TOLERANCE)
+    if question.is_share:
+        return
+    share = rng.uniform(0.05, 0.95)
+    quantiles = selection.quantiles(results, share, **options).xs(text, level="property")
+    for group, ids in parts.items():
+        ordered = values[ids].sort_values()
+        reached = masses[ordered.index].cumsum() >= share * masses[ids].sum()
+        found = quantiles["value"].iloc[0] if group is None else quantiles["value"].T[group, share]
+        assert found == pytest.approx(ordered[reached].iloc[0], **TOLERANCE)
+    del options["by"]
+    predicted = selection.predict(results, **options)[text]
+    assert list(predicted[values.index]) == pytest.approx(list(values), **TOLERANCE)
+
+
+def check_failure_counts_as_missing(selection, results, level, truth, failed):
+    """There is no exact answer, but it must be that of a clean table without the failed run."""
+    clean = truth.loc[selection.ids, ["gap"]].drop(failed).rename(columns={"gap": "gap (eV)"})
+    expected = selection.estimate(clean).loc["gap"]
+    table = selection.estimate(results, properties="gap", units="eV", **level)
+    assert table.attrs["left_out"]["gap"] == [failed]
+    assert failed in table.attrs["failures"]
+    assert table.loc["gap", "mean"] == pytest.approx(expected["mean"], **TOLERANCE)
+    assert table.loc["gap", "low"] < table.loc["gap", "high"]
+
+
+def test_each_answer_is_exact_or_refused(draw, tmp_path):
+    rng = Random(draw)
+    is_ensemble = rng.random() < 0.5
+    truth = draw_structures(rng, is_ensemble)
+    options = write_dataset(rng, truth, tmp_path)
+    frames, rows = rng.choice(
+        [("", slice(None))] * 2 + [("@2:", slice(2, None)), ("@::-1", slice(None))]
+    )
+    truth = truth.iloc[rows]
+    weighting, masses = draw_weighting(rng, truth, is_ensemble)
+    dataset = f"{tmp_path / 'set.xyz'}{frames}"
+    selection = select_everything(rng, dataset, len(truth), options | weighting, tmp_path / "s")
+    assert sorted(truth.loc[selection.ids, "twin"]) == sorted(set(truth["twin"]))
+
+    levels, results = LEVELS[: rng.choice([1, 2])], tmp_path / "results.csv"
+    failed = rng.choice(selection.ids) if rng.random() < 0.15 else None
+    write_results(rng, truth.loc[selection.ids], results, levels, failed)
+    level = {}
+    if len(levels) > 1:
+        with pytest.raises(InputError, match="--level-of-theory"):
+            selection.estimate(results)
+        level = {"level_of_theory": "PBE0"}
+    if failed is not None:
+        check_failure_counts_as_missing(selection, results, level, truth, failed)
+        return
+    for _ in range(3):
+        question = draw_question(rng, truth)
+        if question.is_share and question.options["per_atom"]:
+            with pytest.raises(InputError, match="--per-atom"):
+                selection.estimate(results, **question.options, **level)
+        else:
+            check_exact(rng, selection, results, level, question, masses)
