@@ -15,6 +15,7 @@ from ..inference.design import Design
 from ..inference.request import Request
 from ..molecules.collection import Molecules
 from ..results.gather import gather
+from ..results.levels import labels_at_level
 from ..results.values import Values
 from ..support.arguments import as_list
 from ..support.progress import announce
@@ -44,7 +45,7 @@ def find_values(
         sources = [] if given is None else [given]
     if not sources and folder is not None:
         sources = results_in(folder)
-    if sources or levels:
+    if sources or (levels and not molecules.labels):
         latest = CalculationSettings.read(folder).label
         return gather(sources, molecules).select_level(levels, latest)
     if molecules.labels:
@@ -54,7 +55,7 @@ def find_values(
             "there are no results yet, and the data set has no labels; name files with "
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
-    return Values.labels_of(molecules)
+    return labels_at_level(molecules, levels)
 
 
 def checked_against_labels(
