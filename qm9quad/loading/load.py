@@ -15,7 +15,7 @@ from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store
 from ..support.files import PathLike
 from ..support.resources import Resources
-from .labels import with_labels
+from .labels import with_labels, with_levels_apart
 from .qm9 import SAMPLE_STORE, fetch
 from .summary import fell_back_to_frames, warnings_about
 
@@ -195,7 +195,7 @@ def _load(
         molecules = from_objects(dataset, options, resources)
         for message in warnings_about(molecules, "the list", options):
             warn(message)
-        return labelled_sample(molecules)
+        return labelled_sample(with_levels_apart(molecules, "the list"))
     table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
     return molecules.annotated(source=Source(name, sample, seed, table, options))
 
@@ -218,6 +218,7 @@ def _from_path(
         warn(message)
     if fell_back_to_frames(molecules):
         warn(f"{path} names no structures, so the ids are frame_0, frame_1, ... in its order")
+    molecules = with_levels_apart(molecules, str(path))
     if (side_table := Path(f"{path}.csv")).is_file():
         molecules = with_labels(molecules, side_table)
     if frames:

@@ -73,7 +73,9 @@ def _read_header(
 ) -> tuple[list[str], re.Pattern[str]]:
     """Return headings that are as many as the body's cells, and the pattern of those cells."""
     words, phrases = _texts(_with_units_attached(words_of(line))), _texts(words_of(line, PHRASE))
-    readings = [(words, WORD), (phrases, WORD), (phrases, PHRASE)]
+    readings = [(words, WORD), (phrases, WORD)]
+    if len(phrases) > 1:  # with single spaces only, each whole line would pass for one cell
+        readings.append((phrases, PHRASE))
     for header, pattern in readings:
         if not body or len(header) == _width(body, pattern):
             return header, pattern

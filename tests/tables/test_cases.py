@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from ase.calculators.emt import EMT
 from ase.io import write
-from helpers import CASES, census, named, told
+from helpers import CASES, census, frames_of, named, told
 
 import qm9quad
 from qm9quad import InputError
@@ -77,10 +77,13 @@ def test_spellings_of_units(twelve):
 def test_two_levels_need_a_choice(name, twelve):
     with pytest.raises(InputError, match=r"(?s)--level-of-theory.*B3LYP.*HF"):
         twelve.estimate(TABLES / name)
-    for level, expected in (("B3LYP", MEAN_GAP), ("HF", MEAN_GAP + 6)):
-        table = twelve.estimate(TABLES / name, level_of_theory=level, units="eV")
-        assert table["mean"].to_dict() == pytest.approx({"gap": expected}, abs=1e-4)
-        assert table.attrs["level_of_theory"] == level
+    rows = pd.read_csv(TABLES / name, index_col="id")
+    for level, own in rows.groupby(rows.columns[0]):
+        heading, expected = next(own.iloc[:, 1:].dropna(axis=1).items())
+        values = twelve.gather_values(TABLES / name, level_of_theory=level)
+        found = pd.Series(values.columns["gap"], values.ids).dropna()
+        assert found.to_dict() == expected.to_dict()
+        assert (values.levels, f"gap ({values.units['gap']})") == ([level], heading)
 
 
 def test_the_latest_level_is_used_whatever_its_unit(tmp_path):
@@ -208,12 +211,15 @@ def test_levels_are_kept_apart_everywhere(way, tmp_path):
 
 def boltzmann_mean(frame, folder):
     frame.assign(x=GAPS).to_csv(folder / "e.csv")
-    molecules = qm9quad.load(named(list(GAPS.index), ["H2O"] * 12), labels=folder / "e.csv")
+    waters = frames_of("H2O", 12)
+    for atoms, name in zip(waters, GAPS.index, strict=True):
+        atoms.info["id"] = name
+    molecules = qm9quad.load(waters, labels=folder / "e.csv")
     return qm9quad.select(molecules, 12, temperature=300, recipe="paper").estimate()["mean"]["x"]
 
 
 def test_boltzmann_energies_pass_the_same_checks(tmp_path):
-    energies = GAPS / 100
+    energies = GAPS / 200
     frame = flawed(energies).rename(columns={"gap": "energy", "unit": "energy_unit"})
     with pytest.raises(InputError, match="m1"):
         told(boltzmann_mean, frame, tmp_path)
