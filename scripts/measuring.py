@@ -54,12 +54,12 @@ def command(*arguments: object, cache: Path) -> tuple[float, float]:
     return float(elapsed), int(kilobytes) * 1024 / 1e9
 
 
-def run_jobs(folder: Path) -> None:
-    """Run each task of submit.sh in turn, as Slurm would."""
+def run_jobs(folder: Path, programs: Path | None = None) -> None:
+    """Run each task of submit.sh in turn, as Slurm would, with `programs` first on the PATH."""
     last = re.findall(r"--array=0-(\d+)", (folder / "submit.sh").read_text())[0]
-    path = f"{os.environ['PATH']}{os.pathsep}"
+    # PySCF jobs need this Python, and a program's own launcher names the one that it needs.
+    folders = (programs, Path(sys.executable).parent, os.environ["PATH"])
+    path = os.pathsep.join(str(each) for each in folders if each)
     for task in range(int(last) + 1):
-        # PySCF jobs need this Python, and a program's own launcher names the one that it needs.
-        environment = os.environ | {"SLURM_ARRAY_TASK_ID": str(task)}
-        environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{path}"
+        environment = os.environ | {"SLURM_ARRAY_TASK_ID": str(task), "PATH": path}
         subprocess.run(["bash", "submit.sh"], cwd=folder, env=environment, check=False)

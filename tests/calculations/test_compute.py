@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from ase import Atoms
 from ase.calculators.emt import EMT
-from helpers import CASES, census, named
+from helpers import CASES, census, named, told
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
@@ -192,3 +192,20 @@ def test_rows_of_the_first_release_still_count(tmp_path):
         "pyscf", level_of_theory="hf/def2-SVP", optimize=True, properties="mu"
     )
     assert table["energy (Ha)"].item() == selection.estimate()["mean"].item() == -1.5
+
+
+def test_a_property_that_the_calculator_lacks_is_refused():
+    with pytest.raises(InputError, match="alpha"):
+        census(["a"]).compute("xtb", properties="alpha")
+    with pytest.raises(InputError, match="gave no 'gap'"):
+        census(["a"]).compute(len, properties="gap")
+
+
+def test_the_calculator_that_ran_last_gives_the_estimate(tmp_path):
+    selection = census(["a", "b"], tmp_path)
+    selection.compute("xtb", workers=1)
+    selection.compute("ase.calculators.emt:EMT", workers=1)
+    table = told(selection.estimate, properties="energy")[0]
+    expected = np.mean([EMT().get_potential_energy(atoms) for atoms in named(["a", "b"])])
+    assert (table["mean"].item(), table["unit"].item()) == (pytest.approx(expected), "eV")
+    assert [each["kind"] for each in table.attrs["cautions"]] == ["other_levels"]

@@ -7,6 +7,7 @@ from pathlib import Path
 import ase.io
 import numpy as np
 import pytest
+from ase import Atoms
 from helpers import census, named, told
 from hypothesis import given
 from hypothesis import strategies as st
@@ -142,3 +143,46 @@ def test_pyscf_jobs_run_through_the_slurm_script_and_are_read_back(tmp_path):
     assert values.columns["energy"][row] == pytest.approx(-1.117, abs=1e-3)
     assert values.columns["alpha"][row] == pytest.approx(3.06 / 3, rel=0.03)
     assert values.columns["energy"][1 - row] == pytest.approx(-74.964, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("program", "level", "options", "cause"),
+    [
+        ("orca", "B3LYP/6-31G(2df,p)", {}, "not built into it"),
+        ("psi4", "B3LYP/6-31G(2df,p)", {}, "not built into it"),
+        ("pyscf", "B3LYP/def2-SV(P)", {}, "does not know"),
+        ("gaussian", "CCSD(T)/cc-pVDZ", {"optimize": True}, "no gradients"),
+    ],
+)
+def test_an_input_that_could_not_run_is_refused(ion, program, level, options, cause):
+    with pytest.raises(InputError, match=cause):
+        ion.jobs(program, level_of_theory=level, **options)
+
+
+@pytest.mark.parametrize(("method", "keyword"), [("wB97X-V", "NumFreq"), ("B3LYP", "Freq")])
+def test_orca_gets_numerical_frequencies_where_it_has_no_others(ion, method, keyword):
+    (path,) = ion.jobs("orca", level_of_theory=f"{method}/def2-SVP", optimize=True, properties="G")
+    assert f" Opt {keyword}\n" in path.read_text()
+
+
+def test_vasp_gets_a_right_handed_cell_and_potentials_that_the_user_can_change(tmp_path):
+    crystal = Atoms("KCl", [(0, 0, 0), (2, 2, 2)], cell=[(0, 4, 0), (4, 0, 0), (0, 0, 4)], pbc=True)
+    crystal.info["id"] = "salt"
+    selection, jobs = qm9quad.select([crystal], 1), tmp_path / "jobs"
+    selection.save(tmp_path)
+    (tmp_path / "INCAR").write_text("KSPACING = 0.3\n")
+    (poscar,) = selection.jobs("vasp", template=tmp_path / "INCAR")
+    assert np.linalg.det(ase.io.read(poscar).cell) == pytest.approx(64)
+    potentials = jobs / "potentials.txt"
+    assert potentials.read_text().endswith("Cl Cl\nK K_sv\n")
+    potentials.write_text(potentials.read_text().replace("K_sv", "K_pv"))
+    selection.jobs("vasp")
+    for name in ("Cl", "K_pv"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "POTCAR").write_text(f"{name}\n")
+    (tmp_path / "vasp_std").write_text("#!/bin/sh\n")
+    (tmp_path / "vasp_std").chmod(0o755)
+    path = f"{tmp_path}{os.pathsep}{os.environ['PATH']}"
+    environment = {"SLURM_ARRAY_TASK_ID": "0", "PATH": path, "POTCARS": str(tmp_path)}
+    subprocess.run(["bash", "submit.sh"], cwd=jobs, env=environment, check=True)
+    assert poscar.with_name("POTCAR").read_text() == "Cl\nK_pv\n"

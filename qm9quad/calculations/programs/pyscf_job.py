@@ -26,6 +26,7 @@ DISPLACEMENT = 5e-3
 LARGEST_GRADIENT = 4.5e-4
 """The largest component of a converged gradient, in hartree/bohr. Gaussian's is the same."""
 START, RESULT = "qm9quad PySCF job", "qm9quad result:"
+FREQUENCIES = "Harmonic frequencies (1/cm):"
 
 
 class Settings(NamedTuple):
@@ -244,6 +245,7 @@ def _thermochemistry(scf: "SCF", settings: Settings, notes: dict[str, str]) -> d
     from pyscf.hessian import thermo
 
     modes = thermo.harmonic_analysis(scf.mol, _hessian(scf, settings))
+    print(FREQUENCIES, *(f"{each:.1f}" for each in np.real_if_close(modes["freq_wavenumber"])))
     if imaginary := np.count_nonzero(np.imag(modes["freq_au"])):
         notes["imaginary"] = str(imaginary)
     gas = thermo.thermo(scf, modes["freq_au"], 298.15, 101325)
