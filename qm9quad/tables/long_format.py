@@ -1,5 +1,6 @@
 """Long tables, which have one row for each molecule and property: id, property, value, unit."""
 
+import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
@@ -43,7 +44,7 @@ def widened(table: Table, molecules: Sequence[Hashable]) -> Table:
     if (found := long_columns(table, molecules)) is None:
         return table
     property_column, value_column = found
-    properties = table.texts(property_column)
+    properties = _in_one_spelling(table.texts(property_column), molecules)
     for row, name in enumerate(properties):
         if not name and not is_blank(table.columns[value_column][row]):
             raise table.cell_error(
@@ -85,6 +86,26 @@ def widened(table: Table, molecules: Sequence[Hashable]) -> Table:
             header.append(f"{name}_{table.header[column]}")
             columns.append(_only_for(heading, properties, table.columns[column]))
     return replace(table, header=header, columns=columns)
+
+
+def _in_one_spelling(properties: list[str], molecules: Sequence[Hashable]) -> list[str]:
+    """Replace `Gap` and `gap.` by the first spelling of `gap`, so that they are one property.
+
+    Spellings stay apart if a molecule has both, and so do single letters such as `E` and `e`.
+    """
+    owners: dict[str, set[Hashable]] = {}
+    for text, molecule in zip(properties, molecules, strict=True):
+        owners.setdefault(text, set()).add(molecule)
+    first_spellings: dict[tuple[str, str], str] = {}
+    usual = {}
+    for text, own in owners.items():
+        name, unit = split_unit(text)
+        name = unicodedata.normalize("NFKC", name).rstrip(".")
+        first = first_spellings.setdefault((name.lower() if len(name) > 1 else name, unit), text)
+        if first != text and own.isdisjoint(owners[first]):
+            usual[text] = first
+            owners[first].update(own)
+    return [usual.get(text, text) for text in properties]
 
 
 def _varies_within(molecules: Sequence[Hashable], cells: Sequence[Cell]) -> bool:

@@ -111,7 +111,7 @@ def _outcome(kind: Kind, text: str) -> Outcome:
         return Outcome.UNCLEAR if names_failure else Outcome.SUCCEEDED
     if names_failure:
         return Outcome.FAILED
-    if denies_failure or SUCCESS.fullmatch(word):
+    if denies_failure or SUCCESS.fullmatch(word.rstrip(".!")):
         return Outcome.SUCCEEDED
     if kind is Kind.ERROR_MESSAGE:
         return Outcome.SUCCEEDED if word in NO or is_blank(word) else Outcome.FAILED

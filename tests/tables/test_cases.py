@@ -66,6 +66,13 @@ def test_a_long_table(twelve):
         assert twelve.estimate(source)["mean"].to_dict() == pytest.approx(expected)
 
 
+def test_a_long_tables_spellings_are_one_property_unless_a_molecule_has_both(twelve, tmp_path):
+    text = "id,property,value\nm1,gap,1.5\nm2,Gap,2.5\nm3,gap.,3.5\nm1,dH,4.5\nm1,DH,5.5\n"
+    columns = twelve.gather_values(written(tmp_path, text)).columns
+    means = {name: np.nanmean(column) for name, column in columns.items()}
+    assert means == {"gap": 2.5, "dH": 4.5, "DH": 5.5}
+
+
 def test_spellings_of_units(twelve):
     table = twelve.estimate(TABLES / "unit_spellings.csv", units="eV")
     kcal, kj, wavenumber = 0.04336410, 0.01036427, 1.23984198e-4
@@ -228,6 +235,14 @@ def test_boltzmann_energies_pass_the_same_checks(tmp_path):
     assert told(boltzmann_mean, frame, tmp_path)[0] == pytest.approx(expected, rel=1e-6)
     with pytest.raises(InputError, match="several levels of theory"):
         told(boltzmann_mean, frame.assign(method=["B3LYP", "HF"] * 6), tmp_path)
+
+
+def test_a_long_library_has_each_molecule_once(tmp_path):
+    wide = LIBRARY.assign(**{"mu (D)": 2.0})
+    wide.melt("smiles", ignore_index=False).to_csv(tmp_path / "long.csv")
+    molecules = qm9quad.load(tmp_path / "long.csv")
+    assert (molecules.ids, molecules.units) == (list(GAPS.index), {"gap": "eV", "mu": "D"})
+    np.testing.assert_array_equal(molecules.labels["gap"], GAPS)
 
 
 def test_a_data_sets_column_of_units_and_a_labels_status():
