@@ -19,6 +19,7 @@ from .parsing.formal_charges import smiles_statements
 from .plausibility import check_geometries
 from .record_columns import columns_in
 from .records import BadRecord, Piece, Record
+from .time_series import clock_table
 
 BATCH = 250_000
 """The total `Piece.load` at which a batch is full."""
@@ -114,6 +115,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
         origins=table[:, 2:].astype(np.uint8),
         remarks=remarks,
         spoiled=columns.spoiled,
+        clocks=clock_table([record.clock for record in kept], batch.first, rows),
     )
 
 

@@ -26,6 +26,7 @@ from .assembly import Batch, assemble, batches
 from .duplicate_files import without_copies
 from .id_choice import with_ids
 from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece, already_parsed
+from .time_series import with_timeline
 
 T = TypeVar("T")
 
@@ -63,7 +64,7 @@ def import_pieces(
                 temporary.write_bytes(data)
             if len(paths) % 16 == 0:
                 gc.collect()
-    kept = without_copies(_SavedBatches(paths), name, notes)
+    kept = with_timeline(without_copies(_SavedBatches(paths), name, notes), name, notes)
     write_store(store, with_ids(kept, name, list(dict.fromkeys(notes)), options.id_column))
     shutil.rmtree(work, ignore_errors=True)
 

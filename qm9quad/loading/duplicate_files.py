@@ -3,7 +3,7 @@
 import posixpath
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -66,12 +66,7 @@ def without_copies(parts: Iterable[Molecules], name: str, notes: list[str]) -> I
         f"{name}: passed over {len(dropped):,} structure(s) that another file holds in another "
         f"format: {listing(dict.fromkeys(dropped), 4)}. --glob chooses files"
     )
-    return [_subset(part, mask) for part, mask in zip(parts, keep, strict=True)]
-
-
-def _subset(part: Molecules, mask: Array) -> Molecules:
-    subset = part.take(np.flatnonzero(mask))
-    return replace(subset, skipped=part.skipped, remarks=part.remarks, notes=part.notes)
+    return [part.without(~mask) for part, mask in zip(parts, keep, strict=True)]
 
 
 def _suffix(member: str) -> str:

@@ -91,6 +91,7 @@ def with_ids(
             categories=categories,
             notes=(*notes, *part.notes),
             id_source=chosen.source,
+            clocks=None,
         )
         notes = []
 

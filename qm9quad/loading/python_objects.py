@@ -21,6 +21,7 @@ from .formats.smiles import PARSER as SMILES_PARSER
 from .id_choice import with_ids
 from .parsing.ase_atoms import record_from_atoms
 from .records import BadRecord, OneByOne, Piece, Record, already_parsed, load_of
+from .time_series import with_timeline
 
 if TYPE_CHECKING:
     from rdkit.Chem import Mol
@@ -40,7 +41,9 @@ def from_objects(objects: object, options: ReadOptions, resources: Resources) ->
     pieces = _pieces(objects, options)
     parts = list(parse_batches(partial(assemble, options=options), batches(pieces), resources))
     with h5py.File(BytesIO(), "w") as joined:
-        write_molecules(joined, with_ids(parts, NAME, [], options.id_column))
+        write_molecules(
+            joined, with_ids(with_timeline(parts, NAME, []), NAME, [], options.id_column)
+        )
         return read_molecules(joined)
 
 

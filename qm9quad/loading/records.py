@@ -6,6 +6,7 @@ batches, by several processes where that pays.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,6 +39,22 @@ class BadRecord(Exception):
 
     def __reduce__(self) -> tuple[type["BadRecord"], tuple[str, int]]:
         return type(self), (str(self), self.offset)
+
+
+class ClockKind(IntEnum):
+    """What a frame's time is counted in, and who wrote it."""
+
+    PICOSECONDS = 0
+    STEPS = 1
+    COPIED = 2
+    """Picoseconds, in a file that the simulation did not append to, so that it has no restarts."""
+
+
+class Clock(NamedTuple):
+    """Marks a record as a frame of a simulation, and gives its time if that is known."""
+
+    time: float = np.nan
+    kind: ClockKind = ClockKind.PICOSECONDS
 
 
 @dataclass(slots=True)
@@ -75,6 +92,10 @@ class Record:
     """The Morgan hashes of a record that is read as a graph, as in `Graphs`."""
     drawing: str = ""
     """For such a record, the serialized RDKit molecule to embed later, if not from its SMILES."""
+    clock: Clock | None = None
+    """Set if the file says that it is a frame of a simulation."""
+    solute_size: int = 0
+    """For a cluster that was cut from a larger system, how many leading atoms are the solute."""
 
     def lattice(self) -> Array:
         """The cell, with zeros for the vectors that do not repeat. All are zero if it has none."""

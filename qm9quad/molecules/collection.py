@@ -12,6 +12,7 @@ from ..errors import InputError
 from .elements import SYMBOLS, formula
 from .read_options import ReadOptions, split_options
 from .structures import Array, Crystals, Stored, Structures, Texts, blocks
+from .timeline import Timeline
 
 if TYPE_CHECKING:
     import ase
@@ -86,7 +87,7 @@ class Molecules:
         The unit of each property whose unit is known.
     skipped : tuple of str
         The place and the fault of each record that `skip_bad` left out.
-    """
+    """  # numpydoc ignore=PR01
 
     structures: Structures
     texts: dict[str, Texts]
@@ -116,6 +117,10 @@ class Molecules:
     """If this is a random sample of a larger set, the size of that set."""
     solute_sizes: Array | None = None
     """(molecules,): for clusters cut from a larger system, how many leading atoms are solute."""
+    timeline: Timeline | None = None
+    """If the structures are frames of one system in time order, their runs and times."""
+    clocks: Array | None = None
+    """While a file is being imported, what its timeline is made from. See `time_series.py`."""
 
     def __len__(self) -> int:
         return len(self.structures)
@@ -195,7 +200,14 @@ class Molecules:
             spoiled=self.spoiled,
             id_source=self.id_source,
             solute_sizes=None if self.solute_sizes is None else self.solute_sizes[rows],
+            timeline=None if self.timeline is None else self.timeline.take(rows),
+            clocks=None if self.clocks is None else self.clocks[rows],
         )
+
+    def without(self, mask: Array) -> "Molecules":
+        """The set without the rows of a Boolean mask. It keeps the messages about the whole."""
+        rest = self.take(np.flatnonzero(~mask))
+        return replace(rest, skipped=self.skipped, remarks=self.remarks, notes=self.notes)
 
     def annotated(self, **changes: Any) -> "Molecules":
         """Replace fields other than the structures and ids, and keep what is cached about those."""

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import h5py
 import numpy as np
@@ -17,12 +17,15 @@ import numpy as np
 from ..errors import InputError
 from .collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
 from .structures import Array, Crystals, Graphs, Stored, Structures, Texts
+from .timeline import Timeline
 
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
 VERSION = 2
 PER_ATOM_ARRAYS = ("numbers", "positions", "slots")
+OPTIONAL_ARRAYS = ("origins", "solute_sizes", "clocks")
+TIMELINE_ARRAYS = ("runs", "frames", "times")
 LARGEST_IN_MEMORY = 200 * 2**20
 """In bytes. A larger store is left on disk, and is read a slice at a time."""
 
@@ -102,6 +105,7 @@ class _Writer:
     spoiled: dict[str, str] = field(default_factory=dict)
     remarks: Remarks = field(default_factory=Remarks)
     id_source: str = ""
+    timeline: Timeline | None = None
 
     def add(self, part: Molecules) -> None:
         if len(part):
@@ -124,6 +128,12 @@ class _Writer:
             self.group[f"labels/{index}"].resize(self.count, axis=0)
         names = ("labels", "categories", "skipped", "notes", "units", "spoiled", "remarks")
         about = {name: getattr(self, name) for name in (*names, "id_source")}
+        if self.timeline is not None:
+            about["timeline"] = {
+                name: value
+                for name, value in vars(self.timeline).items()
+                if name not in TIMELINE_ARRAYS
+            }
         self.group["about"] = json.dumps(about)
         self.group.attrs["store_version"] = VERSION
 
@@ -141,10 +151,13 @@ class _Writer:
         for name, values in vars(part.structures).items():
             if 0 not in values.shape[1:]:  # The positions of graphs have no columns.
                 self._append(name, values[:], len(part))
-        if part.origins is not None:
-            self._append("origins", part.origins, len(part))
-        if part.solute_sizes is not None:
-            self._append("solute_sizes", part.solute_sizes, len(part))
+        for name in OPTIONAL_ARRAYS:
+            if (values := getattr(part, name)) is not None:
+                self._append(name, values, len(part))
+        if part.timeline is not None:
+            self.timeline = part.timeline
+            for name in TIMELINE_ARRAYS:
+                self._append(f"timeline/{name}", getattr(part.timeline, name), len(part))
 
     def _add_columns(self, part: Molecules) -> None:
         for name, texts in part.texts.items():
@@ -221,12 +234,18 @@ def read_molecules(group: h5py.Group, *, lazily: bool = False) -> Molecules:
             name: texts(f"categories/{place}")
             for place, name in enumerate(about.get("categories", ()))
         },
-        origins=group["origins"][:] if "origins" in group else None,
         remarks=Remarks(about.get("remarks", {})),
         spoiled=about.get("spoiled", {}),
         id_source=about.get("id_source", ""),
-        solute_sizes=group["solute_sizes"][:] if "solute_sizes" in group else None,
+        timeline=_read_timeline(group, about["timeline"]) if "timeline" in about else None,
+        **{name: group[name][:] for name in OPTIONAL_ARRAYS if name in group},
     )
+
+
+def _read_timeline(group: h5py.Group, about: dict[str, Any]) -> Timeline:
+    runs, frames, times = (group[f"timeline/{name}"][:] for name in TIMELINE_ARRAYS)
+    names = tuple(about["run_names"])
+    return Timeline(runs, frames, times, about["time_unit"], names, about["evidence"])
 
 
 def write_store(path: Path, parts: Iterable[Molecules], *, compress: bool = False) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, OneByOne, Piece, Record, number_in
+from ..records import BadRecord, Clock, OneByOne, Piece, Record, number_in
 
 HEADER_LINES = 6
 """After the title: the scale, three lattice vectors, the elements and their counts."""
@@ -55,7 +55,7 @@ def _parse(content: tuple[list[str], list[str], bool]) -> Record:
         scale = (-scale / abs(np.linalg.det(values[:3]))) ** (1 / 3)
     cell = values[:3] * scale
     positions = values[3:] * scale if is_cartesian else values[3:] @ cell
-    return Record(np.repeat(numbers, counts), positions, {}, cell=cell)
+    return Record(np.repeat(numbers, counts), positions, {}, cell=cell, clock=Clock())
 
 
 FORMAT = Format(description="VASP XDATCAR", detect=_detect, read=_read)

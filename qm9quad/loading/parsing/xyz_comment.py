@@ -3,7 +3,7 @@
 import re
 
 from ..charges import Origin, Statement
-from ..records import Record
+from ..records import Clock, ClockKind, Record
 
 NUMBER = r"([-+]?\d+\.\d*(?:[eE][-+]?\d+)?)"
 ENERGY_IN_HARTREE = re.compile(
@@ -36,6 +36,8 @@ LENGTH_UNIT = re.compile(
 )
 LENGTH_NAMES = {"atomic_unit": "bohr", "bohr": "bohr", "bohrs": "bohr", "nanometer": "nm"}
 LENGTH_NAMES |= {"nm": "nm", "angstrom": "angstrom"}
+CP2K_TIME = re.compile(rf"\s*i =\s*\d+,\s*time =\s*{NUMBER}")
+"""The time is in femtoseconds."""
 NAME = re.compile(r"\s*([^\s=]*[A-Za-z][^\s=]*)\s*")
 
 
@@ -48,6 +50,8 @@ def apply_conventions(comment: str, record: Record) -> None:
         fields.setdefault(match[1] or match[3], match[2] or match[4])
     if match := LENGTH_UNIT.search(comment):
         record.length_unit = LENGTH_NAMES.get((match[1] or match[2]).lower())
+    if match := CP2K_TIME.match(comment):
+        record.clock = Clock(float(match[1]) / 1000, ClockKind.COPIED)
     if match := ENERGY_IN_HARTREE.search(comment):
         _set_energy(record, next(filter(None, match.groups())), "Ha")
     elif match := BARE_NUMBER.fullmatch(comment):
