@@ -1,3 +1,4 @@
+import itertools
 import shutil
 
 import pytest
@@ -6,6 +7,12 @@ from helpers import CASES, census
 import qm9quad
 from qm9quad import InputError
 from qm9quad.results.outputs.orca import read_orca
+from qm9quad.results.outputs.output import (
+    MANY_GEOMETRIES,
+    OPTIMIZATION_NOT_CONVERGED,
+    SCF_NOT_CONVERGED,
+)
+from qm9quad.results.outputs.psi4 import read_psi4
 from qm9quad.results.outputs.registry import read_output
 
 # The parts of an ORCA 6 optimization that are read, with made-up numbers.
@@ -245,3 +252,167 @@ def test_an_orca_rocis_job_gives_its_reference_energy(block):
         "****ORCA TERMINATED NORMALLY****\n"
     )
     assert read_orca(text).values["energy"] == -74.96
+
+
+def read_text(text, folder):
+    (folder / "a.out").write_text(text)
+    return read_output(folder / "a.out")
+
+
+def orca(keywords, *lines):
+    """A single point of water."""
+    text = ORCA.replace("PBE def2-SVP Opt", keywords).replace("GEOMETRY OPTIMIZATION CYCLE", "")
+    return text.replace("Isotropic", "\n".join([*lines, "Isotropic"]))
+
+
+def psi4(job_input, *lines):
+    echo = f"Psi4: An Open-Source\n==> Input File <==\n{'-' * 74}\n{job_input}\n{'-' * 74}"
+    return "\n".join([echo, "@RHF Final Energy: -75.0", *lines, "Psi4 exiting successfully"])
+
+
+def xtb(*lines):
+    return "\n".join(["| x T B |", " | TOTAL ENERGY  -5.07 Eh |", *lines, " * finished run on"])
+
+
+QCHEM = "Welcome to Q-Chem\nUser input:\n{}\nThank you very much for using Q-Chem"
+NWCHEM = "Northwest Computational Chemistry\n{}\n Total times  cpu: 1.0s"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        *((orca(f"PBE {word}"), MANY_GEOMETRIES) for word in ("MD", "NEB-TS", "ZOOM-NEB", "GOAT")),
+        (orca("PBE\n|  2> % md run 10 end"), MANY_GEOMETRIES),
+        (orca("PBE Opt", "The optimization has not yet converged"), OPTIMIZATION_NOT_CONVERGED),
+        (gaussian("HF BOMD"), MANY_GEOMETRIES),
+        (gaussian("HF IRCMax"), MANY_GEOMETRIES),
+        (gaussian("HF Opt", " Optimization stopped."), OPTIMIZATION_NOT_CONVERGED),
+        (
+            gaussian("HF", " Convergence criterion not met.", " SCF Done:  E(RHF) = -7.0"),
+            SCF_NOT_CONVERGED,
+        ),
+        (xtb(" |   Molecular Dynamics   |"), MANY_GEOMETRIES),
+        (xtb(" RELAXED SCAN"), MANY_GEOMETRIES),
+        (xtb(" program call : xtb a.xyz --path b.xyz"), MANY_GEOMETRIES),
+        (xtb(" *** convergence criteria cannot be satisfied within 2"), SCF_NOT_CONVERGED),
+        (psi4("set opt_type irc\noptimize('hf')"), MANY_GEOMETRIES),
+        (
+            psi4(
+                "for r in rs:\n    m.r = r\n    energy('hf')",
+                *(f"Nuclear repulsion = {n}.00000" for n in (8, 9)),
+            ),
+            MANY_GEOMETRIES,
+        ),
+        (psi4("try:\n    optimize('hf')\nexcept: pass"), OPTIMIZATION_NOT_CONVERGED),
+        (psi4("energy('hf')", "did not converge, but proceeding anyway."), SCF_NOT_CONVERGED),
+        *((QCHEM.format(f"JOBTYPE {kind}"), MANY_GEOMETRIES) for kind in ("aimd", "fsm", "rpath")),
+        (QCHEM.format("MAXIMUM OPTIMIZATION CYCLES REACHED"), OPTIMIZATION_NOT_CONVERGED),
+        (QCHEM.format("SCF failed to converge"), SCF_NOT_CONVERGED),
+        (NWCHEM.format("NWChem QMD Module"), MANY_GEOMETRIES),
+        (NWCHEM.format("task dft neb ignore"), MANY_GEOMETRIES),
+        (
+            NWCHEM.format("Failed to converge in maximum number of steps"),
+            OPTIMIZATION_NOT_CONVERGED,
+        ),
+        (NWCHEM.format("Calculation failed to converge"), SCF_NOT_CONVERGED),
+    ],
+    ids=itertools.count(),
+)
+def test_a_normal_end_does_not_make_a_single_point(text, cause, tmp_path):
+    output = read_text(text, tmp_path)
+    assert (output.failure, output.values) == (cause, {})
+
+
+def test_what_only_looks_like_a_failure(tmp_path):
+    rescued = [" Convergence criterion not met.", *(f" SCF Done:  E(RHF) = -7.{n}" for n in (1, 2))]
+    assert read_text(gaussian("HF SCF=XQC", *rescued), tmp_path).values["energy"] == -7.2
+    assert not read_text(orca("CCSD # from MD\n|  2> %mdci maxiter 9 end"), tmp_path).failure
+
+
+def test_psi4_1_11s_optimization_and_dispersion():
+    selection = qm9quad.select(CASES / "outputs" / "water.smi", 1)
+    table = selection.estimate(CASES / "outputs" / "psi4_1.11_optimization")
+    assert table["mean"]["energy"] == pytest.approx(-74.96599, abs=1e-6)
+    assert table.attrs["level_of_theory"] == "Psi4 HF/STO-3G, optimized"
+    text = (CASES / "outputs" / "psi4_1.11_d3" / "water.out").read_text()
+    assert read_psi4(text).label == "Psi4 PBE-D3/STO-3G"
+    assert read_psi4(text.replace("D3ZERO2B", "D3BJ2B")).label == "Psi4 PBE-D3BJ/STO-3G"
+    assert read_psi4(text.replace("D3ZERO2B", "D3BJATM")).label == "Psi4 PBE-D3BJATM/STO-3G"
+
+
+@pytest.mark.parametrize(
+    ("method", "density", "is_reference"),
+    [
+        ("MP2", "Method             : SCF", True),
+        ("B2PLYP", "Electron density file      ... a.scfp", True),
+        ("DLPNO-CCSD(T)", "", True),
+        ("RI-MP2", "Method             : MP2", False),
+        ("MP2", "Electron density      ... a.pmp2re", False),
+        ("B3LYP", "Method             : SCF", False),
+    ],
+)
+def test_orcas_dipole_of_a_correlated_method(method, density, is_reference):
+    output = read_orca(orca(f"{method} def2-SVP", density, "Magnitude (Debye) : 1.5"))
+    assert output.values["mu"] == 1.5
+    assert ("reference_dipole" in output.cautions) == is_reference
+
+
+@pytest.mark.parametrize(
+    "origin", ["     0.000000     0.000000     1.000000", " (  0.0,  0.0,  1.0)"]
+)
+def test_orca_6_states_the_origin_of_an_ions_dipole(origin):
+    lines = [
+        " Total Charge   Charge  ....  1\n Multiplicity   Mult  ....  2",
+        f"Position of electric origin   ...{origin}",
+        "Position of magnetic origin   ...     0.000000     0.000000     0.000000",
+        "Total Dipole Moment    :      0.0   0.0   0.5",
+    ]
+    output = read_orca(orca("PBE", *lines))
+    # The centre of nuclear charge is at zero, so the dipole about it is 0.5 + 1 e bohr.
+    assert output.values["mu"] == pytest.approx(1.5 * 2.541746473)
+    assert not output.cautions
+
+
+def test_triplets_do_not_pass_for_the_first_excitation(tmp_path):
+    case = CASES / "outputs" / "orca6_triplets"
+    table = qm9quad.select(case / "frames.xyz", 2).estimate(case / "out")
+    assert table["mean"][["e1", "f1"]].tolist() == pytest.approx([13, 0.5])
+    states = [
+        " Excitation energies and oscillator strengths:",
+        " Excited State   1:  Triplet-A  3.0000 eV  413.28 nm  f=0.0000  <S**2>=2.000",
+        " Excited State   2:  Singlet-A  4.5000 eV  275.52 nm  f=0.0000  <S**2>=0.000",
+    ]
+    both = read_text(gaussian("HF TD=50-50", *states), tmp_path)
+    assert (both.values["e1"], "e2" in both.values) == (4.5, False)
+    assert "left out" in both.cautions["partly_read"]
+    triplets = read_text(gaussian("HF TD=Triplets", *states[:2]), tmp_path)
+    assert triplets.values["e1"] == 3
+    assert "are spin-forbidden" in triplets.cautions["partly_read"]
+
+
+@pytest.mark.parametrize("title", ["SOC CORRECTED", "SPIN ORBIT CORRECTED"])
+def test_orca_5s_triplets_and_a_spin_orbit_spectrum(title):
+    heading = "ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
+    rows = "   1   80655.44  124.0   0.25   0.1\n   2   40000.0  250.0   spin forbidden (mult=3)\n"
+    output = read_orca(orca("PBE", f"  {heading}", rows, f"{title} {heading}"))
+    assert (output.values["e1"], output.values["f1"]) == pytest.approx((10, 0.25))
+    assert "spin-orbit" in output.cautions["partly_read"]
+
+
+def test_xtbs_solvent_is_not_its_mass(tmp_path):
+    output = read_text(xtb("   Solvent      water", "   Solvent mass   1.8E+01 g/mol"), tmp_path)
+    assert output.label.endswith("in water (ALPB)")
+
+
+def test_logs_are_neither_outputs_nor_unknown_ids(tmp_path):
+    selection = census(["a", "b"], formulas=["H2O", "NH3"])
+    (tmp_path / "a.out").write_text(ORCA)
+    (tmp_path / "b").mkdir()
+    (tmp_path / "b" / "job.out").write_text(ORCA.replace("Isotropic", "SCF NOT CONVERGED"))
+    for name in ("slurm-1_2.out", "slurm.3.out", "lsf.4.out", "job-5.log", "b/time.log"):
+        (tmp_path / name).write_text("noise")
+    for source in ([tmp_path], [*tmp_path.glob("*.*"), tmp_path / "b"]):
+        values = selection.gather_values(source)
+        assert values.finished == {"a"}
+        assert values.failures["b"].startswith(SCF_NOT_CONVERGED)
+        assert not [each for each in values.cautions if each.kind == "unknown_ids"]
