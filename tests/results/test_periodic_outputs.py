@@ -174,6 +174,14 @@ def test_a_relaxed_cell_is_read_and_a_single_point_may_use_it(tmp_path):
     ]
 
 
+def test_a_verbose_run_does_not_have_twice_the_atoms():
+    again = "\n   Crystallographic axes\n\n     site n.  atom  positions (cryst. coord.)\n"
+    again += "  1  Na  tau(   1) = (  0.0  0.0  0.0  )\n  2  Cl  tau(   2) = (  0.5  0.0  0.0  )\n"
+    output = read_espresso(espresso(again))
+    assert output.numbers == [11, 17]
+    np.testing.assert_array_equal(output.positions, read_espresso(PWSCF).positions)
+
+
 QE_U = "Hubbard parameters of DFT+U (Dudarev formulation) in eV:\n U(Fe1-3d) =  {:.4f}"
 OLD_QE_U = "Simplified LDA+U calculation\n atomic species L U alpha\n  Fe1  2  {:.4f}  0.0000\n"
 D3 = " vdW POTENTIAL|   DFT-D3 (Version 3.1)"

@@ -135,9 +135,9 @@ def _elements_of_species(summary: str) -> dict[str, str]:
 def _read_structure(summary: str, elements: dict[str, str], output: ProgramOutput) -> None:
     """Take the summary's geometry, or the last one that a relaxation printed after it."""
     alat = last_number(summary, r"celldm\(1\)=") or last_number(summary, r"\(alat\) +=")
-    sites = re.findall(
-        rf"(\S+) +tau\( *\d+\) = \( *{XYZ}", last_section(summary, "positions (alat units)")
-    )
+    # With verbosity='high', the same sites follow again in crystal coordinates.
+    cartesian = last_section(summary, "positions (alat units)", BLANK_LINE)
+    sites = re.findall(rf"(\S+) +tau\( *\d+\) = \( *{XYZ}", cartesian)
     axes = re.findall(rf"a\(\d\) = \( *{XYZ}", summary)[:3]
     if not (alat and sites and axes and all(elements.values())):
         return
