@@ -93,21 +93,29 @@ def shared_labels(levels: Sequence[PeriodicLevel], relaxed: Sequence[bool]) -> l
     levels = _unify_default_cutoffs(levels)
     merged: list[PeriodicLevel] = []
     for level in levels:
-        for place, other in enumerate(merged):
-            if level.agrees_with(other):
-                merged[place] = replace(other, settings={**other.settings, **level.settings})
-                break
-        else:
-            merged.append(level)
+        if not any(_belongs_to(level, shared) for shared in merged):
+            merged.append(_extended(level, levels))
     disputed = [{key for other in merged for key in each.disputes(other)} for each in merged]
     return [
         [
             shared.label(is_relaxed, keys)
             for shared, keys in zip(merged, disputed, strict=True)
-            if level.agrees_with(shared) and level.settings.keys() <= shared.settings.keys()
+            if _belongs_to(level, shared)
         ]
         for level, is_relaxed in zip(levels, relaxed, strict=True)
     ]
+
+
+def _extended(level: PeriodicLevel, others: Sequence[PeriodicLevel]) -> PeriodicLevel:
+    """Add the settings of each other level that contradicts none of those gathered so far."""
+    for other in others:
+        if level.agrees_with(other):
+            level = replace(level, settings={**level.settings, **other.settings})
+    return level
+
+
+def _belongs_to(level: PeriodicLevel, shared: PeriodicLevel) -> bool:
+    return level.agrees_with(shared) and level.settings.keys() <= shared.settings.keys()
 
 
 def _unify_default_cutoffs(levels: Sequence[PeriodicLevel]) -> list[PeriodicLevel]:
