@@ -1,157 +1,239 @@
-"""The mean of a result that is a vector, such as a spectrum, with a pointwise band."""
+"""Mean absorption and circular dichroism spectra, from the excitations of the selected molecules.
 
-import re
-from dataclasses import dataclass, replace
-from functools import partial
+Excitation k, at the energy E_k, is broadened by a Gaussian g in energy, whose area is 1:
+
+    oscillator strength per eV    S(E) = sum of f_k g(E - E_k)
+    cross section                 sigma(E) = pi e^2 hbar / (2 eps_0 m_e c) S(E)
+    molar absorptivity            eps(E) = N_A sigma(E) / ln 10
+    circular dichroism            delta sigma(E) = 16 pi^2 / (3 hbar c) sum of E_k R_k g(E - E_k)
+
+The last line is in cgs units, and delta eps follows from it as eps does from sigma. The choice of
+axis only relabels the points: an intensity at a photon energy is the same on every axis.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import asdict, dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from scipy import constants
 
-from ..columns.names import match_property
-from ..columns.resolver import Resolver
 from ..errors import Caution, InputError, listing, warn
 from ..molecules.structures import Array
-from ..quadrature.arrays import serial_blas
-from ..quadrature.uncertainty.gaussian_process import GaussianProcess
-from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
-from ..support.constants import HARTREE_IN_EV
-from ..support.units import factor, is_atomic, required_factor
+from ..support.constants import EV_TIMES_NM
 from .design import Design
-from .means import mean_of
+from .estimate import cautions_of
+from .excitations import OSCILLATOR, ROTATORY, USUAL_ROTATORY_UNIT, Excitations, read_excitations
+from .vector_means import vector_mean
 
-MODELS = 8
-"""How many components are fitted. Each takes whichever of those models predicts it best."""
-LEAST_SHARE = 1e-3
-STEPS_A_WIDTH, MOST_POINTS = 4, 2000
-EV_NM = 1e7 / 219474.6313632 * HARTREE_IN_EV
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
 
+POINTS_PER_WIDTH, MOST_POINTS = 4, 2000
+MARGIN_IN_WIDTHS = 4
+NEGLIGIBLE_SHARE = 1e-12
+"""A state counts as zero at the points where it supplies less of the curve than this."""
 
-def vector_mean(design: Design, vectors: Array, level: float) -> Array:
-    """(components, 3): the mean and its band, from a row for each selected molecule."""
-    vectors = np.where(np.isnan(vectors).any(axis=1, keepdims=True), np.nan, vectors)
-    used = ~np.isnan(vectors[:, 0])
-    if used.sum() < fewest_values(design.system):
-        raise InputError(
-            f"too few values: an estimate needs {fewest_values(design.system)}, and {used.sum()} "
-            "molecules have a whole vector; compute more of the selected molecules, or extend"
-        )
-    mass = np.cumsum(vectors[used].std(axis=0) + 1e-300)
-    leading = np.unique(np.searchsorted(mass, (np.arange(MODELS) + 0.5) / MODELS * mass[-1]))
-    scales = np.abs(vectors[used]).max(axis=0)  # a far tail's squares would underflow
-    vectors, found = vectors / np.where(scales > 0, scales, 1), []
-    with serial_blas():
-        fits = [mean_of(design, vectors[:, at], level) for at in leading]
-        models, fitted_on = _tempered([each.fitted for each in fits if each.fitted]), fits[0].used
-        for column in vectors.T:
-            best = min(models, key=partial(_log_loss, column[fitted_on]), default=None)
-            estimate = mean_of(design, column, level, best).estimate
-            found.append([estimate.mean, estimate.low, estimate.high])
-    return np.array(found) * np.where(scales > 0, scales, 1)[:, None]
+CROSS_SECTION_PER_STRENGTH = (
+    1e4 * constants.h * constants.e / (4 * constants.epsilon_0 * constants.m_e * constants.c)
+)
+"""The area of a line with an oscillator strength of 1, in cm^2 eV: about 1.098e-16."""
+CROSS_SECTION_PER_ROTATORY_STRENGTH = (
+    16 * math.pi**2 / (3 * (1e7 * constants.hbar) * (100 * constants.c)) * USUAL_ROTATORY_UNIT
+)
+"""In cm^2, for a rotatory strength of 1e-40 cgs units."""
+ABSORPTIVITY_PER_CROSS_SECTION = constants.N_A / (1000 * math.log(10))
+"""From cm^2 to L/(mol cm)."""
+
+AXES = {"eV": "energy", "nm": "wavelength", "cm-1": "wavenumber"}
+"""For each unit of the horizontal axis, the name of its column."""
 
 
-def _tempered(models: list[GaussianProcess]) -> list[GaussianProcess]:
-    """With some of every kernel, since a model of exact values gives others a wild band."""
-    tempered = []
-    for each in models:
-        sizes = each.nodes.likelihood.sizes
-        amplitudes = each.amplitudes / (each.amplitudes @ sizes) + LEAST_SHARE / sizes
-        tempered.append(replace(models[0], amplitudes=amplitudes))
-    return tempered
+class Intensity(NamedTuple):
+    """A quantity for the vertical axis."""
+
+    unit: str
+    per_cross_section: float
+    """Its value where the cross section is 1 cm^2."""
 
 
-def _log_loss(values: Array, model: GaussianProcess) -> float:
-    """The leave-one-out log loss, at the best scale."""
-    errors, variances = model.on(values).residuals
-    return float(np.log(np.nanmean(errors**2 / variances) + 1e-300) + np.nanmean(np.log(variances)))
+INTENSITIES = {
+    "oscillator-strength": Intensity("1/eV", 1 / CROSS_SECTION_PER_STRENGTH),
+    "cross-section": Intensity("cm^2", 1.0),
+    "absorptivity": Intensity("L/(mol cm)", ABSORPTIVITY_PER_CROSS_SECTION),
+}
 
 
-@dataclass(frozen=True, eq=False)
-class Spectrum:
-    energies: Array
-    """In eV."""
-    curve: Array
-    """(energies, 3): the intensity in 1/eV, and its band."""
-    width: float
-    cautions: list[Caution]
+@dataclass(frozen=True, kw_only=True)
+class SpectrumRequest:
+    """The options of `Selection.spectrum`, which documents them."""
 
+    width: float = 0.1
+    grid: ArrayLike | None = None
+    axis: str = "eV"
+    intensity: str | None = None
+    ecd: bool = False
+    by_state: bool = False
+    log: bool = False
 
-def states_in(values: Values) -> list[str]:
-    """The numbers k for which there are the columns ek and fk."""
-    found = (re.fullmatch(r"[eE](\d+)", name) for name in values.columns)
-    numbers = {each[1] for each in found if each and match_property(f"f{each[1]}", values.columns)}
-    return sorted(numbers, key=int)
-
-
-def spectrum_from(
-    design: Design, values: Values, width: float, grid: Array | None, level: float
-) -> Spectrum:
-    if not 0 < width < np.inf:
-        raise InputError(f"width is {width}; give a Gaussian's sigma in eV, above 0")
-    if not (states := states_in(values)):
-        raise InputError(
-            "the results hold no excitations; compute them with --states N, or give a table with "
-            "the columns e1 (eV), f1, e2 (eV), f2 and so on"
-        )
-    cautions: list[Caution] = []
-    resolver = Resolver(design.molecules, values)
-    energies = np.column_stack([_in_ev(resolver, f"e{state}", cautions) for state in states])
-    strengths = np.column_stack([resolver.result(f"f{state}").values for state in states])
-    known = ~np.isnan(energies + strengths)
-    complete = known.all(axis=1)
-    if lacking := tuple(design.molecules.ids_at(np.flatnonzero(~complete))):
-        message = f"{len(lacking):,} molecule(s) lack some states, and count as missing"
-        cautions.append(Caution("missing", message, lacking))
-    if not complete.any():
-        raise InputError("no molecule has all of the states; compute them again with --states N")
-    if grid is None:
-        ends = energies[known].min() - 4 * width, energies[known].max() + 4 * width
-        step = max(width / STEPS_A_WIDTH, (ends[1] - ends[0]) / MOST_POINTS)
-        if step > width:
+    def __post_init__(self) -> None:
+        if not isinstance(self.width, Real) or not 0 < self.width < np.inf:
+            raise InputError(f"width is {self.width!r}; give a Gaussian's sigma in eV, above 0")
+        if self.axis not in AXES:
+            raise InputError(f"--axis is {self.axis!r}; choose from {listing(list(AXES))}")
+        if self.quantity not in INTENSITIES:
+            choices = listing(list(INTENSITIES))
+            raise InputError(f"--intensity is {self.intensity!r}; choose from {choices}")
+        if self.ecd and self.quantity == "oscillator-strength":
             raise InputError(
-                f"a width of {width:g} eV is too narrow to draw: the lines would fall between the "
-                f"{MOST_POINTS:,} points of the curve. Give a width of at least {2 * step:.2g} eV"
+                "circular dichroism has no oscillator strength; with --ecd, choose --intensity "
+                "absorptivity or cross-section"
             )
-        grid = step * np.arange(np.floor(max(ends[0], 0) / step), np.ceil(ends[1] / step) + 1)
-    if grid.ndim != 1 or not len(grid) or not np.isfinite(grid).all():
-        raise InputError("grid must be a list of energies in eV")
-    curves = sum(
-        f[:, None]
-        * np.exp(-0.5 * ((grid - e[:, None]) / width) ** 2)
-        / (width * np.sqrt(2 * np.pi))
-        for e, f in zip(energies.T, strengths.T, strict=True)
-    )
-    curve = vector_mean(design, np.asarray(curves), level)
-    if (strengths[known] >= 0).all():  # a negative weight can take a far tail below zero
-        curve[:, 1] = np.minimum(np.maximum(curve[:, 1], 0), curve[:, 0])
-    top = energies[complete].max(axis=1).min()
-    cautions.append(
-        Caution(
-            "few_states",
-            f"above {top:.2f} eV the spectrum lacks any states beyond the {len(states)} that were "
-            "computed",
-        )
-    )
-    for caution in dict.fromkeys(cautions):
-        warn(caution.message)
-    return Spectrum(grid, curve, width, list(dict.fromkeys(cautions)))
+        if self.ecd and self.log:
+            raise InputError(
+                "circular dichroism has both signs, so it has no logarithm; leave out --log"
+            )
+
+    @property
+    def quantity(self) -> str:
+        """The key in `INTENSITIES`."""
+        if self.intensity is not None:
+            return self.intensity
+        return "absorptivity" if self.ecd else "oscillator-strength"
 
 
-def _in_ev(resolver: Resolver, name: str, cautions: list[Caution]) -> Array:
-    """One state's excitation energies in eV, from energies or wavelengths."""
-    found = resolver.result(name)
-    column, unit = found.values, found.unit
-    if not unit:
+def to_axis(energies: Array, axis: str) -> Array:
+    """Convert photon energies in eV to the unit `axis`."""
+    if axis == "nm":
+        return EV_TIMES_NM / energies
+    return energies * (1e7 / EV_TIMES_NM) if axis == "cm-1" else energies
+
+
+def from_axis(points: Array, axis: str) -> Array:
+    """Convert from the unit `axis` to photon energies in eV."""
+    if axis == "nm":
+        return EV_TIMES_NM / points
+    return points * (EV_TIMES_NM / 1e7) if axis == "cm-1" else points
+
+
+def spectrum_table(
+    design: Design, values: Values, request: SpectrumRequest, level: float
+) -> pd.DataFrame:
+    """Estimate the mean spectrum, as the table that `Selection.spectrum` returns."""
+    import pandas as pd
+
+    of_the_results = cautions_of(values)
+    lines = read_excitations(design.molecules, values, ROTATORY if request.ecd else OSCILLATOR)
+    points = _default_grid(lines, request) if request.grid is None else _given_grid(request)
+    energies = from_axis(points, request.axis)
+    states = range(len(lines.states))
+    curves = np.zeros((len(lines.energies), len(points)))
+    for state in states:
+        curves += _state_curves(lines, state, energies, request)
+
+    mean, low, high = vector_mean(design, curves, level).T
+    if not request.ecd and np.nanmin(lines.strengths) >= 0:
+        # The true curve is not negative, though a negative weight can take a far tail below zero.
+        low = np.minimum(np.maximum(low, 0), mean)
+    columns = {AXES[request.axis]: points, "intensity": mean, "low": low, "high": high}
+    if request.by_state:
+        threshold = NEGLIGIBLE_SHARE * np.nanmax(np.abs(curves), axis=0)
+        for state, number in enumerate(lines.states):
+            of_state = _state_curves(lines, state, energies, request)
+            columns[f"state_{number}"] = _mean_where_it_matters(design, of_state, threshold, level)
+
+    cautions = [*lines.cautions, _higher_states_caution(lines, request.axis)]
+    if request.width > np.nanmin(lines.energies) / 2:
         message = (
-            "the excitation energies have no unit, and are taken as eV; state it as in 'e1 (eV)'"
+            f"the width of {request.width:g} is in eV on every axis, and spreads the lowest line "
+            "below zero energy; 0.1 to 0.3 eV is usual"
         )
         cautions.append(Caution("assumed_unit", message))
-    to_nanometres = None if is_atomic(unit) else factor(unit, "nm")
-    if to_nanometres is None:
-        return column * required_factor(name, unit or "eV", "eV")
-    if impossible := tuple(resolver.molecules.ids_at(np.flatnonzero(column <= 0))):
-        message = (
-            f"{found.name} is no positive wavelength for {listing(impossible)}, and counts as "
-            "missing; a zero often stands for a failed run"
+    for caution in cautions:
+        warn(caution.message)
+    table = pd.DataFrame(columns)
+    table.attrs = {
+        "cautions": [asdict(caution) for caution in of_the_results + cautions],
+        "level_of_theory": " and ".join(values.levels) or None,
+        "axis": request.axis,
+        "intensity": request.quantity,
+        "unit": INTENSITIES[request.quantity].unit,
+        "ecd": request.ecd,
+        "log": request.log,
+    }
+    return table
+
+
+def _state_curves(
+    lines: Excitations, state: int, energies: Array, request: SpectrumRequest
+) -> Array:
+    """One state's broadened line at these photon energies, with a row for each molecule."""
+    centres, strengths = lines.energies[:, state, None], lines.strengths[:, state, None]
+    if request.ecd:
+        areas = CROSS_SECTION_PER_ROTATORY_STRENGTH * centres * strengths
+    else:
+        areas = CROSS_SECTION_PER_STRENGTH * strengths
+    areas = areas * INTENSITIES[request.quantity].per_cross_section
+    heights = areas / (request.width * math.sqrt(2 * math.pi))
+    return heights * np.exp(-0.5 * ((energies - centres) / request.width) ** 2)
+
+
+def _mean_where_it_matters(design: Design, curves: Array, threshold: Array, level: float) -> Array:
+    """The mean of one state's curves. Most points are far from the state, and are skipped."""
+    matters = np.nanmax(np.abs(curves), axis=0) > threshold
+    mean = np.zeros(len(threshold))
+    if matters.any():
+        mean[matters] = vector_mean(design, curves[:, matters], level)[:, 0]
+    return mean
+
+
+def _default_grid(lines: Excitations, request: SpectrumRequest) -> Array:
+    """Ascending points that span all lines, evenly spaced in energy."""
+    width, lowest = request.width, np.nanmin(lines.energies)
+    first = lowest - MARGIN_IN_WIDTHS * width
+    last = np.nanmax(lines.energies) + MARGIN_IN_WIDTHS * width
+    step = max(width / POINTS_PER_WIDTH, (last - first) / MOST_POINTS)
+    if step > width:
+        raise InputError(
+            f"a width of {width:g} eV is too narrow to draw: the lines would fall between the "
+            f"{MOST_POINTS:,} points of the curve. Give a width of at least {2 * step:.2g} eV"
         )
-        cautions.append(Caution("missing", message, impossible))
-    return EV_NM / (to_nanometres * np.where(column > 0, column, np.nan))
+    energies = step * np.arange(np.floor(max(first, 0) / step), np.ceil(last / step) + 1)
+    if request.axis == "nm":  # Energies near zero would stretch the axis without bound.
+        energies = energies[energies >= lowest / 2][::-1]
+    return to_axis(energies, request.axis)
+
+
+def _given_grid(request: SpectrumRequest) -> Array:
+    message = f"grid must be a list of numbers in {request.axis}"
+    try:
+        points = np.array(request.grid, float)
+    except (TypeError, ValueError):
+        raise InputError(message) from None
+    if points.ndim != 1 or not len(points) or not np.isfinite(points).all():
+        raise InputError(message)
+    if request.axis == "nm" and points.min() <= 0:
+        raise InputError(f"{message}, each above 0")
+    return points
+
+
+def format_point(point: float, axis: str) -> str:
+    """A position on the axis with its unit, to about 0.01 eV."""
+    digits = 2 if axis == "eV" or point < 100 else 0
+    return f"{point:,.{digits}f} {axis}"
+
+
+def _higher_states_caution(lines: Excitations, axis: str) -> Caution:
+    """States that were not computed may lie just above a molecule's highest computed state."""
+    limit = to_axis(np.nanmin(lines.energies.max(axis=1)), axis)
+    side = "below" if axis == "nm" else "above"
+    return Caution(
+        "few_states",
+        f"{side} {format_point(float(limit), axis)} the spectrum lacks any states beyond the "
+        f"{len(lines.states)} that were computed",
+    )

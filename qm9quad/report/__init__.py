@@ -1,9 +1,10 @@
 """Plots, which take and return Matplotlib axes, and the HTML report."""
 
 from .comparison_plots import plot_comparison
-from .estimate_plots import plot_distribution, plot_predictions, plot_spectrum
+from .estimate_plots import plot_distribution, plot_predictions
 from .page import write_report
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
+from .spectrum_plots import plot_spectrum
 
 __all__ = [
     "plot_comparison",

@@ -1,7 +1,6 @@
-"""Plots of results and of what was estimated from them: distributions, groups and spectra."""
+"""Plots of results and of what was estimated from them: distributions and groups."""
 
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,11 +10,7 @@ from ..inference.quantiles import Distribution
 from ..inference.request import Request
 from ..inference.result_types import GroupMean, Mean
 from ..study.selection import Selection
-from ..support.files import csv_text, write_text
-from .style import BLUE, detached, labelled_axes, save_figure, with_unit
-
-if TYPE_CHECKING:
-    import pandas as pd
+from .style import BLUE, labelled_axes, with_unit
 
 MOST_GROUPS_PLOTTED = 30
 LONGEST_GROUP_LABEL = 24
@@ -123,36 +118,3 @@ def draw_groups(label: str, groups: list[GroupMean], ax: Axes | None) -> Axes:
     ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
     ax.locator_params(axis="x", nbins=4)
     return ax
-
-
-def plot_spectrum(table: "pd.DataFrame", *, ax: Axes | None = None) -> Axes:
-    """Plot a mean absorption spectrum with its confidence band.
-
-    Parameters
-    ----------
-    table : pandas.DataFrame
-        The table that `Selection.spectrum` returns.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-    """
-    ax = labelled_axes(ax, "energy (eV)", "oscillator strength per eV")
-    ax.fill_between(table["energy"], table["low"], table["high"], color=BLUE, alpha=0.25, lw=0)
-    ax.plot(table["energy"], table["intensity"], color=BLUE)
-    ax.margins(x=0)
-    return ax
-
-
-def write_spectrum(table: "pd.DataFrame", path: Path) -> list[Path]:
-    """Write the spectrum as a CSV file and a plot beside it, and return both paths."""
-    rows = table.round({"energy": 9}).to_numpy().tolist()  # 0.3, and not 0.30000000000000004
-    write_text(path, csv_text([list(table.columns), *rows]))
-    figure, ax = detached(7, 4)
-    plot_spectrum(table, ax=ax)
-    picture = path.with_suffix(".png")
-    save_figure(figure, picture)
-    return [path, picture]

@@ -11,8 +11,8 @@ import numpy as np
 from ..columns.requests import Assignments
 from ..errors import InputError, warn
 from ..inference.estimate import has_enough
+from ..inference.excitations import states_in
 from ..inference.request import Request
-from ..inference.spectra import states_in
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..study.selection import Selection

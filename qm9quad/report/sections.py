@@ -21,9 +21,9 @@ from .estimate_plots import (
     draw_distribution,
     draw_groups,
     draw_predictions,
-    plot_spectrum,
 )
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
+from .spectrum_plots import plot_spectrum
 from .style import detached, with_unit
 
 if TYPE_CHECKING:

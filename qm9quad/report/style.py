@@ -34,10 +34,10 @@ def detached(width: float, height: float, columns: int = 1) -> tuple[Figure, Any
     return figure, figure.subplots(1, columns)
 
 
-def save_figure(figure: Figure, path: Path) -> None:
+def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
     """Write the figure, so that an interruption leaves no half-written file."""
     with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=130)
+        figure.savefig(temporary, dpi=dpi)
 
 
 def with_unit(name: str, unit: str) -> str:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +18,8 @@ from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..inference.request import Request
 from ..inference.result_types import Estimates
-from ..inference.spectra import spectrum_from, vector_mean
+from ..inference.spectra import SpectrumRequest, spectrum_table
+from ..inference.vector_means import vector_mean
 from ..loading.load import load as load_dataset
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
@@ -346,37 +347,55 @@ class Selection:
         width: float = 0.1,
         grid: ArrayLike | None = None,
         *,
+        axis: str = "eV",
+        intensity: str | None = None,
+        ecd: bool = False,
+        by_state: bool = False,
+        log: bool = False,
         level: float = 0.95,
         level_of_theory: Names | None = None,
     ) -> pd.DataFrame:
-        """Estimate the mean absorption spectrum from the excitations e1, f1, e2, f2 and so on.
+        """Estimate the mean spectrum from the excitations e1, f1, e2, f2 and so on.
 
         Parameters
         ----------
         width : float, default 0.1
-            The standard deviation of the Gaussian that broadens each line, in eV.
+            The standard deviation of the Gaussian that broadens each line, in eV on every axis.
         grid : array, optional
-            The photon energies in eV. The default spans all lines.
+            The points of the curve, in the unit of `axis`. The default spans all lines.
+        axis : {"eV", "nm", "cm-1"}, default "eV"
+            Whether the points are photon energies, wavelengths or wavenumbers.
+        intensity : {"oscillator-strength", "cross-section", "absorptivity"}, optional
+            The oscillator strength per eV, the cross section in cm^2, or the molar absorptivity
+            in L/(mol cm). The default is the first, or the absorptivity with `ecd`.
+        ecd : bool, default False
+            Whether to estimate the electronic circular dichroism instead of the absorption, from
+            the rotatory strengths r1, r2 and so on.
+        by_state : bool, default False
+            Whether to add the contribution of each state, as the columns state_1, state_2 ...
+        log : bool, default False
+            Whether `report.plot_spectrum` draws the table on a logarithmic axis.
 
         Returns
         -------
         pandas.DataFrame
-            The `energy` in eV, the `intensity` as oscillator strength per eV, and the pointwise
-            confidence band from `low` to `high`.
+            The `energy`, `wavelength` or `wavenumber`, the `intensity`, and the pointwise
+            confidence band from `low` to `high`. Its ``attrs`` hold the intensity's `unit`, the
+            `cautions` and the `level_of_theory`.
         """
-        import pandas as pd
-
         request = Request(level=level)
+        curve = SpectrumRequest(
+            width=width,
+            grid=grid,
+            axis=axis,
+            intensity=intensity,
+            ecd=ecd,
+            by_state=by_state,
+            log=log,
+        )
         found = self.gather_values(values, level_of_theory)
         design, found = checked_against_labels(self.record, self.folder, found, request)
-        cautions = cautions_of(found)
-        energies = None if grid is None else np.array(grid, float)
-        spectrum = spectrum_from(design, found, width, energies, request.level)
-        frame = pd.DataFrame(spectrum.curve, columns=["intensity", "low", "high"])
-        frame.insert(0, "energy", spectrum.energies)
-        frame.attrs["cautions"] = list(map(asdict, cautions + spectrum.cautions))
-        frame.attrs["level_of_theory"] = " and ".join(found.levels) or None
-        return frame
+        return spectrum_table(design, found, curve, request.level)
 
     @inherit_parameters(estimate)
     def average(

@@ -35,7 +35,7 @@ def predict(
     from ...study.predict import write_predictions
     from ...study.selection import Selection
 
-    if output.exists() and not force and not has_header(output, b"id,", b"_high"):
+    if output.exists() and not force and not has_header(output, "id,.*_high"):
         raise InputError(
             f"{output} exists, and holds no predictions; choose another -o, or add --force"
         )

@@ -6,7 +6,7 @@ from ...errors import InputError
 from ..options.common import Json, SelectionFolder, option
 from ..options.estimate import ConfidenceLevel, LevelsToUse, ResultPaths
 from ..overwriting import has_header
-from ..printing.output import print_result
+from ..printing.spectrum import print_spectrum
 
 
 def spectrum(
@@ -21,31 +21,74 @@ def spectrum(
             metavar="EV",
         ),
     ] = 0.1,
+    axis: Annotated[
+        str,
+        option(
+            "The horizontal axis: eV for photon energy, nm for wavelength or cm-1 for wavenumber. "
+            "Default: eV.",
+            metavar="UNIT",
+        ),
+    ] = "eV",
+    intensity: Annotated[
+        str | None,
+        option(
+            "The vertical axis: oscillator-strength (per eV), cross-section (in cm^2) or "
+            "absorptivity (the molar one, in L/(mol cm)). Default: oscillator-strength, or "
+            "absorptivity with --ecd.",
+            metavar="NAME",
+        ),
+    ] = None,
+    ecd: Annotated[
+        bool,
+        option(
+            "Estimate the electronic circular dichroism, from the rotatory strengths r1, r2 and so "
+            "on. By default the absorption is estimated.",
+            "--ecd",
+        ),
+    ] = False,
+    by_state: Annotated[
+        bool,
+        option(
+            "Add the contribution of each excited state to the table and the plot. By default "
+            "only their sum is given.",
+            "--by-state",
+        ),
+    ] = False,
+    log: Annotated[
+        bool,
+        option(
+            "Plot the intensity on a logarithmic axis, which shows weak bands. The table is not "
+            "changed. By default the axis is linear.",
+            "--log",
+        ),
+    ] = False,
     level: ConfidenceLevel = 0.95,
     level_of_theory: LevelsToUse = None,
     json: Json = False,
 ) -> None:
-    """Estimate the mean absorption spectrum, with a confidence band.
+    """Estimate the mean absorption or ECD spectrum, with its band.
 
     The results must hold excitation energies and oscillator strengths, as jobs and compute give
     them with --states. The curve is written to DIR/spectrum.csv and plotted in DIR/spectrum.png.
     """
-    from ...report.estimate_plots import write_spectrum
+    from ...inference.spectra import AXES
+    from ...report.spectrum_plots import write_spectrum
     from ...study.selection import Selection
     from ...study.storage.folder import SPECTRUM
 
     path = folder / SPECTRUM
-    if path.exists() and not has_header(path, b"energy,intensity", b"high"):
+    own_header = rf"({'|'.join(AXES.values())}),intensity,low,high(,state_\d+)*"
+    if path.exists() and not has_header(path, own_header):
         raise InputError(f"{path} was not written by this command; move it, so that it is not lost")
-    curve = Selection.load(folder).spectrum(
-        results, width, level=level, level_of_theory=level_of_theory
+    table = Selection.load(folder).spectrum(
+        results,
+        width,
+        axis=axis,
+        intensity=intensity,
+        ecd=ecd,
+        by_state=by_state,
+        log=log,
+        level=level,
+        level_of_theory=level_of_theory,
     )
-    files = write_spectrum(curve, path)
-    peak = curve.loc[curve["intensity"].idxmax()]
-    text = (
-        f"The highest peak is at {peak.energy:.2f} eV: {peak.intensity:.3g} per eV "
-        f"({peak.low:.3g} to {peak.high:.3g}), at a width of {width:g} eV\n"
-        f"Wrote {files[0]} and {files[1]}"
-    )
-    data = {"files": files, "width": width, "peak": peak.to_dict(), **curve.attrs}
-    print_result(text, data, as_json=json)
+    print_spectrum(table, width, level, write_spectrum(table, path), as_json=json)

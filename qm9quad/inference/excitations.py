@@ -1,0 +1,153 @@
+"""Find the excitations among the results: energies e1, e2 ... with strengths f1 ... or r1 ..."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..columns.names import match_property
+from ..columns.resolver import Resolver
+from ..columns.sources import Column
+from ..errors import Caution, InputError, listing
+from ..molecules.collection import Molecules
+from ..molecules.structures import Array
+from ..results.values import Values
+from ..support.constants import EV_TIMES_NM, ROTATORY_ATOMIC_UNIT_IN_CGS
+from ..support.units import factor, is_atomic, required_factor
+
+OSCILLATOR, ROTATORY = "f", "r"
+"""The letters that begin the names of the two kinds of strength."""
+
+USUAL_ROTATORY_UNIT = 1e-40
+"""In esu^2 cm^2, the cgs unit. Programs and papers give rotatory strengths in this multiple."""
+
+# Such as "1e-40 cgs", "10^-40 esu^2 cm^2", "10**-40 erg-esu-cm/Gauss" and ORCA's "1e40*cgs", once
+# all but their letters and digits have been removed.
+CGS_UNIT = re.compile(
+    r"(?:x?(?:1e|10|e)(?P<exponent>[34]\d))?(?:cgs|esu2cm2|(?:erg|esu|cm){3}g(?:auss)?)"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Excitations:
+    """The arrays have a row for each selected molecule, all NaN if it lacks any of the states."""
+
+    states: list[str]
+    """The number of each column's state."""
+    energies: Array
+    """In eV."""
+    strengths: Array
+    """Oscillator strengths, or rotatory strengths in 1e-40 cgs units."""
+    cautions: list[Caution]
+
+
+def states_in(values: Values, strength: str = OSCILLATOR) -> list[str]:
+    """The numbers of the states that have both an energy and this kind of strength."""
+    return [
+        state
+        for state in _states_with_an_energy(values)
+        if match_property(f"{strength}{state}", values.columns)
+    ]
+
+
+def _states_with_an_energy(values: Values) -> list[str]:
+    found = (re.fullmatch(r"[eE](\d+)", name) for name in values.columns)
+    return sorted({match[1] for match in found if match}, key=int)
+
+
+def read_excitations(molecules: Molecules, values: Values, strength: str) -> Excitations:
+    """Collect the excitations of the selected molecules, in the units that spectra use."""
+    states = states_in(values, strength)
+    if not states and strength == ROTATORY:
+        raise InputError(
+            "the results hold no rotatory strengths, which --ecd needs; they are read from ORCA "
+            "and Gaussian outputs, or from a table with the columns e1 (eV), r1 (1e-40 cgs), "
+            "e2 (eV), r2 (1e-40 cgs) and so on"
+        )
+    if not states:
+        remedy = "; for their circular dichroism, add --ecd" if states_in(values, ROTATORY) else ""
+        raise InputError(
+            "the results hold no excitations with oscillator strengths; compute them with --states "
+            f"N, or give a table with the columns e1 (eV), f1, e2 (eV), f2 and so on{remedy}"
+        )
+    cautions = []
+    # Some tables call the energy of the ground state e0.
+    if unpaired := [k for k in _states_with_an_energy(values) if k not in states and int(k)]:
+        names = listing([f"{strength}{state}" for state in unpaired])
+        message = f"the results lack {names}, so the spectrum leaves out those states"
+        cautions.append(Caution("few_states", message))
+
+    resolver = Resolver(molecules, values)
+    energies = np.column_stack(
+        [_in_ev(resolver.result(f"e{state}"), molecules, cautions) for state in states]
+    )
+    columns = [resolver.result(f"{strength}{state}") for state in states]
+    if strength == ROTATORY:
+        strengths = _in_usual_rotatory_unit(columns, cautions)
+    else:
+        strengths = np.column_stack([column.values for column in columns])
+
+    incomplete = np.isnan(energies + strengths).any(axis=1)
+    if incomplete.all():
+        raise InputError("no molecule has all of the states; compute them again with --states N")
+    if lacking := tuple(molecules.ids_at(np.flatnonzero(incomplete))):
+        message = f"{len(lacking):,} molecule(s) lack some states, and count as missing"
+        cautions.append(Caution("missing", message, lacking))
+    energies[incomplete] = strengths[incomplete] = np.nan
+    return Excitations(states, energies, strengths, list(dict.fromkeys(cautions)))
+
+
+def _in_ev(column: Column, molecules: Molecules, cautions: list[Caution]) -> Array:
+    """One state's excitation energies in eV, from energies or wavelengths."""
+    if not column.unit:
+        message = (
+            "the excitation energies have no unit, and are taken as eV; state it as in 'e1 (eV)'"
+        )
+        cautions.append(Caution("assumed_unit", message))
+    to_nanometres = None if is_atomic(column.unit) else factor(column.unit, "nm")
+    if impossible := tuple(molecules.ids_at(np.flatnonzero(column.values <= 0))):
+        quantity = "excitation energy" if to_nanometres is None else "wavelength"
+        message = (
+            f"{column.name} is no positive {quantity} for {listing(impossible)}, and counts as "
+            "missing; a zero often stands for a failed run"
+        )
+        cautions.append(Caution("missing", message, impossible))
+    positive = np.where(column.values > 0, column.values, np.nan)
+    if to_nanometres is None:
+        return positive * required_factor(column.name, column.unit or "eV", "eV")
+    return EV_TIMES_NM / (to_nanometres * positive)
+
+
+def _in_usual_rotatory_unit(columns: list[Column], cautions: list[Caution]) -> Array:
+    """The rotatory strengths in 1e-40 cgs units, with a column for each state."""
+    strengths = np.column_stack([column.values for column in columns])
+    # "cgs" is written both for the unit itself and for its usual multiple. Sizes tell them apart.
+    is_plain_cgs = np.nanmax(np.abs(strengths), initial=0) < 1e-30
+    any_atomic = any(is_atomic(column.unit) for column in columns)
+    sizes = []
+    for column in columns:
+        cgs = CGS_UNIT.fullmatch(re.sub(r"[^a-z0-9]", "", _plain_digits(column.unit).lower()))
+        # The heading "r2 (a.u.)" is read as QM9's spatial extent r2, which is in bohr^2.
+        if is_atomic(column.unit) or (any_atomic and column.unit == "bohr^2"):
+            sizes.append(ROTATORY_ATOMIC_UNIT_IN_CGS)
+        elif cgs and cgs["exponent"]:
+            sizes.append(10.0 ** -int(cgs["exponent"]))
+        elif cgs and is_plain_cgs:
+            sizes.append(1.0)
+        elif cgs or not column.unit:
+            sizes.append(1.0 if is_plain_cgs else USUAL_ROTATORY_UNIT)
+            message = (
+                f"the rotatory strengths are taken to be in {sizes[-1]:g} cgs units; state their "
+                "unit as in 'r1 (1e-40 cgs)'"
+            )
+            cautions.append(Caution("assumed_unit", message))
+        else:
+            raise InputError(
+                f"{column.name} is in {column.unit}, which is no known unit of a rotatory "
+                f"strength; give it as '{column.name} (1e-40 cgs)' or '{column.name} (a.u.)'"
+            )
+    return strengths * (np.array(sizes) / USUAL_ROTATORY_UNIT)
+
+
+def _plain_digits(text: str) -> str:
+    return text.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"))
