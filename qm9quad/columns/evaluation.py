@@ -52,6 +52,16 @@ class Evaluation:
         numeric = (each for each in self.columns.values() if each.origin is not Origin.TEXT)
         return reduce(np.logical_or, (np.isnan(each.values) for each in numeric), np.array(False))
 
+    @property
+    def is_divided_by_atoms(self) -> bool:
+        """Whether the last step is to divide by a count of atoms, as in `energy / atoms`."""
+        match self.expression.tree:
+            case ast.BinOp(op=ast.Div(), right=ast.Name() as divisor):
+                columns = [self.columns[name] for name in self.expression.names(divisor)]
+                counts = [each.name for each in columns if each.origin is Origin.STRUCTURE]
+                return counts in (["atoms"], ["heavy_atoms"])
+        return False
+
     def names_from(self, origin: Origin) -> list[str]:
         """The typed names whose columns have this origin."""
         return [name for name, column in self.columns.items() if column.origin is origin]

@@ -55,6 +55,7 @@ UNIT_SYMBOL = r"(?:cm\^?[-\u2212]1(?!\d)|[^\W\d]\w*(?:\^-?\d)?)"
 SPECIAL_SYNTAX = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')"""
     r"|`(?P<name>[^`]+)`"
+    r"|(?P<caret>\^)"
     r"|(?<![\w.])(?P<number>(?>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)) *"
     rf"(?P<unit>{UNIT_SYMBOL}(?:/{UNIT_SYMBOL})*)"
 )
@@ -98,7 +99,7 @@ class Expression:
             raise InputError(f"the expression {text[:40]!r}... has too many parts; shorten it")
         for node in nodes:
             if not _is_allowed(node):
-                part = ast.unparse(node) or type(node).__name__
+                part = ast.unparse(node) or "an operator"
                 raise _unreadable(text, f"holds {part}, which is not allowed")
         return cls(text, tree.body, placeholders)
 
@@ -157,6 +158,8 @@ def _with_placeholders(text: str) -> tuple[str, dict[str, str | Literal]]:
     def replaced(match: re.Match[str]) -> str:
         if match["name"]:
             return placeholder(match["name"])
+        if match["caret"]:
+            return "**"
         if match["text"] or keyword.iskeyword(match["unit"]):
             return match[0]
         # In `5 eV/atoms` the unit ends before the slash, and in `5 eV/atom` it does not.

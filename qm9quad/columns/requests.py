@@ -62,6 +62,7 @@ class UnitRequests:
         # The last request that applies wins, and one with a name wins over one without.
         self._requests.sort(key=lambda request: bool(request.name))
         self._used: set[UnitRequest] = set()
+        self._targets: dict[tuple[str, bool], str] = {}  # by column, and whether it was named
         self._offered: list[Column] = []
 
     def convert(self, column: Column, resolver: Resolver, condition: str = "") -> Column:
@@ -115,6 +116,9 @@ class UnitRequests:
         if is_atomic(column.unit) and not request.name:
             warn(f"{column.name}: a.u. is taken for the atomic unit of what {target} measures")
         self._used.add(request)
+        earlier = self._targets.setdefault((column.name, bool(request.name)), target)
+        if factor(earlier, target) != 1:
+            warn(f"--unit asks for {column.name} in both {earlier} and {target}; the last is used")
         return target
 
     def check_all_used(self) -> None:

@@ -71,6 +71,16 @@ class Resolver:
 
     def complete(self, name: str, option: str) -> Column:
         """A column with a finite number for every molecule, as weights and proxies need."""
+        if not self.knows(name) and not name.isidentifier():
+            try:
+                used = Expression.parse(name).names()
+            except InputError:
+                used = []
+            if used and all(map(self.knows, used)):
+                raise InputError(
+                    f"{option} takes the name of a column here, and {name!r} is an expression; "
+                    "add its values to the table that you give as --labels, and name that column"
+                )
         column = self.require(name, option)
         if column.origin is Origin.TEXT:
             example = next((text for text in column.values.tolist() if text), "")

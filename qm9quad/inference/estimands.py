@@ -179,6 +179,9 @@ def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
     if units.is_per_atom(estimand.unit):
         warn(f"{estimand.name} is in {estimand.unit} already, so --per-atom leaves it as it is")
         return estimand
+    if estimand.evaluation and estimand.evaluation.is_divided_by_atoms:
+        warn(f"{estimand.name} is per atom already, so --per-atom leaves it as it is")
+        return estimand
     return replace(
         estimand,
         values=estimand.values / sizes,

@@ -87,7 +87,7 @@ def load(
     smiles_column : str, optional
         The field or column that holds the SMILES. By default it is detected.
     glob : str, optional
-        Read only the files of a folder or archive that match this pattern, such as "*/struc.xyz".
+        Read only the files of a folder or archive that match this pattern, such as ``*/struc.xyz``.
     length_unit : {"angstrom", "bohr", "nm"}, optional
         The unit of the coordinates in files that do not state theirs. The default is angstrom.
     ignore_cell : bool, default False

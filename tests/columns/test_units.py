@@ -99,3 +99,29 @@ def test_a_conversion_by_hand_gives_the_number_that_was_typed(water, text, units
 def test_units_that_do_not_convert_are_refused(water, text):
     with pytest.raises(InputError, match="mixes the units"):
         computed(water, text)
+
+
+def test_a_caret_is_a_power_and_binds_like_one(water):
+    assert computed(water, "1 + 3 * mu^2") == (13.0, "D^2")
+
+
+@pytest.mark.parametrize("units", [["kJ/mol", "eV"], ["gap=kJ/mol", "gap=eV"]])
+def test_two_units_for_one_property_are_not_settled_silently(water, units):
+    with pytest.warns(qm9quad.QuadratureWarning, match="both kJ/mol and eV"):
+        assert computed(water, "gap", units) == (pytest.approx(0.3 * HARTREE), "eV")
+
+
+def test_an_option_that_takes_only_a_name_says_so_of_an_expression(water):
+    with pytest.raises(InputError, match="--energy takes the name of a column"):
+        water.complete("gap - model", "--energy")
+
+
+@pytest.mark.parametrize("count", ["atoms", "heavy_atoms"])
+def test_per_atom_does_not_divide_a_second_time(count):
+    selection = qm9quad.select("qm9-sample", 40, sample=40, recipe="paper")
+    with pytest.warns(qm9quad.QuadratureWarning, match="per atom already"):
+        found = selection.estimate(properties=f"alpha / {count}", per_atom=True)
+    least = {"atoms": 1, "heavy_atoms": 2}[count]
+    sizes = [(atoms.numbers >= least).sum() for atoms in selection.molecules]
+    expected = np.mean(selection.molecules.properties["alpha"] / sizes)
+    assert found["mean"].item() == pytest.approx(expected)

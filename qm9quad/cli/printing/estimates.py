@@ -64,7 +64,8 @@ def _notes(estimates: "Estimates") -> list[str]:
     notes = ["random picks: how many molecules chosen at random would give as narrow an interval"]
     for name, estimate in estimates.means.items():
         if estimate.threshold_unit:
-            notes.append(f"The threshold in {name} is in {estimate.threshold_unit}.")
+            unit = estimate.threshold_unit.removesuffix(".")
+            notes.append(f"The threshold in {name} is in {unit}.")
         if estimate.more_runs:
             notes.append(f"The tolerance for {name} needs about {estimate.more_runs:,} more runs.")
         elif estimate.more_runs == 0:
