@@ -92,10 +92,13 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     structures.charges[:], structures.multiplicities[:] = table[:, 0], table[:, 1]
     kept = [records[row] for row in rows]
     columns = columns_in(
-        [record.fields for record in kept], lambda at: pieces[rows[at]].place(), options.id_column
+        [record.fields for record in kept],
+        lambda at: pieces[rows[at]].place(),
+        options.id_column,
+        [record.units for record in kept],
     )
-    for record in kept:
-        columns.units.update(record.units)
+    for remark, (place, count) in columns.remarks.items():
+        remarks.add(remark, place, count)
     texts = {
         "smiles": smiles,
         "title": [record.title for record in kept],

@@ -22,7 +22,7 @@ from .format_registry import all_formats
 from .paths import files_behind, formats_in, read_path
 from .records import EMBEDDING_LOAD, Piece
 
-READERS = 6
+READERS = 7
 """Raise this number whenever a reader would make something else of the same file."""
 
 

@@ -13,11 +13,16 @@ LEVEL_HEADING = re.compile(
 )
 POSSIBLE_LEVEL_HEADING = re.compile(r"(\w+_)?(method|level)|model|program|software|code|lot")
 """These also have other meanings, so they count only if a cell names a known method or program."""
+SOLVENT_HEADING = re.compile(r"(implicit_)?solv(ent|ation)(_model)?")
+SOLVENT_MODEL = re.compile(r"(?i)\bgas|vacu|pcm|\bsmd|cosmo|alpb|gbsa")
+"""Measurements have a solvent too, so that column counts only if a cell is one of these."""
 
 
 def may_state_level(heading: str) -> bool:
     name = normalize_heading(heading)
-    return bool(LEVEL_HEADING.fullmatch(name) or POSSIBLE_LEVEL_HEADING.fullmatch(name))
+    return any(
+        each.fullmatch(name) for each in (LEVEL_HEADING, POSSIBLE_LEVEL_HEADING, SOLVENT_HEADING)
+    )
 
 
 def level_columns(table: Table) -> list[int]:
@@ -26,8 +31,9 @@ def level_columns(table: Table) -> list[int]:
     for column, heading in enumerate(table.header):
         if not may_state_level(heading) or table.is_numeric(column):
             continue
-        is_certain = not POSSIBLE_LEVEL_HEADING.fullmatch(normalize_heading(heading))
-        if is_certain or any(map(METHOD_NAME.search, set(table.texts(column)))):
+        name = normalize_heading(heading)
+        evidence = SOLVENT_MODEL if SOLVENT_HEADING.fullmatch(name) else METHOD_NAME
+        if LEVEL_HEADING.fullmatch(name) or any(map(evidence.search, set(table.texts(column)))):
             found.append(column)
     return found
 

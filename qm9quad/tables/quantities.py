@@ -24,6 +24,8 @@ from .vocabulary import STRUCTURAL_HEADING
 
 NOTABLE_SHARE = 0.1
 """A column of text is mentioned to the user if at least this share of its cells are numbers."""
+PLACEHOLDERS = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
+"""With either sign, these often stand for a missing value."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,14 @@ def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
             stated = table.texts(unit_column_of[column])
             own_units = cell_units or [""] * len(table)
             cell_units = [own or unit for own, unit in zip(own_units, stated, strict=True)]
+        reading.notes += _notes_on_placeholders(quantity)
         reading.quantities.append(_converted(table, quantity, cell_units, reading))
+    results = [each for each in reading.quantities if not _is_structural(each.name)]
+    reading.unclear = {
+        row: status
+        for row, status in reading.unclear.items()
+        if status.text or any(np.isfinite(each.values[row]) for each in results)
+    }
     return reading
 
 
@@ -133,6 +142,27 @@ def note_on_unheaded(table: Table, column: int) -> str:
     )
 
 
+def _is_structural(name: str) -> bool:
+    return bool(STRUCTURAL_HEADING.fullmatch(normalize_heading(name)))
+
+
+def _notes_on_placeholders(quantity: Quantity) -> list[Note]:
+    """Point out a value such as -999 that lies far outside the range of all the others."""
+    is_placeholder = np.isin(np.abs(quantity.values), PLACEHOLDERS)
+    others = quantity.values[~is_placeholder & np.isfinite(quantity.values)]
+    if not is_placeholder.any() or len(others) < 2:
+        return []
+    is_far = np.abs(quantity.values - np.median(others)) > 2 * np.ptp(others)
+    rows = np.flatnonzero(is_placeholder & is_far).tolist()
+    if not rows:
+        return []
+    message = (
+        f"{quantity.values[rows[0]]:g} in the column {quantity.heading!r} counts as a value; if it "
+        "stands for a missing one, write NA instead"
+    )
+    return [Note(quantity.heading, rows[0], message)]
+
+
 def _read_column(
     table: Table, column: int, reading: Reading
 ) -> tuple[Quantity, Sequence[str]] | None:
@@ -140,7 +170,7 @@ def _read_column(
     heading = table.header[column]
     name, unit = split_unit(heading)
     unit = unit or by_quantity(name, table.units.get(name, ""))
-    failed = {} if STRUCTURAL_HEADING.fullmatch(normalize_heading(name)) else reading.failed
+    failed = {} if _is_structural(name) else reading.failed
     if (values := table.plain_numbers(column)) is not None:
         values[list(failed)] = np.nan
         return Quantity(heading, name, unit, values), ()

@@ -68,7 +68,7 @@ def status_columns(table: Table) -> dict[int, Kind]:
     """Return the columns that state success or failure, each with its way of doing so."""
     found = {}
     for column, heading in enumerate(table.header):
-        name = normalize_heading(heading).rstrip("?")
+        name = "_".join(re.findall(r"[^\W_]+", normalize_heading(heading)))
         kind = next((kind for kind in Kind if kind.value.fullmatch(name)), None)
         if kind is not None and _cells_fit(kind, table, column):
             found[column] = kind
@@ -81,6 +81,9 @@ def read_statuses(table: Table) -> tuple[dict[int, Status], dict[int, Status]]:
     for column, kind in status_columns(table).items():
         texts = table.texts(column)
         outcomes = {text: _outcome(kind, text) for text in set(texts)}
+        marks_successes = any(text and each is Outcome.SUCCEEDED for text, each in outcomes.items())
+        if marks_successes and kind in (Kind.WORD, Kind.YES_IF_SUCCEEDED):
+            outcomes[""] = Outcome.UNCLEAR  # A row without a mark may be an unfinished run.
         for row, text in enumerate(texts):
             if outcomes[text] is Outcome.FAILED:
                 failed[row] = Status(table.header[column], text)

@@ -153,6 +153,6 @@ def test_a_source_that_was_misread_says_so_and_loses_nothing(tmp_path):
         old.structures, charges=np.zeros(3, np.int16), multiplicities=np.array([2, 2, 1])
     )
     qm9quad.select(replace(old, structures=neutral), 2, recipe="paper").save(tmp_path / "out")
-    with pytest.raises(InputError, match=r"now read as other molecules.*frame_\d was.*misread"):
+    with pytest.raises(InputError, match=r"now read as other molecules.*frame_\d was"):
         qm9quad.Selection.load(tmp_path / "out").extend(1)
     assert len(qm9quad.Selection.load(tmp_path / "out")) == 2

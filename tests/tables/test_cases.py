@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from ase.calculators.emt import EMT
 from ase.io import write
-from helpers import CASES, census, frames_of, named, told
+from helpers import CASES, WATER, census, frames_of, named, told
 
 import qm9quad
 from qm9quad import InputError
@@ -252,3 +252,33 @@ def test_a_data_sets_column_of_units_and_a_labels_status():
     table, said = told(qm9quad.run, TABLES / "mols.smi", 12, labels=labels, recipe="paper")
     assert table["n_used"]["gap"] == 11
     assert "marked as failed" in said
+
+
+@every_way_in
+@pytest.mark.parametrize(
+    ("heading", "first", "others", "warning"),
+    [
+        ("Opt. status", "Error termination", "Normal termination", "failed"),
+        ("status", "0", "1", "taken for a success"),
+        ("status", "", "done", "taken for a success"),
+        ("x", "-999", "7.5", "stands for a missing one"),
+        ("x", "7.9 ± 0.1", "7.5", "without their uncertainties"),
+    ],
+)
+def test_doubts_are_told_everywhere(way, heading, first, others, warning, tmp_path):
+    frame = pd.DataFrame({"gap": GAPS, heading: [first] + [others] * 11})
+    (selection, source), on_reading = told(way, frame, tmp_path)
+    assert warning in on_reading + told(selection.estimate, source)[1]
+
+
+def test_solvent_models_are_levels_and_the_solvents_of_measurements_are_not(twelve):
+    with pytest.raises(InputError, match="several levels of theory"):
+        twelve.estimate(pd.DataFrame({"gap": GAPS, "solvent": ["gas", "water"] * 6}))
+    table = twelve.estimate(pd.DataFrame({"gap": GAPS, "solvent": ["hexane", "water"] * 6}))
+    assert table["mean"]["gap"] == pytest.approx(MEAN_GAP)
+
+
+def test_units_that_differ_between_comment_lines_are_converted(tmp_path):
+    text = WATER.format("energy: -1.0 Ha") + WATER.format(f"energy: {-HARTREE} eV")
+    energies = qm9quad.load(written(tmp_path, text, "a.xyz")).labels["energy"]
+    assert energies[0] == pytest.approx(energies[1])
