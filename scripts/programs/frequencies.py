@@ -33,7 +33,7 @@ def frequencies(program: str, functional: str, psi4: Path, work: Path) -> dict[s
     selection.save(folder, overwrite=True)
     level = f"{functional}/def2-SVP"
     if selection.jobs(program, level_of_theory=level, optimize=True, properties="zpve"):
-        run_jobs(folder / "jobs", psi4.parent)
+        run_jobs(folder / "jobs", psi4.parent if program == "psi4" else None)
     assert selection.jobs(program) == [], selection.gather_values(None).failures
     found = {}
     for name in sorted(selection.ids):
