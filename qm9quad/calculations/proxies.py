@@ -1,4 +1,4 @@
-"""Running a cheap model on a whole data set, to give proxies for the expensive properties.
+"""Running a cheap model on many structures, to give proxies for the expensive properties.
 
 The values are cached by structure after every chunk, so an interrupted run resumes, and another
 sample of the same data set reuses them.
@@ -8,6 +8,7 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from dataclasses import replace
 from functools import partial
 from importlib import metadata
 from typing import TYPE_CHECKING, NamedTuple
@@ -22,10 +23,10 @@ from ..support.locks import connect_sqlite
 from ..support.progress import track
 from ..support.resources import Resources
 from ..support.sandbox import Failure, isolated, tidying
-from ..tables.table import split_unit
 from .calculator_warnings import Run, WarningDisplay, run_recording_warnings
-from .calculators import XTB_LABEL, Calculator
+from .calculators import XTB_LABEL, Calculator, CalculatorLike, calculator_for
 from .job import structure_key
+from .xtb import xtb
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -43,10 +44,18 @@ class Chunk(NamedTuple):
     waiting: dict[int, "Atoms"]
 
 
+def proxy_calculator(model: CalculatorLike) -> Calculator:
+    """Set up a model as a proxy. xTB then also describes the electronic structure."""
+    calculator = calculator_for(model)
+    if calculator.label == XTB_LABEL:
+        return replace(calculator, function=partial(xtb, as_proxy=True))
+    return calculator
+
+
 def proxy_values(
     molecules: Molecules, calculator: Calculator, resources: Resources
 ) -> dict[str, Array]:
-    """Return a column for each property that the model gives, with NaN where it failed."""
+    """Return a column for each heading that the model gives, with NaN where it failed."""
     columns: dict[str, Array] = {}
     display = WarningDisplay(calculator.label)
     with tidying(), closing(_open_cache(calculator, molecules)) as cache:
@@ -64,7 +73,7 @@ def proxy_values(
                     columns[heading][row] = value
         if not columns:
             raise _reason_for_no_values(calculator, molecules)
-    return {split_unit(heading)[0]: column for heading, column in columns.items()}
+    return columns
 
 
 def _reason_for_no_values(calculator: Calculator, molecules: Molecules) -> InputError:
@@ -73,7 +82,7 @@ def _reason_for_no_values(calculator: Calculator, molecules: Molecules) -> Input
     except Failure as failure:
         return InputError(
             f"{calculator.label} failed on every structure, such as {molecules.ids[0]} "
-            f"({failure}); mend that, or leave out --proxy"
+            f"({failure}); correct that, or leave out --proxy"
         )
     return InputError(f"{calculator.label} gives no finite value; leave out --proxy")
 
@@ -119,6 +128,8 @@ def _chunks(molecules: Molecules, cache: sqlite3.Connection) -> Iterator[Chunk]:
     for rows in blocks(len(molecules), CHUNK_SIZE):
         chunk = Chunk({}, {})
         for row, atoms in zip(rows.tolist(), molecules.take(rows), strict=True):
+            if np.isnan(atoms.positions).any():  # a graph for which no geometry was found
+                continue
             query = "SELECT run FROM proxies WHERE structure = ?"
             if stored := cache.execute(query, [structure_key(atoms)]).fetchone():
                 chunk.cached[row] = Run(*json.loads(stored[0]))

@@ -9,27 +9,34 @@ from ..errors import warn
 from ..molecules.structures import Array
 from ..support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from .cells import VACUUM, with_vacuum
+from .electronic_structure import Wavefunction, electronic_structure
 
 if TYPE_CHECKING:
     from ase import Atoms
-    from tblite.interface import Result
+    from tblite.interface import Calculator, Result
 
 XTB_PROPERTIES = ("energy", "mu", "homo", "lumo", "gap")
 LANTHANUM, LUTETIUM = 57, 71
 
 
-def xtb(atoms: "Atoms", solvent: str | None = None) -> tuple[dict[str, float], dict[str, str]]:
+def xtb(
+    atoms: "Atoms", solvent: str | None = None, *, as_proxy: bool = False
+) -> tuple[dict[str, float], dict[str, str]]:
     """Compute one structure, in the ALPB model of `solvent` if one is named.
 
     Returns the values by heading, and no notes. A cell is computed at the gamma point alone.
+    `as_proxy` adds the numbers that describe a molecule's electronic structure.
     To add a property, add a function of tblite's result here, and its name to `XTB_PROPERTIES`.
     """
     atoms = separated_images(atoms)
     unpaired = unpaired_valence_electrons(atoms)
-    result = _single_point(atoms, unpaired, solvent)
+    calculator = _calculator(atoms, unpaired, solvent)
+    result = calculator.singlepoint()
     values = {"energy (Ha)": result["energy"]}
     values |= _dipole_moment(result, atoms)
     values |= _frontier_orbitals(result, unpaired)
+    if as_proxy and not atoms.pbc.any():
+        values |= electronic_structure(_wavefunction(calculator, result, atoms, unpaired))
     return {heading: float(value) for heading, value in values.items()}, {}
 
 
@@ -72,7 +79,7 @@ def unpaired_valence_electrons(atoms: "Atoms") -> int:
     return int(unpaired or electrons % 2)
 
 
-def _single_point(atoms: "Atoms", unpaired: int, solvent: str | None) -> "Result":
+def _calculator(atoms: "Atoms", unpaired: int, solvent: str | None) -> "Calculator":
     from tblite.interface import Calculator
 
     is_periodic = atoms.pbc.any()
@@ -88,7 +95,28 @@ def _single_point(atoms: "Atoms", unpaired: int, solvent: str | None) -> "Result
     if solvent:
         calculator.add("alpb-solvation", solvent)
     calculator.set("verbosity", 0)
-    return calculator.singlepoint()
+    return calculator
+
+
+def _majority_electrons(result: "Result", unpaired: int) -> int:
+    return (round(np.sum(result["orbital-occupations"])) + unpaired) // 2
+
+
+def _wavefunction(
+    calculator: "Calculator", result: "Result", atoms: "Atoms", unpaired: int
+) -> Wavefunction:
+    shells, majority = calculator.get("orbital-map"), _majority_electrons(result, unpaired)
+    return Wavefunction(
+        numbers=atoms.numbers,
+        charges=result["charges"],
+        gradient=result["gradient"],
+        levels=np.ravel(result["orbital-energies"]),
+        coefficients=result["orbital-coefficients"],
+        atoms=calculator.get("shell-map")[shells],
+        angular_momenta=calculator.get("angular-momenta")[shells],
+        majority=majority,
+        minority=majority - unpaired,
+    )
 
 
 def _dipole_moment(result: "Result", atoms: "Atoms") -> dict[str, float]:
@@ -103,7 +131,7 @@ def _dipole_moment(result: "Result", atoms: "Atoms") -> dict[str, float]:
 def _frontier_orbitals(result: "Result", unpaired: int) -> dict[str, float]:
     """Take the HOMO and the LUMO, which in an open shell are those of the majority spin."""
     energies = np.ravel(result["orbital-energies"])
-    occupied = (round(np.sum(result["orbital-occupations"])) + unpaired) // 2
+    occupied = _majority_electrons(result, unpaired)
     if not 0 < occupied < len(energies):
         return {}
     homo, lumo = energies[occupied - 1 : occupied + 1]

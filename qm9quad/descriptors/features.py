@@ -5,7 +5,7 @@ scales, and the principal axes of wide views, are fitted on a sample of the data
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -97,16 +97,6 @@ class FeatureMap:
             part, features = _ScaledView.fitted(view, sample, tiles)
             parts.append(part)
             points.append(features[:BANDWIDTH_SAMPLE])
-
-        relative = [place for place, view in enumerate(views) if view.has_relative_weight]
-        if relative:
-            others = [each for place, each in enumerate(points) if place not in relative]
-            unit = np.float32(median_distance(np.hstack(others)))
-            for place in relative:
-                part = parts[place]
-                centre = part.centre if part.scales.ndim == 1 else unit * part.centre
-                parts[place] = replace(part, scales=unit * part.scales, centre=centre)
-                points[place] = unit * points[place]
 
         spans = pairwise(offsets_of([each.shape[1] for each in points]).tolist())
         columns = {

@@ -26,8 +26,6 @@ class Source(Enum):
     """Bond graphs alone."""
     USER_FEATURES = auto()
     """The user's own descriptor matrix."""
-    PROXIES = auto()
-    """Cheap approximations of the properties. These add to any one of the other sources."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +50,6 @@ class DatasetProfile:
     resources: Resources
     user_features: Array | None = None
     """The user's own descriptors, with a row for each structure."""
-    proxy_names: tuple[str, ...] = ()
-    proxy_columns: Array | None = None
-    """A standardized feature for each proxy, followed by the value of each proxy."""
 
     @cached_property
     def elements(self) -> tuple[int, ...]:

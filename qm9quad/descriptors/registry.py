@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from ..errors import InputError
 from ..loading.embedding import graphs_of
-from ..molecules.structures import Graphs
+from ..molecules.structures import Graphs, Structures
 from . import views as views_package
 from .block import Block
 from .mbtr.terms import TUNED_TERMS
@@ -32,7 +32,11 @@ def _discover_views() -> tuple[type[View], ...]:
 
 
 VIEW_TYPES = _discover_views()
-OPTIONAL_VIEWS = tuple(sorted({each.option for each in VIEW_TYPES if each.option}))
+ELECTRONIC_VIEW = "electronic"
+"""Comes from running xTB and not from the structures, so `sampling/proxies.py` adds it."""
+OPTIONAL_VIEWS = tuple(
+    sorted({ELECTRONIC_VIEW, *(each.option for each in VIEW_TYPES if each.option)})
+)
 """The names that `Recipe.views` may list."""
 
 
@@ -49,16 +53,7 @@ def describe(dataset: DatasetProfile) -> Description:
     structures = dataset.molecules.structures
     if source is Source.GRAPHS:
         structures = graphs_of(dataset.molecules, dataset.resources)
-    return _with_views_of(source, dataset, Description([], Block(structures)))
-
-
-def with_proxy_views(description: Description, dataset: DatasetProfile) -> Description:
-    """Add the views of the proxies.
-
-    This is a separate step so that a mistake in the options, or a lack of memory, is reported
-    before the proxies have been computed.
-    """
-    return _with_views_of(Source.PROXIES, dataset, description)
+    return _views_of(source, dataset, structures)
 
 
 def recipe_defaults(views: Iterable[View]) -> dict[str, float]:
@@ -85,8 +80,8 @@ def _source_of(dataset: DatasetProfile) -> Source:
     return Source.CELLS
 
 
-def _with_views_of(source: Source, dataset: DatasetProfile, before: Description) -> Description:
-    """Add each view of this source that the recipe allows and that suits the data set."""
+def _views_of(source: Source, dataset: DatasetProfile, structures: Structures) -> Description:
+    """Take each view of this source that the recipe allows and that suits the data set."""
     added = []
     for view_type in VIEW_TYPES:
         is_allowed = view_type.option is None or view_type.option in dataset.options.views
@@ -97,10 +92,9 @@ def _with_views_of(source: Source, dataset: DatasetProfile, before: Description)
     replaced = {name for view in added for name in view.replaces}
     added = [view for view in added if view.name not in replaced]
 
-    columns = dict(before.whole.columns)
+    columns = {}
     for view in added:
         table = view.whole_set_columns(dataset)
         if table is not None:
             columns[view.name] = table
-    views = sorted([*before.views, *added], key=lambda view: view.order)
-    return Description(views, Block(before.whole.structures, columns))
+    return Description(added, Block(structures, columns))

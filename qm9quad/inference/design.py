@@ -6,6 +6,7 @@ import numpy as np
 
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..quadrature.two_phase import PoolSample
 from ..quadrature.uncertainty.error_variance import ErrorModel
 from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
@@ -28,6 +29,8 @@ class Design:
     points: Array | None
     """Their descriptors. A folder of version 1 stores none, and no error model."""
     error_model: ErrorModel | None
+    pool_sample: PoolSample | None = None
+    """Given if a proxy is known on a pool only, whose sampling error every interval includes."""
     included: int
     """How many of the first molecules the user picked with --include."""
     size: int
@@ -77,4 +80,4 @@ class Design:
             training_set = TrainingSet(system, self.points[sampled].astype(float), error_model)
         stored_weights_apply = present.all() and (certain == self.certainty).all()
         weights = self.weights[sampled] if stored_weights_apply else None
-        return Estimator(system, training_set, given=weights)
+        return Estimator(system, training_set, given=weights, pool_sample=self.pool_sample)

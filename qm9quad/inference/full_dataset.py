@@ -45,9 +45,10 @@ class FullDataset:
         pairs = duplicates_of(self.molecules, design.indices)
         while block := list(islice(pairs, BLOCK)):
             rows, places = np.array(block).T
-            kernel = design.error_model.family.kernel(
-                self.measure.at(rows).points, design.points[places].astype(float)
-            )
+            points, selected = self.measure.at(rows).points, design.points[places].astype(float)
+            if design.pool_sample is not None:  # A model gives equal structures equal proxies.
+                points[:, design.pool_sample.columns] = selected[:, design.pool_sample.columns]
+            kernel = design.error_model.family.kernel(points, selected)
             is_same = kernel.diagonal() > 1 - SAME_DESCRIPTORS
             twins[rows[is_same]] = places[is_same]
         twins[design.indices] = np.arange(len(design.indices))

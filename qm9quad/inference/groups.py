@@ -91,6 +91,10 @@ class Group:
             weighting="optimal",
         )
         points, covariate_columns = design.points, design.error_model.covariates
+        pool = design.pool_sample
+        if pool is not None:
+            pool = pool.within(self.members, self.share)
+            system = pool.corrected(system, points.astype(float), design.error_model)
         measure = Empirical(self.full.measure.rows, masses)
         reference = ReferenceSample.of(measure, REFERENCE_SAMPLE_SIZE)
         if not self.is_structural:
@@ -107,12 +111,17 @@ class Group:
             points = np.column_stack([points, selected])
             padded = np.pad(reference.points, ((0, 0), (0, 1)), constant_values=1)
             reference = replace(reference, points=padded)
+            if pool is not None:
+                pool = replace(
+                    pool, points=np.pad(pool.points, ((0, 0), (0, 1)), constant_values=1)
+                )
         return replace(
             design,
             system=system,
             weights=system.solve(),
             points=points,
             error_model=ErrorModel(design.error_model.family, reference, covariate_columns),
+            pool_sample=pool,
             size=int(np.count_nonzero(masses)),
             true_means={},
         )

@@ -27,12 +27,14 @@ def assisted_shares(
     leave_one_out: Array,
     outcomes: Array,
     level: float,
+    pool_differences: Array | None = None,
 ) -> Array:
     """The shares that meet several conditions: rows for the estimate, the low and the high end.
 
     Every matrix has a column for each condition. `probabilities` has a row for each of `masses`.
     `leave_one_out` and `outcomes` have a row for each selected molecule; an outcome is 1, 0, or
-    NaN where the value is missing.
+    NaN where the value is missing. `pool_differences` has a row for each molecule of the design's
+    pool: its probability, minus that which it would have outside the pool.
     """
     present = ~np.isnan(outcomes[:, 0])
     if design.system.subset(present).is_census:
@@ -59,6 +61,9 @@ def assisted_shares(
 
     model_variance = unit_variance * masses @ (probabilities * (1 - probabilities))
     variance = np.maximum(observed_variance, model_variance)
+    if design.pool_sample is not None and pool_differences is not None:
+        shares = shares + design.pool_sample.excess_weights @ pool_differences
+        variance = variance + design.pool_sample.variance_weights @ pool_differences**2
     freedom = max(weight_squares**2 / (np.sum(excess_weights**4) or 1.0), 3)
     quantile = student_quantile(freedom, level)
     # As in Wilson's interval, a share near 0 or 1 leaves room for what no selected molecule shows.

@@ -14,6 +14,7 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
+from ..quadrature.finite import BLOCK
 from ..quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
 from .design import Design
@@ -25,6 +26,9 @@ class Predictions(NamedTuple):
 
     means: Array
     deviations: Array
+
+    def take(self, rows: Array) -> "Predictions":
+        return Predictions(self.means[rows], self.deviations[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,16 +136,42 @@ class Predictor:
     def blocks(self) -> Iterator[Predictions]:
         """The predictions for all molecules, block by block. A known value is given as it is."""
         assert self.full is not None and self.known is not None
-        start = 0
+        start, imputation_error = 0, np.full(len(self.known), self._imputation_error)
+        if self.design.pool_sample is not None:
+            imputation_error[self.design.pool_sample.indices] = 0
         with serial_blas():
             self.at(self.training_set.points[:1])  # fills the model's caches before threads start
             for means, deviations in self.full.measure.rows.scan(self.at):
                 known = self.known[start : start + len(means)]
                 is_known = ~np.isnan(known)
+                deviations = np.hypot(deviations, imputation_error[start : start + len(means)])
                 start += len(means)
                 yield Predictions(
                     np.where(is_known, known, means), np.where(is_known, 0, deviations)
                 )
+
+    @cached_property
+    def _imputation_error(self) -> float:
+        """The root mean square change in a prediction if its proxies are imputed, not computed."""
+        pool = self.design.pool_sample
+        if pool is None or not self.has_model:
+            return 0.0
+        with serial_blas():
+            changes = pool.thinned.differences(lambda points: self.at(points).means)
+        return float(np.sqrt(np.average(changes**2, weights=pool.thinned.excess_weights + 1e-300)))
+
+    @cached_property
+    def without_pool(self) -> Predictions:
+        """`everywhere`, but with the pool's molecules predicted as those outside it are."""
+        pool = self.design.pool_sample
+        assert pool is not None
+        means, deviations = (each.copy() for each in self.everywhere)
+        with serial_blas():
+            for start in range(0, len(pool), BLOCK):
+                rows = pool.indices[start : start + BLOCK]
+                means[rows], found = self.at(pool.imputed_points(slice(start, start + BLOCK)))
+                deviations[rows] = np.hypot(found, self._imputation_error)
+        return Predictions(means, deviations)
 
     @cached_property
     def everywhere(self) -> Predictions:

@@ -93,7 +93,14 @@ class Distribution:
         is_below = predictor.values[:, None] <= thresholds
         outcomes = np.where(predictor.present[:, None], is_below, np.nan)
         everywhere, leave_one_out = map(probabilities, (predictions, predictor.leave_one_out))
-        shares = assisted_shares(design, masses, everywhere, leave_one_out, outcomes, level)
+        differences = None
+        if design.pool_sample is not None and predictor.full is not None:
+            rows = design.pool_sample.indices
+            differences = probabilities(predictor.everywhere.take(rows))
+            differences -= probabilities(predictor.without_pool.take(rows))
+        shares = assisted_shares(
+            design, masses, everywhere, leave_one_out, outcomes, level, differences
+        )
         # Sorting makes the curves monotone (Chernozhukov, Fernández-Val and Galichon 2010).
         return cls(thresholds, np.sort(shares, axis=1))
 
@@ -154,4 +161,4 @@ def _thinned(predictions: Predictions, masses: Array) -> tuple[Predictions, Arra
         kept_masses = np.full(MOST_PREDICTIONS, 1 / MOST_PREDICTIONS)
     else:
         kept_masses = masses[rows]
-    return Predictions(predictions.means[rows], predictions.deviations[rows]), kept_masses
+    return predictions.take(rows), kept_masses

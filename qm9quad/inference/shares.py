@@ -33,6 +33,8 @@ class ShareModel:
     """Of each selected molecule, predicted from the others."""
     outcomes: Array
     """Of each selected molecule: 1, 0, or NaN if a value is missing."""
+    without_pool: Array | None
+    """Of every molecule, if the proxies of those in the pool were imputed like the others'."""
 
     @classmethod
     def of(cls, full: FullDataset, estimand: Estimand) -> "ShareModel | None":
@@ -58,12 +60,19 @@ class ShareModel:
         leave_one_out = _probabilities(
             selected, {key: each.leave_one_out for key, each in predictors.items()}, errors
         )
-        return cls(probabilities, leave_one_out, estimand.values)
+        without_pool = None
+        if full.design.pool_sample is not None:
+            imputed = {key: each.without_pool for key, each in predictors.items()}
+            without_pool = _probabilities(everywhere, imputed, errors)
+        return cls(probabilities, leave_one_out, estimand.values, without_pool)
 
     def share(self, design: Design, masses: Array, level: float) -> Array:
         """The estimate and its interval's ends, for the whole set or for a group."""
         columns = (self.probabilities[:, None], self.leave_one_out[:, None], self.outcomes[:, None])
-        return assisted_shares(design, masses, *columns, level)[:, 0]
+        differences = None
+        if design.pool_sample is not None and self.without_pool is not None:
+            differences = (self.probabilities - self.without_pool)[design.pool_sample.indices, None]
+        return assisted_shares(design, masses, *columns, level, differences)[:, 0]
 
 
 def _drawn_errors(

@@ -1,28 +1,35 @@
 """A data set in the terms of the quadrature engine: a measure, a kernel and covariates."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .. import quadrature as kq
 from ..descriptors.features import Layout
 from ..descriptors.profile import DatasetProfile
-from ..descriptors.registry import Description, describe, recipe_defaults, with_proxy_views
+from ..descriptors.registry import Description, describe, recipe_defaults
 from ..descriptors.rows import FeatureRows
 from ..descriptors.user_features import read_user_features
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
+from ..quadrature.two_phase import PoolSample
 from ..quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
+from ..support.files import PathLike
 from ..support.resources import Resources
-from .boltzmann import boltzmann_masses
+from .masses import masses_for
 from .memory import within_memory
-from .proxies import masses_from, proxies_from
+from .pool import Pool
 from .recipe import Recipe
 from .settings import Settings
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from numpy.typing import ArrayLike
+
+OwnFeatures: TypeAlias = "PathLike | pd.DataFrame | ArrayLike"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +40,12 @@ class FeatureSpace:
     layout: Layout
     recipe: Recipe
     """The recipe, with any defaults that this data set's views change."""
-    proxy_count: int
+    proxy_count: int = 0
     """The number of proxies. They are the first covariates, and so the last to be dropped."""
+    pool: Pool | None = None
+    """The structures on which the proxy models were run."""
+    pool_sample: PoolSample | None = None
+    """Given if the pool is not the whole set. The measure then has imputed proxies outside it."""
     _error_models: dict[tuple[str, ...], ErrorModel] = field(default_factory=dict)
 
     def columns_of(self, covariates: tuple[str, ...]) -> Array:
@@ -44,7 +55,18 @@ class FeatureSpace:
 
     @cached_property
     def reference(self) -> ReferenceSample:
-        return ReferenceSample.of(self.measure)
+        if self.pool_sample is None:
+            return ReferenceSample.of(self.measure)
+        sample = ReferenceSample.of(kq.Empirical(self.measure.rows, self.candidate_masses))
+        return replace(sample, masses=self.measure.masses[sample.indices])
+
+    @cached_property
+    def candidate_masses(self) -> Array:
+        """The mass that each structure represents as a candidate, which is zero outside a pool."""
+        if self.pool is None or self.pool_sample is None:
+            return self.measure.masses
+        weights = self.pool.design_weights
+        return np.bincount(self.pool.rows, weights / weights.sum(), self.measure.size)
 
     def error_model(self, covariates: tuple[str, ...]) -> ErrorModel:
         if covariates not in self._error_models:
@@ -73,54 +95,37 @@ class FeatureSpace:
 def build_feature_space(
     molecules: Molecules,
     settings: Settings,
-    features: Any,
+    features: "OwnFeatures | None",
     n: int,
     resources: Resources,
-    models: Iterable[Any] = (),
 ) -> FeatureSpace:
-    """The feature space of these molecules. It is cached on them for a second selection.
+    """The space of the structures alone. It is cached on the molecules for a second selection.
 
-    `features` is the user's own descriptor matrix, or its path, or None. `models` are the proxies
-    that are Python objects, of which the settings hold only the labels.
+    `features` is the user's own descriptor matrix, or its path, or None.
     """
     cache = molecules.derived if features is None else {}
-    key = replace(settings, method="rpcholesky", seed=0)  # these two do not affect the space
+    key = replace(settings, method="rpcholesky", seed=0, proxies=(), pool=None)
     if key not in cache:
         cache[key] = views_for(molecules, settings, features, resources)
-    description: Description = cache[key]
-    resources, spare_bytes = within_memory(resources, description.whole, description.views, n)
+    views, whole = cache[key]
+    resources, spare_bytes = within_memory(resources, whole, views, n)
     if (key, resources) in cache:
         return cache[key, resources]
 
-    masses = masses_from(molecules, settings.weight_column)
-    if settings.temperature is not None:
-        masses = boltzmann_masses(molecules, settings)
-    proxy_count = 0
+    masses = masses_for(molecules, settings)
     with serial_blas():
-        if settings.proxies:
-            names, columns = proxies_from(molecules, settings.proxies, models, resources)
-            dataset = DatasetProfile(
-                molecules,
-                settings.view_options,
-                resources,
-                proxy_names=tuple(names),
-                proxy_columns=columns,
-            )
-            description, proxy_count = with_proxy_views(description, dataset), len(names)
-        views, whole = description
         rows = FeatureRows.of(whole, molecules.fingerprint, views, resources, spare_bytes)
     recipe = settings.recipe_with_defaults(recipe_defaults(views))
     bandwidth = recipe.bandwidth * rows.layout.median
     kernel = recipe.kernel_on(rows.layout.feature_count, bandwidth)
     measure = kq.Empirical(rows, masses, workers=resources.workers)
-    space = FeatureSpace(measure, kernel, bandwidth, rows.layout, recipe, proxy_count)
-    cache[key, resources] = space
-    return space
+    cache[key, resources] = FeatureSpace(measure, kernel, bandwidth, rows.layout, recipe)
+    return cache[key, resources]
 
 
 def views_for(
-    molecules: Molecules, settings: Settings, features: Any, resources: Resources
+    molecules: Molecules, settings: Settings, features: "OwnFeatures | None", resources: Resources
 ) -> Description:
-    """The views that suit these molecules and settings, apart from those of the proxies."""
+    """The views that suit these molecules and settings."""
     matrix = None if features is None else read_user_features(features, molecules)
     return describe(DatasetProfile(molecules, settings.view_options, resources, matrix))

@@ -1,6 +1,6 @@
 """Choosing the quadrature nodes, which are the molecules to run, and solving for their weights."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,6 +10,7 @@ from .. import quadrature as kq
 from ..errors import InputError
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..quadrature.arrays import serial_blas
 from ..quadrature.samplers import METHODS
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES
 from .element_coverage import covariates_in_order, rows_covering_elements
@@ -50,7 +51,13 @@ def choose(
     names = names if recipe.covariates else names[: space.proxy_count]
     values = partial(np.take, indices=space.columns_of(names), axis=1)
 
-    def build(measure: kq.Empirical, n: int, rows: Sequence[int], refine: bool) -> kq.Rule:
+    def build(
+        measure: kq.Empirical,
+        n: int,
+        rows: Sequence[int],
+        refine: bool,
+        identical: Callable[[int, int], bool] = molecules.structures.are_identical,
+    ) -> kq.Rule:
         try:
             return kq.build_rule(
                 space.kernel,
@@ -62,7 +69,7 @@ def choose(
                 covariates=kq.Covariates(names, values) if names else None,
                 include=np.array(rows, dtype=int),
                 resolution=RESOLUTION,
-                identical=molecules.structures.are_identical,
+                identical=identical,
                 method=settings.method,
                 refine=refine,
             )
@@ -71,21 +78,37 @@ def choose(
             raise InputError(str(error)) from error
 
     rest, own, rows = measure, list(start[:certainty]), list(start[certainty:])
-    if certainty:
-        masses = np.where(np.isin(np.arange(measure.size), own), 0, measure.masses)
+    pool = space.pool_sample
+    if certainty or pool is not None:
+        masses = np.where(np.isin(np.arange(measure.size), own), 0, space.candidate_masses)
         rest = kq.Empirical(measure.rows, masses, workers=measure.workers)
     if recipe.covariates and sequential:
         rows += rows_covering_elements(molecules, rest.masses, rows, n - certainty, rng)
-    rule = build(rest, n - certainty, rows, settings.refines)
-    assert rule.indices is not None
-    rows = own + rule.indices.tolist()
+    if pool is None:
+        rule = build(rest, n - certainty, rows, settings.refines)
+        chosen = np.asarray(rule.indices)
+    else:
+        places = {row: place for place, row in enumerate(pool.indices.tolist())}
+        rule = build(
+            kq.Empirical(pool.points, rest.masses[pool.indices], workers=measure.workers),
+            n - certainty,
+            [places[row] for row in rows],
+            settings.refines,
+            lambda a, b: molecules.structures.are_identical(pool.indices[a], pool.indices[b]),
+        )
+        chosen = pool.indices[rule.indices]
+    rows = own + chosen.tolist()
     if sequential and not rule.system.is_census:
         rows += _unresolved_structures(molecules, rest, rows, n - len(rows), rng)
-    if len(rows) == len(rule):
+    if len(rows) == len(rule) and pool is None:
         return rule
     rule = build(measure, len(rows), rows, refine=False)
     system = replace(rule.system, certainty=np.arange(len(rows)) < certainty if certainty else None)
-    return replace(rule, weights=system.solve(), system=system)
+    with serial_blas():
+        if pool is not None:
+            system = pool.corrected(system, rule.nodes, space.error_model(names))
+        weights = system.solve()
+    return replace(rule, weights=weights, system=system, dropped_covariates=system.unmet(weights))
 
 
 def _unresolved_structures(

@@ -1,90 +1,122 @@
-"""Columns that a user lets selection see: cheap proxies, and the weights of a weighted mean."""
+"""Turning proxies into descriptors: each gives a feature, and its value is a control variate.
 
-import re
-from collections.abc import Iterable
-from typing import Any
+A proxy's feature is what a linear fit to the element counts leaves of it, since the counts are
+control variates already. Further numbers from xTB, on the electronic structure, are features only.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..calculations.electronic_structure import ELECTRONIC_PREFIX
 from ..columns.resolver import Resolver
-from ..descriptors.features import fit_sample
-from ..descriptors.views.composition import element_counts
-from ..errors import InputError, listing, warn
+from ..descriptors.block import FIT_SAMPLE, fit_sample
+from ..descriptors.chemistry.stoichiometry import element_counts
+from ..descriptors.registry import ELECTRONIC_VIEW
 from ..molecules.collection import Molecules
-from ..molecules.structures import Array, Graphs, blocks
-from ..support.resources import Resources
+from ..molecules.structures import Array, blocks
+from ..tables.table import split_unit
+from .pool import Pool
+from .proxy_models import short_name
+from .settings import Settings
+
+PROXY_VIEW = "proxies"
+# These scales are in units of the median distance between two structures by all other views.
+PROXY_WEIGHT = 0.4
+"""The root mean square length of the proxies' features together."""
+LARGEST_PROXY_SCALE = 0.125
+"""The standard deviation of each proxy's feature, where there are only a few."""
+ELECTRONIC_WEIGHT = 0.3
+CLIPPED_AT = 6
+"""Features are cut off at this many standard deviations, since a cheap model can fail badly."""
 
 
-def masses_from(molecules: Molecules, column: str | None) -> Array | None:
-    if column is None:
-        return None
-    masses = Resolver(molecules).complete(column, "--weight-column").values
-    if masses.min() < 0 or masses.max() == 0:
-        raise InputError(
-            f"{column} is {masses.min()} for {molecules.ids[masses.argmin()]}; weights must not be "
-            "negative or all zero. For a Boltzmann average give exp(-E / kT), not E"
-        )
-    return masses
+@dataclass(frozen=True, eq=False)
+class ProxyTable:
+    """The proxies of a whole data set, as a linear fit to the element counts and its residuals."""
 
+    names: tuple[str, ...]
+    """The proxies, which are the first columns. The rest describe the electronic structure."""
+    fitted: Array
+    residuals: Array
+    """Zero where a model failed. Outside the pool they are zero until they are imputed."""
+    from_model: Array
+    """Which columns are known on the pool only."""
+    sample: Array
+    """The rows on which the features are standardized. Every column is known there."""
 
-def proxies_from(
-    molecules: Molecules, wanted: Iterable[str], models: Iterable[Any], resources: Resources
-) -> tuple[list[str], Array]:
-    """Their names, and columns: what element counts leave of each, and then each itself."""
-    columns: dict[str, Array] = {}
-    objects = {proxy_name(each): each for each in models}
-    for name in wanted:
-        if name in molecules.labels or not re.search(r"^xtb$|:|\(code \w+\)$", name):
-            columns[name] = Resolver(molecules).complete(name, "--proxy").values
-        elif name in objects or not name.endswith(")"):
-            columns |= _from_model(molecules, objects.get(name, name), resources)
+    @classmethod
+    def of(cls, molecules: Molecules, settings: Settings, pool: Pool | None) -> "ProxyTable":
+        proxies, electronic, modelled = dict[str, Array](), dict[str, Array](), set[str]()
+        for name in settings.proxies:
+            if pool is None or name not in pool.values:
+                proxies[name] = Resolver(molecules).complete(name, "--proxy").values
+                continue
+            for heading, column in _model_columns(molecules, pool, name).items():
+                modelled.add(heading)
+                if ELECTRONIC_PREFIX not in heading:
+                    proxies[heading] = column
+                elif ELECTRONIC_VIEW in settings.recipe.views:
+                    electronic[heading] = column
+        columns = proxies | electronic
+        values = np.column_stack(list(columns.values()))
+        if pool is None or len(pool) == len(molecules):
+            sample = fit_sample(len(molecules))
         else:
-            raise InputError(
-                f"the selection was made with the proxy {name} from Python; pass it again, "
-                "unchanged, as proxy= to extend"
-            )
-    values = np.column_stack(list(columns.values()))
-    sample = fit_sample(len(molecules))
-    fitted = _fit_to_counts(molecules, values, sample)
-    # Where a model failed, any stand-in that ignores the labels keeps the estimate unbiased.
-    values = np.where(np.isnan(values), fitted, values)
-    residuals = values - fitted
-    spreads = residuals[sample].std(axis=0)
-    spreads = np.where(spreads > 1e-9 * np.abs(values).max(axis=0), spreads, np.inf)
-    return list(columns), np.hstack([np.clip(residuals / spreads, -6, 6), values])
+            sample = pool.rows[:FIT_SAMPLE]
+        fitted = _fit_to_counts(molecules, values, sample)
+        # Where a model failed, any stand-in that ignores the labels keeps the estimate unbiased.
+        residuals = np.nan_to_num(values - fitted)
+        from_model = np.array([name in modelled for name in columns])
+        return cls(tuple(proxies), fitted, residuals, from_model, sample)
+
+    @property
+    def view_widths(self) -> dict[str, int]:
+        widths = {PROXY_VIEW: len(self.names), ELECTRONIC_VIEW: len(self.scales) - len(self.names)}
+        return {name: width for name, width in widths.items() if width}
+
+    @cached_property
+    def scales(self) -> Array:
+        """The standard deviation that each feature gets."""
+        proxies, others = len(self.names), self.fitted.shape[1] - len(self.names)
+        each_proxy = min(LARGEST_PROXY_SCALE, PROXY_WEIGHT / np.sqrt(proxies))
+        return np.repeat([each_proxy, ELECTRONIC_WEIGHT / np.sqrt(others or 1)], [proxies, others])
+
+    def encoder(self, unit: float) -> Callable[[Array, Array], Array]:
+        """A function from `fitted` and `residuals` to the features, followed by the covariates.
+
+        `unit` is the median distance between two structures by the other views.
+        """
+        residuals, count = self.residuals[self.sample], len(self.names)
+        values = self.fitted[self.sample] + residuals
+        spreads = residuals.std(axis=0)
+        spreads = np.where(spreads > 1e-9 * np.abs(values).max(axis=0), spreads, np.inf)
+        centre = np.clip(residuals / spreads, -CLIPPED_AT, CLIPPED_AT).mean(axis=0)
+        # Covariates are taken from a nearby origin, so that single precision resolves them.
+        origin = np.rint(np.median(values[:, :count], axis=0))
+
+        def encode(fitted: Array, residuals: Array) -> Array:
+            standardized = np.clip(residuals / spreads, -CLIPPED_AT, CLIPPED_AT) - centre
+            covariates = fitted[:, :count] + residuals[:, :count] - origin
+            return np.hstack([unit * self.scales * standardized, covariates], dtype=np.float32)
+
+        return encode
 
 
-def proxy_name(proxy: Any) -> str:
-    """What the settings keep of a proxy."""
-    if isinstance(proxy, str):
-        return proxy
-    from ..calculations.calculators import calculator_for
-
-    return calculator_for(proxy).label
-
-
-def _from_model(molecules: Molecules, model: Any, resources: Resources) -> dict[str, Array]:
-    from ..calculations.calculators import calculator_for
-    from ..calculations.proxies import proxy_values
-
-    if isinstance(molecules.structures, Graphs):
-        raise InputError(
-            "a model as --proxy needs every geometry, and the graph recipe has none; give a "
-            "column, or use the tuned recipe"
-        )
-    calculator = calculator_for(model)
-    columns = proxy_values(molecules, calculator, resources)
-    name = "xTB" if model == "xtb" else calculator.label.partition(" (code")[0]
-    if len(failed := np.flatnonzero(np.isnan(list(columns.values())).any(axis=0))):
-        warn(
-            f"{name} failed on {len(failed):,} molecule(s), whose proxies are predicted from their "
-            f"formulas instead: {listing(molecules.ids[row] for row in failed)}"
-        )
+def _model_columns(molecules: Molecules, pool: Pool, model: str) -> dict[str, Array]:
+    """A model's values for the whole data set, with NaN outside the pool."""
+    columns = {}
+    for heading, values in pool.values[model].items():
+        column = np.full(len(molecules), np.nan)
+        column[pool.rows] = values
+        columns[split_unit(heading)[0]] = column
     if molecules.is_periodic and "energy" in columns:
-        columns["energy"] = columns["energy"] / np.diff(molecules.structures.offsets)
+        columns["energy"] /= np.diff(molecules.structures.offsets)
     # The total energy comes last, since the element counts give most of it.
     order = sorted(columns, key=lambda each: each == "energy")
-    return {f"{name.replace('xTB', 'xtb')} {each}": columns[each] for each in order}
+    return {f"{short_name(model)} {each}": columns[each] for each in order}
 
 
 def _fit_to_counts(molecules: Molecules, values: Array, sample: Array) -> Array:
@@ -96,9 +128,8 @@ def _fit_to_counts(molecules: Molecules, values: Array, sample: Array) -> Array:
         return np.column_stack([np.ones(len(rows)), counts / sizes])
 
     # The sample may lack a rare element, whose share of a total energy is then unknown.
-    rows = np.concatenate(
-        [sample, *(holders[:20] for holders in molecules.rows_by_element.values())]
-    )
-    known = rows[~np.isnan(values[rows]).any(axis=1)]
-    coefficients = np.linalg.lstsq(design(known), values[known], rcond=1e-9)[0]
+    is_known = ~np.isnan(values).any(axis=1)
+    holders = (rows[is_known[rows]][:20] for rows in molecules.rows_by_element.values())
+    rows = np.concatenate([sample[is_known[sample]], *holders])
+    coefficients = np.linalg.lstsq(design(rows), values[rows], rcond=1e-9)[0]
     return np.vstack([design(block) @ coefficients for block in blocks(len(molecules))])

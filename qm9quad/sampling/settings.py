@@ -25,6 +25,8 @@ class Settings:
     weight_column: str | None = None
     proxies: tuple[str, ...] = ()
     """Columns, and the names or labels of models."""
+    pool: int | str | None = None
+    """How many structures the models are run on: a number, "all", or None for the default."""
     temperature: float | None = None
     energy: str | None = None
     energy_unit: str | None = None
@@ -40,6 +42,9 @@ class Settings:
             raise InputError(f"temperature is {self.temperature!r}; give it in kelvin, above 0")
         if self.temperature is not None and self.weight_column:
             raise InputError("--temperature and --weight-column both weight the mean; give one")
+        is_count = isinstance(self.pool, int) and not isinstance(self.pool, bool) and self.pool > 1
+        if not (is_count or self.pool in (None, "all")):
+            raise InputError(f"--pool is {self.pool!r}; give a whole number above 1, or all")
         check_choice("method", self.method, METHODS)
         check_choice("backend", self.backend, BACKENDS)
         if not isinstance(self.seed, int) or self.seed < 0:
@@ -47,13 +52,10 @@ class Settings:
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Settings":
-        recipe = dict(data["recipe"])
-        if not recipe["bonding"]:  # folders of version 1 list no views, and these used none
-            recipe.setdefault("views", ())
         data = data | {
-            "recipe": Recipe(**recipe),
+            "recipe": Recipe(**data["recipe"]),
             "proxies": tuple(data["proxies"]),
-            "stated": tuple(data.get("stated", ())),
+            "stated": tuple(data["stated"]),
         }
         return cls(**data)
 

@@ -18,12 +18,13 @@ from ..loading.embedding import embedded
 from ..molecules.structures import Array
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
-from ..sampling.feature_space import FeatureSpace, build_feature_space
+from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..support.resources import Resources
 from ..version import __version__
 from .dataset import SelectionInputs, column_hashes, features_setting, labels_digest
+from .pooling import Pooling
 from .storage.population import Population
 from .storage.record import Record
 
@@ -47,7 +48,9 @@ def build_record(
     molecules = inputs.molecules
     count = min(n, len(molecules))
     included = previous.design.included if previous else len(start)
-    space = _feature_space(inputs, settings, count, resources)
+    structures = build_feature_space(molecules, settings, inputs.features, count, resources)
+    pooling = Pooling(inputs, settings, structures, start[:included], resources)
+    space = pooling.space_for(count, previous)
     certain = 0
     if is_unrepresentative(space, np.array(start[:included], int), count):
         certain = included
@@ -57,6 +60,9 @@ def build_record(
                 f"counts only for itself, and the other {count - certain:,} estimate the remainder"
             )
     rule = choose(molecules, space, settings, count, start, certain)
+    while len(rule) < count and space.pool_sample is not None:
+        space = pooling.doubled(space)  # The pool has run out of distinct structures.
+        rule = choose(molecules, space, settings, count, start, certain)
     assert rule.indices is not None
     _warn_of_shortfalls(rule, n, space.measure.masses)
     population = Population.of(molecules, space.measure.masses)
@@ -67,10 +73,12 @@ def build_record(
         system=rule.system,
         points=rule.nodes.astype(np.float32),
         error_model=space.error_model(rule.system.covariate_names[1:]),
+        pool_sample=space.pool_sample,
         included=included,
         size=population.size,
         true_means=population.true_means,
     )
+    is_exact = population.allows_all_pairs and space.pool_sample is None
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])
     return Record(
         design=design,
@@ -81,7 +89,8 @@ def build_record(
         versions=_package_versions(),
         inputs=column_hashes(molecules, settings, inputs.features),
         labels_digest=labels_digest(molecules.source) if molecules.labels else "",
-        worst_case_error=cache(partial(_worst_case_error, rule, population.allows_all_pairs)),
+        worst_case_error=cache(partial(_worst_case_error, rule, is_exact)),
+        pool=space.pool,
         map=space.on_map(mapped).astype(np.float32),
     )
 
@@ -108,13 +117,17 @@ def build_full_dataset(
     today's. That happens in memory only.
     """
     design, settings = record.design, record.settings
-    space = _feature_space(inputs, settings, len(design.indices), resources)
+    n, included = len(design.indices), design.indices[: design.included].tolist()
+    structures = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
+    space = Pooling(inputs, settings, structures, included, resources).space_for(n, record)
     points = space.measure.at(design.indices).points
     if not _agree(design.points, points):
         settings = replace(settings, method="rpcholesky")
         start = design.indices.tolist()
         design = build_record(inputs, settings, len(start), start, resources, record).design
-    return FullDataset(inputs.molecules, space.measure, design)
+    return FullDataset(
+        inputs.molecules, space.measure, replace(design, pool_sample=space.pool_sample)
+    )
 
 
 def _agree(stored: Array | None, current: Array) -> bool:
@@ -122,14 +135,6 @@ def _agree(stored: Array | None, current: Array) -> bool:
     if stored is None or stored.shape != current.shape:
         return False
     return np.allclose(stored, current, rtol=1e-4, atol=1e-4)
-
-
-def _feature_space(
-    inputs: SelectionInputs, settings: Settings, n: int, resources: Resources
-) -> FeatureSpace:
-    return build_feature_space(
-        inputs.molecules, settings, inputs.features, n, resources, inputs.models
-    )
 
 
 def _worst_case_error(rule: Rule, exact: bool) -> float:

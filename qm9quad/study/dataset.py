@@ -17,7 +17,7 @@ from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import load, split_frames
 from ..molecules.collection import Molecules, Source
 from ..sampling.boltzmann import boltzmann_columns
-from ..sampling.proxies import proxy_name
+from ..sampling.proxy_models import proxy_name
 from ..sampling.settings import Settings
 from ..support.resources import Resources
 from .named_models import remember_named, was_named
@@ -46,10 +46,23 @@ class SelectionInputs:
         assert isinstance(self.dataset, Molecules)
         return self.dataset
 
-    @property
-    def models(self) -> list[Model]:
-        """The proxies that are Python objects, which a folder cannot store."""
-        return [proxy for proxy in self.proxies if not isinstance(proxy, str)]
+    def model_named(self, name: str) -> str | Model:
+        """The proxy model that the settings store under this name, if it may be run."""
+        for proxy in self.proxies:
+            if proxy_name(proxy) == name:
+                return proxy
+        if name.endswith(")"):
+            raise DatasetUnavailable(
+                f"the selection was made with the proxy {name} from Python; pass it again, "
+                "unchanged, as proxy="
+            )
+        if ":" in name and not was_named(name):
+            raise DatasetUnavailable(
+                f"the selection names the proxy {name!r}, and importing it would run code that "
+                "you have not named on this machine; if you trust it, give that name as --proxy "
+                "(proxy= in Python)"
+            )
+        return name
 
     def updated(
         self,
@@ -89,19 +102,8 @@ class SelectionInputs:
                 "extend"
             )
         molecules = _verified(record, _read_again(record, self.dataset, resources))
-        for name in record.settings.proxies:
-            self._check_may_import(name, molecules)
         _check_columns(record, molecules, column_hashes(molecules, record.settings, features))
         return replace(self, dataset=molecules, features=features)
-
-    def _check_may_import(self, name: str, molecules: Molecules) -> None:
-        is_module = ":" in name and name not in molecules.labels
-        if is_module and name not in map(proxy_name, self.proxies) and not was_named(name):
-            raise DatasetUnavailable(
-                f"the selection names the proxy {name!r}, and importing it would run code that "
-                "you have not named on this machine; if you trust it, give that name as --proxy "
-                "(proxy= in Python)"
-            )
 
 
 def as_proxies(given: ProxyLike | None) -> list[str | Model]:

@@ -84,6 +84,7 @@ def run(
     seed: int = 0,
     include: Names = (),
     proxy: ProxyLike = (),
+    pool: int | str | None = None,
     weight_column: str | None = None,
     temperature: float | None = None,
     energy: str | None = None,

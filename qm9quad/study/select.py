@@ -12,7 +12,7 @@ from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..sampling.nodes import check_count
-from ..sampling.proxies import proxy_name
+from ..sampling.proxy_models import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
@@ -38,6 +38,7 @@ def select(
     seed: int = 0,
     include: Names = (),
     proxy: ProxyLike = (),
+    pool: int | str | None = None,
     weight_column: str | None = None,
     temperature: float | None = None,
     energy: str | None = None,
@@ -89,6 +90,9 @@ def select(
     proxy : str, calculator, function or list of those, optional
         Cheap values that correlate with the costly ones: "xtb", the name of a column, an ASE
         calculator, a function of ``ase.Atoms``, or "package.module:factory".
+    pool : int or "all", optional
+        How many structures a model given as `proxy` is run on. The `n` are chosen among those. The
+        default is 48 n and at least 2,048, or the whole set if that is at most twice as large.
     weight_column : str, optional
         A column of non-negative weights. The target is then the weighted mean.
     temperature : float, optional
@@ -131,7 +135,7 @@ def settings_from(arguments: Mapping[str, Any]) -> Settings:
     """Check the arguments of `select` that decide the selection, and collect them."""
     overrides = {name: arguments[name] for name in ("kernel", "bandwidth", "ridge", "weights")}
     seed, temperature = arguments["seed"], arguments["temperature"]
-    refine, terms = arguments["refine"], arguments["terms"]
+    refine, terms, pool = arguments["refine"], arguments["terms"], arguments["pool"]
     settings = Settings(
         recipe=recipe_from(arguments["recipe"], **overrides, refine=refine, terms=terms),
         method=arguments["method"],
@@ -140,6 +144,7 @@ def settings_from(arguments: Mapping[str, Any]) -> Settings:
         features=features_setting(arguments["features"]),
         weight_column=arguments["weight_column"],
         proxies=tuple(map(proxy_name, as_proxies(arguments["proxy"]))),
+        pool=int(pool) if isinstance(pool, np.integer) or str(pool).isdecimal() else pool,
         temperature=None if temperature is None else float(temperature),
         energy=arguments["energy"],
         energy_unit=arguments["energy_unit"],

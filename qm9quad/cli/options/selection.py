@@ -42,10 +42,18 @@ class SelectionOptions:
     proxy: Annotated[
         list[str] | None,
         _target_option(
-            "A cheap value, known for every molecule, that the weights use as a control variate: "
-            "a column, xtb, or a model written as package.module:factory. Repeat the option for "
-            "several. By default there is none.",
+            "A cheap value that the weights use as a control variate: xtb, a column of the data "
+            "set, or a model written as package.module:factory. Repeat the option for several. By "
+            "default there is none.",
             metavar="NAME",
+        ),
+    ] = None
+    pool: Annotated[
+        str | None,
+        _target_option(
+            "The number of structures that a model given as --proxy is run on, or all. Default: "
+            "48 times -n and at least 2,048, or the whole set if that is at most twice as large.",
+            metavar="N|all",
         ),
     ] = None
     weight_column: Annotated[

@@ -41,8 +41,6 @@ class View(ABC):
     those of the last views are dropped first."""
     weight: ClassVar[float] = 1.0
     """The typical distance between two structures by this view, once it is scaled."""
-    has_relative_weight: ClassVar[bool] = False
-    """Whether `scales` is in units of the median distance by all the other views together."""
     replaces: ClassVar[tuple[str, ...]] = ()
     """The names of views that are left out wherever this one is used."""
     recipe_defaults: ClassVar[Mapping[str, float]] = {}

@@ -21,6 +21,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, serial_blas
+from ..two_phase import PoolSample
 from ..weights import WeightSystem
 from .error_variance import ErrorModel
 from .gaussian_process import GaussianProcess, TrainingSet
@@ -97,6 +98,8 @@ class Estimator:
     """Of this integral, which may be over a part of the set that the model is for."""
     given: Array | None = None
     """The weights, if they need not be solved for."""
+    pool_sample: PoolSample | None = None
+    """Given if the system's integrals are themselves estimated from a pool."""
 
     @cached_property
     def weights(self) -> Array:
@@ -114,6 +117,13 @@ class Estimator:
     def _error_variances(self) -> Array:
         assert self.nodes is not None
         return self.nodes.error_variances(self.system, self.error_model or self.nodes.error_model)
+
+    @cached_property
+    def _pool_loadings(self) -> Array:
+        if self.pool_sample is None or self.nodes is None:
+            return np.zeros((0, len(self.weights)))
+        nodes = self.nodes
+        return self.pool_sample.error_loadings(self.system, nodes.points, nodes.error_model)
 
     def fit(self, values: Array, like: GaussianProcess | None = None) -> GaussianProcess | None:
         """None where there is no landscape, or nothing left to fit once the trend is taken out.
@@ -153,13 +163,16 @@ class Estimator:
             lacking = system.total - self._optimal.sum()
             centre = float(self._optimal @ values + lacking * (shares @ values))
         quantile = student_quantile(freedom, level)
+        # The pool's error is independent, and its variance is known well: it has a normal quantile.
+        pool_variance = float(np.square(self._pool_loadings @ (values - mean)).sum())
+        pool_half = student_quantile(math.inf, level) * math.sqrt(pool_variance)
         lean = min(quantile, 1.1 * student_quantile(count, level)) ** 2 * slope / 2
-        half = math.sqrt(quantile**2 * variance + lean**2)
+        half = math.sqrt(quantile**2 * variance + lean**2 + pool_half**2)
         return Estimate(
             mean=mean,
             low=min(mean, centre) + lean - half,
             high=max(mean, centre) + lean + half,
-            standard_error=math.sqrt(variance + (mean - centre) ** 2),
+            standard_error=math.sqrt(variance + pool_variance + (mean - centre) ** 2),
             n_used=count,
             spread=spread,
             dominance=float(deviations.max() / (deviations.sum() or 1.0)),

@@ -16,8 +16,10 @@ from ...inference.design import Design
 from ...molecules.collection import Source
 from ...molecules.store import read_molecules, reading, write_molecules, writing
 from ...quadrature.arrays import serial_blas
+from ...quadrature.two_phase import PoolSample
 from ...quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
 from ...quadrature.weights import WeightSystem
+from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from . import legacy
 from .population import Population
@@ -49,6 +51,14 @@ def write_record(record: Record, path: Path) -> None:
         for name, values in _stored_fields(design.error_model.reference).items():
             arrays[f"reference/{name}"] = values
         as_json["views"] = design.error_model.family.views
+    if design.pool_sample is not None:
+        for name, values in _stored_fields(design.pool_sample.thinned).items():
+            arrays[f"pool_sample/{name}"] = values
+    if pool := record.pool:
+        as_json["pool_headings"] = {model: list(each) for model, each in pool.values.items()}
+        columns = [column for each in pool.values.values() for column in each.values()]
+        arrays["pool/rows"], arrays["pool/design_weights"] = pool.rows, pool.design_weights
+        arrays["pool/values"] = np.array(columns)
     for name in [name for name, value in system.items() if isinstance(value, np.ndarray)]:
         arrays[f"system/{name}"] = system.pop(name)
     as_json["system"] = system
@@ -85,7 +95,7 @@ def read_record(path: Path) -> Record:
 
 
 def _record_in(file: h5py.File) -> Record:
-    settings = Settings.from_json(json.loads(file.attrs["settings"]))
+    settings = Settings.from_json(legacy.completed_settings(json.loads(file.attrs["settings"])))
     stored = json.loads(file.attrs["population"])
     population = Population(**stored | {"source": stored["source"] and Source.of(stored["source"])})
     return Record(
@@ -99,8 +109,18 @@ def _record_in(file: h5py.File) -> Record:
         map=file["map"][:],
         inputs=json.loads(file.attrs.get("inputs", "{}")),
         labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
+        pool=_pool_in(file) if "pool" in file else None,
         format_version=int(file.attrs["format_version"]),
     )
+
+
+def _pool_in(file: h5py.File) -> Pool:
+    columns = iter(file["pool/values"][:])
+    values = {
+        model: {heading: next(columns) for heading in headings}
+        for model, headings in json.loads(file.attrs["pool_headings"]).items()
+    }
+    return Pool(file["pool/rows"][:], file["pool/design_weights"][:], values)
 
 
 def _design_in(file: h5py.File, settings: Settings, population: Population) -> Design:
@@ -123,13 +143,16 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         system=WeightSystem(**system),
         points=points,
         error_model=error_model,
+        pool_sample=PoolSample(**_arrays_in(file["pool_sample"]))
+        if "pool_sample" in file
+        else None,
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
     )
 
 
-def _stored_fields(value: WeightSystem | ReferenceSample) -> dict[str, Any]:
+def _stored_fields(value: WeightSystem | ReferenceSample | PoolSample) -> dict[str, Any]:
     return {
         STORED_NAMES.get(each.name, each.name): getattr(value, each.name) for each in fields(value)
     }

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,9 +12,20 @@ from ...molecules.collection import Molecules
 from ...molecules.structures import Texts
 from .record import FORMAT_VERSION, Record
 
+VIEWS_OF_VERSION_2 = ("conformers", "environments", "frames", "metals")
+
 
 def is_from_an_earlier_release(record: Record) -> bool:
     return record.format_version < FORMAT_VERSION
+
+
+def completed_settings(stored: dict[str, Any]) -> dict[str, Any]:
+    """Add the settings that earlier releases did not store, with the values that they acted on."""
+    views = VIEWS_OF_VERSION_2 if stored["recipe"]["bonding"] else ()
+    recipe = {"views": views} | stored["recipe"]
+    return (
+        {"stated": (), "pool": "all" if stored["proxies"] else None} | stored | {"recipe": recipe}
+    )
 
 
 def migrated(record: Record) -> Record:

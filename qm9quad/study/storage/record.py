@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ...inference.design import Design
 from ...molecules.structures import Array
+from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from .population import Population
 
@@ -31,5 +32,7 @@ class Record:
     """A hash of each column that influenced the selection. Version 1 has none."""
     labels_digest: str | None
     """A hash of the files that the labels were read from. Versions 1 and 2 have none."""
+    pool: Pool | None
+    """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
     format_version: int = FORMAT_VERSION
     """The version of the folder in which the selection was made."""

@@ -1,0 +1,118 @@
+"""Running the models that were given as --proxy on the pool, apart from what is already stored."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import listing, warn
+from ..loading.embedding import embedded
+from ..molecules.collection import Molecules
+from ..molecules.structures import Array
+from ..support.resources import Resources
+from .pool import Pool
+from .settings import Settings
+
+if TYPE_CHECKING:
+    from ..calculations.calculators import CalculatorLike
+
+ModelFinder = Callable[[str], "CalculatorLike"]
+"""Gives the model that the settings name, or refuses if it may not be imported."""
+
+RECHECKED = 4
+"""This many stored values are computed again before new ones join them."""
+SAME_VALUE = 1e-3
+"""How much a value may change between machines, in standard deviations over the pool."""
+
+
+def proxy_name(proxy: "CalculatorLike") -> str:
+    """The name under which the settings store a proxy."""
+    if isinstance(proxy, str):
+        return proxy
+    from ..calculations.calculators import calculator_for
+
+    return calculator_for(proxy).label
+
+
+def models_among(settings: Settings, molecules: Molecules) -> list[str]:
+    """The proxies that are models to run. The others are columns of the data set."""
+    return [
+        name
+        for name in settings.proxies
+        if name not in molecules.labels and re.search(r"^xtb$|:|\(code \w+\)$", name)
+    ]
+
+
+def short_name(model: str) -> str:
+    """A model's name without the hash of its code."""
+    return model.partition(" (code")[0]
+
+
+def with_model_values(
+    pool: Pool,
+    molecules: Molecules,
+    settings: Settings,
+    find_model: ModelFinder,
+    resources: Resources,
+    earlier: Pool | None = None,
+) -> Pool:
+    """Run each model on the pool. The structures of an `earlier` pool keep their stored values."""
+    models = models_among(settings, molecules)
+
+    def run(rows: Array) -> dict[str, dict[str, Array]]:
+        found = {name: find_model(name) for name in models}
+        whole = np.array_equal(rows, np.arange(len(molecules)))
+        structures = embedded(molecules if whole else molecules.take(rows), resources)
+        return {name: _values_of(model, structures, resources) for name, model in found.items()}
+
+    values = None if earlier is None else _continued(earlier, pool.rows, run)
+    pool = replace(pool, values=values or run(pool.rows))
+    for name, columns in pool.values.items():
+        _warn_of_failures(name, pool.rows[np.isnan(list(columns.values())).any(axis=0)], molecules)
+    return pool
+
+
+def _values_of(
+    model: "CalculatorLike", structures: Molecules, resources: Resources
+) -> dict[str, Array]:
+    from ..calculations.proxies import proxy_calculator, proxy_values
+
+    return proxy_values(structures, proxy_calculator(model), resources)
+
+
+def _continued(
+    earlier: Pool, rows: Array, run: Callable[[Array], dict[str, dict[str, Array]]]
+) -> dict[str, dict[str, Array]] | None:
+    """The values for these rows, running only the new ones. None if a model has changed."""
+    stored = [column for columns in earlier.values.values() for column in columns.values()]
+    checked = np.flatnonzero(~np.isnan(stored).any(axis=0))[:RECHECKED]
+    new = np.setdiff1d(rows, earlier.rows)
+    found = run(np.append(earlier.rows[checked], new))
+    joined_rows = np.append(earlier.rows, new)
+    order = np.argsort(joined_rows)
+    places = order[np.searchsorted(joined_rows, rows, sorter=order)]
+    values: dict[str, dict[str, Array]] = {}
+    for name, columns in earlier.values.items():
+        values[name] = {}
+        for heading, column in columns.items():
+            lacking = np.full(len(checked) + len(new), np.nan)
+            again, added = np.split(found[name].get(heading, lacking), [len(checked)])
+            if not np.allclose(again, column[checked], 1e-6, SAME_VALUE * np.nanstd(column)):
+                warn(
+                    f"{short_name(name)} now gives other values than are stored with the "
+                    "selection, so it is run again on the whole pool"
+                )
+                return None
+            values[name][heading] = np.append(column, added)[places]
+    return values
+
+
+def _warn_of_failures(model: str, failed: Array, molecules: Molecules) -> None:
+    if len(failed):
+        name = "xTB" if model == "xtb" else short_name(model)
+        warn(
+            f"{name} failed on {len(failed):,} molecule(s), whose proxies are predicted from their "
+            f"formulas instead: {listing(molecules.ids[row] for row in np.sort(failed))}"
+        )
