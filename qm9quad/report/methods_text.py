@@ -41,7 +41,14 @@ def methods_paragraph(selection: Selection) -> tuple[str, list[str]]:
     ]
     if "xtb" in settings.proxies:
         citation = bibliography.cite("xtb")
-        sentences.append(f"GFN2-xTB values {citation} of all molecules served as control variates.")
+        sentences.append(
+            f"GFN2-xTB values {citation} of {_proxy_scope(selection)} served as control variates."
+        )
+    if selection.record.has_partial_pool:
+        sentences.append(
+            "The molecules were chosen within the pool, outside which the control variates were "
+            "predicted by kernel ridge regression. The intervals include the pool's sampling error."
+        )
     if settings.temperature is not None:
         sentences.append(f"The means are Boltzmann averages at {settings.temperature:g} K.")
     sentences += [
@@ -82,6 +89,14 @@ def _descriptors(selection: Selection, bibliography: _Bibliography) -> str:
     if others:
         text += f", and by their {', '.join(others)}"
     return text
+
+
+def _proxy_scope(selection: Selection) -> str:
+    """The structures on which the proxy models were run."""
+    pool = selection.record.pool
+    if pool is None or not selection.record.has_partial_pool:
+        return "all molecules"
+    return f"a random pool of {len(pool):,} molecules"
 
 
 def _how_weighted(selection: Selection) -> str:
@@ -130,7 +145,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
         weighted_by = f"Boltzmann factors at {settings.temperature:g} K"
     else:
         weighted_by = settings.weight_column or "nothing: all molecules count equally"
-    ridge = selection.record.design.system.ridge
+    ridge, proxies = selection.record.design.system.ridge, ", ".join(settings.proxies)
     return {
         "Data set": dataset_name(selection),
         "Fingerprint of its structures": selection.population.fingerprint[:16],
@@ -139,7 +154,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
         "Views": views,
         "MBTR terms": "; ".join(terms) if "MBTR" in views else "none",
         "Kernel": f"{recipe.kernel}, bandwidth {selection.bandwidth:.4g}, ridge {ridge:g}",
-        "Proxies": ", ".join(settings.proxies) or "none",
+        "Proxies": f"{proxies}, of {_proxy_scope(selection)}" if proxies else "none",
         "Mean weighted by": weighted_by,
         "Worst-case error": f"{selection.worst_case_error:.2g}",
         "Versions": ", ".join(f"{name} {version}" for name, version in selection.versions.items()),

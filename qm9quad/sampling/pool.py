@@ -41,6 +41,11 @@ class Pool:
         return len(self.rows)
 
 
+def default_pool_size(n: int, set_size: int) -> int:
+    size = max(POOL_PER_SELECTED * n, SMALLEST_DEFAULT)
+    return set_size if set_size <= WHOLE_SET_WITHIN * size else size
+
+
 def pool_size(settings: Settings, n: int, masses: Array) -> int:
     """How many structures to run the models on, for a new selection of n."""
     weighted = np.count_nonzero(masses)
@@ -56,8 +61,8 @@ def pool_size(settings: Settings, n: int, masses: Array) -> int:
                 f"{settings.pool:,}; raise it, or leave it out"
             )
         return settings.pool if settings.pool < weighted else len(masses)
-    size = max(POOL_PER_SELECTED * n, SMALLEST_DEFAULT)
-    if settings.pool == "all" or not is_sequential or len(masses) <= WHOLE_SET_WITHIN * size:
+    size = default_pool_size(n, len(masses))
+    if settings.pool == "all" or not is_sequential or size == len(masses):
         return len(masses)
     return min(size, weighted)
 

@@ -13,5 +13,5 @@ if __name__ == "__main__":
     molecules = qm9quad.load(ROOT / "data" / "examples" / "library.smi")
     table = qm9quad.run(molecules, 128, calculator="xtb", properties="gap", units="eV")
     every = proxy_values(molecules, calculator_for("xtb"), Resources.of())
-    gaps = HARTREE_IN_EV * pd.Series(every["gap"])
+    gaps = HARTREE_IN_EV * pd.Series(every["gap (Ha)"])
     record("smiles_example", table.assign(mean_of_all=gaps.mean(), computed=gaps.count()))

@@ -24,7 +24,7 @@ SIZES, TRIALS = (10, 20, 40, 70, 100), 100
 
 def relative_error(method: str, n: int, seed: int) -> float:
     rule = kq.build_rule(KERNEL, CRESCENT, n, method=method, rng=seed)
-    return abs(rule.integrate(lambda x: np.sin(x[:, 0]) * np.exp(x[:, 1])) / INTEGRAL - 1)
+    return abs(float(rule.integrate(lambda x: np.sin(x[:, 0]) * np.exp(x[:, 1]))) / INTEGRAL - 1)
 
 
 if __name__ == "__main__":

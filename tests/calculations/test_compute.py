@@ -14,7 +14,6 @@ from helpers import CASES, census, named, told
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
 from qm9quad.calculations import proxies
-from qm9quad.calculations.calculators import calculator_for
 from qm9quad.calculations.code_hash import identity
 from qm9quad.calculations.job import Task
 from qm9quad.calculations.level import Level
@@ -137,9 +136,11 @@ def test_xtb_proxies_cope_with_failures_and_serve_another_sample(molecules, cach
     assert "xtb mu" in selection.record.design.system.covariate_names
     ran, tried = [], proxies._run
     monkeypatch.setattr(proxies, "_run", lambda *given: ran.append(given) or tried(*given))
-    columns = proxies.proxy_values(molecules[30:43], calculator_for("xtb"), Resources.of())
+    columns = proxies.proxy_values(
+        molecules[30:43], proxies.proxy_calculator("xtb"), Resources.of()
+    )
     assert len(ran) == 3
-    assert columns["energy"][0] == pytest.approx(xtb(molecules[30])[0]["energy (Ha)"])
+    assert columns["energy (Ha)"][0] == pytest.approx(xtb(molecules[30])[0]["energy (Ha)"])
 
 
 def test_a_functions_identity_follows_its_code_and_what_it_refers_to():

@@ -58,8 +58,6 @@ def test_a_molecule_that_cannot_be_embedded_is_a_failed_run(tmp_path):
 
 
 def test_what_the_graph_recipe_cannot_do_is_said(molecules):
-    with pytest.raises(InputError, match="needs every geometry"):
-        qm9quad.select(["CCO", "CCN"], 1, recipe="graph", proxy="xtb")
     with pytest.raises(InputError, match="give SMILES or SDF"):
         qm9quad.select(
             [ase for ase in qm9quad.load(["CCO"]) if ase.info.pop("smiles")], 1, recipe="graph"

@@ -82,7 +82,8 @@ def test_intervals_cover_the_pools_own_error(molecules, runs):
         groups = selection.estimate(properties=list(labels), by="atoms < 18")
         for name, values in labels.items():
             cases = [(whole.loc[name], values.mean())]
-            cases += [(groups.loc[(key, name)], values[is_small == key].mean()) for key in (0, 1)]
+            for key, row in groups.xs(name, level="property").iterrows():
+                cases.append((row, values[is_small == (str(key) == "True")].mean()))
             scores += [(row["mean"] - true) / (row["high"] - row["low"]) for row, true in cases]
     # In units of the stated standard error. Of 72 normal scores, the RMS is within 35% of 1.
     assert np.sqrt(np.mean(np.square(scores))) * 2 * 1.96 == pytest.approx(1, abs=0.35)

@@ -102,7 +102,8 @@ def test_a_stored_proxy_is_imported_only_for_a_user_who_has_named_it(tmp_path, m
         return tmp_path / "s"
 
     folder = work_as("author", "one")
-    qm9quad.select("qm9-sample", 16, sample=40, proxy="their_model:mass").save(folder)
+    # The pool is so small that `extend` has to run the model on more structures.
+    qm9quad.select("qm9-sample", 16, sample=40, proxy="their_model:mass", pool=17).save(folder)
     assert len(Selection.load(work_as("author", "one")).extend(2)) == 18
     # Another user, and then the same user in a folder that has another module of that name.
     for cache in ("two", "one"):

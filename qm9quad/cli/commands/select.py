@@ -34,6 +34,7 @@ def select(
     from ...sampling.nodes import check_count
     from ...study.select import select as select_molecules
     from ...study.storage.folder import check_free
+    from ...support.resources import granted_cpus
 
     # Reading a large data set takes long, so whatever can be checked is checked first.
     check_count(n)
@@ -45,4 +46,4 @@ def select(
         molecules, n, seed=reading.seed, **vars(choosing), **vars(resources)
     )
     selection.save(output, overwrite=force)
-    print_selection(selection, as_json=json)
+    print_selection(selection, as_json=json, workers=resources.workers or granted_cpus())

@@ -1,5 +1,6 @@
 """The summary that `select` and `extend` print."""
 
+import math
 import shlex
 from typing import TYPE_CHECKING
 
@@ -9,21 +10,26 @@ if TYPE_CHECKING:
     from ...study.selection import Selection
 
 
-def print_selection(selection: "Selection", *, as_json: bool) -> None:
-    """Describe a saved selection, and name the commands that come next."""
-    is_exact = selection.population.allows_all_pairs
+def print_selection(selection: "Selection", *, as_json: bool, workers: int | None = None) -> None:
+    """Describe a saved selection, and name the commands that come next.
+
+    With `workers`, also say how long that many would take to add xTB as a proxy.
+    """
+    record = selection.record
+    is_exact = selection.population.allows_all_pairs and not record.has_partial_pool
     error = f"{selection.worst_case_error:.2g}"
     if not is_exact:
         error += " (estimated)"
     folder = shlex.quote(str(selection.folder))
-    text = (
-        f"Selected {selection!r} into {selection.folder}\n"
-        f"Views by which they were compared: {', '.join(selection.views)}\n"
-        f"Worst-case error of the kernel quadrature: {error}\n"
-        f"Next: qm9quad jobs {folder} --program orca\n"
-        f"  or: qm9quad compute {folder} --calculator xtb\n"
-        f"Then: qm9quad estimate {folder}"
-    )
+    lines = [
+        f"Selected {selection!r} into {selection.folder}",
+        f"Views by which they were compared: {', '.join(selection.views)}",
+        f"Worst-case error of the kernel quadrature: {error}",
+        *_proxy_lines(selection, workers),
+        f"Next: qm9quad jobs {folder} --program orca",
+        f"  or: qm9quad compute {folder} --calculator xtb",
+        f"Then: qm9quad estimate {folder}",
+    ]
     data = {
         "folder": selection.folder,
         "population": selection.population.size,
@@ -33,5 +39,31 @@ def print_selection(selection: "Selection", *, as_json: bool) -> None:
         "worst_case_error_is_exact": is_exact,
         "stop_reason": selection.stop_reason,
         "views": selection.views,
+        "pool": None if record.pool is None else len(record.pool),
     }
-    print_result(text, data, as_json=as_json)
+    print_result("\n".join(lines), data, as_json=as_json)
+
+
+def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
+    """What a proxy model was run on, or else what running xTB would cost."""
+    from ...calculations.xtb_cost import xtb_seconds
+    from ...sampling.pool import default_pool_size
+
+    pool, size = selection.record.pool, selection.population.size
+    if pool is not None and selection.record.has_partial_pool:
+        return [
+            f"The proxy was run on a pool of {len(pool):,} of the {size:,} structures. The "
+            "intervals include the pool's sampling error."
+        ]
+    if pool is not None:
+        return [f"The proxy was run on all {size:,} structures."]
+    structures = selection.molecules.structures
+    if workers is None or selection.molecules.is_periodic or len(selection) == size:
+        return []
+    count = default_pool_size(len(selection), size)
+    minutes = math.ceil(count * xtb_seconds(structures) / workers / 60)
+    duration = f"{minutes} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
+    return [
+        f"--proxy xtb narrows most intervals. It would run xTB on {count:,} structures, in roughly "
+        f"{duration} on {workers} core(s)."
+    ]

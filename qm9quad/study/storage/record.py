@@ -36,3 +36,8 @@ class Record:
     """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
     format_version: int = FORMAT_VERSION
     """The version of the folder in which the selection was made."""
+
+    @property
+    def has_partial_pool(self) -> bool:
+        """Whether the proxy models were run on only a part of the data set."""
+        return self.design.pool_sample is not None
