@@ -65,15 +65,20 @@ def write_dataset(rng, truth, folder):
 
 
 def draw_weighting(rng, truth, is_ensemble):
-    """The options, and the mass that they give each structure."""
-    kind = rng.choice(["plain", "column", "boltzmann" if is_ensemble else "plain"])
+    """The options to select with, those to estimate with, and the mass of each structure."""
+    kind = rng.choice(["plain", "column", *["boltzmann"] * 4 * is_ensemble])
     if kind == "column":
-        return {"weight_column": "w"}, truth["w"]
-    if kind == "boltzmann":
-        temperature = rng.choice([200, 298.15, 900])
-        masses = truth["degeneracy"] * np.exp(-truth["cheap"] / (BOLTZMANN_IN_EV * temperature))
-        return {"temperature": temperature, "energy": "cheap"}, masses
-    return {}, pd.Series(1.0, truth.index)
+        return {"weight_column": "w"}, {}, truth["w"]
+    if kind == "plain":
+        return {}, {}, pd.Series(1.0, truth.index)
+    selecting = {"temperature": rng.choice([200, 298.15, 900]), "energy": "cheap"}
+    estimating = rng.choice([{}, {"temperature": 500}])
+    energies = truth["cheap"]
+    if rng.random() < 0.6:  # Any energy among the results will do.
+        rng.choice([selecting, estimating])["reweight_by"] = "gap / 50"
+        energies = truth["gap"] / 50
+    thermal_energy = BOLTZMANN_IN_EV * (selecting | estimating)["temperature"]
+    return selecting, estimating, truth["degeneracy"] * np.exp(-energies / thermal_energy)
 
 
 def select_everything(rng, dataset, size, options, folder):
@@ -155,7 +160,8 @@ def draw_question(rng, truth):
         "by": by,
         "per_atom": rng.random() < 0.25,
     }
-    values = expressions[text].astype(float) / (truth["size"] if options["per_atom"] else 1)
+    is_divided = options["per_atom"] and text != "gap / atoms"  # That one is per atom already.
+    values = expressions[text].astype(float) / (truth["size"] if is_divided else 1)
     return Question(options, values, groupings.get(by), expressions[text].dtype == bool)
 
 
@@ -178,7 +184,9 @@ def check_exact(rng, selection, results, level, question, masses):
         reached = masses[ordered.index].cumsum() >= share * masses[ids].sum()
         found = quantiles["value"].iloc[0] if group is None else quantiles["value"].T[group, share]
         assert found == pytest.approx(ordered[reached].iloc[0], **TOLERANCE)
-    del options["by"]
+    options = {
+        name: options[name] for name in options.keys() - {"by", "temperature", "reweight_by"}
+    }
     predicted = selection.predict(results, **options)[text]
     assert list(predicted[values.index]) == pytest.approx(list(values), **TOLERANCE)
 
@@ -203,7 +211,7 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
         [("", slice(None))] * 2 + [("@2:", slice(2, None)), ("@::-1", slice(None))]
     )
     truth = truth.iloc[rows]
-    weighting, masses = draw_weighting(rng, truth, is_ensemble)
+    weighting, target, masses = draw_weighting(rng, truth, is_ensemble)
     dataset = f"{tmp_path / 'set.xyz'}{frames}"
     selection = select_everything(rng, dataset, len(truth), options | weighting, tmp_path / "s")
     assert sorted(truth.loc[selection.ids, "twin"]) == sorted(set(truth["twin"]))
@@ -225,4 +233,4 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
             with pytest.raises(InputError, match="--per-atom"):
                 selection.estimate(results, **question.options, **level)
         else:
-            check_exact(rng, selection, results, level, question, masses)
+            check_exact(rng, selection, results, level | target, question, masses)

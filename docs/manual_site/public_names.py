@@ -14,7 +14,7 @@ LISTED_MEMBERS = {
         *("ids", "weights", "indices", "molecules", "views"),
         *("worst_case_error", "effective_size", "stop_reason"),
         *("save", "load", "extend", "jobs", "compute"),
-        *("estimate", "quantiles", "predict", "spectrum", "average"),
+        *("estimate", "quantiles", "predict", "spectrum", "average", "populations"),
         *("to_frame", "to_atoms", "to_chemiscope"),
     ),
     "Term": (),

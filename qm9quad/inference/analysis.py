@@ -52,6 +52,10 @@ class Analysis:
         checks = outliers(design, values) + clustered_failures(design, np.isnan(values))
         return [*self.estimand.cautions, *self._fit.cautions, *checks]
 
+    @property
+    def has_quantiles(self) -> bool:
+        return not self.estimand.is_share
+
     @cached_property
     def _fit(self) -> MeanFit:
         return mean_of(self.design, self.estimand.values, self.level)

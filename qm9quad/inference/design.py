@@ -11,6 +11,8 @@ from ..quadrature.uncertainty.error_variance import ErrorModel
 from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
 from ..quadrature.weights import WeightSystem
+from .ensembles.ensemble import Ensemble
+from .ensembles.populations import Populations
 
 CACHED_ESTIMATORS = 3
 """Properties with the same missing values share an estimator, which holds n x n matrices."""
@@ -37,6 +39,10 @@ class Design:
     """The number of molecules in the data set."""
     true_means: dict[str, float]
     """The data set's mean of each label that every molecule has."""
+    ensemble: Ensemble | None = None
+    """Every conformer, if the target is a Boltzmann mean."""
+    populations: Populations | None = None
+    """With `--reweight-by`, once there are results. They then take the place of `weights`."""
     _estimators: dict[bytes, Estimator] = field(default_factory=dict, init=False, repr=False)
 
     @property

@@ -19,6 +19,7 @@ from .groups import Grouping
 from .quantiles import Distribution
 from .request import Request
 from .result_types import Estimates, GroupMean, Mean, Quantile
+from .reweighted import reweighted_analysis, reweighted_estimands
 
 
 def estimates_from(
@@ -28,9 +29,13 @@ def estimates_from(
     cautions = cautions_of(values)
     units, tolerances = UnitRequests(request.units, request.per_atom), request.tolerances()
     wanted, bounded = as_list(request.properties), [each.name for each in tolerances]
-    estimands = resolve_estimands(design, values, wanted, bounded, units, request.per_atom)
+    if design.populations is None:
+        estimands = resolve_estimands(design, values, wanted, bounded, units, request.per_atom)
+    else:
+        estimands = reweighted_estimands(design, values, wanted, bounded, units, request.per_atom)
     grouping = None if request.by is None else Grouping.of(full_dataset(), request.by, units)
-    units.check_all_used()
+    if not request.units_may_be_idle:
+        units.check_all_used()
     for caution in grouping.cautions if grouping else ():
         cautions.append(caution)
         warn(caution.message)
@@ -45,10 +50,11 @@ def estimates_from(
     for_groups: list[Analysis] = []
     with serial_blas():
         for estimand in estimands:
-            name, analysis = estimand.name, Analysis(design, estimand, request.level, full_dataset)
+            kind = Analysis if design.populations is None else reweighted_analysis(estimand)
+            name, analysis = estimand.name, kind(design, estimand, request.level, full_dataset)
             means[name] = analysis.mean(tolerance_of.get(name))
             cautions_by_name[name] = analysis.cautions
-            if request.quantiles and not estimand.is_share:
+            if request.quantiles and analysis.has_quantiles:
                 distributions[name] = analysis.distribution()
                 quantiles += analysis.quantiles(request.quantiles, distributions[name])
             elif len(distributions) < request.distributions and (
@@ -80,7 +86,7 @@ def _by_group(
     """Every group's means and quantiles. Only one group's matrices are in memory at a time."""
     means: list[GroupMean] = []
     quantiles: dict[Analysis, list[Quantile]] = {
-        each: [] for each in analyses if probabilities and not each.estimand.is_share
+        each: [] for each in analyses if probabilities and each.has_quantiles
     }
     for group in grouping:
         means += [analysis.group_mean(group) for analysis in analyses]

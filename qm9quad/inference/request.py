@@ -31,6 +31,8 @@ class Request:
     per_atom: bool = False
     by: "GroupBy | None" = None
     quantiles: Sequence[float] = ()
+    units_may_be_idle: bool = False
+    """Whether a unit that applies to nothing is passed over, and not refused."""
     distributions: int = 0
     """For how many properties to estimate the distribution, if no quantiles are asked for."""
 

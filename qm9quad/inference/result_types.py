@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..errors import Caution
 from ..molecules.structures import Array
+from .ensembles.summary import EnsembleSummary
 from .quantiles import Distribution
 
 if TYPE_CHECKING:
@@ -21,8 +22,8 @@ class Mean:
     high: float
     unit: str
     n_used: int
-    random_equivalent: int
-    """How many random picks would give an interval as narrow."""
+    random_equivalent: int | None
+    """How many random picks would give an interval as narrow. None for a reweighted mean."""
     true_mean: float | None
     more_runs: int | None
     """How many more molecules the tolerance needs, if one was given."""
@@ -86,6 +87,8 @@ class Estimates:
     groups: list[GroupMean]
     quantiles: list[Quantile]
     distributions: dict[str, Distribution]
+    ensemble: EnsembleSummary | None = None
+    """Where the populations of a Boltzmann mean come from."""
 
     def to_json(self) -> dict[str, Any]:
         unused = set.intersection(*(set(each.left_out) for each in self.means.values()))
@@ -104,6 +107,7 @@ class Estimates:
             "cautions": list(map(asdict, self.cautions)),
             "views": self.views,
             "level_of_theory": self.level_of_theory,
+            "ensemble": self.ensemble and self.ensemble.to_json(),
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -127,6 +131,8 @@ class Estimates:
         frame.attrs["failures"] = self.failures
         frame.attrs["cautions"] = list(map(asdict, self.cautions))
         frame.attrs["level_of_theory"] = self.level_of_theory
+        if self.ensemble is not None:
+            frame.attrs["ensemble"] = self.ensemble.to_json(with_conformers=False)
         return frame
 
 

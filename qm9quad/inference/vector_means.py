@@ -15,6 +15,7 @@ from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import fewest_values
 from .design import Design
+from .ensembles.populations import summarized
 from .means import mean_of
 
 FITTED_COMPONENTS = 8
@@ -35,6 +36,9 @@ def vector_mean(design: Design, vectors: Array, level: float) -> Array:
             f"too few values: an estimate needs {fewest_values(design.system)}, and {used.sum()} "
             "molecules have a whole vector; compute more of the selected molecules, or extend"
         )
+    if design.populations is not None:
+        with serial_blas():
+            return summarized(design.populations.mean_draws(vectors), level).T
     to_fit = _components_to_fit(vectors[used])
     # Each component is scaled to at most 1, because the squares of a far tail would underflow.
     largest = np.abs(vectors[used]).max(axis=0)

@@ -1,6 +1,7 @@
 """Plots, which take and return Matplotlib axes, and the HTML report."""
 
 from .comparison_plots import plot_comparison
+from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import plot_distribution, plot_predictions
 from .page import write_report
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
@@ -10,7 +11,9 @@ __all__ = [
     "plot_comparison",
     "plot_distribution",
     "plot_elements",
+    "plot_energies",
     "plot_map",
+    "plot_populations",
     "plot_predictions",
     "plot_sizes",
     "plot_spectrum",

@@ -10,7 +10,7 @@ from ..inference.quantiles import Distribution
 from ..inference.request import Request
 from ..inference.result_types import GroupMean, Mean
 from ..study.selection import Selection
-from .style import BLUE, labelled_axes, with_unit
+from .style import BLUE, labelled_axes, plain_ticks, with_unit
 
 MOST_GROUPS_PLOTTED = 30
 LONGEST_GROUP_LABEL = 24
@@ -42,7 +42,7 @@ def plot_predictions(
         The axes that were drawn on.
     """
     estimates = selection.infer(selection.gather_values(values), Request(properties=property))
-    ((name, estimate),) = estimates.means.items()
+    name, estimate = next(iter(estimates.means.items()))
     return draw_predictions(name, estimate, ax)
 
 
@@ -53,7 +53,7 @@ def draw_predictions(name: str, estimate: Mean, ax: Axes | None) -> Axes:
     centre = float(np.nanmean(estimate.values))
     ax.axline((centre, centre), slope=1, color="black", linewidth=0.8)
     ax.set_title(with_unit(name, estimate.unit), size=10, parse_math=False)
-    ax.locator_params(nbins=4)
+    plain_ticks(ax)
     return ax
 
 
@@ -100,7 +100,7 @@ def draw_distribution(label: str, distribution: Distribution, ax: Axes | None) -
     if last > first:
         margin = 0.05 * (last - first)
         ax.set_xlim(first - margin, last + margin)
-    ax.locator_params(nbins=4)
+    plain_ticks(ax)
     return ax
 
 
@@ -116,5 +116,5 @@ def draw_groups(label: str, groups: list[GroupMean], ax: Axes | None) -> Axes:
     names = [str(group.group)[:LONGEST_GROUP_LABEL] for group in shown]
     ax.set_yticks(rows, names, fontsize=8, parse_math=False)
     ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
-    ax.locator_params(axis="x", nbins=4)
+    plain_ticks(ax)
     return ax

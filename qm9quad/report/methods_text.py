@@ -2,6 +2,8 @@
 
 from pathlib import PurePath
 
+from ..inference.ensembles.summary import EnsembleSummary
+from ..quadrature.uncertainty.posterior import DRAWS
 from ..study.selection import Selection
 
 REFERENCES = {
@@ -30,9 +32,14 @@ class _Bibliography:
         return f"[{', '.join(str(self.keys.index(key) + 1) for key in keys)}]"
 
 
-def methods_paragraph(selection: Selection) -> tuple[str, list[str]]:
+def methods_paragraph(
+    selection: Selection, ensemble: EnsembleSummary | None
+) -> tuple[str, list[str]]:
     """A paragraph that describes this selection for a paper, and the references that it cites."""
     settings, bibliography = selection.settings, _Bibliography()
+    if selection.target.reweight_by:
+        sentences = _reweighted(selection, ensemble, bibliography)
+        return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
     sentences = [
         _how_chosen(selection, bibliography),
         f"Molecules were described by {_descriptors(selection, bibliography)}.",
@@ -49,8 +56,8 @@ def methods_paragraph(selection: Selection) -> tuple[str, list[str]]:
             "The molecules were chosen within the pool, outside which the control variates were "
             "predicted by kernel ridge regression. The intervals include the pool's sampling error."
         )
-    if settings.temperature is not None:
-        sentences.append(f"The means are Boltzmann averages at {settings.temperature:g} K.")
+    if ensemble is not None:
+        sentences.append(f"The means are Boltzmann averages {ensemble.source}.")
     sentences += [
         _how_weighted(selection),
         f"Each mean is a weighted sum, and its interval comes from {_error_source(selection)}.",
@@ -58,6 +65,27 @@ def methods_paragraph(selection: Selection) -> tuple[str, list[str]]:
         "level of theory.",
     ]
     return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
+
+
+def _reweighted(
+    selection: Selection, ensemble: EnsembleSummary | None, bibliography: _Bibliography
+) -> list[str]:
+    sentences = [_how_chosen(selection, bibliography)]
+    if selection.settings.reweight_by:
+        sentences.append(
+            "Each was drawn in proportion to its expected population, given any earlier results."
+        )
+    if ensemble is not None:
+        sentences.append(f"The means are Boltzmann averages {ensemble.source}.")
+    return [
+        *sentences,
+        "The energies and properties of the other conformers were modelled by Gaussian processes "
+        f"on their torsions, their bond dipoles and {_descriptors(selection, bibliography)}.",
+        f"The estimates and their intervals are from {DRAWS:,} joint posterior draws of the whole "
+        "ensemble.",
+        "They cover the error of computing only some conformers, and not that of the level of "
+        "theory or of the conformer search.",
+    ]
 
 
 def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
@@ -71,7 +99,7 @@ def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
         algorithm = f"the {settings.method} method"
     text += f" were chosen with qm9quad {selection.versions['qm9quad']} by {algorithm} "
     text += bibliography.cite("method")
-    if settings.refines:
+    if settings.refines and not settings.reweight_by:
         text += ", followed by exchanges of molecules that lower the worst-case error"
     return f"{text}."
 
@@ -141,12 +169,13 @@ def settings_table(selection: Selection) -> dict[str, str]:
     views = ", ".join(selection.views)
     if not views:  # A folder of version 1 names no views.
         views = "MBTR" if settings.features is None else "own features"
-    if settings.temperature is not None:
-        weighted_by = f"Boltzmann factors at {settings.temperature:g} K"
+    if (target := selection.target).temperature is not None:
+        energies = f"the computed {target.reweight_by}" if target.reweight_by else "the data set"
+        weighted_by = f"Boltzmann factors at {target.temperature:g} K, from {energies}"
     else:
         weighted_by = settings.weight_column or "nothing: all molecules count equally"
     ridge, proxies = selection.record.design.system.ridge, ", ".join(settings.proxies)
-    return {
+    table = {
         "Data set": dataset_name(selection),
         "Fingerprint of its structures": selection.population.fingerprint[:16],
         "Recipe": recipe.name,
@@ -159,3 +188,6 @@ def settings_table(selection: Selection) -> dict[str, str]:
         "Worst-case error": f"{selection.worst_case_error:.2g}",
         "Versions": ", ".join(f"{name} {version}" for name, version in selection.versions.items()),
     }
+    if target.reweight_by:  # These describe the quadrature rule, which gives no reweighted mean.
+        del table["Kernel"], table["Worst-case error"]
+    return table

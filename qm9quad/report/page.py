@@ -17,13 +17,16 @@ from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
+from ..support.extras import require
 from ..support.files import PathLike, write_text
 from ..support.numerals import with_interval
+from ..support.progress import announce
 from . import sections
 from .methods_text import dataset_name, methods_paragraph, settings_table
 
 TEMPLATE = Path(__file__).with_name("page.html")
 SPECTRUM_WIDTH_IN_EV = 0.1
+CHEMISCOPE = "chemiscope.json"
 
 
 def write_report(
@@ -35,9 +38,12 @@ def write_report(
     level: float = 0.95,
     units: Assignments = None,
     level_of_theory: str | Iterable[str] | None = None,
-    per_atom: bool = False,
+    per_atom: bool | None = None,
     by: Any = None,
     quantile: float | Sequence[float] = (),
+    temperature: float | None = None,
+    reweight_by: str | None = None,
+    chemiscope: bool = False,
     dataset: Any = None,
     proxy: Any = (),
 ) -> Path:
@@ -62,17 +68,25 @@ def write_report(
         The confidence level of the intervals, between 0 and 1.
     units : str, list of str or dict, optional
         The units to convert to: "eV" converts every energy, and ``{"gap": "eV"}`` one property.
-        By default the results keep their units.
+        The default is those of the `run` that made the selection, or else the results' own.
     level_of_theory : str or list of str, optional
         Use only the results at these levels of theory. The default is the only level among the
         results, or else the one that the folder last ran.
-    per_atom : bool, default False
-        Divide each result by the number of atoms in its structure.
+    per_atom : bool, optional
+        Divide each result by the number of atoms in its structure. The default is to do so if the
+        `run` that made the selection did.
     by : str or pandas.Series, optional
         Also report the means within groups, which are defined by a column of the data set, an
         expression, or a Series indexed by id.
     quantile : float or list of float, default ()
         Also report these quantiles, each between 0 and 1.
+    temperature : float, optional
+        The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
+    reweight_by : str, optional
+        The result or expression that gives the Boltzmann populations. The default is the
+        selection's.
+    chemiscope : bool, default False
+        Also write chemiscope.json beside the report, for the chemiscope viewer.
     dataset : str, pathlib.Path or Molecules, optional
         The data set, if it has moved since the selection was made or was never a file.
     proxy : str, callable or list, default ()
@@ -86,18 +100,26 @@ def write_report(
         The file that was written.
     """
     target = _checked_target(selection, path)
+    if chemiscope:
+        require("chemiscope", "--chemiscope")
+    remembered = selection.record.run_units
+    if (remembered.units and not units) or (remembered.per_atom and per_atom is None):
+        announce("Using the units of the run that made the selection")
     request = Request(
         properties=properties,
         level=level,
-        units=units,
-        per_atom=per_atom,
+        units=units or remembered.units,
+        units_may_be_idle=not units,
+        per_atom=remembered.per_atom if per_atom is None else per_atom,
         by=by,
         quantiles=np.ravel(quantile).tolist(),
     )
     results = selection.gather_values(values, level_of_theory, required=False)
+    selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+    design, boltzmann = selection.record.design, selection.target
 
     estimates, spectrum, distributions_possible = None, None, True
-    if has_enough(selection.record.design, results):
+    if has_enough(design, results) and boltzmann.is_ready(design, results):
         distributions_possible = _can_estimate_distributions(selection, dataset, proxy)
         if distributions_possible:
             request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)
@@ -106,12 +128,15 @@ def write_report(
             spectrum = selection.spectrum(
                 values, SPECTRUM_WIDTH_IN_EV, level=level, level_of_theory=level_of_theory
             )
+    ensemble = estimates.ensemble if estimates else None
+    if estimates is None and not boltzmann.reweight_by:
+        ensemble = boltzmann.summary(design, results, level)
 
     # The template passes its numbers to the functions of `sections`, which round and plot them.
     template = jinja2.Template(
         TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    paragraph, references = methods_paragraph(selection)
+    paragraph, references = methods_paragraph(selection, ensemble)
     page = template.render(
         sections=sections,
         with_interval=with_interval,
@@ -121,6 +146,7 @@ def write_report(
         level_of_theory=" and ".join(results.levels),
         failures=results.failures,
         estimates=estimates,
+        ensemble=ensemble,
         distributions_possible=distributions_possible,
         spectrum=spectrum,
         spectrum_width=SPECTRUM_WIDTH_IN_EV,
@@ -129,6 +155,8 @@ def write_report(
         settings=settings_table(selection),
     )
     write_text(target, page)
+    if chemiscope:
+        selection.write_chemiscope(target.with_name(CHEMISCOPE), results)
     return target
 
 

@@ -12,16 +12,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..inference.ensembles.summary import FREE_ENERGY, EnsembleSummary
 from ..inference.result_types import Estimates, Mean
 from ..study.selection import Selection
 from ..support.numerals import rounded_like
 from .drawings import draw_structure
+from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
     draw_distribution,
     draw_groups,
     draw_predictions,
 )
+from .projections import are_one_molecule, draw_projection
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
 from .style import detached, with_unit
@@ -52,7 +55,8 @@ class MoleculeCard:
 
     id: str
     formula: str
-    weight: float
+    note: str
+    """Its weight, or its population and relative energy."""
     sort_values: str
     """Its value for each choice of the gallery's menu, separated by spaces."""
     image: str | None
@@ -71,13 +75,29 @@ def estimate_rows(means: Mapping[str, Mean]) -> list[EstimateRow]:
 
 
 def selection_images(selection: Selection) -> dict[str, str]:
-    """The four plots that need no results."""
-    return {
-        "map": _plot_as_url(partial(plot_map, selection), 9, 4.8),
-        "sizes": _plot_as_url(partial(plot_sizes, selection), 3.6, 2.9),
-        "elements": _plot_as_url(partial(plot_elements, selection), 3.6, 2.9),
-        "weights": _plot_as_url(partial(plot_weights, selection), 3.6, 2.9),
-    }
+    """The plots that need no results, without those in which every bar would be 100%."""
+    population = selection.population
+    plots = {"Histogram of the weights": plot_weights}
+    if np.count_nonzero(population.size_shares) > 1:
+        plots["Sizes of molecules in the data set and in the weighted selection"] = plot_sizes
+    if not np.allclose(list(population.element_shares.values()), 1):
+        plots["Elements in the data set and in the weighted selection"] = plot_elements
+    return {text: _plot_as_url(partial(plot, selection), 3.6, 2.9) for text, plot in plots.items()}
+
+
+def map_image(selection: Selection) -> str:
+    """The selected molecules on a map of the data set."""
+    return _plot_as_url(partial(plot_map, selection), 9, 4.8)
+
+
+def ensemble_images(ensemble: EnsembleSummary) -> dict[str, str]:
+    """The plots of the populations, and of the two levels' energies if both are known."""
+    if ensemble.conformers is None:
+        return {}
+    table, plots = ensemble.to_frame(), {"The largest populations": plot_populations}
+    if len(table[["cheap_energy", "energy"]].dropna()):
+        plots["Costly against cheap energies"] = plot_energies
+    return {text: _plot_as_url(partial(plot, table), 4.8, 3.9) for text, plot in plots.items()}
 
 
 def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
@@ -85,6 +105,7 @@ def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
     return {
         name: _plot_as_url(partial(draw_predictions, name, estimate), 2.8, 2.7)
         for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
+        if name != FREE_ENERGY and not np.isnan(estimate.predictions).all()
     }
 
 
@@ -114,30 +135,48 @@ def spectrum_image(spectrum: "pd.DataFrame") -> str:
 
 
 def gallery(
-    selection: Selection, means: Mapping[str, Mean]
+    selection: Selection, means: Mapping[str, Mean], ensemble: EnsembleSummary | None
 ) -> tuple[list[str], list[MoleculeCard]]:
     """The names by which the gallery can be sorted, and a card for each molecule.
 
-    In a very large selection, only the molecules with the largest weights get a drawing.
+    Conformers come in the order of their populations. In a very large selection, only the
+    molecules with the largest weights get a drawing.
     """
-    molecules, weights = selection.molecules, selection.weights
-    sort_names = ["order chosen", "weight", "atoms", *means]
+    molecules, weights, measure = selection.molecules, selection.weights, "weight"
+    order, notes = np.arange(len(weights)), [f"weight {weight:.3g}" for weight in weights]
+    if ensemble is not None and ensemble.conformers is not None:
+        table = ensemble.to_frame().iloc[selection.indices]
+        weights, measure = table["population"].to_numpy(), "population"
+        order = np.argsort(-weights, kind="stable")
+        notes = [_conformer_note(*row) for row in table[["population", "energy", "same_as"]].values]
+    elif selection.target.reweight_by:  # Until there are results, no weight means anything.
+        notes = [""] * len(weights)
+    means = {name: estimate for name, estimate in means.items() if name != FREE_ENERGY}
+    sort_names = ["order chosen", measure, "atoms", *means]
     atom_counts = np.diff(molecules.structures.offsets)
     results = [estimate.values for estimate in means.values()]
     sort_values = np.column_stack([np.arange(len(weights)), weights, atom_counts, *results])
     drawn = set(np.argsort(-np.abs(weights))[:MOST_MOLECULES_DRAWN].tolist())
+    is_boltzmann = selection.target.temperature is not None and not molecules.is_periodic
+    draw = draw_projection if is_boltzmann or are_one_molecule(molecules) else draw_structure
     cards = []
-    for row, name in enumerate(molecules.ids):
-        svg = draw_structure(molecules, row) if row in drawn else None
+    for row in order.tolist():
+        svg = draw(molecules, row) if row in drawn else None
         card = MoleculeCard(
-            id=name,
+            id=molecules.ids[row],
             formula=molecules.formulas[row],
-            weight=weights[row],
+            note=notes[row],
             sort_values=" ".join(f"{value:.10g}" for value in sort_values[row]),
             image=_data_url(svg.encode(), "svg+xml") if svg else None,
         )
         cards.append(card)
     return sort_names, cards
+
+
+def _conformer_note(population: float, energy: float, same_as: str) -> str:
+    if same_as:
+        return f"counted as {same_as}"
+    return f"{population:.1%}" if np.isnan(energy) else f"{population:.1%}, {energy:.2f} kcal/mol"
 
 
 def _plot_as_url(draw: Callable[..., Axes], width: float, height: float) -> str:

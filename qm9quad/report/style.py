@@ -3,14 +3,18 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from ..support.files import replacing
 
 # From the palette of Okabe and Ito, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B8BEC6"
 SERIES_COLOURS = (BLUE, ORANGE, "#009E73", "#555555", "#CC79A7", "#E69F00", "#56B4E9")
+LONGEST_LEVEL_TICK = 6
+"""Tick labels with more characters are slanted."""
 
 
 def labelled_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -23,6 +27,21 @@ def labelled_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
     ax.set_xlabel(x_label, parse_math=False)
     ax.set_ylabel(y_label, parse_math=False)
     return ax
+
+
+def plain_ticks(ax: Axes) -> None:
+    """Write whole numbers at the ticks, since Matplotlib's offset would be printed over a label."""
+    for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
+        if not isinstance(axis.get_major_formatter(), ScalarFormatter):
+            continue
+        ax.locator_params(axis=name, nbins=4)  # type: ignore[arg-type]
+        if 1e-5 < np.abs(axis.get_view_interval()).max() < 1e9:
+            ax.ticklabel_format(axis=name, style="plain", useOffset=False)  # type: ignore[arg-type]
+        else:
+            axis.set_major_formatter(lambda value, _: f"{value:.10g}")
+    if any(len(label.get_text()) > LONGEST_LEVEL_TICK for label in ax.get_xticklabels()):
+        ax.tick_params(axis="x", labelrotation=30, labelsize=8)
+        ax.tick_params(axis="y", labelsize=8)
 
 
 def detached(width: float, height: float, columns: int = 1) -> tuple[Figure, Any]:

@@ -1,6 +1,7 @@
-"""Boltzmann weights of an ensemble: degeneracy times exp(-E / kT)."""
+"""Boltzmann weights of an ensemble from the data set's energies: degeneracy times exp(-E / kT)."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 
@@ -12,64 +13,134 @@ from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
 from ..support.constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..support.progress import announce
-from ..support.units import check_known, factor
+from ..support.units import check_known, factor, is_known
 from .settings import Settings
 
 NEARLY_ALL, A_FEW = 0.99, 50
+"""The user is told if at most this many structures carry this share of the weight."""
+CREST_ROTAMERS = "cre_members"
 
 
-def boltzmann_columns(molecules: Molecules, energy: str | None) -> tuple[str, str | None]:
-    """The labels that hold the energies and the degeneracies."""
-    names = list(molecules.labels)
+def boltzmann_columns(molecules: Molecules, settings: Settings) -> tuple[str | None, str | None]:
+    """The labels that hold the energies and the degeneracies. Only reweighting can do without."""
+    names, energy = list(molecules.labels), settings.energy
     likely = [name for name in names if re.search(r"(?i)energy|^e$|^d?e_?(rel|tot)", name)]
     energy = energy or match_property("energy", names) or (likely[0] if len(likely) == 1 else None)
-    if energy is None:
+    if energy is None and settings.temperature is not None and not settings.reweight_by:
         raise InputError(
             "--temperature needs each structure's energy; name its column with --energy"
             + (f", from {listing(names, 20)}" if names else ", after joining a table with --labels")
         )
-    counts = [name for name in names if re.fullmatch(r"(?i)degeneracy|degen\.?|rotamers", name)]
-    return energy, counts[0] if counts else None
+    return energy, degeneracy_column(molecules)
 
 
-def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array:
+def degeneracy_column(molecules: Molecules) -> str | None:
+    pattern = re.compile(r"(?i)degeneracy|degen\.?|rotamers")
+    return next(filter(pattern.fullmatch, molecules.labels), None)
+
+
+def degeneracies_of(molecules: Molecules) -> Array:
+    """Each structure's degeneracy, which is 1 if the data set has no such column."""
+    if (name := degeneracy_column(molecules)) is None:
+        return np.ones(len(molecules))
+    degeneracies = Resolver(molecules).complete(name, "the column").values
+    if degeneracies.min() <= 0:
+        raise InputError(
+            f"{name} is {degeneracies.min():g} for {molecules.ids[degeneracies.argmin()]}; "
+            "it must be above 0"
+        )
+    return degeneracies
+
+
+def cheap_energies(molecules: Molecules, settings: Settings) -> Array | None:
+    """The data set's energies in hartree, above the lowest of them.
+
+    If the selection was made without a temperature, energies that cannot be used are passed over.
+    """
+    name, _ = boltzmann_columns(molecules, settings)
+    if name is None:
+        return None
+    try:
+        column = Resolver(molecules).complete(name, "--energy")
+        unit = settings.energy_unit or column.unit
+        if is_known(column.unit) and factor(column.unit, "Ha") is None:
+            raise InputError(
+                f"{column.name} is in {column.unit}, which is not a unit of energy; name the "
+                "column that holds the energy of a whole structure with --energy"
+            )
+        if (scale := factor(unit, "Ha")) is None:
+            raise InputError(
+                f"{column.name} is in {unit or 'no stated unit'}, and Boltzmann weights need a "
+                "unit of energy; give --energy-unit Ha, eV, kJ/mol or kcal/mol"
+            )
+    except InputError:
+        if settings.temperature is None:
+            return None
+        raise
+    return (column.values - column.values.min()) * scale
+
+
+def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array | None:
+    """Each structure's weight. None if only the results will have energies."""
     assert settings.temperature is not None
-    _check_one_formula(molecules)
-    name, counts = boltzmann_columns(molecules, settings.energy)
-    resolver = Resolver(molecules)
-    column = resolver.complete(name, "--energy")
-    name, energies, stated = column.name, column.values, column.unit
+    check_one_formula(molecules)
     if settings.energy_unit:
         check_known(settings.energy_unit)
-    unit = settings.energy_unit or stated
-    if (scale := factor(unit, "Ha")) is None:
-        raise InputError(
-            f"{name} is in {unit or 'no stated unit'}, and Boltzmann weights need a unit of "
-            "energy; give --energy-unit Ha, eV, kJ/mol or kcal/mol"
-        )
-    if factor(stated, "Ha") not in (None, scale):
-        warn(f"{name} was read as {stated}, and is taken as {unit}, as --energy-unit says")
+    energies, degeneracies = cheap_energies(molecules, settings), degeneracies_of(molecules)
+    if energies is None:
+        return None
     # Dividing by T last keeps the lowest structure's exponent at zero, even if kT underflows.
-    in_kelvin = (energies - energies.min()) * scale / BOLTZMANN_IN_HARTREE_PER_KELVIN
+    in_kelvin = energies / BOLTZMANN_IN_HARTREE_PER_KELVIN
     with np.errstate(over="ignore"):
-        masses = np.exp(-in_kelvin / settings.temperature)
-    if counts is not None:
-        degeneracies = resolver.complete(counts, "the column").values
-        if degeneracies.min() <= 0:
-            raise InputError(
-                f"{counts} is {degeneracies.min():g} for {molecules.ids[degeneracies.argmin()]}; "
-                "it must be above 0"
+        return degeneracies * np.exp(-in_kelvin / settings.temperature)
+
+
+def announce_weights(molecules: Molecules, settings: Settings) -> None:
+    """Say what a new selection's Boltzmann weights rest on."""
+    masses = boltzmann_masses(molecules, settings)
+    _tell_what_is_assumed(molecules, settings)
+    if masses is not None and not settings.reweight_by:
+        _tell_of_a_few(molecules, masses / masses.sum())
+
+
+def _tell_what_is_assumed(molecules: Molecules, settings: Settings) -> None:
+    name, counts = boltzmann_columns(molecules, settings)
+    source = f"the computed {settings.reweight_by}"
+    if name is None:
+        warn(
+            "the data set has no energies to guide the first round, so all conformers are equally "
+            "likely; if it has cheap ones, name their column with --energy"
+        )
+    else:
+        column = Resolver(molecules).complete(name, "--energy")
+        unit = settings.energy_unit or column.unit
+        if factor(column.unit, "Ha") not in (None, factor(unit, "Ha")):
+            warn(
+                f"{column.name} was read as {column.unit}, and is taken as {unit}, as "
+                "--energy-unit says"
             )
-        masses *= degeneracies
-    announce(
-        f"Boltzmann weights at {settings.temperature:g} K from {name} in {unit}"
-        + f", times {counts}" * bool(counts)
-    )
-    _tell_of_a_few(molecules, masses / masses.sum())
-    return masses
+        cheap = f"the data set's {column.name} in {unit}"
+        source = f"{source}, guided by {cheap}" if settings.reweight_by else cheap
+    times = f"times {counts}" if counts else "with every degeneracy taken as 1"
+    announce(f"Boltzmann weights at {settings.temperature:g} K from {source}, {times}")
+    if counts is None and molecules.source is not None:
+        members = Path(molecules.source.dataset).parent / CREST_ROTAMERS
+        if members.is_absolute() and members.is_file():
+            warn(
+                f"every degeneracy is taken as 1. To use CREST's numbers of rotamers, add "
+                f"--labels {members}"
+            )
 
 
-def _check_one_formula(molecules: Molecules) -> None:
+def check_is_whole(molecules: Molecules) -> None:
+    if molecules.sampled_from is not None:
+        raise InputError(
+            "--sample draws structures regardless of their energies, so it may drop the "
+            "conformers that carry most of the Boltzmann weight; leave out --sample"
+        )
+
+
+def check_one_formula(molecules: Molecules) -> None:
     first = None
     for rows in blocks(len(molecules)):
         part = molecules.structures.take(rows)
@@ -95,6 +166,7 @@ def _tell_of_a_few(molecules: Molecules, shares: Array) -> None:
     if count <= min(A_FEW, len(shares) / 2):
         warn(
             f"{count} of the {len(shares):,} structures carry {shares[order[:count]].sum():.1%} of "
-            f"the Boltzmann weight, so running those (-n {count}) is exact enough: "
-            f"{listing(molecules.ids_at(order[:count]))}"
+            f"the Boltzmann weight, so running those (-n {count}) is exact enough for the data "
+            f"set's populations: {listing(molecules.ids_at(order[:count]))}. For the populations "
+            "of the level that you run, add --reweight-by energy"
         )

@@ -30,6 +30,8 @@ class Settings:
     temperature: float | None = None
     energy: str | None = None
     energy_unit: str | None = None
+    reweight_by: str | None = None
+    """The result or expression whose Boltzmann factors weight the mean."""
     stated: tuple[str, ...] = ()
     """The recipe's settings that the user gave as options. No view's default overrides them."""
 
@@ -45,10 +47,18 @@ class Settings:
         is_count = isinstance(self.pool, int) and not isinstance(self.pool, bool) and self.pool > 1
         if not (is_count or self.pool in (None, "all")):
             raise InputError(f"--pool is {self.pool!r}; give a whole number above 1, or all")
+        if self.reweight_by is not None:
+            self._check_reweighting()
         check_choice("method", self.method, METHODS)
         check_choice("backend", self.backend, BACKENDS)
         if not isinstance(self.seed, int) or self.seed < 0:
             raise InputError(f"seed is {self.seed!r}; give a whole number from 0")
+
+    def _check_reweighting(self) -> None:
+        if not isinstance(self.reweight_by, str) or not self.reweight_by.strip():
+            raise InputError(f"reweight_by is {self.reweight_by!r}; name a result, such as energy")
+        if self.temperature is None:
+            raise InputError("--reweight-by gives Boltzmann populations; add --temperature")
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Settings":

@@ -11,11 +11,15 @@ from importlib import metadata
 
 import numpy as np
 
-from ..errors import listing, warn
+from ..errors import InputError, listing, warn
 from ..inference.design import Design
+from ..inference.ensembles.ensemble import Ensemble
+from ..inference.ensembles.populations import Populations
+from ..inference.ensembles.rounds import choose_conformers
 from ..inference.full_dataset import FullDataset
 from ..loading.embedding import embedded
 from ..molecules.structures import Array
+from ..quadrature.arrays import serial_blas
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
 from ..sampling.feature_space import build_feature_space
@@ -24,9 +28,10 @@ from ..sampling.settings import Settings
 from ..support.resources import Resources
 from ..version import __version__
 from .dataset import SelectionInputs, column_hashes, features_setting, labels_digest
+from .ensemble import can_describe, check_can_reweight, describe_ensemble
 from .pooling import Pooling
 from .storage.population import Population
-from .storage.record import Record
+from .storage.record import Record, RunUnits
 
 MAP_SAMPLE = 1000
 """How many random molecules the report's map shows behind the selected ones."""
@@ -39,11 +44,12 @@ def build_record(
     start: Sequence[int],
     resources: Resources,
     previous: Record | None = None,
+    populations: Populations | None = None,
 ) -> Record:
     """Select n molecules, of which the rows in `start` are the first.
 
     Those rows are the molecules of the `previous` record if there is one, and otherwise the ones
-    that the user included.
+    that the user included. With `--reweight-by`, the others are aimed at the `populations` so far.
     """
     molecules = inputs.molecules
     count = min(n, len(molecules))
@@ -51,8 +57,20 @@ def build_record(
     structures = build_feature_space(molecules, settings, inputs.features, count, resources)
     pooling = Pooling(inputs, settings, structures, start[:included], resources)
     space = pooling.space_for(count, previous)
-    certain = 0
-    if is_unrepresentative(space, np.array(start[:included], int), count):
+    certain, ensemble = 0, previous.design.ensemble if previous else None
+    is_boltzmann = settings.temperature is not None
+    if ensemble is None and is_boltzmann and (settings.reweight_by or can_describe(molecules)):
+        ensemble = describe_ensemble(
+            molecules, structures if space.pool_sample else space, settings
+        )
+    if settings.reweight_by:
+        assert ensemble is not None and settings.temperature is not None
+        with serial_blas():
+            start = choose_conformers(
+                ensemble, settings.temperature, start, count, settings.seed, populations
+            )
+        count = len(start)
+    elif is_unrepresentative(space, np.array(start[:included], int), count):
         certain = included
         if previous is None or not previous.design.certainty.any():
             warn(
@@ -63,9 +81,12 @@ def build_record(
     while len(rule) < count and space.pool_sample is not None:
         space = pooling.doubled(space)  # The pool has run out of distinct structures.
         rule = choose(molecules, space, settings, count, start, certain)
+    population = Population.of(molecules, space.measure.masses)
+    if settings.reweight_by:  # The rule is for the cheap populations, which no mean then uses.
+        rule = replace(rule, dropped_covariates=(), notes=())
+        population = replace(population, true_means={})
     assert rule.indices is not None
     _warn_of_shortfalls(rule, n, space.measure.masses)
-    population = Population.of(molecules, space.measure.masses)
     design = Design(
         molecules=embedded(molecules.take(rule.indices), resources),
         weights=rule.weights,
@@ -77,6 +98,7 @@ def build_record(
         included=included,
         size=population.size,
         true_means=population.true_means,
+        ensemble=ensemble,
     )
     is_exact = population.allows_all_pairs and space.pool_sample is None
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])
@@ -91,12 +113,17 @@ def build_record(
         labels_digest=labels_digest(molecules.source) if molecules.labels else "",
         worst_case_error=cache(partial(_worst_case_error, rule, is_exact)),
         pool=space.pool,
+        run_units=previous.run_units if previous else RunUnits(),
         map=space.on_map(mapped).astype(np.float32),
     )
 
 
 def extend_record(
-    previous: Record, inputs: SelectionInputs, more: int, resources: Resources
+    previous: Record,
+    inputs: SelectionInputs,
+    more: int,
+    resources: Resources,
+    populations: Populations | None = None,
 ) -> Record:
     """Add `more` molecules to a selection, and solve for all its weights again."""
     start = previous.design.indices.tolist()
@@ -105,7 +132,32 @@ def extend_record(
     if not METHODS[settings.method].sequential:
         warn(f"{settings.method} cannot continue a selection, so RPCholesky adds the new molecules")
         settings = replace(settings, method="rpcholesky")
-    return build_record(inputs, settings, len(start) + more, start, resources, previous)
+    n = len(start) + more
+    return build_record(inputs, settings, n, start, resources, previous, populations)
+
+
+def record_at(
+    record: Record, temperature: float, inputs: SelectionInputs, resources: Resources
+) -> Record:
+    """Weight the same molecules for the Boltzmann mean at another temperature."""
+    if record.has_partial_pool:
+        raise InputError(
+            "the pool of the proxy was drawn for the selection's own mean, and does not serve "
+            "another temperature; add --reweight-by, or select anew with --pool all"
+        )
+    settings = replace(record.settings, temperature=temperature, method="rpcholesky")
+    start = record.design.indices.tolist()
+    return build_record(inputs, settings, len(start), start, resources, record)
+
+
+def ensemble_of(record: Record, inputs: SelectionInputs, resources: Resources) -> Ensemble:
+    """Describe the conformers of a selection that does not store them."""
+    check_can_reweight(inputs.molecules)
+    settings, n = record.settings, len(record.design.indices)
+    space = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
+    if not record.has_partial_pool:
+        space = Pooling(inputs, settings, space, (), resources).space_for(n, record)
+    return describe_ensemble(inputs.molecules, space, settings)
 
 
 def build_full_dataset(

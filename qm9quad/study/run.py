@@ -5,7 +5,6 @@ from __future__ import annotations
 import inspect
 import math
 import uuid
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,12 +12,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..calculations.job import PROPERTIES
+from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.level import DEFAULT_LEVEL
 from ..columns.names import find_property, match_property
-from ..columns.requests import Assignments
+from ..columns.requests import Assignments, assignments
 from ..columns.resolver import Resolver
-from ..errors import InputError, QuadratureWarning, warn
+from ..errors import InputError, warn
+from ..inference.ensembles.rounds import first_round, next_round
+from ..inference.ensembles.summary import FREE_ENERGY
 from ..inference.estimate import has_enough
 from ..inference.request import Request
 from ..inference.result_types import Estimates
@@ -33,8 +34,9 @@ from ..support.progress import announce
 from ..support.resources import Resources
 from .select import load_for, select, select_from, settings_from
 from .selection import Selection
-from .signatures import arguments_for, inherit_parameters
+from .signatures import inherit_parameters
 from .storage.folder import STATE, check_free
+from .storage.record import RunUnits
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,6 +54,7 @@ if TYPE_CHECKING:
     )
 
 DEFAULT_N, FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 512, 64, 2048
+DEFAULT_CONFORMERS = 32
 # Each extension multiplies n by a factor in this range. With few, large steps, an interval has few
 # chances to meet the tolerance by luck, so optional stopping costs little coverage.
 LEAST_GROWTH, MOST_GROWTH = 1.25, 2.0
@@ -89,6 +92,7 @@ def run(
     temperature: float | None = None,
     energy: str | None = None,
     energy_unit: str | None = None,
+    reweight_by: str | None = None,
     features: FeaturesLike | None = None,
     kernel: str | None = None,
     bandwidth: float | None = None,
@@ -124,6 +128,7 @@ def run(
         The data set: the result of `load`, or anything that `load` takes.
     n : int, optional
         How many molecules to choose. The default is 512, or 64 at first with a `tolerance`.
+        With `reweight_by` they are chosen in rounds, and the default is 32.
     folder : path, optional
         Where to save the selection and its results. A calculator's results are otherwise kept in
         the cache. The same call with the same folder resumes an interrupted run.
@@ -137,6 +142,11 @@ def run(
     tolerance : str, list of str or dict, optional
         The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}`` or
         ``"gap=0.01"``. The selection is extended until it is met.
+    temperature : float, optional
+        A temperature in kelvin. The target is then the Boltzmann mean.
+    reweight_by : str, optional
+        With `temperature`: the result, such as "energy" or "G", or the expression of results whose
+        Boltzmann factors give the populations.
     quantile : float or list of float, optional
         Return these quantiles instead of means, as `Selection.quantiles` does.
     max_n : int, optional
@@ -166,7 +176,10 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
     bounded = [tolerance.name for tolerance in request.tolerances()]
     _refuse_idle_options(arguments, bool(bounded))
     max_n = DEFAULT_MAX_N if arguments["max_n"] is None else arguments["max_n"]
-    if n is None:
+    reweight_by = arguments["reweight_by"]
+    if n is None and reweight_by:
+        n = min(DEFAULT_CONFORMERS, max_n)
+    elif n is None:
         n = min(FIRST_N_WITH_A_TOLERANCE, max_n) if bounded else DEFAULT_N
     check_count(max_n)
     check_count(n)
@@ -177,37 +190,53 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
 
     dataset = load_for(settings, molecules, arguments)
     request.check_grouping(dataset)
-    names = _results_needed(wanted + bounded, dataset, calculator)
+    texts = wanted + bounded
+    if settings.reweight_by:
+        texts = [text for text in texts if text != FREE_ENERGY] + [settings.reweight_by]
+    names = _results_needed(texts, dataset, calculator)
     task = {name: arguments[name] for name in ("level_of_theory", "optimize", "solvent", "states")}
     if calculator == "pyscf":
         task["level_of_theory"] = task["level_of_theory"] or DEFAULT_LEVEL
-    task["properties"] = wanted and [name for name in names if match_property(name, PROPERTIES)]
+    computable = PROPERTIES if wanted else THERMOCHEMISTRY if reweight_by else ()
+    task["properties"] = [name for name in names if match_property(name, computable)]
     _check_values_will_come(dataset, calculator, task, names)
 
+    first = n
+    if reweight_by:
+        first = min(n, max(first_round(n), len(as_list(arguments["include"]))))
     selection = select_from(
-        dataset, n, settings, resources, *(arguments[k] for k in ("include", "features", "proxy"))
+        dataset,
+        first,
+        settings,
+        resources,
+        *(arguments[k] for k in ("include", "features", "proxy")),
     )
+    typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(request.units))
+    selection.record = replace(selection.record, run_units=RunUnits(tuple(typed), request.per_atom))
     if folder is None and calculator is not None:
         folder = _folder_in_cache(selection, calculator, task)
     if folder is not None:
         selection = _saved(selection, Path(folder), arguments["overwrite"], calculator is not None)
 
-    machines = arguments_for(Selection.extend, arguments, but=("features", "proxy"))
+    machines = {name: arguments[name] for name in ("workers", "memory", "client")}
     while True:
         if calculator is None:
             values = Values.labels_of(selection.molecules)
         else:
             table = selection.compute(calculator, **task, timeout=arguments["timeout"], **machines)
             values = selection.gather_values(table)
-        size, needed = len(selection), _runs_needed(selection, values, request) if bounded else 0
-        room = min(max_n, len(dataset)) - size
-        if not needed or room <= 0 or selection.stop_reason != "complete":
-            break
-        step = math.ceil(
-            min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size, room)
-        )
-        announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
-        selection = selection.extend(step, **machines)
+        size, is_exhausted = len(selection), selection.stop_reason != "complete"
+        if reweight_by and size < min(n, len(dataset)) and not is_exhausted:
+            step = min(next_round(size), min(n, len(dataset)) - size)
+            announce(f"Adding {step:,} conformers, aimed by the results of {size:,}")
+        else:
+            needed = _runs_needed(selection, values, request) if bounded else 0
+            room = min(max_n, len(dataset)) - size
+            if not needed or room <= 0 or is_exhausted:
+                break
+            step = min(next_round(size) if reweight_by else _growth(size, needed), room)
+            announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
+        selection = selection.extended(step, selection.inputs, resources, values)
         if folder is not None:
             selection.save(folder, overwrite=True)
     if needed:
@@ -230,9 +259,11 @@ def _runs_needed(selection: Selection, values: Values, request: Request) -> int:
     """Estimate how many more runs the tolerances need. Warnings wait for the final estimate."""
     if not has_enough(selection.record.design, values):
         return 0
-    with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
-        means = selection.infer(values, replace(request, by=None, quantiles=())).means
-    return max(mean.more_runs or 0 for mean in means.values())
+    return max(mean.more_runs or 0 for mean in selection.means(values, request).values())
+
+
+def _growth(size: int, needed: int) -> int:
+    return math.ceil(min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size))
 
 
 def _folder_in_cache(selection: Selection, calculator: str | Model, task: dict[str, Any]) -> Path:
@@ -286,6 +317,9 @@ def _saved(selection: Selection, folder: Path, overwrite: bool, resume: bool) ->
             and stored.ids[: len(selection)] == selection.ids
         ):
             stored.inputs = selection.inputs
+            if stored.record.run_units != selection.record.run_units:
+                stored.record = replace(stored.record, run_units=selection.record.run_units)
+                stored.save(folder, overwrite=True)
             return stored
     selection.save(folder, overwrite=overwrite)
     return selection

@@ -11,6 +11,7 @@ from ..errors import InputError, listing, warn
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..sampling.boltzmann import announce_weights, check_is_whole
 from ..sampling.nodes import check_count
 from ..sampling.proxy_models import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
@@ -43,6 +44,7 @@ def select(
     temperature: float | None = None,
     energy: str | None = None,
     energy_unit: str | None = None,
+    reweight_by: str | None = None,
     features: FeaturesLike | None = None,
     kernel: str | None = None,
     bandwidth: float | None = None,
@@ -101,6 +103,10 @@ def select(
         The column of energies for `temperature`. By default it is found by its name.
     energy_unit : str, optional
         The unit of that column, if the data set states none.
+    reweight_by : str, optional
+        With `temperature`: the result, such as "energy" or "G", or the expression of results whose
+        Boltzmann factors give the populations. The data set's energies then only guide the
+        choice. Select few at first, and `extend` as the results come in.
     features : array, DataFrame or path, optional
         Your own descriptors, with a row for each molecule, in place of the recipe's.
     kernel : str, optional
@@ -148,11 +154,22 @@ def settings_from(arguments: Mapping[str, Any]) -> Settings:
         temperature=None if temperature is None else float(temperature),
         energy=arguments["energy"],
         energy_unit=arguments["energy_unit"],
+        reweight_by=arguments["reweight_by"],
         stated=tuple(name for name, value in overrides.items() if value is not None),
     )
     if refine and not settings.refines:
         raise InputError(
             f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
+        )
+    idle = [*settings.stated, *(["refine"] if refine is not None else [])]
+    if settings.method != "rpcholesky":
+        idle.append("method")
+    if isinstance(settings.pool, int):
+        idle.append("pool")
+    if settings.reweight_by and idle:
+        raise InputError(
+            f"--{idle[0]} would have no effect, since --reweight-by chooses and weights the "
+            "conformers by its own model; leave one of them out"
         )
     has_mbtr = settings.features is None and not settings.recipe.graph
     if not has_mbtr and (terms is not None or settings.backend != "compiled"):
@@ -184,6 +201,8 @@ def select_from(
     start = _rows_of(as_list(include), molecules)
     if len(start) > n:
         raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
+    if settings.temperature is not None:
+        announce_weights(molecules, settings)
     inputs = SelectionInputs().updated(settings, molecules, features, proxy)
     return Selection(build_record(inputs, settings, n, start, resources), inputs=inputs)
 
@@ -193,10 +212,7 @@ def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> N
     if molecules.sampled_from is None:
         return
     if settings.temperature is not None:
-        raise InputError(
-            "--sample draws structures regardless of their energies, so it may drop the "
-            "conformers that carry most of the Boltzmann weight; leave out --sample"
-        )
+        check_is_whole(molecules)
     if settings.weight_column is not None:
         warn(
             f"--sample draws structures regardless of {settings.weight_column}, so the estimates "

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,13 +12,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..columns.requests import Assignments
-from ..errors import InputError, listing, warn
+from ..errors import InputError, QuadratureWarning, listing, warn
+from ..inference.design import Design
 from ..inference.estimands import resolve_estimands
 from ..inference.estimate import cautions_of, estimates_from
 from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..inference.request import Request
-from ..inference.result_types import Estimates
+from ..inference.result_types import Estimates, Mean
 from ..inference.spectra import SpectrumRequest, spectrum_table
 from ..inference.vector_means import vector_mean
 from ..loading.load import load as load_dataset
@@ -25,17 +27,20 @@ from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
 from ..results.values import Values
+from ..sampling.boltzmann import check_is_whole
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
-from ..support.extras import require
-from ..support.files import PathLike, replacing
+from ..support.files import PathLike
 from ..support.resources import Resources
-from .build import build_full_dataset, extend_record
+from .build import build_full_dataset, ensemble_of, extend_record, record_at
+from .chemiscope_file import write_chemiscope
 from .dataset import SelectionInputs
 from .predict import prediction_blocks, prediction_header
+from .reweighting import Target
 from .signatures import inherit_parameters
 from .storage import folder as storage
+from .storage.level_file import CalculationSettings
 from .storage.population import Population
 from .storage.record import Record
 from .values import checked_against_labels, find_values, vectors_by_id
@@ -61,8 +66,9 @@ if TYPE_CHECKING:
 class Selection:
     """Molecules chosen for calculation, with the weights that turn their values into a mean.
 
-    The estimate of a mean is the sum of weight times value. Get a selection from `select` or
-    `Selection.load`; the constructor is not part of the public interface.
+    The estimate of a mean is the sum of weight times value, unless the results themselves define
+    the weights (`reweight_by`). Get a selection from `select` or `Selection.load`; the constructor
+    is not part of the public interface.
 
     Parameters
     ----------
@@ -76,6 +82,8 @@ class Selection:
         Hashes of the saved selections that this one may overwrite.
     is_extension : bool
         Whether this selection was made by `extend`.
+    other_target : Target or None
+        The Boltzmann mean that an estimate has asked for in place of the selection's own.
     """
 
     record: Record
@@ -83,6 +91,7 @@ class Selection:
     inputs: SelectionInputs = field(default_factory=SelectionInputs)
     ancestors: set[str] = field(default_factory=set)
     is_extension: bool = False
+    other_target: Target | None = None
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -108,7 +117,7 @@ class Selection:
 
     @property
     def weights(self) -> Array:
-        """The weight of each selected molecule."""
+        """The weight of each selected molecule. With `reweight_by`, use `populations` instead."""
         return self.record.design.weights
 
     @property
@@ -204,6 +213,8 @@ class Selection:
         level_of_theory: Names | None = None,
         per_atom: bool = False,
         by: GroupsLike | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
         proxy: ProxyLike = (),
     ) -> pd.DataFrame:
@@ -233,6 +244,11 @@ class Selection:
         by : str, Series or dict, optional
             Estimate within groups, given by a column of the data set, an expression, or a group
             for each id.
+        temperature : float, optional
+            The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
+        reweight_by : str, optional
+            The result, such as "energy" or "G", or the expression of results that gives the
+            Boltzmann populations. The default is the selection's.
         dataset : Molecules or path, optional
             The data set, if it is needed and has moved or was never a file.
         proxy : str, calculator, function or list of those, optional
@@ -244,8 +260,9 @@ class Selection:
         -------
         pandas.DataFrame
             A row for each property, or for each group and property, with `mean`, `low`, `high`,
-            `unit` and `n_used`. Its ``attrs`` hold `left_out`, `failures`, `cautions` and
-            `level_of_theory`.
+            `unit` and `n_used`. Its ``attrs`` hold `left_out`, `failures`, `cautions`,
+            `level_of_theory` and, for a Boltzmann mean, `ensemble`. A reweighted mean also has the
+            row `ensemble_free_energy`.
         """
         request = Request(
             properties=properties,
@@ -256,7 +273,8 @@ class Selection:
             by=by,
         )
         found = self.gather_values(values, level_of_theory)
-        return self.infer(found, request, dataset, proxy=proxy).to_frame()
+        selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+        return selection.infer(found, request, dataset, proxy=proxy).to_frame()
 
     @inherit_parameters(estimate)
     def quantiles(
@@ -270,6 +288,8 @@ class Selection:
         level_of_theory: Names | None = None,
         per_atom: bool = False,
         by: GroupsLike | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
         proxy: ProxyLike = (),
     ) -> pd.DataFrame:
@@ -295,7 +315,8 @@ class Selection:
             quantiles=np.ravel(quantile).tolist(),
         )
         found = self.gather_values(values, level_of_theory)
-        estimates = self.infer(found, request, dataset, proxy=proxy)
+        selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+        estimates = selection.infer(found, request, dataset, proxy=proxy)
         if not estimates.quantiles:
             raise InputError(
                 "a condition has no quantiles; name a property and at least one quantile"
@@ -354,6 +375,9 @@ class Selection:
         log: bool = False,
         level: float = 0.95,
         level_of_theory: Names | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
+        dataset: DatasetLike | None = None,
     ) -> pd.DataFrame:
         """Estimate the mean spectrum from the excitations e1, f1, e2, f2 and so on.
 
@@ -394,12 +418,65 @@ class Selection:
             log=log,
         )
         found = self.gather_values(values, level_of_theory)
-        design, found = checked_against_labels(self.record, self.folder, found, request)
-        return spectrum_table(design, found, curve, request.level)
+        selection = self.retargeted(temperature, reweight_by, dataset)
+        design, target = selection.design_for(found, request), selection.target
+        table = spectrum_table(design, found, curve, request.level)
+        if summary := target.summary(design, found, level):
+            table.attrs["ensemble"] = summary.to_json(with_conformers=False)
+            table.attrs["cautions"] += map(asdict, target.ignored_energies(design, found))
+        return table
+
+    @inherit_parameters(estimate)
+    def populations(
+        self,
+        values: ResultsLike | None = None,
+        *,
+        level: float = 0.95,
+        level_of_theory: Names | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
+        dataset: DatasetLike | None = None,
+    ) -> pd.DataFrame:
+        """Estimate the Boltzmann population of every conformer of the ensemble.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of each conformer's intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Indexed by id: the `population` with its interval from `low` to `high`, and whether
+            the conformer was `computed`. Further columns are its `energy` with `energy_low` and
+            `energy_high`, in kcal/mol above the lowest computed one; the data set's
+            `cheap_energy`, `cheap_population` and `degeneracy`; and `same_as`, the id under which
+            its minimum is counted if that is not its own. Its ``attrs`` hold the `temperature`,
+            the `computed_share` of the population and the probability `lowest_unfound`.
+        """
+        request = Request(level=level)
+        selection = self.retargeted(temperature, reweight_by, dataset, needs_ensemble=True)
+        found = self.gather_values(
+            values, level_of_theory, required=selection.target.reweight_by is not None
+        )
+        design = selection.design_for(found, request)
+        summary = selection.target.summary(design, found, level)
+        assert summary is not None
+        cautions = cautions_of(found) + selection.target.ignored_energies(design, found)
+        frame = summary.to_frame()
+        frame.attrs["cautions"] = list(map(asdict, cautions))
+        return frame
 
     @inherit_parameters(estimate)
     def average(
-        self, vectors: pd.DataFrame | Mapping[str, ArrayLike], *, level: float = 0.95
+        self,
+        vectors: pd.DataFrame | Mapping[str, ArrayLike],
+        *,
+        level: float = 0.95,
+        values: ResultsLike | None = None,
+        level_of_theory: Names | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
     ) -> pd.DataFrame:
         """Estimate the mean of a result that is a vector, such as a curve or per-atom values.
 
@@ -407,6 +484,8 @@ class Selection:
         ----------
         vectors : DataFrame or dict
             A row or an array for each id, all of one length.
+        values : DataFrame, Series, dict, path or list of those, optional
+            For a reweighted mean, the results that hold the energies. The default is the folder's.
 
         Returns
         -------
@@ -418,7 +497,15 @@ class Selection:
         request, frame = Request(level=level), vectors_by_id(vectors, self.ids)
         if len(lacking := frame.index[frame.isna().any(axis=1)]):
             warn(f"re-weighted without {len(lacking):,} missing vector(s): {listing(lacking)}")
-        means = vector_mean(self.record.design, frame.to_numpy(), request.level)
+        selection = self.retargeted(temperature, reweight_by)
+        design = selection.record.design
+        if selection.target.reweight_by is not None:
+            found = self.gather_values(values, level_of_theory)
+            design = selection.design_for(found, request)
+            cautions_of(found)
+        elif values is not None or level_of_theory is not None:
+            raise InputError("values and level_of_theory give the energies for reweight_by; add it")
+        means = vector_mean(design, frame.to_numpy(), request.level)
         return pd.DataFrame(means, frame.columns, ["mean", "low", "high"])
 
     @inherit_parameters(estimate, load_dataset)
@@ -427,6 +514,8 @@ class Selection:
         n: int,
         dataset: DatasetLike | None = None,
         *,
+        values: ResultsLike | None = None,
+        level_of_theory: Names | None = None,
         features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
         workers: int | None = None,
@@ -439,6 +528,9 @@ class Selection:
         ----------
         n : int
             How many molecules to add.
+        values : DataFrame, Series, dict, path or list of those, optional
+            The results so far, by which a selection with `reweight_by` aims the new conformers.
+            The default is the folder's. Other selections never look at results.
         features : array, DataFrame or path, optional
             Your own descriptors, if they have moved or were never a file.
 
@@ -450,9 +542,15 @@ class Selection:
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        inputs = inputs.located(self.record, resources)
-        record = extend_record(self.record, inputs, n, resources)
-        return Selection(record, self.folder, inputs, self.ancestors, is_extension=True)
+        found = None
+        if self.settings.reweight_by:
+            found = self.gather_values(values, level_of_theory, required=False)
+        elif values is not None or level_of_theory:
+            raise InputError(
+                "the selection was made without --reweight-by, so results do not change which "
+                "molecules are added; leave out the results and --level-of-theory"
+            )
+        return self.extended(n, inputs, resources, found)
 
     def jobs(
         self,
@@ -506,7 +604,7 @@ class Selection:
             self.molecules,
             program,
             level_of_theory=level_of_theory,
-            properties=properties,
+            properties=self._with_thermochemistry(properties, level_of_theory),
             optimize=optimize,
             template=template,
             solvent=solvent,
@@ -556,6 +654,8 @@ class Selection:
 
         from .calculate import run_calculations
 
+        if calculator == "pyscf":
+            properties = self._with_thermochemistry(properties, level_of_theory)
         rows = run_calculations(
             self.folder,
             self.molecules,
@@ -608,19 +708,82 @@ class Selection:
         path : path
             The file to write, ending in .json or .json.gz.
         """
-        require("chemiscope", "to_chemiscope")
-        import chemiscope
-
-        x, y = self.record.map[: len(self)].T
-        columns = {**self.gather_values(values, required=False).columns, "map x": x, "map y": y}
-        properties = {
-            name: {"target": "structure", "values": column}
-            for name, column in {**columns, "weight": self.weights, "id": self.ids}.items()
-        }
-        with replacing(Path(path)) as temporary:
-            chemiscope.write_input(str(temporary), list(self.molecules), properties=properties)
+        self.write_chemiscope(Path(path), self.gather_values(values, required=False))
 
     # The methods below serve the command line and the report. They are not public.
+
+    @property
+    def target(self) -> Target:
+        """The temperature and the energies of the Boltzmann mean, if it is one."""
+        settings = self.settings
+        return self.other_target or Target(settings, settings.temperature, settings.reweight_by)
+
+    def retargeted(
+        self,
+        temperature: float | None,
+        reweight_by: str | None,
+        dataset: DatasetLike | None = None,
+        *,
+        proxy: ProxyLike = (),
+        needs_ensemble: bool = False,
+    ) -> Selection:
+        """The same molecules for another Boltzmann mean. The data set is read only if need be."""
+        if temperature is None and reweight_by is None and not needs_ensemble:
+            return self
+        wanted = replace(  # This checks them, as it does for a new selection.
+            self.settings,
+            temperature=self.target.temperature if temperature is None else temperature,
+            reweight_by=self.target.reweight_by if reweight_by is None else reweight_by,
+        )
+        if wanted.temperature is None:
+            raise InputError("populations are those of a Boltzmann mean; give a temperature")
+        record, inputs, resources = self.record, self.inputs, Resources.of()
+        needs_weights = not wanted.reweight_by and wanted.temperature != self.settings.temperature
+        needs_ensemble = bool(needs_ensemble or wanted.reweight_by) and not record.design.ensemble
+        if needs_weights or needs_ensemble:
+            inputs = inputs.updated(self.settings, dataset, proxy=proxy).located(record, resources)
+            check_is_whole(inputs.molecules)
+        if needs_weights:
+            record = record_at(record, wanted.temperature, inputs, resources)
+        if needs_ensemble:
+            ensemble = ensemble_of(record, inputs, resources)
+            record = replace(record, design=replace(record.design, ensemble=ensemble))
+        target = Target(record.settings, wanted.temperature, wanted.reweight_by)
+        return Selection(record, self.folder, inputs, other_target=target)
+
+    def extended(
+        self, n: int, inputs: SelectionInputs, resources: Resources, values: Values | None
+    ) -> Selection:
+        """Do the work of `extend`. Only a reweighted selection looks at the values."""
+        populations = None
+        if self.settings.reweight_by and values is not None:
+            populations = self.target.populations_to_aim_by(self.record.design, values)
+        inputs = inputs.located(self.record, resources)
+        record = extend_record(self.record, inputs, n, resources, populations)
+        return Selection(record, self.folder, inputs, self.ancestors, is_extension=True)
+
+    def design_for(self, values: Values, request: Request) -> Design:
+        """The design to estimate with, which for a reweighted mean depends on the values."""
+        design, values = checked_against_labels(self.record, self.folder, values, request)
+        return self.target.applied(design, values)
+
+    def _with_thermochemistry(self, properties: Names, level_of_theory: str | None) -> Names:
+        """The properties to compute, with any G, H or zpve that the populations need."""
+        needed = self.target.thermochemistry(self.molecules)
+        if not needed:
+            return properties
+        wanted = as_list(properties)
+        if not wanted and level_of_theory is None:
+            wanted = list(CalculationSettings.read(self.folder).properties)
+        return list(dict.fromkeys([*wanted, *needed]))
+
+    def write_chemiscope(self, path: Path, values: Values) -> None:
+        """Do the work of `to_chemiscope`."""
+        summary = None
+        if self.target.is_ready(self.record.design, values):
+            design = self.target.applied(self.record.design, values)
+            summary = self.target.summary(design, values, Request().level)
+        write_chemiscope(path, self.record, values, summary)
 
     def gather_values(
         self,
@@ -655,8 +818,37 @@ class Selection:
         proxy: ProxyLike = (),
     ) -> Estimates:
         """Compute every mean, group mean and quantile that the request asks for."""
-        design, values = checked_against_labels(self.record, self.folder, values, request)
-        return estimates_from(design, values, request, self.dataset_loader(dataset, proxy=proxy))
+        design = self.design_for(values, request)
+        found = estimates_from(design, values, request, self.dataset_loader(dataset, proxy=proxy))
+
+        def reweighted(name: str) -> dict[str, Mean]:
+            other = self.retargeted(None, name, dataset, proxy=proxy)
+            return other.means(values, replace(request, tolerance=None), dataset, proxy=proxy)
+
+        more_runs = [mean.more_runs for mean in found.means.values() if mean.more_runs is not None]
+        return replace(
+            found,
+            ensemble=self.target.summary(design, values, request.level, more_runs),
+            cautions=found.cautions + self.target.ignored_energies(design, values, reweighted),
+        )
+
+    def means(
+        self,
+        values: Values,
+        request: Request,
+        dataset: DatasetLike | None = None,
+        *,
+        proxy: ProxyLike = (),
+    ) -> dict[str, Mean]:
+        """Compute the request's means alone, without warnings or new cautions in the values."""
+        values = replace(values, doubts={})
+        request = replace(request, by=None, quantiles=(), distributions=0, units_may_be_idle=True)
+        with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
+            design, loader = (
+                self.design_for(values, request),
+                self.dataset_loader(dataset, proxy=proxy),
+            )
+            return estimates_from(design, values, request, loader).means
 
     def fit_predictors(
         self,

@@ -1,6 +1,7 @@
 """The HTML report in a real browser, and the plot functions."""
 
 import shutil
+from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -104,3 +105,25 @@ def test_plots_refuse_what_they_cannot_show(chosen):
         report.plot_comparison(table, "eror")
     with pytest.raises(InputError, match="no column 'property'"):
         report.plot_comparison(table, property="alpha")
+
+
+def test_the_report_remembers_the_units_of_the_run(cli):
+    options = ("-n", 12, "--sample", 30, "--recipe", "paper", "-p", "gap", "-p", "U0")
+    found = cli.json("run", *options, "--unit", "gap=meV", "--per-atom", "-o", "out")
+    assert found["estimates"]["gap"]["unit"] == "meV/atom"
+    cli("extend", "out", "-n", 2)
+    for more, unit in (
+        (("-p", "gap"), "meV/atom"),
+        (("-p", "U0"), "Ha/atom"),
+        (("-p", "gap", "--unit", "eV", "--no-per-atom"), "eV"),
+    ):
+        cli("report", "out", *more)
+        assert f"<td>{unit}</td>" in Path("out/report.html").read_text()
+
+
+def test_total_energies_are_plotted_without_an_offset(chosen):
+    totals = chosen.molecules.properties["gap"] / 100 - 309.12
+    ax = report.plot_predictions(chosen, "total", totals.rename("total"))
+    ax.figure.draw_without_rendering()
+    assert ax.xaxis.get_offset_text().get_text() == ax.yaxis.get_offset_text().get_text() == ""
+    assert "309.1" in ax.get_xticklabels()[1].get_text()

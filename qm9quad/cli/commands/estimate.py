@@ -7,6 +7,8 @@ from ..options.estimate import (
     PropertyOptions,
     Quantiles,
     ResultPaths,
+    ReweightBy,
+    Temperature,
     Tolerances,
     parse_quantiles,
 )
@@ -23,6 +25,8 @@ def estimate(
     quantile: Quantiles = None,
     tolerance: Tolerances = None,
     level_of_theory: LevelsToUse = None,
+    temperature: Temperature = None,
+    reweight_by: ReweightBy = None,
     dataset: MovedDataset = None,
     proxy: ConfirmedProxies = None,
     json: Json = False,
@@ -32,6 +36,7 @@ def estimate(
     Each mean is the sum of weight times result over the selected molecules. If some results are
     missing, the weights are solved again without them. A condition such as -p "gap < 5 eV" gives
     the share of the data set that meets it. Groups and quantiles read the data set again.
+    With --reweight-by, the results themselves give the weights.
     """
     from ...inference.request import Request
     from ...study.selection import Selection
@@ -41,5 +46,10 @@ def estimate(
     )
     selection = Selection.load(folder)
     values = selection.gather_values(results, level_of_theory)
+    selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy or ())
     estimates = selection.infer(values, request, dataset, proxy=proxy or ())
-    print_result(format_estimates(estimates), estimates.to_json(), as_json=json)
+    print_result(
+        format_estimates(estimates, selection.folder if selection.settings.reweight_by else None),
+        estimates.to_json(),
+        as_json=json,
+    )

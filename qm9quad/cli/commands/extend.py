@@ -3,17 +3,29 @@
 from pathlib import Path
 from typing import Annotated
 
+from typer import Argument
+
 from ..options.common import ConfirmedProxies, Json, MovedDataset, SelectionFolder, option
+from ..options.estimate import LevelsToUse
 from ..options.resources import ResourceOptions
 from ..printing.selection import print_selection
 
 
 def extend(
     folder: SelectionFolder,
+    results: Annotated[
+        list[Path] | None,
+        Argument(
+            metavar="[RESULTS...]",
+            help="For a selection with --reweight-by: the tables or outputs that hold the results "
+            "so far, by which the new conformers are aimed. Default: the results in DIR.",
+        ),
+    ] = None,
     *,
     n: Annotated[
         int, option("The number of molecules to add to the selection.", "-n", metavar="N")
     ],
+    level_of_theory: LevelsToUse = None,
     dataset: MovedDataset = None,
     features: Annotated[
         Path | None,
@@ -38,7 +50,13 @@ def extend(
     Selection.load(folder)  # A wrong path is reported here, before a lock file is created in it.
     with locked(folder):
         extended = Selection.load(folder).extend(
-            n, dataset, features=features, proxy=proxy or (), **vars(resources)
+            n,
+            dataset,
+            values=results or None,
+            level_of_theory=level_of_theory,
+            features=features,
+            proxy=proxy or (),
+            **vars(resources),
         )
         extended.save(folder, overwrite=True)
     print_selection(extended, as_json=json)

@@ -14,9 +14,11 @@ from ..options.common import (
 from ..options.estimate import (
     GroupBy,
     LevelsToUse,
-    PropertyOptions,
     Quantiles,
+    ReportPropertyOptions,
     ResultPaths,
+    ReweightBy,
+    Temperature,
     parse_quantiles,
 )
 from ..printing.output import print_result
@@ -26,10 +28,12 @@ def report(
     folder: SelectionFolder,
     results: ResultPaths = None,
     *,
-    property_options: PropertyOptions,
+    property_options: ReportPropertyOptions,
     by: GroupBy = None,
     quantile: Quantiles = None,
     level_of_theory: LevelsToUse = None,
+    temperature: Temperature = None,
+    reweight_by: ReweightBy = None,
     dataset: MovedDataset = None,
     proxy: ConfirmedProxies = None,
     output: Annotated[
@@ -42,6 +46,15 @@ def report(
             heading=OUTPUT_HEADING,
         ),
     ] = None,
+    chemiscope: Annotated[
+        bool,
+        option(
+            "Also write chemiscope.json beside the report, which the chemiscope viewer opens to "
+            "show the structures in 3D. By default only the report is written.",
+            "--chemiscope",
+            heading=OUTPUT_HEADING,
+        ),
+    ] = False,
     json: Json = False,
 ) -> None:
     """Write a report as one HTML page that needs no network.
@@ -50,7 +63,7 @@ def report(
     drawings of the molecules, and a methods paragraph with references. Before there are results,
     it shows the selection alone.
     """
-    from ...report import write_report
+    from ...report.page import CHEMISCOPE, write_report
     from ...study.selection import Selection
 
     path = write_report(
@@ -59,9 +72,15 @@ def report(
         path=output,
         by=by,
         quantile=parse_quantiles(quantile),
+        temperature=temperature,
+        reweight_by=reweight_by,
+        chemiscope=chemiscope,
         dataset=dataset,
         proxy=proxy or (),
         level_of_theory=level_of_theory,
         **vars(property_options),
     )
-    print_result(f"Wrote {path}", {"path": path}, as_json=json)
+    files = {"path": path}
+    if chemiscope:
+        files["chemiscope"] = path.with_name(CHEMISCOPE)
+    print_result(f"Wrote {' and '.join(map(str, files.values()))}", files, as_json=json)

@@ -25,7 +25,7 @@ def run(
         int | None,
         option(
             "The number of molecules to choose. Default: 512, or 64 to begin with if --tolerance "
-            "is given.",
+            "is given, or 32 in several rounds with --reweight-by.",
             "-n",
             metavar="N",
         ),

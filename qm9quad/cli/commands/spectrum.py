@@ -3,8 +3,8 @@
 from typing import Annotated
 
 from ...errors import InputError
-from ..options.common import Json, SelectionFolder, option
-from ..options.estimate import ConfidenceLevel, LevelsToUse, ResultPaths
+from ..options.common import Json, MovedDataset, SelectionFolder, option
+from ..options.estimate import ConfidenceLevel, LevelsToUse, ResultPaths, ReweightBy, Temperature
 from ..overwriting import has_header
 from ..printing.spectrum import print_spectrum
 
@@ -64,6 +64,9 @@ def spectrum(
     ] = False,
     level: ConfidenceLevel = 0.95,
     level_of_theory: LevelsToUse = None,
+    temperature: Temperature = None,
+    reweight_by: ReweightBy = None,
+    dataset: MovedDataset = None,
     json: Json = False,
 ) -> None:
     """Estimate the mean absorption or ECD spectrum, with its band.
@@ -90,5 +93,8 @@ def spectrum(
         log=log,
         level=level,
         level_of_theory=level_of_theory,
+        temperature=temperature,
+        reweight_by=reweight_by,
+        dataset=dataset,
     )
     print_spectrum(table, width, level, write_spectrum(table, path), as_json=json)

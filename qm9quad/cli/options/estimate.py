@@ -64,6 +64,24 @@ Quantiles = Annotated[
         metavar="FRACTIONS",
     ),
 ]
+Temperature = Annotated[
+    float | None,
+    option(
+        "Give the Boltzmann average at this temperature, in kelvin, from the same runs. Default: "
+        "the temperature that the selection was made for, if any.",
+        "--temperature",
+        metavar="KELVIN",
+    ),
+]
+ReweightBy = Annotated[
+    str | None,
+    option(
+        "Take the Boltzmann populations from this result, such as energy or G, or from an "
+        "expression of results. Default: what the selection was made with, if anything.",
+        "--reweight-by",
+        metavar="NAME",
+    ),
+]
 
 
 @dataclass(frozen=True)
@@ -98,6 +116,30 @@ class PropertyOptions:
             "--per-atom",
         ),
     ] = False
+
+
+@dataclass(frozen=True)
+class ReportPropertyOptions(PropertyOptions):
+    """The same for `report`, which remembers how `run` showed its estimates."""
+
+    units: Annotated[
+        list[str] | None,
+        option(
+            "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
+            "option can be repeated. Default: the units of the run command that made the folder, "
+            "or else those of the results.",
+            "--unit",
+            metavar="UNIT",
+        ),
+    ] = None
+    per_atom: Annotated[
+        bool | None,
+        option(
+            "Whether to divide each result by the number of atoms in its structure. Default: only "
+            "if the run command that made the folder did.",
+            "--per-atom/--no-per-atom",
+        ),
+    ] = None  # type: ignore[assignment]
 
 
 def parse_quantiles(texts: list[str] | None) -> list[float]:

@@ -88,6 +88,15 @@ class SelectionOptions:
             metavar="UNIT",
         ),
     ] = None
+    reweight_by: Annotated[
+        str | None,
+        _target_option(
+            "With --temperature, take the populations from this result, such as energy or G, or "
+            "from an expression of results. The conformers are then chosen in rounds. By default "
+            "the populations are those of the data set's energies.",
+            metavar="NAME",
+        ),
+    ] = None
     method: Annotated[
         str,
         _recipe_option(

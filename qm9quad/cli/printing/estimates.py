@@ -1,22 +1,53 @@
 """The tables of means, groups and quantiles that `run` and `estimate` print."""
 
+import shlex
+import textwrap
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...support.numerals import rounded_like, with_interval
 from .output import format_table
 
 if TYPE_CHECKING:
+    from ...inference.ensembles.summary import EnsembleSummary
     from ...inference.result_types import Estimates
 
+MOST_CONFORMERS_LISTED, LEAST_POPULATION_LISTED = 10, 0.01
 
-def format_estimates(estimates: "Estimates") -> str:
-    """All that was estimated, as paragraphs and tables."""
+
+def format_estimates(estimates: "Estimates", to_extend: Path | None = None) -> str:
+    """All that was estimated. `to_extend` is the folder of a selection that is made in rounds."""
     parts = [_heading(estimates), _means_table(estimates), "\n".join(_notes(estimates))]
     if estimates.groups:
         parts.append(_groups_table(estimates))
     if estimates.quantiles:
         parts.append(_quantiles_table(estimates))
-    return "\n\n".join(parts)
+    if estimates.ensemble is not None:
+        parts += _ensemble_paragraphs(estimates.ensemble, estimates.level, to_extend)
+    return "\n\n".join(filter(None, parts))
+
+
+def _ensemble_paragraphs(
+    ensemble: "EnsembleSummary", level: float, to_extend: Path | None
+) -> list[str]:
+    """Whose populations these are and, if the results', the largest ones and the next step."""
+    statement = textwrap.fill(ensemble.statement, 100, break_on_hyphens=False)
+    if not ensemble.is_reweighted or ensemble.conformers is None:
+        return [statement]
+    table = ensemble.to_frame().nlargest(MOST_CONFORMERS_LISTED, "population")
+    table = table[table["population"] >= min(LEAST_POPULATION_LISTED, table["population"].max())]
+    rows = [
+        ["conformer", "computed", "population", f"{level * 100:g}% interval", "cheap population"]
+    ]
+    for name, row in table.iterrows():
+        shares = [f"{row.population:.1%}", f"{row.low:.1%} to {row.high:.1%}"]
+        rows.append(
+            [str(name), "yes" if row.computed else "no", *shares, f"{row.cheap_population:.1%}"]
+        )
+    advice = ensemble.advice
+    if ensemble.next_round and not ensemble.waiting and to_extend is not None:
+        advice += f"\nNext: qm9quad extend {shlex.quote(str(to_extend))} -n {ensemble.next_round}"
+    return [statement, format_table(rows, text_columns=2), advice]
 
 
 def _heading(estimates: "Estimates") -> str:
@@ -45,14 +76,16 @@ def _means_table(estimates: "Estimates") -> str:
                 "mean": mean,
                 interval: f"{low} to {high}",
                 "used": f"{estimate.n_used:,}",
-                "random picks": f"{estimate.random_equivalent:,}",
+                "random picks": f"{estimate.random_equivalent:,}"
+                if estimate.random_equivalent
+                else "",
                 "true mean": true_mean,
                 "error": error,
                 "cautions": ", ".join(estimate.cautions),
             }
         )
-    header = ["property", "unit", "mean", interval, "used", "random picks"]
-    for optional in ("true mean", "error", "cautions"):
+    header = ["property", "unit", "mean", interval, "used"]
+    for optional in ("random picks", "true mean", "error", "cautions"):
         if any(row[optional] for row in rows):
             header.append(optional)
     cells = [[row[heading] for heading in header] for row in rows]
@@ -61,7 +94,11 @@ def _means_table(estimates: "Estimates") -> str:
 
 def _notes(estimates: "Estimates") -> list[str]:
     """The lines under the table of means."""
-    notes = ["random picks: how many molecules chosen at random would give as narrow an interval"]
+    notes = []
+    if any(estimate.random_equivalent for estimate in estimates.means.values()):
+        notes.append(
+            "random picks: how many molecules chosen at random would give as narrow an interval"
+        )
     for name, estimate in estimates.means.items():
         if estimate.threshold_unit:
             unit = estimate.threshold_unit.removesuffix(".")

@@ -30,6 +30,13 @@ def print_selection(selection: "Selection", *, as_json: bool, workers: int | Non
         f"  or: qm9quad compute {folder} --calculator xtb",
         f"Then: qm9quad estimate {folder}",
     ]
+    if name := selection.settings.reweight_by:
+        size = selection.population.size
+        lines[:3] = [
+            f"Selected {len(selection):,} of {size:,} conformers into {selection.folder}",
+            f"Their weights will come from the computed {name}, and not from selection.csv.",
+        ]
+        lines[-1] += ", which says whether to add another round"
     data = {
         "folder": selection.folder,
         "population": selection.population.size,
@@ -58,6 +65,8 @@ def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
     if pool is not None:
         return [f"The proxy was run on all {size:,} structures."]
     structures = selection.molecules.structures
+    if selection.settings.reweight_by:
+        return []
     if workers is None or selection.molecules.is_periodic or len(selection) == size:
         return []
     count = default_pool_size(len(selection), size)

@@ -29,6 +29,8 @@ def print_spectrum(
         f"The intensity is the {quantity}, with a {100 * level:g}% interval at each point.",
         f"Wrote {files[0]} and {files[1]}",
     ]
+    if "ensemble" in table.attrs:
+        lines.insert(2, table.attrs["ensemble"]["statement"])
     at_peak = {"energy": from_axis(position, axis), **peak.to_dict()}
     data = {"files": files, "width": width, "peak": at_peak, **table.attrs}
     print_result("\n".join(lines), data, as_json=as_json)

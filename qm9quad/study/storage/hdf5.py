@@ -22,8 +22,9 @@ from ...quadrature.weights import WeightSystem
 from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from . import legacy
+from .ensemble import ensemble_arrays, read_ensemble
 from .population import Population
-from .record import FORMAT_VERSION, Record
+from .record import FORMAT_VERSION, Record, RunUnits
 
 if TYPE_CHECKING:
     import h5py
@@ -44,6 +45,7 @@ def write_record(record: Record, path: Path) -> None:
         "versions": record.versions,
         "inputs": record.inputs,
         "labels_digest": record.labels_digest,
+        "run_units": asdict(record.run_units),
     }
     if design.error_model is not None and design.points is not None:
         del system["kernel_matrix"]  # It is computed again from the points, which are far smaller.
@@ -62,6 +64,8 @@ def write_record(record: Record, path: Path) -> None:
     for name in [name for name, value in system.items() if isinstance(value, np.ndarray)]:
         arrays[f"system/{name}"] = system.pop(name)
     as_json["system"] = system
+    if design.ensemble is not None:
+        arrays |= ensemble_arrays(design.ensemble)
     with writing(path) as file:
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=values.size > 0)
@@ -98,6 +102,7 @@ def _record_in(file: h5py.File) -> Record:
     settings = Settings.from_json(legacy.completed_settings(json.loads(file.attrs["settings"])))
     stored = json.loads(file.attrs["population"])
     population = Population(**stored | {"source": stored["source"] and Source.of(stored["source"])})
+    shown = json.loads(file.attrs.get("run_units", "{}"))
     return Record(
         design=_design_in(file, settings, population),
         settings=settings,
@@ -110,6 +115,7 @@ def _record_in(file: h5py.File) -> Record:
         inputs=json.loads(file.attrs.get("inputs", "{}")),
         labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
         pool=_pool_in(file) if "pool" in file else None,
+        run_units=RunUnits(tuple(shown.get("units", ())), shown.get("per_atom", False)),
         format_version=int(file.attrs["format_version"]),
     )
 
@@ -149,6 +155,7 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
+        ensemble=read_ensemble(file["ensemble"]) if "ensemble" in file else None,
     )
 
 

@@ -13,6 +13,15 @@ FORMAT_VERSION = 3
 """The version of the selection folder that this release writes."""
 
 
+@dataclass(frozen=True)
+class RunUnits:
+    """How `run` was asked to show its estimates. The report shows them in the same way."""
+
+    units: tuple[str, ...] = ()
+    """Each as it would be typed after --unit."""
+    per_atom: bool = False
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
     design: Design
@@ -34,6 +43,7 @@ class Record:
     """A hash of the files that the labels were read from. Versions 1 and 2 have none."""
     pool: Pool | None
     """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
+    run_units: RunUnits = RunUnits()
     format_version: int = FORMAT_VERSION
     """The version of the folder in which the selection was made."""
 

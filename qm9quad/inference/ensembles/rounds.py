@@ -1,0 +1,84 @@
+"""Choosing the conformers of the next round.
+
+This is randomly pivoted Cholesky on the covariance of the model, with each conformer weighted by
+its expected population. That expectation is large for a conformer that is probably low, and also
+for one that may be very low. Of a few pivots drawn in this way, the one is taken that lowers the
+population-weighted variance most.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...molecules.structures import Array
+from .ensemble import GAS_CONSTANT, Ensemble
+from .populations import Populations
+
+CHEAP_ERROR = 1.2
+"""In kcal/mol. Until there are results, this is added to kT, so that the selection explores the
+conformers that a force field or xTB may have ranked too high."""
+CANDIDATES = 4
+"""How many pivots are drawn for each that is taken. More would make the choice nearly greedy."""
+SMALLEST_ROUND, LARGEST_FIRST_ROUND = 8, 16
+
+
+def first_round(n: int) -> int:
+    """How many of n conformers to choose before there are any results."""
+    return min(n, max(SMALLEST_ROUND, min(n // 2, LARGEST_FIRST_ROUND)))
+
+
+def next_round(size: int) -> int:
+    """How many conformers to add to a selection of this size before the next look at results."""
+    return max(SMALLEST_ROUND, size // 3)
+
+
+def choose_conformers(
+    ensemble: Ensemble,
+    temperature: float,
+    start: Sequence[int],
+    n: int,
+    seed: int,
+    populations: Populations | None,
+) -> list[int]:
+    """Continue the rows in `start` to n, or until no distinct conformer is left."""
+    prior, rows = ensemble.prior, list(start)
+    variances = np.full(len(prior.diagonals), 1 / len(prior.diagonals))
+    is_free = ~np.isin(ensemble.originals, ensemble.originals[rows])
+    if len(rows) >= n or not is_free.any():
+        return rows
+    if populations is None:
+        importance = ensemble.cheap_populations(GAS_CONSTANT * temperature + CHEAP_ERROR)
+        if ensemble.cheap_energies is not None and is_free[ensemble.cheap_energies.argmin()]:
+            rows.append(int(ensemble.cheap_energies.argmin()))
+    else:
+        # Draws are too few to rank the unlikely conformers, which their predicted energies do.
+        predicted = populations.energies.mean(axis=0)
+        importance = populations.draws.mean(axis=0) + 1e-9 / (1 + predicted - predicted.min()) ** 8
+        if len(populations.energies) > 1:
+            # The other half keeps the choice good for properties unlike the energy.
+            variances = (variances + populations.energy_model.variances.mean(axis=0)) / 2
+
+    rng = np.random.default_rng([seed, len(start)])
+    importance = np.maximum(importance, 1e-100)
+    residuals, factor = variances @ prior.diagonals, np.zeros((n, len(ensemble)))
+
+    def residual_rows(pivots: Array, done: int) -> Array:
+        covariances = np.tensordot(variances, prior.matrices(pivots, slice(None)), 1)
+        return covariances - factor[:done, pivots].T @ factor[:done]
+
+    for step in range(n):
+        if step < len(rows):
+            candidates = np.array([rows[step]])
+        elif is_free.any():
+            odds = importance * residuals * is_free
+            candidates = rng.choice(len(odds), CANDIDATES, p=odds / odds.sum())
+        else:
+            break
+        columns = residual_rows(candidates, step) / np.sqrt(residuals[candidates])[:, None]
+        best = np.argmax(np.square(columns) @ importance)
+        if step == len(rows):
+            rows.append(int(candidates[best]))
+        factor[step] = columns[best]
+        residuals = np.maximum(residuals - np.square(columns[best]), 1e-12)
+        is_free &= ensemble.originals != ensemble.originals[rows[step]]
+    return rows

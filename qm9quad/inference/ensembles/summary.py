@@ -1,0 +1,156 @@
+"""What the table, the JSON and the report say of a Boltzmann mean's populations."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...molecules.structures import Array
+from ...quadrature.uncertainty.posterior import interval
+from .ensemble import GAS_CONSTANT, Ensemble
+from .populations import Populations, summarized
+from .rounds import next_round
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FREE_ENERGY = "ensemble_free_energy"
+"""The name of its row among the estimates."""
+CONVERGED = 0.1
+"""In kcal/mol. No further round is advised once the free energy's half-width is below this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Conformers:
+    """The table of `Selection.populations`, which describes the columns."""
+
+    ids: list[str]
+    columns: dict[str, Array]
+
+    @classmethod
+    def cheap(
+        cls, ensemble: Ensemble, temperature: float, computed: Array, energies: Array
+    ) -> "Conformers":
+        """With the populations of the file's energies. `energies` are the costly ones, or NaN."""
+        populations = ensemble.cheap_populations(GAS_CONSTANT * temperature)
+        cheap = ensemble.cheap_energies
+        columns = dict.fromkeys(("population", "low", "high"), populations) | {
+            "computed": computed,
+            "cheap_population": populations,
+            "cheap_energy": np.full(len(ensemble), np.nan) if cheap is None else cheap,
+            **dict.fromkeys(("energy", "energy_low", "energy_high"), energies),
+            "degeneracy": ensemble.degeneracies,
+            "same_as": np.full(len(ensemble), ""),
+        }
+        return cls(ensemble.ids, columns)
+
+    @classmethod
+    def reweighted(cls, model: Populations, level: float) -> "Conformers":
+        ensemble, known = model.ensemble, model.known_energies
+        table = cls.cheap(ensemble, model.temperature, model.is_computed, known)
+        populations = np.clip(summarized(model.draws, level), 0, 1)
+        energies = np.where(model.is_computed, known, summarized(model.energies, level))
+        energies[:, ~model.is_counted] = energies[:, model.owners[~model.is_counted]]
+        names = ("population", "low", "high", "energy", "energy_low", "energy_high")
+        table.columns.update(zip(names, [*populations, *energies], strict=True))
+        owners = np.array(ensemble.ids)[model.owners]
+        table.columns["same_as"] = np.where(model.is_counted, "", owners)
+        return table
+
+    def to_json(self) -> dict[str, dict[str, object]]:
+        rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
+        return {
+            name: {
+                key: None if isinstance(cell, float) and np.isnan(cell) else cell
+                for key, cell in zip(self.columns, row, strict=True)
+            }
+            for name, row in zip(self.ids, rows, strict=True)
+        }
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class EnsembleSummary:
+    """Whose energies give the populations and, if the results', how well they are known."""
+
+    temperature: float
+    energies: str
+    """A column of the data set or, if `is_reweighted`, a result or an expression."""
+    degeneracies: str | None
+    """The data set's column. Without one, every degeneracy is 1."""
+    is_reweighted: bool = False
+    computed_share: float | None = None
+    lowest_unfound: float | None = None
+    next_round: int | None = None
+    """How many more conformers to select now. It is 0 if another round is not worth its cost."""
+    waiting: int = 0
+    """How many selected conformers have neither a result nor a failure yet."""
+    conformers: Conformers | None = field(default=None, repr=False)
+    """None if the folder does not store the whole ensemble."""
+
+    @property
+    def source(self) -> str:
+        """The temperature, the energies and the degeneracies, as part of a sentence."""
+        source = "the computed" if self.is_reweighted else "the data set's column"
+        counts = f"degeneracies from the column {self.degeneracies}"
+        return (
+            f"at {self.temperature:g} K from {source} {self.energies}, with "
+            f"{counts if self.degeneracies else 'every degeneracy taken as 1'}"
+        )
+
+    @property
+    def statement(self) -> str:
+        """A few sentences for the table and the report."""
+        text = f"Boltzmann populations {self.source}."
+        if self.computed_share is None or self.lowest_unfound is None:
+            return f"{text} The results do not change these populations."
+        if self.conformers is not None:
+            columns = self.conformers.columns
+            if (columns["computed"] | (columns["same_as"] != "")).all():
+                return f"{text} Every conformer has been computed, so they are exact."
+        return (
+            f"{text} The computed conformers hold {_percent(self.computed_share)} of the "
+            f"population. The chance that the lowest conformer is still unfound is "
+            f"{_percent(self.lowest_unfound)}. The intervals include the uncertainty of the "
+            "populations, but not conformers that the data set lacks."
+        )
+
+    @property
+    def advice(self) -> str:
+        """Whether another round is worth its cost."""
+        if self.waiting:
+            return f"{self.waiting:,} selected conformer(s) have no result yet. Run those first."
+        if self.next_round:
+            return f"Another round is worth it: add {self.next_round:,} conformers."
+        return "Another round is not needed."
+
+    def to_frame(self) -> "pd.DataFrame":
+        import pandas as pd
+
+        assert self.conformers is not None
+        frame = pd.DataFrame(self.conformers.columns, pd.Index(self.conformers.ids, name="id"))
+        frame.attrs = self.to_json(with_conformers=False)
+        return frame
+
+    def to_json(self, *, with_conformers: bool = True) -> dict[str, object]:
+        names = ["temperature", "energies", "degeneracies", "is_reweighted"]
+        if self.is_reweighted:
+            names += ["computed_share", "lowest_unfound", "next_round", "waiting"]
+        data = {name: getattr(self, name) for name in (*names, "statement")}
+        if with_conformers and self.is_reweighted and self.conformers is not None:
+            data["populations"] = self.conformers.to_json()
+        return data
+
+
+def advised_round(model: Populations, level: float, more_runs: list[int]) -> int:
+    """How many conformers to add. `more_runs` is what each tolerance needs, if any was given."""
+    originals = model.ensemble.originals
+    left = len(np.setdiff1d(originals, originals[model.rows]))
+    half_width = np.ptp(interval(model.within(None)[1], level)) / 2
+    is_worthwhile = any(more_runs) if more_runs else half_width > CONVERGED
+    return min(next_round(len(model.rows)), left) if is_worthwhile else 0
+
+
+def _percent(share: float) -> str:
+    if share < 0.01:
+        return "less than 1%"
+    return "more than 99%" if share > 0.99 else f"{share:.0%}"

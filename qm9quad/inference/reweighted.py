@@ -1,0 +1,278 @@
+"""The estimates for one estimand when the results define the populations (`--reweight-by`).
+
+Every answer is computed for each posterior draw of the whole ensemble, as if that were the truth.
+`ensembles/populations.py` describes the model.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..columns.evaluation import Evaluation
+from ..columns.requests import UnitRequests
+from ..columns.resolver import Resolver
+from ..columns.sources import Column, Origin
+from ..errors import Caution
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.posterior import Posterior, interval
+from ..results.values import Values
+from ..support.units import factor, per_atom, required_factor
+from .analysis import ROUGH_BELOW, Analysis, Interval
+from .design import Design
+from .ensembles.ensemble import ENERGY_UNIT
+from .ensembles.populations import Populations, summarized
+from .ensembles.summary import FREE_ENERGY
+from .estimands import Estimand, resolve_estimands
+from .full_dataset import DatasetUnavailable
+from .groups import FEWEST_SELECTED, Group
+from .quantiles import THRESHOLDS, Distribution
+from .result_types import GroupMean, Mean
+from .tolerance import Tolerance, runs_needed
+
+
+def reweighted_estimands(
+    design: Design,
+    values: Values,
+    wanted: list[str],
+    needed: list[str],
+    units: UnitRequests,
+    is_per_atom: bool,
+) -> list[Estimand]:
+    """Those of `resolve_estimands`, and always the ensemble free energy."""
+    assert design.populations is not None
+    others, needed = ([name for name in each if name != FREE_ENERGY] for each in (wanted, needed))
+    if wanted and not others:
+        others = needed
+    estimands = []
+    if others or not wanted:
+        estimands = resolve_estimands(design, values, others, needed, units, is_per_atom)
+    costly = design.populations.costly
+    column = Column(FREE_ENERGY, Origin.RESULT, costly.values, costly.unit)
+    results = Values(design.molecules.ids, {FREE_ENERGY: costly.values})
+    unit = units.convert(column, Resolver(design.molecules, results)).unit
+    scale = required_factor(FREE_ENERGY, costly.unit, unit)
+    if is_per_atom:
+        scale, unit = scale / len(design.molecules[0]), per_atom(unit)
+    return [*estimands, Estimand(FREE_ENERGY, scale * costly.values, unit, scale=scale)]
+
+
+def reweighted_analysis(estimand: Estimand) -> type[Analysis]:
+    return FreeEnergyAnalysis if estimand.name == FREE_ENERGY else ReweightedAnalysis
+
+
+@dataclass(frozen=True, eq=False)
+class ReweightedAnalysis(Analysis):
+    """Takes the place of `Analysis` for a design that has populations."""
+
+    @property
+    def _populations(self) -> Populations:
+        assert self.design.populations is not None
+        return self.design.populations
+
+    @cached_property
+    def cautions(self) -> list[Caution]:
+        cautions, values = list(self.estimand.cautions), self.estimand.values
+        if missing := tuple(self.design.molecules.ids_at(np.flatnonzero(np.isnan(values)))):
+            message = f"{len(missing):,} selected conformer(s) have no value, so it is predicted"
+            cautions.append(Caution("missing", message, missing))
+        is_constant = np.nanmin(values) == np.nanmax(values)
+        is_complete = self._populations.is_complete(self._populations.known(values))
+        if is_constant and not is_complete and not self.estimand.is_share:
+            message = "all values are the same, so the interval cannot show whether others differ"
+            cautions.append(Caution("constant", message))
+        return cautions
+
+    @cached_property
+    def _known(self) -> Array:
+        """Each conformer's value, as far as it follows from the results and the data set."""
+        estimand, originals = self.estimand, self._populations.ensemble.originals
+        known = self._populations.known(estimand.values)
+        if not estimand.uses_dataset_columns:
+            return known
+        assert estimand.evaluation is not None
+        has_duplicates = (originals != np.arange(len(originals))).any()
+        is_needed = has_duplicates or not estimand.evaluation.names_from(Origin.RESULT)
+        if not is_needed or (everywhere := self._everywhere) is None:
+            return known
+        values = estimand.scale * everywhere.values
+        if estimand.is_per_atom:
+            values = values / len(self.design.molecules[0])
+        return np.where(np.isfinite(values), values, np.nan)
+
+    @cached_property
+    def _everywhere(self) -> Evaluation | None:
+        """The expression for all conformers, or None if the data set is needed and gone."""
+        selected = self.estimand.evaluation
+        assert selected is not None
+        try:
+            columns = {
+                name: replace(column, values=self._populations.known(column.values))
+                if column.origin is Origin.RESULT
+                else self.full_dataset().extended(column)
+                for name, column in selected.columns.items()
+            }
+        except DatasetUnavailable as cause:
+            message = f"the data set's columns are predicted too, like results, since {cause}"
+            self.cautions.append(Caution("no_dataset", message))
+            return None
+        return Evaluation(selected.expression, columns)
+
+    def _model(self) -> Posterior | None:
+        if self._populations.is_complete(self._known):
+            return None
+        return self._populations.value_model(self.estimand.values)
+
+    def _draws(self, model: Posterior | None = None) -> Array:
+        """Every conformer's value, shaped (draws, conformers). It is too large to keep."""
+        is_complete = self._populations.is_complete(self._known)
+        if (
+            self.estimand.is_share
+            and not is_complete
+            and (outcomes := self._outcomes()) is not None
+        ):
+            return outcomes
+        return self._populations.value_draws(self.estimand.values, self._known, model)
+
+    def _outcomes(self) -> Array | None:
+        """Whether each conformer meets the condition, from draws of each inequality's margin."""
+        selected, populations = self.estimand.evaluation, self._populations
+        assert selected is not None
+        results = set(selected.names_from(Origin.RESULT))
+        if not selected.expression.uses_only_in_inequalities(results):
+            return None
+        if (everywhere := self._everywhere) is None:
+            return None
+        margins = {}
+        for comparison, names in selected.names_compared.items():
+            if results.intersection(names):
+                values, known = selected.margins[comparison], everywhere.margins[comparison]
+                # Comparisons of the same results, as in 2 < mu < 3, must share their draws.
+                stream = [*map(set, selected.names_compared.values())].index(set(names)) + 1
+                sign = _orientation(values)
+                model = populations.value_model(sign * values, stream)
+                margins[comparison] = sign * populations.value_draws(
+                    sign * values, sign * known, model
+                )
+        outcomes = Evaluation(selected.expression, everywhere.columns, margins).values
+        return None if np.isnan(outcomes).any() else np.atleast_2d(outcomes)
+
+    def _interval(self, draws: Array, members: Array | None) -> Interval:
+        populations = self._populations.within(members)[0]
+        return self._bounded(summarized((populations * draws).sum(axis=1), self.level))
+
+    def mean(self, tolerance: Tolerance | None) -> Mean:
+        estimand, model = self.estimand, self._model()
+        mean, low, high = self._interval(self._draws(model), None)
+        has_value = ~np.isnan(estimand.values)
+        predictions = np.full(len(has_value), np.nan)
+        if model is not None:
+            centre = np.nanmean(estimand.values)
+            errors = model.leave_one_out(estimand.values[has_value] - centre)
+            predictions[has_value] = centre + errors
+        more_runs = None
+        if tolerance is not None:
+            allowed = tolerance.half_width(mean, estimand.unit)
+            more_runs = runs_needed(has_value.sum(), self.design.size, (high - low) / 2, allowed)
+        threshold_units = estimand.evaluation.threshold_units if estimand.evaluation else []
+        return Mean(
+            mean=mean,
+            low=low,
+            high=high,
+            unit=estimand.unit,
+            n_used=int(has_value.sum()),
+            random_equivalent=None,
+            true_mean=None,
+            more_runs=more_runs,
+            threshold_unit=", ".join(dict.fromkeys(threshold_units)),
+            left_out=self.design.molecules.ids_at(np.flatnonzero(~has_value)),
+            explained={},
+            cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
+            values=estimand.values,
+            predictions=predictions,
+        )
+
+    def _is_exact_in(self, group: Group) -> bool:
+        unknown = np.isnan(self._known + self._populations.known_energies)
+        return not (unknown & group.members & self._populations.is_counted).any()
+
+    def _can_estimate(self, group: Group) -> bool:
+        if not (group.members & self._populations.is_counted).any():
+            return False
+        return self._is_exact_in(group) or self._count_in(group) >= FEWEST_SELECTED
+
+    def group_mean(self, group: Group) -> GroupMean:
+        count, reason = self._count_in(group), ""
+        mean = low = high = np.nan
+        if self._can_estimate(group):
+            mean, low, high = self._interval(self._draws(), group.members)
+            if count < ROUGH_BELOW and not self._is_exact_in(group):
+                reason = f"rough: only {count} of its molecules have a value"
+        elif (group.members & self._populations.is_counted).any():
+            reason = f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
+        else:
+            reason = "its minima are counted in other groups"
+        return GroupMean(
+            group=group.name,
+            property=self.estimand.name,
+            mean=mean,
+            low=low,
+            high=high,
+            unit=self.estimand.unit,
+            size=group.size,
+            share=float((self._populations.draws @ group.members).mean()),
+            n_used=count,
+            reason=reason,
+        )
+
+    def distribution(self) -> Distribution:
+        return self._distribution(None)
+
+    def distribution_from_folder(self) -> Distribution | None:
+        return self.distribution() if self.has_quantiles else None
+
+    def group_distribution(self, group: Group) -> Distribution | None:
+        return self._distribution(group.members) if self._can_estimate(group) else None
+
+    def _distribution(self, members: Array | None) -> Distribution:
+        populations, draws = self._populations.within(members)[0], self._draws()
+        if len(populations) == len(draws) == 1:
+            return Distribution.exact(draws[0], populations[0])
+        populations, draws = np.broadcast_arrays(populations, draws)
+        observed = np.unique(self._known[~np.isnan(self._known)])
+        if observed[0] >= 0 and factor(self.estimand.unit, ENERGY_UNIT) is None:
+            draws = np.maximum(draws, 0)  # as for a dipole moment
+        grids = [np.linspace(each.min(), each.max(), THRESHOLDS) for each in (observed, draws)]
+        thresholds = np.unique(np.concatenate([*grids, observed, np.nextafter(observed, -np.inf)]))
+        thresholds = np.append(np.nextafter(thresholds[0], -np.inf), thresholds)
+        pairs = zip(np.searchsorted(thresholds, draws), populations, strict=True)
+        below = np.cumsum([np.bincount(*pair, len(thresholds)) for pair in pairs], axis=1)
+        return Distribution(thresholds, np.sort(np.clip(summarized(below, self.level), 0, 1)))
+
+
+@dataclass(frozen=True, eq=False)
+class FreeEnergyAnalysis(ReweightedAnalysis):
+    """The ensemble free energy. Its estimand's values are the costly energies."""
+
+    @property
+    def has_quantiles(self) -> bool:
+        return False
+
+    def _draws(self, model: Posterior | None = None) -> Array:
+        return self._populations.energies
+
+    def _model(self) -> Posterior | None:
+        return None if len(self._populations.energies) == 1 else self._populations.energy_model
+
+    def _interval(self, draws: Array, members: Array | None) -> Interval:
+        """The estimate is the median, since a rare draw of a very low conformer skews the mean."""
+        costly, free_energies = self._populations.costly, self._populations.within(members)[1]
+        found = np.append(np.median(free_energies), interval(free_energies, self.level))
+        in_own_unit = found * required_factor(FREE_ENERGY, ENERGY_UNIT, costly.unit)
+        return self._bounded(self.estimand.scale * (costly.zero + in_own_unit))
+
+
+def _orientation(margins: Array) -> float:
+    """1 or -1, such that margins that differ in sign and by a constant are made to agree."""
+    known = margins[~np.isnan(margins)]
+    return 1.0 if known.argmax() > known.argmin() else -1.0

@@ -1,0 +1,264 @@
+"""Boltzmann means with the populations of the results, against sums written out in NumPy."""
+
+import json
+import re
+from pathlib import Path
+
+import ase.io
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import told
+from scipy import constants
+
+import qm9quad
+from qm9quad import InputError, Selection
+from scripts.data.make_ensemble import conformers
+
+HEXENAL = Path(__file__).parents[2] / "data" / "examples" / "hexenal.xyz"
+R = constants.R / (1000 * constants.calorie)
+HARTREE = constants.value("Hartree energy") * constants.N_A / (1000 * constants.calorie)
+FREE = "ensemble_free_energy"
+ENDS = ["mean", "low", "high"]
+
+
+def results_for(molecules):
+    """A costly level that favours folded conformers, and so reorders the cheap one."""
+    rng, rows = np.random.default_rng(0), []
+    for atoms, cheap in zip(molecules, molecules.properties["energy"], strict=True):
+        heavy = atoms[atoms.numbers > 1]
+        length = heavy.get_all_distances().max()
+        energy = 0.2 * cheap + 1.5 * length + rng.normal(0, 0.15)
+        rows.append((energy / HARTREE - 300, heavy.get_distance(0, -2) + rng.normal(0, 0.05)))
+    return pd.DataFrame(rows, molecules.ids, ["energy (Ha)", "mu (D)"]).rename_axis("id")
+
+
+def exact(results, degeneracies, kelvin=298.15):
+    """The populations, and the free energy in hartree."""
+    energies = results["energy (Ha)"]
+    masses = degeneracies * np.exp(-(energies - energies.min()) * HARTREE / (R * kelvin))
+    return masses / masses.sum(), energies.min() - R * kelvin * np.log(masses.sum()) / HARTREE
+
+
+class Case:
+    def __init__(self, molecules):
+        self.molecules, self.results = molecules, results_for(molecules)
+        self.degeneracies = molecules.properties["degeneracy"]
+        self.populations, self.free_energy = exact(self.results, self.degeneracies)
+        self.mu = self.populations @ self.results["mu (D)"]
+
+    def select(self, n, **options):
+        options = {"temperature": 298.15, "reweight_by": "energy", "workers": 1} | options
+        return qm9quad.select(self.molecules, n, **options)
+
+    def known(self, selection):
+        return self.results.loc[selection.ids]
+
+
+@pytest.fixture(scope="module")
+def small(_private_cache):
+    return Case(qm9quad.load(HEXENAL))
+
+
+@pytest.fixture(scope="module")
+def large(_private_cache):
+    return Case(qm9quad.load(conformers("CCCCOCCO", 250)))
+
+
+@pytest.mark.parametrize("kelvin", [298.15, 150])
+def test_with_every_conformer_run_all_answers_are_exact(small, kelvin):
+    selection, results = small.select(15), small.results
+    populations, free_energy = exact(results, small.degeneracies, kelvin)
+    mu, at = results["mu (D)"], {"temperature": kelvin}
+    found = selection.estimate(results, properties=["mu", f"mu > {mu.median() + 1e-6}"], **at)
+    expected = [populations @ mu, populations @ (mu > mu.median()), free_energy]
+    np.testing.assert_allclose(found[ENDS].T, [expected] * 3, rtol=1e-9)
+    assert found.attrs["ensemble"]["computed_share"] == 1
+    assert found.attrs["ensemble"]["lowest_unfound"] == 0
+
+    table = selection.populations(results, **at)
+    np.testing.assert_allclose(table[["population", "low", "high"]].T, [populations] * 3, 1e-7)
+    median = np.quantile(mu, 0.5, weights=populations, method="inverted_cdf")
+    assert selection.quantiles(results, 0.5, properties="mu", **at)["value"].item() == median
+    vectors = pd.DataFrame(np.outer(mu, np.arange(12)), results.index)
+    means = selection.average(vectors, values=results, **at)["mean"]
+    np.testing.assert_allclose(means, populations @ vectors, rtol=1e-7)
+    lines = results.assign(**{"e1 (eV)": mu, "f1": 0.3})
+    curve = selection.spectrum(lines, 0.2, [mu.mean()], **at)
+    heights = 0.3 * np.exp(-0.5 * ((mu - mu.mean()) / 0.2) ** 2) / (0.2 * np.sqrt(2 * np.pi))
+    assert curve["intensity"].item() == pytest.approx(populations @ heights)
+
+
+def test_rounds_find_the_population_and_their_intervals_hold_the_truth(large):
+    covered, shares = [], []
+    for seed in range(6):
+        selection = large.select(12, seed=seed)
+        for _ in range(2):
+            selection = selection.extend(8, values=large.known(selection))
+        found = selection.estimate(large.known(selection))
+        for name, truth in (("mu", large.mu), (FREE, large.free_energy)):
+            covered.append(found.loc[name, "low"] <= truth <= found.loc[name, "high"])
+        shares.append(large.populations[selection.ids].sum())
+        assert found.attrs["ensemble"]["computed_share"] == pytest.approx(shares[-1], abs=0.1)
+    assert sum(covered) >= 10  # At a true coverage of 95%, fewer has a chance of 2%.
+    cheapest = large.molecules.properties["energy"].nsmallest(28).index
+    assert np.mean(shares) > large.populations[cheapest].sum()
+
+
+def test_a_vectors_components_agree_with_their_own_means(large):
+    selection = large.select(24)
+    known = large.known(selection)
+    mean, low, high = selection.estimate(known).loc["mu", ENDS]
+    for width in (1, 12):  # A short vector's components get models of their own.
+        vectors = pd.DataFrame(np.outer(known["mu (D)"], np.ones(width)), known.index)
+        found = selection.average(vectors, values=known).iloc[0]
+        assert list(found) == pytest.approx([mean, low, high], abs=0.15 * (high - low))
+
+
+def test_a_failed_run_is_predicted_and_not_dropped(large):
+    selection = large.select(24)
+    known = large.known(selection).assign(status="ok")
+    lost = large.populations[selection.ids].idxmax()
+    known.loc[lost, "status"] = "failed"
+    table = selection.populations(known)
+    assert not table.loc[lost, "computed"]
+    assert table.loc[lost, "population"] > large.populations[lost] / 4
+    assert table["population"].sum() == pytest.approx(1)
+    assert lost in selection.estimate(known).attrs["failures"]
+    assert selection.extend(4, values=known).ids.count(lost) == 1
+
+
+def test_optimizations_into_one_minimum_count_once(small):
+    selection, results = small.select(15), small.results.copy()
+    lowest, other = results["energy (Ha)"].idxmin(), results["energy (Ha)"].idxmax()
+    results.loc[other] = results.loc[lowest] + [1e-6, 5e-4]
+    kept = small.degeneracies[[lowest, other]].idxmax()
+    distinct = results.drop({lowest: other, other: lowest}[kept])
+    once = exact(distinct, small.degeneracies[distinct.index])[1]
+    twice = exact(results, small.degeneracies)[1]
+
+    found, said = told(selection.estimate, results.assign(calculator="PBE0/def2-SVP, optimized"))
+    assert found.loc[FREE, "mean"] == pytest.approx(once, abs=1e-9)
+    assert "counts once" in said
+    found, said = told(selection.estimate, results)
+    assert found.loc[FREE, "mean"] == pytest.approx(twice, abs=1e-9)
+    assert "both count" in said
+
+
+def test_without_the_option_the_numbers_stay_and_a_caution_gives_the_others(small, cli):
+    small.results.to_csv("dft.csv")
+    cli("select", HEXENAL, "-n", 15, "--temperature", 298.15, "-o", "out")
+    cheap = pd.DataFrame({"energy (Ha)": small.molecules.properties["energy"] / HARTREE})
+    for options, kelvin in (((), 298.15), (("--temperature", 400), 400)):
+        found = cli.json("estimate", "out", "dft.csv", *options)
+        expected = exact(cheap, small.degeneracies, kelvin)[0] @ small.results["mu (D)"]
+        assert found["estimates"]["mu"]["mean"] == pytest.approx(expected)
+        stated = [found["ensemble"][key] for key in ("temperature", "energies", "degeneracies")]
+        assert stated == [kelvin, "energy", "degeneracy"]
+    text = cli("estimate", "out", "dft.csv")
+    assert "298.15 K from the data set's column energy" in text.stdout
+    assert float(re.search(r"mu is ([\d.]+) D", text.stderr)[1]) == pytest.approx(small.mu)
+    reweighted = cli.json("estimate", "out", "dft.csv", "--reweight-by", "energy")
+    assert reweighted["estimates"]["mu"]["mean"] == pytest.approx(small.mu)
+
+
+def test_a_selection_without_a_temperature_can_be_reweighted(small):
+    selection = qm9quad.select(small.molecules, 15)
+    found = selection.estimate(small.results, temperature=298.15, reweight_by="energy")
+    assert found.loc["mu", "mean"] == pytest.approx(small.mu)
+
+
+def test_the_loop_on_a_cluster_needs_the_folder_alone_to_estimate(large, cli):
+    ase.io.write("set.xyz", conformers("CCCCOCCO", 250))
+    cli(
+        "select",
+        "set.xyz",
+        "-n",
+        8,
+        "--temperature",
+        298.15,
+        "--reweight-by",
+        "energy",
+        "-o",
+        "out",
+    )
+    assert "no results yet" in cli.error("estimate", "out")
+    cli("report", "out")
+    large.known(Selection.load("out")).to_csv("out/results.csv")
+    assert "Next: qm9quad extend out -n 8" in cli("estimate", "out").stdout
+    cli("extend", "out", "-n", 8)
+    Path("set.xyz").unlink()
+    assert "8 selected conformer(s) have no result yet" in cli("estimate", "out").stdout
+    large.known(Selection.load("out")).to_csv("out/results.csv")
+    found = cli.json("estimate", "out", "--unit", "kcal/mol", "--temperature", 350)
+    assert found["estimates"][FREE]["unit"] == "kcal/mol"
+    assert len(found["ensemble"]["populations"]) == len(large.molecules)
+
+    cli("report", "out", "--chemiscope")
+    page = Path("out/report.html").read_text()
+    assert "298.15 K from the computed energy" in page
+    assert len(set(re.findall(r"data:image/svg[^\"]*", page))) == 16
+    viewed = json.loads(Path("out/chemiscope.json").read_text())
+    populations = Selection.load("out").populations()["population"]
+    ids, shown = (viewed["properties"][name]["values"] for name in ("id", "population"))
+    np.testing.assert_allclose(shown, populations[ids], rtol=1e-5)
+
+
+def test_run_does_the_rounds_until_the_tolerance_is_met(large):
+    labels = large.results.rename(columns={"energy (Ha)": "dft (Ha)"})
+    molecules = qm9quad.load(conformers("CCCCOCCO", 250), labels=labels)
+    options = {"temperature": 298.15, "energy": "energy", "reweight_by": "dft", "workers": 1}
+    found = qm9quad.run(molecules, 24, properties="mu", **options)
+    selection = large.select(12)
+    for step in (8, 4):
+        selection = selection.extend(step, values=large.known(selection))
+    by_hand = selection.estimate(large.known(selection), properties="mu")
+    np.testing.assert_allclose(found[ENDS], by_hand[ENDS], rtol=1e-6)
+
+    found = qm9quad.run(molecules, 16, tolerance=f"{FREE}=0.02kcal/mol", **options).loc[FREE]
+    assert 16 < found["n_used"] < len(molecules)
+    assert (found["high"] - found["low"]) / 2 * HARTREE <= 0.02
+
+
+def test_jobs_ask_for_the_frequencies_that_a_free_energy_needs(small, tmp_path):
+    selection = small.select(2, reweight_by="G")
+    selection.save(tmp_path)
+    assert "freq" in selection.jobs("orca", optimize=True)[0].read_text().lower()
+
+
+def test_a_conformer_far_above_the_rest_changes_nothing(small):
+    cheap = small.molecules.properties[["energy"]].rename(columns={"energy": "cheap (kcal/mol)"})
+    cheap.iloc[3] += 2000
+    molecules = qm9quad.load(HEXENAL, labels=cheap)
+    selection = qm9quad.select(
+        molecules, 15, temperature=298.15, energy="cheap", reweight_by="energy"
+    )
+    assert selection.estimate(small.results).loc["mu", "mean"] == pytest.approx(small.mu)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"temperature": None}, "add --temperature"),
+        ({"method": "greedy"}, "--method would have no effect"),
+        ({"pool": 10, "proxy": "xtb"}, "--pool would have no effect"),
+        ({"energy": "atoms", "energy_unit": "K"}, "unit of energy"),
+    ],
+)
+def test_options_that_cannot_apply_are_refused(small, options, cause):
+    with pytest.raises(InputError, match=cause):
+        small.select(4, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("G", "no property 'G'"), ("mu", "is in D"), ("degeneracy", "needs a result")],
+)
+def test_what_is_no_computed_energy_is_refused(small, name, cause):
+    with pytest.raises(InputError, match=cause):
+        small.select(15).estimate(small.results, reweight_by=name)
+
+
+def test_results_do_not_reach_a_selection_that_is_not_reweighted(small):
+    with pytest.raises(InputError, match="without --reweight-by"):
+        small.select(4, reweight_by=None).extend(2, values=small.results)
