@@ -20,6 +20,7 @@ from ..results.values import Values
 from ..support.units import factor, per_atom, required_factor
 from .analysis import ROUGH_BELOW, Analysis, Interval
 from .design import Design
+from .diagnostics import outliers
 from .ensembles.ensemble import ENERGY_UNIT
 from .ensembles.populations import Populations, summarized
 from .ensembles.summary import FREE_ENERGY
@@ -76,6 +77,8 @@ class ReweightedAnalysis(Analysis):
         if missing := tuple(self.design.molecules.ids_at(np.flatnonzero(np.isnan(values)))):
             message = f"{len(missing):,} selected conformer(s) have no value, so it is predicted"
             cautions.append(Caution("missing", message, missing))
+        if self.estimand.name != FREE_ENERGY:
+            cautions += outliers(self.design, values)
         is_constant = np.nanmin(values) == np.nanmax(values)
         is_complete = self._populations.is_complete(self._populations.known(values))
         if is_constant and not is_complete and not self.estimand.is_share:
@@ -117,6 +120,16 @@ class ReweightedAnalysis(Analysis):
             self.cautions.append(Caution("no_dataset", message))
             return None
         return Evaluation(selected.expression, columns)
+
+    @property
+    def _is_the_energy(self) -> bool:
+        """Whether the values are the energies that give the populations, in any unit."""
+        values, energies = self.estimand.values, self._populations.costly.relative
+        has_value = ~np.isnan(values)
+        if not np.array_equal(has_value, ~np.isnan(energies)) or not np.ptp(values[has_value]):
+            return False
+        shifted = values[has_value] - values[has_value].min()
+        return np.allclose(shifted / shifted.max() * np.nanmax(energies), energies[has_value])
 
     def _model(self) -> Posterior | None:
         if self._populations.is_complete(self._known):
@@ -167,6 +180,8 @@ class ReweightedAnalysis(Analysis):
         has_value = ~np.isnan(estimand.values)
         predictions = np.full(len(has_value), np.nan)
         if model is not None:
+            if self._is_the_energy:  # Its own trend would predict it perfectly.
+                model = self._populations.energy_model
             centre = np.nanmean(estimand.values)
             errors = model.leave_one_out(estimand.values[has_value] - centre)
             predictions[has_value] = centre + errors

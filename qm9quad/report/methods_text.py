@@ -73,7 +73,7 @@ def _reweighted(
     sentences = [_how_chosen(selection, bibliography)]
     if selection.settings.reweight_by:
         sentences.append(
-            "Each was drawn in proportion to its expected population, given any earlier results."
+            "The draws favoured conformers of large expected population, given any earlier results."
         )
     if ensemble is not None:
         sentences.append(f"The means are Boltzmann averages {ensemble.source}.")

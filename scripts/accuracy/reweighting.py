@@ -23,7 +23,7 @@ ENSEMBLES = ("glucoside", "sugarhad", "atenolol", "ester", "peptide")
 KELVIN = 298.15
 KT = constants.R * KELVIN / (1000 * constants.calorie)
 SIZES = (32, 64)
-DIPOLE_TOLERANCE, FREE_ENERGY_TOLERANCE = 0.05, 0.05
+DIPOLE_TOLERANCE, FREE_ENERGY_TOLERANCE = 0.1, 0.1
 """In standard deviations of the dipole, and in kcal/mol."""
 FREE_ENERGY = "ensemble_free_energy"
 

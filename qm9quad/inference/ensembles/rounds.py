@@ -19,6 +19,9 @@ CHEAP_ERROR = 1.2
 conformers that a force field or xTB may have ranked too high."""
 CANDIDATES = 4
 """How many pivots are drawn for each that is taken. More would make the choice nearly greedy."""
+TEMPERING = 0.8
+"""Expected populations are raised to this power. Some runs then go to conformers that the model
+takes for minor, where it would otherwise never be corrected."""
 SMALLEST_ROUND, LARGEST_FIRST_ROUND = 8, 16
 
 
@@ -54,6 +57,7 @@ def choose_conformers(
         # Draws are too few to rank the unlikely conformers, which their predicted energies do.
         predicted = populations.energies.mean(axis=0)
         importance = populations.draws.mean(axis=0) + 1e-9 / (1 + predicted - predicted.min()) ** 8
+        importance = importance**TEMPERING
         if len(populations.energies) > 1:
             # The other half keeps the choice good for properties unlike the energy.
             variances = (variances + populations.energy_model.variances.mean(axis=0)) / 2

@@ -33,8 +33,12 @@ MOST_TO_FIT = 256
 """The variances are fitted on at most this many values."""
 FEWEST_FOR_A_SLOPE = 5
 """With fewer values, the trend is a constant."""
-INFLATION = 1.15
-"""Widens the draws, since no such model is exactly right. See docs/benchmarks/reweighting.md."""
+LEAST_SHARES = np.repeat([0, 0.005, 0.02, 0.08], 2)
+"""For each model, a share of the variance that is added to every component. Values that one
+component fits well do not show that it also holds where no value is known yet."""
+WIDENING = 1.25
+"""Of intervals, since no such model is exactly right. This and the shares above were tuned on the
+ensembles of docs/benchmarks/reweighting.md."""
 _BLOCK = 2048
 
 Kind = Literal["linear", "gaussian", "exponential"]
@@ -47,11 +51,8 @@ def interval(draws: Array, level: float) -> Array:
     """
     resolved = min(level, 0.99)
     low, median, high = np.quantile(draws, [(1 - resolved) / 2, 0.5, (1 + resolved) / 2], axis=0)
-    ends = np.array([low, high])
-    if level == resolved:
-        return ends
     wanted, reached = (student_quantile(NOISE_DEGREES_OF_FREEDOM, x) for x in (level, resolved))
-    return median + (ends - median) * wanted / reached
+    return median + (np.array([low, high]) - median) * WIDENING * wanted / reached
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,6 +152,7 @@ class Posterior:
             step = np.linalg.cholesky(covariance) @ steps[model // 2]
             variances[model] = best * np.exp((-1) ** model * step)
         variances /= variances.sum(axis=1, keepdims=True)
+        variances += LEAST_SHARES[:, None]
         variances[:, -1] += LEAST_NOISE
         return cls(prior, rows, regressor, variances, stream)
 
@@ -237,7 +239,7 @@ class Posterior:
         rng = np.random.default_rng(self.stream)
         chi_squares = np.tile(rng.chisquare(freedom, (MODELS, DRAWS // MODELS // 2)), 2)
         scales = np.sqrt(squares[:, None, :] / chi_squares[:, :, None])
-        return INFLATION * scales.reshape(DRAWS, -1)
+        return scales.reshape(DRAWS, -1)
 
 
 def _blocks(size: int) -> Iterator[slice]:
