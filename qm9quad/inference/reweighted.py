@@ -121,15 +121,18 @@ class ReweightedAnalysis(Analysis):
             return None
         return Evaluation(selected.expression, columns)
 
-    @property
-    def _is_the_energy(self) -> bool:
-        """Whether the values are the energies that give the populations, in any unit."""
+    def _left_out_predictions(self, model: Posterior | None) -> Array:
+        """Each selected conformer's value as the others predict it, or NaN."""
         values, energies = self.estimand.values, self._populations.costly.relative
-        has_value = ~np.isnan(values)
-        if not np.array_equal(has_value, ~np.isnan(energies)) or not np.ptp(values[has_value]):
-            return False
-        shifted = values[has_value] - values[has_value].min()
-        return np.allclose(shifted / shifted.max() * np.nanmax(energies), energies[has_value])
+        lowest, highest = np.nanmin(values), np.nanmax(values)
+        scale = (highest - lowest) / (np.nanmax(energies) or 1)
+        if np.allclose(values - lowest, scale * energies, 1e-6, 1e-6 * scale, equal_nan=True):
+            # These are the energies themselves, which their own trend would predict perfectly.
+            return lowest + scale * self._populations.left_out_energies()
+        predictions, has_value = np.full(len(values), np.nan), ~np.isnan(values)
+        if model is not None:
+            predictions[has_value] = lowest + model.leave_one_out(values[has_value] - lowest)
+        return predictions
 
     def _model(self) -> Posterior | None:
         if self._populations.is_complete(self._known):
@@ -178,13 +181,6 @@ class ReweightedAnalysis(Analysis):
         estimand, model = self.estimand, self._model()
         mean, low, high = self._interval(self._draws(model), None)
         has_value = ~np.isnan(estimand.values)
-        predictions = np.full(len(has_value), np.nan)
-        if model is not None:
-            if self._is_the_energy:  # Its own trend would predict it perfectly.
-                model = self._populations.energy_model
-            centre = np.nanmean(estimand.values)
-            errors = model.leave_one_out(estimand.values[has_value] - centre)
-            predictions[has_value] = centre + errors
         more_runs = None
         if tolerance is not None:
             allowed = tolerance.half_width(mean, estimand.unit)
@@ -204,7 +200,7 @@ class ReweightedAnalysis(Analysis):
             explained={},
             cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
             values=estimand.values,
-            predictions=predictions,
+            predictions=self._left_out_predictions(model),
         )
 
     def _is_exact_in(self, group: Group) -> bool:
@@ -277,7 +273,7 @@ class FreeEnergyAnalysis(ReweightedAnalysis):
         return self._populations.energies
 
     def _model(self) -> Posterior | None:
-        return None if len(self._populations.energies) == 1 else self._populations.energy_model
+        return None
 
     def _interval(self, draws: Array, members: Array | None) -> Interval:
         """The estimate is the median, since a rare draw of a very low conformer skews the mean."""

@@ -226,6 +226,8 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
             table = selection.compute(calculator, **task, timeout=arguments["timeout"], **machines)
             values = selection.gather_values(table)
         size, is_exhausted = len(selection), selection.stop_reason != "complete"
+        if reweight_by and (calculator is None or not values.columns):
+            selection.design_for(values, request)  # More rounds would not cure an error here.
         if reweight_by and size < min(n, len(dataset)) and not is_exhausted:
             step = min(next_round(size), min(n, len(dataset)) - size)
             announce(f"Adding {step:,} conformers, aimed by the results of {size:,}")

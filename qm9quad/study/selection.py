@@ -765,7 +765,11 @@ class Selection:
     def design_for(self, values: Values, request: Request) -> Design:
         """The design to estimate with, which for a reweighted mean depends on the values."""
         design, values = checked_against_labels(self.record, self.folder, values, request)
-        return self.target.applied(design, values)
+        try:
+            return self.target.applied(design, values)
+        except InputError:
+            cautions_of(values)  # Failed runs may be the cause.
+            raise
 
     def _with_thermochemistry(self, properties: Names, level_of_theory: str | None) -> Names:
         """The properties to compute, with any G, H or zpve that the populations need."""

@@ -128,6 +128,17 @@ def test_a_failed_run_is_predicted_and_not_dropped(large):
     assert selection.extend(4, values=known).ids.count(lost) == 1
 
 
+def test_one_absurdly_high_energy_does_not_spoil_the_model(large):
+    selection = large.select(24)
+    known = large.known(selection)
+    faulty = large.populations[selection.ids].idxmin()
+    expected = selection.estimate(known.drop(faulty)).loc[FREE, ENDS]
+    known.loc[faulty, "energy (Ha)"] += 1
+    found, said = told(selection.estimate, known)
+    assert list(found.loc[FREE, ENDS]) == pytest.approx(list(expected), abs=0.05 / HARTREE)
+    assert faulty in said
+
+
 def test_optimizations_into_one_minimum_count_once(small):
     selection, results = small.select(15), small.results.copy()
     lowest, other = results["energy (Ha)"].idxmin(), results["energy (Ha)"].idxmax()
