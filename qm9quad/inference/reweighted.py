@@ -75,7 +75,7 @@ class ReweightedAnalysis(Analysis):
     def cautions(self) -> list[Caution]:
         cautions, values = list(self.estimand.cautions), self.estimand.values
         if missing := tuple(self.design.molecules.ids_at(np.flatnonzero(np.isnan(values)))):
-            message = f"{len(missing):,} selected conformer(s) have no value, so it is predicted"
+            message = f"{len(missing):,} selected conformer(s) have no value, and are predicted"
             cautions.append(Caution("missing", message, missing))
         if self.estimand.name != FREE_ENERGY:
             cautions += outliers(self.design, values)

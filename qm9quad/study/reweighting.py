@@ -100,7 +100,7 @@ class Target:
             return self.applied(design, values).populations
         warn(
             f"too few conformers have a computed {self.reweight_by} yet, so the new ones are "
-            "chosen by the data set's energies alone"
+            "chosen by the data set's energies alone; if you have results elsewhere, name them"
         )
         return None
 
@@ -118,7 +118,8 @@ class Target:
                 degeneracies=counts,
                 conformers=self._cheap_conformers(design, values),
             )
-        lacking = design.molecules.ids_at(np.flatnonzero(np.isnan(model.costly.values)))
+        places = np.flatnonzero(np.isnan(model.costly.values))
+        has_ended = np.isin(design.molecules.ids_at(places), [*values.failures, *values.finished])
         with serial_blas():
             return EnsembleSummary(
                 temperature=model.temperature,
@@ -128,7 +129,8 @@ class Target:
                 computed_share=model.computed_share,
                 lowest_unfound=model.lowest_unfound,
                 next_round=advised_round(model, level, list(more_runs)),
-                waiting=len(set(lacking) - set(values.failures) - values.finished),
+                waiting=int(np.sum(~has_ended)),
+                failed_share=float(model.draws[:, model.rows[places[has_ended]]].mean(0).sum()),
                 conformers=Conformers.reweighted(model, level),
             )
 

@@ -32,6 +32,7 @@ from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.files import PathLike
+from ..support.progress import announce
 from ..support.resources import Resources
 from .build import build_full_dataset, ensemble_of, extend_record, record_at
 from .chemiscope_file import write_chemiscope
@@ -501,6 +502,11 @@ class Selection:
         design = selection.record.design
         if selection.target.reweight_by is not None:
             found = self.gather_values(values, level_of_theory)
+            if values is None and not selection.target.is_ready(design, found):
+                raise InputError(
+                    f"the populations need the computed {selection.target.reweight_by}; pass the "
+                    "results that hold it as values="
+                )
             design = selection.design_for(found, request)
             cautions_of(found)
         elif values is not None or level_of_theory is not None:
@@ -516,6 +522,8 @@ class Selection:
         *,
         values: ResultsLike | None = None,
         level_of_theory: Names | None = None,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
         features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
         workers: int | None = None,
@@ -531,6 +539,11 @@ class Selection:
         values : DataFrame, Series, dict, path or list of those, optional
             The results so far, by which a selection with `reweight_by` aims the new conformers.
             The default is the folder's. Other selections never look at results.
+        temperature : float, optional
+            A new temperature for a reweighted selection, in kelvin. The larger selection keeps it.
+        reweight_by : str, optional
+            Aim by the populations of this result or expression. The larger selection keeps it,
+            and so is a reweighted one.
         features : array, DataFrame or path, optional
             Your own descriptors, if they have moved or were never a file.
 
@@ -542,15 +555,17 @@ class Selection:
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        found = None
-        if self.settings.reweight_by:
+        selection, found = self, None
+        if temperature is not None or reweight_by is not None:
+            selection = self._reweighted(temperature, reweight_by, inputs)
+        if selection.settings.reweight_by:
             found = self.gather_values(values, level_of_theory, required=False)
         elif values is not None or level_of_theory:
             raise InputError(
                 "the selection was made without --reweight-by, so results do not change which "
-                "molecules are added; leave out the results and --level-of-theory"
+                "molecules are added; add --reweight-by, or leave out the results"
             )
-        return self.extended(n, inputs, resources, found)
+        return selection.extended(n, inputs, resources, found)
 
     def jobs(
         self,
@@ -656,6 +671,11 @@ class Selection:
 
         if calculator == "pyscf":
             properties = self._with_thermochemistry(properties, level_of_theory)
+        elif calculator == "xtb" and (needed := self.target.thermochemistry(self.molecules)):
+            warn(
+                f"xtb gives no {listing(needed)}, which --reweight-by needs; use --calculator "
+                "pyscf or `qm9quad jobs`, or estimate with --reweight-by energy"
+            )
         rows = run_calculations(
             self.folder,
             self.molecules,
@@ -750,6 +770,31 @@ class Selection:
             record = replace(record, design=replace(record.design, ensemble=ensemble))
         target = Target(record.settings, wanted.temperature, wanted.reweight_by)
         return Selection(record, self.folder, inputs, other_target=target)
+
+    def _reweighted(
+        self, temperature: float | None, reweight_by: str | None, inputs: SelectionInputs
+    ) -> Selection:
+        """This selection as if it had been made for these populations."""
+        if not (reweight_by or self.settings.reweight_by):
+            raise InputError(
+                "a selection can change its temperature only with --reweight-by; add that, or "
+                "select anew with --include and --force, which keeps the results"
+            )
+        if self.record.has_partial_pool:
+            raise InputError(
+                "--reweight-by needs the proxy of every conformer, and it was run on a pool; "
+                "select anew with --reweight-by, --include and --force, which keeps the results"
+            )
+        other = replace(self, inputs=inputs).retargeted(temperature, reweight_by)
+        target = other.target
+        settings = replace(
+            self.settings, temperature=target.temperature, reweight_by=target.reweight_by
+        )
+        announce(
+            f"The selection is now for the populations of the computed {target.reweight_by} at "
+            f"{target.temperature:g} K"
+        )
+        return replace(self, record=replace(other.record, settings=settings))
 
     def extended(
         self, n: int, inputs: SelectionInputs, resources: Resources, values: Values | None

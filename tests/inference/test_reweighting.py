@@ -134,7 +134,7 @@ def test_one_absurdly_high_energy_does_not_spoil_the_model(large):
     faulty = large.populations[selection.ids].idxmin()
     expected = selection.estimate(known.drop(faulty)).loc[FREE, ENDS]
     known.loc[faulty, "energy (Ha)"] += 1
-    found, said = told(selection.estimate, known)
+    found, said = told(selection.estimate, known, properties="mu")
     assert list(found.loc[FREE, ENDS]) == pytest.approx(list(expected), abs=0.05 / HARTREE)
     assert faulty in said
 
@@ -171,6 +171,33 @@ def test_without_the_option_the_numbers_stay_and_a_caution_gives_the_others(smal
     assert float(re.search(r"mu is ([\d.]+) D", text.stderr)[1]) == pytest.approx(small.mu)
     reweighted = cli.json("estimate", "out", "dft.csv", "--reweight-by", "energy")
     assert reweighted["estimates"]["mu"]["mean"] == pytest.approx(small.mu)
+
+
+def test_the_advised_command_turns_a_selection_into_a_reweighted_one(large, cli):
+    ase.io.write("set.xyz", conformers("CCCCOCCO", 250))
+    cli("select", "set.xyz", "-n", 8, "--temperature", 298.15, "-o", "out")
+    large.known(Selection.load("out")).to_csv("dft.csv")
+    text = cli("estimate", "out", "dft.csv", "--reweight-by", "energy", "--temperature", 320).stdout
+    said = cli(*text.split("Next: qm9quad ")[1].split()).stderr
+    settings = Selection.load("out").settings
+    assert (settings.temperature, settings.reweight_by) == (320, "energy")
+    assert "too few" not in said
+
+
+def test_an_exact_copy_is_pointed_out_and_a_mirror_image_is_not(small):
+    frames = ase.io.read(HEXENAL, ":4")
+    copy, mirrored = frames[1].copy(), frames[2].copy()
+    mirrored.positions *= -1
+    copy.info["id"], mirrored.info["id"] = "copy", "mirrored"
+    selection = Case(qm9quad.load([*frames, copy, mirrored])).select(6)
+    results = pd.DataFrame({"energy (eV)": [0, 0.01, 0.03, 0.07]}, selection.ids)
+    table, said = told(selection.populations, results)
+    assert table.loc["copy", "population"] == table.loc["conf2", "population"]
+    assert re.search("copy is conf2|conf2 is copy", said)
+    assert "mirrored" not in said
+    table = selection.populations(results.assign(calculator="HF/STO-3G, optimized"))
+    assert table.loc[["copy", "conf2"], "population"].min() == 0
+    assert table.loc["mirrored", "population"] == table.loc["conf3", "population"] > 0
 
 
 def test_a_selection_without_a_temperature_can_be_reweighted(small):
@@ -263,7 +290,7 @@ def test_options_that_cannot_apply_are_refused(small, options, cause):
 
 @pytest.mark.parametrize(
     ("name", "cause"),
-    [("G", "no property 'G'"), ("mu", "is in D"), ("degeneracy", "needs a result")],
+    [("G", "needs a result"), ("mu", "is in D"), ("degeneracy", "needs a result")],
 )
 def test_what_is_no_computed_energy_is_refused(small, name, cause):
     with pytest.raises(InputError, match=cause):

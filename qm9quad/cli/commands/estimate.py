@@ -48,8 +48,10 @@ def estimate(
     values = selection.gather_values(results, level_of_theory)
     selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy or ())
     estimates = selection.infer(values, request, dataset, proxy=proxy or ())
-    print_result(
-        format_estimates(estimates, selection.folder if selection.settings.reweight_by else None),
-        estimates.to_json(),
-        as_json=json,
-    )
+    to_extend: list[object] = [folder, *(results or ())]
+    for each in level_of_theory or ():
+        to_extend += ["--level-of-theory", each]
+    for flag, value in (("--temperature", temperature), ("--reweight-by", reweight_by)):
+        if value is not None:
+            to_extend += [flag, value]
+    print_result(format_estimates(estimates, to_extend), estimates.to_json(), as_json=json)

@@ -26,6 +26,22 @@ def extend(
         int, option("The number of molecules to add to the selection.", "-n", metavar="N")
     ],
     level_of_theory: LevelsToUse = None,
+    temperature: Annotated[
+        float | None,
+        option(
+            "Change the temperature of a reweighted selection to this, in kelvin. By default it "
+            "is kept.",
+            metavar="KELVIN",
+        ),
+    ] = None,
+    reweight_by: Annotated[
+        str | None,
+        option(
+            "Aim the new conformers by the populations of this result or expression, and keep it "
+            "for later commands. Default: what the selection was made with, if anything.",
+            metavar="NAME",
+        ),
+    ] = None,
     dataset: MovedDataset = None,
     features: Annotated[
         Path | None,
@@ -54,6 +70,8 @@ def extend(
             dataset,
             values=results or None,
             level_of_theory=level_of_theory,
+            temperature=temperature,
+            reweight_by=reweight_by,
             features=features,
             proxy=proxy or (),
             **vars(resources),

@@ -2,7 +2,7 @@
 
 import shlex
 import textwrap
-from pathlib import Path
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...support.numerals import rounded_like, with_interval
@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 MOST_CONFORMERS_LISTED, LEAST_POPULATION_LISTED = 10, 0.01
 
 
-def format_estimates(estimates: "Estimates", to_extend: Path | None = None) -> str:
-    """All that was estimated. `to_extend` is the folder of a selection that is made in rounds."""
+def format_estimates(estimates: "Estimates", to_extend: Sequence[object] = ()) -> str:
+    """All that was estimated. `to_extend` holds the arguments of `extend` for another round."""
     parts = [_heading(estimates), _means_table(estimates), "\n".join(_notes(estimates))]
     if estimates.groups:
         parts.append(_groups_table(estimates))
@@ -28,7 +28,7 @@ def format_estimates(estimates: "Estimates", to_extend: Path | None = None) -> s
 
 
 def _ensemble_paragraphs(
-    ensemble: "EnsembleSummary", level: float, to_extend: Path | None
+    ensemble: "EnsembleSummary", level: float, to_extend: Sequence[object]
 ) -> list[str]:
     """Whose populations these are and, if the results', the largest ones and the next step."""
     statement = textwrap.fill(ensemble.statement, 100, break_on_hyphens=False)
@@ -45,8 +45,10 @@ def _ensemble_paragraphs(
             [str(name), "yes" if row.computed else "no", *shares, f"{row.cheap_population:.1%}"]
         )
     advice = ensemble.advice
-    if ensemble.next_round and not ensemble.waiting and to_extend is not None:
-        advice += f"\nNext: qm9quad extend {shlex.quote(str(to_extend))} -n {ensemble.next_round}"
+    if ensemble.next_round and not ensemble.waiting and to_extend:
+        advice += (
+            f"\nNext: qm9quad extend {shlex.join(map(str, to_extend))} -n {ensemble.next_round}"
+        )
     return [statement, format_table(rows, text_columns=2), advice]
 
 
@@ -121,6 +123,9 @@ def _groups_table(estimates: "Estimates") -> str:
         mean, interval = with_interval(group.mean, group.low, group.high)
         counts = [f"{group.size:,}", f"{group.n_used:,}"]
         rows.append([str(group.group), group.property, group.unit, mean, interval, *counts])
+    if estimates.ensemble is not None:
+        shares = ["population", *(f"{group.share:.1%}" for group in estimates.groups)]
+        rows = [[*row, share] for row, share in zip(rows, shares, strict=True)]
     header, *lines = format_table(rows, text_columns=3).split("\n")
     # The reason why a group has no estimate is a sentence, so it follows the aligned columns.
     lines = [

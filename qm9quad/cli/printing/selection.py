@@ -36,6 +36,8 @@ def print_selection(selection: "Selection", *, as_json: bool, workers: int | Non
             f"Selected {len(selection):,} of {size:,} conformers into {selection.folder}",
             f"Their weights will come from the computed {name}, and not from selection.csv.",
         ]
+        if selection.target.thermochemistry(selection.molecules):
+            lines[-2] = f"  or: qm9quad compute {folder} --calculator pyscf --optimize"
         lines[-1] += ", which says whether to add another round"
     data = {
         "folder": selection.folder,

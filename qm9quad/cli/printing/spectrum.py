@@ -38,4 +38,6 @@ def print_spectrum(
 
 def _number(value: float) -> str:
     """Three significant digits, without an exponent for a typical molar absorptivity."""
+    if 0 < abs(value) < 1e-4:
+        return f"{value:.2e}"
     return f"{float(f'{value:.3g}'):,g}"

@@ -1,5 +1,6 @@
 """The costly energies that `--reweight-by` names, taken from the results."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,8 @@ SAME_ENERGIES = 0.02
 MOST_SPREAD_RATIO = 8
 """Energies without a unit may spread this many times more, or less, than the cheap ones."""
 IMPLAUSIBLE_GAP = 20
-"""In kcal/mol. A conformer this far below all others is more likely a faulty calculation."""
+"""In kcal/mol. An energy that is this much, and three interquartile ranges more, away from the
+median is probably from a faulty calculation. It counts, but predicts no other conformer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,12 @@ class CostlyEnergies:
         return (self.values - self.zero) * scale
 
     @property
+    def is_plausible(self) -> Array:
+        """Whether each conformer has an energy from which to predict the others."""
+        lower, median, upper = np.nanquantile(self.relative, [0.25, 0.5, 0.75])
+        return np.abs(self.relative - median) <= IMPLAUSIBLE_GAP + 3 * (upper - lower)
+
+    @property
     def are_cheap(self) -> bool:
         """Whether these are just the data set's energies again."""
         if self.cheap is None:
@@ -73,8 +81,11 @@ def costly_energies(
     """
     resolver = Resolver(molecules, values)
     expression = resolver.parse(text)
-    evaluation = UnitRequests(None).evaluate(expression, resolver, "--reweight-by")
-    if not evaluation.names_from(Origin.RESULT):
+    is_known = not expression.is_name or resolver.knows(text)
+    evaluation = (
+        UnitRequests(None).evaluate(expression, resolver, "--reweight-by") if is_known else None
+    )
+    if evaluation is None or not evaluation.names_from(Origin.RESULT):
         raise InputError(
             f"--reweight-by {text} needs a result, and the results hold "
             f"{listing(values.columns, 20) or 'nothing'}; compute it too, or name one of those"
@@ -86,9 +97,10 @@ def costly_energies(
         raise InputError(f"no conformer has a value of {text} for --reweight-by; compute it first")
     unit = evaluation.unit or default_unit
     if factor(unit, ENERGY_UNIT) is None:
+        remedy = "name another result" if unit else "state it in the heading, as in 'energy (Ha)'"
         raise InputError(
             f"{text} is in {unit or 'no stated unit'}, and --reweight-by needs the energy of a "
-            "whole structure; state its unit in the heading, as in 'energy (Ha)'"
+            f"whole structure; {remedy}"
         )
     cautions = [Caution("assumed_unit", each) for each in dict.fromkeys(evaluation.assumptions)]
     found = CostlyEnergies(text, energies, unit, cautions, cheap)
@@ -96,7 +108,7 @@ def costly_energies(
         _check_assumed_unit(found, cheap)
         message = f"{text} has no unit, and is taken to be in {unit}, like the file's energies"
         cautions.append(Caution("assumed_unit", message))
-    cautions += _implausibly_low(found, molecules.ids)
+    cautions += _implausible(found, molecules.ids)
     return found
 
 
@@ -113,13 +125,18 @@ def _check_assumed_unit(energies: CostlyEnergies, cheap: Array | None) -> None:
         )
 
 
-def _implausibly_low(energies: CostlyEnergies, ids: list[str]) -> list[Caution]:
-    ordered = np.sort(energies.relative[~np.isnan(energies.values)])
-    if len(ordered) < 4 or ordered[1] < IMPLAUSIBLE_GAP:
-        return []
-    lowest = ids[int(np.nanargmin(energies.values))]
-    message = (
-        f"{lowest} lies {ordered[1]:,.0f} {ENERGY_UNIT} below every other conformer, and so takes "
-        "the whole population; check that its calculation is sound and that no bond has changed"
-    )
-    return [Caution("outlier", message, (lowest,))]
+def _implausible(energies: CostlyEnergies, ids: list[str]) -> Iterator[Caution]:
+    """Name each energy that is far from the others, unless the cheap energy is as far."""
+    gaps = energies.relative - np.nanmedian(energies.relative)
+    unexplained = gaps
+    if energies.cheap is not None:
+        unexplained = gaps - (energies.cheap - np.median(energies.cheap))
+    is_suspect = ~energies.is_plausible & (np.abs(unexplained) > IMPLAUSIBLE_GAP)
+    for place in np.flatnonzero(is_suspect):
+        side, effect = ("above", "none") if gaps[place] > 0 else ("below", "nearly all")
+        message = (
+            f"{ids[place]} lies {abs(gaps[place]):,.0f} {ENERGY_UNIT} {side} the typical "
+            f"conformer, and so has {effect} of the population. Check that its calculation is "
+            "sound and that no bond has changed; if it failed, remove it from the results"
+        )
+        yield Caution("outlier", message, (ids[place],))

@@ -54,18 +54,20 @@ def same_minima(
         are_free = (owners[rows[[one, other]]] == rows[[one, other]]).all()
         if are_free and not count_separately(one, other):
             owners[ensemble.originals == ensemble.originals[rows[other]]] = rows[one]
+    copies = _copies(ensemble, rows)
     if is_optimized:
-        selected = set(rows.tolist())
-        duplicated = ensemble.originals[ensemble.originals != np.arange(len(ensemble))]
-        first: dict[tuple[int, float], int] = {}
-        copies = np.flatnonzero(np.isin(ensemble.originals, duplicated)).tolist()
-        for row in sorted(copies, key=lambda row: row not in selected):
-            key = ensemble.originals[row], ensemble.handedness[row]
-            owners[row] = owners[first.setdefault(key, row)]
+        owners[list(copies)] = owners[list(copies.values())]
     ids = ensemble.ids
     if repeats := [f"{ids[row]} as {ids[owners[row]]}" for row in rows if owners[row] != row]:
         message = f"{len(repeats):,} run(s) ended in the same minimum as another"
         values.doubt("same_minimum", f"{message}, which counts once: {listing(repeats)}")
+    if copies and not is_optimized:
+        values.doubt(
+            "same_minimum",
+            "the data set lists some conformers twice, and both copies count: "
+            f"{listing(f'{ids[row]} is {ids[first]}' for row, first in copies.items())}. Unless "
+            "that stands for a degeneracy, remove the copies and select again with --force",
+        )
     if near_misses := [
         f"{ids[rows[one]]} and {ids[rows[other]]}"
         for (one, other), chance in chances.items()
@@ -78,6 +80,18 @@ def same_minima(
             "optimized', and such runs will count once",
         )
     return owners
+
+
+def _copies(ensemble: Ensemble, rows: Array) -> dict[int, int]:
+    """For each row that repeats another's structure and is not its mirror image, that other."""
+    duplicated = ensemble.originals[ensemble.originals != np.arange(len(ensemble))]
+    candidates, selected = np.flatnonzero(np.isin(ensemble.originals, duplicated)), set(rows)
+    first: dict[tuple[int, float], int] = {}
+    found = {
+        row: first.setdefault((ensemble.originals[row], ensemble.handedness[row]), row)
+        for row in sorted(candidates.tolist(), key=lambda row: row not in selected)
+    }
+    return {row: other for row, other in found.items() if row != other}
 
 
 def _chances(

@@ -17,14 +17,13 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.posterior import DRAWS, MODELS, Posterior, interval
-from .energies import IMPLAUSIBLE_GAP, CostlyEnergies
+from .energies import CostlyEnergies
 from .ensemble import GAS_CONSTANT, Ensemble, boltzmann
 from .minima import new_minimum_shares
 
 FENCE = 3.0
 """The model takes an energy as at most this many interquartile ranges above the third quartile.
-One very high conformer would otherwise make very low ones seem likely too. An energy that is
-far beyond even this is probably a faulty calculation. It counts, but the model leaves it out."""
+One very high conformer would otherwise make very low ones seem likely too."""
 LEAST_FENCE = 5.0
 """In kcal/mol above the lowest conformer."""
 SEPARATE_FITS = 8
@@ -74,21 +73,14 @@ class Populations:
         return not np.isnan(known[self.is_counted]).any()
 
     @cached_property
-    def _is_fitted(self) -> Array:
-        """Whether each selected conformer has an energy from which to predict the others."""
-        energies = self.costly.relative
-        lower, median, upper = np.nanquantile(energies, [0.25, 0.5, 0.75])
-        return np.abs(energies - median) <= IMPLAUSIBLE_GAP + FENCE * (upper - lower)
-
-    @cached_property
     def _fitted_energies(self) -> Array:
-        energies = self.costly.relative[self._is_fitted]
+        energies = self.costly.relative[self.costly.is_plausible]
         lowest, lower, upper = np.quantile(energies, [0, 0.25, 0.75])
         return np.minimum(energies, max(upper + FENCE * (upper - lower), lowest + LEAST_FENCE))
 
     @cached_property
     def energy_model(self) -> Posterior:
-        rows, cheap = self.rows[self._is_fitted], self.ensemble.cheap_energies
+        rows, cheap = self.rows[self.costly.is_plausible], self.ensemble.cheap_energies
         regressor = None if cheap is None else cheap.astype(np.float32)
         return self._model(rows, self._fitted_energies, regressor, stream=0)
 
@@ -96,7 +88,9 @@ class Populations:
         """Each selected conformer's energy as the others predict it, or NaN."""
         predictions = np.full(len(self.rows), np.nan)
         if len(self.energies) > 1:
-            predictions[self._is_fitted] = self.energy_model.leave_one_out(self._fitted_energies)
+            predictions[self.costly.is_plausible] = self.energy_model.leave_one_out(
+                self._fitted_energies
+            )
         return predictions
 
     @cached_property

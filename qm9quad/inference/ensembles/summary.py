@@ -18,6 +18,8 @@ FREE_ENERGY = "ensemble_free_energy"
 """The name of its row among the estimates."""
 CONVERGED = 0.1
 """In kcal/mol. No further round is advised once the free energy's half-width is below this."""
+WORTH_REPEATING = 0.02
+"""The share of the population in failed runs above which it is advised to repeat them."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +86,8 @@ class EnsembleSummary:
     """How many more conformers to select now. It is 0 if another round is not worth its cost."""
     waiting: int = 0
     """How many selected conformers have neither a result nor a failure yet."""
+    failed_share: float = 0.0
+    """The expected share of the population in conformers whose run gave no energy."""
     conformers: Conformers | None = field(default=None, repr=False)
     """None if the folder does not store the whole ensemble."""
 
@@ -119,9 +123,15 @@ class EnsembleSummary:
         """Whether another round is worth its cost."""
         if self.waiting:
             return f"{self.waiting:,} selected conformer(s) have no result yet. Run those first."
+        text = "Another round is not needed."
         if self.next_round:
-            return f"Another round is worth it: add {self.next_round:,} conformers."
-        return "Another round is not needed."
+            text = f"Another round is worth it: add {self.next_round:,} conformers."
+        if self.failed_share > WORTH_REPEATING:
+            return (
+                f"Repeat the runs that gave no energy: their conformers hold about "
+                f"{self.failed_share:.0%} of the population. {text}"
+            )
+        return text
 
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
