@@ -416,3 +416,19 @@ def test_logs_are_neither_outputs_nor_unknown_ids(tmp_path):
         assert values.finished == {"a"}
         assert values.failures["b"].startswith(SCF_NOT_CONVERGED)
         assert not [each for each in values.cautions if each.kind == "unknown_ids"]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        (
+            " dipole moment from electron density (au)",
+            "  X  Y  Z",
+            "  -0.0000  0.6000  0.8000  total",
+        ),
+        ("molecular dipole:", "  x  y  z  tot (Debye)", " q only:  0.000  0.600  0.800  2.542"),
+    ],
+    ids=["GFN1-xTB", "GFN-FF"],
+)
+def test_the_dipoles_of_xtbs_other_methods(lines, tmp_path):
+    assert read_text(xtb(*lines), tmp_path).values["mu"] == pytest.approx(2.541746, abs=1e-6)

@@ -31,6 +31,11 @@ FAILURES = {
 PATH_JOB = re.compile(
     r"\| +Molecular Dynamics +\||RELAXED SCAN|program call .* --?(o?md|metadyn|path|metaopt)\b"
 )
+# In atomic units. GFN2-xTB adds atomic dipoles to the charges' dipole, and GFN-FF does not.
+DIPOLE = (
+    r"(?:molecular dipole:\n.*\n(?: *q only:.*\n *full:| *q only:)|"
+    r"dipole moment from electron density \(au\)\n.*\n)(.*)"
+)
 VALUES = {
     "energy": r"\| TOTAL ENERGY",
     "H": r"\| TOTAL ENTHALPY",
@@ -56,8 +61,7 @@ def read_xtb(text: str) -> ProgramOutput:
     )
     if charge := last_match(text, rf":: total charge +{NUMBER}"):
         output.charge = round(float(charge))
-    moments = last_section(text, "molecular dipole:", "quadrupole")
-    if dipole := floats(last_match(moments, "full:(.*)")):
+    if dipole := floats(last_match(text, DIPOLE)):
         output.set_dipole([E_BOHR_IN_DEBYE * each for each in dipole[:3]], None)
     homo, lumo = (last_match(text, rf"{NUMBER} +\S+ \({name}\)") for name in ("HOMO", "LUMO"))
     output.set_frontier_orbitals(floats(homo), floats(lumo))
