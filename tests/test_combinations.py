@@ -191,6 +191,57 @@ def check_exact(rng, selection, results, level, question, masses):
     assert list(predicted[values.index]) == pytest.approx(list(values), **TOLERANCE)
 
 
+def summary_of(kind, values, masses):
+    """`values` has a number or an array for each structure. All components of arrays are pooled."""
+    weights = np.concatenate([np.full(np.size(v), m) for v, m in zip(values, masses, strict=True)])
+    pooled = np.concatenate([np.ravel(each) for each in values])
+    if kind == "std":
+        pooled = pooled - np.average(pooled, weights=weights)
+    if kind in ("std", "rmse"):
+        return np.sqrt(np.average(pooled**2, weights=weights))
+    return np.average(np.abs(pooled) if kind == "mae" else pooled, weights=weights)
+
+
+def check_comparisons(rng, selection, results, options, truth, masses):
+    """Add a named second level and per-atom results, and ask for summaries and atoms' means."""
+    arrays = np.random.default_rng(rng.randrange(1000))
+    first = truth.drop_duplicates("twin").set_index("twin")
+    forces, errors = (
+        truth["twin"].map(first["size"].map(lambda size: arrays.normal(0.2, 1, (size, 3))))
+        for _ in range(2)
+    )
+    other = pd.DataFrame({"gap (Ha)": (truth["gap"] + truth["mu"]) / IN_EV["Ha"]})
+    other["calculator"], other["forces (meV/A)"] = "GFN2-xTB, charge +1", 1000 * (forces + errors)
+    own = pd.DataFrame({"forces (eV/A)": forces, "q": forces.map(lambda each: each[:, 0])})
+    tables = [results, other.loc[selection.ids], own.loc[selection.ids]]
+    unit, by = rng.choice(list(IN_EV)), rng.choice([None, "vendor"])
+    per_atom = rng.random() < 0.3
+    scale = IN_EV[unit] * (truth["size"] if per_atom else 1)
+    expressions = {
+        "xtb_cation.gap - gap": truth["mu"] / scale,
+        "gap - dataset.model": (truth["gap"] - truth["model"]) / scale,
+        "forces - xtb_cation.forces": -errors,
+        "norm(forces)": forces.map(lambda each: np.linalg.norm(each, axis=1)),
+    }
+    if selection.settings.proxies:
+        expressions["gap - proxy.model"] = expressions["gap - dataset.model"]
+    asked = [(rng.choice(["mean", "std", "mae", "rmse"]), text) for text in expressions]
+    options = options | {"level_of_theory": "PBE0", "units": unit, "by": by, "per_atom": per_atom}
+    texts = [f"{kind}({text})" for kind, text in asked]
+    is_one_molecule = len({str(atoms.symbols) for atoms in truth["atoms"]}) == 1
+    table = selection.estimate(tables, properties=texts + ["q"] * is_one_molecule, **options)
+    for group, ids in (truth.groupby(by).groups if by else {None: truth.index}).items():
+        rows = table.loc[group] if by else table
+        for (kind, text), name in zip(asked, texts, strict=True):
+            expected = summary_of(kind, expressions[text][ids], masses[ids])
+            found = list(rows.loc[name, ["mean", "low", "high"]])
+            assert found == pytest.approx([expected] * 3, **TOLERANCE), name
+        if is_one_molecule:
+            expected = np.average([each[0] for each in own["q"][ids]], weights=masses[ids])
+            name = f"q at {truth['atoms'].iloc[0][0].symbol}1"
+            assert rows.loc[name, "mean"] == pytest.approx(expected, **TOLERANCE)
+
+
 def check_failure_counts_as_missing(selection, results, level, truth, failed):
     """There is no exact answer, but it must be that of a clean table without the failed run."""
     clean = truth.loc[selection.ids, ["gap"]].drop(failed).rename(columns={"gap": "gap (eV)"})
@@ -234,3 +285,5 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
                 selection.estimate(results, **question.options, **level)
         else:
             check_exact(rng, selection, results, level | target, question, masses)
+    if len(levels) > 1:
+        check_comparisons(rng, selection, results, target, truth, masses)

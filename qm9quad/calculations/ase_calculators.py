@@ -3,6 +3,7 @@
 import math
 import tempfile
 import warnings
+from collections.abc import Collection
 from contextlib import suppress
 from pathlib import Path, PurePath
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import warn
+from .calculator_warnings import PerAtom
 from .cells import with_vacuum
 from .charge_and_spin import (
     class_names,
@@ -24,7 +26,7 @@ if TYPE_CHECKING:
     from ase import Atoms
     from ase.calculators.calculator import BaseCalculator
 
-ASE_PROPERTIES = ("energy", "mu")
+ASE_PROPERTIES = ("energy", "mu", "forces")
 NEEDING_A_BOX = {"CP2K", "Espresso", "GPAW"}
 """The calculators that need three cell vectors even for a molecule."""
 
@@ -32,12 +34,14 @@ _checked_for_state: set[tuple[type, str]] = set()
 """The classes of calculator that this process has tried with another "charge" or "spin"."""
 
 
-def run_ase(calculator: "BaseCalculator", atoms: "Atoms", needs_dipole: bool) -> dict[str, float]:
-    """Compute the energy, and the dipole moment if that is needed or comes with the energy."""
+def run_ase(
+    calculator: "BaseCalculator", atoms: "Atoms", steps: Collection[str]
+) -> dict[str, float | PerAtom]:
+    """Compute the energy, the properties in `steps`, and a dipole moment that comes with them."""
     atoms = _prepared(calculator, atoms)
-    values = _single_point(calculator, atoms, needs_dipole)
+    values, forces = _single_point(calculator, atoms, steps)
     _warn_if_state_is_ignored(calculator, atoms, values["energy (eV)"])
-    return values
+    return {**values} if forces is None else {**values, "forces (eV/A)": forces}
 
 
 def _prepared(calculator: "BaseCalculator", atoms: "Atoms") -> "Atoms":
@@ -56,8 +60,9 @@ def _prepared(calculator: "BaseCalculator", atoms: "Atoms") -> "Atoms":
 
 
 def _single_point(
-    calculator: "BaseCalculator", atoms: "Atoms", needs_dipole: bool
-) -> dict[str, float]:
+    calculator: "BaseCalculator", atoms: "Atoms", steps: Collection[str]
+) -> tuple[dict[str, float], PerAtom | None]:
+    """Return the numbers by heading, and the forces. The caller reports what is missing."""
     from ase.units import Debye
 
     atoms = atoms.copy()
@@ -66,14 +71,18 @@ def _single_point(
             takes_path = isinstance(getattr(each, "directory", None), PurePath)
             each.directory = Path(folder) if takes_path else folder
         atoms.calc = calculator
+        forces = None
+        if "forces" in steps:  # They come first, since the energy then needs no run of its own.
+            with suppress(NotImplementedError):
+                forces = atoms.get_forces(apply_constraint=False).tolist()
         values = {"energy (eV)": atoms.get_potential_energy()}
         dipole = getattr(calculator, "results", {}).get("dipole")
-        if dipole is None and needs_dipole:
-            with suppress(NotImplementedError, AttributeError):  # The caller reports its absence.
+        if dipole is None and "mu" in steps:
+            with suppress(NotImplementedError, AttributeError):
                 dipole = atoms.get_dipole_moment()
     if dipole is not None:
         values["mu (D)"] = np.linalg.norm(dipole) / Debye
-    return values
+    return values, forces
 
 
 def _warn_if_state_is_ignored(calculator: "BaseCalculator", atoms: "Atoms", energy: float) -> None:
@@ -98,7 +107,7 @@ def _warn_if_state_is_ignored(calculator: "BaseCalculator", atoms: "Atoms", ener
     _checked_for_state.add((type(calculator), quantity))
     try:
         with warnings.catch_warnings(action="ignore"):
-            other_energy = _single_point(calculator, other, needs_dipole=False)["energy (eV)"]
+            other_energy = _single_point(calculator, other, steps=())[0]["energy (eV)"]
     except Exception:  # A calculator that fails for the other state does distinguish the two.
         return
     if math.isclose(energy, other_energy, rel_tol=1e-9, abs_tol=1e-4):

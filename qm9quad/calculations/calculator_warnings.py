@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +11,9 @@ from ..errors import QuadratureWarning, warn
 if TYPE_CHECKING:
     from ase import Atoms
 
-Outcome = tuple[dict[str, float], dict[str, str]]
+PerAtom = list[float] | list[list[float]]
+"""A number or a vector for each atom."""
+Outcome = tuple[Mapping[str, float | PerAtom], dict[str, str]]
 """A structure's values under headings such as "gap (Ha)", and notes on the steps that failed."""
 
 FOR_DEVELOPERS = (
@@ -35,6 +37,7 @@ class Run(NamedTuple):
     values: dict[str, float]
     notes: dict[str, str]
     warnings: list[str]
+    arrays: Mapping[str, PerAtom] = {}
 
 
 class _LogAsWarning(logging.Handler):
@@ -50,6 +53,7 @@ def run_recording_warnings(
     """Run a calculator, and keep its first warning as well as all of qm9quad's own.
 
     An unsupported charge or spin is an error, except in a proxy, which is allowed to be crude.
+    A proxy's per-atom results are dropped.
     """
     handler = _LogAsWarning(logging.WARNING)
     logging.root.addHandler(handler)
@@ -67,7 +71,9 @@ def run_recording_warnings(
         if not issubclass(each.category, (QuadratureWarning, *FOR_DEVELOPERS))
     ]
     messages = [" ".join(str(each.message).split())[:500] for each in theirs[:1] + ours]
-    return Run(values, notes, messages)
+    numbers = {heading: each for heading, each in values.items() if not isinstance(each, list)}
+    arrays = {heading: each for heading, each in values.items() if isinstance(each, list)}
+    return Run(numbers, notes, messages, {} if is_proxy else arrays)
 
 
 @dataclass

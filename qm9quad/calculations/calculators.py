@@ -1,6 +1,5 @@
 """What can compute a structure's properties here: xTB, PySCF, an ASE calculator or a function."""
 
-import math
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,15 +8,17 @@ from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from ..columns.names import find_property, match_property
+import numpy as np
+
+from ..columns.names import FROM_FORCES, match_property
 from ..errors import InputError
 from ..support.extras import require
 from .ase_calculators import ASE_PROPERTIES, run_ase
-from .calculator_warnings import Outcome
+from .calculator_warnings import Outcome, PerAtom
 from .cells import VACUUM
 from .charge_and_spin import store_in_atoms
 from .code_hash import identity
-from .job import PROPERTIES, Task
+from .job import PROPERTIES, Task, steps_for
 from .level import DEFAULT_LEVEL, Level, checked_solvent
 from .method_names import SOLVENTS
 from .programs import pyscf_job
@@ -27,8 +28,9 @@ from .xtb import XTB_PROPERTIES, core_f_electrons, is_partly_periodic, xtb
 if TYPE_CHECKING:
     from ase import Atoms
     from ase.calculators.calculator import BaseCalculator
+    from numpy.typing import ArrayLike
 
-UserCalculator: TypeAlias = "BaseCalculator | Callable[[Atoms], float | Mapping[str, float]]"
+UserCalculator: TypeAlias = "BaseCalculator | Callable[[Atoms], float | Mapping[str, ArrayLike]]"
 CalculatorLike: TypeAlias = "str | UserCalculator"
 """"xtb", "pyscf", "package.module:factory", an ASE calculator, or a function of `ase.Atoms`."""
 
@@ -97,7 +99,7 @@ def _pyscf(task: Task, wanted: Sequence[str]) -> Calculator:
     return Calculator(
         task.level.label("PySCF"),
         partial(_run_pyscf, settings_of(task)),
-        properties=(*PROPERTIES, *excitations),
+        properties=(*(name for name in PROPERTIES if name != "nmr"), *FROM_FORCES, *excitations),
         steps=tuple(task.steps),
         required=tuple(optional_steps) if wanted or task.states else (),
         takes_cells=False,
@@ -111,7 +113,7 @@ def _run_pyscf(settings: pyscf_job.Settings, atoms: "Atoms") -> Outcome:
 
 def _xtb(solvent: str, wanted: Sequence[str], structures: Sequence["Atoms"]) -> Calculator:
     require("tblite", "xTB")
-    required = tuple(find_property(name, XTB_PROPERTIES, RESULTS) for name in wanted)
+    required = tuple(steps_for(wanted, XTB_PROPERTIES, RESULTS))
     if "mu" in required and structures and all(atoms.pbc.any() for atoms in structures):
         raise InputError("a periodic structure has no dipole moment; leave out -p mu")
     label, solvent_keyword = XTB_LABEL, None
@@ -124,15 +126,22 @@ def _xtb(solvent: str, wanted: Sequence[str], structures: Sequence["Atoms"]) -> 
         label += f" with {VACUUM:g} A of vacuum"
     if any(len(core_f_electrons(atoms)) for atoms in structures):
         label += " with 4f electrons in the core"
-    function = partial(xtb, solvent=solvent_keyword)
-    return Calculator(label, function, XTB_PROPERTIES, required=required, takes_cells=not solvent)
+    return Calculator(
+        label,
+        partial(xtb, solvent=solvent_keyword, forces="forces" in required),
+        properties=(*XTB_PROPERTIES, *FROM_FORCES),
+        steps=("forces",) if "forces" in required else (),
+        required=required,
+        takes_cells=not solvent,
+    )
 
 
 def _users_own(calculator: CalculatorLike, wanted: tuple[str, ...]) -> Calculator:
-    needs_dipole = any(match_property(name, ["mu"]) for name in wanted)
+    implied = ["forces" if match_property(name, FROM_FORCES) else name for name in wanted]
+    steps = tuple(step for step in ("mu", "forces") if match_property(step, set(implied)))
     if isinstance(calculator, str) and ":" in calculator:
         name, source = calculator, _imported(calculator)
-        function = partial(_run_factory, calculator, needs_dipole)
+        function = partial(_run_factory, calculator, steps)
     elif isinstance(calculator, str) or not (callable(calculator) or _is_ase(calculator)):
         raise InputError(
             f"calculator is {calculator!r}; choose from xtb, pyscf and package.module:factory, or "
@@ -140,11 +149,11 @@ def _users_own(calculator: CalculatorLike, wanted: tuple[str, ...]) -> Calculato
         )
     else:
         name, source = getattr(calculator, "__name__", type(calculator).__name__), calculator
-        function = partial(_run_users_own, calculator, needs_dipole)
+        function = partial(_run_users_own, calculator, steps)
     if _is_ase(source):
-        for each in wanted:
-            find_property(each, ASE_PROPERTIES, RESULTS)
-    steps = ("mu",) if needs_dipole else ()
+        steps_for(wanted, ASE_PROPERTIES, RESULTS)
+    elif "forces" not in wanted:  # A function may give mean_force by itself.
+        steps = tuple(step for step in steps if step != "forces")
     return Calculator(f"{name} (code {identity(source)})", function, steps=steps, required=wanted)
 
 
@@ -182,19 +191,33 @@ def _from_factory(path: str) -> UserCalculator:
     return factory()
 
 
-def _run_factory(path: str, needs_dipole: bool, atoms: "Atoms") -> Outcome:
-    return _run_users_own(_from_factory(path), needs_dipole, atoms)
+def _run_factory(path: str, steps: Sequence[str], atoms: "Atoms") -> Outcome:
+    return _run_users_own(_from_factory(path), steps, atoms)
 
 
-def _run_users_own(calculator: Any, needs_dipole: bool, atoms: "Atoms") -> Outcome:
+def _run_users_own(calculator: Any, steps: Sequence[str], atoms: "Atoms") -> Outcome:
     """Run an ASE calculator or a function, and keep its finite values."""
     if _is_ase(calculator):
-        answer = run_ase(calculator, atoms, needs_dipole)
+        answer = run_ase(calculator, atoms, steps)
     else:
         store_in_atoms(atoms, atoms.info["charge"], atoms.info["multiplicity"])
         if atoms.pbc.any() and atoms.info["multiplicity"] == 1:
             del atoms.info["spin"]  # A model of materials that it calls keeps its own default.
         answer = calculator(atoms)
     pairs = answer.items() if isinstance(answer, Mapping) else [("value", answer)]
-    values = {str(heading): float(value) for heading, value in pairs}
-    return {heading: value for heading, value in values.items() if math.isfinite(value)}, {}
+    values = {str(heading): _number_or_array(heading, value, atoms) for heading, value in pairs}
+    return {heading: value for heading, value in values.items() if np.isfinite(value).all()}, {}
+
+
+def _number_or_array(heading: object, value: Any, atoms: "Atoms") -> float | PerAtom:
+    if hasattr(value, "detach"):  # a PyTorch tensor
+        value = value.detach().cpu()
+    array = np.asarray(value, float)
+    if array.shape == (len(atoms), 3) or (array.shape == (len(atoms),) and len(atoms) > 1):
+        return array.tolist()
+    if array.size == 1:
+        return array.item()
+    raise ValueError(
+        f"{heading} has the shape {array.shape}; give one number, or a number or a vector for "
+        f"each of the {len(atoms)} atoms"
+    )

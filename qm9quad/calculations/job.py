@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..columns.names import find_property
+from ..columns.names import FROM_FORCES, find_property
 from ..errors import InputError
 from ..molecules.elements import SYMBOLS
 from .level import Level
@@ -15,7 +15,8 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 THERMOCHEMISTRY = ("zpve", "H", "G")
-PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "alpha", *THERMOCHEMISTRY)
+PER_ATOM = ("forces", "nmr")
+PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "alpha", *THERMOCHEMISTRY, *PER_ATOM)
 
 SAFE_NAME = re.compile(r"[A-Za-z0-9][\w-]{0,63}", re.ASCII)
 RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
@@ -28,6 +29,8 @@ class Task:
     level: Level
     polarizability: bool = False
     frequencies: bool = False
+    forces: bool = False
+    nmr: bool = False
     states: int = 0
     """The number of excited states."""
     cores: int | None = None
@@ -40,6 +43,11 @@ class Task:
                 raise InputError(f"{name} is {value!r}; give a whole number from {least}")
         if self.states and self.level.kind not in ("hf", "dft"):
             raise InputError(f"--states needs HF or a functional, not {self.level.method}")
+        if self.forces and self.level.relaxed:
+            raise InputError(
+                "-p forces does not go with --optimize, after which all forces are zero; leave "
+                "one out. To forget a remembered --optimize, give --level-of-theory again"
+            )
 
     @classmethod
     def of(
@@ -55,12 +63,14 @@ class Task:
 
         If no property and no excited state is asked for, HF and DFT add the polarizability.
         """
-        wanted = {find_property(name, PROPERTIES, "a calculation") for name in properties}
+        wanted = set(steps_for(properties, PROPERTIES, "a calculation"))
         is_default = not wanted and not states and level.kind in ("hf", "dft")
         return cls(
             level,
             polarizability="alpha" in wanted or is_default,
             frequencies=not wanted.isdisjoint(THERMOCHEMISTRY),
+            forces="forces" in wanted,
+            nmr="nmr" in wanted,
             states=states,
             cores=cores,
             memory=memory,
@@ -74,6 +84,10 @@ class Task:
             steps.append("alpha")
         if self.frequencies:
             steps.append("zpve")
+        if self.forces:
+            steps.append("forces")
+        if self.nmr:
+            steps.append("nmr")
         if self.states:
             steps.append(f"e{self.states}")
         return steps
@@ -89,6 +103,13 @@ class Task:
         Programs use more memory than their input allows, so inputs state only a fraction.
         """
         return max(int((self.memory or 0) * fraction / 2**20), 1)
+
+
+def steps_for(wanted: Iterable[str], available: Sequence[str], where: str) -> list[str]:
+    """Spell each wanted property as `available` does. A summary of the forces means the forces."""
+    names = [*available, *FROM_FORCES] if "forces" in available else available
+    found = (find_property(name, names, where) for name in wanted)
+    return ["forces" if name in FROM_FORCES else name for name in found]
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,9 @@ from ..support.files import csv_text, replacing, write_text
 from ..support.progress import announce
 from .job import Job, Task, job_names
 from .job_record import JobRecord, WrittenInput, sha256
+from .programs import VASP
 from .programs.program import Program
+from .state_change import StateChange
 from .submit_script import SubmitScript, has_consistent_array, listed_jobs
 from .templates import Template
 
@@ -31,6 +33,7 @@ def inputs_for(
     program: Program,
     task: Task,
     template: Template | None,
+    state: StateChange,
 ) -> Inputs:
     """Make the inputs of the structures whose ids are not in `finished`. Nothing is written."""
     if molecules.is_periodic and not program.periodic:
@@ -38,8 +41,14 @@ def inputs_for(
             f"these structures are periodic, and {program.name} would take them for isolated "
             "molecules; use --program vasp, espresso or cp2k with a --template"
         )
+    if state and program is VASP:
+        raise InputError(
+            "VASP takes a number of electrons in place of a charge, so qm9quad can neither set nor "
+            "check --add-charge or --multiplicity; set NELECT or NUPDOWN in the template, and "
+            "give it a --name"
+        )
     jobs = [
-        Job(name, atoms, task)
+        Job(name, state.applied(atoms), task)
         for name, atoms in zip(job_names(molecules.ids), molecules, strict=True)
         if atoms.info["id"] not in finished
     ]

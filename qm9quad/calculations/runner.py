@@ -8,7 +8,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..columns.names import match_property
+import numpy as np
+
+from ..columns.names import FORCES, FROM_FORCES, match_property
 from ..errors import InputError, listing, warn
 from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
@@ -16,16 +18,21 @@ from ..support.progress import track
 from ..support.resources import Resources
 from ..support.sandbox import Failure, isolated, tidying
 from ..tables.table import split_unit
-from .calculator_warnings import Run, WarningDisplay, run_recording_warnings
+from .array_file import ARRAYS, StoredArrays, append_arrays, read_arrays
+from .calculator_warnings import PerAtom, Run, WarningDisplay, run_recording_warnings
 from .calculators import Calculator
 from .job import structure_key
 from .level import label_key
 from .results_file import OWN_COLUMNS, ResultsFile, Row
+from .state_change import StateChange
 
 if TYPE_CHECKING:
     from ase import Atoms
 
 SUCCESS = "ok"
+
+FullRow = dict[str, str | float | PerAtom]
+"""A row of results.csv, together with the run's per-atom results."""
 
 
 class Attempt(NamedTuple):
@@ -54,20 +61,32 @@ def compute(
     resources: Resources,
     timeout: float | None,
     retry_failed: bool,
-) -> list[Row]:
+    state: StateChange,
+) -> list[FullRow]:
     """Run each structure that has no result of this calculator in the CSV file at `path`.
 
-    Returns the row of every structure, whether it is new or was there before.
+    Per-atom results go into a file beside it. Returns the row of every structure, whether it is
+    new or was there before.
     """
     structures = dict(zip(molecules.ids, molecules, strict=True))
     keys = {name: structure_key(atoms) for name, atoms in structures.items()}
     table = ResultsFile(path)
     indices = _rows_of(table, calculator.label, keys)
+    arrays = {
+        run.id: run.arrays
+        for run in read_arrays(path.with_name(ARRAYS))
+        if label_key(run.calculator) == label_key(calculator.label)
+        and run.structure == keys.get(run.id)
+    }
+
+    def full_row(name: str) -> FullRow:
+        row = table.row(indices[name])
+        return {**row, **arrays.get(name, {})} if row.get("status") == SUCCESS else {**row}
+
     waiting = [
-        atoms
+        state.applied(atoms)
         for name, atoms in structures.items()
-        if name not in indices
-        or _must_run_again(table.row(indices[name]), calculator, retry_failed)
+        if name not in indices or _must_run_again(full_row(name), calculator, retry_failed)
     ]
     display = WarningDisplay(calculator.label)
     with tidying():
@@ -77,11 +96,15 @@ def compute(
                 indices = _rows_of(table, calculator.label, keys)
             if attempt.id not in indices:
                 indices[attempt.id] = table.add_row()
-            earlier = table.row(indices[attempt.id])
+            earlier = full_row(attempt.id)
+            if new := dict(attempt.run.arrays):
+                stored = StoredArrays(attempt.id, calculator.label, keys[attempt.id], new)
+                append_arrays(path.with_name(ARRAYS), stored)
+                arrays.setdefault(attempt.id, {}).update(new)
             table.update(indices[attempt.id], _cells(attempt, earlier, calculator, keys))
             table.save()
             display.show(attempt.id, attempt.run.warnings)
-    rows = [table.row(indices[name]) for name in structures if name in indices]
+    rows = [full_row(name) for name in structures if name in indices]
     _check_required(rows, calculator, path)
     return _for_the_caller(rows)
 
@@ -108,15 +131,15 @@ def _rows_of(table: ResultsFile, label: str, keys: Mapping[str, str]) -> dict[st
     return indices
 
 
-def _properties_in(row: Row) -> set[str]:
+def _properties_in(row: FullRow) -> set[str]:
     return {
         split_unit(heading)[0]
         for heading, value in row.items()
-        if isinstance(value, float) and not math.isnan(value)
+        if isinstance(value, list) or (isinstance(value, float) and not math.isnan(value))
     }
 
 
-def _step_notes(row: Row) -> dict[str, str]:
+def _step_notes(row: FullRow) -> dict[str, str]:
     """Read why steps failed, by property. A cell that the user has overwritten gives nothing."""
     try:
         return dict(json.loads(str(row.get("step_notes", "{}"))))
@@ -124,7 +147,7 @@ def _step_notes(row: Row) -> dict[str, str]:
         return {}
 
 
-def _must_run_again(row: Row, calculator: Calculator, retry_failed: bool) -> bool:
+def _must_run_again(row: FullRow, calculator: Calculator, retry_failed: bool) -> bool:
     if row.get("status") != SUCCESS:
         return retry_failed
     settled = _properties_in(row)
@@ -142,17 +165,19 @@ def _attempt(calculator: Calculator, timeout: float | None, atoms: "Atoms") -> A
     except Failure as failure:
         reason = " ".join(str(failure).split())[:300]
         return Attempt(atoms.info["id"], f"failed: {reason}", Run({}, {}, []))
-    status = SUCCESS if run.values else "failed: it gave no finite value"
+    status = SUCCESS if run.values or run.arrays else "failed: it gave no finite value"
     return Attempt(atoms.info["id"], status, run)
 
 
-def _cells(attempt: Attempt, earlier: Row, calculator: Calculator, keys: Mapping[str, str]) -> Row:
+def _cells(
+    attempt: Attempt, earlier: FullRow, calculator: Calculator, keys: Mapping[str, str]
+) -> Row:
     """Return the cells that an attempt changes. A failure never replaces an earlier success."""
     if earlier.get("status") == SUCCESS and attempt.status != SUCCESS:
         lacking = [step for step in calculator.steps if step not in _properties_in(earlier)]
         notes = _step_notes(earlier) | dict.fromkeys(lacking, attempt.status)
         return {"step_notes": json.dumps(notes)}
-    values, notes, _ = attempt.run
+    values, notes = _from_forces(attempt.run) | attempt.run.values, attempt.run.notes
     return {
         "id": attempt.id,
         "calculator": calculator.label,
@@ -163,7 +188,19 @@ def _cells(attempt: Attempt, earlier: Row, calculator: Calculator, keys: Mapping
     }
 
 
-def _check_required(rows: list[Row], calculator: Calculator, path: Path) -> None:
+def _from_forces(run: Run) -> dict[str, float]:
+    """The mean and the largest force, so that results.csv shows something of the forces."""
+    values = {}
+    for heading, array in run.arrays.items():
+        name = split_unit(heading)[0]
+        if name == FORCES and np.ndim(array) == 2:
+            for summary, function in FROM_FORCES.items():
+                lengths = np.linalg.norm(array, axis=1)
+                values[heading.replace(name, summary, 1)] = float(function(lengths))
+    return values
+
+
+def _check_required(rows: list[FullRow], calculator: Calculator, path: Path) -> None:
     """Raise an error if a property that the user named came out for no structure at all."""
     finished = [row for row in rows if row.get("status") == SUCCESS]
     if not finished:  # The statuses give the reasons.
@@ -179,7 +216,7 @@ def _check_required(rows: list[Row], calculator: Calculator, path: Path) -> None
             )
 
 
-def _for_the_caller(rows: list[Row]) -> list[Row]:
+def _for_the_caller(rows: list[FullRow]) -> list[FullRow]:
     """Leave out the structure keys, and give every row its step notes if any row has some."""
     has_notes = any("step_notes" in row for row in rows)
     for row in rows:

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..support.text import read_text
 from .cells import right_handed, with_vacuum
-from .job import Job, vector_text
+from .job import PER_ATOM, Job, Task, vector_text
 from .programs import CP2K, VASP
 from .programs.program import Program
 from .programs.vasp import POSCAR
@@ -55,12 +55,31 @@ class Template:
                 raise InputError(
                     f"{self.path} has no {{{{ {name} }}}}, but {job.name} has {reason}; add it"
                 )
-        texts = {main: POSCAR, f"{job.name}/INCAR": self.text} if is_incar else {main: self.text}
+        own = self._with_per_atom_results(job.task, program)
+        texts = {main: POSCAR, f"{job.name}/INCAR": own} if is_incar else {main: own}
         values = _placeholder_values(job, program)
         return {
             name: PLACEHOLDER.sub(lambda match: str(values[match[1]]), text)
             for name, text in texts.items()
         }
+
+    def _with_per_atom_results(self, task: Task, program: Program) -> str:
+        """Return the text, with a request for the forces if those are wanted and can be added."""
+        text = self.text
+        if task.forces and program.add_forces:
+            text = program.add_forces(text)
+        for name in set(PER_ATOM).intersection(task.steps):
+            if name not in program.template_keywords:
+                raise InputError(
+                    f"qm9quad reads no {name} from a template for {program.name}; "
+                    f"leave out -p {name}"
+                )
+            if not re.search(program.template_keywords[name], text, re.IGNORECASE):
+                raise InputError(
+                    f"{self.path} does not ask {program.name} for {name}; add its keyword for "
+                    f"that, or leave out -p {name}"
+                )
+        return text
 
 
 def _required_placeholders(job: Job, is_incar: bool) -> dict[str, str]:

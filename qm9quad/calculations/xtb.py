@@ -7,7 +7,8 @@ import numpy as np
 
 from ..errors import warn
 from ..molecules.structures import Array
-from ..support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
+from ..support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from .calculator_warnings import Outcome
 from .cells import VACUUM, with_vacuum
 from .electronic_structure import Wavefunction, electronic_structure
 
@@ -15,13 +16,13 @@ if TYPE_CHECKING:
     from ase import Atoms
     from tblite.interface import Calculator, Result
 
-XTB_PROPERTIES = ("energy", "mu", "homo", "lumo", "gap")
+XTB_PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "forces")
 LANTHANUM, LUTETIUM = 57, 71
 
 
 def xtb(
-    atoms: "Atoms", solvent: str | None = None, *, as_proxy: bool = False
-) -> tuple[dict[str, float], dict[str, str]]:
+    atoms: "Atoms", solvent: str | None = None, *, forces: bool = False, as_proxy: bool = False
+) -> Outcome:
     """Compute one structure, in the ALPB model of `solvent` if one is named.
 
     Returns the values by heading, and no notes. A cell is computed at the gamma point alone.
@@ -37,7 +38,9 @@ def xtb(
     values |= _frontier_orbitals(result, unpaired)
     if as_proxy and not atoms.pbc.any():
         values |= electronic_structure(_wavefunction(calculator, result, atoms, unpaired))
-    return {heading: float(value) for heading, value in values.items()}, {}
+    if forces:
+        values["forces (eV/A)"] = -result["gradient"] * HARTREE_IN_EV / BOHR_IN_ANGSTROM
+    return {heading: np.asarray(value, float).tolist() for heading, value in values.items()}, {}
 
 
 def is_partly_periodic(atoms: "Atoms") -> bool:

@@ -4,6 +4,7 @@ import ast
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,20 @@ Comparison = tuple[ast.Compare, int]
 """One comparison in an expression: its node, and its place in a chain such as `3 < gap < 6`."""
 
 
+class Difference(NamedTuple):
+    """The two sides of a subtraction in an expression, in one unit."""
+
+    texts: tuple[str, str]
+    values: tuple[Array, Array]
+    unit: str
+
+
 class Evaluation:
     """An expression's value, and what was found or assumed while computing it.
 
     `columns` has a column for each name as it was typed. A comparison's margin is its left side
     minus its right side. Margins that are given are used in place of the columns they come from.
+    If the columns are per atom, the values are a matrix with a row for each atom.
     """
 
     def __init__(
@@ -36,6 +46,7 @@ class Evaluation:
         self.names_compared: dict[Comparison, list[str]] = {}
         self.threshold_units: list[str] = []
         self.assumptions: list[str] = []
+        self.differences: list[Difference] = []
         self.has_hand_conversion = False
         self.has_certain_conversion = False
         self.has_misfit_factor = False
@@ -48,9 +59,10 @@ class Evaluation:
 
     @property
     def is_missing(self) -> Array:
-        """For each molecule, whether a number that the expression uses is missing."""
+        """For each molecule or atom, whether a number that the expression uses is missing."""
         numeric = (each for each in self.columns.values() if each.origin is not Origin.TEXT)
-        return reduce(np.logical_or, (np.isnan(each.values) for each in numeric), np.array(False))
+        found = reduce(np.logical_or, (np.isnan(each.values) for each in numeric), np.array(False))
+        return np.asarray(found.any(axis=1, keepdims=True)) if found.ndim == 2 else found
 
     @property
     def is_divided_by_atoms(self) -> bool:
@@ -111,6 +123,14 @@ class Evaluation:
         if len(arguments) > 1:
             return self._reduce(function, arguments)
         argument = self._number(arguments[0])
+        if name == "norm":
+            if argument.values.ndim != 2:
+                raise InputError(
+                    f"{self.expression.text!r} takes the norm of a number; norm is for vectors "
+                    "such as forces, so use abs"
+                )
+            lengths = function.reduce(argument.values, axis=1, keepdims=True, initial=0)
+            return replace(argument, values=lengths)
         values = function(argument.values)
         if name == "abs":
             return replace(argument, values=values)
@@ -120,7 +140,9 @@ class Evaluation:
 
     def _arithmetic(self, node: ast.BinOp) -> Quantity:
         operation = ARITHMETIC[type(node.op)]
-        if isinstance(node.op, ast.Add | ast.Sub | ast.Mod):
+        if isinstance(node.op, ast.Sub):
+            return self._difference(node.left, node.right)
+        if isinstance(node.op, ast.Add | ast.Mod):
             return self._reduce(operation, [node.left, node.right])
         left, right = self._number(node.left), self._number(node.right)
         if isinstance(node.op, ast.Pow):
@@ -139,6 +161,21 @@ class Evaluation:
             )
         if is_product and result.has_dimension and self._is_atom_count(node.left, node.right):
             return replace(result, unit=without_per_atom(result.unit))
+        return result
+
+    def _difference(self, left: ast.expr, right: ast.expr) -> Quantity:
+        """Subtract. If both sides vary they are kept, in place of any differences within them."""
+        earlier = len(self.differences)
+        operands = [self._number(left), self._number(right)]
+        result = self._in_one_unit(np.subtract, [left, right], operands)
+        if operands[0].values.ndim and operands[1].values.ndim:
+            first = operands[0].beside(operands[1])
+            scale = factor(first.unit, result.unit) or 1.0
+            minuend = np.broadcast_to(scale * first.values, result.values.shape)
+            texts = self.expression.text_of(left), self.expression.text_of(right)
+            unit = result.unit if result.has_dimension else ""
+            sides = minuend, minuend - result.values
+            self.differences[earlier:] = [Difference(texts, sides, unit)]
         return result
 
     def _is_atom_count(self, *nodes: ast.expr) -> bool:

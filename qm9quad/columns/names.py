@@ -1,8 +1,16 @@
 """When a name that a user typed means a property: exact spelling, letter case and aliases."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+
+import numpy as np
 
 from ..errors import InputError, listing
+
+PROXY, DATASET = "proxy", "dataset"
+"""The prefixes of `proxy.gap` and `dataset.gap`. Any other is the name of a level's results."""
+FORCES, FORCE_UNIT = "forces", "eV/A"
+FROM_FORCES: dict[str, Callable[[np.ndarray], float]] = {"mean_force": np.mean, "max_force": np.max}
+"""Numbers for a whole structure that follow from the lengths of the forces on its atoms."""
 
 ALIASES = {
     "polarizability": "alpha",

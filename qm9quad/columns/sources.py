@@ -1,11 +1,10 @@
 """The places that a column can come from: results, the data set's columns, and the structures.
 
-Each is a `Source`. To add one, such as the values of a proxy under names like `proxy.gap`, write
-its class here and add it to the list in `Resolver`.
+Each is a `Source`. To add one, write its class here and add it to the list in `Resolver`.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
 from typing import Protocol
@@ -17,7 +16,7 @@ from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array, blocks
 from ..support.units import DIMENSIONLESS, required_factor
-from .names import match_property
+from .names import FORCES, FROM_FORCES, match_property
 
 ATOM_COUNT_NAMES = ("atoms", "size", "n_atoms", "natoms")
 STRUCTURAL_NAMES = (*ATOM_COUNT_NAMES, "heavy_atoms", "charge", "multiplicity")
@@ -43,7 +42,10 @@ class Column:
     """As its source spells it."""
     origin: Origin
     values: Array
-    """One for each molecule: floats with NaN where one is missing, or texts."""
+    """One for each molecule: floats with NaN where one is missing, or texts.
+
+    A per-atom column is a matrix instead, with a row for each atom of each molecule in turn.
+    """
     unit: str = ""
     """Empty if it is not known."""
 
@@ -51,6 +53,17 @@ class Column:
     def is_from_dataset(self) -> bool:
         """Whether it is one of the data set's own columns, in which duplicates may differ."""
         return self.origin in (Origin.LABEL, Origin.TEXT)
+
+    @property
+    def is_per_atom(self) -> bool:
+        """Whether it has a row for each atom, as forces and shieldings do."""
+        return self.values.ndim == 2
+
+    def for_each_atom(self, sizes: Array) -> "Column":
+        """The per-atom column in which each molecule's value is repeated for all of its atoms."""
+        if self.is_per_atom:
+            return self
+        return replace(self, values=np.repeat(self.values, sizes)[:, None])
 
     def converted(self, unit: str) -> "Column":
         """The same column in another unit."""
@@ -86,25 +99,74 @@ class ResultTable(Protocol):
     @property
     def spoiled(self) -> Mapping[str, str]: ...
 
+    @property
+    def arrays(self) -> Mapping[str, Sequence[Array | None]]: ...
+
+    @property
+    def named(self) -> Mapping[str, "ResultTable"]: ...
+
+    @property
+    def level_names(self) -> Mapping[str, str]: ...
+
 
 @dataclass(frozen=True, eq=False)
 class Results:
     """The values that were computed for the selected molecules."""
 
     table: ResultTable
+    molecules: Molecules
 
     @property
     def names(self) -> list[str]:
-        return list(self.table.columns)
+        derived = FROM_FORCES if FORCES in self.table.arrays else ()
+        return list(dict.fromkeys([*self.table.columns, *self.table.arrays, *derived]))
 
     def match(self, typed: str) -> str | None:
-        return match_property(typed, dict.fromkeys([*self.table.columns, *self.table.spoiled]))
+        return match_property(typed, dict.fromkeys([*self.names, *self.table.spoiled]))
 
     def column(self, name: str) -> Column:
-        if name in self.table.spoiled:
-            raise InputError(self.table.spoiled[name])
-        values = np.asarray(self.table.columns[name][:], float)
-        return Column(name, Origin.RESULT, values, self.table.units.get(name, ""))
+        table = self.table
+        if name in table.spoiled:
+            raise InputError(table.spoiled[name])
+        unit = table.units.get(name, "")
+        if name in table.columns:
+            values = np.asarray(table.columns[name][:], float)
+        elif name in table.arrays:
+            values = np.vstack(self._matrices(name))
+        else:
+            lengths = (np.linalg.norm(forces, axis=1) for forces in self._matrices(FORCES))
+            values = np.array([FROM_FORCES[name](each) for each in lengths])
+            unit = table.units[FORCES]
+        return Column(name, Origin.RESULT, values, unit)
+
+    def _matrices(self, name: str) -> list[Array]:
+        """Each molecule's array with a row for each atom. A missing one is filled with NaN."""
+        sizes, arrays = np.diff(self.molecules.structures.offsets), self.table.arrays[name]
+        width = max((each.size // len(each) for each in arrays if each is not None), default=1)
+        return [
+            np.full((size, width), np.nan) if array is None else np.reshape(array, (size, width))
+            for size, array in zip(sizes, arrays, strict=True)
+        ]
+
+
+@dataclass(frozen=True, eq=False)
+class Prefixed:
+    """Another source's columns, under names such as `xtb.energy`."""
+
+    prefix: str
+    source: Source
+
+    @property
+    def names(self) -> list[str]:
+        return [f"{self.prefix}.{name}" for name in self.source.names]
+
+    def match(self, typed: str) -> str | None:
+        prefix, dot, rest = typed.partition(".")
+        name = self.source.match(rest) if dot and prefix.lower() == self.prefix.lower() else None
+        return name and f"{self.prefix}.{name}"
+
+    def column(self, name: str) -> Column:
+        return replace(self.source.column(name.partition(".")[2]), name=name)
 
 
 @dataclass(frozen=True, eq=False)

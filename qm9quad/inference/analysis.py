@@ -49,7 +49,8 @@ class Analysis:
     def cautions(self) -> list[Caution]:
         """The doubts about this estimand so far."""
         design, values = self.design, self.estimand.values
-        checks = outliers(design, values) + clustered_failures(design, np.isnan(values))
+        checks = outliers(design, values, self.estimand.is_plain_result)
+        checks += clustered_failures(design, np.isnan(values))
         return [*self.estimand.cautions, *self._fit.cautions, *checks]
 
     @property
@@ -69,7 +70,7 @@ class Analysis:
         return self.estimand.known_values(self.full_dataset())
 
     @cached_property
-    def _predictor(self) -> Predictor:
+    def predictor(self) -> Predictor:
         return Predictor.of(self.full_dataset(), self.estimand.values, self._known)
 
     @cached_property
@@ -92,8 +93,8 @@ class Analysis:
         return mean, mean, mean
 
     def _bounded(self, interval: Sequence[float] | Array) -> Interval:
-        """A share lies between 0 and 1."""
-        mean, low, high = np.clip(interval, 0, 1) if self.estimand.is_share else interval
+        """A share lies between 0 and 1, and the mean of an absolute value is not negative."""
+        mean, low, high = np.clip(interval, *self.estimand.bounds)
         return float(mean), float(low), float(high)
 
     def mean(self, tolerance: Tolerance | None) -> Mean:
@@ -112,7 +113,7 @@ class Analysis:
             high=high,
             unit=estimand.unit,
             n_used=estimate.n_used,
-            random_equivalent=self._random_equivalent(half_width),
+            random_equivalent=self.random_equivalent(half_width),
             true_mean=estimand.true_mean,
             more_runs=more_runs,
             threshold_unit=", ".join(dict.fromkeys(threshold_units)),
@@ -127,7 +128,11 @@ class Analysis:
         estimand, estimate = self.estimand, self._fit.estimate
         if self._is_census:
             has_duplicates = len(estimand.values) < self.design.size
-            if has_duplicates and estimand.uses_dataset_columns and (exact := self._census_mean()):
+            if (
+                has_duplicates
+                and estimand.may_differ_in_duplicates
+                and (exact := self._census_mean())
+            ):
                 return exact
             if estimand.is_share:
                 return [self.design.system.own_masses @ np.nan_to_num(estimand.values)] * 3
@@ -143,7 +148,8 @@ class Analysis:
         """The exact mean of an expression whose columns may differ between duplicates."""
         try:
             full = self.full_dataset()
-            self.estimand.evaluate_on(full)
+            if self.estimand.uses_dataset_columns:
+                self.estimand.evaluate_on(full)
         except DatasetUnavailable as cause:
             kind, reason = "no_dataset", str(cause)
         else:
@@ -154,7 +160,7 @@ class Analysis:
         self.cautions.append(Caution(kind, message))
         return None
 
-    def _random_equivalent(self, half_width: float) -> int:
+    def random_equivalent(self, half_width: float) -> int:
         """The size of a simple random sample whose interval would be as narrow."""
         estimate, size = self._fit.estimate, self.design.size
         if not estimate.spread:
@@ -214,7 +220,7 @@ class Analysis:
             return Distribution.exact(self._known, full.measure.masses)
         if self._is_census:
             return Distribution.exact(self.estimand.values, self.design.system.own_masses)
-        return Distribution.of(self._predictor, full.design, full.measure.masses, self.level)
+        return Distribution.of(self.predictor, full.design, full.measure.masses, self.level)
 
     def distribution_from_folder(self) -> Distribution | None:
         """A rougher one that needs no data set. None for a share, or with too few values."""
@@ -229,8 +235,8 @@ class Analysis:
         """The distribution within a group, or None if too few of its molecules have a value."""
         if self._is_known(group.masses):
             return Distribution.exact(self._known, group.masses)
-        if self._can_estimate(group) and self._predictor.has_model:
-            return Distribution.of(self._predictor, group.design, group.masses, self.level)
+        if self._can_estimate(group) and self.predictor.has_model:
+            return Distribution.of(self.predictor, group.design, group.masses, self.level)
         return None
 
     def quantiles(

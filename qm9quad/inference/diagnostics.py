@@ -20,13 +20,17 @@ FEWEST_SPARE = 10
 UNLIKELY = 0.005
 
 
-def outliers(design: Design, values: Array) -> list[Caution]:
-    """One caution for each cause. The values stay as they are."""
+def outliers(design: Design, values: Array, is_result: bool = True) -> list[Caution]:
+    """One caution for each cause. The values stay as they are.
+
+    A wrong unit or a failed run is named as a cause only for a result, and not for an expression.
+    """
     present = ~np.isnan(values)
     known, ids = values[present], np.array(design.molecules.ids)[present]
     if len(known) < 5 or np.unique(known, return_counts=True)[1].max() > max(len(known) / 4, 1):
         return []  # with many ties, as in a count or a share, an odd value is no surprise
-    found = _far_from_the_rest(known) | _far_from_prediction(design, present, known)
+    found = _far_from_the_rest(known) if is_result else {}
+    found |= _far_from_prediction(design, present, known, is_result)
     by_cause: dict[str, list[int]] = {}
     for place, (cause, _) in found.items():
         by_cause.setdefault(cause, []).append(place)
@@ -66,7 +70,7 @@ def _far_from_the_rest(values: Array) -> dict[int, tuple[str, float]]:
 
 
 def _far_from_prediction(
-    design: Design, present: Array, values: Array
+    design: Design, present: Array, values: Array, is_result: bool
 ) -> dict[int, tuple[str, float]]:
     """The worst few are taken out in turn, so that they can neither hide nor accuse others."""
     estimator = design.estimator(present, np.zeros(len(present), bool))
@@ -95,7 +99,7 @@ def _far_from_prediction(
     spreads = np.maximum(noise * np.sqrt(covariance.diagonal()), 1e-6 * np.abs(values).max())
     found = {}
     for at, error, spread in zip(taken, errors.tolist(), spreads.tolist(), strict=True):
-        cause = _cause(values[at], values[at] - error, spread)
+        cause = _cause(values[at], values[at] - error, spread) if is_result else ""
         if abs(error) > (FAR_WITH_A_CAUSE if cause else FAR) * (1 + 12 / spare) * spread:
             found[at] = cause, values[at] - error
     return found

@@ -13,13 +13,14 @@ from ..results.values import Values
 from ..support.arguments import as_list
 from .analysis import Analysis
 from .design import Design
-from .estimands import estimand_name, resolve_estimands
 from .full_dataset import FullDataset
 from .groups import Grouping
 from .quantiles import Distribution
 from .request import Request
+from .resolve import estimand_name, resolve_estimands
 from .result_types import Estimates, GroupMean, Mean, Quantile
 from .reweighted import reweighted_analysis, reweighted_estimands
+from .summaries import SummaryAnalysis
 
 
 def estimates_from(
@@ -39,7 +40,7 @@ def estimates_from(
     for caution in grouping.cautions if grouping else ():
         cautions.append(caution)
         warn(caution.message)
-    names = [each.name for each in estimands]
+    names = [each.requested_as or each.name for each in estimands]
     tolerance_of = {estimand_name(each.name, names, values): each for each in tolerances}
 
     means: dict[str, Mean] = {}
@@ -52,7 +53,10 @@ def estimates_from(
         for estimand in estimands:
             kind = Analysis if design.populations is None else reweighted_analysis(estimand)
             name, analysis = estimand.name, kind(design, estimand, request.level, full_dataset)
-            means[name] = analysis.mean(tolerance_of.get(name))
+            if estimand.summary:
+                analysis = SummaryAnalysis.of(analysis)
+            mean = analysis.mean(tolerance_of.get(estimand.requested_as or name))
+            means[name] = replace(mean, differences=estimand.differences)
             cautions_by_name[name] = analysis.cautions
             if request.quantiles and analysis.has_quantiles:
                 distributions[name] = analysis.distribution()
@@ -77,6 +81,8 @@ def estimates_from(
         groups=group_means,
         quantiles=quantiles,
         distributions=distributions,
+        names=values.level_names,
+        per_atom_results=list(values.arrays),
     )
 
 
@@ -126,4 +132,6 @@ def cautions_of(values: Values) -> list[Caution]:
 def has_enough(design: Design, values: Values) -> bool:
     """Whether any property has enough values to be estimated."""
     fewest = fewest_values(design.system)
-    return any(np.isfinite(column).sum() >= fewest for column in values.columns.values())
+    counts = [np.isfinite(column).sum() for column in values.columns.values()]
+    counts += [sum(each is not None for each in arrays) for arrays in values.arrays.values()]
+    return any(count >= fewest for count in counts)

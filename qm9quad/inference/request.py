@@ -11,6 +11,7 @@ from ..columns.requests import Assignments, UnitRequests, assignments
 from ..columns.resolver import Resolver
 from ..errors import InputError
 from ..molecules.collection import Molecules
+from ..support.arguments import as_list
 from .tolerance import Tolerance
 
 if TYPE_CHECKING:
@@ -51,6 +52,11 @@ class Request:
     def tolerances(self) -> list[Tolerance]:
         """The tolerances, parsed."""
         return [Tolerance.parse(name, text) for name, text in assignments(self.tolerance)]
+
+    @property
+    def expressions(self) -> list[str]:
+        """Every property and expression that the results are needed for."""
+        return [*as_list(self.properties), *(each.name for each in self.tolerances())]
 
     def check_grouping(self, molecules: Molecules) -> None:
         """Refuse a `by` that this data set cannot supply, before any costly work is done."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from ..columns.evaluation import Difference
 from ..errors import Caution
 from ..molecules.structures import Array
 from .ensembles.summary import EnsembleSummary
@@ -35,6 +36,8 @@ class Mean:
     """The kinds of those that concern it."""
     values: Array = field(repr=False)
     predictions: Array = field(repr=False)
+    differences: tuple[Difference, ...] = field(default=(), repr=False)
+    """The two sides of each subtraction in its expression."""
 
     def numbers(self) -> dict[str, Any]:
         names = ("mean", "low", "high", "unit", "n_used", "random_equivalent")
@@ -87,6 +90,9 @@ class Estimates:
     groups: list[GroupMean]
     quantiles: list[Quantile]
     distributions: dict[str, Distribution]
+    names: dict[str, str]
+    """The level of theory that each prefix of an expression stands for."""
+    per_atom_results: list[str]
     ensemble: EnsembleSummary | None = None
     """Where the populations of a Boltzmann mean come from."""
 
@@ -108,6 +114,7 @@ class Estimates:
             "views": self.views,
             "level_of_theory": self.level_of_theory,
             "ensemble": self.ensemble and self.ensemble.to_json(),
+            "names": self.names,
         }
 
     def to_frame(self) -> "pd.DataFrame":
@@ -133,6 +140,7 @@ class Estimates:
         frame.attrs["level_of_theory"] = self.level_of_theory
         if self.ensemble is not None:
             frame.attrs["ensemble"] = self.ensemble.to_json(with_conformers=False)
+        frame.attrs["names"] = self.names
         return frame
 
 

@@ -4,6 +4,7 @@ Every answer is computed for each posterior draw of the whole ensemble, as if th
 `ensembles/populations.py` describes the model.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -24,10 +25,11 @@ from .diagnostics import outliers
 from .ensembles.ensemble import ENERGY_UNIT
 from .ensembles.populations import Populations, summarized
 from .ensembles.summary import FREE_ENERGY
-from .estimands import Estimand, resolve_estimands
+from .estimands import Estimand
 from .full_dataset import DatasetUnavailable
 from .groups import FEWEST_SELECTED, Group
 from .quantiles import THRESHOLDS, Distribution
+from .resolve import resolve_estimands
 from .result_types import GroupMean, Mean
 from .tolerance import Tolerance, runs_needed
 
@@ -91,16 +93,18 @@ class ReweightedAnalysis(Analysis):
         """Each conformer's value, as far as it follows from the results and the data set."""
         estimand, originals = self.estimand, self._populations.ensemble.originals
         known = self._populations.known(estimand.values)
-        if not estimand.uses_dataset_columns:
+        has_duplicates = (originals != np.arange(len(originals))).any()
+        if estimand.site is not None and has_duplicates:  # Their atoms may have changed places.
+            with suppress(DatasetUnavailable):
+                matched = estimand.known_values(self.full_dataset())
+                return np.where(np.isnan(matched), known, matched)
+        if not estimand.uses_dataset_columns or estimand.comes_from_atoms:
             return known
         assert estimand.evaluation is not None
-        has_duplicates = (originals != np.arange(len(originals))).any()
         is_needed = has_duplicates or not estimand.evaluation.names_from(Origin.RESULT)
         if not is_needed or (everywhere := self._everywhere) is None:
             return known
-        values = estimand.scale * everywhere.values
-        if estimand.is_per_atom:
-            values = values / len(self.design.molecules[0])
+        values = estimand.values_from(everywhere, len(self.design.molecules[0]))
         return np.where(np.isfinite(values), values, np.nan)
 
     @cached_property

@@ -41,7 +41,8 @@ def plot_predictions(
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    estimates = selection.infer(selection.gather_values(values), Request(properties=property))
+    request = Request(properties=property)
+    estimates = selection.infer(selection.gather_values(values, request=request), request)
     name, estimate = next(iter(estimates.means.items()))
     return draw_predictions(name, estimate, ax)
 
@@ -82,9 +83,12 @@ def plot_distribution(
         The axes that were drawn on.
     """
     request = Request(properties=property, quantiles=[0.5])  # Any quantile needs the distribution.
-    estimates = selection.infer(selection.gather_values(values), request)
-    if not estimates.distributions:
-        raise InputError(f"{property!r} is a condition, which has no distribution; name a property")
+    estimates = selection.infer(selection.gather_values(values, request=request), request)
+    if len(estimates.distributions) != 1:
+        raise InputError(
+            f"{property!r} is a condition, a summary or a per-atom result, which has no "
+            "distribution; name a property"
+        )
     ((name, distribution),) = estimates.distributions.items()
     return draw_distribution(with_unit(name, estimates.means[name].unit), distribution, ax)
 

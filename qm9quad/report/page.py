@@ -8,6 +8,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
+from ..columns.expressions import by_prefix, names_in
 from ..columns.requests import Assignments
 from ..errors import InputError, warn
 from ..inference.estimate import has_enough
@@ -114,12 +115,13 @@ def write_report(
         by=by,
         quantiles=np.ravel(quantile).tolist(),
     )
-    results = selection.gather_values(values, level_of_theory, required=False)
     selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+    results = selection.gather_values(values, level_of_theory, required=False, request=request)
     design, boltzmann = selection.record.design, selection.target
 
     estimates, spectrum, distributions_possible = None, None, True
-    if has_enough(design, results) and boltzmann.is_ready(design, results):
+    has_values = has_enough(design, results) or by_prefix(names_in(request.expressions))
+    if has_values and boltzmann.is_ready(design, results):
         distributions_possible = _can_estimate_distributions(selection, dataset, proxy)
         if distributions_possible:
             request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)

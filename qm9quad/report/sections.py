@@ -24,6 +24,7 @@ from .estimate_plots import (
     draw_groups,
     draw_predictions,
 )
+from .parity_plots import distinct_differences, draw_parity
 from .projections import are_one_molecule, draw_projection
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
@@ -106,6 +107,15 @@ def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
         name: _plot_as_url(partial(draw_predictions, name, estimate), 2.8, 2.7)
         for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
         if name != FREE_ENERGY and not np.isnan(estimate.predictions).all()
+    }
+
+
+def parity_images(means: Mapping[str, Mean]) -> dict[str, str]:
+    """For each difference in an expression, the plot of one side against the other."""
+    differences = distinct_differences(means.values())
+    return {
+        text: _plot_as_url(partial(draw_parity, difference), 3.2, 3.1)
+        for text, difference in islice(differences.items(), MOST_PROPERTIES_PLOTTED)
     }
 
 

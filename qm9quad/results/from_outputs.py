@@ -1,24 +1,31 @@
 """Collecting the values in program outputs, for the molecules that the files are named after."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..calculations.job import job_names
+from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError
 from ..loading.archives import files_in
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..molecules.structures import Array
 from ..support.progress import track
 from ..tables.files import TABLE_SUFFIXES
+from .alignment import align
 from .levels import Results
 from .outputs.output import ProgramOutput, unit_of
 from .outputs.periodic_level import shared_labels
 from .outputs.registry import EMPTY, OUTPUT_NAMES, OUTPUT_SUFFIXES, UNKNOWN, format_of, read_output
-from .structure_check import SAME_GEOMETRY, check_state, geometry_difference
+from .structure_check import SAME_GEOMETRY, geometry_difference, matching_request
 from .values import Values
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 SAME_RESULT = 2e-5
 """In hartree: two runs of one job agree within this."""
@@ -35,6 +42,8 @@ class _FinishedJob(NamedTuple):
     row: int
     """The molecule's index in the selection."""
     output: ProgramOutput
+    suffix: str
+    """What its request adds to the label, such as ", charge +1"."""
 
 
 def holds_outputs(path: Path) -> bool:
@@ -71,6 +80,17 @@ class OutputCollector:
     def _row_named(self, name: str) -> int | None:
         return self.jobs.get(name, self.index.find(name))
 
+    def _possible_requests(self, path: Path) -> Sequence[RequestedLevel]:
+        """The requests that an output may answer: that of its folder, or else any."""
+        folders = [each.name for each in path.absolute().parents if each.name][:3]
+        if self._row_named(path.stem) is None:  # The job has a folder of its own.
+            folders = folders[1:]
+        folders = [name for name in folders if not re.fullmatch(r"earlier-\d+", name)]
+        requests = self.results.requests
+        if own := [each for each in requests if [each.subfolder] == folders[:1]]:
+            return own
+        return [RequestedLevel(), *(RequestedLevel(state=each.state) for each in requests)]
+
     def _add_file(self, path: Path) -> None:
         path.stat()  # a missing file is an error, whatever it is called
         row = self._row_named(path.stem)
@@ -84,11 +104,13 @@ class OutputCollector:
             return
         self._matched_any = True
         output = read_output(path)
+        requests = self._possible_requests(path)
         if not output.failure:
-            check_state(path, output, self.molecules[row])
-            self._finished.append(_FinishedJob(path, row, output))
+            request = matching_request(path, output, self.molecules[row], requests)
+            self._finished.append(_FinishedJob(path, row, output, request.suffix))
             return
-        name, failures = self.index.ids[row], self.results.at("").failures
+        # A failed output states no level, so only its folder can tell.
+        name, failures = self.index.ids[row], self.results.at(requests[0].full_label).failures
         # A log beside the output must not hide the cause that the output itself gives.
         if name not in failures or output.failure not in (UNKNOWN, EMPTY):
             failures[name] = f"{output.failure} ({path})"
@@ -98,7 +120,7 @@ class OutputCollector:
         if not self._matched_any:  # the user needs to hear what was there instead
             self.unknown += self._other_files
         optima: dict[int, list[ProgramOutput]] = {}
-        for _, row, output in self._finished:
+        for _, row, output, _ in self._finished:
             if output.relaxed and output.positions is not None:
                 optima.setdefault(row, []).append(output)
         for job in self._finished:
@@ -122,7 +144,7 @@ class OutputCollector:
 
         The only other geometry that it may have is the selected one.
         """
-        path, row, output = job
+        path, row, output, _ = job
         atoms = self.molecules[row]
         if output.positions is None:
             return False
@@ -145,11 +167,13 @@ class OutputCollector:
         )
 
     def _add_values(self, job: _FinishedJob, label: str) -> None:
-        path, row, output = job
-        name, values = self.index.ids[row], self.results.at(label)
+        path, row, output, suffix = job
+        name, values = self.index.ids[row], self.results.at(label + suffix)
         only_this_row = np.where(np.arange(len(self.index.ids)) == row, 1.0, np.nan)
         columns = {key: only_this_row * each for key, each in output.values.items()}
         values.add(str(path), columns, {key: unit_of(key) for key in columns}, SAME_RESULT)
+        for key, array in _aligned_arrays(output, self.molecules[row]).items():
+            values.add_array(str(path), key, row, array, unit_of(key))
         values.files.setdefault(name, []).append(path)
         add_doubts(values, name, output)
         if "zpve" in columns and not output.relaxed:
@@ -158,6 +182,33 @@ class OutputCollector:
             values.doubt(
                 "unchecked", "the output does not list all its atoms, so it cannot be checked", name
             )
+
+
+def _aligned_arrays(output: ProgramOutput, atoms: "Atoms") -> dict[str, Array]:
+    """The per-atom results in the selected structure's order of atoms, and its orientation."""
+    from ase import Atoms
+
+    arrays = {}
+    for name, array in output.arrays.items():
+        positions = output.positions
+        if array.ndim == 2 and output.force_positions is not None:
+            positions = output.force_positions
+        if output.relaxed and array.ndim == 2:
+            continue
+        if len(array) != len(atoms):
+            output.missing[name] = f"its table has {len(array)} rows for {len(atoms)} atoms"
+        elif output.relaxed or positions is None:  # There is no geometry to match the atoms by.
+            if output.numbers in ([], atoms.numbers.tolist()):
+                arrays[name] = array
+            else:
+                output.missing[name] = "its atoms are in another order than the structure's"
+        else:
+            own = Atoms(output.numbers, positions, cell=output.cell, pbc=output.cell is not None)
+            if alignment := align(own, atoms, 2 * SAME_GEOMETRY):
+                arrays[name] = alignment.applied(array)
+            else:
+                output.missing[name] = "its atoms cannot be superimposed on the structure's"
+    return arrays
 
 
 def add_doubts(values: Values, name: str, output: ProgramOutput) -> None:

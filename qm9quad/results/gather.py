@@ -1,12 +1,18 @@
-"""Collecting the selected molecules' results from tables, program outputs and Python objects."""
+"""Collecting a selection's results from tables, outputs, structures and Python objects."""
 
 import json
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
+import numpy as np
+
+from ..calculations.array_file import ARRAYS, read_arrays
 from ..calculations.job import structure_key
+from ..calculations.level import label_key
+from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError, listing
 from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
@@ -15,36 +21,60 @@ from ..tables.frames import as_frame, from_frame
 from ..tables.join import Matched, join, match_rows, table_for
 from ..tables.levels import row_levels
 from ..tables.statuses import read_statuses
-from ..tables.table import Table
+from ..tables.table import Table, split_unit
 from .from_outputs import UNRELAXED, OutputCollector, add_doubts, holds_outputs
 from .from_outputs import outputs_in as outputs_in
+from .from_structures import holds_structures, read_structure_results
 from .levels import Results
 from .outputs.output import ProgramOutput
 from .outputs.pyscf import add_notes
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
+RESULTS_NAME = "results_name"
+"""The key in a DataFrame's `attrs` under which `compute` passes its `name` on."""
 STRUCTURE_KEY = re.compile(r"s[0-9a-f]{11}")
 """What `structure_key` returns. A user's own column `structure` may hold anything else."""
 
 
-def gather(sources: Iterable[object], molecules: Molecules) -> Results:
-    """Read results from paths, DataFrames, Series and dictionaries, keeping their levels apart."""
-    results, index = Results(molecules.ids), IdIndex.of(molecules)
+def gather(
+    sources: Iterable[object],
+    molecules: Molecules,
+    requests: Sequence[RequestedLevel] = (),
+    prefixes: Collection[str] = (),
+) -> Results:
+    """Read results from paths, DataFrames, Series and dictionaries, keeping their levels apart.
+
+    `requests` are those that the folder remembers. A file that states no level, and whose stem is
+    one of the `prefixes` that expressions use, is taken for a level of that name.
+    """
+    results, index = Results(molecules.ids, list(requests)), IdIndex.of(molecules)
     tables = _TableCollector(molecules, index, results)
     outputs = OutputCollector(molecules, index, results)
     for source in sources:
         if not isinstance(source, str | os.PathLike):
-            tables.add(_table_of_values(source, molecules.ids))
-        elif holds_outputs(Path(source)):
-            outputs.add_path(Path(source))
+            tables.add_frame(_frame_of_values(source, molecules.ids), "the values")
+            continue
+        path = Path(source)
+        stem = path.name.partition(".")[0]
+        level = stem if stem.lower() in prefixes else ""
+        if holds_structures(path):
+            frame, cautions = read_structure_results(path, molecules, index)
+            for label in tables.add_frame(frame, str(path), level):
+                for caution in cautions:
+                    results.at(label).doubt(caution.kind, caution.message, *caution.ids)
+        elif holds_outputs(path):
+            outputs.add_path(path)
         else:
-            tables.add(table_for(Path(source), index))
+            tables.add_file(path, level)
     results.at("").failures |= dict.fromkeys(molecules.unembedded, EMBEDDING_FAILED)
     outputs.finish()
 
-    found_any = any(each.columns or each.failures for each in results.by_level.values())
+    found_any = any(each.names or each.failures for each in results.by_level.values())
     if outputs.unknown and not tables.unknown and not found_any:
         raise InputError(
             f"no output is named after a selected molecule: {listing(outputs.unknown)}. "
@@ -59,11 +89,15 @@ def gather(sources: Iterable[object], molecules: Molecules) -> Results:
     return results
 
 
-def _table_of_values(values: object, ids: list[str]) -> Table:
+def _frame_of_values(values: object, ids: list[str]) -> "pd.DataFrame":
     frame = as_frame(values, ids)
     if frame.index.nlevels == 1 and set(ids) <= set(frame.index[frame.index.isin(ids)]):
         frame = frame[frame.index.isin(ids)]  # this spares converting a whole data set's rows
-    return from_frame(frame, "the values")
+    return frame
+
+
+def _is_array(cell: object) -> bool:
+    return isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim > 0)
 
 
 class _TableCollector:
@@ -73,14 +107,68 @@ class _TableCollector:
         self.molecules, self.index, self.results = molecules, index, results
         self.unknown: list[str] = []
 
-    def add(self, table: Table) -> None:
+    def add_file(self, path: Path, default_level: str) -> None:
+        """Add a table, and the per-atom results that `compute` has stored beside it."""
+        matched = self._add(table_for(path, self.index), default_level)
+        if not matched.table.find(["structure"]) or not matched.table.find(["calculator"]):
+            return
+        stored = {
+            (run.id, label_key(run.calculator)): run for run in read_arrays(path.with_name(ARRAYS))
+        }
+        for row, level in _finished_rows(matched, default_level):
+            position = int(matched.molecules[row])
+            run = stored.get((self.index.ids[position], label_key(level)))
+            if run is not None and run.structure == structure_key(self.molecules[position]):
+                self._add_arrays(str(path.with_name(ARRAYS)), level, position, run.arrays)
+
+    def add_frame(self, frame: "pd.DataFrame", source: str, default_level: str = "") -> set[str]:
+        """Add a DataFrame, whose cells may be per-atom arrays. Returns the levels in it."""
+        has_arrays = [
+            column.dtype == object and any(map(_is_array, column)) for _, column in frame.items()
+        ]
+        numbers = frame.loc[:, [not each for each in has_arrays]]
+        matched = self._add(from_frame(numbers, source), default_level)
+        rows, units = _finished_rows(matched, default_level), frame.attrs.get("units") or {}
+        for row, level in rows if any(has_arrays) else ():
+            cells = frame.iloc[matched.table.lines[row] - 1, has_arrays]
+            arrays = {
+                f"{key} ({units[key]})" if units.get(key) else str(key): cell
+                for key, cell in cells.items()
+                if _is_array(cell)
+            }
+            self._add_arrays(source, level, int(matched.molecules[row]), arrays)
+        levels = {level for _, level in rows}
+        if (name := frame.attrs.get(RESULTS_NAME)) and len(levels) == 1:
+            self.results.give_name(name, *levels)
+        return levels
+
+    def _add_arrays(
+        self, source: str, level: str, position: int, arrays: Mapping[str, object]
+    ) -> None:
+        size = len(self.molecules.structures.atoms_of(position)[0])
+        for heading, cell in arrays.items():
+            try:
+                array = np.asarray(cell, float)
+            except (TypeError, ValueError):
+                array = np.empty(0)
+            if array.shape not in ((size,), (size, 3)) or np.isinf(array).any():
+                raise InputError(
+                    f"{source}: {heading} of {self.index.ids[position]} is not a finite number or "
+                    f"vector for each of its {size} atoms; correct it, or leave it out"
+                )
+            name, unit = split_unit(heading)
+            self.results.at(level).add_array(source, name, position, array, unit)
+
+    def _add(self, table: Table, default_level: str) -> Matched:
         matched = self._without_other_structures(match_rows(table, self.index))
         joined = join(matched, self.index, ignore=NOT_RESULTS)
         if joined.faults:
             raise InputError(joined.faults[0])
         self.unknown += joined.unknown
         for level, quantities in joined.by_level.items():
-            values = self.results.at(level)
+            if default_level and not level:
+                self.results.give_name(default_level, default_level)
+            values = self.results.at(level or default_level)
             values.add(
                 table.name,
                 {name: each.values for name, each in quantities.items()},
@@ -89,10 +177,12 @@ class _TableCollector:
             if level.startswith("PySCF") and "optimized" not in level and "zpve" in quantities:
                 values.doubt("not_optimized", UNRELAXED)
         for level, failures in joined.failures.items():
-            self.results.at(level).failures |= failures
+            self.results.at(level or default_level).failures |= failures
         for level, caution in joined.cautions:
-            self.results.at(level).doubt(caution.kind, caution.message, *caution.ids)
+            values = self.results.at(level or default_level)
+            values.doubt(caution.kind, caution.message, *caution.ids)
         self._add_step_notes(matched)
+        return matched
 
     def _without_other_structures(self, matched: Matched) -> Matched:
         """Leave out the rows that `compute` wrote for another geometry with the same id."""
@@ -121,6 +211,12 @@ class _TableCollector:
                 if row not in failed and (noted := _parse_step_notes(text)):
                     name = self.index.ids[matched.molecules[row]]
                     add_doubts(self.results.at(levels[row]), name, noted)
+
+
+def _finished_rows(matched: Matched, default_level: str) -> list[tuple[int, str]]:
+    """The rows that are not marked as failed, each with its level."""
+    failed, levels = read_statuses(matched.table)[0], row_levels(matched.table)
+    return [(row, level or default_level) for row, level in enumerate(levels) if row not in failed]
 
 
 def _parse_step_notes(text: str) -> ProgramOutput | None:

@@ -1,12 +1,14 @@
 """Checks that an output is of the structure that the file is named after."""
 
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError
 from ..molecules.elements import formula
 from ..molecules.structures import Array, shape_of
@@ -21,8 +23,13 @@ MOST_REFERENCE_ATOMS = 2000
 """In a cell, distances are taken from at most this many atoms, to bound time and memory."""
 
 
-def check_state(path: Path, output: ProgramOutput, atoms: "Atoms") -> None:
-    """Raise an InputError if the output states another formula, charge or multiplicity."""
+def matching_request(
+    path: Path, output: ProgramOutput, atoms: "Atoms", requests: Sequence[RequestedLevel]
+) -> RequestedLevel:
+    """Return the first of the requests whose charge and multiplicity the output has.
+
+    It is an error if there is none, or if the output has another formula.
+    """
     name, own = atoms.info["id"], formula(atoms.numbers.tolist())
     if output.numbers and formula(output.numbers) != own:
         raise InputError(
@@ -32,12 +39,20 @@ def check_state(path: Path, output: ProgramOutput, atoms: "Atoms") -> None:
     stated = {"charge": output.charge, "multiplicity": output.multiplicity}
     if output.label.startswith("PySCF") and output.charge is None:
         stated = _state_in_script(path, atoms)
-    for key, value in stated.items():
-        if value is not None and value != atoms.info[key]:
-            raise InputError(
-                f"{path} has {key} {value}, but {name} has {key} {atoms.info[key]}; run it again "
-                "from the input that `qm9quad jobs` writes, or move this output away"
-            )
+    faults = []
+    for request in requests:
+        wanted = dict(zip(("charge", "multiplicity"), request.state.state_of(atoms), strict=True))
+        wrong = [key for key, value in stated.items() if value not in (None, wanted[key])]
+        if not wrong:
+            return request
+        verb = "was to be run with" if request.state else "has"
+        faults.append(
+            f"{wrong[0]} {stated[wrong[0]]}, but {name} {verb} {wrong[0]} {wanted[wrong[0]]}"
+        )
+    raise InputError(
+        f"{path} has {faults[0]}; run it again from the input that `qm9quad jobs` writes, or move "
+        "this output away. Ions of the structures are asked for by `jobs --add-charge`"
+    )
 
 
 def _state_in_script(path: Path, atoms: "Atoms") -> dict[str, int | None]:

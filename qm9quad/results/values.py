@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns.names import match_property
+from ..columns.names import FORCES, FROM_FORCES, match_property
 from ..errors import Caution, InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
@@ -16,6 +16,8 @@ from ..tables.table import Table
 
 SMALL_UNIT_TOLERANCE = 200
 """Multiplies a tolerance in hartree for values in other units, such as debye or bohr^3."""
+SAME_ARRAY = 2e-3
+"""Two runs of one job give the same forces or shieldings within this, relatively or absolutely."""
 
 
 @dataclass
@@ -41,9 +43,9 @@ class Values:
     arrays: dict[str, list[Array | None]] = field(default_factory=dict)
     """Per-atom results, such as forces: for each id an array with a row for each atom, or None."""
     named: dict[str, "Values"] = field(default_factory=dict)
-    """The results at every level, by the name that an expression uses in `NAME.property`."""
-    ambiguity: str = ""
-    """Why a name without such a prefix cannot be used, if the results are at several levels."""
+    """The results that expressions reach as `NAME.property`, by that name."""
+    level_names: dict[str, str] = field(default_factory=dict)
+    """The label of every level that was found, by its name."""
     _sources: dict[tuple[str, int], str] = field(default_factory=dict)
     """The file that first gave each value, by property and row."""
 
@@ -63,6 +65,11 @@ class Values:
             if any(np.isnan(column[row]) for column in usable.values()):
                 values.failures[molecules.ids[row]] = status.reason(table.name)
         return values
+
+    @property
+    def names(self) -> list[str]:
+        """The properties that have any value."""
+        return [*self.columns, *self.arrays]
 
     @property
     def finished(self) -> set[str]:
@@ -89,7 +96,9 @@ class Values:
         """Return the ids for which every one of these properties has a value or has failed."""
         ids = self.finished
         for wanted in properties:
-            name = match_property(wanted, self.columns)
+            name = match_property(wanted, self.names)
+            if name is None and wanted.lower() in FROM_FORCES:
+                name = wanted = FORCES
             with_value = {self.ids[row] for each, row in self._sources if each == name}
             attempted = {each for each, failed in self.lacking.items() if wanted in failed}
             ids &= with_value | attempted
@@ -98,8 +107,20 @@ class Values:
     def merge(self, other: "Values") -> None:
         """Add another set of values for the same molecules, with its failures and cautions."""
         self.add(other.first_source, other.columns, other.units)
+        for name, arrays in other.arrays.items():
+            for row, array in enumerate(arrays):
+                if array is not None:
+                    self.add_array(other._sources[name, row], name, row, array, other.units[name])
         self.failures |= other.failures
         self.levels += other.levels
+        for (kind, message), ids in other.doubts.items():
+            self.doubt(kind, message, *ids)
+
+    def take_doubts(self, other: "Values", name: str) -> None:
+        """Add the failures and cautions of the values that expressions reach by this name."""
+        for key, reason in other.failures.items():
+            if self.failures.get(key) != reason:
+                self.failures.setdefault(key, f"{name}: {reason}")
         for (kind, message), ids in other.doubts.items():
             self.doubt(kind, message, *ids)
 
@@ -118,12 +139,7 @@ class Values:
             if np.isnan(column).all():
                 continue
             merged = self.columns.setdefault(name, np.full(len(self.ids), np.nan))
-            scale = factor(unit, self.units.setdefault(name, unit))
-            if scale is None:
-                raise InputError(
-                    f"{source} gives {name} in {unit or 'no stated unit'}, but an earlier file in "
-                    f"{self.units[name] or 'no stated unit'}; state the same unit in both headings"
-                )
+            scale = self._scale(source, name, unit)
             allowed = abs(scale) * slack * (1 if unit == "Ha" else SMALL_UNIT_TOLERANCE) + 1e-12
             for row in np.flatnonzero(~np.isnan(column)).tolist():
                 value, first = scale * column[row], self._sources.setdefault((name, row), source)
@@ -134,3 +150,30 @@ class Values:
                         f"{first} and {source} give conflicting values of {name} for "
                         f"{self.ids[row]}: {merged[row]} and {value}; keep one"
                     )
+
+    def add_array(self, source: str, name: str, row: int, array: Array, unit: str) -> None:
+        """Add one molecule's per-atom result. A second one must agree with the first."""
+        array = self._scale(source, name, unit) * array
+        arrays = self.arrays.setdefault(name, [None] * len(self.ids))
+        first, known = self._sources.setdefault((name, row), source), arrays[row]
+        if any(each is not None and each.ndim != array.ndim for each in arrays):
+            raise InputError(
+                f"{source} gives {name} as a number for each atom in some molecules and as a "
+                "vector in others; give one kind"
+            )
+        if known is not None and (np.abs(known - array) > SAME_ARRAY * (1 + abs(known))).any():
+            raise InputError(
+                f"{first} and {source} give conflicting values of {name} for {self.ids[row]}; "
+                "keep one"
+            )
+        arrays[row] = array if known is None else np.where(np.isnan(known), array, known)
+
+    def _scale(self, source: str, name: str, unit: str) -> float:
+        """The factor from this unit to that of the source which gave the property first."""
+        scale = factor(unit, self.units.setdefault(name, unit))
+        if scale is None:
+            raise InputError(
+                f"{source} gives {name} in {unit or 'no stated unit'}, but an earlier file in "
+                f"{self.units[name] or 'no stated unit'}; state the same unit in both headings"
+            )
+        return scale

@@ -14,14 +14,13 @@ from ..calculations.job_record import JobRecord
 from ..calculations.level import label_key
 from ..calculations.programs import PROGRAMS, VASP
 from ..calculations.programs.vasp import list_potentials
-from ..calculations.results_file import Row
-from ..calculations.runner import check_can_run, compute
+from ..calculations.runner import FullRow, check_can_run, compute
 from ..calculations.submit_script import SubmitScript
 from ..calculations.templates import Template
 from ..errors import InputError, check_choice, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..results.gather import UNRELAXED, gather
+from ..results.gather import UNRELAXED, gather, outputs_in
 from ..results.levels import Results
 from ..support.arguments import as_list
 from ..support.cache import digest
@@ -45,12 +44,15 @@ def prepare_jobs(
     states: int = 0,
     cores: int | None = None,
     job_memory: str | float | None = None,
+    name: str | None = None,
+    add_charge: int | None = None,
+    multiplicity: int | None = None,
 ) -> list[Path]:
     """Write an input for each structure that has no result yet, and return the inputs' paths."""
     check_choice("program", program, PROGRAMS)
     with locked(folder):
         previous = CalculationSettings.read(folder)
-        settings = previous.updated(
+        settings = previous.starting_point(name, add_charge, multiplicity).updated(
             program,
             level_of_theory=level_of_theory,
             properties=tuple(as_list(properties)),
@@ -64,7 +66,8 @@ def prepare_jobs(
         own_input = _template_of(settings)
         if own_input is not None:
             _check_options_reach(own_input, level_of_theory, optimize)
-        return _write_jobs(folder, molecules, _labelled(settings, own_input), own_input, previous)
+        settings = previous.labelled(settings, *_label_and_digest(settings, own_input))
+        return _write_jobs(folder, molecules, settings, own_input, previous)
 
 
 def _write_jobs(
@@ -74,25 +77,34 @@ def _write_jobs(
     template: Template | None,
     previous: CalculationSettings,
 ) -> list[Path]:
-    program, task = PROGRAMS[settings.program], settings.task
-    results = gather(results_in(folder), molecules)
+    program, task, level = PROGRAMS[settings.program], settings.task, settings.level
+    path = folder / JOBS / level.subfolder
+    same_folder = (each for each in previous.requests if each.level.subfolder == level.subfolder)
+    earlier = next(same_folder, CalculationSettings() if level.subfolder else previous)
+    if level.name and earlier.level.suffix != level.suffix and path.is_dir() and outputs_in(path):
+        raise InputError(
+            f"{path} holds outputs of {earlier.label or 'another calculation'}, and these jobs "
+            "differ in their charge, spin or use of a template; choose another --name"
+        )
+    results = gather(results_in(folder), molecules, previous.levels)
     if template is None:
         _warn_if_not_optimized(task)
         finished = results.at(settings.label).having(task.steps)
     else:
-        finished = _finished_with_template(results, settings, previous)
-    finished |= results.at("").having(settings.properties) | set(molecules.unembedded)
-    inputs = inputs_for(molecules, finished, program, task, template)
+        finished = _finished_with_template(results, settings, earlier)
+    if not level.subfolder:  # A table that states no level counts only for the plain request.
+        finished |= results.at("").having(settings.properties)
+    finished |= set(molecules.unembedded)
+    inputs = inputs_for(molecules, finished, program, task, template, level.state)
 
-    path = folder / JOBS
-    record = JobRecord.read(path) or _reconstructed_record(path, molecules, previous)
+    record = JobRecord.read(path) or _reconstructed_record(path, molecules, earlier)
     jobs = JobFolder(path, unused(path, "earlier-*"), record)
     if program is VASP:
         list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
     jobs.keep_outputs(_outputs_to_be_overwritten(path, results, finished))
     script = SubmitScript.of(program, task, list(inputs))
     jobs.write(molecules.ids, inputs, _level_of_inputs(settings), script)
-    settings.save(folder)
+    previous.after(settings).save(folder)
     return [path / next(iter(files)) for files in inputs.values()]
 
 
@@ -114,13 +126,13 @@ def _check_options_reach(template: Template, level_of_theory: str | None, optimi
         )
 
 
-def _labelled(settings: CalculationSettings, template: Template | None) -> CalculationSettings:
-    """Add the label of the results. A template's level is fully known only from its outputs."""
+def _label_and_digest(settings: CalculationSettings, template: Template | None) -> tuple[str, str]:
+    """Label the results. A template's level is fully known only from its outputs."""
     program, level = PROGRAMS[settings.program].name, settings.task.level
     if template is None:
-        return replace(settings, label=level.label(program), template_digest="")
+        return level.label(program), ""
     label = f"{program} {level.name}" if "method" in template.placeholders else program
-    return replace(settings, label=label, template_digest=digest(template.text))
+    return label, digest(template.text)
 
 
 def _level_of_inputs(settings: CalculationSettings) -> str:
@@ -137,9 +149,10 @@ def _reconstructed_record(
     texts, level = {}, ""
     with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
         template = _template_of(previous)
-        repeated = _labelled(previous, template)
+        repeated = previous.labelled(previous, *_label_and_digest(previous, template))
         if template is None or repeated.template_digest == previous.template_digest:
-            inputs = inputs_for(molecules, molecules.unembedded, program, previous.task, template)
+            task, state = previous.task, previous.level.state
+            inputs = inputs_for(molecules, molecules.unembedded, program, task, template, state)
             texts, level = texts_by_file(inputs), _level_of_inputs(repeated)
     return JobRecord.reconstructed(path, texts, level, SubmitScript.of(program, previous.task, []))
 
@@ -153,14 +166,13 @@ def _finished_with_template(
     results: Results, settings: CalculationSettings, previous: CalculationSettings
 ) -> set[str]:
     """Find the ids with results at any level that the template could stand for."""
-    prefix = label_key(settings.label)
-    matching = [values for key, values in results.by_level.items() if key.startswith(prefix)]
+    matching = list(map(results.at, filter(settings.level.covers, results.labels)))
     finished = set[str]().union(*(values.having(settings.properties) for values in matching))
     if finished and settings.template_digest != previous.template_digest:
         warn(
             f"{len(finished):,} molecule(s) have results of {matching[0].levels[0]} from other "
-            "inputs, and get no new one; if this template is another level of theory, move "
-            f"{JOBS}/ away first"
+            "inputs, and get no new one; if this template is another level of theory, give it "
+            "a --name of its own"
         )
     return finished
 
@@ -190,7 +202,10 @@ def run_calculations(
     job_memory: str | float | None = None,
     timeout: float | None = None,
     retry_failed: bool = False,
-) -> list[Row]:
+    name: str | None = None,
+    add_charge: int | None = None,
+    multiplicity: int | None = None,
+) -> list[FullRow]:
     """Run the structures that the folder's results.csv lacks, and return every structure's row.
 
     Without a folder, nothing is stored.
@@ -200,7 +215,9 @@ def run_calculations(
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(locked(folder))
-        settings = CalculationSettings.read(folder)
+        previous = CalculationSettings.read(folder)
+        settings = previous.starting_point(name, add_charge, multiplicity)
+        state = settings.level.state
         if calculator == "pyscf":  # Only PySCF shares the remembered settings with `jobs`.
             settings = settings.updated(
                 "pyscf",
@@ -216,6 +233,12 @@ def run_calculations(
             level_of_theory, wanted = settings.level_of_theory, settings.properties
             optimize, solvent, states = settings.optimize, settings.solvent, settings.states
             cores, memory = settings.cores, settings.job_memory
+        else:
+            settings = CalculationSettings(
+                name=settings.name,
+                add_charge=settings.add_charge,
+                multiplicity=settings.multiplicity,
+            )
         chosen = calculator_for(
             calculator,
             level_of_theory,
@@ -225,10 +248,12 @@ def run_calculations(
             states=states,
             cores=cores,
             memory=memory,
-            structures=molecules,
+            structures=[state.applied(atoms) for atoms in molecules],
         )
         check_can_run(molecules, chosen, timeout)
         if cores:
             resources = replace(resources, workers=max(resources.workers // cores, 1))
-        replace(settings, label=chosen.label).save(folder)
-        return compute(folder / RESULTS, molecules, chosen, resources, timeout, retry_failed)
+        settings = previous.labelled(settings, chosen.label)
+        previous.after(settings).save(folder)
+        chosen = replace(chosen, label=settings.label)
+        return compute(folder / RESULTS, molecules, chosen, resources, timeout, retry_failed, state)

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.level import DEFAULT_LEVEL
-from ..columns.names import find_property, match_property
+from ..columns.names import DATASET, PROXY, find_property, match_property
 from ..columns.requests import Assignments, assignments
 from ..columns.resolver import Resolver
 from ..errors import InputError, warn
@@ -285,7 +285,10 @@ def _results_needed(
     if calculator is None:
         resolver = Resolver(molecules.take(np.arange(1)))
         for text in wanted:
-            resolver.columns_in(resolver.parse(text), "-p" if text.isidentifier() else repr(text))
+            expression = resolver.parse(text, allow_summary=True)
+            for name in expression.names():
+                if name.partition(".")[0].lower() not in (PROXY, DATASET):  # Those come later.
+                    resolver.require(name, "-p" if text.isidentifier() else repr(text))
         return []
     if not isinstance(calculator, str):
         return []  # A function's properties are known only once it has run.

@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..columns.expressions import names_in
 from ..columns.requests import Assignments
 from ..errors import InputError, QuadratureWarning, listing, warn
 from ..inference.design import Design
-from ..inference.estimands import resolve_estimands
 from ..inference.estimate import cautions_of, estimates_from
 from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..inference.request import Request
+from ..inference.resolve import resolve_estimands
 from ..inference.result_types import Estimates, Mean
 from ..inference.spectra import SpectrumRequest, spectrum_table
 from ..inference.vector_means import vector_mean
@@ -26,6 +27,7 @@ from ..loading.load import load as load_dataset
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
+from ..results.gather import RESULTS_NAME
 from ..results.values import Values
 from ..sampling.boltzmann import check_is_whole
 from ..sampling.nodes import check_count
@@ -37,6 +39,7 @@ from ..support.resources import Resources
 from .build import build_full_dataset, ensemble_of, extend_record, record_at
 from .chemiscope_file import write_chemiscope
 from .dataset import SelectionInputs
+from .named_sources import with_named_sources
 from .predict import prediction_blocks, prediction_header
 from .reweighting import Target
 from .signatures import inherit_parameters
@@ -44,7 +47,7 @@ from .storage import folder as storage
 from .storage.level_file import CalculationSettings
 from .storage.population import Population
 from .storage.record import Record
-from .values import checked_against_labels, find_values, vectors_by_id
+from .values import Uses, checked_against_labels, find_values, vectors_by_id
 
 if TYPE_CHECKING:
     import ase
@@ -225,11 +228,11 @@ class Selection:
         ----------
         values : DataFrame, Series, dict, path or list of those, optional
             The results of the selected molecules: a table indexed by id, or the path of a table, a
-            program output or a folder of outputs. The default is the results in the selection's
-            folder, or else the data set's labels.
+            program output, a folder of outputs, or an extended XYZ, .traj or ASE database file. The
+            default is the results in the selection's folder, or else the data set's labels.
         properties : str or list of str, optional
-            Names, or expressions such as ``"gap < 5"`` and ``"abs(energy - model)"``. The default
-            is every property of the results.
+            Names, or expressions such as ``"gap < 5"`` and ``"std(energy - proxy.energy)"``. The
+            default is every property of the results.
         level : float, default 0.95
             The confidence level of the intervals.
         units : str, list of str or dict, optional
@@ -273,8 +276,8 @@ class Selection:
             per_atom=per_atom,
             by=by,
         )
-        found = self.gather_values(values, level_of_theory)
         selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+        found = selection.gather_values(values, level_of_theory, request=request)
         return selection.infer(found, request, dataset, proxy=proxy).to_frame()
 
     @inherit_parameters(estimate)
@@ -315,12 +318,12 @@ class Selection:
             by=by,
             quantiles=np.ravel(quantile).tolist(),
         )
-        found = self.gather_values(values, level_of_theory)
         selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
+        found = selection.gather_values(values, level_of_theory, request=request)
         estimates = selection.infer(found, request, dataset, proxy=proxy)
         if not estimates.quantiles:
             raise InputError(
-                "a condition has no quantiles; name a property and at least one quantile"
+                "a condition or a summary has no quantiles; name a property and a quantile"
             )
         return estimates.quantiles_frame()
 
@@ -353,7 +356,7 @@ class Selection:
         import pandas as pd
 
         request = Request(properties=properties, level=level, units=units, per_atom=per_atom)
-        found = self.gather_values(values, level_of_theory)
+        found = self.gather_values(values, level_of_theory, request=request)
         full, predictors, found_units = self.fit_predictors(found, request, dataset, proxy=proxy)
         table = np.vstack([block for _, block in prediction_blocks(full, predictors, level)])
         key, *columns = prediction_header(predictors)
@@ -579,6 +582,9 @@ class Selection:
         states: int = 0,
         cores: int | None = None,
         job_memory: str | float | None = None,
+        name: str | None = None,
+        add_charge: int | None = None,
+        multiplicity: int | None = None,
     ) -> list[Path]:
         """Write submit.sh and an input for each molecule without a result, into jobs/.
 
@@ -590,8 +596,8 @@ class Selection:
             The method, any dispersion correction and the basis set, such as "PBE0-D3BJ/def2-TZVP".
             The default is the folder's last one, and at first "B3LYP/def2-SVP".
         properties : str or list of str, optional
-            Any of "energy", "mu", "homo", "lumo", "gap", "alpha", "zpve", "H" and "G". The default
-            is the first six.
+            Any of "energy", "mu", "homo", "lumo", "gap", "alpha", "zpve", "H", "G", "forces" and
+            "nmr". The default is the first six.
         optimize : bool, default False
             Whether to optimize each geometry first.
         template : path, optional
@@ -604,6 +610,14 @@ class Selection:
             The number of cores for each job.
         job_memory : str or int, optional
             The memory for each job, such as "8GB", or a number of bytes.
+        name : str, optional
+            A short name for these results, which an expression then reaches as ``NAME.energy``.
+            Its jobs go into jobs/NAME. A name that was used before brings back its options.
+        add_charge : int, optional
+            Run the same geometries with this much more charge, such as 1 for their cations.
+        multiplicity : int, optional
+            The spin multiplicity of every run. The default is each structure's own or, with
+            `add_charge`, the lowest possible.
 
         Returns
         -------
@@ -626,6 +640,9 @@ class Selection:
             states=states,
             cores=cores,
             job_memory=job_memory,
+            name=name,
+            add_charge=add_charge,
+            multiplicity=multiplicity,
         )
 
     @inherit_parameters(jobs, extend)
@@ -640,6 +657,9 @@ class Selection:
         states: int = 0,
         cores: int | None = None,
         job_memory: str | float | None = None,
+        name: str | None = None,
+        add_charge: int | None = None,
+        multiplicity: int | None = None,
         timeout: float | None = None,
         retry_failed: bool = False,
         workers: int | None = None,
@@ -654,7 +674,8 @@ class Selection:
         ----------
         calculator : str, calculator or function
             "xtb", "pyscf", "package.module:factory", an ASE calculator, or a function from
-            ``ase.Atoms`` to a number or to a dictionary such as ``{"gap (eV)": 4.2}``.
+            ``ase.Atoms`` to a number or to a dictionary such as ``{"gap (eV)": 4.2}``, whose
+            values may also be arrays with a number or a vector for each atom.
         timeout : float, optional
             The seconds allowed for each molecule. The default is no limit.
         retry_failed : bool, default False
@@ -664,6 +685,7 @@ class Selection:
         -------
         pandas.DataFrame
             The status and the results of every selected molecule at this level, indexed by id.
+            A per-atom result has a list in each cell.
         """
         import pandas as pd
 
@@ -688,10 +710,16 @@ class Selection:
             states=states,
             cores=cores,
             job_memory=job_memory,
+            name=name,
+            add_charge=add_charge,
+            multiplicity=multiplicity,
             timeout=timeout,
             retry_failed=retry_failed,
         )
-        return pd.DataFrame(rows).set_index("id")
+        table = pd.DataFrame(rows).set_index("id")
+        if name is not None:
+            table.attrs[RESULTS_NAME] = name
+        return table
 
     def to_frame(self) -> pd.DataFrame:
         """Make a table of the selected molecules.
@@ -840,9 +868,24 @@ class Selection:
         level_of_theory: Names | None = None,
         *,
         required: bool = True,
+        request: Request | None = None,
     ) -> Values:
         """Collect the selected molecules' values from what was given, the folder or the labels."""
-        return find_values(self.molecules, self.folder, values, as_list(level_of_theory), required)
+        request = request or Request()
+        uses = Uses(
+            names_in([*request.expressions, *as_list(self.settings.reweight_by)]),
+            all_results=not as_list(request.properties),
+        )
+        levels = as_list(level_of_theory)
+        return find_values(self.molecules, self.folder, values, levels, required, uses)
+
+    def _with_named_sources(
+        self, values: Values, request: Request, dataset: DatasetLike | None, proxy: ProxyLike
+    ) -> Values:
+        """Add the values that the request's expressions reach as `proxy.X` and `dataset.X`."""
+        find_model = self.inputs.updated(self.settings, dataset, proxy=proxy).model_named
+        expressions = [*request.expressions, *as_list(self.settings.reweight_by)]
+        return with_named_sources(self.record, values, expressions, find_model, dataset)
 
     def dataset_loader(
         self, dataset: DatasetLike | None, *, proxy: ProxyLike = ()
@@ -867,6 +910,7 @@ class Selection:
         proxy: ProxyLike = (),
     ) -> Estimates:
         """Compute every mean, group mean and quantile that the request asks for."""
+        values = self._with_named_sources(values, request, dataset, proxy)
         design = self.design_for(values, request)
         found = estimates_from(design, values, request, self.dataset_loader(dataset, proxy=proxy))
 
@@ -893,6 +937,7 @@ class Selection:
         values = replace(values, doubts={})
         request = replace(request, by=None, quantiles=(), distributions=0, units_may_be_idle=True)
         with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
+            values = self._with_named_sources(values, request, dataset, proxy)
             design, loader = (
                 self.design_for(values, request),
                 self.dataset_loader(dataset, proxy=proxy),
@@ -908,6 +953,7 @@ class Selection:
         proxy: ProxyLike = (),
     ) -> tuple[FullDataset, dict[str, Predictor], dict[str, str]]:
         """Return the data set, a fitted predictor for each property, and the properties' units."""
+        values = self._with_named_sources(values, request, dataset, proxy)
         design, values = checked_against_labels(self.record, self.folder, values, request)
         cautions_of(values)
         wanted = as_list(request.properties)
@@ -916,6 +962,11 @@ class Selection:
             if estimand.is_share:
                 raise InputError(
                     f"{estimand.name!r} is a condition; predict the property, and filter the table"
+                )
+            if estimand.summary:
+                raise InputError(
+                    f"{estimand.name!r} is one number for the whole data set; predict a number "
+                    "that each structure has, such as an energy difference or mean_force"
                 )
         full = self.dataset_loader(dataset, proxy=proxy)()
         predictors = {

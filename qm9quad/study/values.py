@@ -2,20 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..columns.names import match_property
+from ..columns.expressions import by_prefix
+from ..columns.names import DATASET, PROXY, match_property
+from ..columns.sources import Results as ResultColumns
 from ..errors import InputError
 from ..inference.design import Design
 from ..inference.request import Request
 from ..molecules.collection import Molecules
 from ..results.gather import gather
-from ..results.levels import labels_at_level
+from ..results.levels import Results, labels_at_level
 from ..results.values import Values
 from ..support.arguments import as_list
 from ..support.progress import announce
@@ -31,31 +33,72 @@ if TYPE_CHECKING:
     from .argument_types import ResultsLike
 
 
+class Uses(NamedTuple):
+    """What the values are needed for, which decides whether a level of theory must be chosen."""
+
+    names: list[str]
+    """The names in the properties and expressions."""
+    all_results: bool
+    """Whether every result is wanted too."""
+
+
 def find_values(
     molecules: Molecules,
     folder: Path | None,
     given: ResultsLike | None,
     levels: list[str],
     required: bool,
+    uses: Uses,
 ) -> Values:
-    """Take the given results, or else the folder's, or else the data set's labels."""
+    """Take the given results, or else the folder's, or else the data set's labels.
+
+    A name with a prefix reaches the folder's results even if others are given.
+    """
     if isinstance(given, list | tuple) and not any(isinstance(each, float) for each in given):
         sources = list(given)
     else:  # A list of bare numbers is passed on whole, to be refused with its remedy.
         sources = [] if given is None else [given]
-    if not sources and folder is not None:
-        sources = results_in(folder)
-    if sources or (levels and not molecules.labels):
-        latest = CalculationSettings.read(folder).label
-        return gather(sources, molecules).select_level(levels, latest)
+    prefixes, settings = by_prefix(uses.names).keys(), CalculationSettings.read(folder)
+    found = [gather(sources, molecules, settings.levels, prefixes)] if sources else []
+    unknown = prefixes - {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
+    if folder is not None and (unknown or not sources) and (own := results_in(folder)):
+        found.append(gather(own, molecules, settings.levels))
+    if found or (levels and not molecules.labels):
+        found = found or [Results(molecules.ids)]
+        values = _for_bare_names(found[0], molecules, levels, settings.label, uses)
+        for results in found:
+            _add_named(values, results, prefixes)
+        return values
     if molecules.labels:
         announce("No results were named or found, so the data set's labels are used")
-    elif required:
+    elif required and not prefixes:
         raise InputError(
             "there are no results yet, and the data set has no labels; name files with "
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
     return labels_at_level(molecules, levels)
+
+
+def _for_bare_names(
+    results: Results, molecules: Molecules, levels: list[str], latest: str, uses: Uses
+) -> Values:
+    """The values at one level. None has to be chosen if every result that is used has a prefix."""
+    sources = [ResultColumns(each, molecules) for each in results.by_level.values()]
+    has_bare_name = any(source.match(name) for source in sources for name in uses.names)
+    if has_bare_name or levels or uses.all_results or not by_prefix(uses.names):
+        return results.select_level(levels, latest)
+    return Values(molecules.ids, doubts=dict(results.at("").doubts))
+
+
+def _add_named(values: Values, results: Results, prefixes: Collection[str]) -> None:
+    """List the names of these results, and add the values of those that are used."""
+    for name, labels in results.names.items():
+        if name not in values.level_names:
+            values.level_names[name] = " and ".join(labels)
+            if name.lower() in prefixes:
+                values.named[name] = results.named(name)
+                values.take_doubts(values.named[name], name)
+                values.levels += [label for label in labels if label not in values.levels]
 
 
 def checked_against_labels(
@@ -98,7 +141,7 @@ def vectors_by_id(given: pd.DataFrame | Mapping[str, ArrayLike], ids: list[str])
             frame = given
         else:
             frame = pd.DataFrame({k: np.asarray(v, float).ravel() for k, v in given.items()}).T
-        is_unnamed = frame is given and isinstance(frame.index, pd.RangeIndex)
+        is_unnamed = isinstance(given, pd.DataFrame) and isinstance(given.index, pd.RangeIndex)
         frame = frame.rename(index=str).astype(float)
         if frame.index.isin(ids).any() and not is_unnamed:
             return frame.reindex(ids)

@@ -1,7 +1,7 @@
 """The unit symbols that qm9quad knows, and how the text of a unit is split into them.
 
 A unit is a product of powers of symbols: "eV/angstrom^2" is {"eV": 1, "angstrom": -2}. A symbol
-that is not listed here, such as "ppm", is kept as it was typed and converts only to itself.
+that is not listed here, such as "GPa", is kept as it was typed and converts only to itself.
 `units.py` converts and combines units.
 """
 
@@ -64,6 +64,7 @@ SYMBOL_TABLES: list[tuple[Powers, dict[str, float]]] = [
     ({"dipole": 1, "length": -1}, {"e": E_BOHR_IN_DEBYE / BOHR_IN_ANGSTROM}),
     ({"temperature": 1}, {"K kelvin": 1.0}),
     ({"atom": 1}, {"atom": 1.0}),
+    ({"shielding": 1}, {"ppm": 1.0}),
     # Gaussian prints "Hartree/Particle". Every value is per molecule, so this changes nothing.
     ({}, {"particle molecule": 1.0}),
 ]

@@ -72,7 +72,7 @@ def xtb_job(xtb: Path, atoms: Atoms, options: str, folder: Path) -> dict[str, ob
     ase.io.write(folder / "input.xyz", atoms, format="xyz")
     output = folder / f"{atoms.info['id']}.out"
     with output.open("w") as stream:
-        command = [xtb, "input.xyz", "--json", *options.split()]
+        command = [str(xtb), "input.xyz", "--json", *options.split()]
         subprocess.run(command, cwd=folder, stdout=stream, stderr=subprocess.STDOUT, check=True)
     stored = json.loads((folder / "xtbout.json").read_text())
     gap = next(value for key, value in stored.items() if key.startswith("HOMO-LUMO gap"))
@@ -89,7 +89,7 @@ def has_dftd3(psi4: Path) -> bool:
 
 if __name__ == "__main__":
     xtb, *versions = map(Path, sys.argv[1:])
-    rows = {}
+    rows: dict[str, dict[str, object]] = {}
     with tempfile.TemporaryDirectory() as temporary:
         for atoms, options in (
             (WATER, "--sp"),

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from ase import Atoms
-from helpers import CASES, told
+from helpers import CASES, named, told
 
 import qm9quad
 from qm9quad import InputError
@@ -41,9 +41,18 @@ def test_xtb_keeps_the_f_electrons_of_lanthanides_in_the_core():
         assert run(chloride)[0]["gap (Ha)"] > 0.03
 
 
-def test_a_meta_gga_frequency_with_bromine():
-    zpve = pyscf(case("brcl"), "M06-2X/def2-SVP", ["zpve"])["zpve (Ha)"]
-    assert 2 * zpve * 219474.63 == pytest.approx(455, abs=5)
+def test_a_meta_gga_frequency_is_that_of_the_energys_curvature():
+    """PySCF's analytic Hessian lacks the grid's response. A script checks BrCl against Psi4."""
+    level, step = "M06-2X/STO-3G", 0.01
+    chloride = [named(["HCl"], ["HCl"])[0] for _ in range(3)]
+    for atoms, length in zip(chloride, 1.32 + step * np.array([0, -1, 1]), strict=True):
+        atoms.set_distance(0, 1, length)
+        atoms.info |= {"charge": 0, "multiplicity": 1}
+    middle = pyscf(chloride[0], level, ["zpve"])
+    ends = sum(pyscf(atoms, level, ["energy"])["energy (Ha)"] for atoms in chloride[1:])
+    curvature = (ends - 2 * middle["energy (Ha)"]) / (step / 0.529177) ** 2
+    reduced_mass = 1822.888 / (1 / chloride[0].get_masses()).sum()
+    assert middle["zpve (Ha)"] == pytest.approx(np.sqrt(curvature / reduced_mass) / 2, rel=5e-3)
 
 
 @pytest.mark.parametrize(

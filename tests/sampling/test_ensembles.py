@@ -94,10 +94,11 @@ def test_ase_reads_our_periodic_inputs(tmp_path):
     (tmp_path / "INCAR").write_text("ENCUT = 400\n")
     (poscar,) = selection.jobs("vasp", template=tmp_path / "INCAR")
     assert poscar.with_name("INCAR").read_text().startswith("ENCUT = 400")
+    from_poscar = ase.io.read(poscar)
     text = (EXAMPLES / "espresso.in").read_text().replace("Si 28", "Ni 1 a\nPt 1")
     (tmp_path / "pw.in").write_text(text.replace("ntyp = 1", "ntyp = {{ species }}"))
     (pw,) = selection.jobs("espresso", template=tmp_path / "pw.in")
-    for atoms in (ase.io.read(poscar), ase.io.read(pw, format="espresso-in")):
+    for atoms in (from_poscar, ase.io.read(pw, format="espresso-in")):
         order = np.argsort(atoms.positions[:, 2])
         assert list(atoms.numbers[order]) == list(slab.numbers)
         np.testing.assert_allclose(

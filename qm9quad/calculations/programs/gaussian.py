@@ -2,6 +2,7 @@
 
 import re
 
+from ...errors import InputError
 from ..job import Job, Task
 from ..method_names import COMMON_FUNCTIONALS, DUNNING_SETS, SOLVENTS, pople_sets
 from .program import InputWriter, Keywords, Program, check_states_alone, same_names, unsupported
@@ -77,10 +78,17 @@ def _route(task: Task) -> list[str]:
     if level.relaxed:
         route.append("Opt")
     # Opt can be combined with Freq but not with Polar, and Freq also gives the polarizability.
-    if task.frequencies or (level.relaxed and task.polarizability):
+    # The same holds for Force, and Freq also gives the forces.
+    if task.frequencies or (task.polarizability and (level.relaxed or task.forces)):
         route.append("Freq")
     elif task.polarizability:
         route.append("Polar")
+    elif task.forces:
+        route.append("Force")
+    if task.forces:
+        route.append("NoSymm")  # Only then does every output list the geometry that they are for.
+    if task.nmr:
+        route.append("NMR")
     if task.states:
         route.append(f"TD(NStates={task.states})")
     return route
@@ -91,11 +99,25 @@ def _check(task: Task) -> None:
     check_states_alone("Gaussian", task)
     if level.dispersion and level.method not in PARAMETERIZED[level.dispersion]:
         raise unsupported("Gaussian", f"{level.dispersion} with {level.method}")
-    request = f"{level.method} with --optimize, alpha or thermochemistry"
-    if task.needs_derivatives and re.search(r"(?i)\(T\)|^MP4(\(SDTQ\))?$|^MP5", level.method):
+    request = f"{level.method} with --optimize, alpha, forces or thermochemistry"
+    needs_gradients = task.needs_derivatives or task.forces
+    if needs_gradients and re.search(r"(?i)\(T\)|^MP4(\(SDTQ\))?$|^MP5", level.method):
         raise unsupported("Gaussian", f"{request}, since it has no gradients for that method")
-    if task.needs_derivatives and level.method in RECIPES:
+    if needs_gradients and level.method in RECIPES:
         raise unsupported("Gaussian", f"{request}, since that method runs its own steps")
+    if task.nmr and level.kind not in ("hf", "dft") and level.method != "MP2":
+        raise unsupported("Gaussian", f"nmr with {level.method}")
+    if task.nmr and (task.forces or task.polarizability or task.frequencies):
+        raise InputError(
+            "Gaussian computes nmr in a job of its own; run `jobs` with -p nmr alone, and once "
+            "those jobs have finished, again for the other properties"
+        )
 
 
-GAUSSIAN = Program("Gaussian", input_writer, ".gjf", 'g16 < "$name.gjf" > "$name.out"')
+GAUSSIAN = Program(
+    "Gaussian",
+    input_writer,
+    ".gjf",
+    'g16 < "$name.gjf" > "$name.out"',
+    template_keywords={"forces": r"\b(force|freq)", "nmr": r"\bnmr\b"},
+)

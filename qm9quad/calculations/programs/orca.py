@@ -81,8 +81,12 @@ def _keywords(task: Task) -> list[str]:
     keywords, basis = [KEYWORDS.method(level)], KEYWORDS.basis(level)
     check_states_alone("ORCA", task)
     check_minnesota_dispersion("ORCA", level)
-    if "CCSD" in level.method.upper() and task.needs_derivatives:
-        raise unsupported("ORCA", f"{level.method} with --optimize, alpha or thermochemistry")
+    if "CCSD" in level.method.upper() and (task.needs_derivatives or task.forces or task.nmr):
+        raise unsupported(
+            "ORCA", f"{level.method} with --optimize, alpha, forces, nmr or thermochemistry"
+        )
+    if task.nmr and level.method in (*SEMIEMPIRICAL, "MP2", "B2PLYP"):
+        raise unsupported("ORCA", f"nmr with {level.method}")
     if level.dispersion:
         keywords.append(DISPERSION[level.dispersion])
     if basis:
@@ -96,6 +100,10 @@ def _keywords(task: Task) -> list[str]:
     keywords.append("TightSCF")
     if level.relaxed:
         keywords.append("Opt")
+    if task.forces:
+        keywords.append("EnGrad")
+    if task.nmr:
+        keywords.append("NMR")
     if task.frequencies:
         keywords.append("Freq" if _has_analytic_hessian(level) else "NumFreq")
     return keywords
@@ -110,5 +118,10 @@ def _has_analytic_hessian(level: Level) -> bool:
 
 # ORCA runs in parallel only if it is called by its full path.
 ORCA = Program(
-    "ORCA", input_writer, ".inp", '"$(command -v orca)" "$name.inp" > "$name.out"', uses_mpi=True
+    "ORCA",
+    input_writer,
+    ".inp",
+    '"$(command -v orca)" "$name.inp" > "$name.out"',
+    uses_mpi=True,
+    template_keywords={"forces": r"\b(en|num)grad", "nmr": r"\b(epr)?nmr\b"},
 )

@@ -1,7 +1,7 @@
 """How a program is described, and how a level of theory is translated for it or refused."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ...errors import InputError, warn
 from ..job import Job, Task
@@ -25,6 +25,11 @@ class Program:
     """The shell command that runs the job named in the variable `name`."""
     periodic: bool = False
     uses_mpi: bool = False
+    template_keywords: Mapping[str, str] = field(default_factory=dict)
+    """For each per-atom property that is read from its outputs, a pattern that a template must
+    match in order to compute it."""
+    add_forces: Callable[[str], str] | None = None
+    """Edits a template so that the output has the forces."""
 
 
 @dataclass(frozen=True)
@@ -98,11 +103,19 @@ def unsupported(program: str, what: str) -> InputError:
 
 def check_states_alone(program: str, task: Task) -> None:
     """Refuse excited states together with steps that would then apply to an excited state."""
-    if task.states and task.needs_derivatives:
+    if task.states and (task.needs_derivatives or task.forces or task.nmr):
         raise unsupported(
             program,
-            "--states with --optimize, alpha or thermochemistry, since it would compute those "
-            "for the excited state",
+            "--states with --optimize, alpha, forces, nmr or thermochemistry, since those must "
+            "be the ground state's",
+        )
+
+
+def check_no_nmr(program: str, task: Task) -> None:
+    if task.nmr:
+        raise InputError(
+            f"qm9quad gets no NMR shieldings from {program}; use `jobs` with --program orca or "
+            "gaussian"
         )
 
 

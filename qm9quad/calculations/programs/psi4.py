@@ -16,6 +16,7 @@ from .program import (
     Keywords,
     Program,
     check_minnesota_dispersion,
+    check_no_nmr,
     same_names,
     unsupported,
 )
@@ -50,6 +51,14 @@ except Exception as error:
     core.print_out("\\nqm9quad: no {name}: " + " ".join(str(error).split())[:200] + "\\n")
     core.clean()
 """
+# Psi4 prints a gradient in another form for each kind of method, and does not always include all
+# of its terms. This table has each atom's position in bohr, and the whole gradient.
+GRADIENT_STEP = """\
+total, wavefunction = gradient({arguments}, return_wfn=True)
+    core.print_out("\\nqm9quad: positions and gradient\\n")
+    for position, row in zip(wavefunction.molecule().geometry().np, total.np):
+        core.print_out(6 * " %16.10f" % (tuple(position) + tuple(row)) + "\\n")
+    core.print_out("\\n")"""
 
 
 def input_writer(task: Task) -> InputWriter:
@@ -60,6 +69,7 @@ def input_writer(task: Task) -> InputWriter:
     if task.polarizability and level.kind not in ("hf", "dft"):
         raise unsupported("Psi4", f"alpha with {level.method}")
     check_minnesota_dispersion("Psi4", level)
+    check_no_nmr("Psi4", task)
     if level.dispersion:
         method = f"{level.method}-{level.dispersion}"
     if level.dispersion or "-D3" in method or "SCAN" in method:
@@ -97,6 +107,9 @@ def _steps(method: str, task: Task) -> str:
     steps = ""
     if task.level.relaxed:
         steps += f"optimize({gradient_arguments})\n"
+    if task.forces:
+        call = GRADIENT_STEP.format(arguments=gradient_arguments)
+        steps += OPTIONAL_STEP.format(call=call, name="forces")
     if task.frequencies:
         steps += OPTIONAL_STEP.format(call=f"frequency({hessian_arguments})", name="zpve")
     if not task.polarizability:
@@ -106,4 +119,10 @@ def _steps(method: str, task: Task) -> str:
     return steps + OPTIONAL_STEP.format(call=response, name="alpha") + f"    energy({method!r})\n"
 
 
-PSI4 = Program("Psi4", input_writer, ".in", 'psi4 "$name.in" "$name.out"')
+PSI4 = Program(
+    "Psi4",
+    input_writer,
+    ".in",
+    'psi4 "$name.in" "$name.out"',
+    template_keywords={"forces": r"\bgradient *\("},
+)

@@ -30,6 +30,7 @@ from .program import (
     Keywords,
     Program,
     check_minnesota_dispersion,
+    check_no_nmr,
     same_names,
     unsupported,
 )
@@ -70,7 +71,10 @@ def settings_of(task: Task) -> pyscf_job.Settings:
     basis, method = _basis(level), _method(level)
     if method == "MP2" and task.needs_derivatives:
         raise unsupported("PySCF", "MP2 with --optimize, alpha or thermochemistry")
+    if method == "MP2" and task.forces and level.solvent:
+        raise unsupported("PySCF", "MP2 forces in a solvent")
     check_minnesota_dispersion("PySCF", level)
+    check_no_nmr("PySCF", task)
     core_potentials, first_with_core = _core_potentials(basis)
     solvent = SOLVENTS.get(level.solvent)
     return pyscf_job.Settings(
@@ -84,6 +88,7 @@ def settings_of(task: Task) -> pyscf_job.Settings:
         optimize=level.relaxed,
         polarizability=task.polarizability,
         frequencies=task.frequencies,
+        forces=task.forces,
         states=task.states,
         cores=task.cores,
         megabytes=task.megabytes(0.85) if task.memory else None,

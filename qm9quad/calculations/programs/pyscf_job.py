@@ -45,6 +45,7 @@ class Settings(NamedTuple):
     optimize: bool
     polarizability: bool
     frequencies: bool
+    forces: bool
     states: int
     cores: "int | None"
     megabytes: "int | None"
@@ -56,7 +57,7 @@ def calculate(
     charge: int,
     multiplicity: int,
     settings: Settings,
-) -> tuple[dict[str, float], dict[str, str]]:
+) -> "tuple[dict[str, float | list[list[float]]], dict[str, str]]":
     """Compute one molecule, whose positions are in angstrom.
 
     Returns the values by heading, and notes by property. If a step after the ground state fails,
@@ -80,9 +81,11 @@ def calculate(
     if settings.optimize:
         molecule = _optimized(molecule, settings)
     scf = _converged_scf(molecule, settings)
-    values = _ground_state(scf, np.asarray(numbers, float), settings.method)
+    values: dict[str, Any] = _ground_state(scf, np.asarray(numbers, float), settings.method)
     notes: dict[str, str] = {}
-    steps: dict[str, Callable[[], dict[str, float]]] = {}
+    steps: dict[str, Callable[[], dict[str, Any]]] = {}
+    if settings.forces:
+        steps["forces"] = lambda: {"forces (eV/A)": _forces(scf, settings.method)}
     if settings.polarizability:
         steps["alpha"] = lambda: _polarizability(scf, settings)
     if settings.frequencies:
@@ -94,7 +97,7 @@ def calculate(
             values |= step()
         except Exception as error:
             notes[name] = f"{type(error).__name__}: {error}"
-    return {name: float(value) for name, value in values.items()}, notes
+    return {name: np.asarray(value, float).tolist() for name, value in values.items()}, notes
 
 
 def _core_potentials(symbols: list[str], settings: Settings) -> dict[str, str]:
@@ -201,6 +204,16 @@ def _gradient(scf: "SCF") -> np.ndarray:
     gradient = scf.nuc_grad_method()
     gradient.grid_response = True
     return gradient.kernel().ravel()
+
+
+def _forces(scf: "SCF", method: str) -> np.ndarray:
+    from pyscf.data.nist import BOHR
+
+    if method == "MP2" and scf.mol.nelectron > 1:
+        gradient = scf.MP2().set_frozen().run().nuc_grad_method().kernel()
+    else:
+        gradient = _gradient(scf).reshape(-1, 3)
+    return -gradient * HARTREE_IN_EV / BOHR
 
 
 def _optimized(molecule: "Mole", settings: Settings) -> "Mole":

@@ -22,7 +22,9 @@ COMMAND = """(cd "$name" && for element in $(sed -n 6p POSCAR); do
     cat "${POTCARS:?name the folder that holds H/POTCAR and the others}/$potential/POTCAR" || exit
   done > POTCAR && $launch vasp_std > vasp.txt)"""  # noqa: E501
 
-VASP = Program("VASP", None, "/POSCAR", COMMAND, periodic=True, uses_mpi=True)
+VASP = Program(
+    "VASP", None, "/POSCAR", COMMAND, periodic=True, uses_mpi=True, template_keywords={"forces": ""}
+)
 
 
 def list_potentials(folder: Path, elements: Iterable[str]) -> None:

@@ -45,8 +45,8 @@ def estimate(
         **vars(property_options), tolerance=tolerance, by=by, quantiles=parse_quantiles(quantile)
     )
     selection = Selection.load(folder)
-    values = selection.gather_values(results, level_of_theory)
     selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy or ())
+    values = selection.gather_values(results, level_of_theory, request=request)
     estimates = selection.infer(values, request, dataset, proxy=proxy or ())
     to_extend: list[object] = [folder, *(results or ())]
     for each in level_of_theory or ():

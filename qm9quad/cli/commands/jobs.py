@@ -37,6 +37,7 @@ def jobs(
     DIR/jobs gets one input for each selected molecule that has no result at this level of theory
     yet, and the array script submit.sh. When the jobs have run, estimate reads their outputs from
     there. The folder remembers the calculation's options until you name another level of theory.
+    With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
     from ...study.selection import Selection
     from ...study.storage.folder import JOBS
@@ -45,13 +46,14 @@ def jobs(
     selection = Selection.load(folder)
     paths = selection.jobs(program, template=template, **vars(theory), **vars(job))
     finished = len(selection) - len(paths)
-    level = CalculationSettings.read(folder).label
+    settings = CalculationSettings.read(folder)
+    level, place = settings.label, folder / JOBS / settings.level.subfolder
     lines = [
-        f"Wrote {len(paths):,} input file(s) into {folder / JOBS}; "
+        f"Wrote {len(paths):,} input file(s) into {place}; "
         f"{finished:,} molecule(s) have results already",
         f"Level of theory: {level}",
     ]
     if paths:
-        lines.append(f"Next: cd {shlex.quote(str(folder / JOBS))} && sbatch submit.sh")
-    data = {"files": paths, "finished": finished, "level_of_theory": level}
+        lines.append(f"Next: cd {shlex.quote(str(place))} && sbatch submit.sh")
+    data = {"files": paths, "finished": finished, "level_of_theory": level, "folder": place}
     print_result("\n".join(lines), data, as_json=json)

@@ -41,7 +41,7 @@ def predict(
         )
     request = Request(**vars(property_options))
     selection = Selection.load(folder)
-    values = selection.gather_values(results, level_of_theory)
+    values = selection.gather_values(results, level_of_theory, request=request)
     full_dataset, predictors, units = selection.fit_predictors(
         values, request, dataset, proxy=proxy or ()
     )

@@ -66,9 +66,9 @@ class JobOptions:
     properties: Annotated[
         list[str] | None,
         _option(
-            "A property to compute: energy, mu, homo, lumo, gap, alpha, zpve, H or G. The last "
-            "three add a frequency calculation. Repeat the option for several. Default: the "
-            "first six, as far as the method gives them.",
+            "A property to compute: energy, mu, homo, lumo, gap, alpha, zpve, H, G, forces or "
+            "nmr. zpve, H and G add a frequency calculation. Repeat the option for several. "
+            "Default: the first six, as far as the method gives them.",
             "-p",
             "--property",
             metavar="NAME",
@@ -89,5 +89,32 @@ class JobOptions:
             "The memory for each calculation, with a unit, such as 8GB. Default: the amount that "
             "the folder last used, or at first the program's own default.",
             metavar="SIZE",
+        ),
+    ] = None
+    name: Annotated[
+        str | None,
+        _option(
+            "A short name for these results, so that an expression can reach them as NAME.energy. "
+            "A name that was used before brings back its options. By default the name is made "
+            "from the level of theory.",
+            "--name",
+            metavar="NAME",
+        ),
+    ] = None
+    add_charge: Annotated[
+        int | None,
+        _option(
+            "Run the same geometries with this much more charge, such as 1 for their cations or "
+            "-1 for their anions. Default: 0.",
+            metavar="Q",
+        ),
+    ] = None
+    multiplicity: Annotated[
+        int | None,
+        _option(
+            "The spin multiplicity of every run. Default: each structure's own or, with "
+            "--add-charge, the lowest possible.",
+            metavar="N",
+            minimum=1,
         ),
     ] = None

@@ -109,6 +109,12 @@ def _notes(estimates: "Estimates") -> list[str]:
             notes.append(f"The tolerance for {name} needs about {estimate.more_runs:,} more runs.")
         elif estimate.more_runs == 0:
             notes.append(f"The tolerance for {name} is met.")
+    if len(estimates.names) > 1:
+        notes.append("Named results, for expressions such as NAME.energy:")
+        notes += [f"  {name}: {level}" for name, level in estimates.names.items()]
+    for name in estimates.per_atom_results:
+        if not any(name in each for each in estimates.means):
+            notes.append(f'There are per-atom results too; try -p "rmse({name})".')
     in_table = {kind for estimate in estimates.means.values() for kind in estimate.cautions}
     general = [caution.kind for caution in estimates.cautions if caution.kind not in in_table]
     if general:

@@ -90,7 +90,7 @@ def costly_energies(
             f"--reweight-by {text} needs a result, and the results hold "
             f"{listing(values.columns, 20) or 'nothing'}; compute it too, or name one of those"
         )
-    if expression.is_condition or evaluation.values.dtype.kind != "f":
+    if expression.is_condition or evaluation.values.dtype.kind != "f" or evaluation.values.ndim > 1:
         raise InputError(f"--reweight-by {text} is no energy; name one, such as energy or G")
     energies = np.where(np.isfinite(evaluation.values), evaluation.values, np.nan)
     if np.isnan(energies).all():

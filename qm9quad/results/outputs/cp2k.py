@@ -6,6 +6,7 @@ import numpy as np
 
 from ...molecules.elements import atomic_number
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
@@ -93,9 +94,18 @@ def read_cp2k(text: str) -> ProgramOutput:
         output.positions = np.array([atom[2:5] for atom in atoms], float)
         vectors = re.findall(r"CELL\| Vector [abc] \[angstrom\]:(.*?)\|", run)[:3]
         output.cell = np.array([floats(vector) for vector in vectors]) if vectors else None
+    if run_type == "ENERGY_FORCE":
+        output.set_forces(_force_rows(run), ATOMIC_FORCE)
     kinds = {atom[0]: (atom[1].capitalize(), atom[5]) for atom in atoms}
     output.set_periodic_level(_level(run, kinds))
     return output
+
+
+def _force_rows(run: str) -> list[tuple[str, ...]]:
+    """In hartree per bohr. The table's layout changed in CP2K 2025."""
+    older = last_section(run, "\n ATOMIC FORCES in [a.u.]", "SUM OF ATOMIC FORCES")
+    newer = last_section(run, "FORCES| Atomic forces [hartree/bohr]", r"FORCES\| Sum")
+    return re.findall(rf"(?m)^ *(?:FORCES\| +\d+|\d+ +\d+ +\S+) +{XYZ}", older or newer)
 
 
 def _level(run: str, kinds: dict[str, tuple[str, str]]) -> PeriodicLevel:

@@ -7,6 +7,7 @@ import numpy as np
 from ...molecules.elements import atomic_number
 from ...support.constants import BOHR_IN_ANGSTROM
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     NOT_SELF_CONSISTENT,
@@ -116,6 +117,9 @@ def read_espresso(text: str) -> ProgramOutput:
     summary = from_last(run, "bravais-lattice index")
     elements = _elements_of_species(summary)
     _read_structure(summary, elements, output)
+    # With verbosity='high', each contribution to the forces follows in the same form.
+    table = last_section(run, "Forces acting on atoms", "contrib|Total force")
+    output.set_forces(re.findall(rf"force = *{XYZ}", table), RYDBERG_IN_HARTREE * ATOMIC_FORCE)
     output.set_periodic_level(_level(run, summary, elements))
     return output
 

@@ -7,6 +7,7 @@ import numpy as np
 from ...calculations.level import Level
 from ...calculations.method_names import DISPERSIONS, known_method, known_solvent
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
@@ -17,6 +18,7 @@ from .output import (
 )
 from .parsing import (
     NUMBER,
+    XYZ,
     first_meaning,
     floats,
     from_last,
@@ -57,6 +59,7 @@ THERMOCHEMISTRY = {
     "G": "Sum of electronic and thermal Free Energies=",
 }
 ROUTE = re.compile(r"^ *-{3,}\n (#.*(?:\n (?!-{3}).*)*)\n *-{3,}", re.MULTILINE)
+TABLE_END = r"(?<=\d)\n *-{20}"
 ATOM = re.compile(rf"^ +\d+ +(-?\d+) +(?:-?\d+ +)?{NUMBER} *{NUMBER} *{NUMBER} *$", re.MULTILINE)
 
 
@@ -83,6 +86,8 @@ def read_gaussian(text: str) -> ProgramOutput:
     method = _read_energy(job, route, output)
     _read_properties(job, output)
     _read_polarizability(job, output)
+    _read_forces(text, job, output)
+    _read_shieldings(job, output)
     density = last_match(job, r"Population analysis using(.*)").lower()
     is_correlated = re.match(r"MP\d|[CQ]CI?S?D|CI", method) or re.fullmatch(DOUBLE_HYBRID, method)
     if is_correlated and "the scf density" in density:
@@ -109,7 +114,7 @@ def _read_structure(text: str, job: str, output: ProgramOutput) -> None:
         output.charge, output.multiplicity = map(int, state.groups())
     # The dipole is in the last orientation that is printed.
     title = last_match(text, "(?:Standard|Input|Z-Matrix) orientation:") or "orientation:"
-    rows = ATOM.findall(last_section(text, title, r"(?<=\d)\n *-{20}"))
+    rows = ATOM.findall(last_section(text, title, TABLE_END))
     rows = [row for row in rows if int(row[0]) > 0]
     if rows:
         output.numbers = [int(row[0]) for row in rows]
@@ -179,6 +184,35 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
     )
     modes = re.findall(r"Frequencies --(.*)", last_section(job, "Harmonic frequencies"))
     output.note_imaginary_frequencies(sum(value < 0 for value in floats(" ".join(modes))))
+
+
+def _read_forces(text: str, job: str, output: ProgramOutput) -> None:
+    """Read the forces, which are in the input's orientation and not in the standard one."""
+    title = "Forces (Hartrees/Bohr)"
+    if title not in job or output.relaxed:
+        return
+    # In a job with displaced geometries, the first one is undisplaced.
+    place = len(text) - len(job) + job.index(title)
+    before, table = text[:place], re.split(TABLE_END, text[place:], maxsplit=1)[0]
+    orientation = last_match(before, "(?:Input|Z-Matrix) orientation:") or "Input orientation:"
+    rows = ATOM.findall(last_section(before, orientation, TABLE_END))
+    positions = [row[1:] for row in rows if int(row[0]) > 0]
+    if not positions:  # Above 50 atoms it is not printed, but the input's own lines are.
+        echo = last_section(before, "Symbolic Z-matrix:", r"\n *\n")
+        positions = re.findall(rf"(?m)^ *[A-Za-z\d]\S* +(?:-?\d +)?{XYZ} *$", echo)
+    forces = [row[1:] for row in ATOM.findall(table) if int(row[0]) > 0]
+    if len(positions) == len(forces):
+        output.set_forces(forces, ATOMIC_FORCE)
+        output.force_positions = np.array(positions, float)
+    else:
+        output.missing["forces"] = "it does not print the input orientation; add NoSymm"
+
+
+def _read_shieldings(job: str, output: ProgramOutput) -> None:
+    """Read the last table, which is the correlated method's if there are two."""
+    table = last_section(job, "Magnetic shielding tensor (ppm)")
+    rows = re.findall(rf"(?m)^ *\d+ +([A-Za-z]+) +Isotropic = *{NUMBER}", table)
+    output.set_shieldings(dict(enumerate(float(value) for name, value in rows if name != "Bq")))
 
 
 def _rotatory_strengths(job: str) -> dict[str, float]:

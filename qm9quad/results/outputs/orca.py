@@ -10,6 +10,7 @@ from ...molecules.elements import atomic_number
 from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from ...support.units import required_factor
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
@@ -21,6 +22,7 @@ from .output import (
 from .parsing import (
     BLANK_LINE,
     NUMBER,
+    XYZ,
     first_meaning,
     floats,
     from_last,
@@ -56,6 +58,10 @@ PATH_OUTPUT = re.compile("RELAXED SURFACE SCAN STEP|TRAJECTORY STEP")
 CORRELATED_METHOD = re.compile(r"MP[23]|CCSD|QCISD|CEPA|B2\w*-?PLYP|2PLYP|DSD-|PWPB95")
 CORRELATION_ENERGY = re.compile(r"MP2 (CORRELATION|TOTAL) ENERGY|\nE\(CORR\)")
 ABSORPTION_TITLE = "  ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
+GRADIENT = re.compile(
+    r"\n(CARTESIAN GRADIENT(?: \(NUMERICAL\))?|The cartesian numerical gradient:|"
+    r"The final MP2 gradient) *\n[-\s]*\n?((?: *\d+ *[A-Za-z>]* *:.*\n)+)"
+)
 # The velocity form is preferred, since the length form depends on the choice of origin.
 CD_TITLES = (
     r"\n *CD SPECTRUM VIA TRANSITION VELOCITY DIPOLE MOMENTS *\n",
@@ -86,6 +92,8 @@ def read_orca(text: str) -> ProgramOutput:
     _read_dipole(job, level.method, output)
     _read_properties(job, output)
     _read_excitations(job, output)
+    _read_forces(job, output)
+    _read_shieldings(job, output)
     return output
 
 
@@ -153,6 +161,24 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
     )
     modes = last_section(job, "VIBRATIONAL FREQUENCIES")
     output.note_imaginary_frequencies(modes.count("***imaginary mode"))
+
+
+def _read_forces(job: str, output: ProgramOutput) -> None:
+    """Read the gradient. In a job with displaced geometries, the first one is undisplaced."""
+    tables = GRADIENT.findall(job)
+    if not tables:
+        return
+    title, table = tables[0]
+    if "MP2" in title and "DISPERSION CORRECTION" in job:
+        output.missing["forces"] = "ORCA's MP2 gradient may lack the dispersion correction"
+    else:
+        output.set_forces(re.findall(rf": *{XYZ}", table), -ATOMIC_FORCE)
+
+
+def _read_shieldings(job: str, output: ProgramOutput) -> None:
+    table = last_section(job, "CHEMICAL SHIELDING SUMMARY", r"(?<=\d) *\n *\n")
+    rows = re.findall(rf"(?m)^ *(\d+) +[A-Za-z]+ +{NUMBER}", table)
+    output.set_shieldings({int(atom): float(value) for atom, value in rows})
 
 
 def _read_excitations(job: str, output: ProgramOutput) -> None:

@@ -1,15 +1,19 @@
 """`ProgramOutput`, what is read from one output, and `OutputFormat`, which declares a reader."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from ...columns.names import FORCE_UNIT
 from ...molecules.structures import Array
-from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
+from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from .periodic_level import PeriodicLevel
+
+ATOMIC_FORCE = HARTREE_IN_EV / BOHR_IN_ANGSTROM
+"""One hartree per bohr, in eV per angstrom."""
 
 # The failures that all programs share.
 CUT_OFF = "the output is cut off"
@@ -52,6 +56,10 @@ class ProgramOutput:
     multiplicity: int | None = None
     values: dict[str, float] = field(default_factory=dict)
     """The job's final values by property, in the units that `unit_of` gives."""
+    arrays: dict[str, Array] = field(default_factory=dict)
+    """Its per-atom results, in the output's own order of atoms."""
+    force_positions: Array | None = None
+    """The geometry in the orientation of the forces, if that is not the one of `positions`."""
     missing: dict[str, str] = field(default_factory=dict)
     """For each property that the job should have given and did not, the reason."""
     cautions: dict[str, str] = field(default_factory=dict)
@@ -80,6 +88,20 @@ class ProgramOutput:
                 shift = (centre - np.array(list(origin))) / BOHR_IN_ANGSTROM
                 vector -= self.charge * E_BOHR_IN_DEBYE * shift
         self.values["mu"] = float(np.linalg.norm(vector))
+
+    def set_forces(self, rows: Sequence[Sequence[str | float]], to_ev_per_angstrom: float) -> None:
+        """Set `forces` from a row for each atom. A negative factor converts a gradient.
+
+        Those of an optimized geometry are zero within the job's threshold, and are left out.
+        """
+        if len(rows) and not self.relaxed:
+            self.arrays["forces"] = to_ev_per_angstrom * np.array(rows, float)
+
+    def set_shieldings(self, by_atom: Mapping[int, float]) -> None:
+        """Set `nmr` from isotropic shieldings in ppm, by the atom's place. Others get NaN."""
+        if by_atom:
+            count = max(len(self.numbers), max(by_atom) + 1)
+            self.arrays["nmr"] = np.array([by_atom.get(atom, np.nan) for atom in range(count)])
 
     def set_frontier_orbitals(self, occupied: list[float], virtual: list[float]) -> None:
         """Set `homo`, `lumo` and `gap` from the orbital energies of both spins, in hartree."""
@@ -152,11 +174,11 @@ class OutputFormat:
 
 
 def unit_of(name: str) -> str:
-    """The unit of a property in `ProgramOutput.values`."""
+    """The unit of a property in `ProgramOutput.values` or `ProgramOutput.arrays`."""
     if re.fullmatch(r"e\d+", name):
         return "eV"
     if re.fullmatch(r"f\d+", name):
         return ""
     if re.fullmatch(r"r\d+", name):
         return "1e-40 cgs"
-    return {"mu": "D", "alpha": "bohr^3"}.get(name, "Ha")
+    return {"mu": "D", "alpha": "bohr^3", "forces": FORCE_UNIT, "nmr": "ppm"}.get(name, "Ha")

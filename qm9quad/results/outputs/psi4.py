@@ -8,6 +8,7 @@ from ...calculations.level import Level, split_dispersion
 from ...molecules.elements import atomic_number
 from ...support.constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
@@ -17,6 +18,7 @@ from .output import (
 )
 from .parsing import (
     NUMBER,
+    XYZ,
     first_meaning,
     floats,
     from_last,
@@ -78,6 +80,8 @@ def read_psi4(text: str) -> ProgramOutput:
     output.set_energy(energy, asked)
     output.values |= last_numbers(text, THERMOCHEMISTRY)
     _read_properties(final, output)
+    is_whole = driver == "gradient" and not is_correlated and "Empirical Dispersion <=" not in text
+    _read_forces(text, is_whole, output)
     modes = re.findall(r"Freq \[cm\^-1\](.*)", last_section(text, "Harmonic Vibrational Analysis"))
     output.note_imaginary_frequencies("".join(modes).count("i"))
     if is_correlated:
@@ -159,6 +163,18 @@ def _read_structure(text: str, output: ProgramOutput) -> None:
             output.numbers = [atomic_number(row[0]) for row in rows]
             scale = BOHR_IN_ANGSTROM if state[1] == "Bohr" else 1.0
             output.positions = scale * np.array([row[1:] for row in rows], float)
+
+
+def _read_forces(text: str, own_table_is_whole: bool, output: ProgramOutput) -> None:
+    """Read the table that our inputs print, or else Psi4's own if that has all the terms."""
+    numbers = np.array(floats(last_section(text, "\nqm9quad: positions and gradient\n", "\n\n")))
+    if len(numbers):
+        positions, gradient = np.hsplit(numbers.reshape(-1, 6), 2)
+        output.set_forces(gradient.tolist(), -ATOMIC_FORCE)
+        output.force_positions = BOHR_IN_ANGSTROM * positions
+    elif own_table_is_whole:
+        table = last_section(text, "-Total Gradient:", r"(?<=\d)\n\n")
+        output.set_forces(re.findall(rf"(?m)^ *\d+ +{XYZ}", table), -ATOMIC_FORCE)
 
 
 def _read_properties(text: str, output: ProgramOutput) -> None:

@@ -19,6 +19,7 @@ def read_pyscf(text: str) -> ProgramOutput:
         return ProgramOutput(report["failure"])
     output = ProgramOutput(numbers=report["numbers"])
     output.values = {split_unit(heading)[0]: value for heading, value in report["values"].items()}
+    output.set_forces(np.array(output.values.pop("forces", [])).tolist(), 1.0)
     if "level" not in report:  # scripts of the first release report nothing more
         output.label = f"PySCF {report['method']}/{report['basis']}"
         return output

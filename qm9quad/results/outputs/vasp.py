@@ -133,6 +133,7 @@ def _read_structure(text: str, elements: list[str], output: ProgramOutput) -> No
         text, "position of ions in cartesian coordinates", r"(?<=\d) *\n *\n"
     )
     rows = re.findall(rf"(?m)^ *{XYZ}", block)
+    output.set_forces([row[3:] for row in re.findall(rf"(?m)^ *{XYZ} *{XYZ}", block)], 1.0)
     counts = _atom_counts(text, len(elements), len(rows))
     if counts:
         output.numbers = np.repeat([atomic_number(each) for each in elements], counts).tolist()

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from ...calculations.array_file import ARRAYS
 from ...calculations.job import structure_key
 from ...errors import InputError, warn
 from ...inference.design import Design
@@ -122,9 +123,8 @@ def _set_aside(folder: Path, old: Record | None, new: Record) -> None:
     if not (folder / STATE).exists():
         return
     same = old is not None and _shares_its_structures(old, new)
-    stale = [
-        path for name in (RESULTS, JOBS, REPORT, PLAN, EDITED_TABLES) for path in folder.glob(name)
-    ]
+    names = RESULTS, ARRAYS, JOBS, REPORT, PLAN, EDITED_TABLES
+    stale = [path for name in names for path in folder.glob(name)]
     if stale and not same:
         aside = unused(folder, "previous-*")
         aside.mkdir()

@@ -1,0 +1,214 @@
+"""From the properties and expressions that were asked for to their estimands."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from ..columns.evaluation import Difference, Evaluation
+from ..columns.expressions import by_prefix, names_in
+from ..columns.names import match_property
+from ..columns.requests import Assignments, UnitRequests, is_same_text
+from ..columns.resolver import Resolver
+from ..columns.sources import Column, Origin
+from ..errors import Caution, InputError, listing, warn
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.intervals import fewest_values
+from ..results.values import Values
+from ..support import units
+from .atoms import atom_sites, is_one_molecule
+from .design import Design
+from .estimands import Estimand
+
+
+def resolve_estimands(
+    design: Design,
+    values: Values,
+    wanted: list[str],
+    needed: list[str],
+    units: Assignments | UnitRequests,
+    per_atom: bool,
+) -> list[Estimand]:
+    """The estimands `wanted` and `needed`, in the requested units.
+
+    If none is wanted, they are every result that has enough values. A caller that passes
+    `UnitRequests` has more uses for them, and checks itself that all were used.
+    """
+    resolver = Resolver(design.molecules, values)
+    if not values.names and not by_prefix(names_in(wanted)):
+        for name in wanted or values.spoiled:
+            resolver.find(name)  # says why, if that column could not be read
+        raise InputError("the results hold no values; give numbers for the selected molecules")
+    requests = units if isinstance(units, UnitRequests) else UnitRequests(units, per_atom)
+    names = [] if wanted else _default_names(design, values)
+    required = []
+    for text in (*wanted, *needed):
+        required.append(estimand_name(text, names, values))
+        if required[-1] not in names:
+            names.append(required[-1])
+    estimands = []
+    for name in names:
+        found = _estimands(design, resolver, name, requests)
+        # An output may have shieldings for some elements only.
+        computed = [each for each in found if each.site and not np.isnan(each.values).all()]
+        estimands += computed or found
+    estimands = _with_enough_values(design, estimands, required)
+    if requests is not units:
+        requests.check_all_used()
+    sizes = np.diff(design.molecules.structures.offsets)
+    if per_atom:
+        return [_per_atom(each, sizes) for each in estimands]
+    if design.molecules.is_periodic and np.ptp(sizes):
+        return [_flagged_if_extensive(each, sizes) for each in estimands]
+    return estimands
+
+
+def _default_names(design: Design, values: Values) -> list[str]:
+    """Every result that is a number and, in an ensemble, those with a number for each atom."""
+    names = [name for name in values.columns if name not in values.spoiled]
+    if is_one_molecule(design.molecules):
+        for name, arrays in values.arrays.items():
+            if all(each is None or each.ndim == 1 for each in arrays):
+                names.append(name)
+    return names or [f"rmse({name})" for name in values.arrays]
+
+
+def estimand_name(text: str, names: Iterable[str], values: Values) -> str:
+    """The name under which a typed property or expression is reported, given the `names` so far."""
+    if result := match_property(text, dict.fromkeys([*values.names, *values.spoiled])):
+        return result
+    return next((name for name in names if is_same_text(name, text)), text)
+
+
+def _estimands(
+    design: Design, resolver: Resolver, name: str, requests: UnitRequests
+) -> list[Estimand]:
+    """One estimand, or one for each atom if this is a per-atom array that is not summarized."""
+    expression = resolver.parse(name, allow_summary=True)
+    column = resolver.result(name) if expression.is_name else None
+    if column is not None and column.origin is Origin.RESULT and not column.is_per_atom:
+        converted = requests.convert(column, resolver)
+        true_mean = _true_mean(design, column)
+        if true_mean is not None:
+            true_mean *= units.required_factor(name, column.unit, converted.unit)
+        return [Estimand(name, converted.values, converted.unit, true_mean)]
+    evaluation = requests.evaluate(expression, resolver, repr(name))
+    values, unit = _checked_values(design, evaluation), requests.unit_of(evaluation)
+    scale = units.required_factor(name, evaluation.unit, unit)
+    cautions = [Caution("assumed_unit", each) for each in dict.fromkeys(evaluation.assumptions)]
+    estimand = Estimand(name, scale * values, unit, evaluation=evaluation, scale=scale)
+    if estimand.uses_dataset_columns and not evaluation.names_from(Origin.RESULT):
+        cautions.append(Caution("no_result", "it uses the data set's columns alone, and no result"))
+    differences = tuple(_in_unit(each, unit) for each in evaluation.differences)
+    estimand = replace(estimand, cautions=tuple(cautions), differences=differences)
+    summary = expression.summary
+    if values.ndim == 1:
+        return [replace(estimand, summary="" if summary == "mean" else summary)]
+    if not summary:
+        return _for_each_site(design, estimand)
+    by_molecule = np.split(estimand.values, design.molecules.structures.offsets[1:-1])
+    means = np.array([each.mean() for each in by_molecule])
+    return [replace(estimand, values=means, summary=summary, by_atom=by_molecule)]
+
+
+def _in_unit(difference: Difference, unit: str) -> Difference:
+    """The difference in this unit, if it converts."""
+    scale = units.factor(difference.unit, unit)
+    if scale is None:
+        return difference
+    left, right = difference.values
+    return difference._replace(values=(scale * left, scale * right), unit=unit)
+
+
+def _for_each_site(design: Design, estimand: Estimand) -> list[Estimand]:
+    """Split a per-atom array by atom. A vector turns with its molecule, so its length is taken."""
+    name, values = estimand.name, estimand.values
+    if values.shape[1] > 1:
+        name, values = f"norm({name})", np.linalg.norm(values, axis=1)
+    sites, cautions = atom_sites(design.molecules, name, values)
+    shared = replace(estimand, cautions=(*estimand.cautions, *cautions), requested_as=estimand.name)
+    return [
+        replace(shared, name=f"{name} at {site.label}", values=site.values, site=site)
+        for site in sites
+    ]
+
+
+def _true_mean(design: Design, column: Column) -> float | None:
+    """The mean of the data set's label of this name, if these values are that label's."""
+    if column.name not in design.true_means:
+        return None
+    label = design.molecules.labels[column.name]
+    is_same = np.isclose(column.values, label, rtol=1e-9, atol=0) | np.isnan(column.values)
+    return design.true_means[column.name] if is_same.all() else None
+
+
+def _checked_values(design: Design, evaluation: Evaluation) -> Array:
+    """The expression's values, with NaN where an input is missing and a number everywhere else."""
+    text, values = evaluation.expression.text, evaluation.values
+    if not evaluation.columns or values.dtype.kind != "f":
+        raise InputError(
+            f"{text!r} is no number that varies; name a property, or compare text by =="
+        )
+    undefined = np.nonzero(~evaluation.is_missing & ~np.isfinite(values))[0]
+    if values.ndim == 2:  # The rows are atoms.
+        offsets = design.molecules.structures.offsets
+        undefined = np.unique(np.searchsorted(offsets, undefined, side="right") - 1)
+    if len(undefined):
+        raise InputError(
+            f"{text!r} is not finite for {listing(design.molecules.ids_at(undefined))}, so it has "
+            "no mean; avoid the division by zero or the negative root there"
+        )
+    return values
+
+
+def _with_enough_values(
+    design: Design, estimands: list[Estimand], required: list[str]
+) -> list[Estimand]:
+    """Leave out those with too few values. That is an error for one that was asked for by name."""
+    fewest = fewest_values(design.system)
+    counts = {each.name: int(np.isfinite(each.values).sum()) for each in estimands}
+    if short := [name for name, count in counts.items() if count < fewest]:
+        few = listing(f"{name} has {counts[name]}" for name in short)
+        cause = f"too few values: an estimate needs {fewest}, and {few}"
+        if len(short) == len(estimands) or set(short) & set(required):
+            raise InputError(f"{cause}; compute more of the selected molecules, or extend")
+        warn(f"{cause}; left out")
+    return [each for each in estimands if each.name not in short]
+
+
+def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
+    if estimand.is_share:
+        raise InputError(
+            f"--per-atom does not apply to the share {estimand.name!r}; divide by atoms in it"
+        )
+    if estimand.comes_from_atoms:
+        return estimand
+    if units.is_per_atom(estimand.unit):
+        warn(f"{estimand.name} is in {estimand.unit} already, so --per-atom leaves it as it is")
+        return estimand
+    if estimand.evaluation and estimand.evaluation.is_divided_by_atoms:
+        warn(f"{estimand.name} is per atom already, so --per-atom leaves it as it is")
+        return estimand
+    return replace(
+        estimand,
+        values=estimand.values / sizes,
+        unit=units.per_atom(estimand.unit),
+        true_mean=None,
+        is_per_atom=True,
+        differences=tuple(
+            each._replace(
+                values=(each.values[0] / sizes, each.values[1] / sizes),
+                unit=units.per_atom(each.unit),
+            )
+            for each in estimand.differences
+        ),
+    )
+
+
+def _flagged_if_extensive(estimand: Estimand, sizes: Array) -> Estimand:
+    """Add a caution if dividing by the cell's size takes away most of the values' spread."""
+    spread_per_atom = np.nanstd(estimand.values / sizes) * sizes.mean()
+    if estimand.comes_from_atoms or spread_per_atom >= 0.5 * np.nanstd(estimand.values):
+        return estimand
+    message = "the cells differ in size; if this is a total for the cell, add --per-atom"
+    return replace(estimand, cautions=(*estimand.cautions, Caution("extensive", message)))

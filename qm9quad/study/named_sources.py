@@ -1,0 +1,132 @@
+"""What `proxy.X` and `dataset.X` mean for the selected molecules, beyond the stored labels."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..calculations.electronic_structure import ELECTRONIC_PREFIX
+from ..columns.expressions import by_prefix, names_in
+from ..columns.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
+from ..columns.resolver import Resolver
+from ..errors import InputError, listing
+from ..loading.load import split_frames
+from ..results.from_structures import holds_structures
+from ..results.gather import gather
+from ..results.values import Values
+from ..sampling.proxy_models import ModelFinder, models_among, short_name
+from ..support.resources import Resources
+from ..tables.table import split_unit
+from .storage.record import Record
+
+if TYPE_CHECKING:
+    from ..calculations.calculators import CalculatorLike
+
+
+def with_named_sources(
+    record: Record,
+    values: Values,
+    expressions: Sequence[str],
+    find_model: ModelFinder,
+    dataset: object,
+) -> Values:
+    """Add the proxy's and the data set's values that the expressions use.
+
+    `dataset` is where the user says that the data set is now, or None.
+    """
+    resolver = Resolver(record.design.molecules, values)
+    wanted = by_prefix(name for name in names_in(expressions) if not resolver.knows(name))
+    named = dict(values.named)
+    if PROXY in wanted:
+        named[PROXY] = _proxy_values(record, wanted[PROXY], find_model)
+    if DATASET in wanted:
+        named[DATASET] = _from_the_data_sets_file(record, dataset)
+    names = dict(values.level_names)
+    if models := models_among(record.settings, record.design.molecules):
+        names[PROXY] = " and ".join(map(short_name, models))
+    result = replace(values, named=named, level_names=names, failures=dict(values.failures))
+    for prefix in named.keys() - values.named.keys():
+        result.take_doubts(named[prefix], prefix)
+    return result
+
+
+def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder) -> Values:
+    """The stored values of the proxies. A model is run again for what the folder lacks."""
+    molecules, proxies = record.design.molecules, record.settings.proxies
+    if not proxies:
+        raise InputError(
+            f"the selection was made without --proxy, so there is no {PROXY}.{wanted[0]}; run the "
+            "model with `qm9quad compute --name model`, and write model in place of proxy"
+        )
+    models = models_among(record.settings, molecules)
+    parts = {model: _stored(record, model) for model in models}
+    for name in proxies:
+        if name not in models:
+            column, parts[name] = (
+                Resolver(molecules).require(name, "--proxy"),
+                Values(molecules.ids),
+            )
+            parts[name].add(name, {column.name: column.values}, {column.name: column.unit})
+    lacking = [name for name in wanted if not _holders(parts, name)]
+    for model in models if lacking else ():
+        parts[model] = _computed(record, find_model(model), lacking)
+    for name in wanted:
+        if len(holders := _holders(parts, name)) > 1:
+            raise InputError(
+                f"{PROXY}.{name} could come from {listing(map(short_name, holders))}; run one of "
+                "them with `qm9quad compute --name NAME`, and write NAME in place of proxy"
+            )
+    # Several models may share a property that is not asked for.
+    shared = {name for part in parts.values() for name in part.names if _holders(parts, name)[1:]}
+    merged = Values(molecules.ids)
+    for part in parts.values():
+        part.columns = {name: each for name, each in part.columns.items() if name not in shared}
+        merged.merge(part)
+    return merged
+
+
+def _holders(parts: dict[str, Values], name: str) -> list[str]:
+    """The proxies that give this property."""
+    return [
+        proxy
+        for proxy, part in parts.items()
+        if match_property(name, part.names) or (name in FROM_FORCES and FORCES in part.arrays)
+    ]
+
+
+def _stored(record: Record, model: str) -> Values:
+    """A model's values for the selected molecules, from those of the pool."""
+    values, pool = Values(record.design.molecules.ids), record.pool
+    if pool is None or model not in pool.values:
+        return values
+    place_of = {row: place for place, row in enumerate(pool.rows.tolist())}
+    places = [place_of[row] for row in record.design.indices.tolist()]
+    for heading, column in pool.values[model].items():
+        if not heading.startswith(ELECTRONIC_PREFIX):
+            name, unit = split_unit(heading)
+            values.add(model, {name: np.asarray(column)[places]}, {name: unit})
+    return values
+
+
+def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) -> Values:
+    """Run a model on the selected molecules. Nothing is stored, since a proxy is cheap."""
+    import pandas as pd
+
+    from .calculate import run_calculations
+
+    molecules = record.design.molecules
+    rows = run_calculations(None, molecules, model, Resources.of(), properties=wanted)
+    return gather([pd.DataFrame(rows).set_index("id")], molecules).select_level()
+
+
+def _from_the_data_sets_file(record: Record, dataset: object) -> Values:
+    """Read what the selection does not store, such as forces, from the file of the structures."""
+    molecules, source = record.design.molecules, record.population.source
+    location = dataset if isinstance(dataset, str | os.PathLike) else source and source.dataset
+    if not location or not holds_structures(path := split_frames(location)[0]):
+        return Values(molecules.ids)
+    if not path.exists():
+        raise InputError(f"the data set {path} is gone; say where it is now with --dataset")
+    return gather([path], molecules).select_level()
