@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..molecules.structures import Array
+from ..molecules.structures import SAME_DISTANCE, Array
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -41,7 +41,14 @@ def align(other: "Atoms", atoms: "Atoms", tolerance: float) -> Alignment | None:
         if not atoms.pbc.any():
             yield from _by_rotation(other, atoms, usual, tolerance)
 
-    return next((each for each in attempts() if each.deviation < tolerance), None)
+    # In a nearly symmetric structure several matches pass, and only the best is the right one.
+    best = None
+    for attempt in attempts():
+        if attempt.deviation < (tolerance if best is None else best.deviation):
+            best = attempt
+            if best.deviation < SAME_DISTANCE:
+                break
+    return best
 
 
 def _rotations(source: Array, target: Array) -> Iterator[Array]:

@@ -193,21 +193,22 @@ def _aligned_arrays(output: ProgramOutput, atoms: "Atoms") -> dict[str, Array]:
         positions = output.positions
         if array.ndim == 2 and output.force_positions is not None:
             positions = output.force_positions
-        if output.relaxed and array.ndim == 2:
-            continue
+        alignment = None
+        if positions is not None and len(positions) == len(output.numbers):
+            own = Atoms(output.numbers, positions, cell=output.cell, pbc=output.cell is not None)
+            alignment = align(own, atoms, 2 * SAME_GEOMETRY)
         if len(array) != len(atoms):
             output.missing[name] = f"its table has {len(array)} rows for {len(atoms)} atoms"
-        elif output.relaxed or positions is None:  # There is no geometry to match the atoms by.
-            if output.numbers in ([], atoms.numbers.tolist()):
-                arrays[name] = array
-            else:
-                output.missing[name] = "its atoms are in another order than the structure's"
+        elif alignment is not None:
+            arrays[name] = alignment.applied(array)
+        elif output.relaxed and array.ndim == 2:
+            continue  # They are the residual forces of another geometry.
+        elif positions is not None and not output.relaxed:
+            output.missing[name] = "its atoms cannot be superimposed on the structure's"
+        elif output.numbers in ([], atoms.numbers.tolist()):
+            arrays[name] = array
         else:
-            own = Atoms(output.numbers, positions, cell=output.cell, pbc=output.cell is not None)
-            if alignment := align(own, atoms, 2 * SAME_GEOMETRY):
-                arrays[name] = alignment.applied(array)
-            else:
-                output.missing[name] = "its atoms cannot be superimposed on the structure's"
+            output.missing[name] = "its atoms are in another order than the structure's"
     return arrays
 
 

@@ -22,17 +22,21 @@ EXAMPLES = ROOT / "data" / "examples"
 POTENTIAL = "Si.pz-vbc.UPF"
 
 
+def copy_potential(folder: Path) -> None:
+    """Put Debian's pseudopotential for silicon beside the inputs, if it is installed."""
+    source = next(Path("/usr/share").rglob(f"{POTENTIAL}*"), None)
+    if source is not None:
+        data = source.read_bytes()
+        (folder / POTENTIAL).write_bytes(gzip.decompress(data) if source.suffix == ".gz" else data)
+
+
 def fitted(program: str, template: str, cubic: bool) -> dict[str, object]:
     cells = [bulk("Si", a=side, cubic=cubic) for side in np.linspace(5.25, 5.7, 5)]
     selection = qm9quad.select(cells, len(cells))
     with tempfile.TemporaryDirectory() as folder:
         selection.save(folder)
         selection.jobs(program, template=EXAMPLES / template)
-        for source in list(Path("/usr/share").rglob(f"{POTENTIAL}*"))[:1]:
-            data = source.read_bytes()
-            Path(folder, "jobs", POTENTIAL).write_bytes(
-                gzip.decompress(data) if source.suffix == ".gz" else data
-            )
+        copy_potential(Path(folder, "jobs"))
         run_jobs(Path(folder, "jobs"))
         assert selection.jobs(program) == [], selection.gather_values(None).failures
         values = selection.gather_values(None)

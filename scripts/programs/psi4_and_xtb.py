@@ -77,7 +77,8 @@ def xtb_job(xtb: Path, atoms: Atoms, options: str, folder: Path) -> dict[str, ob
     stored = json.loads((folder / "xtbout.json").read_text())
     gap = next(value for key, value in stored.items() if key.startswith("HOMO-LUMO gap"))
     own = {"energy": stored["total energy"], "gap": gap / HARTREE_IN_EV}
-    if not atoms.info.get("charge"):
+    # The file's dipole is not the printed one with GFN1-xTB, or after a Hessian's displacements.
+    if options == "--sp":
         dipole = next(value for key, value in stored.items() if key.startswith("dipole"))
         own["mu"] = E_BOHR_IN_DEBYE * sum(each**2 for each in dipole) ** 0.5
     return compared(selection, output, own)

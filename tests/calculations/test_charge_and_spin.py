@@ -71,7 +71,7 @@ WAYS = {
 def test_each_structure_gets_its_own_charge_and_spin(way):
     calculator = WAYS[way]()
     for charge, multiplicity in ((1, 2), (0, 3), (-1, 4), (0, 1)):
-        values, _, messages = run(calculator, oxygen(charge, multiplicity))
+        values, _, messages, _ = run(calculator, oxygen(charge, multiplicity))
         assert (values["energy (eV)"], messages) == (10 * charge + multiplicity, [])
 
 

@@ -55,7 +55,7 @@ def test_expressions(four, text, mean, unit):
     ("text", "message"),
     [
         ("gap + mu", "mixes the units eV and D"),
-        ("gap.real", "not allowed"),
+        ("(gap).real", "not allowed"),
         ("open('x')", "not allowed"),
         ("[gap][0]", "not allowed"),
         ("gap +", "no expression"),

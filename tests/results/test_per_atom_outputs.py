@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
+from ase import Atoms
 from ase.build import bulk, molecule
 from ase.calculators.emt import EMT
+from cclib.io import ccread
 from helpers import named
 
 import qm9quad
 from qm9quad import InputError
 from qm9quad.calculations.calculators import calculator_for
 from qm9quad.results.alignment import align
-from qm9quad.results.outputs.registry import read_output
 
 ATOMIC_FORCE = 51.42206748  # eV/A, CODATA 2018
 SHIELDINGS = np.array([130.5, 320.25, 28.0, 31.0, 28.5, 28.75])
@@ -86,6 +87,12 @@ def test_symmetric_molecules_are_superimposed_in_any_order(formula):
     np.testing.assert_allclose(outward, atoms.positions - atoms.positions.mean(axis=0), atol=1e-6)
 
 
+def test_the_hydrogens_of_a_nearly_symmetric_water_are_not_confused():
+    atoms = molecule("H2O")
+    atoms.set_distance(0, 1, 0.98, fix=0)
+    assert list(align(turned(atoms, 30)[[0, 2, 1]], atoms, 0.04).order) == [0, 2, 1]
+
+
 def test_vasps_forces_come_back_from_a_sorted_and_wrapped_cell(tmp_path):
     atoms = bulk("Cu", cubic=True)
     atoms.numbers[[0, 2]], atoms.info["id"] = 79, "m"
@@ -122,8 +129,13 @@ def test_forces_are_minus_the_slope_of_the_energy(level):
     assert np.vdot(run(atoms)[0]["forces (eV/A)"], direction) == pytest.approx(-slope, rel=2e-3)
 
 
-def test_an_optimizations_last_forces_are_not_results(samples):
-    assert not read_output(samples / "qc" / "g16_dvb_ir.out").arrays
+def test_a_real_frequency_job_has_the_forces_that_cclib_finds(samples):
+    path = samples / "qc" / "g16_dvb_ir.out"
+    # cclib keeps the sign of Gaussian's forces, and turns them into the standard orientation.
+    parsed = ccread(str(path))
+    atoms = Atoms(parsed.atomnos, parsed.atomcoords[-1], info={"id": path.stem})
+    forces = qm9quad.select([atoms], 1, recipe="paper").gather_values(path).arrays["forces"][0]
+    np.testing.assert_allclose(forces, ATOMIC_FORCE * parsed.grads[0], atol=1e-7)
 
 
 @pytest.mark.parametrize(

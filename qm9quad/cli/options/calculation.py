@@ -104,15 +104,16 @@ class JobOptions:
     add_charge: Annotated[
         int | None,
         _option(
-            "Run the same geometries with this much more charge, such as 1 for their cations or "
-            "-1 for their anions. Default: 0.",
+            "Run the same geometries with this much more charge, in elementary charges: 1 for "
+            "their cations, or -1 for their anions. Default: 0.",
             metavar="Q",
         ),
     ] = None
     multiplicity: Annotated[
         int | None,
         _option(
-            "The spin multiplicity of every run. Default: each structure's own or, with "
+            "The spin multiplicity of every run, as a number such as 3. Default: each "
+            "structure's own or, with "
             "--add-charge, the lowest possible.",
             metavar="N",
             minimum=1,

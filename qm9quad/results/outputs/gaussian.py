@@ -86,7 +86,8 @@ def read_gaussian(text: str) -> ProgramOutput:
     method = _read_energy(job, route, output)
     _read_properties(job, output)
     _read_polarizability(job, output)
-    _read_forces(text, job, output)
+    if not re.search(r"\bF?OPT|//", route) and not _keyword(route, COMPOSITE):
+        _read_forces(text, job, output)
     _read_shieldings(job, output)
     density = last_match(job, r"Population analysis using(.*)").lower()
     is_correlated = re.match(r"MP\d|[CQ]CI?S?D|CI", method) or re.fullmatch(DOUBLE_HYBRID, method)
@@ -189,9 +190,8 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
 def _read_forces(text: str, job: str, output: ProgramOutput) -> None:
     """Read the forces, which are in the input's orientation and not in the standard one."""
     title = "Forces (Hartrees/Bohr)"
-    if title not in job or output.relaxed:
+    if job.count(title) != 1:  # Several are those of displaced geometries, or of fragments.
         return
-    # In a job with displaced geometries, the first one is undisplaced.
     place = len(text) - len(job) + job.index(title)
     before, table = text[:place], re.split(TABLE_END, text[place:], maxsplit=1)[0]
     orientation = last_match(before, "(?:Input|Z-Matrix) orientation:") or "Input orientation:"
@@ -201,8 +201,9 @@ def _read_forces(text: str, job: str, output: ProgramOutput) -> None:
         echo = last_section(before, "Symbolic Z-matrix:", r"\n *\n")
         positions = re.findall(rf"(?m)^ *[A-Za-z\d]\S* +(?:-?\d +)?{XYZ} *$", echo)
     forces = [row[1:] for row in ATOM.findall(table) if int(row[0]) > 0]
-    if len(positions) == len(forces):
-        output.set_forces(forces, ATOMIC_FORCE)
+    if forces and len(positions) == len(forces):
+        # A frequency job at a minimum counts as optimized, though it has moved no atom.
+        output.arrays["forces"] = ATOMIC_FORCE * np.array(forces, float)
         output.force_positions = np.array(positions, float)
     else:
         output.missing["forces"] = "it does not print the input orientation; add NoSymm"
