@@ -14,6 +14,10 @@ from .chemistry.morgan import molecule_hashes
 from .chemistry.stoichiometry import element_counts
 from .mbtr.terms import Term
 
+REACTING_BONDS, FLICKERING_SHARE = 2, 0.05
+"""How many bonds a frame may differ by, on average, from the usual bonds of its trajectory: those
+of one elementary reaction, and a share of all bonds for contacts that lie near the cutoff."""
+
 
 class Source(Enum):
     """What a view computes its features from."""
@@ -82,6 +86,24 @@ class DatasetProfile:
             return False
         parts = (structures.take(rows).numbers for rows in blocks(len(structures)))
         return all((numbers.reshape(-1, len(first)) == first).all() for numbers in parts)
+
+    @cached_property
+    def is_frames(self) -> bool:
+        """Whether the structures are geometries of one system, in which each atom keeps its role.
+
+        One atom order is not enough, since isomers may have it too. The same numbered atoms must
+        also be bonded, apart from the few bonds that a reaction makes or breaks.
+        """
+        if not self.has_one_atom_order:
+            return False
+        bonds, frame_count = self.sample.bonds, len(self.sample)
+        atom_count = len(bonds.degrees) // frame_count
+        origins = np.repeat(np.arange(len(bonds.degrees)), np.diff(bonds.starts))
+        pairs = (origins % atom_count) * atom_count + bonds.partners % atom_count
+        # For each pair of atoms that is ever bonded, the share of the frames in which it is
+        shares = np.unique(pairs[origins < bonds.partners], return_counts=True)[1] / frame_count
+        differing = np.minimum(shares, 1 - shares).sum()
+        return bool(differing <= REACTING_BONDS + FLICKERING_SHARE * shares.sum())
 
     @cached_property
     def has_one_composition(self) -> bool:

@@ -89,8 +89,11 @@ def _views_of(source: Source, dataset: DatasetProfile, structures: Structures) -
             view = view_type.for_dataset(dataset)
             if view is not None:
                 added.append(view)
-    replaced = {name for view in added for name in view.replaces}
-    added = [view for view in added if view.name not in replaced]
+    added = [
+        view
+        for view in added
+        if not any(view.name in other.replaces for other in added if other is not view)
+    ]
 
     columns = {}
     for view in added:

@@ -29,7 +29,7 @@ T = TypeVar("T")
 Task = list[tuple[Array | Block, list[Array]]]
 """One worker's job: for each block, its rows or structures, and its part of any further columns."""
 
-VERSION = 4
+VERSION = 5
 """Part of the cache key. Raise it whenever the same recipe would give different rows."""
 CACHE_BYTES = 4 * 2**30
 BLOCKS_PER_CLUSTER_TASK = 8

@@ -13,7 +13,8 @@ import numpy as np
 
 from ..errors import Caution
 from ..molecules.structures import Array
-from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
+from ..quadrature.uncertainty.error_distribution import student_quantile
+from ..quadrature.uncertainty.intervals import FEWEST_VALUES
 from .design import Design
 from .diagnostics import clustered_failures, outliers
 from .estimands import Estimand

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from ..quadrature.two_phase import PoolSample
 from ..quadrature.uncertainty.error_variance import ErrorModel
 from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
+from ..quadrature.uncertainty.two_phase import PoolSample
 from ..quadrature.weights import WeightSystem
 from .ensembles.ensemble import Ensemble
 from .ensembles.populations import Populations

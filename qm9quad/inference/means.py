@@ -1,4 +1,4 @@
-"""One property's mean with its interval, and the doubts that its values raise."""
+"""One property's mean with its interval, and the cautions that its values raise."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,14 +13,17 @@ from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES, Estimate, spread_over
 from .design import Design
 
-# The included molecules shift the mean by this many standard deviations before that is told.
-PICKED = 2.5
-# Tails are heavy at this kurtosis of the values; a Gaussian has 3, and an exponential 9.
-HEAVY = 18.0
-# Weights are extreme at this effective size, as a share of n.
-EXTREME = 0.1
-# With fewer than this many of the rarer of two values, a binomial interval is taken too.
-FEW = 10
+CRITICAL_SHIFT = 2.5
+"""Included molecules that shift the mean by this many standard errors raise a caution (p = 1%)."""
+STRONG_SKEWNESS, VALUES_PER_SQUARED_SKEWNESS = 1.0, 80
+"""A mean of skewed values is nearly normal only if n exceeds some multiple of their squared
+skewness (Cochran, Sampling Techniques, 1977, section 2.15). Cochran's multiple is 25, for the true
+skewness, which a sample understates. `python -m scripts.accuracy.intervals` checks this one."""
+LEAST_EFFECTIVE_SHARE = 0.1
+"""Weights count as extreme if their effective size is a smaller share of n than this."""
+FEWEST_OF_EACH_VALUE = 10
+"""A property with two values needs this many of each for a normal approximation."""
+FEWEST_TO_DIAGNOSE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,35 +38,47 @@ class MeanFit:
 def mean_of(
     design: Design, values: Array, level: float, like: GaussianProcess | None = None
 ) -> MeanFit:
-    """`values` has NaN where one is missing. `like` is a model that need not be fitted again."""
+    """Estimate the mean of `values`, in which NaN marks a missing one.
+
+    If `like` is given, its kernel variances are reused instead of being fitted.
+    """
     present, cautions = ~np.isnan(values), list[Caution]()
     with serial_blas():
-        apart = design.certainty & present
-        apart &= (present & ~apart).sum() >= FEWEST_VALUES
-        found, fitted = _estimate(design, values, apart, level, like)
+        certain = design.certainty & present
+        certain &= (present & ~certain).sum() >= FEWEST_VALUES
+        found, fitted = _estimate(design, values, certain, level, like)
         included = present & (np.arange(len(values)) < design.included)
-        if (included & ~apart).any() and found.high > found.low:
-            found = _allowing_for_picks(design, values, included, found, level, cautions)
-    found = _allowing_for_rarity(design, values, found, level, cautions)
-    return MeanFit(found, fitted, present & ~apart, cautions + _doubts(design, values, found))
+        if (included & ~certain).any() and found.high > found.low:
+            found = _widened_for_included(design, values, included, found, level, cautions)
+    found = _widened_to_binomial(design, values, found, level, cautions)
+    cautions += _cautions_for_missing(design, values, found)
+    if found.n_used >= FEWEST_TO_DIAGNOSE and found.high > found.low:
+        cautions += _cautions_for_extremes(design, values, found)
+    return MeanFit(found, fitted, present & ~certain, cautions)
 
 
 def _estimate(
-    design: Design, values: Array, apart: Array, level: float, like: GaussianProcess | None = None
+    design: Design, values: Array, certain: Array, level: float, like: GaussianProcess | None = None
 ) -> tuple[Estimate, GaussianProcess | None]:
-    used = ~np.isnan(values) & ~apart
-    estimator = design.estimator(used, apart)
+    """The `certain` molecules count only for themselves, and the others estimate the rest."""
+    used = ~np.isnan(values) & ~certain
+    estimator = design.estimator(used, certain)
     fitted = estimator.fit(values[used], like)
-    found = spread_over(estimator.estimate(values[used], level, fitted), used)
-    own = design.system.own_masses * apart
-    known = float(own[apart] @ values[apart])
-    ends = {name: getattr(found, name) + known for name in ("mean", "low", "high")}
-    return replace(
-        found, **ends, n_used=int((used | apart).sum()), weights=found.weights + own
-    ), fitted
+    rest = spread_over(estimator.estimate(values[used], level, fitted), used)
+    own_masses = design.system.own_masses * certain
+    known = float(own_masses[certain] @ values[certain])
+    whole = replace(
+        rest,
+        mean=rest.mean + known,
+        low=rest.low + known,
+        high=rest.high + known,
+        n_used=int((used | certain).sum()),
+        weights=rest.weights + own_masses,
+    )
+    return whole, fitted
 
 
-def _allowing_for_picks(
+def _widened_for_included(
     design: Design,
     values: Array,
     included: Array,
@@ -71,7 +86,11 @@ def _allowing_for_picks(
     level: float,
     cautions: list[Caution],
 ) -> Estimate:
-    """Compare with the estimate in which the included molecules stand for themselves (Hausman)."""
+    """Compare with the estimate in which the included molecules count only for themselves.
+
+    This is Hausman's test (Econometrica 46, 1251, 1978): if they are representative, the variance
+    of the difference between the two estimates is the difference of their variances.
+    """
     ids = tuple(design.molecules.ids_at(np.flatnonzero(included)))
     if found.n_used - len(ids) < FEWEST_VALUES:
         message = (
@@ -82,91 +101,96 @@ def _allowing_for_picks(
         return found
     other = _estimate(design, values, included, level)[0]
     shift = other.mean - found.mean
-    usual = math.sqrt(
-        max(
-            other.standard_error**2 - found.standard_error**2,
-            other.standard_error**2 * len(ids) / found.n_used / 2,
-        )
-    )
-    if abs(shift) > PICKED * usual:
+    # Both variances are estimates, so their difference is at least half that of a random sample.
+    least = other.standard_error**2 * len(ids) / found.n_used / 2
+    by_chance = math.sqrt(max(other.standard_error**2 - found.standard_error**2, least))
+    if abs(shift) > CRITICAL_SHIFT * by_chance:
         message = (
             "the included molecules seem to have been picked for their values. Without them the "
             "mean differs, and the interval is widened to hold both"
         )
         cautions.append(Caution("included", message, ids))
         return replace(found, low=min(found.low, other.low), high=max(found.high, other.high))
-    excess = math.copysign(max(abs(shift) - usual, 0), shift)
+    excess = math.copysign(max(abs(shift) - by_chance, 0), shift)
     return replace(found, low=found.low + min(excess, 0), high=found.high + max(excess, 0))
 
 
-def _allowing_for_rarity(
+def _widened_to_binomial(
     design: Design, values: Array, found: Estimate, level: float, cautions: list[Caution]
 ) -> Estimate:
-    """Values that are all or nearly all equal get at least Clopper and Pearson's interval."""
+    """Give values that are all or nearly all equal at least the Clopper-Pearson interval."""
     from scipy.special import betaincinv
 
-    kinds, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    is_share, usual = bool(np.isin(kinds, (0, 1)).all()), kinds[counts.argmax()]
+    present = ~np.isnan(values)
+    distinct, counts = np.unique(values[present], return_counts=True)
+    is_share, usual = bool(np.isin(distinct, (0, 1)).all()), distinct[counts.argmax()]
     others, low, high = counts.sum() - counts.max(), found.low, found.high
-    unseen = 1 - design.system.own_masses[~np.isnan(values)].sum()
-    if unseen > 1e-9 and (not others or (len(kinds) == 2 and others < min(FEW, counts.sum() / 4))):
+    is_rare = len(distinct) == 2 and others < min(FEWEST_OF_EACH_VALUE, counts.sum() / 4)
+    unselected = 1 - design.system.own_masses[present].sum()
+    if unselected > 1e-9 and (is_rare or not others):
+        # How much larger the share of the other value may be than it is among these molecules
         bound = betaincinv(others + 1, counts.max(), (1 + level) / 2) - others / counts.sum()
-        step = kinds.sum() - 2 * usual if others else 1 - 2 * usual if is_share else abs(usual)
-        reach = found.mean + unseen * bound * step * np.array([1, 0 if others or is_share else -1])
-        low, high = min(low, reach.min()), max(high, reach.max())
-        if not others:
+        if is_rare:
+            steps = [0, distinct.sum() - 2 * usual]
+        else:
+            steps = [0, 1 - 2 * usual] if is_share else [-usual, usual]
             size = "1" if is_share else "that much again"
             message = (
                 f"all values are {usual:g}, which is no proof of a constant. Up to {bound:.1%} of "
                 f"the set may differ, and the interval takes them to differ by {size}"
             )
             cautions.append(Caution("constant", message))
+        ends = found.mean + unselected * bound * np.array(steps)
+        low, high = min(low, ends.min()), max(high, ends.max())
     if is_share:
-        low, high = min(max(low, 0.0), 1.0), max(min(high, 1.0), 0.0)
+        low, high = np.clip([low, high], 0, 1)
     return replace(found, low=float(low), high=float(high))
 
 
-def _doubts(design: Design, values: Array, found: Estimate) -> list[Caution]:
-    doubts, ids = [], design.molecules.ids
-    if missing := tuple(ids[row] for row in np.flatnonzero(np.isnan(values))):
+def _cautions_for_missing(design: Design, values: Array, found: Estimate) -> list[Caution]:
+    missing = tuple(design.molecules.ids_at(np.flatnonzero(np.isnan(values))))
+    if not missing:
+        return []
+    message = (
+        f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
+        "Failures may not be random, and the interval cannot see that"
+    )
+    cautions = [Caution("missing", message, missing)]
+    if lost := sorted(set(found.dropped_covariates) - set(design.dropped)):
+        cautions.append(Caution("inexact", f"the weights are no longer exact for {listing(lost)}"))
+    return cautions
+
+
+def _cautions_for_extremes(design: Design, values: Array, found: Estimate) -> list[Caution]:
+    cautions = []
+    if len(np.unique(values[~np.isnan(values)])) > 2 and (side := _long_tail(values, found)):
         message = (
-            f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
-            "Failures may not be random, and the interval cannot see that"
+            f"the values have a long tail of {'high' if side > 0 else 'low'} ones. The data set "
+            "may hold more extreme values that were not selected, and then its mean lies "
+            f"{'above' if side > 0 else 'below'} the interval. The median (--quantile 0.5) is safer"
         )
-        doubts.append(Caution("missing", message, missing))
-        if lost := sorted(set(found.dropped_covariates) - set(design.dropped)):
-            doubts.append(
-                Caution("inexact", f"the weights are no longer exact for {listing(lost)}")
-            )
-    if found.n_used < 20 or found.high == found.low:
-        return doubts
-    if len(np.unique(values[~np.isnan(values)])) > 2 and _has_heavy_tails(values, found):
-        message = (
-            "a few values dominate, so the data set may hold larger ones that were not selected, "
-            "and the interval may be far too narrow"
-        )
-        doubts.append(
-            Caution("heavy_tails", message, (ids[np.nanargmax(abs(values - found.mean))],))
-        )
+        furthest = design.molecules.ids[np.nanargmax(side * values)]
+        cautions.append(Caution("heavy_tails", message, (furthest,)))
     usual = min(found.n_used, 1 / design.system.mass_squares)  # less in a weighted mean
-    if (size := effective_size(found.weights)) < EXTREME * usual:
+    if (size := effective_size(found.weights)) < LEAST_EFFECTIVE_SHARE * usual:
         message = (
             f"the weights are extreme (effective size {size:.0f} of {found.n_used}), which "
             "magnifies noise in the values; a larger --ridge evens them"
         )
-        doubts.append(Caution("extreme_weights", message))
-    return doubts
+        cautions.append(Caution("extreme_weights", message))
+    return cautions
 
 
-def _has_heavy_tails(values: Array, found: Estimate) -> bool:
-    """In the values, and in what the structures do not explain of them."""
-
-    def kurtosis(column: Array) -> float:
-        squares = np.square(column[~np.isnan(column)] - np.nanmean(column))
-        return float(np.mean(squares**2) / np.mean(squares) ** 2) if squares.any() else 0.0
-
+def _long_tail(values: Array, found: Estimate) -> int:
+    """1 or -1 if the values and their residuals are both strongly skewed that way, and else 0."""
     residuals = values - found.predictions
     if np.isnan(residuals).all() or np.nanstd(residuals) < 0.1 * np.nanstd(values):
-        return False
-    limit = min(HEAVY, 0.35 * found.n_used)  # a sample's kurtosis is below its size
-    return kurtosis(values) > limit and kurtosis(residuals) > limit / 2
+        return 0  # The structures explain the tail.
+    side = int(np.sign(_skewness(values)))
+    of_values, of_residuals = side * _skewness(values), side * _skewness(residuals)
+    limit = math.sqrt(found.n_used / VALUES_PER_SQUARED_SKEWNESS)
+    return side if of_values > STRONG_SKEWNESS and of_residuals > limit else 0
+
+
+def _skewness(values: Array) -> float:
+    return float(np.nanmean(((values - np.nanmean(values)) / (np.nanstd(values) or 1.0)) ** 3))

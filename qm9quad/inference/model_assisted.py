@@ -9,7 +9,7 @@ Model Assisted Survey Sampling (1992), section 6.3, with the correction shrunk.
 import numpy as np
 
 from ..molecules.structures import Array
-from ..quadrature.uncertainty.intervals import student_quantile
+from ..quadrature.uncertainty.error_distribution import student_quantile
 from .design import Design
 from .groups import GROUP_INDICATOR
 

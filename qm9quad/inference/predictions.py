@@ -15,8 +15,9 @@ from ..errors import InputError
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import BLOCK
+from ..quadrature.uncertainty.error_distribution import student_quantile
 from ..quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
-from ..quadrature.uncertainty.intervals import FEWEST_VALUES, student_quantile
+from ..quadrature.uncertainty.intervals import FEWEST_VALUES
 from .design import Design
 from .full_dataset import FullDataset
 

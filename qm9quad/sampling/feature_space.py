@@ -15,8 +15,8 @@ from ..descriptors.user_features import read_user_features
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
-from ..quadrature.two_phase import PoolSample
 from ..quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
+from ..quadrature.uncertainty.two_phase import PoolSample
 from ..support.files import PathLike
 from ..support.resources import Resources
 from .masses import masses_for

@@ -1,7 +1,7 @@
 """The pool: the structures on which a model given as --proxy is run.
 
 The pool is a random sample in proportion to the structures' weights in the mean. The n selected
-structures are chosen within it. `quadrature/two_phase.py` says how it represents the whole set.
+structures are chosen within it. `quadrature/uncertainty/two_phase.py` has the estimator.
 """
 
 from collections.abc import Sequence
@@ -48,7 +48,7 @@ def default_pool_size(n: int, set_size: int) -> int:
 
 def pool_size(settings: Settings, n: int, masses: Array) -> int:
     """How many structures to run the models on, for a new selection of n."""
-    weighted = np.count_nonzero(masses)
+    weighted = int(np.count_nonzero(masses))
     is_sequential = METHODS[settings.method].sequential
     if isinstance(settings.pool, int):
         if not is_sequential:

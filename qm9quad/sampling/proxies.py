@@ -128,7 +128,7 @@ def _fit_to_counts(molecules: Molecules, values: Array, sample: Array) -> Array:
         return np.column_stack([np.ones(len(rows)), counts / sizes])
 
     # The sample may lack a rare element, whose share of a total energy is then unknown.
-    is_known = ~np.isnan(values).any(axis=1)
+    is_known: Array = np.all(~np.isnan(values), axis=1)
     holders = (rows[is_known[rows]][:20] for rows in molecules.rows_by_element.values())
     rows = np.concatenate([sample[is_known[sample]], *holders])
     coefficients = np.linalg.lstsq(design(rows), values[rows], rcond=1e-9)[0]

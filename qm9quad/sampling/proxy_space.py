@@ -13,7 +13,7 @@ from ..molecules.structures import Array, blocks
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import Empirical, Rows
 from ..quadrature.kernels import median_distance
-from ..quadrature.two_phase import PoolSample
+from ..quadrature.uncertainty.two_phase import PoolSample
 from .feature_space import FeatureSpace
 from .imputation import Imputation
 from .pool import Pool

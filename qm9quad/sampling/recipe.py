@@ -40,7 +40,7 @@ class Recipe:
         Whether to describe composition, net charge, spin, polarity and frontier orbitals too.
     views : sequence of str, default all
         The optional views that may be used, each only if it suits the data set: "conformers",
-        "electronic", "environments", "frames" and "metals".
+        "electronic", "environments", "frames", "metals" and "radicals".
     graph : bool, default False
         Whether to describe molecules by their bond graphs alone, so that no geometry is needed.
     components : int, default 96

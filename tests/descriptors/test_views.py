@@ -36,7 +36,13 @@ def conformers():
     return found
 
 
+def radicals():
+    return list(qm9quad.load([f"{centre}{'C' * size}" for centre in RADICALS for size in range(6)]))
+
+
+RADICALS = ("[CH2]", "[O]", "[NH]", "[S]", "C=[C]")
 SETS = {
+    "radical centres": radicals,
     "metal centres": complexes,
     "conformer strain": conformers,
     "ordered distances": lambda: frames_of("CH3CH2OH", 60),
@@ -67,6 +73,19 @@ def test_every_view_ignores_rotation_translation_and_reflection(name):
     for view in (each.fitted(before) for each in views):
         # MBTR is summed into single precision.
         np.testing.assert_allclose(np.hstack(view(after)), np.hstack(view(before)), 1e-5, 1e-5)
+
+
+def test_isomers_in_one_atom_order_are_not_frames():
+    isomers = [atoms for atoms in qm9quad.load() if atoms.get_chemical_formula() == "C7H10O2"]
+    ordered = [atoms[np.argsort(atoms.numbers)] for atoms in isomers]
+    names = [view.name for view in described(ordered).views]
+    assert "bonding" in names
+    assert "ordered distances" not in names
+
+
+def test_frames_keep_their_rough_dipole_exact():
+    system = qm9quad.select(frames_of("CH3CH2OH", 60), 32).record.design.system
+    assert {"harmonic strain", "rough dipole"} < set(system.covariate_names)
 
 
 def test_frames_get_their_own_kernel_unless_an_option_says_otherwise():

@@ -9,9 +9,10 @@ from helpers import told
 import qm9quad
 from qm9quad.descriptors.views.composition import element_counts
 
-SEEDS = range(12)
-# At a true rate of 95%, fewer hits than this come twice in a thousand times.
-ENOUGH = 9
+SEEDS = range(60)
+# An interval that covers 95% of the time fails this with a chance of 0.3%. One that covers 75% of
+# the time passes it with a chance of 2%.
+ENOUGH = 52
 
 
 def hits(molecules, values, n, **options):
@@ -22,7 +23,7 @@ def hits(molecules, values, n, **options):
 
 def test_equal_descriptors_are_not_equal_values(molecules):
     counts = element_counts(molecules.structures, list(molecules.rows_by_element))
-    assert hits(molecules, molecules.properties["gap"], 128, features=counts) >= ENOUGH
+    assert hits(molecules, molecules.properties["gap"], 48, features=counts) >= ENOUGH
 
 
 def test_charge_states_of_one_geometry_are_no_duplicates(molecules):
@@ -38,7 +39,7 @@ def test_charge_states_of_one_geometry_are_no_duplicates(molecules):
 
 def test_included_hits_of_a_screening_stand_for_themselves(molecules):
     gaps = molecules.properties["gap"]
-    assert hits(molecules, gaps, 96, include=gaps.nsmallest(48).index) >= ENOUGH
+    assert hits(molecules, gaps, 48, include=gaps.nsmallest(24).index) >= ENOUGH
 
 
 def test_included_random_molecules_help(molecules):
@@ -51,7 +52,22 @@ def test_included_random_molecules_help(molecules):
 
 def test_a_rare_property_gets_an_interval_with_width(molecules):
     mu = molecules.properties["mu"]
-    assert hits(molecules, (mu > mu.quantile(0.99)).astype(float), 64) >= ENOUGH
+    assert hits(molecules, (mu > mu.quantile(0.99)).astype(float), 32) >= ENOUGH
+
+
+def test_a_long_tail_that_the_structures_do_not_explain_raises_a_caution(molecules):
+    """A log-normal mean is often missed. That must seldom happen without a caution."""
+    values = pd.Series(np.random.default_rng(0).lognormal(0, 1.5, len(molecules)), molecules.ids)
+    columns = pd.DataFrame({"skewed": values, "normal": np.log(values)})
+    silent_misses = false_alarms = 0
+    for seed in SEEDS:
+        table = qm9quad.select(molecules, 32, seed=seed, refine=False).estimate(columns)
+        said = " ".join(each.message for each in table.attrs["cautions"])
+        is_covered = table["low"]["skewed"] <= values.mean() <= table["high"]["skewed"]
+        silent_misses += not is_covered and "skewed: the values have a long tail" not in said
+        false_alarms += "normal: the values have a long tail" in said
+    assert silent_misses <= len(SEEDS) - ENOUGH
+    assert false_alarms <= 3
 
 
 def test_equal_values_are_no_proof_of_a_constant(chosen):

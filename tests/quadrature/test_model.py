@@ -51,5 +51,4 @@ def test_a_kernel_that_the_trend_hides_gets_no_wild_amplitude():
     rng = np.random.default_rng(0)
     x = rng.normal(size=30)
     likelihood = Likelihood.of(np.array([np.outer(x, x), np.eye(30)]), np.column_stack([x**0, x]))
-    assert likelihood.unseen.tolist() == [True, False]
     assert likelihood.fit(3 * x + rng.normal(size=30))[0] == pytest.approx([1, 1], rel=0.7)

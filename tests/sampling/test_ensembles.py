@@ -81,9 +81,7 @@ def test_any_model_is_a_proxy_whose_mean_becomes_exact(tmp_path):
             energies.mean(), 1e-5
         )
     selection.save(tmp_path)
-    with pytest.raises(InputError, match="pass it again"):
-        Selection.load(tmp_path).extend(2)
-    assert len(Selection.load(tmp_path).extend(2, proxy=EMT())) == 14
+    assert len(Selection.load(tmp_path).extend(2)) == 14  # The folder stores the proxy's values.
 
 
 def test_ase_reads_our_periodic_inputs(tmp_path):

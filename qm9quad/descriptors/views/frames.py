@@ -1,4 +1,4 @@
-"""The view of one molecule's frames, in which the atoms always come in the same order.
+"""The view of one system's frames, in which the atoms keep their order and most of their bonds.
 
 The features are inverse interatomic distances. In thermal motion the stiff distances have a nearly
 Gaussian distribution, and by Boltzmann's law its negative logarithm is the energy in units of kT.
@@ -23,19 +23,17 @@ STIFF_DEVIATION, STIFF_DISTANCE = 0.2, 3.0
 """A distance is stiff if its standard deviation and its mean, in angstrom, are below these."""
 SHRINKAGE = 0.02
 """The share of each variance that is added to the diagonal of the covariance matrix."""
-STRAIN_WEIGHT = 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class Frames(View):
+class OrderedDistances(View):
     name = "ordered distances"
     option = "frames"
     order = 60
-    weight = 6.0
+    weight = 3.0
+    strain_weight = 1.0
     components = 64
     covariates = ("harmonic strain", "mean strain force", "largest strain force")
-    # Among one molecule's frames, the bonding view's constraints cost more than they explain.
-    replaces = ("bonding",)
     # The distances of one molecule leave little unexplained, so its frames need a smaller ridge.
     # A narrower kernel spreads the selected frames more evenly, which a spectrum needs.
     recipe_defaults = MappingProxyType({"bandwidth": 1.2, "ridge": 1e-4})
@@ -48,10 +46,10 @@ class Frames(View):
     """The inverse covariance matrix of those inverse distances."""
 
     @classmethod
-    def for_dataset(cls, dataset: DatasetProfile) -> "Frames | None":
-        return cls() if dataset.is_mostly_one_molecule and dataset.has_one_atom_order else None
+    def for_dataset(cls, dataset: DatasetProfile) -> "OrderedDistances | None":
+        return cls() if dataset.is_frames else None
 
-    def fitted(self, sample: Block) -> "Frames":
+    def fitted(self, sample: Block) -> "OrderedDistances":
         positions = sample.structures.positions.reshape(len(sample), -1, 3)
         pairs = np.array(np.triu_indices(positions.shape[1], 1))
         typical = np.mean([_separations(each[None], pairs)[1][0] for each in positions[:10]], 0)
@@ -93,7 +91,7 @@ class Frames(View):
         # matter more than their variance suggests.
         pareto = 1 / np.sqrt(inverse.std(axis=0) + 1e-3)
         return np.append(
-            standardizing_scales(strain, STRAIN_WEIGHT),
+            standardizing_scales(strain, self.strain_weight),
             pareto * common_scale(inverse * pareto, self.weight),
         )
 

@@ -27,9 +27,9 @@ class ReferenceSample:
     points: Array
     indices: Array
     masses: Array
-    """Each point's own."""
+    """Each point's own mass in the set."""
     design_weights: Array
-    """The mass that each point stands for."""
+    """The mass that each point represents."""
 
     @classmethod
     def of(cls, measure: Empirical, size: int = REFERENCE_SAMPLE) -> "ReferenceSample":

@@ -65,7 +65,7 @@ class TrainingSet:
         return Likelihood.of(np.array(matrices), self.trend(points))
 
     def error_variances(self, system: WeightSystem, error_model: ErrorModel) -> Array:
-        """Under each kernel, for the integral that `system` and `landscape` describe."""
+        """Under each kernel, for the integral that `system` and `error_model` describe."""
         values, integrals = (
             self.system.standardized(system.covariates)[0],
             system.covariate_integrals,

@@ -1,17 +1,7 @@
-"""An estimate with a confidence interval, from the values at the nodes alone.
+"""An estimate with a confidence interval, from the values at the nodes.
 
-Where the set is known through a `Landscape`, a model is fitted to the values, and the variance V of
-the error is the model's. The leave-one-out residuals e then rescale it, each by its node's weight,
-in case the noise is not the same everywhere. Without a landscape all of e is taken for noise:
-
-    V = sum_i (w_i - m_i)^2 e_i^2 + (sum of m^2 over the other points) mean(e^2),
-
-m being a point's own mass. That is safe, and somewhat wide.
-
-The quantile t is Student's. Its degrees of freedom are Satterthwaite's, from the uncertainty of the
-fit or of the residuals' sum, whichever is greater. Skewed residuals make the variance grow with the
-mean, at the rate s = sum (w e)^3 / sum (w e)^2, so the ends are where d^2 = t^2 (V + s d). For
-values of 0 and 1 that is Wilson's interval.
+Where the set is known through an `ErrorModel`, a Gaussian process is fitted to the values.
+`error_distribution.py` turns that model, or else the residuals alone, into the interval.
 """
 
 import math
@@ -21,18 +11,19 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array, serial_blas
-from ..two_phase import PoolSample
 from ..weights import WeightSystem
+from .error_distribution import (
+    ErrorDistribution,
+    from_model,
+    from_random_sample,
+    from_residuals,
+    noise_loads,
+)
 from .error_variance import ErrorModel
 from .gaussian_process import GaussianProcess, TrainingSet
+from .two_phase import PoolSample
 
 FEWEST_VALUES = 8
-# With this many values more than exact covariates, a fitted model is believed by half.
-DOUBTFUL = 19
-# The model's own uncertainty leaves out that its form may be wrong, so its freedom is capped.
-VALUES_A_DEGREE, LOWEST_CAP = 8, 7
-# Rare cases that no node shows escape the model, so this share of the residuals always counts.
-LEAST_NOISE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +44,13 @@ class Estimate:
     """(n,): each value as predicted from all the others; NaN where that cannot be done."""
 
 
-def student_quantile(freedom: float, level: float) -> float:
-    """The half-width of a two-sided interval at this level, in standard errors."""
-    from scipy.special import stdtrit  # slow to import, and selecting does not need it
-
-    return float(stdtrit(freedom, (1 + level) / 2))
-
-
 def fewest_values(system: WeightSystem) -> int:
     count = len(system.kernel_means)
     return min(max(count, 1 if system.is_census else 2), FEWEST_VALUES)
 
 
 def estimate(system: WeightSystem, values: Array, level: float) -> Estimate:
-    """From one value a node, of which NaN marks a missing one."""
+    """Estimate the integral from one value for each node. NaN marks a missing value."""
     if not 0 < level < 1:
         raise ValueError(f"level is {level}; it must lie between 0 and 1, such as 0.95")
     if np.isinf(values).any():
@@ -90,7 +74,7 @@ def spread_over(found: Estimate, kept: Array) -> Estimate:
 
 @dataclass(frozen=True, eq=False)
 class Estimator:
-    """For one integral, from values at all of a system's nodes."""
+    """Estimates one integral, from values at all of a system's nodes."""
 
     system: WeightSystem
     nodes: TrainingSet | None = None
@@ -126,9 +110,9 @@ class Estimator:
         return self.pool_sample.error_loadings(self.system, nodes.points, nodes.error_model)
 
     def fit(self, values: Array, like: GaussianProcess | None = None) -> GaussianProcess | None:
-        """None where there is no landscape, or nothing left to fit once the trend is taken out.
+        """Fit a model, or reuse the kernel variances of `like`.
 
-        `like` lends its amplitudes.
+        The result is None if there is no error model, or if the trend explains the values exactly.
         """
         if self.nodes is None or len(values) < FEWEST_VALUES:
             return None
@@ -154,25 +138,25 @@ class Estimator:
         spread = math.sqrt(deviations.sum() * count / max(count - 1, 1))
         residuals = fitted.residuals.errors if fitted else self._residuals(values)
         if system.is_census:
-            variance, freedom, slope, centre = 0.0, 1.0, 0.0, float(system.own_masses @ values)
+            error, centre = ErrorDistribution(0.0, math.inf), float(system.own_masses @ values)
         elif system.weighting == "sampling":
-            variance, freedom, slope = self._sampling_variance(values), count - 1.0, 0.0
+            error = from_random_sample(system, self.weights, values)
         else:
-            variance, freedom, slope = self._variance(residuals, spread, fitted)
-            # Residuals cannot see other weights than the optimal, or a wrong sum of weights.
-            lacking = system.total - self._optimal.sum()
-            centre = float(self._optimal @ values + lacking * (shares @ values))
-        quantile = student_quantile(freedom, level)
-        # The pool's error is independent, and its variance is known well: it has a normal quantile.
+            optimal = self._optimal
+            if fitted is None or np.isnan(residuals).all():
+                error = from_residuals(system, optimal, residuals, spread)
+            else:
+                error = from_model(fitted, self._error_variances, noise_loads(system, optimal))
+            # That is the error of the optimal weights, once they have the right sum. The interval
+            # is centred on their estimate, and is stretched to that of any other weights.
+            centre = float(optimal @ values + (system.total - optimal.sum()) * (shares @ values))
         pool_variance = float(np.square(self._pool_loadings @ (values - mean)).sum())
-        pool_half = student_quantile(math.inf, level) * math.sqrt(pool_variance)
-        lean = min(quantile, 1.1 * student_quantile(count, level)) ** 2 * slope / 2
-        half = math.sqrt(quantile**2 * variance + lean**2 + pool_half**2)
+        below, above = error.ends(level, pool_variance)
         return Estimate(
             mean=mean,
-            low=min(mean, centre) + lean - half,
-            high=max(mean, centre) + lean + half,
-            standard_error=math.sqrt(variance + pool_variance + (mean - centre) ** 2),
+            low=min(mean, centre) + below,
+            high=max(mean, centre) + above,
+            standard_error=math.sqrt(error.variance + pool_variance + (mean - centre) ** 2),
             n_used=count,
             spread=spread,
             dominance=float(deviations.max() / (deviations.sum() or 1.0)),
@@ -182,58 +166,8 @@ class Estimator:
         )
 
     def _residuals(self, values: Array) -> Array:
+        """The leave-one-out residuals under the rule's own kernel."""
         diagonal = self.precision.diagonal()
         # A node that alone carries a covariate cannot be predicted from the others.
         usable = np.where(diagonal * self.system.kernel_matrix.diagonal() > 1e-6, diagonal, np.nan)
         return self.precision @ (values - values.mean()) / usable
-
-    def _variance(
-        self, residuals: Array, spread: float, fitted: GaussianProcess | None
-    ) -> tuple[float, float, float]:
-        """The error's variance, its degrees of freedom, and its growth with the mean."""
-        system, known = self.system, ~np.isnan(residuals)
-        if not known.any():
-            return system.noise_variance(self._optimal) * spread**2, 1.0, 0.0
-        loads = (self._optimal - system.own_masses)[known]
-        unseen = max(system.mass_squares - system.own_masses @ system.own_masses, 0)
-        loads = np.copysign(np.sqrt(loads**2 + unseen / known.sum()), loads)
-        if fitted is None:
-            effects, freedom = loads * residuals[known], len(loads) - 1.0
-            variance = (
-                system.noise_variance(self._optimal) * (effects @ effects) / (loads @ loads or 1.0)
-            )
-            # A covariate that is not integrated exactly may carry all of the values' variance.
-            variance += np.square(system.shortfalls(self._optimal) * system.total * spread).sum()
-        else:
-            effects = loads * residuals[known] / np.sqrt(fitted.residuals.variances[known])
-            parts = fitted.amplitudes * self._error_variances
-            variance = parts.sum() * (effects @ effects) / (loads @ loads or 1.0)
-            # What the nodes cannot see may carry all of the values' variance elsewhere.
-            variance += self._error_variances[fitted.nodes.likelihood.unseen].sum() * spread**2
-            freedom = 2 * parts.sum() ** 2 / (parts @ fitted.uncertainty @ parts or 1.0)
-        squares = effects**2
-        if not squares.any():
-            return variance, max(freedom, 1.0), 0.0
-        freedom = min(freedom, 2 * squares.sum() ** 2 / (squares.var() * len(squares) or 1e-300))
-        if fitted is not None:
-            variance, freedom = self._doubting_the_fit(variance, freedom, loads * residuals[known])
-        slope = (effects @ squares) / squares.sum() ** 1.5 * math.sqrt(variance)
-        return variance, max(freedom, 1.0), slope
-
-    def _doubting_the_fit(
-        self, variance: float, freedom: float, effects: Array
-    ) -> tuple[float, float]:
-        """Few values cannot tell noise from signal, so a share of the residuals counts as noise."""
-        spare = len(effects) - len(self.system.exact_covariates)
-        doubt = 1 / (1 + (max(spare, 1) / DOUBTFUL) ** 3)
-        variance += doubt * max(effects @ effects - variance, 0)
-        variance = max(variance, LEAST_NOISE * (effects @ effects))
-        most = max(len(effects) / VALUES_A_DEGREE, LOWEST_CAP)
-        return variance, min(freedom / (1 - doubt), max(spare, freedom), most)
-
-    def _sampling_variance(self, values: Array) -> float:
-        """The classical one, with the correction for a finite set."""
-        shares, integrand = self.system.sampling_weights, values * self.system.node_g
-        sampled = np.abs(self.system.own_masses / np.where(self.weights, self.weights, 1))
-        deviations = shares * (integrand - shares @ integrand / shares.sum())
-        return np.clip(1 - sampled, 0, 1) @ deviations**2 * len(values) / (len(values) - 1)

@@ -17,7 +17,7 @@ from typing import Literal
 import numpy as np
 
 from ..arrays import Array
-from .intervals import student_quantile
+from .error_distribution import student_quantile
 from .reml import Likelihood
 
 DRAWS = 1024

@@ -38,9 +38,8 @@ class Likelihood:
     trend: Array
     """(n, c), of full rank."""
     sizes: Array
-    """(kernels,): the variance that each leaves about the trend, at an amplitude of one."""
-    unseen: Array
-    """(kernels,): those that leave none, and so do not show in the values. Their size is 1."""
+    """(kernels,): the variance that each leaves about the trend, at an amplitude of one. It is
+    taken as 1 for a kernel that the trend explains, whose amplitude then follows the prior."""
 
     @classmethod
     def of(cls, matrices: Array, trend: Array) -> "Likelihood":
@@ -48,7 +47,7 @@ class Likelihood:
         explained = np.einsum("ij,cij->c", basis, matrices @ basis)
         left = np.trace(matrices, axis1=1, axis2=2) - explained
         sizes = left / max(len(trend) - basis.shape[1], 1)
-        return cls(matrices, basis, np.where(sizes < 1e-6, 1, sizes), sizes < 1e-6)
+        return cls(matrices, basis, np.where(sizes < 1e-6, 1, sizes))
 
     def fit(self, values: Array) -> tuple[Array, Array]:
         """The amplitudes, and the covariance of their logarithms."""

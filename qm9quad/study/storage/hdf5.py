@@ -16,8 +16,8 @@ from ...inference.design import Design
 from ...molecules.collection import Source
 from ...molecules.store import read_molecules, reading, write_molecules, writing
 from ...quadrature.arrays import serial_blas
-from ...quadrature.two_phase import PoolSample
 from ...quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
+from ...quadrature.uncertainty.two_phase import PoolSample
 from ...quadrature.weights import WeightSystem
 from ...sampling.pool import Pool
 from ...sampling.settings import Settings

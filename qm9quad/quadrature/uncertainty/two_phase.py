@@ -17,10 +17,10 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array
-from .finite import BLOCK
-from .uncertainty.error_variance import ErrorModel
-from .weights import WeightSystem
+from ..arrays import Array
+from ..finite import BLOCK
+from ..weights import WeightSystem
+from .error_variance import ErrorModel
 
 VARIANCE_SAMPLE = 384
 """The variance is a mean of squares, for which this many points of the pool are enough."""
