@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..molecules.structures import Array, blocks
-from ..quadrature.uncertainty.intervals import student_quantile
+from ..quadrature.uncertainty.error_distribution import student_quantile
 from .design import Design
 from .groups import GROUP_INDICATOR
 from .model_assisted import CORRECTION_APPLIED, SIGNIFICANT
