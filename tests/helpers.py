@@ -40,6 +40,20 @@ def frames_of(formula, count, spread=0.04):
     return frames
 
 
+def write_trajectory(path, frames):
+    """Write ase.Atoms in the binary format that the suffix names, one picosecond apart."""
+    with warnings.catch_warnings(action="ignore"):
+        import MDAnalysis
+
+        universe = MDAnalysis.Universe.empty(len(frames[0]), trajectory=True)
+        kind = path.suffix[1:].replace("netcdf", "ncdf")
+        with MDAnalysis.Writer(str(path), len(frames[0]), format=kind) as writer:
+            for time, atoms in enumerate(frames):
+                universe.atoms.positions, universe.trajectory.ts.time = atoms.positions, time
+                universe.dimensions = atoms.cell.cellpar() if atoms.pbc.any() else None
+                writer.write(universe.atoms)
+
+
 def census(ids, folder=None, formulas=SMALL):
     """A selection of every one of these molecules, whose estimates are plain means."""
     selection = qm9quad.select(named(ids, formulas), len(ids), recipe="paper")

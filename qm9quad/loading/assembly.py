@@ -18,7 +18,7 @@ from .geometry_options import apply_geometry_options
 from .parsing.formal_charges import smiles_statements
 from .plausibility import check_geometries
 from .record_columns import columns_in
-from .records import BadRecord, Piece, Record
+from .records import BadRecord, Piece, Record, TooLarge
 from .time_series import clock_table
 
 BATCH = 250_000
@@ -62,6 +62,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     """
     pieces, remarks = batch.pieces, Remarks()
     records, faults = _parse(pieces, options)
+    _leave_out_reference_atoms(records, pieces, remarks)
     _keep_one_kind(records, faults, pieces)
     structures = _as_structures(list(records.values()))
     unusable, doubts = check_geometries(structures)
@@ -84,6 +85,8 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
 
     skipped = [f"{pieces[row].place(faults[row].offset)}: {faults[row]}" for row in sorted(faults)]
     if skipped and not options.skip_bad:
+        if isinstance(faults[min(faults)], TooLarge):
+            raise InputError(skipped[0])
         raise InputError(f"{skipped[0]}. To leave out bad records instead, add --skip-bad")
     rows = [row for row in records if row not in faults]
     if faults:
@@ -118,6 +121,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
         origins=table[:, 2:].astype(np.uint8),
         remarks=remarks,
         spoiled=columns.spoiled,
+        solute_sizes=np.array([each.solute_size for each in kept], int) if options.atoms else None,
         clocks=clock_table([record.clock for record in kept], batch.first, rows),
     )
 
@@ -138,6 +142,21 @@ def _parse(
             except BadRecord as fault:
                 faults[row] = fault
     return records, faults
+
+
+def _leave_out_reference_atoms(
+    records: dict[int, Record], pieces: Sequence[Piece], remarks: Remarks
+) -> None:
+    """Training sets for machine-learned potentials mark the lone atoms that set their zero."""
+    marked = [
+        row
+        for row, record in records.items()
+        if len(record.numbers) == 1 and "isolated" in str(record.fields.get("config_type")).lower()
+    ]
+    if len(marked) < len(records):
+        for row in marked:
+            del records[row]
+            remarks.add("an isolated reference atom was left out of the set", pieces[row].place())
 
 
 def _keep_one_kind(

@@ -20,6 +20,8 @@ class Origin(IntEnum):
     PARTIAL_CHARGES = 5
     OPTION = 6
     DEFAULT = 7
+    IONS = 8
+    """Only for a cluster, whose charge nothing else states."""
 
     def __str__(self) -> str:
         return (
@@ -31,6 +33,7 @@ class Origin(IntEnum):
             "partial charges",
             "the option",
             "the default",
+            "the ions that it holds",
         )[self]
 
 

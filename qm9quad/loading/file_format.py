@@ -73,6 +73,8 @@ class InputFile(FileStart):
     stream: IO[bytes]
     options: ReadOptions
     note: Note
+    read_other: Callable[[Path, ReadOptions], Iterator[Piece]]
+    """Reads a file that this one refers to, such as its topology, in whatever format that has."""
     is_alone: bool = True
     """Whether the user named this file, and not a folder or an archive that contains it."""
 

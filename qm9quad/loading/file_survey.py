@@ -1,5 +1,7 @@
 """Deciding which files of a folder or an archive hold its structures."""
 
+import hashlib
+import os
 import posixpath
 import re
 from collections import defaultdict
@@ -10,6 +12,7 @@ from pathlib import Path, PurePath
 from typing import IO
 
 from ..errors import InputError, listing
+from ..molecules.read_options import ReadOptions
 from ..support.text import read_lines
 from .archives import XTB_STATE_FILES, members
 from .charges import Origin, Statement
@@ -45,8 +48,9 @@ def member_name(name: str, top: Path) -> str:
     return PurePath(name).relative_to(top.parent).as_posix().partition("/")[2]
 
 
-def survey_folder(top: Path, glob: str | None, note: Note) -> Survey:
-    """Detect the format of every file that matches `glob`, and choose those to read."""
+def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
+    """Detect the format of every file that matches --glob, and choose those to read."""
+    glob, repeated = options.glob, set()
     detected: dict[str, Format | None] = {}
     statements: dict[str, tuple[Statement, ...]] = defaultdict(tuple)
     companions: list[str] = []
@@ -58,7 +62,9 @@ def survey_folder(top: Path, glob: str | None, note: Note) -> Survey:
             statements[folder] += (xtb_statement(stream, name),)
         elif glob and not _matches_glob(member, glob):
             unmatched.append(member)
-        else:
+        elif member in detected:
+            repeated.add(member)
+        elif os.path.abspath(name) != options.topology:
             start = start_of(name, stream)
             file_format = detected[member] = format_of(start, is_alone=False)
             if file_format and file_format.companions:
@@ -69,8 +75,14 @@ def survey_folder(top: Path, glob: str | None, note: Note) -> Survey:
     readable = {member: each for member, each in detected.items() if each}
     first_role = min((each.role for each in readable.values()), default=None)
     candidates = {member for member, each in readable.items() if each.role == first_role}
-    wanted = _without_by_products(candidates - _matching(candidates, companions))
-    if others := [member for member in detected if member not in wanted]:
+    belonging = _matching(set(detected), companions)
+    wanted = _without_by_products(candidates - belonging)
+    if repeated := repeated & wanted:
+        _check_copies(top, repeated)
+        note(f"{top}: {listing(sorted(repeated))} also has a compressed copy, and was read once")
+    if others := [
+        member for member in detected if member not in wanted and member not in belonging
+    ]:
         advice = "--glob chooses files"
         if any(readable[each].role == Role.TABLE for each in others if each in readable):
             advice += ". --labels joins a table"
@@ -79,6 +91,18 @@ def survey_folder(top: Path, glob: str | None, note: Note) -> Survey:
             f"{advice}"
         )
     return Survey({member: readable[member] for member in readable if member in wanted}, statements)
+
+
+def _check_copies(top: Path, repeated: Collection[str]) -> None:
+    """Refuse a plain and a compressed file that have one name and different contents."""
+    digests: dict[str, bytes] = {}
+    for name, stream in members(top):
+        if (member := member_name(name, top)) in repeated:
+            content = hashlib.sha256()
+            while block := stream.read(2**20):
+                content.update(block)
+            if digests.setdefault(member, content.digest()) != content.digest():
+                raise InputError(f"{name} and its compressed copy differ; remove or rename one")
 
 
 def _matches_glob(member: str, glob: str) -> bool:
@@ -96,7 +120,8 @@ def _matching(files: set[str], patterns: list[str]) -> set[str]:
         by_folder[posixpath.dirname(file)].append(file)
     for pattern in {each for each in patterns if "*" in each}:
         expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
-        found.update(filter(expression.fullmatch, by_folder[posixpath.dirname(pattern)]))
+        folder = posixpath.dirname(pattern)
+        found.update(filter(expression.fullmatch, files if "*" in folder else by_folder[folder]))
     return found
 
 

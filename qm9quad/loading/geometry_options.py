@@ -5,17 +5,21 @@ import numpy as np
 from ..molecules.elements import SYMBOLS
 from ..molecules.read_options import LENGTH_UNITS, ReadOptions
 from .fragments import largest_fragment, made_whole
+from .parsing.force_field_atoms import stated_charge
 from .plausibility import check_cell
 from .records import BadRecord, Record, check_size
+from .topology import Topology
 
 
 def apply_geometry_options(record: Record, options: ReadOptions) -> None:
     """Change the record in place, or raise BadRecord."""
+    if record.topology is not None:
+        _apply_topology(record, record.topology)
     stays_periodic = record.cell is not None and not options.ignore_cell
     check_size(len(record.numbers), stays_periodic)
     if record.slots is not None:  # A graph has no geometry.
         return
-    if record.length_unit or options.length_unit:
+    if (record.length_unit or options.length_unit) and not record.solute_size:
         convert_to_angstrom(record, options)
     if stays_periodic:
         if options.largest_fragment:
@@ -33,6 +37,16 @@ def apply_geometry_options(record: Record, options: ReadOptions) -> None:
             record.remarks += ("the cell was dropped, but it holds more than one molecule",)
     if options.largest_fragment and not record.has_bonds:
         _keep_largest_fragment(record)
+
+
+def _apply_topology(record: Record, topology: Topology) -> None:
+    """Leave out the virtual sites, and take the charge that the topology states."""
+    is_atom = record.numbers > 0
+    record.numbers, record.positions = record.numbers[is_atom], record.positions[is_atom]
+    statements, remarks = stated_charge(topology)
+    record.statements += statements
+    record.remarks += topology.remarks + remarks
+    record.topology = None
 
 
 def convert_to_angstrom(record: Record, options: ReadOptions) -> None:

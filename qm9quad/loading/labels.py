@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import listing, warn
+from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Texts
 from ..support.files import PathLike
+from ..support.text import read_text
 from ..tables.frames import as_frame, from_frame
 from ..tables.join import Joined, join, match_rows, table_for
 from ..tables.labels import labels_by_level, labels_in
@@ -30,7 +31,9 @@ MOST_WARNINGS = 12
 def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Molecules:
     """Add a table's columns to the molecules, by id. They replace columns of the same name."""
     index = IdIndex.of(molecules)
-    if isinstance(labels, str | os.PathLike):
+    if isinstance(labels, str | os.PathLike) and Path(labels).name == "cre_members":
+        table = _crest_degeneracies(Path(labels), molecules)
+    elif isinstance(labels, str | os.PathLike):
         table = table_for(Path(labels), index)
     else:
         table = from_frame(as_frame(labels, molecules.ids), "labels")
@@ -52,6 +55,20 @@ def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Mole
         spoiled=replaced(molecules.spoiled, spoiled),
         categories=molecules.categories | texts,
     )
+
+
+def _crest_degeneracies(path: Path, molecules: Molecules) -> Table:
+    """CREST lists each conformer's number of rotamers, and their range, in the ensemble's order."""
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; correct --labels")
+    rows = [words for words in map(str.split, read_text(path).splitlines()) if len(words) == 3]
+    if len(rows) != len(molecules):
+        raise InputError(
+            f"{path} lists {len(rows):,} conformers, and the data set has {len(molecules):,}; give "
+            "the crest_conformers.xyz of the same search"
+        )
+    columns = [molecules.ids, [words[0] for words in rows]]
+    return Table(str(path), ["id", "degeneracy"], list(columns), range(2, len(rows) + 2))
 
 
 def with_levels_apart(molecules: Molecules, name: str) -> Molecules:

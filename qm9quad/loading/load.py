@@ -50,6 +50,8 @@ def load(
     largest_fragment: bool = False,
     types: str | Iterable[str] | None = None,
     topology: PathLike | None = None,
+    atoms: str | None = None,
+    shell: int | None = None,
     graphs_only: bool = False,
     workers: int | None = None,
     memory: str | float | None = None,
@@ -99,6 +101,12 @@ def load(
     topology : path, optional
         The file that names the atoms of a trajectory. The default is a topology file with the
         same name beside it.
+    atoms : str, optional
+        Keep only the whole molecules of these atoms in each frame, as one isolated cluster. It is a
+        selection in MDAnalysis' language, such as "resname LIG" or "index 0". `charge` is then the
+        charge of these molecules, to which those of ions in the shell are added.
+    shell : int, optional
+        With `atoms`, also keep this many other molecules: those that are nearest in each frame.
     graphs_only : bool, default False
         Read SMILES and SDF as molecular graphs without embedding them, for the graph recipe.
     workers : int, optional
@@ -128,6 +136,8 @@ def load(
         largest_fragment=largest_fragment,
         types=types if types is None or isinstance(types, str) else ",".join(types),
         topology=None if topology is None else os.fspath(topology),
+        atoms=atoms,
+        shell=shell,
         graphs_only=graphs_only,
     )
     resources = Resources.of(workers, memory, client)
@@ -140,16 +150,13 @@ def load(
     return molecules
 
 
-def load_again(
-    source: Source, resources: Resources, fingerprint: str, dataset: "Dataset | None" = None
-) -> Molecules:
-    """Read a selection's data set as it was read then, or from `dataset` if it has moved.
+def load_again(source: Source, resources: Resources, fingerprint: str) -> Molecules:
+    """Read a selection's data set as it was read then.
 
     Earlier releases accepted and stored options that did not apply, so none is refused here.
     `fingerprint` is that of the molecules that were selected from. The caller must still check it.
     """
-    dataset = source.dataset if dataset is None else dataset
-    arguments = dataset, source.sample, source.seed, source.labels, source.reading, resources
+    arguments = source.dataset, source.sample, source.seed, source.labels, source.reading, resources
     molecules = _load(*arguments)
     if source.sample is not None and molecules.fingerprint != fingerprint:
         # Earlier releases embedded first, and sampled among the molecules that could be embedded.
@@ -175,9 +182,11 @@ def _load(
     resources: Resources,
     sample_first: bool = True,
 ) -> Molecules:
-    def labelled_sample(molecules: Molecules) -> Molecules:
+    def labelled_sample(molecules: Molecules, frames: str = "") -> Molecules:
         if labels is not None:
             molecules = with_labels(molecules, labels)
+        if frames:
+            molecules = _slice(molecules, frames)
         return molecules if sample is None else molecules.sample(sample, seed)
 
     if isinstance(dataset, Molecules):
@@ -205,7 +214,7 @@ def _from_path(
     frames: str,
     options: ReadOptions,
     resources: Resources,
-    labelled_sample: Callable[[Molecules], Molecules],
+    labelled_sample: Callable[[Molecules, str], Molecules],
     sample_first: bool,
 ) -> Molecules:
     """With `sample_first`, molecules that need embedding are sampled as graphs, then embedded."""
@@ -221,9 +230,7 @@ def _from_path(
     molecules = with_levels_apart(molecules, str(path))
     if (side_table := Path(f"{path}.csv")).is_file():
         molecules = with_labels(molecules, side_table)
-    if frames:
-        molecules = _slice(molecules, frames)
-    molecules = labelled_sample(molecules)
+    molecules = labelled_sample(molecules, frames)
     return molecules if graphs is None else embed_sample(molecules, path, options, resources)
 
 

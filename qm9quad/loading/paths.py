@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..molecules.read_options import ReadOptions
 from .archives import XTB_STATE_FILES, files_in, holds_several, members
 from .charges import Statement
+from .clusters.cutting import cut_clusters
 from .file_format import FileStart, Format, InputFile, Note, decoded
 from .file_survey import member_name, survey_folder, xtb_statement
 from .format_registry import all_formats, format_of, is_empty, start_of
@@ -34,28 +35,28 @@ def files_behind(path: Path, options: ReadOptions) -> list[Path]:
 def formats_in(path: Path, options: ReadOptions) -> dict[str, Format]:
     """The format of each file that will be read from this path, by the file's name."""
     if holds_several(path):
-        return survey_folder(path, options.glob, lambda _: None).formats
+        return survey_folder(path, options, lambda _: None).formats
     found = {name: _identify(name, stream)[0] for name, stream in members(path)}
     return {name: file_format for name, file_format in found.items() if file_format}
 
 
 def read_path(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
     """One piece for each structure, in the order of the files and of their content."""
-    if holds_several(path):
-        return _read_folder(path, options, note)
-    if options.glob:
+    if options.glob and not holds_several(path):
         raise InputError(f"{path} is one file; --glob chooses among those of a folder or archive")
-    return _read_file(path, options, note)
+    pieces = (_read_folder if holds_several(path) else _read_file)(path, options, note)
+    return cut_clusters(pieces, options, note) if options.atoms else pieces
 
 
 def _read_folder(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
-    survey = survey_folder(path, options.glob, note)
+    survey = survey_folder(path, options, note)
+    unread = dict(survey.formats)
     for name, stream in members(path):
         member = member_name(name, path)
-        if file_format := survey.formats.get(member):
+        if file_format := unread.pop(member, None):
             statements = survey.statements.get(posixpath.dirname(member), ())
             text = start_of(name, stream).text
-            file = InputFile(name, text, stream, options, note, is_alone=False)
+            file = InputFile(name, text, stream, options, note, _read_other, is_alone=False)
             for piece in file_format.read(file):
                 yield piece._replace(member=member, statements=piece.statements + statements)
 
@@ -66,10 +67,14 @@ def _read_file(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
         file_format, start, stream = _identify(name, compressed_or_plain)
         if file_format is None:
             continue
-        pieces = file_format.read(InputFile(name, start.text, stream, options, note))
+        pieces = file_format.read(InputFile(name, start.text, stream, options, note, _read_other))
         if statements:
             pieces = (each._replace(statements=each.statements + statements) for each in pieces)
         yield from pieces
+
+
+def _read_other(path: Path, options: ReadOptions) -> Iterator[Piece]:
+    return _read_file(path, options, lambda _: None)
 
 
 def _identify(name: str, stream: IO[bytes]) -> tuple[Format | None, FileStart, IO[bytes]]:

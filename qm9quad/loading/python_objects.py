@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import h5py
 
-from ..errors import InputError
+from ..errors import InputError, warn
 from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import read_molecules, write_molecules
 from ..support.resources import Resources
 from .assembly import assemble, batches
 from .batch_import import parse_batches
+from .clusters.cutting import cut_clusters
 from .fields import ID_FIELDS
 from .file_format import refuse_unused_options
 from .formats.smiles import PARSER as SMILES_PARSER
@@ -39,6 +40,8 @@ def from_objects(objects: object, options: ReadOptions, resources: Resources) ->
     if options.glob:
         raise InputError("glob chooses among the files of a folder or archive, and this is a list")
     pieces = _pieces(objects, options)
+    if options.atoms:
+        pieces = cut_clusters(pieces, options, warn)
     parts = list(parse_batches(partial(assemble, options=options), batches(pieces), resources))
     with h5py.File(BytesIO(), "w") as joined:
         write_molecules(

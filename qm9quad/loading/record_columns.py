@@ -161,4 +161,4 @@ def _vector(value: object) -> list[float]:
         return [] if None in parsed else [number or 0.0 for number in parsed]
     items = np.ravel(value).tolist() if isinstance(value, np.ndarray | list | tuple) else [value]
     real = all(isinstance(item, numbers.Real) and not isinstance(item, bool) for item in items)
-    return [float(item) for item in items] if real else []
+    return np.array(items, float).tolist() if real else []

@@ -15,6 +15,7 @@ from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array
 from ..support.numerals import parse_number
 from .charges import Statement
+from .topology import Topology
 
 MAX_ATOMS = 2000
 MAX_ATOMS_IN_CELL = 20_000
@@ -39,6 +40,10 @@ class BadRecord(Exception):
 
     def __reduce__(self) -> tuple[type["BadRecord"], tuple[str, int]]:
         return type(self), (str(self), self.offset)
+
+
+class TooLarge(BadRecord):
+    """A structure has more atoms than the limit. The remedy is to cut it, and not to skip it."""
 
 
 class ClockKind(IntEnum):
@@ -94,6 +99,8 @@ class Record:
     """For such a record, the serialized RDKit molecule to embed later, if not from its SMILES."""
     clock: Clock | None = None
     """Set if the file says that it is a frame of a simulation."""
+    topology: Topology | None = None
+    """The residues, charges and bonds, if known. `numbers` then has 0 for each virtual site."""
     solute_size: int = 0
     """For a cluster that was cut from a larger system, how many leading atoms are the solute."""
 
@@ -179,8 +186,15 @@ def number_in(word: str, offset: int = 0) -> float:
 
 def check_size(atoms: int, is_periodic: bool = False) -> None:
     """Raise BadRecord for a structure with no atoms, or with more than the limit."""
-    if not 0 < atoms <= (MAX_ATOMS_IN_CELL if is_periodic else MAX_ATOMS):
-        raise BadRecord(
-            f"it has {atoms:,} atoms; a molecule may have 1 to {MAX_ATOMS:,}, and a periodic "
-            f"cell up to {MAX_ATOMS_IN_CELL:,}"
-        )
+    if 0 < atoms <= (MAX_ATOMS_IN_CELL if is_periodic else MAX_ATOMS):
+        return
+    cause = (
+        f"it has {atoms:,} atoms; a molecule may have 1 to {MAX_ATOMS:,}, and a periodic "
+        f"cell up to {MAX_ATOMS_IN_CELL:,}"
+    )
+    if not atoms:
+        raise BadRecord(cause)
+    raise TooLarge(
+        f'{cause}. Cut out a solute and its nearest molecules, as with --atoms "resname LIG" '
+        "--shell 20"
+    )

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     import ase
 
 MAX_REMARKS = 12
+LARGE_FOR_DFT = 1500
 VACUUM = 4.0
 """In angstrom. An empty slab this thick separates a structure from its periodic images."""
 
@@ -36,11 +37,26 @@ def facts_of(molecules: Molecules) -> dict[str, Any]:
         "multiplicities": _counts(structures.multiplicities),
         "multiplicity_sources": _counts(origins[:, 1], Origin),
         "periodic": _directions(structures),
+        "frames": _frames(molecules),
         "id_source": molecules.id_source or "the data set",
         "first_ids": molecules.ids_at(np.arange(min(3, len(molecules)))),
         "labels": {name: molecules.units.get(name, "") for name in molecules.labels},
         "text_columns": list(molecules.categories),
         "skipped": list(molecules.skipped),
+    }
+
+
+def _frames(molecules: Molecules) -> dict[str, Any] | None:
+    """If the structures are frames of one system: their runs, their times, and the evidence."""
+    timeline = molecules.timeline
+    if timeline is None:
+        return None
+    times = [float(timeline.times.min()), float(timeline.times.max())]
+    return {
+        "runs": len(np.unique(timeline.runs)),
+        "times": times if timeline.has_times else None,
+        "time_unit": timeline.time_unit,
+        "evidence": timeline.evidence,
     }
 
 
@@ -79,6 +95,12 @@ def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Ite
         yield (
             f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
             "--ignore-cell"
+        )
+    is_large = molecules.structures.offsets[1] > LARGE_FOR_DFT
+    if is_large and molecules.timeline is not None and not options.atoms:
+        yield (
+            f"{name}: frames of {molecules.structures.offsets[1]:,} atoms are large for DFT; "
+            '--atoms "resname LIG" --shell 20 would keep a solute and its nearest molecules'
         )
     if without_hydrogen > len(carbon) / 2 and not molecules.is_periodic:
         yield (

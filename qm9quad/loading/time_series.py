@@ -50,14 +50,15 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
     """The parts with their timeline, if they have one, and without frames that were run again."""
     if not _is_one_system(parts):
         return parts
-    frames, times, kinds = np.concatenate([part.clocks for part in parts]).T
+    frames, times, kinds = np.concatenate([np.asarray(part.clocks) for part in parts]).T
     if len(frames) < 2:
         return parts
     is_stated, unit = bool(np.isfinite(kinds).all()), ""
     if is_stated:
         unit = "steps" if (kinds == ClockKind.STEPS).any() else "ps"
-    else:
+    if not is_stated or np.isnan(times).all():
         times, unit = _times_in_columns(parts)
+        kinds = np.full(len(frames), np.nan)
     starts, files = _file_starts(parts, len(frames))
     if not _is_mostly_increasing(times, starts):
         is_shuffled = np.isfinite(times).all() and len(np.unique(times)) > len(times) / 2
@@ -113,10 +114,9 @@ def _is_one_system(parts: Iterable[Molecules]) -> bool:
         structures = part.structures
         if isinstance(structures, Graphs):
             return False
-        if part.solute_sizes is not None and np.isfinite(part.clocks[:, 2]).all():
+        if part.solute_sizes is not None:
             # A shell may gain and lose ions, and a solute protons, so these are not compared.
-            members = np.array(part.texts["member"].tolist())
-            for row in np.unique(members, return_index=True)[1].tolist():
+            for row in range(0, len(part), 1 + len(part) // PAIRS_TO_COMPARE):
                 solute = structures.atoms_of(row)[0][: part.solute_sizes[row]]
                 solutes.add(solute[solute > 1].tobytes())
             continue
@@ -210,13 +210,16 @@ def _evidence_in_geometries(parts: Iterable[Molecules]) -> Evidence | None:
     They must also keep their bonds from one to the next, which isomers do not.
     """
     total = sum(map(len, parts))
-    if total < FEWEST_TO_COMPARE or any(part.solute_sizes is not None for part in parts):
+    if total < FEWEST_TO_COMPARE:
         return None
     rng = np.random.default_rng(0)
     chosen = np.sort(rng.choice(total - 1, min(total - 1, PAIRS_TO_COMPARE), replace=False))
     rows = np.union1d(chosen, chosen + 1)
     example = next(filter(len, parts)).structures
-    everything = example.atoms_of(0)[1]
+    solutes = [
+        part.solute_sizes.min() for part in parts if len(part) and part.solute_sizes is not None
+    ]
+    everything = example.atoms_of(0)[1][: min(solutes, default=None)]
     atoms = np.argsort(_lengths(everything - everything[0], example, 0))[:ATOMS_TO_COMPARE]
     radii = covalent_radii[example.atoms_of(0)[0][atoms]]
     tables, first = [], 0

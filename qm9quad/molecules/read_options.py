@@ -29,6 +29,8 @@ class _ReadingOptions(TypedDict, total=False):
     largest_fragment: bool
     types: str | Iterable[str] | None
     topology: PathLike | None
+    atoms: str | None
+    shell: int | None
     graphs_only: bool
 
 
@@ -52,6 +54,8 @@ class ReadOptions:
     largest_fragment: bool = False
     types: str | None = None
     topology: str | None = None
+    atoms: str | None = None
+    shell: int | None = None
     graphs_only: bool = False
 
     def __post_init__(self) -> None:
@@ -61,11 +65,18 @@ class ReadOptions:
             object.__setattr__(self, "topology", os.path.abspath(self.topology))
         if self.length_unit is not None:
             check_choice("length_unit", self.length_unit, LENGTH_UNITS)
-        for name, least in (("charge", -1000), ("multiplicity", 1)):
+        for name, least in (("charge", -1000), ("multiplicity", 1), ("shell", 0)):
             if (value := getattr(self, name)) is not None:
                 if not isinstance(value, Integral) or not least <= int(value) <= 1000:
                     raise InputError(f"{name} is {value!r}; give a whole number, {least} to 1000")
                 object.__setattr__(self, name, int(value))
+        if self.atoms is None and self.shell is not None:
+            raise InputError('--shell needs a solute; name it, as with --atoms "resname LIG"')
+        if self.atoms is not None and not (isinstance(self.atoms, str) and self.atoms.strip()):
+            raise InputError(f'atoms is {self.atoms!r}; give a selection such as "index 0"')
+        if self.atoms and (self.largest_fragment or self.graphs_only):
+            other = "--largest-fragment" if self.largest_fragment else "the graph recipe"
+            raise InputError(f"--atoms cannot be used with {other}; leave one out")
 
     def given(self) -> list[str]:
         """The names of the options that differ from their defaults."""

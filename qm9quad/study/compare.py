@@ -55,6 +55,8 @@ def compare(
     largest_fragment: bool = False,
     types: Names | None = None,
     topology: PathLike | None = None,
+    atoms: str | None = None,
+    shell: int | None = None,
     graphs_only: bool = False,
     workers: int | None = None,
     memory: str | float | None = None,

@@ -14,7 +14,7 @@ from ..columns.resolver import Resolver
 from ..descriptors.user_features import read_user_features
 from ..errors import InputError, listing
 from ..inference.full_dataset import DatasetUnavailable
-from ..loading.load import load, split_frames
+from ..loading.load import load_again, split_frames
 from ..molecules.collection import Molecules, Source
 from ..sampling.boltzmann import boltzmann_columns
 from ..sampling.proxy_models import proxy_name
@@ -147,9 +147,10 @@ def _read_again(record: Record, dataset: DatasetLike | None, resources: Resource
                 f"the table {arguments['labels']} is gone; put it back, or beside the data set"
             )
         arguments["labels"] = beside
-    return load(
-        **arguments, workers=resources.workers, memory=resources.memory, client=resources.client
-    )
+    if arguments.get("topology") and not Path(arguments["topology"]).exists():
+        name = Path(arguments["topology"]).name
+        arguments["topology"] = split_frames(arguments["dataset"])[0].with_name(name)
+    return load_again(Source.of(arguments), resources, record.population.fingerprint)
 
 
 def _verified(record: Record, molecules: Molecules) -> Molecules:
@@ -159,6 +160,8 @@ def _verified(record: Record, molecules: Molecules) -> Molecules:
     renamed = legacy.with_frame_ids(molecules)
     if renamed.fingerprint == record.population.fingerprint:
         return renamed
+    if (rounded := legacy.with_earlier_rounding(record, molecules)) is not None:
+        return rounded
     name = molecules.source.dataset if molecules.source else "given"
     cause = "It has changed"
     if legacy.is_from_an_earlier_release(record):

@@ -1,5 +1,8 @@
-"""Optional dependencies, and the error that says how to install a missing one."""
+"""Optional dependencies, their warnings, and the error that says how to install a missing one."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.util import find_spec
 
 from ..errors import InputError
@@ -9,13 +12,21 @@ EXTRAS = {
     "tblite": "xtb",
     "pyscf": "pyscf",
     "pyscf.dispersion": "dispersion",
-    "mdtraj": "trajectories",
+    "MDAnalysis": "trajectories",
     "distributed": "cluster",
     "pyarrow": "parquet",
     "chemiscope": "chemiscope",
 }
 # The names to give to pip, where they differ from the module's.
 DISTRIBUTIONS = {"pyscf.dispersion": "pyscf-dispersion"}
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide another library's warnings, which are about its own interface and guesses."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
 
 
 def require(package: str, purpose: str) -> None:

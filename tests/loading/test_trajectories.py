@@ -1,8 +1,11 @@
+import gzip
+from dataclasses import replace
+
 import ase.io
 import numpy as np
 import pytest
 from ase.build import bulk
-from helpers import SAVED_FORMS, WATER, load, told
+from helpers import SAVED_FORMS, WATER, frames_of, load, told, write_trajectory
 
 import qm9quad
 from qm9quad import InputError
@@ -82,26 +85,51 @@ def test_cp2ks_cell_comes_from_the_files_beside_it(tmp_path):
     assert (molecules.units, molecules.labels["energy"][0]) == ({"energy": "Ha"}, -17.1)
 
 
-@pytest.mark.parametrize("suffix", [".dcd", ".xtc"])
+@pytest.mark.parametrize("suffix", [".dcd", ".xtc", ".trr", ".netcdf", ".xtc.gz"])
 def test_binary_trajectories_with_a_topology(suffix, tmp_path):
-    import mdtraj
-
     frames = [frame.copy() for frame in FRAMES]
     for frame in frames:
         frame.set_cell(frame.cell.standard_form()[0], scale_atoms=True)
     ase.io.write(tmp_path / "top.pdb", frames[0])
-    boxes = np.array([frame.cell.cellpar() for frame in frames])
-    positions, topology = (
-        [each.positions / 10 for each in frames],
-        mdtraj.load_topology(tmp_path / "top.pdb"),
-    )
-    mdtraj.Trajectory(positions, topology, None, boxes[:, :3] / 10, boxes[:, 3:]).save(
-        path := tmp_path / f"md{suffix}"
-    )
+    path = tmp_path / f"md{suffix}"
+    write_trajectory(path.with_suffix("") if suffix.endswith("gz") else path, frames)
+    if suffix.endswith("gz"):
+        path.write_bytes(gzip.compress(path.with_suffix("").read_bytes()))
+    before = sorted(tmp_path.iterdir())
     with pytest.raises(InputError, match="--topology"):
         qm9quad.load(path)
     # XTC keeps hundredths of an angstrom.
     assert_frames(qm9quad.load(path, topology=tmp_path / "top.pdb"), frames, 0.02)
+    assert sorted(tmp_path.iterdir()) == before
+
+
+def test_a_trajectory_that_was_cut_off_loses_only_its_last_frame(tmp_path):
+    ase.io.write(tmp_path / "md.pdb", (frames := frames_of("C2H6", 5))[0])
+    write_trajectory(path := tmp_path / "md.trr", frames)
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(InputError, match=r"frame 5: it is cut short"):
+        qm9quad.load(path)
+    assert len(qm9quad.load(path, skip_bad=True)) == 4
+
+
+def test_a_folder_from_the_earlier_reader_extends_and_keeps_its_coordinates(tmp_path):
+    ase.io.write(tmp_path / "md.pdb", (frames := frames_of("CH3OH", 30))[0])
+    write_trajectory(tmp_path / "md.dcd", frames)
+    today = qm9quad.load(tmp_path / "md.dcd")
+    # That reader converted to nanometres in single precision.
+    rounded = 10.0 * (0.1 * today.structures.positions).astype(np.float32).astype(float)
+    structures = replace(today.structures, positions=rounded)
+    earlier = replace(today, structures=structures, known_fingerprint=None, timeline=None)
+    first = qm9quad.select(earlier, 8, recipe="paper")
+    first.save(tmp_path / "out")
+    for size in (9, 10):
+        extended = qm9quad.Selection.load(tmp_path / "out").extend(1)
+        extended.save(tmp_path / "out", overwrite=True)
+        assert len(extended) == size
+        assert extended.molecules[:8].fingerprint == first.molecules.fingerprint
+    write_trajectory(tmp_path / "md.dcd", frames[::-1])
+    with pytest.raises(InputError, match="now read as other molecules"):
+        extended.extend(1, dataset=tmp_path / "md.dcd")
 
 
 def test_unsound_periodic_sets(tmp_path):

@@ -97,7 +97,7 @@ BAD = {
     "overlap": (WATER.format("").replace("-0.7572", "0.7573"), r"line 6: atoms 2 and 3 overlap"),
     "periodic": (WATER.format('Lattice="9 0 0 0 9 0 0 0 9"'), r"line 6: .*periodic"),
     "impossible spin": (WATER.format("multiplicity=2"), r"line 6: 10 electrons"),
-    "huge count": ("99999999999999999999\n\nH 0 0 0\n", r"line 6: .*may have 1 to 2,000"),
+    "huge count": ("99999999999999999999\n\nH 0 0 0\n", r"line 6: .*cut short"),
 }
 
 

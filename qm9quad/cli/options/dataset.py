@@ -134,17 +134,34 @@ class DatasetOptions:
     types: Annotated[
         str | None,
         _option(
-            "The elements of the atom types 1, 2, ... of a LAMMPS dump, such as O,H. By default "
-            "they are read from the dump's element column.",
+            "The elements of the numbered atom types of a LAMMPS or DeePMD file, in their order, "
+            "such as O,H. By default they follow from the file's elements, masses or type labels.",
             metavar="ELEMENTS",
         ),
     ] = None
     topology: Annotated[
         Path | None,
         _option(
-            "The file that names the atoms of a DCD, XTC, TRR or NetCDF trajectory. Default: a "
-            "PDB, GRO, PSF or prmtop file with the trajectory's name.",
+            "The file that gives the atoms, charges and bonds of a trajectory. Default: a TPR, "
+            "PSF, prmtop, LAMMPS data, PDB or GRO file with the name of a binary trajectory.",
             metavar="FILE",
+        ),
+    ] = None
+    atoms: Annotated[
+        str | None,
+        _option(
+            "Keep only the whole molecules of these atoms in each frame, as an isolated cluster. "
+            'Write it as in MDAnalysis, such as "resname LIG" or "index 0". By default all atoms '
+            "are kept.",
+            metavar="SELECTION",
+        ),
+    ] = None
+    shell: Annotated[
+        int | None,
+        _option(
+            "With --atoms, also keep this number of other molecules: those that are nearest in "
+            "each frame. Default: 0.",
+            metavar="N",
         ),
     ] = None
 

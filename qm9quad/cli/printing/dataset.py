@@ -9,6 +9,11 @@ if TYPE_CHECKING:
     from ...molecules.collection import Molecules
 
 MOST_COLUMNS_LISTED = 40
+EVIDENCE = {
+    "stated": "",
+    "correlated": ", since each structure resembles the one before it",
+    "thermal": ", since the bonds vibrate, although the structures show no order in time",
+}
 
 
 def one_line_summary(molecules: "Molecules") -> str:
@@ -40,6 +45,7 @@ def full_summary(facts: Mapping[str, Any], notes: list[str]) -> str:
         "Charges": f"{_tally(facts['charges'])}; from {_tally(facts['charge_sources'])}",
         "Multiplicities": f"{_tally(facts['multiplicities'])}; "
         f"from {_tally(facts['multiplicity_sources'])}",
+        "Frames": _frames_text(facts["frames"]),
         "Ids": f"{', '.join(facts['first_ids'])}, ...; from {facts['id_source']}",
         "Labels": listing(labels, MOST_COLUMNS_LISTED) or "none",
         "Text columns": listing(facts["text_columns"], MOST_COLUMNS_LISTED) or "none",
@@ -50,6 +56,15 @@ def full_summary(facts: Mapping[str, Any], notes: list[str]) -> str:
     else:
         lines.append("Skipped or assumed: nothing else")
     return "\n".join(lines)
+
+
+def _frames_text(frames: Mapping[str, Any] | None) -> str:
+    if frames is None:
+        return "no"
+    text = f"{frames['runs']:,} run(s) of one system"
+    if frames["times"]:
+        text += f", from {frames['times'][0]:g} to {frames['times'][1]:g} {frames['time_unit']}"
+    return text.rstrip() + EVIDENCE[frames["evidence"]]
 
 
 def _size_range(atoms: Mapping[str, float]) -> str:

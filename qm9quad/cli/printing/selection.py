@@ -20,13 +20,14 @@ def print_selection(selection: "Selection", *, as_json: bool, workers: int | Non
     error = f"{selection.worst_case_error:.2g}"
     if not is_exact:
         error += " (estimated)"
+    program = "vasp" if selection.molecules.is_periodic else "orca"
     folder = shlex.quote(str(selection.folder))
     lines = [
         f"Selected {selection!r} into {selection.folder}",
         f"Views by which they were compared: {', '.join(selection.views)}",
         f"Worst-case error of the kernel quadrature: {error}",
         *_proxy_lines(selection, workers),
-        f"Next: qm9quad jobs {folder} --program orca",
+        f"Next: qm9quad jobs {folder} --program {program}",
         f"  or: qm9quad compute {folder} --calculator xtb",
         f"Then: qm9quad estimate {folder}",
     ]

@@ -1,62 +1,70 @@
 """Binary trajectories, whose atoms are named by a topology file."""
 
 from collections.abc import Iterator
+from contextlib import nullcontext
+from itertools import count
 from pathlib import Path
 
-import numpy as np
-
 from ...errors import InputError
-from ...molecules.read_options import ReadOptions
-from ...support.extras import require
-from ..file_format import Format, InputFile
-from ..records import Piece, Record, already_parsed
+from ...molecules.read_options import LENGTH_UNITS, ReadOptions
+from ...support.extras import quietly, require
+from ..archives import DECOMPRESSORS
+from ..file_format import FileStart, Format, InputFile
+from ..parsing.binary_frames import NETCDF, frames_in
+from ..parsing.force_field_atoms import frame_of
+from ..parsing.topology_files import possible_names, topology_for
+from ..records import BadRecord, Piece, already_parsed
 
-BINARY = (".dcd", ".xtc", ".trr", ".nc", ".ncdf")
-TOPOLOGIES = (".pdb", ".gro", ".psf", ".prmtop", ".parm7")
-
-
-def topology_of(path: Path, reading: ReadOptions) -> Path:
-    beside = (each for each in map(path.with_suffix, TOPOLOGIES) if each.is_file())
-    if found := Path(reading.topology) if reading.topology else next(beside, None):
-        return found
-    raise InputError(
-        f"{path} does not name its atoms; give a PDB, GRO, PSF or prmtop file as --topology"
-    )
+SUFFIXES = (".dcd", ".xtc", ".trr", *NETCDF)
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    path, reading = Path(file.name), file.options
-    require("mdtraj", f"{path}: reading {path.suffix}")
-    import mdtraj
-
-    source, count = topology_of(path, reading), 0
-    try:
-        topology = mdtraj.load_topology(str(source))
-        numbers = np.array([atom.element.number if atom.element else 0 for atom in topology.atoms])
-        remarks = ("sites that are no atoms were left out",) * (0 in numbers)
-        remarks += (f"the elements are those of {source.name}, which states no charge",)
-        for chunk in mdtraj.iterload(str(path), top=topology, chunk=64):
-            for place, frame in enumerate(chunk.xyz):
-                record = Record(numbers[numbers > 0], 10.0 * frame[numbers > 0].astype(float), {})
-                if chunk.unitcell_vectors is not None and chunk.unitcell_lengths[place].max() > 0.1:
-                    record.cell = 10.0 * chunk.unitcell_vectors[place].astype(float)
-                record.remarks, count = remarks, count + 1
-                yield Piece(str(path), count, already_parsed, record, len(frame), "frame")
-    except Exception as error:  # MDTraj's readers fail in many ways
-        raise InputError(
-            f"{path}, frame {count + 1}: MDTraj cannot read it with {source} ({error}); check that "
-            "the two belong together"
-        ) from error
+    require("MDAnalysis", f"{file.name}: reading {file.suffix}")
+    is_on_disk = Path(file.name).is_file()
+    with nullcontext(Path(file.name)) if is_on_disk else file.temporary_copy() as path:
+        frames, topology = frames_in(path, file.suffix), None
+        for number in count(1):
+            try:
+                with quietly():
+                    frame = next(frames, None)
+            except Exception as error:  # MDAnalysis' readers raise exceptions of every type.
+                cause = f"it is cut short or damaged ({error})"
+                if number == 1:
+                    raise InputError(f"{file.name}: {cause}; check its format") from error
+                fault = BadRecord(f"{cause}, so the rest of the file cannot be read")
+                yield Piece(file.name, number, already_parsed, fault, counting="frame")
+                return
+            if frame is None:
+                return
+            if topology is None:
+                scale = LENGTH_UNITS[file.options.length_unit or "angstrom"]
+                scale = scale if file.suffix == ".dcd" else 1.0
+                lattice = None if frame.cell is None else scale * frame.cell
+                topology = topology_for(file, scale * frame.positions, lattice)
+            record = frame_of(topology, frame.positions, frame.cell)
+            record.clock = frame.clock
+            if frame.cell is not None:  # A side of length zero does not repeat.
+                record.periodic = tuple(bool(vector.any()) for vector in frame.cell)
+            record.length_unit = None if file.suffix == ".dcd" else "angstrom"
+            yield Piece(file.name, number, already_parsed, record, len(topology), "frame")
 
 
 def _side_files(path: Path, options: ReadOptions) -> list[Path]:
-    return list(map(path.with_suffix, TOPOLOGIES)) if path.suffix.lower() in BINARY else []
+    suffix = Path(path.stem).suffix if path.suffix in DECOMPRESSORS else path.suffix
+    return (
+        list(map(path.with_name, possible_names(path.name))) if suffix.lower() in SUFFIXES else []
+    )
+
+
+def _companions(start: FileStart) -> list[str]:
+    return possible_names(start.base_name)
 
 
 FORMAT = Format(
     description="DCD, XTC, TRR and NetCDF",
-    suffixes=BINARY,
+    suffixes=SUFFIXES,
     read=_read,
     side_files=_side_files,
-    options=("length_unit", "topology"),
+    companions=_companions,
+    options=("length_unit", "topology", "types"),
 )

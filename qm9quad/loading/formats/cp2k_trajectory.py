@@ -1,23 +1,32 @@
-"""The cell of a CP2K trajectory, which CP2K keeps out of PROJECT-pos-1.xyz."""
+"""CP2K's PROJECT-pos-1.xyz, whose cell and charge are in the files beside it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
 from ...molecules.read_options import LENGTH_UNITS, ReadOptions
+from ...molecules.structures import Array
 from ...support.text import read_text
+from ..charges import Origin, Statement
 from ..file_format import FileStart, Format, InputFile, Match
 from ..parsing.cell_parameters import parse_cell
-from ..records import BadRecord, Piece, already_parsed
-from .xyz import split_xyz
+from ..records import BadRecord, Clock, Outcome, Piece, Record, already_parsed, number_in
+from .xyz import FrameText, parse_frames, refuse_vectors, split_xyz
 
 STEP = re.compile(r"\s*i = *(\d+),")
+VECTORS = re.compile(r".*-(frc|vel)-\d+\.xyz")
 
 
-def cell_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
+class Box(NamedTuple):
+    cell: Array | None
+    periodic: tuple[bool, ...]
+
+
+def project_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
     """PROJECT-1.cell, which has each step's cell, and then the inputs of that project."""
     match = re.fullmatch(r"(.+)-pos-(\d+)\.xyz(\.\w+)?", path.name)
     if match is None:
@@ -32,66 +41,109 @@ def cell_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
     return [*filter(Path.is_file, own), *inputs]
 
 
-def with_cells(pieces: Iterator[Piece], path: Path, note: Callable[[str], None]) -> Iterator[Piece]:
-    """The frames, with the cell written into each comment as extended XYZ has it."""
-    if not (files := cell_files(path)):
-        if "-pos-" in path.name:
-            note(
-                f"{path} is read as isolated molecules; if it is periodic, put CP2K's .cell file "
-                "or its input beside it"
+def _read(file: InputFile) -> Iterator[Piece]:
+    if VECTORS.fullmatch(file.base_name):
+        return refuse_vectors(file, "forces or velocities")
+    files = project_files(Path(file.name))
+    inputs = {each: _without_comments(read_text(each)) for each in files if each.suffix != ".cell"}
+    statements = _statements(inputs, file)
+    stated = (_keyword(_section(text, "CELL"), "PERIODIC") for text in inputs.values())
+    flags = next(filter(None, stated), "XYZ")
+    periodic = tuple(axis in flags.upper() for axis in "XYZ")
+    fixed, by_step = None, dict[str, list[str]]()
+    if not files:
+        file.note(
+            f"{file.name} is read as isolated molecules; if it is periodic, put CP2K's .cell file "
+            "or its input beside it"
+        )
+    elif any(periodic):
+        file.note(f"{file.name}: the cell is taken from {files[0].name}")
+        if files[0] in inputs:
+            fixed = _cell_of_input(inputs[files[0]], files[0])
+        else:  # After a restart, the later row of a step is that of the frame that is kept.
+            rows = map(str.split, read_text(files[0]).splitlines())
+            by_step = {words[0]: words[2:11] for words in rows if len(words) >= 11}
+
+    def with_box(piece: Piece) -> Piece:
+        if piece.parser is already_parsed:
+            return piece
+        cell = fixed
+        if files and any(periodic) and fixed is None:
+            step = match[1] if (match := STEP.match(piece.content[0])) else ""
+            try:  # A run prints no cell for its step 0.
+                words = by_step.get(step) or by_step["1" if step == "0" else step]
+                cell = np.reshape([number_in(word) for word in words], (3, 3))
+            except (KeyError, BadRecord):
+                cause = f"{files[0].name} has no cell for this step; print both equally often"
+                return piece._replace(parser=already_parsed, content=BadRecord(cause))
+        content = piece.content, Box(cell, periodic)
+        return piece._replace(parser=_parse, content=content, statements=statements)
+
+    return map(with_box, split_xyz(file.lines(), file.name))
+
+
+def _parse(contents: Sequence[tuple[FrameText, Box]]) -> Iterable[Outcome]:
+    frames, boxes = zip(*contents, strict=True)
+    for record, box in zip(parse_frames(frames), boxes, strict=True):
+        if isinstance(record, Record):
+            if box.cell is not None:
+                record.cell, record.periodic = box
+            if record.clock:  # CP2K appends to this file when it restarts.
+                record.clock = Clock(record.clock.time)
+        yield record
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"[!#].*", "", text)
+
+
+def _section(text: str, name: str) -> str:
+    """The keywords of the first section with this name, without those of its subsections."""
+    kept, depth = [], 0
+    for line in re.split(rf"(?im)^\s*&{name}\s*$", text, maxsplit=1)[1:]:
+        for words in filter(None, map(str.split, line.splitlines())):
+            if words[0].startswith("&"):
+                depth += -1 if words[0].upper() == "&END" else 1
+            elif depth == 0:
+                kept.append(" ".join(words))
+            if depth < 0:
+                break
+    return "\n".join(kept)
+
+
+def _keyword(section: str, name: str) -> str:
+    return "".join(re.findall(rf"(?im)^(?:{name}) (.*)", section)[:1])
+
+
+def _statements(inputs: dict[Path, str], file: InputFile) -> tuple[Statement, ...]:
+    for path, text in inputs.items():
+        section = _section(text, "DFT")
+        words = [_keyword(section, name) for name in ("CHARGE", "MULTIP(?:LICITY)?")]
+        if not all(re.fullmatch(r"([-+]?\d+)?", word) for word in words):
+            file.note(
+                f"{path} gives the charge or spin by a variable; give --charge, --multiplicity"
             )
-        yield from pieces
-        return
-    source, text = files[0], read_text(files[0])
-    pbc = next(
-        filter(None, (_periodic(read_text(each)) for each in files if each.suffix != ".cell")),
-        "XYZ",
-    )
-    flags = " ".join("FT"[axis in pbc] for axis in "XYZ")
-    rows = (line.split() for line in text.splitlines() if source.suffix == ".cell")
-    by_step = {words[0]: " ".join(words[2:11]) for words in rows if len(words) >= 11}
-    fixed = "" if by_step or pbc == "NONE" else _cell_of_input(text, source)
-    if "T" in flags:
-        note(f"{path}: the cell is taken from {source.name}")
-    for piece in pieces:
-        if piece.parser is already_parsed or "T" not in flags:
-            yield piece
-            continue
-        comment, *rest = piece.content
-        step = match[1] if (match := STEP.match(comment)) else ""
-        # A run prints no cell for its step 0.
-        if lattice := fixed or by_step.get(step) or (step == "0" and by_step.get("1")):
-            yield piece._replace(content=(f'{comment} Lattice="{lattice}" pbc="{flags}"', *rest))
-        else:
-            fault = BadRecord(f"{source.name} has no cell for this step; print both equally often")
-            yield piece._replace(parser=already_parsed, content=fault)
+        elif any(words):
+            charge, multiplicity = (int(word or 0) for word in words)  # 0 leaves the spin open.
+            return (Statement(Origin.CHARGE_LINE, charge, multiplicity or None, where=path.name),)
+    return ()
 
 
-def _section(text: str) -> str:
-    found = re.findall(r"(?ims)^\s*&CELL\s*$(.*?)^\s*&(?:END|CELL_REF)", text)
-    return re.sub(r"[!#].*", "", "".join(found[:1]))
-
-
-def _periodic(text: str) -> str:
-    return "".join(re.findall(r"(?im)^\s*PERIODIC\s+(\w+)", _section(text))[:1]).upper()
-
-
-def _cell_of_input(text: str, source: Path) -> str:
+def _cell_of_input(text: str, source: Path) -> Array:
     def numbers(keyword: str) -> list[float]:
-        found = re.findall(rf"(?im)^\s*{keyword}\s+(?:\[(\w+)\])?(.*)", _section(text))
-        return [
-            float(word) * (LENGTH_UNITS | {"": 1.0, "deg": 1.0})[unit.lower()]
-            for unit, words in found[:1]
-            for word in words.split()
-        ]
+        unit, _, words = _keyword(_section(text, "CELL"), keyword).rpartition("]")
+        scale = (LENGTH_UNITS | {"": 1.0, "deg": 1.0})[unit.strip("[ ").lower()]
+        return [float(word) * scale for word in words.split()]
 
     try:
         cell = np.array([numbers(name) for name in "ABC"])
         if not cell.size:
-            angles = numbers("(?:ALPHA_BETA_GAMMA|ANGLES)") or [90.0] * 3
+            angles = numbers("ALPHA_BETA_GAMMA|ANGLES") or [90.0] * 3
             cell = np.array(parse_cell(list(map(str, numbers("ABC") + angles))))
-        if cell.shape == (3, 3) and not re.search(r"(?im)^\s*ENSEMBLE\s+NP", text):
-            return " ".join(map(repr, cell.ravel().tolist()))
+        if cell.shape == (3, 3) and not re.search(
+            r"(?im)^\s*(ENSEMBLE\s+NP|RUN_TYPE\s+CELL_OPT)", text
+        ):
+            return cell * np.reshape(numbers("MULTIPLE_UNIT_CELL") or [1, 1, 1], (3, 1))
     except (ValueError, KeyError, BadRecord):
         pass
     raise InputError(
@@ -101,11 +153,22 @@ def _cell_of_input(text: str, source: Path) -> str:
 
 
 def _detect(start: FileStart) -> Match:
-    return Match.SIGNATURE if "-pos-" in start.base_name and start.suffix == ".xyz" else Match.NONE
+    is_ours = "-pos-" in start.base_name or VECTORS.fullmatch(start.base_name)
+    return Match.SIGNATURE if is_ours and start.suffix == ".xyz" else Match.NONE
 
 
-def _read(file: InputFile) -> Iterator[Piece]:
-    return with_cells(split_xyz(file.lines(), file.name), Path(file.name), file.note)
+def _companions(start: FileStart) -> list[str]:
+    """The project's inputs, and the starting structure that they name."""
+    files = project_files(Path(start.name))
+    inputs = "\n".join(read_text(each) for each in files if each.suffix != ".cell")
+    named = re.findall(r"(?im)^\s*COORD_FILE_NAME\s+\"?(?:\./)?([^\s\"]+)", inputs)
+    return [each.name for each in files] + [name for name in named if name != start.base_name]
 
 
-FORMAT = Format(description="CP2K trajectory", detect=_detect, read=_read, side_files=cell_files)
+FORMAT = Format(
+    description="CP2K trajectory",
+    detect=_detect,
+    read=_read,
+    side_files=project_files,
+    companions=_companions,
+)

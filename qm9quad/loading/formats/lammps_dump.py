@@ -1,64 +1,100 @@
-"""LAMMPS' text dumps, read one frame at a time."""
+"""LAMMPS' text dumps, read one frame at a time.
 
-import io
+ASE and MDAnalysis lose the unit style, type labels and general triclinic boxes.
+"""
+
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import islice
 
-from ...errors import InputError
-from ...molecules.elements import SYMBOLS, atomic_number
+import numpy as np
+
+from ...molecules.structures import Array
 from ..file_format import FileStart, Format, InputFile, Match
-from ..parsing.ase_atoms import record_from_atoms
-from ..records import BadRecord, OneByOne, Piece, Record
+from ..parsing.force_field_atoms import frame_of
+from ..parsing.lammps_atoms import Columns, apply_unit_style, columns_of, numbers_in, topology_of
+from ..parsing.topology_files import topology_for
+from ..records import BadRecord, Clock, ClockKind, Piece, Record, number_in, parsed_piece
+from ..topology import Topology
+
+Items = dict[str, list[str]]
+"""For each ITEM's first word: the rest of its own line, and then the lines below it."""
+
+USED_COLUMNS = ("id", "type", "typelabel", "element", "mass", "mol", "q")
+COORDINATES = {"": False, "s": True, "u": False, "su": True}
+"""The endings of x, y and z in order of preference, and whether they are fractions of the box."""
 
 
-def _read(source: InputFile) -> Iterator[Piece]:
-    lines, file, reading = source.lines(), source.name, source.options
-    parser, start, frame = OneByOne(_lammps_frame), 1, list[str]()
-    types = _types(reading.types)
-    for number, line in enumerate(chain(lines, ["ITEM: TIMESTEP"]), start=1):
-        if line.startswith("ITEM: TIMESTEP"):
-            if frame:
-                yield Piece(file, start, parser, (frame, types), len(frame))
-            start, frame = number, [line]
-        elif frame and line.strip():
-            if line.startswith("ITEM: ATOMS") and "element" not in line.split() and not types:
-                raise InputError(
-                    f"{file}, line {number}: its atoms have type numbers and no elements; name "
-                    "those in the types' order, as in --types O,H"
-                )
-            frame.append(line)
+def _read(file: InputFile) -> Iterator[Piece]:
+    lines, number, start = file.lines(), 0, 1
+    items: Items = {}
+    current: list[str] = []
+    known: dict[bytes, Topology] = {}
+    for line in lines:
+        number += 1
+        if not line.startswith("ITEM:"):
+            current += [line] if line.strip() else []
+            continue
+        name, _, rest = line[5:].strip().partition(" ")
+        current = items[name] = [rest]
+        if name == "TIMESTEP":
+            start = number
+        elif name == "ATOMS":
+            size = "".join(items.get("NUMBER", [])[1:2]).strip()
+            current += islice(lines, int(size) if size.isdecimal() else 0)
+            piece = parsed_piece(file.name, start, _parse, file, number, items, known)
+            yield piece._replace(load=len(current) + 8)
+            number += len(current) - 1
+            items, current = {"UNITS": items.get("UNITS", [])}, []  # Only the first frame has it.
+    if items.keys() - {"UNITS"}:
+        yield parsed_piece(file.name, start, _parse, file, number, items, known)
 
 
-def _types(given: str | None) -> list[str]:
-    names = re.findall(r"[^\s,]+", given or "")
-    if unknown := [name for name in names if not atomic_number(name)]:
-        raise InputError(f"--types has {unknown[0]!r}, which is no element; write it as O,H")
-    return [SYMBOLS[atomic_number(name)] for name in names]
-
-
-def _lammps_frame(content: tuple[list[str], list[str]]) -> Record:
-    from ase.io.lammpsrun import read_lammps_dump_text
-
-    lines, types = content
+def _parse(file: InputFile, line: int, items: Items, known: dict[bytes, Topology]) -> Record:
+    """`known` holds the topology of the frame before, which most often is this one's too."""
     try:
-        at = next(place for place, line in enumerate(lines) if line.startswith("ITEM: ATOMS"))
-        columns, rows = lines[at].split()[2:], lines[at + 1 : at + 1 + int(lines[3])]
-        if len(rows) < int(lines[3]) or len(rows[-1].split()) < len(columns):
-            raise BadRecord(f"the frame is cut short of its {int(lines[3])} atoms; complete it")
-        if types and "type" in columns:  # LAMMPS calls every atom C unless it is told otherwise
-            kinds = {int(row.split()[columns.index("type")]) for row in rows}
-            if not 0 < min(kinds) <= max(kinds) <= len(types):
-                raise BadRecord(
-                    f"it has the type {max(kinds)}, and --types names {len(types)}; add the rest"
-                )
-            columns = [name if name not in ("element", "mass") else f"_{name}" for name in columns]
-        text = "\n".join([*lines[:at], f"ITEM: ATOMS {' '.join(columns)}", *rows, ""])
-        atoms = read_lammps_dump_text(io.StringIO(text), specorder=types or None)
-    except (ValueError, IndexError, StopIteration, TypeError) as error:
-        raise BadRecord(f"it is no frame of a LAMMPS dump ({error}); check it") from None
-    atoms.calc, atoms.info = None, {}
-    return record_from_atoms(atoms)
+        step, size = number_in(items["TIMESTEP"][1]), int(items["NUMBER"][1])
+        (headings, *rows), (cell, periodic) = items["ATOMS"], _box(items["BOX"])
+    except (KeyError, IndexError, ValueError):
+        raise BadRecord("the frame's header is cut short or damaged; complete it") from None
+    if not 0 < size == len(rows) or len(rows[-1].split()) < len(headings.split()):
+        raise BadRecord(f"the frame is cut short of its {size} atoms; complete it")
+    columns = columns_of(headings.split(), rows)
+    positions = _positions(columns, cell)
+    key = b"".join(columns[name].tobytes() for name in USED_COLUMNS if name in columns)
+    if key not in known:
+        known.clear()
+        if file.options.topology:
+            known[key] = topology_for(file, positions, cell * np.array(periodic)[:, None])
+        else:
+            known[key] = topology_of(columns, file.options.types, f"{file.name}, line {line}")
+    record = frame_of(known[key], positions, cell if any(periodic) else None)
+    record.periodic, record.clock = periodic, Clock(step, ClockKind.STEPS)
+    apply_unit_style("".join(items.get("UNITS", [])[1:2]).strip(), record)
+    return record
+
+
+def _box(lines: list[str]) -> tuple[Array, tuple[bool, ...]]:
+    from ase.io.lammpsrun import construct_cell
+
+    words = lines[0].split()
+    values = np.array([[number_in(word) for word in line.split()] for line in lines[1:4]])
+    flags = [word for word in words if re.fullmatch("[pfsm]{2}", word)] or ["pp"] * 3
+    periodic = tuple(flag == "pp" for flag in flags)
+    if "abc" in words:
+        return values[:, :3], periodic
+    tilts = values[:, 2] if values.shape[1] > 2 else np.zeros(3)
+    if named := [word for word in words if word in ("xy", "xz", "yz")]:
+        tilts = tilts[[named.index(name) for name in ("xy", "xz", "yz")]]
+    return construct_cell(values[:, :2].ravel(), tilts)[0], periodic
+
+
+def _positions(columns: Columns, cell: Array) -> Array:
+    for ending, is_scaled in COORDINATES.items():
+        if all(axis + ending in columns for axis in "xyz"):
+            values = np.column_stack([numbers_in(columns[axis + ending]) for axis in "xyz"])
+            return values @ cell if is_scaled else values
+    raise BadRecord("it has no coordinates; dump the columns x, y and z")
 
 
 def _detect(start: FileStart) -> Match:
@@ -66,5 +102,8 @@ def _detect(start: FileStart) -> Match:
 
 
 FORMAT = Format(
-    description="LAMMPS dump", detect=_detect, read=_read, options=("length_unit", "types")
+    description="LAMMPS dump",
+    detect=_detect,
+    read=_read,
+    options=("length_unit", "topology", "types"),
 )

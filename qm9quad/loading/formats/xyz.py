@@ -8,14 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...molecules.structures import offsets_of
+from ...errors import InputError
+from ...molecules.structures import Array, offsets_of
 from ..charges import statements_from_atoms
 from ..file_format import FileStart, Format, InputFile, Match
 from ..parsing.atom_lines import parse_atom_lines
 from ..parsing.atom_names import record_from_names
 from ..parsing.extxyz_comment import Comment, CommentParser, Layout
 from ..parsing.qm9_records import PROPERTIES_IN_FILE, qm9_index, qm9_record
-from ..parsing.xyz_comment import apply_conventions
+from ..parsing.xyz_comment import IPI_VECTORS, apply_conventions
 from ..records import BadRecord, Outcome, Piece, Record, already_parsed, check_size, number_in
 
 FIRST_FRAME = re.compile(r"\s*\d+[ \t]*\n.*\n\s*\w+([ \t]+[-+]?\d*\.\d+\S*){3}")
@@ -40,7 +41,17 @@ def _detect(start: FileStart) -> Match:
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
+    if match := IPI_VECTORS.search("".join(file.text.lstrip().split("\n", 2)[1:2])):
+        return refuse_vectors(file, f"i-PI's {match[1]}")
     return split_xyz(file.lines(), file.name)
+
+
+def refuse_vectors(file: InputFile, quantity: str) -> Iterator[Piece]:
+    """Simulations write other vectors in the layout of XYZ. In a folder they are passed over."""
+    if file.is_alone:
+        raise InputError(f"{file.name} holds {quantity}; give the file of positions")
+    file.note(f"{file.name} holds {quantity}, and was not read")
+    return iter(())
 
 
 def split_xyz(lines: Iterator[str], file: str) -> Iterator[Piece]:
@@ -88,8 +99,8 @@ def parse_frames(contents: Sequence[FrameText]) -> Iterable[Outcome]:
 def _divide(count: str, lines: list[str]) -> Frame:
     """Divide the lines after the count, and check that there are as many atoms as it says."""
     size = int(count[:12])
-    if not 0 < size < len(lines):
-        check_size(size, is_periodic=True)
+    if not size:
+        check_size(size)
     comment, atoms, trailer = lines[0], lines[1 : 1 + size], lines[1 + size :]
     if len(atoms) < size or not atoms[-1].strip():
         found = sum(bool(line.strip()) for line in atoms)
@@ -122,7 +133,7 @@ def _parse_complete_frames(frames: Sequence[Frame]) -> Iterable[Outcome]:
         try:
             comment = comments.parse(frame.comment)
             if has_failed or comment.layout != usual_layout:
-                record = _parse_line_by_line(frame.atoms, comment.layout)
+                record = _parse_line_by_line(frame.atoms, comment.layout, comment.cell)
             else:
                 record = Record(numbers[start:stop], positions[start:stop], comment.fields)
             yield _with_comment(record, frame, comment)
@@ -130,7 +141,7 @@ def _parse_complete_frames(frames: Sequence[Frame]) -> Iterable[Outcome]:
             yield fault
 
 
-def _parse_line_by_line(lines: list[str], layout: Layout) -> Record:
+def _parse_line_by_line(lines: list[str], layout: Layout, cell: Array | None) -> Record:
     """The slow path, which understands atom names and explains what is wrong with a line."""
     names, positions = [], []
     for offset, line in enumerate(lines, start=2):
@@ -140,7 +151,7 @@ def _parse_line_by_line(lines: list[str], layout: Layout) -> Record:
             raise BadRecord(cause, offset)
         names.append(words[layout.element])
         positions.append([number_in(word, offset) for word in words[layout.x : layout.x + 3]])
-    return record_from_names(names, positions, range(2, 2 + len(lines)))
+    return record_from_names(names, positions, range(2, 2 + len(lines)), cell)
 
 
 def _with_comment(record: Record, frame: Frame, comment: Comment) -> Record:

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
+from ...support.extras import quietly
 from ..charges import statements_from_atoms
 from ..file_format import InputFile
 from ..records import Piece, Record, already_parsed
@@ -46,7 +47,14 @@ def pieces_from_copy(file: InputFile, read: Callable[[Path], Iterator[Record]]) 
     with file.temporary_copy() as path:
         count = 0
         try:
-            for count, record in enumerate(read(path), start=1):
+            with quietly():
+                records = read(path)
+            while True:
+                with quietly():
+                    record = next(records, None)
+                if record is None:
+                    return
+                count += 1
                 yield Piece(file.name, count, already_parsed, record, counting="structure")
         except Exception as error:  # ASE's readers raise exceptions of every type.
             raise InputError(

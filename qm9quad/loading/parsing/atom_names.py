@@ -9,48 +9,60 @@ from ase.data import covalent_radii
 
 from ...molecules.elements import atomic_number
 from ...molecules.structures import Array
+from ..bonds import Contacts, contacts_of
 from ..records import BadRecord, Record, check_size
+
+READ_AS_NAMES = "symbols such as CA or HG were read as atom names, by their bonds"
+LONGEST_BOND = 2.6
+"""In angstrom. No longer bond decides between the readings of a name."""
 
 
 def record_from_names(
-    names: Sequence[str], positions: Array | Sequence[Sequence[float]], offsets: Sequence[int] = ()
+    names: Sequence[str],
+    positions: Array | Sequence[Sequence[float]],
+    offsets: Sequence[int] = (),
+    lattice: Array | None = None,
 ) -> Record:
     """`offsets` are the atoms' lines, for an error."""
-    check_size(len(names))
+    if not names:
+        check_size(0)
     places = np.array(positions, float)
-    numbers = elements_named(names, places)
+    numbers = elements_named(names, places, lattice)
     for atom in np.flatnonzero(numbers == 0).tolist():
         cause = f"unknown element {names[atom][:20]!r}; use a symbol or atomic number"
         raise BadRecord(cause, offsets[atom] if offsets else 0)
     record = Record(numbers, places, {})
     if any(atomic_number(name) not in (0, z) for name, z in zip(names, numbers, strict=True)):
-        record.remarks = ("symbols such as CA or HG were read as atom names, by their bonds",)
+        record.remarks = (READ_AS_NAMES,)
     return record
 
 
-def elements_named(names: Sequence[str], positions: Array) -> Array:
-    """Atomic numbers for atom names such as CA, HG21, 1HB or Cl2; 0 where a name has none.
+def elements_named(names: Sequence[str], positions: Array, lattice: Array | None = None) -> Array:
+    """Atomic numbers for atom names such as CA, HG21, 1HB or Cl2; 0 where a name has none."""
+    light, heavy = np.array([readings_of(name) for name in names]).T
+    if not (light * heavy).any():
+        return light + heavy
+    return by_bond_lengths(light, heavy, contacts_of(positions, lattice, LONGEST_BOND))
+
+
+def by_bond_lengths(light: Array, heavy: Array, near: Contacts) -> Array:
+    """Choose between the two readings of each name, either of which may be 0.
 
     In capitals, CA is a carbon if it has a carbon's bond, and calcium if it does not.
     """
-    readings = [_readings(name) for name in names]
-    numbers = np.array([light or heavy for light, heavy in readings])
+    numbers = np.where(light > 0, light, heavy)
     radii = covalent_radii[numbers]
-    for atom, (light, heavy) in enumerate(readings):
-        if light and heavy:
-            stretch = np.linalg.norm(positions - positions[atom], axis=1) / (radii + radii[atom])
-            stretch[atom] = np.inf
-            numbers[atom] = light if stretch.min() < (1.25 if light == 1 else 1.1) else heavy
-    return numbers
+    stretch = near.least(near.lengths / (radii[near.own] + radii[near.other]), len(numbers))
+    return np.where((heavy > 0) & (stretch >= np.where(light == 1, 1.25, 1.1)), heavy, numbers)
 
 
 def may_be_atom_name(symbol: str) -> bool:
     """Whether it could be an element or, like CA, the name of a lighter atom."""
-    return all(_readings(symbol))
+    return all(readings_of(symbol))
 
 
 @lru_cache(4096)
-def _readings(name: str) -> tuple[int, int]:
+def readings_of(name: str) -> tuple[int, int]:
     """The elements that the name's first letter and its first two letters may stand for."""
     match = re.fullmatch(r"\d?([A-Za-z])([A-Za-z]?)[\w'*+-]{0,4}", name)
     if match is None:

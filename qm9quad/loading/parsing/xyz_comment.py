@@ -2,8 +2,13 @@
 
 import re
 
+import numpy as np
+
+from ...molecules.read_options import LENGTH_UNITS
+from ...molecules.structures import Array
 from ..charges import Origin, Statement
-from ..records import Clock, ClockKind, Record
+from ..records import BadRecord, Clock, ClockKind, Record, number_in
+from .cell_parameters import parse_cell
 
 NUMBER = r"([-+]?\d+\.\d*(?:[eE][-+]?\d+)?)"
 ENERGY_IN_HARTREE = re.compile(
@@ -31,13 +36,20 @@ NAMED_STATE = re.compile(
     r"\b(multiplicity|mult)[:\s]+(\d+)(?![.\d])",
     re.IGNORECASE,
 )
-LENGTH_UNIT = re.compile(
-    r"(?:positions|x_centroid)\{(\w+)\}|(?:\bin |\bunits?\W+|[(\[]|^\s*)(bohrs?)\b", re.IGNORECASE
-)
+LENGTH_UNIT = re.compile(r"(?:\bin |\bunits?\W+|[(\[]|^\s*)bohrs?\b", re.IGNORECASE)
 LENGTH_NAMES = {"atomic_unit": "bohr", "bohr": "bohr", "bohrs": "bohr", "nanometer": "nm"}
-LENGTH_NAMES |= {"nm": "nm", "angstrom": "angstrom"}
+LENGTH_NAMES |= {"nm": "nm", "angstrom": "angstrom", "ase": "angstrom"}
 CP2K_TIME = re.compile(rf"\s*i =\s*\d+,\s*time =\s*{NUMBER}")
 """The time is in femtoseconds."""
+GROMACS_TIME = re.compile(rf"\bt= *{NUMBER}")
+"""The time is in picoseconds."""
+STEP = re.compile(r"\b(?:Step|Atoms\. Timestep): *(\d+)")
+"""As i-PI and LAMMPS write it."""
+IPI_CELL = re.compile(r"CELL[({\[](abcABC|H|GENH)[)}\]]:((?:\s+[-+.\d]\S*)+)")
+IPI_UNIT = re.compile(r"\b(positions|x_centroid|cell)(?:_units)?\{(\w+)\}")
+IPI_VECTORS = re.compile(
+    r"\b(\w*forces\w*|velocities|momenta|[fvp]_centroid|bec[xyz]|kinetic_\w+|r_gyration)\{\w*\}"
+)
 NAME = re.compile(r"\s*([^\s=]*[A-Za-z][^\s=]*)\s*")
 
 
@@ -48,8 +60,11 @@ def apply_conventions(comment: str, record: Record) -> None:
         record.statements += (Statement(Origin.CHARGE_LINE, int(match[1]), int(match[2])),)
     for match in NAMED_STATE.finditer(comment):
         fields.setdefault(match[1] or match[3], match[2] or match[4])
-    if match := LENGTH_UNIT.search(comment):
-        record.length_unit = LENGTH_NAMES.get((match[1] or match[2]).lower())
+    if LENGTH_UNIT.search(comment):
+        record.length_unit = "bohr"
+    if match := IPI_CELL.search(comment):
+        record.cell, record.periodic = _ipi_cell(match[1], match[2].split()), (True,) * 3
+    apply_ipi_units(comment, record)
     if match := CP2K_TIME.match(comment):
         record.clock = Clock(float(match[1]) / 1000, ClockKind.COPIED)
     if match := ENERGY_IN_HARTREE.search(comment):
@@ -63,6 +78,33 @@ def apply_conventions(comment: str, record: Record) -> None:
             _set_energy(record, match[2], UNIT_NAMES.get(unit, "Ha") if unit else "")
     elif match := NAME.fullmatch(comment):
         record.comment_name = match[1]
+
+
+def apply_ipi_units(comment: str, record: Record) -> None:
+    """Read the step, and the units that i-PI states for the positions and for the cell."""
+    if match := STEP.search(comment):
+        record.clock = Clock(float(match[1]), ClockKind.STEPS)
+    units = {}
+    for quantity, name in IPI_UNIT.findall(comment):
+        if name.lower() not in LENGTH_NAMES:
+            raise BadRecord(f"its lengths are in {name}; write them in angstrom or atomic_unit", 1)
+        units[quantity == "cell"] = LENGTH_NAMES[name.lower()]
+    record.length_unit = units.get(False) or record.length_unit or units.get(True)
+    if record.cell is not None and record.length_unit:
+        if len(units) == 1:
+            remark = "it states the unit of only its cell or its positions, which is taken for both"
+            record.remarks += (remark,)
+        scale = LENGTH_UNITS[units.get(True, record.length_unit)]
+        record.cell = record.cell * (scale / LENGTH_UNITS[record.length_unit])
+
+
+def _ipi_cell(kind: str, words: list[str]) -> Array | None:
+    if kind == "abcABC":
+        return parse_cell(words)
+    if len(words) < 9:
+        raise BadRecord("its cell needs nine numbers; complete it", 1)
+    matrix = np.reshape([number_in(word, 1) for word in words[:9]], (3, 3))
+    return matrix.T if kind == "H" else matrix  # H has the lattice vectors as columns.
 
 
 def _set_energy(record: Record, value: str, unit: str) -> None:

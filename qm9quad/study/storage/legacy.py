@@ -9,7 +9,7 @@ import numpy as np
 
 from ...columns.names import match_property
 from ...molecules.collection import Molecules
-from ...molecules.structures import Texts
+from ...molecules.structures import SAME_DISTANCE, Crystals, Texts
 from .record import FORMAT_VERSION, Record
 
 VIEWS_OF_VERSION_2 = ("conformers", "environments", "frames", "metals")
@@ -56,6 +56,40 @@ def with_frame_ids(molecules: Molecules) -> Molecules:
     """Name the structures frame_0, frame_1, ..., as version 1 did where today finds names."""
     frames = molecules.texts.get("frame") or Texts.of(f"frame_{i}" for i in range(len(molecules)))
     return replace(molecules, texts=molecules.texts | {"id": frames}, known_fingerprint=None)
+
+
+def with_earlier_rounding(record: Record, molecules: Molecules) -> Molecules | None:
+    """The trajectory that was selected from, if it differs only by rounding; else None.
+
+    Earlier releases read binary trajectories with another library, whose single-precision rounding
+    gave another fingerprint. The number of frames and the selected frames are compared instead.
+    Those frames keep their stored coordinates, by which their results are recognized.
+    """
+    if molecules.timeline is None or len(molecules) != record.population.size:
+        return None
+    rows, structures = record.design.indices, molecules.structures
+    stored, current = record.design.molecules, molecules.take(rows)
+    before, after = vars(stored.structures), vars(current.structures)
+    # If the selected frames are exactly the same, then it is the other frames that have changed.
+    if stored.ids != current.ids or stored.fingerprint == current.fingerprint:
+        return None
+    if before.keys() != after.keys() or not all(
+        before[name].shape == after[name].shape
+        and np.allclose(before[name], after[name], rtol=0, atol=SAME_DISTANCE)
+        for name in before
+    ):
+        return None
+    restored = {"positions": np.array(structures.positions[:]), "numbers": structures.numbers[:]}
+    atoms = np.concatenate([np.arange(*structures.offsets[row : row + 2]) for row in rows])
+    restored["positions"][atoms] = before["positions"]
+    if isinstance(structures, Crystals):
+        restored["cells"] = structures.cells.copy()
+        restored["cells"][rows] = before["cells"]
+    return replace(
+        molecules,
+        structures=replace(structures, **restored),
+        known_fingerprint=record.population.fingerprint,
+    )
 
 
 def changed_columns(record: Record, molecules: Molecules, names: Iterable[str]) -> list[str]:

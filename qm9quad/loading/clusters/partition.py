@@ -1,0 +1,90 @@
+"""Dividing a system into molecules: the connected components of its bond graph."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ...molecules.elements import formula
+from ...molecules.structures import Array, offsets_of
+from ..bonds import find_bonds
+from ..records import Record
+from ..topology import Topology
+
+
+@dataclass(frozen=True, eq=False)
+class Partition:
+    """The molecules of one system. A virtual site, of atomic number 0, is part of a molecule."""
+
+    numbers: Array
+    labels: Array
+    """(particles,): each one's molecule. Molecules are numbered in the order of the file."""
+    starts: Array
+    """(molecules + 1,): where each molecule starts in `members` and `tree`."""
+    members: Array
+    """(particles,): molecule by molecule, in the order of the file."""
+    tree: Array
+    """(particles,): molecule by molecule, in an order in which each follows its parent."""
+    parents: Array
+    """(particles,): the bonded particle from which each is reached, or -1 for the first."""
+    bonds: Array
+    """(bonds, 2): molecule by molecule."""
+    bond_starts: Array
+
+    @classmethod
+    def of(cls, record: Record) -> "Partition":
+        """Use the topology's bonds if it has any, and else find them from this frame."""
+        from scipy.sparse import coo_matrix
+        from scipy.sparse.csgraph import breadth_first_order, connected_components
+
+        topology, count = record.topology, len(record.numbers)
+        if topology is not None and topology.bonds is not None:
+            bonds = _with_unbonded_particles(topology, topology.bonds)
+        else:
+            residues = topology.residues if topology is not None else None
+            bonds = find_bonds(record.numbers, record.positions, record.lattice(), residues)
+
+        def graph(pairs: Array, size: int) -> coo_matrix:
+            return coo_matrix((np.ones(len(pairs), bool), tuple(pairs.T)), (size, size))
+
+        total, labels = connected_components(graph(bonds, count), directed=False)
+        members, starts = np.argsort(labels, kind="stable"), offsets_of(np.bincount(labels))
+        # One search reaches every molecule from an extra vertex that is joined to all of them.
+        links = np.column_stack([np.full(total, count), members[starts[:-1]]])
+        joined = graph(np.vstack([bonds, links]), count + 1).tocsr()
+        order, parents = breadth_first_order(joined, count, directed=False)
+        tree = order[1:][np.argsort(labels[order[1:]], kind="stable")]
+        parents = np.where(parents[:-1] == count, -1, parents[:-1])
+        owners = labels[bonds[:, 0]]
+        return cls(
+            record.numbers,
+            labels.astype(np.int64),
+            starts,
+            members,
+            tree.astype(np.int64),
+            parents.astype(np.int64),
+            np.ascontiguousarray(bonds[np.argsort(owners, kind="stable")], np.int64),
+            offsets_of(np.bincount(owners, minlength=total)),
+        )
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def formulas(self) -> Array:
+        """Each molecule's formula. A lone virtual site has an empty one."""
+        weights = np.random.default_rng(0).integers(2**30, size=120)[self.numbers]
+        hashes = np.add.reduceat(weights[self.members], self.starts[:-1])
+        _, examples, kinds = np.unique(hashes, return_index=True, return_inverse=True)
+        atoms = (self.members[self.starts[at] : self.starts[at + 1]] for at in examples)
+        return np.array([formula(filter(None, self.numbers[each])) for each in atoms])[kinds]
+
+
+def _with_unbonded_particles(topology: Topology, bonds: Array) -> Array:
+    """Join each particle that has no bond to its residue, as in rigid water and virtual sites."""
+    residues = topology.residues
+    firsts = np.searchsorted(residues, residues)
+    is_loose = np.bincount(bonds.ravel(), minlength=len(residues)) == 0
+    # Some files put all their ions into one residue, so only light particles are joined.
+    loose = np.flatnonzero(is_loose & (topology.numbers <= 1) & (firsts < np.arange(len(firsts))))
+    return np.vstack([bonds, np.column_stack([firsts[loose], loose])])

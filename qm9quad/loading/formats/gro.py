@@ -1,0 +1,89 @@
+"""GROMACS' GRO files, with any number of frames. MDAnalysis and ASE read only the first."""
+
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from ...molecules.structures import Array
+from ..file_format import Format, InputFile
+from ..parsing.force_field_atoms import frame_of, identified
+from ..parsing.topology_files import topology_for
+from ..parsing.xyz_comment import GROMACS_TIME
+from ..records import BadRecord, Clock, Outcome, Piece, already_parsed, number_in
+from ..topology import Topology
+
+NAMES_END = 20
+"""The residue's number and name and the atom's name and number take five columns each."""
+
+
+def _read(file: InputFile) -> Iterator[Piece]:
+    lines, start, known = file.lines(), 1, dict[str, Topology]()
+    for title in lines:
+        size = next(lines, "").strip()
+        if not size and not title.strip():
+            return
+        if not size.isdecimal() or not int(size):
+            fault = BadRecord(f"expected the number of atoms, not {size[:40]!r}; is this GRO?", 1)
+            yield Piece(file.name, start, already_parsed, fault)
+            return
+        atoms, box = list(islice(lines, int(size))), next(lines, "")
+        outcome: Outcome
+        try:
+            if not box.strip():
+                raise BadRecord(f"the frame is cut short of its {size} atoms and box; complete it")
+            positions, cell = _positions(atoms), _cell(box, 2 + len(atoms))
+            key = "".join(line[:15] for line in atoms)
+            if key not in known:
+                known = {key: _topology(file, atoms, positions, cell)}
+            outcome = frame_of(known[key], positions, cell)
+            outcome.length_unit = "angstrom"
+            if time := GROMACS_TIME.search(title):
+                outcome.clock = Clock(float(time[1]))
+        except BadRecord as fault:
+            outcome = fault
+        yield Piece(file.name, start, already_parsed, outcome, len(atoms) + 3)
+        start += len(atoms) + 3
+
+
+def _positions(atoms: list[str]) -> Array:
+    """The columns are as wide as their decimal points are apart."""
+    points = [match.start() for match in re.finditer(r"\.", atoms[0][NAMES_END:])]
+    width = points[1] - points[0] if len(points) > 1 else 8
+    stop = NAMES_END + 3 * width
+    text = "".join(line[NAMES_END:stop].ljust(3 * width) for line in atoms).encode(
+        "ascii", "replace"
+    )
+    try:
+        return 10 * np.frombuffer(text, f"S{width}").astype(float).reshape(-1, 3)
+    except ValueError:
+        starts = range(NAMES_END, stop, width)
+        rows = enumerate(atoms, start=2)
+        return 10 * np.array(
+            [[number_in(line[x : x + width], at) for x in starts] for at, line in rows]
+        )
+
+
+def _cell(box: str, offset: int) -> Array | None:
+    values = [10 * number_in(word, offset) for word in box.split()]
+    if len(values) not in (3, 9):
+        raise BadRecord("expected the box, as three or nine numbers; correct the count", offset)
+    cell = np.array([*values, 0, 0, 0, 0, 0, 0])[[0, 3, 4, 5, 1, 6, 7, 8, 2]].reshape(3, 3)
+    return cell if cell.any() else None
+
+
+def _topology(file: InputFile, atoms: list[str], positions: Array, cell: Array | None) -> Topology:
+    if file.options.topology:
+        return topology_for(file, positions, cell)
+    resids, resnames, names = (
+        np.array([line[start : start + 5].strip() for line in atoms]) for start in (0, 5, 10)
+    )
+    resids = np.where(np.char.isdecimal(resids), resids, "0").astype(int)
+    attributes = {"names": names, "resnames": resnames, "resids": resids}
+    return identified(Topology(attributes=attributes), positions, cell)
+
+
+FORMAT = Format(
+    description="GRO", suffixes=(".gro",), read=_read, options=("length_unit", "topology")
+)

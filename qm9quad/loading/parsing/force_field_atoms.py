@@ -1,0 +1,196 @@
+"""Finding the elements of a simulation's particles, which force fields name as they please.
+
+An element that the file states comes first, then the mass, and then the name. A name is checked
+against the atom's residue and its bond lengths.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+from ase.data import atomic_masses, covalent_radii
+
+from ...molecules.elements import IS_METAL, S_BLOCK_METALS, atomic_number
+from ...molecules.structures import Array
+from ..bonds import Contacts, contacts_of
+from ..charges import Origin, Statement
+from ..records import BadRecord, Record
+from ..topology import WHOLE_CHARGE, Topology
+from .atom_names import LONGEST_BOND, READ_AS_NAMES, by_bond_lengths, readings_of
+
+UNKNOWN = -1
+ION_NAMES = {"SOD": 11, "POT": 19, "CLA": 17, "CAL": 20, "CES": 55, "LIT": 3, "RUB": 37}
+ION_NAMES |= {"BAR": 56, "CAD": 48, "IOD": 53}
+"""CHARMM's and the PDB's names of ions."""
+SITE_NAME = re.compile(r"MW?\d?|EP\w*|LP\w*|DUM\w*|DRUD|MC[A-Z]?\d|VS\d*|X+\d*")
+"""Charge sites, lone pairs, Drude particles and GROMACS' dummy masses."""
+POSSIBLE_SITE_NAME = re.compile(r"OM|IW|MN[A-Z]?\d|D\w*")
+"""These are virtual sites if they are massless or lie closer to an atom than any bond is long."""
+HEAVIEST_HYDROGEN = 4.6
+"""Hydrogen mass repartitioning moves up to three units of mass to each hydrogen atom."""
+UNITED_MASSES = atomic_masses[6] + atomic_masses[1] * np.arange(1, 5)
+"""CH, CH2, CH3 and CH4."""
+
+SITES_LEFT_OUT = "virtual sites, such as the charge site of TIP4P, are no atoms and were left out"
+UNITED_ATOMS = (
+    "carbon atoms lack their hydrogens, as in a united-atom force field; add them before any "
+    "calculation"
+)
+UNBONDED = (
+    "the elements were guessed from atom names, and many atoms have no bond of a length that "
+    "fits; check them, since a coarse-grained model has no elements"
+)
+
+
+def identified(topology: Topology, positions: Array, lattice: Array | None) -> Topology:
+    """The topology with its atomic numbers, given one frame in angstrom."""
+    names, count = topology.attributes["names"], len(topology)
+    is_alone = np.bincount(topology.residues)[topology.residues] == 1
+    masses = np.full(count, np.nan) if topology.masses is None else topology.masses
+    # Where dummy masses move a methyl group, its atoms are massless but real.
+    has_dummies = any(re.fullmatch(r"M[CN][A-Z]?\d", name) for name in set(names[masses > 1]))
+    facts = list(
+        zip(
+            names.tolist(),
+            topology.attributes.get("resnames", names).tolist(),
+            [""] * count if topology.symbols is None else topology.symbols.tolist(),
+            np.nan_to_num(masses, nan=-1.0).tolist(),
+            is_alone.tolist(),
+            strict=True,
+        )
+    )
+    readings = {each: _readings(*each, has_dummies) for each in set(facts)}
+    light, heavy, is_guessed = np.array([readings[each] for each in facts]).T
+    is_guessed = is_guessed.astype(bool)
+
+    near = contacts_of(positions, lattice, LONGEST_BOND)
+    is_site = (heavy == 0) & (light == 0)
+    closest = near.least(near.lengths, count)
+    for atom in np.flatnonzero(is_guessed & (closest < 1.2)).tolist():
+        if POSSIBLE_SITE_NAME.fullmatch(names[atom].upper()):
+            is_site[atom] = closest[atom] < (1.2 if names[atom].upper()[0] == "M" else 0.8)
+    if len(unknown := np.flatnonzero((heavy == UNKNOWN) & ~is_site)):
+        raise _unknown_element(topology, unknown[0])
+    near = near.where(~is_site[near.own] & ~is_site[near.other])
+    numbers = np.where(is_site, 0, by_bond_lengths(light, np.maximum(heavy, 0), near))
+    _correct_false_metals(numbers, names, is_guessed & ~is_alone, near)
+    remarks = _doubts(numbers, is_guessed & ~is_alone & ~is_site, near)
+    read_as_names = set(names[is_guessed & (light > 0) & (numbers == light)].tolist())
+    if any(map(atomic_number, read_as_names)):
+        remarks += (READ_AS_NAMES,)
+    return replace(topology, numbers=numbers, remarks=topology.remarks + remarks)
+
+
+def frame_of(topology: Topology, positions: Array, cell: Array | None) -> Record:
+    """A record of all particles. `geometry_options.py` later leaves out the virtual sites."""
+    return Record(topology.numbers, positions, {}, cell=cell, topology=topology)
+
+
+def stated_charge(topology: Topology) -> tuple[tuple[Statement, ...], tuple[str, ...]]:
+    """What the partial charges say of the whole system's charge, and any remark on that."""
+    if topology.charges is None:
+        return (), ()
+    total = float(topology.charges.sum())
+    if abs(total - round(total)) > WHOLE_CHARGE:
+        return (), ("the partial charges do not add up to a whole number, and were not used",)
+    origin = Origin.DRAWING if topology.has_formal_charges else Origin.PARTIAL_CHARGES
+    return (Statement(origin, round(total)),), ()
+
+
+def element_of_mass(mass: float) -> int:
+    """The element with this atomic weight, or 0 if none, or more than one, is close."""
+    if 1.9 < mass < 3.1:  # deuterium and tritium
+        return 1
+    gaps = np.abs(np.concatenate([atomic_masses[1:97], UNITED_MASSES]) - mass)
+    best, second = np.argsort(gaps)[:2]
+    is_clear = gaps[best] < 0.3 and gaps[second] > 3 * gaps[best]
+    return int(best) + 1 if is_clear and best < 96 else 0
+
+
+def _readings(
+    name: str, residue: str, symbol: str, mass: float, is_alone: bool, has_dummies: bool
+) -> tuple[int, int, bool]:
+    """The lighter and the heavier element that a particle may be, and whether that is a guess.
+
+    The lighter is 0 unless bond lengths must decide. Both are 0 for a virtual site. A mass that is
+    not known is negative.
+    """
+    stem, residue_stem = (re.sub(r"[\d+-]+$", "", each.upper()) for each in (name, residue))
+    if is_alone and stem in ION_NAMES:
+        return 0, ION_NAMES[stem], False
+    if is_alone and stem == residue_stem and len(stem) == 2 and atomic_number(stem):
+        return 0, atomic_number(stem), False
+    if symbol.isalpha() and (stated := atomic_number("H" if symbol == "D" else symbol)):
+        return 0, stated, False
+    light, heavy = readings_of(name)
+    is_massless = 0 <= mass < 0.9
+    if SITE_NAME.fullmatch(name.upper()):
+        return 0, 0, False
+    if POSSIBLE_SITE_NAME.fullmatch(name.upper()) and mass >= 0:
+        if is_massless or (has_dummies and stem[0] == "M"):
+            return 0, 0, False
+    elif is_massless and light != 1 and not has_dummies:
+        return 0, 0, False
+    if mass >= 0.9:
+        return 0, _fitting_mass(light, heavy, mass) or UNKNOWN, False
+    if not light and not heavy and stem.startswith("D"):
+        return 0, 1, True  # deuterium
+    if is_alone and stem == "W":  # Martini's water bead
+        return 0, UNKNOWN, True
+    return (light, heavy, True) if heavy else (0, light or UNKNOWN, True)
+
+
+def _fitting_mass(light: int, heavy: int, mass: float) -> int:
+    """The reading of a name that the mass confirms, or else the element that it shows, or 0."""
+    for number in filter(None, (heavy, light)):
+        if abs(atomic_masses[number] - mass) < 0.6:
+            return number
+    if light == 1 and mass < HEAVIEST_HYDROGEN:
+        return 1
+    # An atom may have lent mass to up to three hydrogens, or may include up to four.
+    if light > 1 and -3 * HEAVIEST_HYDROGEN + 3 < mass - atomic_masses[light] < 4.2:
+        return light
+    return element_of_mass(mass)
+
+
+def _unknown_element(topology: Topology, atom: int) -> BadRecord:
+    described = f"atom {atom + 1}, {topology.attributes['names'][atom][:20]!r}"
+    if topology.masses is not None:
+        described += f" of mass {topology.masses[atom]:g}"
+    return BadRecord(
+        f"{described}, is an unknown element; state its element in a PDB file. A coarse-grained "
+        "model cannot be used"
+    )
+
+
+def _stretches(numbers: Array, near: Contacts) -> Array:
+    """Each pair's distance over the sum of the covalent radii."""
+    radii = covalent_radii[numbers]
+    return near.lengths / (radii[near.own] + radii[near.other])
+
+
+def _correct_false_metals(numbers: Array, names: Array, is_guessed: Array, near: Contacts) -> None:
+    """Take SN or SC for sulfur, and so on, if its bond to carbon is too short for the metal."""
+    is_suspect = is_guessed[near.own] & IS_METAL[numbers[near.own]] & (numbers[near.other] == 6)
+    suspects = near.where(is_suspect & (_stretches(numbers, near) < 0.87))
+    for atom, length in zip(suspects.own.tolist(), suspects.lengths.tolist(), strict=True):
+        light = atomic_number(names[atom].lstrip("0123456789")[0])
+        if light and 0.85 < length / (covalent_radii[light] + covalent_radii[6]) < 1.08:
+            numbers[atom] = light
+
+
+def _doubts(numbers: Array, is_guessed: Array, near: Contacts) -> tuple[str, ...]:
+    doubts = [] if numbers.all() else [SITES_LEFT_OUT]
+    bonds = near.where(_stretches(numbers, near) < 1.3)
+    counts = np.bincount(bonds.own, minlength=len(numbers))
+    needs_bond = is_guessed & ~np.isin(numbers, S_BLOCK_METALS) & ~IS_METAL[numbers]
+    if needs_bond.any() and np.mean(counts[needs_bond] == 0) > 0.2:
+        doubts.append(UNBONDED)
+    # A carbon atom may have one short bond, as in CO, or two in a line, as in an alkyne.
+    directions = np.zeros((len(numbers), 3))
+    np.add.at(directions, bonds.own, bonds.arms / np.maximum(bonds.lengths, 0.1)[:, None])
+    is_terminal = (counts == 1) & (bonds.least(bonds.lengths, len(numbers)) > 1.3)
+    is_bent = (counts == 2) & (np.linalg.norm(directions, axis=1) > 0.7)
+    if is_terminal[numbers == 6].any() or is_bent[numbers == 6].sum() > 2:
+        doubts.append(UNITED_ATOMS)
+    return tuple(doubts)
