@@ -146,6 +146,8 @@ def record_at(
             "another temperature; add --reweight-by, or select anew with --pool all"
         )
     settings = replace(record.settings, temperature=temperature, method="rpcholesky")
+    if settings.recipe.weights == "equal":  # They suit only the masses that were drawn from.
+        settings = replace(settings, recipe=replace(settings.recipe, weights="optimal"))
     start = record.design.indices.tolist()
     return build_record(inputs, settings, len(start), start, resources, record)
 

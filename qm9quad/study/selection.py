@@ -29,18 +29,17 @@ from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
 from ..results.gather import RESULTS_NAME
 from ..results.values import Values
-from ..sampling.boltzmann import check_is_whole
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from ..support.arguments import as_list
 from ..support.files import PathLike
-from ..support.progress import announce
 from ..support.resources import Resources
-from .build import build_full_dataset, ensemble_of, extend_record, record_at
+from .build import build_full_dataset, extend_record
 from .chemiscope_file import write_chemiscope
 from .dataset import SelectionInputs
 from .named_sources import with_named_sources
 from .predict import prediction_blocks, prediction_header
+from .retargeting import changed_settings, made_reweighted, prepared
 from .reweighting import Target
 from .signatures import inherit_parameters
 from .storage import folder as storage
@@ -560,7 +559,8 @@ class Selection:
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
         selection, found = self, None
         if temperature is not None or reweight_by is not None:
-            selection = self._reweighted(temperature, reweight_by, inputs)
+            record = made_reweighted(self.record, inputs, temperature, reweight_by)
+            selection = replace(self, record=record)
         if selection.settings.reweight_by:
             found = self.gather_values(values, level_of_theory, required=False)
         elif values is not None or level_of_theory:
@@ -778,51 +778,13 @@ class Selection:
         """The same molecules for another Boltzmann mean. The data set is read only if need be."""
         if temperature is None and reweight_by is None and not needs_ensemble:
             return self
-        wanted = replace(  # This checks them, as it does for a new selection.
-            self.settings,
-            temperature=self.target.temperature if temperature is None else temperature,
-            reweight_by=self.target.reweight_by if reweight_by is None else reweight_by,
-        )
-        if wanted.temperature is None:
-            raise InputError("populations are those of a Boltzmann mean; give a temperature")
-        record, inputs, resources = self.record, self.inputs, Resources.of()
-        needs_weights = not wanted.reweight_by and wanted.temperature != self.settings.temperature
-        needs_ensemble = bool(needs_ensemble or wanted.reweight_by) and not record.design.ensemble
-        if needs_weights or needs_ensemble:
-            inputs = inputs.updated(self.settings, dataset, proxy=proxy).located(record, resources)
-            check_is_whole(inputs.molecules)
-        if needs_weights:
-            record = record_at(record, wanted.temperature, inputs, resources)
-        if needs_ensemble:
-            ensemble = ensemble_of(record, inputs, resources)
-            record = replace(record, design=replace(record.design, ensemble=ensemble))
-        target = Target(record.settings, wanted.temperature, wanted.reweight_by)
+        temperature = self.target.temperature if temperature is None else temperature
+        reweight_by = self.target.reweight_by if reweight_by is None else reweight_by
+        wanted = changed_settings(self.settings, temperature, reweight_by)
+        inputs = self.inputs.updated(self.settings, dataset, proxy=proxy)
+        record, inputs = prepared(self.record, inputs, wanted, needs_ensemble)
+        target = Target(record.settings, temperature, reweight_by)
         return Selection(record, self.folder, inputs, other_target=target)
-
-    def _reweighted(
-        self, temperature: float | None, reweight_by: str | None, inputs: SelectionInputs
-    ) -> Selection:
-        """This selection as if it had been made for these populations."""
-        if not (reweight_by or self.settings.reweight_by):
-            raise InputError(
-                "a selection can change its temperature only with --reweight-by; add that, or "
-                "select anew with --include and --force, which keeps the results"
-            )
-        if self.record.has_partial_pool:
-            raise InputError(
-                "--reweight-by needs the proxy of every conformer, and it was run on a pool; "
-                "select anew with --reweight-by, --include and --force, which keeps the results"
-            )
-        other = replace(self, inputs=inputs).retargeted(temperature, reweight_by)
-        target = other.target
-        settings = replace(
-            self.settings, temperature=target.temperature, reweight_by=target.reweight_by
-        )
-        announce(
-            f"The selection is now for the populations of the computed {target.reweight_by} at "
-            f"{target.temperature:g} K"
-        )
-        return replace(self, record=replace(other.record, settings=settings))
 
     def extended(
         self, n: int, inputs: SelectionInputs, resources: Resources, values: Values | None
@@ -938,11 +900,8 @@ class Selection:
         request = replace(request, by=None, quantiles=(), distributions=0, units_may_be_idle=True)
         with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
             values = self._with_named_sources(values, request, dataset, proxy)
-            design, loader = (
-                self.design_for(values, request),
-                self.dataset_loader(dataset, proxy=proxy),
-            )
-            return estimates_from(design, values, request, loader).means
+            loader = self.dataset_loader(dataset, proxy=proxy)
+            return estimates_from(self.design_for(values, request), values, request, loader).means
 
     def fit_predictors(
         self,

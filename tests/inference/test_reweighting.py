@@ -200,6 +200,14 @@ def test_an_exact_copy_is_pointed_out_and_a_mirror_image_is_not(small):
     assert table.loc["mirrored", "population"] == table.loc["conf3", "population"] > 0
 
 
+def test_equal_weights_do_not_carry_over_to_another_temperature(small):
+    selection = small.select(15, reweight_by=None, weights="equal")
+    cheap = pd.DataFrame({"energy (Ha)": small.molecules.properties["energy"] / HARTREE})
+    expected = exact(cheap, small.degeneracies, 100)[0] @ small.results["mu (D)"]
+    found = selection.estimate(small.results[["mu (D)"]], temperature=100)
+    assert found.loc["mu", "mean"] == pytest.approx(expected)
+
+
 def test_a_selection_without_a_temperature_can_be_reweighted(small):
     selection = qm9quad.select(small.molecules, 15)
     found = selection.estimate(small.results, temperature=298.15, reweight_by="energy")
