@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..calculations.job import THERMOCHEMISTRY
-from ..columns.names import match_property
+from ..columns.names import DATASET, PROXY, match_property
 from ..columns.resolver import Resolver
 from ..errors import Caution, InputError, QuadratureWarning, warn
 from ..inference.design import Design
@@ -59,10 +59,10 @@ class Target:
             return design
         ensemble, text = design.ensemble, self.reweight_by
         assert ensemble is not None and self.temperature is not None
-        if not values.columns:
+        if not values.columns and not values.named:
             raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {text}")
         energies = self.energies(design, values, text)
-        if energies.are_cheap and not values.finished:
+        if energies.are_cheap and not _finished(values):
             raise NoEnergiesYet(
                 f"there are no results yet, and the data set's own {text} is the cheap one; name "
                 "files with results, or get some with `qm9quad compute` or `qm9quad jobs`"
@@ -89,7 +89,7 @@ class Target:
         except NoEnergiesYet:
             return False
         except InputError:
-            if values.finished:
+            if _finished(values):
                 raise
             return False  # The data set's labels lack it, and were not meant as results.
         return True
@@ -119,7 +119,7 @@ class Target:
                 conformers=self._cheap_conformers(design, values),
             )
         places = np.flatnonzero(np.isnan(model.costly.values))
-        has_ended = np.isin(design.molecules.ids_at(places), [*values.failures, *values.finished])
+        has_ended = np.isin(design.molecules.ids_at(places), [*values.failures, *_finished(values)])
         with serial_blas():
             return EnsembleSummary(
                 temperature=model.temperature,
@@ -177,6 +177,12 @@ class Target:
                 message += f"To use them, add --reweight-by {name}"
         warn(message)
         return [Caution("cheap_populations", message)]
+
+
+def _finished(values: Values) -> set[str]:
+    """The ids that have a result under any name. Labels do not count."""
+    computed = (each for name, each in values.named.items() if name not in (PROXY, DATASET))
+    return values.finished.union(*(each.finished for each in computed))
 
 
 def _with_its_interval(name: str, estimate: Mean) -> str:

@@ -420,8 +420,8 @@ class Selection:
             by_state=by_state,
             log=log,
         )
-        found = self.gather_values(values, level_of_theory)
         selection = self.retargeted(temperature, reweight_by, dataset)
+        found = selection.gather_values(values, level_of_theory)
         design, target = selection.design_for(found, request), selection.target
         table = spectrum_table(design, found, curve, request.level)
         if summary := target.summary(design, found, level):
@@ -459,9 +459,7 @@ class Selection:
         """
         request = Request(level=level)
         selection = self.retargeted(temperature, reweight_by, dataset, needs_ensemble=True)
-        found = self.gather_values(
-            values, level_of_theory, required=selection.target.reweight_by is not None
-        )
+        found = selection.gather_energies(values, level_of_theory)
         design = selection.design_for(found, request)
         summary = selection.target.summary(design, found, level)
         assert summary is not None
@@ -503,7 +501,7 @@ class Selection:
         selection = self.retargeted(temperature, reweight_by)
         design = selection.record.design
         if selection.target.reweight_by is not None:
-            found = self.gather_values(values, level_of_theory)
+            found = selection.gather_energies(values, level_of_theory)
             if values is None and not selection.target.is_ready(design, found):
                 raise InputError(
                     f"the populations need the computed {selection.target.reweight_by}; pass the "
@@ -562,7 +560,7 @@ class Selection:
             record = made_reweighted(self.record, inputs, temperature, reweight_by)
             selection = replace(self, record=record)
         if selection.settings.reweight_by:
-            found = self.gather_values(values, level_of_theory, required=False)
+            found = selection.gather_energies(values, level_of_theory)
         elif values is not None or level_of_theory:
             raise InputError(
                 "the selection was made without --reweight-by, so results do not change which "
@@ -835,18 +833,26 @@ class Selection:
         """Collect the selected molecules' values from what was given, the folder or the labels."""
         request = request or Request()
         uses = Uses(
-            names_in([*request.expressions, *as_list(self.settings.reweight_by)]),
+            names_in([*request.expressions, *as_list(self.target.reweight_by)]),
             all_results=not as_list(request.properties),
         )
         levels = as_list(level_of_theory)
-        return find_values(self.molecules, self.folder, values, levels, required, uses)
+        found = find_values(self.molecules, self.folder, values, levels, required, uses)
+        if self.target.reweight_by:
+            return self._with_named_sources(found, Request(), None, ())
+        return found
+
+    def gather_energies(self, values: ResultsLike | None, level_of_theory: Names | None) -> Values:
+        """Collect the values for the populations alone. There may be none yet."""
+        request = Request(properties=self.target.reweight_by)
+        return self.gather_values(values, level_of_theory, required=False, request=request)
 
     def _with_named_sources(
         self, values: Values, request: Request, dataset: DatasetLike | None, proxy: ProxyLike
     ) -> Values:
         """Add the values that the request's expressions reach as `proxy.X` and `dataset.X`."""
         find_model = self.inputs.updated(self.settings, dataset, proxy=proxy).model_named
-        expressions = [*request.expressions, *as_list(self.settings.reweight_by)]
+        expressions = [*request.expressions, *as_list(self.target.reweight_by)]
         return with_named_sources(self.record, values, expressions, find_model, dataset)
 
     def dataset_loader(

@@ -208,6 +208,27 @@ def test_equal_weights_do_not_carry_over_to_another_temperature(small):
     assert found.loc["mu", "mean"] == pytest.approx(expected)
 
 
+def test_the_energy_may_come_from_other_named_results_than_the_property(small, tmp_path):
+    def calculator(heading):
+        column = small.results[heading].to_dict()
+        return lambda atoms: {heading: column[atoms.info["id"]]}
+
+    selection = small.select(8, reweight_by="fine.energy")
+    selection.save(tmp_path)
+    selection.compute(calculator("energy (Ha)"), name="fine", workers=1)
+    selection, said = told(selection.extend, 7)
+    assert "too few" not in said
+    selection.save(tmp_path, overwrite=True)
+    selection.compute(calculator("energy (Ha)"), name="fine", workers=1)
+    selection.compute(calculator("mu (D)"), name="rough", workers=1)
+    for name in (None, "fine.energy + 0 * dataset.energy"):
+        found = selection.estimate(properties=["rough.mu", "std(rough.mu)"], reweight_by=name)
+        spread = np.sqrt(small.populations @ (small.results["mu (D)"] - small.mu) ** 2)
+        assert list(found["mean"][:2]) == pytest.approx([small.mu, spread])
+        table = selection.populations(reweight_by=name)
+        np.testing.assert_allclose(table["population"], small.populations, 1e-6)
+
+
 def test_a_selection_without_a_temperature_can_be_reweighted(small):
     selection = qm9quad.select(small.molecules, 15)
     found = selection.estimate(small.results, temperature=298.15, reweight_by="energy")
