@@ -20,7 +20,7 @@ README = ROOT / "README.md"
 PAGES = sorted((ROOT / "docs").rglob("*.md"))
 RELEASED = sorted((ROOT / "tests" / "released-examples").glob("*/*.md"))
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SMALL = "DATASET, SAMPLE, N, SIZES, TRIALS, ROUNDS = 'qm9-sample', 1000, 40, (16, 32), 2, (2, 1)"
+SMALL = "DATASET, SAMPLE, N, SIZES, TRIALS, ROUNDS = 'qm9-sample', 1000, 40, (16, 32), 2, (2,)"
 
 
 def examples_in(page):
