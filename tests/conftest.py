@@ -28,6 +28,7 @@ def pytest_generate_tests(metafunc):
 @pytest.fixture(scope="session", autouse=True)
 def _private_cache(tmp_path_factory):
     os.environ["QM9QUAD_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["QM9QUAD_CONFIG"] = str(tmp_path_factory.mktemp("config"))
     os.environ["MPLBACKEND"] = "agg"
 
 

@@ -1,4 +1,4 @@
-"""Writing the folder of inputs and their Slurm script, without losing anything that is in it.
+"""Writing the folder of inputs and their batch script, without losing anything that is in it.
 
 A file that the user has edited stays as it is, as long as it is for the same calculation. Whatever
 must make way for a new file is moved into a subfolder, and never deleted.
@@ -18,7 +18,7 @@ from .job_record import JobRecord, WrittenInput, sha256
 from .programs import VASP
 from .programs.program import Program
 from .state_change import StateChange
-from .submit_script import SubmitScript, has_consistent_array, listed_jobs
+from .submit_script import SubmitScript, listed_jobs
 from .templates import Template
 
 SCRIPT, NEW_SCRIPT = "submit.sh", "submit-new.sh"
@@ -193,7 +193,7 @@ class JobFolder:
             message += f". The script with your own list is in {self.aside}"
         if (before.resources, before.command) != (script.resources, script.command):
             message += ". Its command or resources have changed; check that your edits still fit"
-        if not has_consistent_array(merged):
+        if not script.covers_its_jobs(merged):
             message += f". Check that its array covers all {len(script.jobs):,} job(s)"
         with replacing(file) as temporary:
             temporary.write_bytes(merged.encode(errors="surrogateescape"))

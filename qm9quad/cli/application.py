@@ -17,6 +17,7 @@ from .commands.report import report
 from .commands.run import run
 from .commands.select import select
 from .commands.spectrum import spectrum
+from .commands.status import status
 from .help_layout import CommandWithSections
 from .messages import with_plain_messages
 from .options.groups import with_groups_expanded
@@ -28,6 +29,7 @@ COMMANDS = (
     select,
     jobs,
     compute,
+    status,
     estimate,
     predict,
     spectrum,

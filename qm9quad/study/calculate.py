@@ -14,7 +14,9 @@ from ..calculations.job_record import JobRecord
 from ..calculations.level import label_key
 from ..calculations.programs import PROGRAMS, VASP
 from ..calculations.programs.vasp import list_potentials
+from ..calculations.queues import DEFAULT_QUEUE, QUEUES
 from ..calculations.runner import FullRow, check_can_run, compute
+from ..calculations.site_header import site_header, usual_queue
 from ..calculations.submit_script import SubmitScript
 from ..calculations.templates import Template
 from ..errors import InputError, check_choice, warn
@@ -47,6 +49,8 @@ def prepare_jobs(
     name: str | None = None,
     add_charge: int | None = None,
     multiplicity: int | None = None,
+    queue: str | None = None,
+    header: PathLike | None = None,
 ) -> list[Path]:
     """Write an input for each structure that has no result yet, and return the inputs' paths."""
     check_choice("program", program, PROGRAMS)
@@ -67,7 +71,11 @@ def prepare_jobs(
         if own_input is not None:
             _check_options_reach(own_input, level_of_theory, optimize)
         settings = previous.labelled(settings, *_label_and_digest(settings, own_input))
-        return _write_jobs(folder, molecules, settings, own_input, previous)
+        queue = queue or previous.queue or usual_queue() or DEFAULT_QUEUE
+        check_choice("queue", queue, QUEUES)
+        own_lines = site_header(queue, None if header is None else Path(header))
+        settings = replace(settings, queue=queue)
+        return _write_jobs(folder, molecules, settings, own_input, own_lines, previous)
 
 
 def _write_jobs(
@@ -75,6 +83,7 @@ def _write_jobs(
     molecules: Molecules,
     settings: CalculationSettings,
     template: Template | None,
+    header: str,
     previous: CalculationSettings,
 ) -> list[Path]:
     program, task, level = PROGRAMS[settings.program], settings.task, settings.level
@@ -89,12 +98,9 @@ def _write_jobs(
     results = gather(results_in(folder), molecules, previous.levels)
     if template is None:
         _warn_if_not_optimized(task)
-        finished = results.at(settings.label).having(task.steps)
-    else:
-        finished = _finished_with_template(results, settings, earlier)
-    if not level.subfolder:  # A table that states no level counts only for the plain request.
-        finished |= results.at("").having(settings.properties)
-    finished |= set(molecules.unembedded)
+    elif settings.template_digest != earlier.template_digest:
+        _warn_of_results_from_other_inputs(results, settings)
+    finished = finished_ids(results, settings) | set(molecules.unembedded)
     inputs = inputs_for(molecules, finished, program, task, template, level.state)
 
     record = JobRecord.read(path) or _reconstructed_record(path, molecules, earlier)
@@ -102,7 +108,11 @@ def _write_jobs(
     if program is VASP:
         list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
     jobs.keep_outputs(_outputs_to_be_overwritten(path, results, finished))
-    script = SubmitScript.of(program, task, list(inputs))
+    # The script would skip a job that ended normally without a result, such as an unconverged one.
+    jobs.keep_outputs(
+        filter(program.has_ended, (path / (each + program.output_suffix) for each in inputs))
+    )
+    script = SubmitScript.of(program, task, list(inputs), settings.queue, header)
     jobs.write(molecules.ids, inputs, _level_of_inputs(settings), script)
     previous.after(settings).save(folder)
     return [path / next(iter(files)) for files in inputs.values()]
@@ -162,19 +172,26 @@ def _warn_if_not_optimized(task: Task) -> None:
         warn(UNRELAXED)
 
 
-def _finished_with_template(
-    results: Results, settings: CalculationSettings, previous: CalculationSettings
-) -> set[str]:
-    """Find the ids with results at any level that the template could stand for."""
-    matching = list(map(results.at, filter(settings.level.covers, results.labels)))
-    finished = set[str]().union(*(values.having(settings.properties) for values in matching))
-    if finished and settings.template_digest != previous.template_digest:
-        warn(
-            f"{len(finished):,} molecule(s) have results of {matching[0].levels[0]} from other "
-            "inputs, and get no new one; if this template is another level of theory, give it "
-            "a --name of its own"
-        )
+def finished_ids(results: Results, settings: CalculationSettings) -> set[str]:
+    """Find the molecules for which a request to `jobs` needs no further job."""
+    if settings.template:  # It could stand for any level that its label begins.
+        levels, wanted = list(filter(settings.level.covers, results.labels)), settings.properties
+    else:
+        levels, wanted = [settings.label], tuple(settings.task.steps)
+    finished = set[str]().union(*(results.at(label).having(wanted) for label in levels))
+    if not settings.level.subfolder:  # A table that states no level counts only for this request.
+        finished |= results.at("").having(settings.properties)
     return finished
+
+
+def _warn_of_results_from_other_inputs(results: Results, settings: CalculationSettings) -> None:
+    for label in filter(settings.level.covers, results.labels):
+        if finished := results.at(label).having(settings.properties):
+            warn(
+                f"{len(finished):,} molecule(s) have results of {label} from other inputs, and get "
+                "no new one; if this template is another level of theory, give it a --name of its "
+                "own"
+            )
 
 
 def _outputs_to_be_overwritten(jobs: Path, results: Results, finished: set[str]) -> Iterator[Path]:
@@ -238,6 +255,8 @@ def run_calculations(
                 name=settings.name,
                 add_charge=settings.add_charge,
                 multiplicity=settings.multiplicity,
+                properties=wanted,
+                solvent=solvent,
             )
         chosen = calculator_for(
             calculator,
@@ -253,7 +272,9 @@ def run_calculations(
         check_can_run(molecules, chosen, timeout)
         if cores:
             resources = replace(resources, workers=max(resources.workers // cores, 1))
-        settings = previous.labelled(settings, chosen.label)
+        # A Python object cannot be named on the command line that `status` prints.
+        typed = calculator if isinstance(calculator, str) else "package.module:factory"
+        settings = previous.labelled(replace(settings, calculator=typed), chosen.label)
         previous.after(settings).save(folder)
         chosen = replace(chosen, label=settings.label)
         return compute(folder / RESULTS, molecules, chosen, resources, timeout, retry_failed, state)

@@ -583,6 +583,8 @@ class Selection:
         name: str | None = None,
         add_charge: int | None = None,
         multiplicity: int | None = None,
+        queue: str | None = None,
+        header: PathLike | None = None,
     ) -> list[Path]:
         """Write submit.sh and an input for each molecule without a result, into jobs/.
 
@@ -616,6 +618,12 @@ class Selection:
         multiplicity : int, optional
             The spin multiplicity of every run. The default is each structure's own or, with
             `add_charge`, the lowest possible.
+        queue : {"slurm", "pbs", "torque", "sge", "lsf", "local"}, optional
+            The batch system that submit.sh is for. The default is the folder's last one, or else
+            that of your latest `header`, or else Slurm.
+        header : path, optional
+            A file with your site's own lines for submit.sh, such as its account and modules. It is
+            remembered for this user and queue, and an empty file forgets it.
 
         Returns
         -------
@@ -641,6 +649,8 @@ class Selection:
             name=name,
             add_charge=add_charge,
             multiplicity=multiplicity,
+            queue=queue,
+            header=header,
         )
 
     @inherit_parameters(jobs, extend)

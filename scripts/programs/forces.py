@@ -6,7 +6,6 @@ The arguments are paths of executables. It also needs Debian's cp2k and quantum-
 program computes a distorted structure, and two copies that are moved along a random direction.
 """
 
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -20,7 +19,7 @@ import qm9quad
 from qm9quad.support.constants import HARTREE_IN_EV
 from scripts.measuring import record, run_jobs
 from scripts.programs.periodic_run import EXAMPLES, copy_potential
-from scripts.programs.psi4_and_xtb import has_dftd3
+from scripts.programs.psi4_and_xtb import has_dftd3, version_of
 
 STEP = 0.005
 """In angstrom, along a direction of unit length."""
@@ -73,7 +72,7 @@ if __name__ == "__main__":
     rows["PySCF, DFT"] = compared(cation, "pyscf", level_of_theory="B3LYP/6-31G", solvent="water")
     rows["PySCF, MP2"] = compared(water, "pyscf", level_of_theory="MP2/6-31G")
     for psi4 in map(Path, sys.argv[1:]):
-        version = subprocess.check_output([psi4, "--version"], text=True).strip()
+        version = version_of(psi4)
         dft = "B3LYP-D3BJ/6-31G" if has_dftd3(psi4) else "B3LYP/6-31G"
         rows[f"Psi4 {version}, DFT"] = compared(cation, "psi4", psi4, level_of_theory=dft)
         rows[f"Psi4 {version}, MP2"] = compared(water, "psi4", psi4, level_of_theory="MP2/cc-pVDZ")

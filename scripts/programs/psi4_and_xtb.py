@@ -84,6 +84,11 @@ def xtb_job(xtb: Path, atoms: Atoms, options: str, folder: Path) -> dict[str, ob
     return compared(selection, output, own)
 
 
+def version_of(psi4: Path) -> str:
+    with tempfile.TemporaryDirectory() as folder:  # Even this call leaves a file behind.
+        return subprocess.check_output([psi4, "--version"], text=True, cwd=folder).strip()
+
+
 def has_dftd3(psi4: Path) -> bool:
     return any((psi4.parent / name).exists() for name in ("dftd3", "s-dftd3"))
 
@@ -101,7 +106,7 @@ if __name__ == "__main__":
             folder = Path(temporary, str(len(rows)))
             rows[f"xtb {options}"] = xtb_job(xtb, atoms, options, folder)
         for psi4 in versions:
-            version = subprocess.check_output([psi4, "--version"], text=True).strip()
+            version = version_of(psi4)
             dispersion = "-D3BJ" if has_dftd3(psi4) else ""
             folder = Path(temporary, str(len(rows)))
             rows[f"Psi4 {version}"] = psi4_job(psi4, f"B3LYP{dispersion}/6-31G", folder)

@@ -119,5 +119,6 @@ GAUSSIAN = Program(
     input_writer,
     ".gjf",
     'g16 < "$name.gjf" > "$name.out"',
+    ending="Normal termination of Gaussian",
     template_keywords={"forces": r"\b(force|freq)", "nmr": r"\bnmr\b"},
 )

@@ -122,6 +122,7 @@ ORCA = Program(
     input_writer,
     ".inp",
     '"$(command -v orca)" "$name.inp" > "$name.out"',
+    ending="ORCA TERMINATED NORMALLY",
     uses_mpi=True,
     template_keywords={"forces": r"\b(en|num)grad", "nmr": r"\b(epr)?nmr\b"},
 )

@@ -1,12 +1,17 @@
 """How a program is described, and how a level of theory is translated for it or refused."""
 
+import re
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ...errors import InputError, warn
 from ..job import Job, Task
 from ..level import Level
 from ..method_names import METHODS, STANDARD_BASIS, basis_with_dashes, squashed_basis
+
+ENDING_LINES = 40
 
 InputWriter = Callable[[Job], str]
 """A function that returns the text of one job's input file."""
@@ -23,6 +28,9 @@ class Program:
     """Appended to a job's name, it gives the name of the input file."""
     command: str
     """The shell command that runs the job named in the variable `name`."""
+    ending: str
+    """A pattern for grep and for Python, which matches near the end of an output that is whole."""
+    output_suffix: str = ".out"
     periodic: bool = False
     uses_mpi: bool = False
     template_keywords: Mapping[str, str] = field(default_factory=dict)
@@ -30,6 +38,13 @@ class Program:
     match in order to compute it."""
     add_forces: Callable[[str], str] | None = None
     """Edits a template so that the output has the forces."""
+
+    def has_ended(self, output: Path) -> bool:
+        """Whether submit.sh takes this output's job for finished."""
+        if not output.is_file():
+            return False
+        with output.open(errors="replace") as lines:
+            return any(re.search(self.ending, line) for line in deque(lines, ENDING_LINES))
 
 
 @dataclass(frozen=True)

@@ -124,5 +124,6 @@ PSI4 = Program(
     input_writer,
     ".in",
     'psi4 "$name.in" "$name.out"',
+    ending="exiting successfully",
     template_keywords={"forces": r"\bgradient *\("},
 )

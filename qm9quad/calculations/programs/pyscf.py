@@ -157,4 +157,10 @@ def input_writer(task: Task) -> InputWriter:
     return write
 
 
-PYSCF = Program("PySCF", input_writer, ".py", 'python "$name.py" > "$name.out"')
+PYSCF = Program(
+    "PySCF",
+    input_writer,
+    ".py",
+    'python "$name.py" > "$name.out"',
+    ending='^qm9quad result: .*"values"',
+)

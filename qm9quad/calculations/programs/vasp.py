@@ -23,7 +23,15 @@ COMMAND = """(cd "$name" && for element in $(sed -n 6p POSCAR); do
   done > POTCAR && $launch vasp_std > vasp.txt)"""  # noqa: E501
 
 VASP = Program(
-    "VASP", None, "/POSCAR", COMMAND, periodic=True, uses_mpi=True, template_keywords={"forces": ""}
+    "VASP",
+    None,
+    "/POSCAR",
+    COMMAND,
+    ending="General timing and accounting",
+    output_suffix="/OUTCAR",
+    periodic=True,
+    uses_mpi=True,
+    template_keywords={"forces": ""},
 )
 
 

@@ -28,23 +28,44 @@ def jobs(
             metavar="FILE",
         ),
     ] = None,
+    queue: Annotated[
+        str | None,
+        option(
+            "The batch system that submit.sh is for: slurm, pbs (PBS Pro), torque, sge, lsf, or "
+            "local to run a few jobs at a time on this machine. Default: the one that the folder "
+            "last used, or else that of your latest --header, or else slurm.",
+            metavar="NAME",
+        ),
+    ] = None,
+    header: Annotated[
+        Path | None,
+        option(
+            "A file with your site's own lines for submit.sh, such as the account, partition, wall "
+            "time and modules. It is remembered for all your selections with this queue, and an "
+            "empty file forgets it. Default: the remembered one.",
+            metavar="FILE",
+        ),
+    ] = None,
     theory: TheoryOptions,
     job: JobOptions,
     json: Json = False,
 ) -> None:
-    """Write input files and a Slurm script, to run on a cluster.
+    """Write input files and a batch script, to run on a cluster.
 
     DIR/jobs gets one input for each selected molecule that has no result at this level of theory
     yet, and the array script submit.sh. When the jobs have run, estimate reads their outputs from
     there. The folder remembers the calculation's options until you name another level of theory.
     With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
+    from ...calculations.queues import QUEUES
     from ...study.selection import Selection
     from ...study.storage.folder import JOBS
     from ...study.storage.level_file import CalculationSettings
 
     selection = Selection.load(folder)
-    paths = selection.jobs(program, template=template, **vars(theory), **vars(job))
+    paths = selection.jobs(
+        program, template=template, queue=queue, header=header, **vars(theory), **vars(job)
+    )
     finished = len(selection) - len(paths)
     settings = CalculationSettings.read(folder)
     level, place = settings.label, folder / JOBS / settings.level.subfolder
@@ -54,6 +75,6 @@ def jobs(
         f"Level of theory: {level}",
     ]
     if paths:
-        lines.append(f"Next: cd {shlex.quote(str(place))} && sbatch submit.sh")
+        lines.append(f"Next: cd {shlex.quote(str(place))} && {QUEUES[settings.queue].submit}")
     data = {"files": paths, "finished": finished, "level_of_theory": level, "folder": place}
     print_result("\n".join(lines), data, as_json=json)

@@ -7,9 +7,10 @@ from typing import Any
 
 from ...calculations.job import Task
 from ...calculations.level import DEFAULT_LEVEL, Level, label_key
+from ...calculations.queues import QUEUES
 from ...calculations.requested_level import RequestedLevel, check_name
 from ...calculations.state_change import StateChange
-from ...errors import InputError, warn
+from ...errors import InputError, check_choice, warn
 from ...support.files import write_text
 from ...support.progress import announce
 
@@ -39,6 +40,9 @@ class CalculationSettings:
     name: str = ""
     add_charge: int = 0
     multiplicity: int | None = None
+    calculator: str = ""
+    """What `compute` was given, or empty if the request was for `jobs`."""
+    queue: str = ""
     requests: tuple["CalculationSettings", ...] = ()
     """The last request for each name, and for each state without a name, from oldest to newest."""
 
@@ -65,6 +69,8 @@ class CalculationSettings:
         settings = cls(**stored)
         if settings.level.name:  # The name and the state become part of a path.
             check_name(settings.name)
+        if settings.queue:
+            check_choice("queue", settings.queue, QUEUES)
         return settings
 
     def save(self, folder: Path) -> None:
@@ -100,16 +106,21 @@ class CalculationSettings:
         if name is not None:
             check_name(name)
         known = next((each for each in self.requests if name and each.has_name(name)), None)
-        start = known or replace(self, name=name or "", add_charge=0, multiplicity=None)
+        start = replace(self, name=name or "", add_charge=0, multiplicity=None)
+        if known is not None and known.program:
+            start = known
+        elif known is not None:  # Its other options were for xTB or the user's own calculator.
+            start = replace(
+                start, name=known.name, add_charge=known.add_charge, multiplicity=known.multiplicity
+            )
         if add_charge is not None and add_charge != start.add_charge:
             start = replace(start, add_charge=add_charge, multiplicity=None)
         if multiplicity is not None:
             start = replace(start, multiplicity=multiplicity)
         state = start.level.state  # This checks the two numbers.
         multiplicity = state.multiplicity and int(state.multiplicity)
-        return replace(
-            start, add_charge=int(state.added_charge), multiplicity=multiplicity, requests=()
-        )
+        start = replace(start, add_charge=int(state.added_charge), multiplicity=multiplicity)
+        return replace(start, calculator="", queue="", requests=())
 
     def has_name(self, name: str) -> bool:
         return self.name.lower() == name.lower()
@@ -144,7 +155,7 @@ class CalculationSettings:
                 )
         # Only PySCF shares its options with `jobs`.
         latest = request if request.program else replace(self, label=request.label)
-        return replace(latest, requests=(*requests, request))
+        return replace(latest, queue=request.queue or self.queue, requests=(*requests, request))
 
     def updated(
         self,

@@ -1,0 +1,124 @@
+"""How far a folder's calculations have come, and what to run next."""
+
+import re
+import shlex
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..calculations.job import job_names
+from ..calculations.job_folder import SCRIPT
+from ..calculations.programs import PROGRAMS
+from ..calculations.queues import DEFAULT_QUEUE, QUEUES
+from ..calculations.submit_script import listed_jobs
+from ..loading.embedding import EMBEDDING_FAILED
+from ..molecules.collection import Molecules
+from ..results.gather import gather
+from ..results.levels import Results
+from ..results.outputs.registry import read_output
+from .calculate import finished_ids
+from .storage.folder import JOBS, results_in
+from .storage.level_file import CalculationSettings
+
+INCOMPLETE = "the output lacks a property that was asked for, or is of another level of theory"
+
+
+@dataclass(frozen=True)
+class Status:
+    """The state of the selected molecules at one level of theory."""
+
+    level_of_theory: str
+    name: str
+    finished: int
+    failures: dict[str, list[str]]
+    """The ids for each cause, with the commonest cause first."""
+    waiting: int
+    next_command: str
+    """Empty if nothing is left to run."""
+
+    @property
+    def failed(self) -> int:
+        return sum(map(len, self.failures.values()))
+
+
+def statuses(folder: Path, molecules: Molecules) -> list[Status]:
+    """One for each name, and for the latest request without a name. The latest of all is first."""
+    settings = CalculationSettings.read(folder)
+    results = gather(results_in(folder), molecules, settings.levels)
+    requests = reversed(settings.requests or [settings])
+    return [_status(folder, molecules, results, each) for each in requests]
+
+
+def _status(
+    folder: Path, molecules: Molecules, results: Results, request: CalculationSettings
+) -> Status:
+    is_submitted = request.program in PROGRAMS and not request.calculator
+    # A folder of an earlier release does not say whether `jobs` or `compute` was its last command.
+    is_submitted &= (folder / JOBS).is_dir() and request.label.startswith(
+        PROGRAMS[request.program].name if is_submitted else ""
+    )
+    finished = (
+        finished_ids(results, request) if is_submitted else results.at(request.label).finished
+    )
+    unfinished = [name for name in molecules.ids if name not in finished]
+    if is_submitted:
+        causes, command = _of_jobs(folder, molecules, request, unfinished)
+    else:
+        causes, command = _of_compute(folder, results, request, unfinished)
+    causes |= dict.fromkeys(molecules.unembedded, EMBEDDING_FAILED)
+    by_cause: dict[str, list[str]] = {}
+    for name in filter(causes.__contains__, unfinished):
+        by_cause.setdefault(causes[name], []).append(name)
+    return Status(
+        level_of_theory=request.label,
+        name=request.name,
+        finished=len(finished),
+        failures=dict(sorted(by_cause.items(), key=lambda pair: -len(pair[1]))),
+        waiting=sum(name not in causes for name in unfinished),
+        next_command=command if set(unfinished) - set(molecules.unembedded) else "",
+    )
+
+
+def _of_jobs(
+    folder: Path, molecules: Molecules, request: CalculationSettings, unfinished: list[str]
+) -> tuple[dict[str, str], str]:
+    """Why each job failed, by id, and the command that runs the unfinished ones."""
+    program, place = PROGRAMS[request.program], folder / JOBS / request.level.subfolder
+    jobs = dict(zip(molecules.ids, job_names(molecules.ids), strict=True))
+    outputs = {name: place / (jobs[name] + program.output_suffix) for name in unfinished}
+    causes = {
+        name: read_output(path).failure or INCOMPLETE
+        for name, path in outputs.items()
+        if path.is_file()
+    }
+    script = place / SCRIPT
+    listed = listed_jobs(script.read_text(errors="replace")) if script.is_file() else []
+    runnable = set(unfinished) - set(molecules.unembedded)
+    if all(jobs[name] in listed and not program.has_ended(outputs[name]) for name in runnable):
+        submit = QUEUES[request.queue or DEFAULT_QUEUE].submit
+        return causes, f"cd {shlex.quote(str(place))} && {submit}"
+    return causes, _command("jobs", folder, request, "--program", request.program)
+
+
+def _of_compute(
+    folder: Path, results: Results, request: CalculationSettings, unfinished: list[str]
+) -> tuple[dict[str, str], str]:
+    failures = results.at(request.label).failures
+    # Without the table's name, equal causes read the same.
+    causes = {name: re.sub(r" \([^()]*\.csv\)$", "", why) for name, why in failures.items()}
+    options = ["--calculator", request.calculator or "xtb"]
+    if not request.program:  # Only PySCF's options are brought back by themselves.
+        options += [word for name in request.properties for word in ("-p", name)]
+        options += ["--solvent", request.solvent] if request.solvent else []
+    if all(name in causes for name in unfinished):
+        options.append("--retry-failed")
+    return causes, _command("compute", folder, request, *options)
+
+
+def _command(command: str, folder: Path, request: CalculationSettings, *options: str) -> str:
+    words = ["qm9quad", command, str(folder), *options]
+    if request.name:
+        words += ["--name", request.name]
+    else:
+        words += [f"--add-charge={request.add_charge}"] if request.add_charge else []
+        words += [f"--multiplicity={request.multiplicity}"] if request.multiplicity else []
+    return shlex.join(words)

@@ -1,0 +1,142 @@
+"""Each batch system's script, run with that system's variables and a stand-in for ORCA."""
+
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+from helpers import census, told
+
+from qm9quad import InputError
+from qm9quad.calculations.programs import PROGRAMS
+from qm9quad.calculations.submit_script import SubmitScript
+from qm9quad.study.storage.level_file import CalculationSettings
+
+# It notes each call. The job b crashes the first time, and c ends normally without converging.
+ORCA = """#!/bin/bash
+echo "${1%.inp}" >> calls
+printf '* O   R   C   A *\\n|  1> ! HF STO-3G\\n'
+[[ $1 == b.inp && ! -f crashed ]] && touch crashed && exit 1
+[[ $1 == c.inp ]] && echo SCF NOT CONVERGED
+printf 'FINAL SINGLE POINT ENERGY -1.5\\nORCA TERMINATED NORMALLY\\n'
+"""
+OPTIONS = {"level_of_theory": "HF/STO-3G", "properties": "energy"}
+
+
+@pytest.fixture
+def selection(tmp_path, monkeypatch):
+    (tmp_path / "orca").write_text(ORCA)
+    (tmp_path / "orca").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    monkeypatch.setenv("QM9QUAD_CONFIG", str(tmp_path / "config"))
+    return census(list("abc"), tmp_path / "s")
+
+
+def calls_after(folder, script="submit.sh", cwd=None, **variables):
+    subprocess.run(["bash", script], cwd=cwd or folder, env=os.environ | variables, check=False)
+    calls = folder / "calls"
+    return sorted(calls.read_text().split()) if calls.exists() else []
+
+
+@pytest.mark.parametrize(
+    ("queue", "array", "variable", "resources"),
+    [
+        ("slurm", "#SBATCH --array=", "SLURM_ARRAY_TASK_ID", "--ntasks=4\n#SBATCH --mem=8192M"),
+        ("pbs", "#PBS -J ", "PBS_ARRAY_INDEX", "-l select=1:ncpus=4:mpiprocs=4:mem=8192mb"),
+        ("torque", "#PBS -t ", "PBS_ARRAYID", "-l nodes=1:ppn=4\n#PBS -l mem=8192mb"),
+        ("sge", "#$ -t ", "SGE_TASK_ID", "-pe smp 4\n#$ -l h_vmem=2048M"),
+        ("lsf", '#BSUB -J "qm9quad[', "LSB_JOBINDEX", '-n 4\n#BSUB -R "span[hosts=1]"'),
+    ],
+)
+def test_each_task_runs_one_job_and_resubmitting_repeats_only_the_crashed(
+    selection, tmp_path, queue, array, variable, resources
+):
+    selection.jobs("orca", **OPTIONS, queue=queue, cores=4, job_memory="8GiB")
+    jobs = selection.folder / "jobs"
+    text = (jobs / "submit.sh").read_text()
+    assert resources in text
+    first, last = map(int, re.search(re.escape(array) + r"(\d+)-(\d+)", text).groups())
+    # A batch system runs a copy of the script, and PBS does so in another folder.
+    copy = shutil.copy(jobs / "submit.sh", tmp_path / "spooled")
+    place = {"cwd": tmp_path, "PBS_O_WORKDIR": str(jobs)} if "PBS" in array else {}
+    for count, task in enumerate(range(first, last + 1), start=1):
+        assert len(calls_after(jobs, copy, **place, **{variable: str(task)})) == count
+    for task in range(first, last + 1):
+        calls = calls_after(jobs, copy, **place, **{variable: str(task)})
+    assert calls == list("abbc")
+
+
+@pytest.mark.parametrize("queue", ["local", "slurm", "sge"])
+def test_without_a_batch_system_every_job_runs(selection, tmp_path, queue):
+    selection.jobs("orca", **OPTIONS, queue=queue)
+    jobs = selection.folder / "jobs"
+    assert calls_after(jobs, "s/jobs/submit.sh", tmp_path, SGE_TASK_ID="undefined") == list("abc")
+
+
+@pytest.mark.skipif(not shutil.which("flock"), reason="needs the flock command")
+def test_a_job_that_is_running_is_not_started_again(selection):
+    selection.jobs("orca", **OPTIONS)
+    jobs = selection.folder / "jobs"
+    subprocess.run(["flock", "a.inp", "bash", "submit.sh"], cwd=jobs, check=False)
+    assert sorted((jobs / "calls").read_text().split()) == list("bc")
+
+
+def test_status_counts_the_jobs_and_leads_to_the_estimate(selection, cli):
+    def counts():
+        found = cli.json("status", "s")
+        return found["finished"], found["failed"], found["waiting"], found["next"]
+
+    assert counts() == (0, 0, 3, "qm9quad compute s --calculator xtb")
+    selection.jobs("orca", **OPTIONS, queue="lsf", name="hf")
+    jobs = selection.folder / "jobs" / "hf"
+    assert counts() == (0, 0, 3, "cd s/jobs/hf && bsub < submit.sh")
+    calls_after(jobs)
+    assert counts() == (1, 2, 0, "qm9quad jobs s --program orca --name hf")
+    assert "1: the SCF did not converge (c)" in cli("status", "s").stdout
+    assert "bsub" in cli("jobs", "s", "--program", "orca", "--name", "hf").stdout
+    assert counts()[:3] == (1, 1, 1)
+    (jobs.parents[2] / "orca").write_text(ORCA.replace("c.inp", "none"))
+    assert calls_after(jobs) == list("abbcc")
+    assert counts() == (3, 0, 0, "qm9quad estimate s")
+
+
+def test_status_of_compute_groups_the_failures(selection, cli):
+    def fussy(atoms):
+        return 1 / (len(atoms) == 3)
+
+    told(selection.compute, fussy, workers=1)
+    found = cli.json("status", "s")
+    assert (found["finished"], found["failed"], found["waiting"]) == (1, 2, 0)
+    assert [sorted(ids) for ids in found["failures"].values()] == [["b", "c"]]
+    assert found["next"].endswith("--retry-failed")
+
+
+def test_a_sites_header_is_given_once(selection, tmp_path):
+    header = tmp_path / "site.sh"
+    header.write_bytes(b"#!/bin/bash\r\nmodule load orca\r\n#$ -P chem\r\n#$ -pe mpi 4\r\n")
+    with pytest.raises(InputError, match="which slurm would ignore"):
+        selection.jobs("orca", header=header)
+    selection.jobs("orca", queue="sge", header=header)
+    other = census(["d"], tmp_path / "other")
+    other.jobs("orca", cores=4)
+    text = (other.folder / "jobs" / "submit.sh").read_bytes().decode()
+    assert text.index("#$ -P chem\n#$ -pe mpi 4\n") < text.index("module load orca\n")
+    assert "smp" not in text
+    header.write_text("")
+    other.jobs("orca", header=header)
+    other.jobs("orca")
+    assert "chem" not in (other.folder / "jobs" / "submit.sh").read_text()
+
+
+@pytest.mark.parametrize("addition", ["", "module load orca\n"])
+def test_the_script_of_an_earlier_release_learns_to_skip(selection, addition):
+    selection.jobs("orca", **OPTIONS)
+    jobs, task = selection.folder / "jobs", CalculationSettings.read(selection.folder).task
+    old = SubmitScript.of(PROGRAMS["orca"], task, selection.ids).text
+    (jobs / "submit.sh").write_text(old.replace("status=0\n", addition + "status=0\n"))
+    (jobs / "written.json").unlink()
+    assert ("edits are kept" in told(selection.jobs, "orca")[1]) == bool(addition)
+    text = (jobs / "submit.sh").read_text()
+    assert addition in text
+    assert text.count("ORCA TERMINATED NORMALLY") == 1
