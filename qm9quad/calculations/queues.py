@@ -37,7 +37,7 @@ class Queue:
 
 
 def _slurm(needs: Needs) -> Options:
-    options = {}
+    options: Options = {}
     if needs.cores:
         option = "--ntasks" if needs.uses_mpi else "--cpus-per-task"
         options |= {"--nodes": "--nodes=1", option: f"{option}={needs.cores}"}
@@ -58,7 +58,7 @@ def _pbs_pro(needs: Needs) -> Options:
 
 
 def _torque(needs: Needs) -> Options:
-    options = {}
+    options: Options = {}
     if needs.cores:
         options["nodes="] = f"-l nodes=1:ppn={needs.cores}"
     if needs.megabytes:
@@ -67,7 +67,7 @@ def _torque(needs: Needs) -> Options:
 
 
 def _grid_engine(needs: Needs) -> Options:
-    options = {}
+    options: Options = {}
     if needs.cores and needs.cores > 1:
         options["-pe "] = f"-pe smp {needs.cores}"
     if needs.megabytes:  # Grid Engine counts memory for each slot.
@@ -76,7 +76,7 @@ def _grid_engine(needs: Needs) -> Options:
 
 
 def _lsf(needs: Needs) -> Options:
-    options = {}
+    options: Options = {}
     if needs.cores:
         options |= {"-n ": f"-n {needs.cores}", "span[": '-R "span[hosts=1]"'}
     if needs.megabytes:  # In MB for the whole job, unless the site has changed LSF's defaults.
