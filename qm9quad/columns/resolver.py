@@ -13,7 +13,7 @@ from ..errors import InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from .expressions import QUALIFIED_NAME, Expression
-from .names import DATASET, FORCES, FROM_FORCES, match_property
+from .names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
 from .sources import (
     Column,
     DatasetColumns,
@@ -87,10 +87,15 @@ class Resolver:
         return InputError(f"no property {name!r}, for {purpose}; {cause}")
 
     def _prefix_hint(self, name: str) -> str:
-        """A sentence on the named results that have this property, if there are any."""
+        """A sentence on how to reach other results than those of one level, if there are any."""
         found = (source.match(f"{source.prefix}.{name}") for source in self._prefixed)
         names = [each for each in found if each]
-        return f". With a prefix there is {listing(names)}" if names else ""
+        if names:
+            return f". With a prefix there is {listing(names)}"
+        if len(self._level_names) > 1 or PROXY in self._level_names:
+            forms = listing(f"{prefix}.NAME" for prefix in self._level_names)
+            return f". A prefix reaches others: {forms}"
+        return ""
 
     def result(self, name: str) -> Column:
         """The result or the structural count of this name. A label never stands in for a result."""

@@ -37,6 +37,8 @@ def draw_parity(difference: Difference, ax: Axes | None) -> Axes:
     ax = labelled_axes(ax, *labels)
     ax.scatter(left, right, s=9, color=BLUE, alpha=0.6, linewidths=0)
     ax.axline((left.mean(), left.mean()), slope=1, color="black", linewidth=0.8)
+    ends = np.array([*ax.get_xlim(), *ax.get_ylim()])
+    ax.set(xlim=(ends.min(), ends.max()), ylim=(ends.min(), ends.max()))
     if is_centred:
         ax.set_title("each minus its mean", size=10)
     ax.locator_params(nbins=4)

@@ -88,7 +88,8 @@ def _write_jobs(
 ) -> list[Path]:
     program, task, level = PROGRAMS[settings.program], settings.task, settings.level
     path = folder / JOBS / level.subfolder
-    same_folder = (each for each in previous.requests if each.level.subfolder == level.subfolder)
+    for_jobs = (each for each in previous.requests if not each.calculator)
+    same_folder = (each for each in for_jobs if each.level.subfolder == level.subfolder)
     earlier = next(same_folder, CalculationSettings() if level.subfolder else previous)
     if level.name and earlier.level.suffix != level.suffix and path.is_dir() and outputs_in(path):
         raise InputError(

@@ -41,7 +41,7 @@ class Status:
 
 
 def statuses(folder: Path, molecules: Molecules) -> list[Status]:
-    """One for each name, and for the latest request without a name. The latest of all is first."""
+    """One for each name, and for each command's last request without one. The latest is first."""
     settings = CalculationSettings.read(folder)
     results = gather(results_in(folder), molecules, settings.levels)
     requests = reversed(settings.requests or [settings])

@@ -105,8 +105,10 @@ def test_status_of_compute_groups_the_failures(selection, cli):
     def fussy(atoms):
         return 1 / (len(atoms) == 3)
 
+    selection.jobs("orca", **OPTIONS)
     told(selection.compute, fussy, workers=1)
     found = cli.json("status", "s")
+    assert [each["waiting"] for each in found["other_levels"]] == [3]
     assert (found["finished"], found["failed"], found["waiting"]) == (1, 2, 0)
     assert [sorted(ids) for ids in found["failures"].values()] == [["b", "c"]]
     assert found["next"].endswith("--retry-failed")

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 def status(folder: SelectionFolder, *, json: Json = False) -> None:
     """Count finished, failed and waiting jobs, and say what to run next.
 
-    The latest level of theory comes first, and then each other one that has a name. Failures are
+    The latest level of theory comes first, and then the others that were asked for. Failures are
     grouped by their cause. The batch system is not asked, so a job that is still running counts as
     failed, with the cause that its output is cut off.
     """

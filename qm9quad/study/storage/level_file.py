@@ -44,7 +44,8 @@ class CalculationSettings:
     """What `compute` was given, or empty if the request was for `jobs`."""
     queue: str = ""
     requests: tuple["CalculationSettings", ...] = ()
-    """The last request for each name, and for each state without a name, from oldest to newest."""
+    """From oldest to newest: the last request for each name, and for each command and state that
+    has none."""
 
     @classmethod
     def read(cls, folder: Path | None) -> "CalculationSettings":
@@ -145,7 +146,9 @@ class CalculationSettings:
         """Return what the folder remembers once this labelled request has been made."""
         requests = []
         for each in self.requests:
-            if each.level.subfolder != request.level.subfolder:
+            # Jobs without a name still wait in their folder while `compute` runs another level.
+            is_other_command = not each.name and bool(each.calculator) != bool(request.calculator)
+            if each.level.subfolder != request.level.subfolder or is_other_command:
                 requests.append(each)
             elif each.name and label_key(each.label) != label_key(request.label):
                 warn(
