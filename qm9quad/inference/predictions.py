@@ -131,7 +131,7 @@ class Predictor:
                 trend(self.training_set.points), self.values[self.present], rcond=None
             )[0]
             return Predictions(trend(points.astype(float)) @ slopes, np.zeros(len(points)))
-        means, variances = self.fitted.predict(points.astype(float))
+        means, variances = self.fitted.predict(points)
         return Predictions(means, np.sqrt(variances))
 
     def blocks(self) -> Iterator[Predictions]:

@@ -62,8 +62,12 @@ def forward(factor: Array, right: Array) -> Array:
 def invert(factor: Array) -> Array:
     """Invert a matrix, given its lower Cholesky factor. The factor is overwritten."""
     inverse = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-    for row in range(len(inverse)):
-        inverse[row, row:] = inverse[row:, row]
+    # LAPACK fills one triangle. Mirroring it in strips needs no second matrix.
+    for start in range(0, len(inverse), 64):
+        strip = slice(start, start + 64)
+        inverse[strip, strip.stop :] = inverse[strip.stop :, strip].T
+        corner = np.tril(inverse[strip, strip])
+        inverse[strip, strip] = corner + np.tril(corner, -1).T
     return inverse.T  # C order, to match the matrix products that callers add to it
 
 

@@ -126,7 +126,7 @@ def build_rule(
             raise ValueError("k(x, x) is zero wherever the measure has mass; check the kernel")
         if not refine:
             candidates, rows = candidates[rows], np.arange(len(rows))
-        integrals = target.integrate(candidates.points, exact)
+        integrals = target.integrate(candidates.points, exact, ridge)
         if refine:
             rows = _refined(request, target, candidates, rows, integrals, covariates, ridge)
         nodes = candidates[rows]

@@ -1,7 +1,7 @@
-"""The exponential of a large matrix, in a loop that the compiler can vectorize.
+"""Weighted sums of the exponentials of a large matrix, in a loop that the compiler can vectorize.
 
-Without AVX-512, NumPy's takes a third of a pass over the kernel. This one is within two units in
-the last place: x = k ln 2 + r, and exp(r) is a Taylor series.
+Without AVX-512, NumPy's exponential takes a third of a pass over the kernel. This one is within two
+units in the last place: x = k ln 2 + r, and exp(r) is a Taylor series.
 """
 
 import math
@@ -20,14 +20,21 @@ LOWEST = -708.0
 
 
 @njit(cache=True, nogil=True, fastmath={"contract"})
-def exponentiate(values: Array) -> None:
-    """In place, for a flat array of values below 709. What would be subnormal becomes zero."""
-    for place in range(len(values)):
-        x = values[place]
-        rounded = x * (1 / math.log(2)) + ROUNDER
-        k = rounded - ROUNDER
-        rest, total = x - k * LN2_HEAD - k * LN2_TAIL, 0.0
-        for coefficient in TAYLOR:
-            total = total * rest + coefficient
-        power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
-        values[place] = 0.0 if x < LOWEST else total * power
+def add_exponentials(
+    sums: Array, weights: Array, matrix: Array, factor: float, of_rows: Array, of_columns: Array
+) -> None:
+    """Add sum_i weights_i exp(factor matrix_ij + of_rows_i + of_columns_j) to each sums_j.
+
+    The arithmetic is in double precision. What would be subnormal becomes zero.
+    """
+    for i in range(len(weights)):
+        row, weight, offset = matrix[i], weights[i], of_rows[i]
+        for j in range(len(sums)):
+            x = factor * row[j] + offset + of_columns[j]
+            rounded = x * (1 / math.log(2)) + ROUNDER
+            k = rounded - ROUNDER
+            rest, total = x - k * LN2_HEAD - k * LN2_TAIL, 0.0
+            for coefficient in TAYLOR:
+                total = total * rest + coefficient
+            power = np.int64((np.float64(rounded).view(np.int64) + 1023) << 52).view(np.float64)
+            sums[j] += 0.0 if x < LOWEST else weight * total * power

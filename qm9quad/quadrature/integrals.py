@@ -20,6 +20,9 @@ from .measures import Measure, Sample
 
 # The number of random points from which the energy is estimated, where it is not computed exactly.
 ENERGY_SAMPLE = 4096
+# An error d in the kernel means moves the weights by at most |d| / ridge. Single precision, which
+# takes half the time, gives each mean an error of about 1e-9, since its roundings average out.
+SINGLE_PRECISION_RIDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -105,8 +108,11 @@ class Target:
             return finite.masses * g
         return finite.masses if self.g is None else finite.masses * self.g
 
-    def integrate(self, points: Array, covariates: Covariates) -> Integrals:
-        """Compute the kernel means at the points, and the covariates' integrals, in one pass."""
+    def integrate(self, points: Array, covariates: Covariates, ridge: float = 0.0) -> Integrals:
+        """Compute the kernel means at the points, and the covariates' integrals, in one pass.
+
+        `ridge` is that of the weights which these means will give.
+        """
         known = self.kernel_mean or (self._closed_form.mean if self._closed_form else None)
         if known and self.g is None and not covariates.names:
             return Integrals(_evaluate(known, points), np.array([self.measure.mass]), np.zeros(1))
@@ -116,6 +122,8 @@ class Target:
             assert isinstance(self.measure, Empirical)
             sets = [(self.measure, 1.0)]
         origin = covariates(points[:1])[0]  # moments about this point do not lose digits
+        if ridge >= SINGLE_PRECISION_RIDGE and np.array_equal(points, points.astype(np.float32)):
+            points = points.astype(np.float32)
         visit = partial(
             _block_sums, self.kernel, points[:0] if known else points, covariates, origin
         )
@@ -128,7 +136,7 @@ class Target:
         means, totals, first, second = np.split(sums, -len(origin) * np.arange(3, 0, -1), axis=1)
         spread = np.sqrt(np.maximum(second.mean(axis=0) - first.mean(axis=0) ** 2, 0))
         if known:
-            return Integrals(_evaluate(known, points), totals.mean(axis=0), spread)
+            return Integrals(_evaluate(known, points.astype(float)), totals.mean(axis=0), spread)
         error = means.std(axis=0).max() / np.sqrt(max(len(sets) - 1, 1))
         return Integrals(means.mean(axis=0), totals.mean(axis=0), spread, float(error))
 
@@ -229,6 +237,7 @@ def _all_pairs(kernel: Kernel, finite: Empirical, weighted: Array) -> float:
     """sum_ij weighted_i weighted_j k(x_i, x_j), from the blocks on and below the diagonal."""
 
     def strip(rows: Array, own: Array, places: Array) -> float:
+        rows = rows.astype(float)
         total = kernel.weighted_sums(own, rows, rows) @ own
         for start in range(0, places[0], BLOCK):
             block = np.arange(start, start + BLOCK)

@@ -64,7 +64,8 @@ class Kernel(InheritsDocstrings, ABC):
     def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
         """Compute `weights @ kernel(x, y)`, which a subclass may do faster.
 
-        Most of the time of a pass over a large set is spent here.
+        Most of the time of a pass over a large set is spent here. If both x and y are in single
+        precision, the kernel may be too.
 
         Parameters
         ----------
@@ -140,6 +141,9 @@ def median_distance(points: Array) -> float:
 MIN_ENTRIES_TO_COMPILE = 2**17
 # Constant columns are factored out if they are this fraction of all. That costs a copy of the rest.
 MIN_SHARED_COLUMNS = 0.15
+# The products x.y are taken in single precision only if |x|^2 + |y|^2 is below this many times 2h^2
+# on average. Each kernel value then has a relative error of about 1e-7 at most.
+LARGEST_SINGLE_EXPONENT = 1.0
 
 
 @dataclass(frozen=True)
@@ -174,16 +178,22 @@ class Gaussian(_Radial):
     def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
         if len(x) * len(y) < MIN_ENTRIES_TO_COMPILE:
             return weights @ self(x, y)
-        from .exponential import exponentiate
+        from .exponential import add_exponentials
 
         # Columns that are constant within x, such as those of an absent element, factor out.
         shared, common = (x == x[0]).all(axis=0), np.ones(len(y))
         if shared.mean() > MIN_SHARED_COLUMNS:
             common = self(x[:1, shared], y.compress(shared, axis=1))[0]
             x, y = x.compress(~shared, axis=1), y.compress(~shared, axis=1)
-        matrix = squared_distances(x, y, factor=-0.5 / self.bandwidth**2, sharp=False)
-        exponentiate(matrix.reshape(-1))
-        return weights @ matrix * common
+        sums, factor = np.zeros(len(y)), -0.5 / self.bandwidth**2
+        if x.dtype == y.dtype == np.float32:
+            of_x, of_y = (factor * np.einsum("ij,ij->i", z, z, dtype=float) for z in (x, y))
+            if of_x.mean() + of_y.mean() > -LARGEST_SINGLE_EXPONENT:
+                add_exponentials(sums, weights, x @ y.T, -2 * factor, of_x, of_y)
+                return sums * common
+        matrix = squared_distances(x, y, factor=factor, sharp=False)
+        add_exponentials(sums, weights, matrix, 1.0, np.zeros(len(x)), np.zeros(len(y)))
+        return sums * common
 
 
 @dataclass(frozen=True)

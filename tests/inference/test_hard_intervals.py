@@ -62,7 +62,7 @@ def test_a_long_tail_that_the_structures_do_not_explain_raises_a_caution(molecul
     silent_misses = false_alarms = 0
     for seed in SEEDS:
         table = qm9quad.select(molecules, 32, seed=seed, refine=False).estimate(columns)
-        said = " ".join(each.message for each in table.attrs["cautions"])
+        said = " ".join(each["message"] for each in table.attrs["cautions"])
         is_covered = table["low"]["skewed"] <= values.mean() <= table["high"]["skewed"]
         silent_misses += not is_covered and "skewed: the values have a long tail" not in said
         false_alarms += "normal: the values have a long tail" in said

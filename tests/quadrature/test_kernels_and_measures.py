@@ -8,7 +8,7 @@ from sklearn.gaussian_process import kernels as sk
 
 from qm9quad import quadrature as kq
 from qm9quad.quadrature.closed_forms import closed_form
-from qm9quad.quadrature.exponential import exponentiate
+from qm9quad.quadrature.exponential import add_exponentials
 from qm9quad.quadrature.kernels import as_kernel
 
 X, Y = np.random.default_rng(0).normal(size=(2, 7, 3))
@@ -126,9 +126,20 @@ def test_the_selector_is_a_scikit_learn_estimator():
 
 def test_the_compiled_exponential_is_numpys():
     values = np.append(-np.geomspace(1e-20, 707, 20_000), [0, 1e-9, -750, -1e300, -np.inf, np.nan])
-    expected = np.exp(values)
-    exponentiate(values)
-    np.testing.assert_allclose(values, expected, rtol=4 * np.finfo(float).eps)
+    sums, zeros = np.zeros(len(values)), np.zeros(len(values))
+    add_exponentials(sums, np.ones(1), values[None], 1.0, zeros[:1], zeros)
+    np.testing.assert_allclose(sums, np.exp(values), rtol=4 * np.finfo(float).eps)
+
+
+@pytest.mark.parametrize(("ridge", "offset"), [(1e-4, 0), (1e-4, 100), (0, 0)])
+def test_single_precision_moves_no_weight_by_a_thousandth(ridge, offset):
+    """Without a ridge, or far from the origin, it must not be used at all."""
+    points = np.random.default_rng(0).normal(offset, 1, (3000, 60)).astype(np.float32)
+    single, double = (
+        kq.build_rule(kq.Gaussian(30.0), kq.Empirical(each), 256, rng=0, ridge=ridge).weights
+        for each in (points, points.astype(float))
+    )
+    assert np.abs(single - double).max() < (1e-3 if ridge and not offset else 1e-7) / 256
 
 
 @pytest.mark.parametrize("constant_columns", [0, 1, 3])

@@ -1,6 +1,6 @@
 """A model of one function, fitted to its values at the nodes: residuals, errors and predictions."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +22,14 @@ class TrainingSet:
     system: WeightSystem
     points: Array
     error_model: ErrorModel
+    _fits: dict[bytes, tuple[Array, Array]] = field(default_factory=dict, init=False, repr=False)
+
+    def fit(self, values: Array) -> tuple[Array, Array]:
+        """The amplitudes for these values, and their uncertainty. A second call costs nothing."""
+        key = values.tobytes()
+        if key not in self._fits:
+            self._fits[key] = self.likelihood.fit(values[self.fitted_rows])
+        return self._fits[key]
 
     def trend(self, points: Array) -> Array:
         """The covariates that are exact. Their coefficients are left free."""
@@ -43,11 +51,19 @@ class TrainingSet:
     def kernel(self, amplitudes: Array, points: Array) -> Array:
         """The fitted kernel, without its noise, between these points and the nodes."""
         total = amplitudes[-2] * self.linear(points) @ self.linear(self.points).T
+        if points is self.error_model.reference.points and len(self.points) <= MOST_TO_FIT:
+            return total + np.tensordot(amplitudes[:-2], self._reference_kernels, 1)
         for amplitude, each in zip(
             amplitudes, self.error_model.family(points, self.points), strict=False
         ):
             total += amplitude * each
         return total
+
+    @cached_property
+    def _reference_kernels(self) -> Array:
+        """Kept because a report predicts every property on the reference sample."""
+        points = self.error_model.reference.points
+        return np.array(list(self.error_model.family(points, self.points)))
 
     @cached_property
     def fitted_rows(self) -> Array:
@@ -94,7 +110,7 @@ class GaussianProcess:
 
     @classmethod
     def of(cls, nodes: TrainingSet, values: Array) -> "GaussianProcess":
-        return cls(nodes, values, *nodes.likelihood.fit(values[nodes.fitted_rows]))
+        return cls(nodes, values, *nodes.fit(values))
 
     @property
     def shares(self) -> dict[str, float]:

@@ -11,6 +11,7 @@ The steps are Newton's, with the average information for the curvature (Gilmour 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,11 @@ from ..arrays import Array, cholesky, invert
 
 PRIOR_WIDTH = 2.5
 MOST_STEPS = 30
+TOLERANCE = 0.02
+"""The squared length of the last step, in standard deviations of the posterior."""
+FIRST_FIT_SIZE = 160
+"""With over 1.5 times this many values, a subset of this size is fitted first. About two steps on
+all values follow, the last of which changes the amplitudes by less than their uncertainty."""
 
 
 def projected_inverse(matrix: Array, trend: Array) -> tuple[Array, float]:
@@ -53,28 +59,48 @@ class Likelihood:
         """The amplitudes, and the covariance of their logarithms."""
         values = values - self.trend @ (self.trend.T @ values)
         variance = values @ values / max(len(values) - self.trend.shape[1], 1)
-        values, count = values / np.sqrt(variance), len(self.sizes)
-        # The prior is on the amplitudes' ratios, and hardly on their common scale.
-        prior = (np.eye(count) - 0.9 / count) / PRIOR_WIDTH**2
-        start = logs = np.full(count, -np.log(count))
-        step, best, curvature = np.zeros(count), -np.inf, np.eye(count)
+        values = values / np.sqrt(variance)
+        count = len(self.sizes)
+        logs, tolerance = np.full(count, -np.log(count)), TOLERANCE
+        if len(values) > 1.5 * FIRST_FIT_SIZE:
+            rows, subset = self._subset
+            logs, tolerance = subset._maximum(values[rows], logs, tolerance)[0], count
+        logs, curvature = self._maximum(values, logs, tolerance)
+        return variance * np.exp(logs) / self.sizes, np.linalg.inv(curvature)
+
+    @cached_property
+    def _subset(self) -> tuple[Array, "Likelihood"]:
+        rows = np.random.default_rng(0).permutation(len(self.trend))[:FIRST_FIT_SIZE]
+        axes, lengths, _ = np.linalg.svd(self.trend[rows], full_matrices=False)
+        matrices = np.ascontiguousarray(self.matrices[:, rows[:, None], rows])
+        return rows, Likelihood(matrices, axes[:, lengths > 1e-6], self.sizes)
+
+    def _maximum(self, values: Array, logs: Array, tolerance: float) -> tuple[Array, Array]:
+        """The logarithms that maximize the posterior, and its curvature there."""
+        step, best, curvature = np.zeros(len(logs)), -np.inf, np.eye(len(logs))
         for _ in range(MOST_STEPS):
-            amplitudes, away = np.exp(logs + step) / self.sizes, logs + step - start
-            precision, volume = projected_inverse(
-                np.tensordot(amplitudes, self.matrices, 1), self.trend
-            )
-            pulled = precision @ values
-            score = -(volume + values @ pulled + away @ prior @ away) / 2
+            score, slope, tried = self._derivatives(logs + step, values)
             if score < best:
                 step = step / 2
                 continue
-            logs, best = logs + step, score
-            pushed = amplitudes[:, None] * (self.matrices @ pulled)
-            traces = amplitudes * (self.matrices.reshape(count, -1) @ precision.ravel())
-            slope = (pushed @ pulled - traces) / 2 - prior @ away
-            curvature = pushed @ precision @ pushed.T / 2 + prior
+            logs, best, curvature = logs + step, score, tried
             step = np.linalg.solve(curvature, slope)
-            if slope @ step < 0.02:
-                break
-            step = step / max(np.abs(step).max() / 2, 1)
-        return variance * np.exp(logs) / self.sizes, np.linalg.inv(curvature)
+            is_last = slope @ step < tolerance
+            step = step / max(np.abs(step).max() / 2, 1)  # at most a factor of e^2 in any amplitude
+            if is_last:
+                return logs + step, curvature
+        return logs, curvature
+
+    def _derivatives(self, logs: Array, values: Array) -> tuple[float, Array, Array]:
+        """The log posterior, its gradient and the average information, for standardized values."""
+        count, amplitudes = len(logs), np.exp(logs) / self.sizes
+        # The prior is centred on equal shares. It bounds the ratios, and hardly the common scale.
+        prior, away = (np.eye(count) - 0.9 / count) / PRIOR_WIDTH**2, logs + np.log(count)
+        matrix = np.tensordot(amplitudes, self.matrices, 1)
+        precision, log_determinant = projected_inverse(matrix, self.trend)
+        solved = precision @ values
+        score = -(log_determinant + values @ solved + away @ prior @ away) / 2
+        by_kernel = amplitudes[:, None] * (self.matrices @ solved)
+        traces = amplitudes * (self.matrices.reshape(count, -1) @ precision.ravel())
+        slope = (by_kernel @ solved - traces) / 2 - prior @ away
+        return score, slope, by_kernel @ precision @ by_kernel.T / 2 + prior
