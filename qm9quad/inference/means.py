@@ -24,6 +24,8 @@ LEAST_EFFECTIVE_SHARE = 0.1
 FEWEST_OF_EACH_VALUE = 10
 """A property with two values needs this many of each for a normal approximation."""
 FEWEST_TO_DIAGNOSE = 20
+LARGEST_POOL_SHARE = 2 / 3
+"""A pool that contributes more of the error's variance than this raises a caution."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,12 @@ def mean_of(
     cautions += _cautions_for_missing(design, values, found)
     if found.n_used >= FEWEST_TO_DIAGNOSE and found.high > found.low:
         cautions += _cautions_for_extremes(design, values, found)
+    if found.pool_error**2 > LARGEST_POOL_SHARE * found.standard_error**2:
+        message = (
+            "most of the interval is the sampling error of the proxy's pool. To narrow it without "
+            "more costly runs, select again with a larger --pool, and --include these molecules"
+        )
+        cautions.append(Caution("small_pool", message))
     return MeanFit(found, fitted, present & ~certain, cautions)
 
 

@@ -22,7 +22,7 @@ SMALLEST_DEFAULT = 2048
 WHOLE_SET_WITHIN = 2
 """By default, a set of at most this many times the pool's size is taken whole."""
 GROWS_BELOW = 16
-"""`extend` enlarges a pool of the default size once it has fewer than this per selected one."""
+"""`extend` enlarges a pool once it has fewer structures than this for each selected one."""
 HOLDERS_PER_ELEMENT = 2
 
 
@@ -69,11 +69,12 @@ def pool_size(settings: Settings, n: int, masses: Array) -> int:
 
 def extended_size(settings: Settings, pool: Pool, before: int, n: int, masses: Array) -> int:
     """The pool's size when a selection grows from `before` structures to n."""
-    if not isinstance(settings.pool, int):
-        is_enough = len(pool) >= GROWS_BELOW * n
-        return len(pool) if is_enough else max(pool_size(settings, n, masses), len(pool))
-    # A size that the user chose is kept while it can be, and then grows in proportion.
-    return len(pool) if n < len(pool) else min(-(-len(pool) * n // before), len(masses))
+    if len(pool) >= GROWS_BELOW * n:
+        return len(pool)
+    if isinstance(settings.pool, int):  # The user's ratio of the two sizes is kept.
+        size = -(-len(pool) * n // before)
+        return size if size < np.count_nonzero(masses) else len(masses)
+    return max(pool_size(settings, n, masses), len(pool))
 
 
 def draw_pool(

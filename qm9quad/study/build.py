@@ -143,7 +143,7 @@ def record_at(
     if record.has_partial_pool:
         raise InputError(
             "the pool of the proxy was drawn for the selection's own mean, and does not serve "
-            "another temperature; add --reweight-by, or select anew with --pool all"
+            "another temperature; select anew at that temperature, or with --pool all"
         )
     settings = replace(record.settings, temperature=temperature, method="rpcholesky")
     if settings.recipe.weights == "equal":  # They suit only the masses that were drawn from.

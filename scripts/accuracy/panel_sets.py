@@ -19,6 +19,8 @@ from qm9quad.support.resources import granted_cpus
 
 MOLECULAR = ("tmgsspin", "octamk", "qm7b", "drugconf", "acac", "acetaldehyde", "cep")
 PERIODIC = ("perov5", "carbon24", "water")
+SECOND_PANEL = ("c60", "claisen", "benzenemd", "bse49")
+HEAVY_TAILED = ("dielectric",)
 
 
 @cache
@@ -37,17 +39,27 @@ def judged(estimates: pd.DataFrame, labels: pd.DataFrame, n: int) -> pd.DataFram
         "error": (estimates["mean"] - labels.mean()).abs() / chance,
         "half": (estimates["high"] - estimates["low"]) / 2 / chance,
         "covered": labels.mean().between(estimates["low"], estimates["high"]),
+        "cautioned": estimates.index.isin(_with_long_tails(estimates)),
     }
-    return pd.DataFrame(columns).rename_axis("label").reset_index()
+    return pd.DataFrame(columns, estimates.index).rename_axis("label").reset_index()
+
+
+def _with_long_tails(estimates: pd.DataFrame) -> list[str]:
+    """The properties that got the caution `heavy_tails`. Its message starts with their names."""
+    cautions = [each for each in estimates.attrs["cautions"] if each["kind"] == "heavy_tails"]
+    return [name for each in cautions for name in each["message"].split(": ")[0].split(", ")]
 
 
 def measures(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """The gain, the shown gain, and the coverage in percent."""
+    """The gain, the shown gain, and in percent the coverage and the cautions about long tails."""
+    rows = rows.assign(silent=~(rows["covered"] | rows["cautioned"]))
     groups = rows.groupby(list(keys), sort=False)
     columns = {
         "gain": np.sqrt(2 / np.pi) / groups["error"].mean(),
         "shown": 1.96 / groups["half"].median(),
         "coverage": 100 * groups["covered"].mean(),
+        "cautioned": 100 * groups["cautioned"].mean(),
+        "silent misses": 100 * groups["silent"].mean(),
     }
     return pd.DataFrame(columns)
 

@@ -1,6 +1,6 @@
 """Gains over Monte Carlo and the coverage of the intervals, on populations not used for tuning.
 
-Usage: python -m scripts.accuracy.qm9 [recipes] [populations] [proxy] [tolerance] [figure]
+Usage: python -m scripts.accuracy.qm9 [recipes] [populations] [tolerance] [figure]
 """
 
 import sys
@@ -15,7 +15,6 @@ from qm9quad.report.style import detached, save_figure
 from scripts.accuracy.trials import (
     PROPERTIES,
     RANDOM,
-    XTB,
     coverage,
     estimated,
     gains,
@@ -38,11 +37,6 @@ def both_recipes(sizes: list[int], molecules: Molecules, seed: int) -> dict[str,
             results["tuned, n = 128, a tenth missing"] = estimated(selection, 0.1, seed)
             results["tuned, 128 extended by 128"] = estimated(selection.extend(128, workers=1))
     return results
-
-
-def with_xtb(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
-    selection = qm9quad.select(molecules, 512, seed=seed, proxy=XTB, workers=1)
-    return {"tuned, n = 512, xTB proxy": estimated(selection)}
 
 
 def to_a_tolerance(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
@@ -88,10 +82,6 @@ def populations() -> None:
     report("populations", pd.concat(parts))
 
 
-def proxy() -> None:
-    report("proxy", repeat(with_xtb, RANDOM, SEEDS, with_xtb=True))
-
-
 def tolerance() -> None:
     rows = repeat(to_a_tolerance, RANDOM, SEEDS // 2).dropna(subset="mean")
     rows["coverage"] = 100 * rows["truth"].between(rows["low"], rows["high"])
@@ -111,6 +101,6 @@ def figure() -> None:
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (recipes, populations, proxy, tolerance, figure)}
+    parts = {each.__name__: each for each in (recipes, populations, tolerance, figure)}
     for part in sys.argv[1:] or parts:
         parts[part]()

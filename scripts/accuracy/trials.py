@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -12,28 +11,20 @@ from joblib import Parallel, delayed
 
 import qm9quad
 from qm9quad import Molecules, Selection
-from qm9quad.calculations.calculators import calculator_for
-from qm9quad.calculations.proxies import proxy_values
-from qm9quad.support.resources import Resources, granted_cpus
+from qm9quad.support.resources import granted_cpus
 
 SCORED = ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv", "U0_atom"]
 PROPERTIES = [*SCORED, "U0"]
 RANDOM = [f"random {number}" for number in range(1, 6)]
-XTB = ["xtb mu", "xtb homo", "xtb lumo", "xtb gap", "xtb energy"]
 
 Trial = Callable[[Molecules, int], dict[str, pd.DataFrame]]
 """From molecules and a seed to estimates, under the names of their variants."""
 
 
 @cache
-def population(name: str, with_xtb: bool = False) -> Molecules:
+def population(name: str) -> Molecules:
     """The recipe was tuned on "tuning" alone. The five random populations are disjoint from it."""
     qm9 = qm9quad.load("qm9")
-    if with_xtb:  # one pass over QM9 serves every population; --proxy xtb adds the same columns
-        columns = proxy_values(qm9, calculator_for("xtb"), Resources.of())
-        values = np.column_stack([columns[name.split()[1]] for name in XTB])
-        values = np.where(np.isnan(values), np.nanmedian(values, axis=0), values)
-        qm9 = replace(qm9, labels=qm9.labels | dict(zip(XTB, values.T, strict=True)))
     order = np.random.default_rng(1000).permutation(len(qm9))
     tuning, rest = order[:30_000], order[30_000:]
     if name in RANDOM:
@@ -60,16 +51,16 @@ def summed(selection: Selection) -> pd.DataFrame:
     return pd.DataFrame({"mean": means, "n": len(selection)})
 
 
-def repeat(trial: Trial, names: Sequence[str], seeds: int, with_xtb: bool = False) -> pd.DataFrame:
+def repeat(trial: Trial, names: Sequence[str], seeds: int) -> pd.DataFrame:
     """A row for each population, seed, variant and property."""
     halves = [range(seeds // 2), range(seeds // 2, seeds)]
-    jobs = (delayed(_batch)(trial, name, half, with_xtb) for name in names for half in halves)
+    jobs = (delayed(_batch)(trial, name, half) for name in names for half in halves)
     return pd.concat(Parallel(granted_cpus())(jobs))
 
 
-def _batch(trial: Trial, name: str, seeds: range, with_xtb: bool) -> pd.DataFrame:
+def _batch(trial: Trial, name: str, seeds: range) -> pd.DataFrame:
     warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
-    molecules = population(name, with_xtb)
+    molecules = population(name)
     labels = molecules.properties[PROPERTIES]
     facts: dict[str, Any] = {"truth": labels.mean(), "sd": labels.std(), "size": len(labels)}
     frames = [

@@ -75,16 +75,19 @@ def test_the_model_runs_on_the_pool_only_and_covariates_stay_exact(molecules, ru
 def test_intervals_cover_the_pools_own_error(molecules, runs):
     """The proxy is the property itself, so that the pool's error is the only one."""
     labels, scores = {name: molecules.labels[name][:] for name in ("mu", "gap")}, []
+    kinds = set()
     is_small = np.diff(molecules.structures.offsets) < 18
     for seed in range(12):
         selection = qm9quad.select(molecules, 32, proxy=cheap, pool=200, seed=seed, refine=False)
         whole = selection.estimate(properties=list(labels))
         groups = selection.estimate(properties=list(labels), by="atoms < 18")
+        kinds |= {caution["kind"] for caution in whole.attrs["cautions"]}
         for name, values in labels.items():
             cases = [(whole.loc[name], values.mean())]
             for key, row in groups.xs(name, level="property").iterrows():
                 cases.append((row, values[is_small == (str(key) == "True")].mean()))
             scores += [(row["mean"] - true) / (row["high"] - row["low"]) for row, true in cases]
+    assert "small_pool" in kinds
     # In units of the stated standard error. Of 72 normal scores, the RMS is within 35% of 1.
     assert np.sqrt(np.mean(np.square(scores))) * 2 * 1.96 == pytest.approx(1, abs=0.35)
 
@@ -103,20 +106,20 @@ def test_shares_quantiles_and_predictions_allow_for_the_pool(molecules, runs):
 
 
 def test_a_folder_stores_the_pool_and_extend_grows_it_only_when_it_must(molecules, runs, tmp_path):
-    selection = qm9quad.select(molecules, 16, proxy=cheap, pool=40)
+    selection = qm9quad.select(molecules, 16, proxy=cheap, pool=300)
     selection.save(tmp_path)
     stored, first = Selection.load(tmp_path), set(runs)
     assert stored.estimate().equals(selection.estimate())
     runs.clear()
     stored.estimate(by="atoms < 18", dataset=molecules)
-    assert len(stored.extend(8, molecules)) == 24
+    assert len(stored.extend(2, molecules)) == 18
     assert not runs
     with pytest.raises(InputError, match="pass it again"):
         stored.extend(32, molecules)
     larger = stored.extend(32, molecules, proxy=cheap)
     assert larger.ids[:16] == selection.ids
-    assert len(larger.record.pool) == 120
-    assert len(set(runs) - first) == 80
+    assert len(larger.record.pool) == 900
+    assert len(set(runs) - first) == 600
     assert len(set(runs) & first) == proxy_models.RECHECKED
     expected = molecules.labels["mu"][:][larger.record.pool.rows]
     assert list(next(iter(larger.record.pool.values.values()))["mu"]) == list(expected)

@@ -60,9 +60,8 @@ def from_model(fitted: GaussianProcess, error_variances: Array, loads: Array) ->
     standardized, loads = errors[known] / np.sqrt(variances[known]), loads[known]
     terms = loads * standardized
     parts = fitted.amplitudes * error_variances
-    shares = parts / (parts.sum() or 1.0)
     variance = parts.sum() * _residual_scale(standardized, loads)
-    of_fit = shares @ fitted.uncertainty @ shares
+    of_fit = _log_variance_of_fit(parts, fitted.uncertainty)
     freedom = 2 / (of_fit + _log_variance_of_squares(terms) + 2 / MODEL_FREEDOM)
     return ErrorDistribution(variance, freedom, _skewness_of_sum(terms))
 
@@ -112,6 +111,12 @@ def _residual_scale(standardized: Array, loads: Array) -> float:
     """
     squares = standardized**2
     return float(max(squares.mean(), loads**2 @ squares / (loads @ loads or 1.0)))
+
+
+def _log_variance_of_fit(parts: Array, covariance: Array) -> float:
+    """The variance of the logarithm of a sum, given the covariance of its parts' logarithms."""
+    shares = parts / (parts.sum() or 1.0)
+    return float(shares @ covariance @ shares)
 
 
 def _log_variance_of_squares(terms: Array) -> float:

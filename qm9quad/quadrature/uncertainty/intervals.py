@@ -42,6 +42,8 @@ class Estimate:
     """(n,): solved again on the nodes that have a value, and zero at the others."""
     predictions: Array = field(repr=False)
     """(n,): each value as predicted from all the others; NaN where that cannot be done."""
+    pool_error: float = 0.0
+    """The part of the standard error that a pool's sampling contributes. Their squares add."""
 
 
 def fewest_values(system: WeightSystem) -> int:
@@ -163,6 +165,7 @@ class Estimator:
             dropped_covariates=system.unmet(self.weights),
             weights=self.weights,
             predictions=values - residuals,
+            pool_error=math.sqrt(pool_variance),
         )
 
     def _residuals(self, values: Array) -> Array:
