@@ -52,8 +52,10 @@ def write_dataset(rng, truth, folder):
         labels[f"{name}[{unit}]"] = truth[name] / IN_EV[unit]
     in_a_table = rng.random() < 0.5
     lines = []
-    for name, row in truth.iterrows():
+    has_times = rng.random() < 0.4  # Structures of one molecule are then frames.
+    for time, (name, row) in enumerate(truth.iterrows()):
         fields = {} if in_a_table else labels.loc[name].to_dict()
+        fields |= {"time": time} if has_times else {}
         pairs = " ".join(f'"{key}"={value}' for key, value in fields.items())
         lines += [str(row["size"]), f"id={name} charge={row['charge']} {pairs}"]
         lines += [f"{atom.symbol} {atom.x:.8f} {atom.y:.8f} {atom.z:.8f}" for atom in row["atoms"]]
@@ -175,6 +177,7 @@ def check_exact(rng, selection, results, level, question, masses):
         row = means.loc[text] if group is None else means.xs(text, level=1).T[group]
         expected = np.average(values[ids], weights=masses[ids])
         assert list(row[["mean", "low", "high"]]) == pytest.approx([expected] * 3, **TOLERANCE)
+        check_overall(selection, row, values[ids], masses[ids], question)
     if question.is_share:
         return
     share = rng.uniform(0.05, 0.95)
@@ -189,6 +192,22 @@ def check_exact(rng, selection, results, level, question, masses):
     }
     predicted = selection.predict(results, **options)[text]
     assert list(predicted[values.index]) == pytest.approx(list(values), **TOLERANCE)
+
+
+def check_overall(selection, row, values, masses, question):
+    """Frames and samples have an overall interval, at least that of independent structures."""
+    parent = selection.record.design.parent
+    if parent is None or selection.target.temperature is not None:
+        assert "overall_low" not in row
+        return
+    deviations = masses / masses.sum() * (values - row["mean"])
+    unsampled = 1 if parent.frames else 1 - selection.population.size / parent.sampled_from
+    reach = 1.95 * np.sqrt(unsampled * (deviations**2).sum())
+    low, high = row["mean"] - reach, row["mean"] + reach
+    assert row["overall_low"] <= row["low"] <= row["high"] <= row["overall_high"]
+    if question.groups is not None or len(selection) == selection.population.size:
+        assert row["overall_low"] == 0 or row["overall_low"] <= low + 1e-9
+        assert row["overall_high"] >= (min(high, 1) if question.is_share else high) - 1e-9
 
 
 def summary_of(kind, values, masses):
@@ -262,8 +281,14 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
         [("", slice(None))] * 2 + [("@2:", slice(2, None)), ("@::-1", slice(None))]
     )
     truth = truth.iloc[rows]
-    weighting, target, masses = draw_weighting(rng, truth, is_ensemble)
     dataset = f"{tmp_path / 'set.xyz'}{frames}"
+    if not is_ensemble and rng.random() < 0.3:
+        dataset = qm9quad.load(dataset, sample=len(truth) - 1, **options)
+        truth = truth.loc[dataset.ids]
+        options = {}
+    elif is_ensemble and rng.random() < 0.3:  # Cutting out the only molecule changes nothing.
+        options |= {"atoms": "index 0", "shell": 0}
+    weighting, target, masses = draw_weighting(rng, truth, is_ensemble)
     selection = select_everything(rng, dataset, len(truth), options | weighting, tmp_path / "s")
     assert sorted(truth.loc[selection.ids, "twin"]) == sorted(set(truth["twin"]))
 

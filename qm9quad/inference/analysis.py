@@ -21,11 +21,12 @@ from .estimands import Estimand
 from .full_dataset import DatasetUnavailable, FullDataset
 from .groups import FEWEST_SELECTED, Group
 from .means import MeanFit, mean_of
+from .overall import Overall, SamplingError, SamplingModel, advised, doubts_about
 from .predictions import Predictor
 from .quantiles import Distribution
 from .result_types import GroupMean, Mean, Quantile
 from .shares import ShareModel
-from .tolerance import Tolerance, runs_needed
+from .tolerance import Tolerance
 
 ROUGH_BELOW = 8
 """The estimate of a group with fewer values of its own is called rough."""
@@ -100,13 +101,16 @@ class Analysis:
 
     def mean(self, tolerance: Tolerance | None) -> Mean:
         """The mean over the whole data set."""
-        estimand, estimate, size = self.estimand, self._fit.estimate, self.design.size
-        mean, low, high = self._bounded(self._overall_interval())
+        estimand, estimate = self.estimand, self._fit.estimate
+        mean, low, high = self._bounded(self._interval_of_whole_set())
         half_width = (high - low) / 2
-        more_runs = None
+        more_runs, overall = None, None
+        if self._sampling is not None:
+            overall = self.overall((mean, low, high), self._sampling.of_whole_set)
+            self.cautions.extend(x for x in doubts_about(overall.error) if x not in self.cautions)
         if tolerance is not None:
             allowed = tolerance.half_width(mean, estimand.unit)
-            more_runs = runs_needed(len(estimand.values), size, half_width, allowed)
+            overall, more_runs = advised(overall, half_width, allowed, self.design)
         threshold_units = estimand.evaluation.threshold_units if estimand.evaluation else []
         return Mean(
             mean=mean,
@@ -123,9 +127,24 @@ class Analysis:
             cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
             values=estimand.values,
             predictions=estimate.predictions,
+            overall=overall,
         )
 
-    def _overall_interval(self) -> Sequence[float] | Array:
+    @cached_property
+    def _sampling(self) -> SamplingModel | None:
+        """None unless the data set is itself a sample, with weights that results do not change."""
+        design = self.design
+        if design.parent is None or design.ensemble is not None or design.error_model is None:
+            return None
+        values = self.estimand.values
+        return SamplingModel(design, values, self.level, self.full_dataset, lambda: self.predictor)
+
+    def overall(self, interval: Interval, error: SamplingError) -> Overall:
+        """The interval with the data set's own sampling error added."""
+        _, low, high = self._bounded(error.widened(interval))
+        return Overall(low, high, (interval[2] - interval[1]) / 2, error)
+
+    def _interval_of_whole_set(self) -> Sequence[float] | Array:
         estimand, estimate = self.estimand, self._fit.estimate
         if self._is_census:
             has_duplicates = len(estimand.values) < self.design.size
@@ -192,6 +211,9 @@ class Analysis:
         else:
             reason = "it has no weight"
         mean, low, high = self._bounded(interval)
+        overall = None
+        if self._sampling is not None and not np.isnan(mean):
+            overall = self.overall((mean, low, high), self._sampling.of_part(group.masses))
         return GroupMean(
             group=group.name,
             property=self.estimand.name,
@@ -203,6 +225,7 @@ class Analysis:
             share=group.share,
             n_used=count,
             reason=reason,
+            overall=overall,
         )
 
     def _estimated_group_mean(self, group: Group, count: int) -> Sequence[float] | Array:

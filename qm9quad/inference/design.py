@@ -13,6 +13,7 @@ from ..quadrature.uncertainty.two_phase import PoolSample
 from ..quadrature.weights import WeightSystem
 from .ensembles.ensemble import Ensemble
 from .ensembles.populations import Populations
+from .parent_population import ParentPopulation
 
 CACHED_ESTIMATORS = 3
 """Properties with the same missing values share an estimator, which holds n x n matrices."""
@@ -43,7 +44,14 @@ class Design:
     """Every conformer, if the target is a Boltzmann mean."""
     populations: Populations | None = None
     """With `--reweight-by`, once there are results. They then take the place of `weights`."""
+    parent: ParentPopulation | None = None
+    """Given if the data set is itself a sample: the frames of a simulation, or `--sample`."""
     _estimators: dict[bytes, Estimator] = field(default_factory=dict, init=False, repr=False)
+
+    @property
+    def is_of_frames(self) -> bool:
+        """Whether the target is a mean over the frames of a simulation."""
+        return self.ensemble is None and self.parent is not None and self.parent.frames is not None
 
     @property
     def dropped(self) -> tuple[str, ...]:

@@ -83,6 +83,8 @@ def estimates_from(
         distributions=distributions,
         names=values.level_names,
         per_atom_results=list(values.arrays),
+        are_frames=design.is_of_frames,
+        sampled_from=design.parent.sampled_from if design.parent else None,
     )
 
 

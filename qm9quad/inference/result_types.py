@@ -8,6 +8,7 @@ from ..columns.evaluation import Difference
 from ..errors import Caution
 from ..molecules.structures import Array
 from .ensembles.summary import EnsembleSummary
+from .overall import Overall
 from .quantiles import Distribution
 
 if TYPE_CHECKING:
@@ -38,10 +39,14 @@ class Mean:
     predictions: Array = field(repr=False)
     differences: tuple[Difference, ...] = field(default=(), repr=False)
     """The two sides of each subtraction in its expression."""
+    overall: Overall | None = None
+    """Given if the data set is itself a sample."""
 
     def numbers(self) -> dict[str, Any]:
         names = ("mean", "low", "high", "unit", "n_used", "random_equivalent")
         row = {name: getattr(self, name) for name in names}
+        if self.overall is not None:
+            row |= self.overall.numbers()
         if self.true_mean is not None:
             row |= {"true_mean": self.true_mean, "error": self.mean - self.true_mean}
         if self.threshold_unit:
@@ -64,6 +69,11 @@ class GroupMean:
     """The group's own selected molecules that have a value."""
     reason: str
     """Why there is no estimate, or only a rough one."""
+    overall: Overall | None = None
+
+    def numbers(self) -> dict[str, Any]:
+        row = {name: value for name, value in vars(self).items() if name != "overall"}
+        return row if self.overall is None else row | self.overall.numbers()
 
 
 @dataclass(frozen=True)
@@ -95,11 +105,20 @@ class Estimates:
     per_atom_results: list[str]
     ensemble: EnsembleSummary | None = None
     """Where the populations of a Boltzmann mean come from."""
+    are_frames: bool = False
+    sampled_from: int | None = None
+    """The size of the whole set, if the data set is a random sample of it."""
+
+    @property
+    def noun(self) -> str:
+        return "frames" if self.are_frames else "molecules"
 
     def to_json(self) -> dict[str, Any]:
         unused = set.intersection(*(set(each.left_out) for each in self.means.values()))
         return {
             "population": self.population,
+            "are_frames": self.are_frames,
+            "sampled_from": self.sampled_from,
             "n": self.n,
             "n_used": self.n - len(unused),
             "level": self.level,
@@ -107,8 +126,8 @@ class Estimates:
                 name: each.numbers() | {"left_out": each.left_out, "explained": each.explained}
                 for name, each in self.means.items()
             },
-            "groups": list(map(_finite, self.groups)),
-            "quantiles": list(map(_finite, self.quantiles)),
+            "groups": [_finite(each.numbers()) for each in self.groups],
+            "quantiles": [_finite(vars(each)) for each in self.quantiles],
             "failures": self.failures,
             "cautions": list(map(asdict, self.cautions)),
             "views": self.views,
@@ -120,7 +139,7 @@ class Estimates:
     def to_frame(self) -> "pd.DataFrame":
         """The groups' means if there are groups, and else the whole set's."""
         if self.groups:
-            return self._frame(list(map(vars, self.groups)), ["group", "property"])
+            return self._frame([each.numbers() for each in self.groups], ["group", "property"])
         rows = [{"property": name} | each.numbers() for name, each in self.means.items()]
         return self._frame(rows, ["property"])
 
@@ -144,9 +163,9 @@ class Estimates:
         return frame
 
 
-def _finite(row: GroupMean | Quantile) -> dict[str, Any]:
+def _finite(row: dict[str, Any]) -> dict[str, Any]:
     """JSON has no NaN and no infinity."""
     return {
         key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in vars(row).items()
+        for key, value in row.items()
     }

@@ -18,9 +18,10 @@ from .analysis import Analysis, Interval
 from .full_dataset import DatasetUnavailable
 from .groups import Group
 from .loss_model import FEWEST_FOR_A_LOSS_MODEL, Loss, assisted_mean_loss
+from .overall import Overall, advised
 from .quantiles import Distribution
 from .result_types import GroupMean, Mean
-from .tolerance import Tolerance, runs_needed
+from .tolerance import Tolerance
 
 LOSSES: dict[str, Loss] = {"mean": np.positive, "mae": np.abs, "rmse": np.square, "std": np.square}
 ROOTED = ("rmse", "std")
@@ -64,10 +65,10 @@ class SummaryAnalysis(Analysis):
         if picks is not None:
             picks = losses.random_equivalent((interval[2] - interval[1]) / 2)
         mean, low, high = self._finished(interval)
-        more_runs = None
+        more_runs, overall = None, self._overall_summary(interval, found.overall)
         if tolerance is not None:
             allowed = tolerance.half_width(mean, plain.unit)
-            more_runs = runs_needed(len(plain.values), self.design.size, (high - low) / 2, allowed)
+            overall, more_runs = advised(overall, (high - low) / 2, allowed, self.design)
         if self.estimand.by_atom is not None:
             # The mean of a structure's force components says nothing, so its summary is plotted.
             own, predicted = self._rooted(np.array([found.values, found.predictions]))
@@ -79,6 +80,7 @@ class SummaryAnalysis(Analysis):
             high=high,
             random_equivalent=picks,
             more_runs=more_runs,
+            overall=overall,
             cautions=list(dict.fromkeys(each.kind for each in self.cautions)),
         )
 
@@ -87,9 +89,20 @@ class SummaryAnalysis(Analysis):
         if np.isnan(plain.mean):
             return plain
         losses, of_losses = self._losses(group)
-        interval = self._mean_loss(of_losses, group, _interval_of(losses, group))
+        found = losses.group_mean(group)
+        interval = self._mean_loss(of_losses, group, (found.mean, found.low, found.high))
         mean, low, high = self._finished(interval)
-        return replace(plain, mean=mean, low=low, high=high)
+        overall = self._overall_summary(interval, found.overall)
+        return replace(plain, mean=mean, low=low, high=high, overall=overall)
+
+    def _overall_summary(self, interval: Interval, of_losses: Overall | None) -> Overall | None:
+        """The summary's overall interval, from that of the mean loss."""
+        if of_losses is None:
+            return None
+        _, low, high = self._finished(interval)
+        _, overall_low, overall_high = self._finished(of_losses.error.widened(interval))
+        error = replace(of_losses.error, series=None)  # The losses are not worth a plot.
+        return Overall(overall_low, overall_high, (high - low) / 2, error)
 
     def _losses(self, group: Group | None) -> tuple[Analysis, Loss]:
         """An analysis of values whose mean is the mean loss, and the loss of one number."""

@@ -111,7 +111,9 @@ def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Ite
 
 
 def fell_back_to_frames(molecules: Molecules) -> bool:
-    """Whether the ids are frame_N, and no note says so yet."""
+    """Whether the ids are frame_N, which a trajectory's user expects, and no note says so yet."""
+    if molecules.timeline is not None and molecules.timeline.evidence != "thermal":
+        return False
     is_noted = any("frame_0" in note for note in molecules.notes)
     return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not is_noted
 

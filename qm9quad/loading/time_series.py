@@ -85,7 +85,7 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
     run_files = np.array(files)[np.searchsorted(starts, np.flatnonzero(is_start), "right") - 1]
     runs = np.cumsum(is_start) - 1
     timeline = Timeline(
-        runs, frames.astype(np.int64), times, unit, _run_names(run_files.tolist()), evidence
+        runs, np.cumsum(keep) - 1, times, unit, _run_names(run_files.tolist()), evidence
     )
     return _TimedParts(parts, timeline, keep)
 

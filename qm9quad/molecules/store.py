@@ -129,11 +129,7 @@ class _Writer:
         names = ("labels", "categories", "skipped", "notes", "units", "spoiled", "remarks")
         about = {name: getattr(self, name) for name in (*names, "id_source")}
         if self.timeline is not None:
-            about["timeline"] = {
-                name: value
-                for name, value in vars(self.timeline).items()
-                if name not in TIMELINE_ARRAYS
-            }
+            about["timeline"] = timeline_facts(self.timeline)
         self.group["about"] = json.dumps(about)
         self.group.attrs["store_version"] = VERSION
 
@@ -237,12 +233,17 @@ def read_molecules(group: h5py.Group, *, lazily: bool = False) -> Molecules:
         remarks=Remarks(about.get("remarks", {})),
         spoiled=about.get("spoiled", {}),
         id_source=about.get("id_source", ""),
-        timeline=_read_timeline(group, about["timeline"]) if "timeline" in about else None,
+        timeline=read_timeline(group, about["timeline"]) if "timeline" in about else None,
         **{name: group[name][:] for name in OPTIONAL_ARRAYS if name in group},
     )
 
 
-def _read_timeline(group: h5py.Group, about: dict[str, Any]) -> Timeline:
+def timeline_facts(timeline: Timeline) -> dict[str, object]:
+    """All of a timeline but its arrays, as plain values."""
+    return {name: value for name, value in vars(timeline).items() if name not in TIMELINE_ARRAYS}
+
+
+def read_timeline(group: h5py.Group, about: dict[str, Any]) -> Timeline:
     runs, frames, times = (group[f"timeline/{name}"][:] for name in TIMELINE_ARRAYS)
     names = tuple(about["run_names"])
     return Timeline(runs, frames, times, about["time_unit"], names, about["evidence"])

@@ -6,8 +6,10 @@ from .estimate_plots import plot_distribution, plot_predictions
 from .page import write_report
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
+from .time_plots import plot_against_time
 
 __all__ = [
+    "plot_against_time",
     "plot_comparison",
     "plot_distribution",
     "plot_elements",

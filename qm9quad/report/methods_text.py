@@ -15,6 +15,7 @@ REFERENCES = {
     "materials science, Comput. Phys. Commun. 247, 106949 (2020).",
     "xtb": "C. Bannwarth, S. Ehlert and S. Grimme, GFN2-xTB, "
     "J. Chem. Theory Comput. 15, 1652 (2019).",
+    "geyer": "C. J. Geyer, Practical Markov chain Monte Carlo, Statist. Sci. 7, 473 (1992).",
     "qm9": "R. Ramakrishnan, P. O. Dral, M. Rupp and O. A. von Lilienfeld, Quantum chemistry "
     "structures and properties of 134 kilo molecules, Sci. Data 1, 140022 (2014).",
 }
@@ -42,7 +43,7 @@ def methods_paragraph(
         return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
     sentences = [
         _how_chosen(selection, bibliography),
-        f"Molecules were described by {_descriptors(selection, bibliography)}.",
+        f"The {_noun(selection)} were described by {_descriptors(selection, bibliography)}.",
         f"They were compared by a {settings.recipe.kernel.title()} kernel with a bandwidth of "
         f"{settings.recipe.bandwidth:g} times their median distance.",
     ]
@@ -61,10 +62,33 @@ def methods_paragraph(
     sentences += [
         _how_weighted(selection),
         f"Each mean is a weighted sum, and its interval comes from {_error_source(selection)}.",
-        "The interval covers the error of computing only some molecules, and not the error of the "
-        "level of theory.",
+        f"The interval covers the error of computing only some {_noun(selection)}, and not the "
+        "error of the level of theory.",
+        *_overall_interval(selection, bibliography),
     ]
     return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
+
+
+def _noun(selection: Selection) -> str:
+    return "frames" if selection.record.design.is_of_frames else "molecules"
+
+
+def _overall_interval(selection: Selection, bibliography: _Bibliography) -> list[str]:
+    design = selection.record.design
+    if design.is_of_frames:
+        return [
+            "The overall interval adds, in quadrature, the statistical error of the frames as a "
+            "sample of the equilibrium distribution.",
+            "That was estimated from the Gaussian process's prediction for each frame and its "
+            "leave-one-out residuals, with the autocorrelation summed by the initial monotone "
+            f"sequence {bibliography.cite('geyer')}.",
+        ]
+    if design.parent is None or design.ensemble is not None:
+        return []
+    return [
+        f"The {design.size:,} molecules are a simple random sample of "
+        f"{design.parent.sampled_from:,}, whose error the overall interval adds in quadrature."
+    ]
 
 
 def _reweighted(
@@ -90,9 +114,13 @@ def _reweighted(
 
 def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
     settings = selection.settings
-    text = f"{len(selection):,} of {selection.population.size:,} molecules"
+    text = f"{len(selection):,} of {selection.population.size:,} {_noun(selection)}"
     if dataset_name(selection) in ("qm9", "qm9-sample"):
         text += f" of QM9 {bibliography.cite('qm9')}"
+    source = selection.population.source
+    if source is not None and source.reading.atoms:
+        shell = f" and the {source.reading.shell} nearest others" if source.reading.shell else ""
+        text += f', each cut to the molecules of "{source.reading.atoms}"{shell},'
     if "rpcholesky" in settings.method:
         algorithm = "randomly pivoted Cholesky"
     else:
@@ -100,7 +128,7 @@ def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
     text += f" were chosen with qm9quad {selection.versions['qm9quad']} by {algorithm} "
     text += bibliography.cite("method")
     if settings.refines and not settings.reweight_by:
-        text += ", followed by exchanges of molecules that lower the worst-case error"
+        text += f", followed by exchanges of {_noun(selection)} that lower the worst-case error"
     return f"{text}."
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..columns.expressions import by_prefix, names_in
 from ..columns.requests import Assignments
 from ..errors import InputError, warn
+from ..inference import overall_text
 from ..inference.estimate import has_enough
 from ..inference.excitations import states_in
 from ..inference.request import Request
@@ -141,6 +142,8 @@ def write_report(
     paragraph, references = methods_paragraph(selection, ensemble)
     page = template.render(
         sections=sections,
+        overall_text=overall_text,
+        noun="frames" if design.is_of_frames else "molecules",
         with_interval=with_interval,
         selection=selection,
         dataset=dataset_name(selection),

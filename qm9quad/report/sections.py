@@ -29,6 +29,7 @@ from .projections import are_one_molecule, draw_projection
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
 from .style import detached, with_unit
+from .time_plots import draw_against_time
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,6 +108,16 @@ def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
         name: _plot_as_url(partial(draw_predictions, name, estimate), 2.8, 2.7)
         for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
         if name != FREE_ENERGY and not np.isnan(estimate.predictions).all()
+    }
+
+
+def time_images(selection: Selection, means: Mapping[str, Mean]) -> dict[str, str]:
+    """For each property of a simulation's frames, its plot against time."""
+    timeline = selection.molecules.timeline
+    return {
+        name: _plot_as_url(partial(draw_against_time, name, estimate, timeline), 5.2, 2.6)
+        for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
+        if timeline and estimate.overall and estimate.overall.error.series
     }
 
 

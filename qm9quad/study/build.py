@@ -17,6 +17,7 @@ from ..inference.ensembles.ensemble import Ensemble
 from ..inference.ensembles.populations import Populations
 from ..inference.ensembles.rounds import choose_conformers
 from ..inference.full_dataset import FullDataset
+from ..inference.parent_population import ParentPopulation
 from ..loading.embedding import embedded
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
@@ -99,6 +100,7 @@ def build_record(
         size=population.size,
         true_means=population.true_means,
         ensemble=ensemble,
+        parent=None if is_boltzmann else ParentPopulation.of(molecules, space.measure),
     )
     is_exact = population.allows_all_pairs and space.pool_sample is None
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])

@@ -21,6 +21,7 @@ from ..errors import InputError, warn
 from ..inference.ensembles.rounds import first_round, next_round
 from ..inference.ensembles.summary import FREE_ENERGY
 from ..inference.estimate import has_enough
+from ..inference.overall_text import tolerance_advice
 from ..inference.request import Request
 from ..inference.result_types import Estimates
 from ..molecules.collection import Molecules
@@ -245,7 +246,11 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
             selection.save(folder, overwrite=True)
     if needed:
         warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
-    return selection.infer(values, request)
+    estimates = selection.infer(values, request)
+    for name, mean in estimates.means.items():
+        if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
+            warn(tolerance_advice(name, mean))
+    return estimates
 
 
 def _refuse_idle_options(arguments: Mapping[str, Any], has_tolerance: bool) -> None:

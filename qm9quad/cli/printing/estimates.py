@@ -10,6 +10,7 @@ from .output import format_table
 
 if TYPE_CHECKING:
     from ...inference.ensembles.summary import EnsembleSummary
+    from ...inference.overall import Overall
     from ...inference.result_types import Estimates
 
 MOST_CONFORMERS_LISTED, LEAST_POPULATION_LISTED = 10, 0.01
@@ -53,7 +54,9 @@ def _ensemble_paragraphs(
 
 
 def _heading(estimates: "Estimates") -> str:
-    text = f"Means of {estimates.population:,} molecules, from {estimates.n:,} selected"
+    from ...inference.overall_text import scope_of
+
+    text = f"Means of {scope_of(estimates)}, from {estimates.n:,} selected"
     if estimates.views:
         text += f" by {', '.join(estimates.views)}"
     if estimates.level_of_theory:
@@ -77,6 +80,7 @@ def _means_table(estimates: "Estimates") -> str:
                 "unit": estimate.unit,
                 "mean": mean,
                 interval: f"{low} to {high}",
+                **_overall_cells(estimate.overall),
                 "used": f"{estimate.n_used:,}",
                 "random picks": f"{estimate.random_equivalent:,}"
                 if estimate.random_equivalent
@@ -86,29 +90,44 @@ def _means_table(estimates: "Estimates") -> str:
                 "cautions": ", ".join(estimate.cautions),
             }
         )
-    header = ["property", "unit", "mean", interval, "used"]
-    for optional in ("random picks", "true mean", "error", "cautions"):
+    header = ["property", "unit", "mean", interval]
+    for optional in (
+        *_overall_cells(None),
+        "used",
+        "random picks",
+        "true mean",
+        "error",
+        "cautions",
+    ):
         if any(row[optional] for row in rows):
             header.append(optional)
     cells = [[row[heading] for heading in header] for row in rows]
     return format_table([header, *cells], text_columns=2)
 
 
+def _overall_cells(overall: "Overall | None") -> dict[str, str]:
+    if overall is None:
+        return {"overall interval": "", "independent frames": ""}
+    return {"overall interval": overall.text, "independent frames": overall.frames_text}
+
+
 def _notes(estimates: "Estimates") -> list[str]:
     """The lines under the table of means."""
-    notes = []
+    from ...inference import overall_text
+
+    notes = [f"{column}: {text}" for column, text in overall_text.explanations(estimates).items()]
     if any(estimate.random_equivalent for estimate in estimates.means.values()):
         notes.append(
-            "random picks: how many molecules chosen at random would give as narrow an interval"
+            f"random picks: how many {estimates.noun} chosen at random would give as narrow an "
+            "interval"
         )
+    notes += overall_text.advice(estimates)
     for name, estimate in estimates.means.items():
         if estimate.threshold_unit:
             unit = estimate.threshold_unit.removesuffix(".")
             notes.append(f"The threshold in {name} is in {unit}.")
-        if estimate.more_runs:
-            notes.append(f"The tolerance for {name} needs about {estimate.more_runs:,} more runs.")
-        elif estimate.more_runs == 0:
-            notes.append(f"The tolerance for {name} is met.")
+        if estimate.more_runs is not None:
+            notes.append(overall_text.tolerance_advice(name, estimate))
     if len(estimates.names) > 1:
         notes.append("Named results, for expressions such as NAME.energy:")
         notes += [f"  {name}: {level}" for name, level in estimates.names.items()]
@@ -124,11 +143,15 @@ def _notes(estimates: "Estimates") -> list[str]:
 
 
 def _groups_table(estimates: "Estimates") -> str:
-    rows = [["group", "property", "unit", "mean", "interval", "molecules", "selected"]]
+    rows = [["group", "property", "unit", "mean", "interval", estimates.noun, "selected"]]
     for group in estimates.groups:
         mean, interval = with_interval(group.mean, group.low, group.high)
         counts = [f"{group.size:,}", f"{group.n_used:,}"]
         rows.append([str(group.group), group.property, group.unit, mean, interval, *counts])
+    if any(group.overall for group in estimates.groups):
+        texts = [group.overall.text if group.overall else "" for group in estimates.groups]
+        cells = zip(rows, ["overall interval", *texts], strict=True)
+        rows = [[*row[:5], text, *row[5:]] for row, text in cells]
     if estimates.ensemble is not None:
         shares = ["population", *(f"{group.share:.1%}" for group in estimates.groups)]
         rows = [[*row, share] for row, share in zip(rows, shares, strict=True)]

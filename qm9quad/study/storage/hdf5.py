@@ -23,6 +23,7 @@ from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from . import legacy
 from .ensemble import ensemble_arrays, read_ensemble
+from .parent_population import parent_contents, read_parent
 from .population import Population
 from .record import FORMAT_VERSION, Record, RunUnits
 
@@ -66,6 +67,9 @@ def write_record(record: Record, path: Path) -> None:
     as_json["system"] = system
     if design.ensemble is not None:
         arrays |= ensemble_arrays(design.ensemble)
+    if design.parent is not None:
+        frames, as_json["parent"] = parent_contents(design.parent)
+        arrays |= frames
     with writing(path) as file:
         for name, values in arrays.items():
             file.create_dataset(name, data=values, fletcher32=values.size > 0)
@@ -156,6 +160,7 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         size=population.size,
         true_means=population.true_means,
         ensemble=read_ensemble(file["ensemble"]) if "ensemble" in file else None,
+        parent=read_parent(file),
     )
 
 

@@ -1,0 +1,64 @@
+"""Detecting that a simulation had not reached equilibrium."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.error_distribution import student_quantile
+from .autocorrelation import degrees_of_freedom, statistical_inefficiency
+
+FEWEST_FRAMES = 40
+FALSE_ALARMS = 0.001
+"""The nominal rate for each comparison. scripts/accuracy/overall.py measures the rate in all."""
+STARTS = (0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5)
+"""The shares of a run that are tried as its equilibration."""
+
+
+class Drift(NamedTuple):
+    skip: int | None
+    """How many frames to leave out at the start, or None if the series drifts throughout."""
+
+
+def drift_in(series: Array, runs: int = 1) -> Drift | None:
+    """Test one of this many runs for a start that differs from the rest, and for a steady trend.
+
+    The start to skip is the one that leaves the most independent frames (Chodera, J. Chem. Theory
+    Comput. 12, 1799, 2016), but it lasts at least until the series reaches its later mean.
+    """
+    if len(series) < FEWEST_FRAMES or not np.ptp(series):
+        return None
+    level = 1 - FALSE_ALARMS / runs
+    starts = np.unique(np.ceil(np.multiply(STARTS, len(series))).astype(int))
+    evidence, independent = np.array([_start_differs(series, at, level) for at in starts]).T
+    if evidence.max() <= 1:
+        return Drift(None) if _has_trend(series, level) else None
+    clearest = starts[evidence.argmax()]
+    target = series[len(series) // 2 :].mean()
+    has_arrived = (series[clearest:] - target) * (series[:clearest].mean() - target) <= 0
+    skip = int(max(starts[independent.argmax()], clearest + has_arrived.argmax()))
+    is_settled = skip < 0.75 * len(series) and not _has_trend(series[skip:], level)
+    return Drift(skip if is_settled else None)
+
+
+def _start_differs(series: Array, start: int, level: float) -> tuple[float, float]:
+    """The difference of the two parts' means over its critical value, and the rest's worth."""
+    head, rest = series[:start], series[start:]
+    inefficiency = statistical_inefficiency([rest - rest.mean()])
+    variance = rest.var() * (min(inefficiency / len(head), 1) + inefficiency / len(rest))
+    freedom = degrees_of_freedom(len(rest), inefficiency)
+    if len(head) < inefficiency:  # Then only the variance matters, which is better known.
+        freedom = max(2 * len(rest) / inefficiency - 1, 2)
+    critical = student_quantile(freedom, level)
+    difference = abs(head.mean() - rest.mean())
+    return difference / (critical * np.sqrt(variance) or 1e-300), len(rest) / inefficiency
+
+
+def _has_trend(series: Array, level: float) -> bool:
+    times = np.arange(len(series)) - (len(series) - 1) / 2
+    slope = times @ series / (times @ times)
+    residuals = series - series.mean() - slope * times
+    inefficiency = statistical_inefficiency([residuals])
+    error = np.sqrt(inefficiency * residuals.var() / (times @ times))
+    freedom = degrees_of_freedom(len(series), inefficiency) / 2
+    return bool(abs(slope) > student_quantile(freedom, level) * error)
