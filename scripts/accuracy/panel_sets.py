@@ -41,6 +41,7 @@ def judged(estimates: pd.DataFrame, labels: pd.DataFrame, n: int) -> pd.DataFram
         "covered": labels.mean().between(estimates["low"], estimates["high"]),
         "cautioned": estimates.index.isin(_with_long_tails(estimates)),
     }
+    columns["silent miss"] = ~(columns["covered"] | columns["cautioned"])
     return pd.DataFrame(columns, estimates.index).rename_axis("label").reset_index()
 
 
@@ -52,15 +53,15 @@ def _with_long_tails(estimates: pd.DataFrame) -> list[str]:
 
 def measures(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     """The gain, the shown gain, and in percent the coverage and the cautions about long tails."""
-    rows = rows.assign(silent=~(rows["covered"] | rows["cautioned"]))
     groups = rows.groupby(list(keys), sort=False)
     columns = {
         "gain": np.sqrt(2 / np.pi) / groups["error"].mean(),
         "shown": 1.96 / groups["half"].median(),
         "coverage": 100 * groups["covered"].mean(),
-        "cautioned": 100 * groups["cautioned"].mean(),
-        "silent misses": 100 * groups["silent"].mean(),
     }
+    if "cautioned" in rows:
+        columns["cautioned"] = 100 * groups["cautioned"].mean()
+        columns["silent misses"] = 100 * groups["silent miss"].mean()
     return pd.DataFrame(columns)
 
 
