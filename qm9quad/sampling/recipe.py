@@ -40,7 +40,7 @@ class Recipe:
         Whether to describe composition, net charge, spin, polarity and frontier orbitals too.
     views : sequence of str, default all
         The optional views that may be used, each only if it suits the data set: "conformers",
-        "electronic", "environments", "frames", "metals" and "radicals".
+        "electronic", "environments", "frames", "metals", "radicals" and "solvation".
     graph : bool, default False
         Whether to describe molecules by their bond graphs alone, so that no geometry is needed.
     components : int, default 96
