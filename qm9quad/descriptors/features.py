@@ -13,7 +13,6 @@ import numpy as np
 from ..molecules.structures import Array, blocks, offsets_of
 from ..quadrature.kernels import median_distance
 from .block import FIT_SAMPLE, Block, fit_sample
-from .mbtr.loops import projected
 from .views.base import View
 
 __all__ = ["FIT_SAMPLE", "TILE", "FeatureMap", "Layout", "fit_sample"]
@@ -57,6 +56,8 @@ class _ScaledView:
         if self.scales.ndim == 1:
             features = (raw - self.centre) * self.scales
         else:  # centring comes last here, so that the projection can skip the many zeros
+            from .mbtr.loops import projected  # It imports Numba, which is slow.
+
             features = projected(np.ascontiguousarray(raw, np.float32), self.scales) - self.centre
         return features, covariates - self.covariate_origin
 

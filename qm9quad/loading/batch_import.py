@@ -43,23 +43,27 @@ def import_pieces(
     notes: list[str],
     options: ReadOptions,
     resources: Resources,
+    count: Callable[[], int | None] | None = None,
 ) -> None:
     """Parse the pieces and write the molecules to `store`.
 
     Finished batches are kept in the folder `work` until the store is complete. `notes` is the list
-    that the readers append to, so it is complete only once the pieces are exhausted.
+    that the readers append to, so it is complete only once the pieces are exhausted. `count`
+    gives their number for the progress bar, and is called only if the reading is slow.
     """
     paths: list[Path] = []
+    ends: dict[int, int] = {}
 
     def unfinished_batches() -> Iterator[Batch]:
         for batch in batches(pieces):
             paths.append(work / f"{batch.first}.h5")
+            ends[batch.first] = batch.first + len(batch.pieces)
             if not is_sound(paths[-1]):
                 yield batch
 
     with _garbage_collection_paused():
         parts = parse_batches(partial(_as_hdf5, options), unfinished_batches(), resources)
-        for first, data in track(parts, f"Reading {name}"):
+        for first, data in track(parts, f"Reading {name}", count, lambda part: ends[part[0]]):
             with sealing(work / f"{first}.h5") as temporary:
                 temporary.write_bytes(data)
             if len(paths) % 16 == 0:

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import time
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -20,10 +21,11 @@ from ..support.progress import track
 from ..support.resources import Resources
 from .format_registry import all_formats
 from .paths import files_behind, formats_in, read_path
-from .records import EMBEDDING_LOAD, Piece
+from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece
 
 READERS = 7
 """Raise this number whenever a reader would make something else of the same file."""
+SECONDS_TO_COUNT = 5.0
 
 
 def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molecules:
@@ -47,9 +49,24 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
             notes=notes,
             options=options,
             resources=resources,
+            count=partial(_count_of, path, options),
         )
 
     return open_store(cached(f"molecules/{key}.h5", build))
+
+
+def _count_of(path: Path, options: ReadOptions) -> int | None:
+    """How many records there are, or None if counting them would add much to the wait."""
+    deadline, count = time.monotonic() + SECONDS_TO_COUNT, 0
+    try:
+        for piece in _quiet_pieces(path, options):
+            count += 1
+            is_slow_to_parse = piece.load in (EMBEDDING_LOAD, GRAPH_LOAD)
+            if not is_slow_to_parse and time.monotonic() > deadline:
+                return None
+    except InputError:  # The import itself meets the fault again.
+        return None
+    return count
 
 
 def import_graphs_to_sample(
@@ -97,7 +114,8 @@ def embed_sample(
         found = {f"frame_{at}": piece for at, piece in numbered if f"frame_{at}" in wanted}
         pieces = [found[frame]._replace(load=EMBEDDING_LOAD) for frame in frames]
         parts = parse_batches(partial(assemble, options=options), batches(pieces), resources)
-        write_store(store, map(_identified_by_frame, track(parts, "Embedding the sample")))
+        count = sum(1 for _ in batches(pieces))
+        write_store(store, map(_identified_by_frame, track(parts, "Embedding the sample", count)))
 
     key = digest(_cache_key(path, options), frames)
     embedded = open_store(cached(f"molecules/{key}.h5", build))

@@ -36,6 +36,8 @@ UNCHARACTERIZED = Remote(
     486752,
     "3aa5115d540b356de94791d4a74c3bf1ed91c469ecf52a4f5d7cc0506fe02e24",
 )
+SIZE = 130_831
+"""The number of characterized molecules."""
 
 
 def fetch(archive: PathLike | None = None) -> Path:
@@ -70,6 +72,7 @@ def fetch(archive: PathLike | None = None) -> Path:
             notes=[],
             options=ReadOptions(),
             resources=Resources.of(),
+            count=lambda: SIZE,
         )
 
     return cached(f"qm9-{VERSION}.h5", build)

@@ -1,14 +1,24 @@
-"""The Numba decorators and the distance function that compiled loops over coordinates share."""
+"""The Numba decorators, and the helpers that compiled loops over coordinates share.
+
+Array expressions, slice assignments and most NumPy functions take Numba seconds to compile, which
+every user waits for once. Write plain loops in compiled functions.
+"""
 
 import math
 
-from numba import njit
-
+from ..support.compilation import deferred_njit
 from .structures import Array
 
-compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+_SHARED: dict[str, bool | str] = {
+    "fastmath": True,
+    "error_model": "numpy",
+    "no_cfunc_wrapper": True,
+}
+compiled = deferred_njit(cache=True, nogil=True, **_SHARED)
 """Compiles a function, caches it on disk and releases the GIL, so that threads run in parallel."""
-inlined = njit(inline="always", fastmath=True, error_model="numpy")
+helper = deferred_njit(no_cpython_wrapper=True, **_SHARED)
+"""Compiles a function that only compiled code may call, which takes less time."""
+inlined = deferred_njit(inline="always", **_SHARED)
 """Compiles a small helper into each of its callers."""
 
 
@@ -19,3 +29,12 @@ def distance(positions: Array, i: int, j: int) -> float:
     y = positions[i, 1] - positions[j, 1]
     z = positions[i, 2] - positions[j, 2]
     return math.sqrt(x * x + y * y + z * z)
+
+
+@helper
+def most_atoms(offsets: Array) -> int:
+    """The number of atoms in the largest molecule."""
+    most = 0
+    for molecule in range(len(offsets) - 1):
+        most = max(most, offsets[molecule + 1] - offsets[molecule])
+    return most

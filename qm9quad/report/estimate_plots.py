@@ -6,9 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..errors import InputError
-from ..inference.quantiles import Distribution
 from ..inference.request import Request
-from ..inference.result_types import GroupMean, Mean
+from ..inference.result_types import GroupMean
 from ..study.selection import Selection
 from .style import BLUE, labelled_axes, plain_ticks, with_unit
 
@@ -44,11 +43,6 @@ def plot_predictions(
     request = Request(properties=property)
     estimates = selection.infer(selection.gather_values(values, request=request), request)
     name, estimate = next(iter(estimates.means.items()))
-    return draw_predictions(name, estimate, ax)
-
-
-def draw_predictions(name: str, estimate: Mean, ax: Axes | None) -> Axes:
-    """The plot of `plot_predictions`, for an estimate that has been made already."""
     ax = labelled_axes(ax, "computed", "predicted from the others")
     ax.scatter(estimate.values, estimate.predictions, s=9, color=BLUE, alpha=0.6, linewidths=0)
     centre = float(np.nanmean(estimate.values))
@@ -90,11 +84,7 @@ def plot_distribution(
             "distribution; name a property"
         )
     ((name, distribution),) = estimates.distributions.items()
-    return draw_distribution(with_unit(name, estimates.means[name].unit), distribution, ax)
-
-
-def draw_distribution(label: str, distribution: Distribution, ax: Axes | None) -> Axes:
-    """The plot of `plot_distribution`, for a distribution that has been estimated already."""
+    label = with_unit(name, estimates.means[name].unit)
     ax = labelled_axes(ax, label, "share at or below")
     share, low, high = distribution.below
     ax.fill_between(distribution.thresholds, low, high, color=BLUE, alpha=0.25, lw=0)

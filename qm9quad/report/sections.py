@@ -20,13 +20,12 @@ from .drawings import draw_structure
 from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
-    draw_distribution,
     draw_groups,
-    draw_predictions,
 )
 from .parity_plots import distinct_differences, draw_parity
 from .projections import are_one_molecule, draw_projection
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
+from .small_charts import distribution_chart, predictions_chart
 from .spectrum_plots import plot_spectrum
 from .style import detached, with_unit
 from .time_plots import draw_against_time
@@ -105,9 +104,9 @@ def ensemble_images(ensemble: EnsembleSummary) -> dict[str, str]:
 def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
     """For each property, the plot of its leave-one-out predictions."""
     return {
-        name: _plot_as_url(partial(draw_predictions, name, estimate), 2.8, 2.7)
+        name: _svg_as_url(predictions_chart(name, estimate))
         for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
-        if name != FREE_ENERGY and not np.isnan(estimate.predictions).all()
+        if name != FREE_ENERGY and np.isfinite(estimate.values + estimate.predictions).any()
     }
 
 
@@ -135,7 +134,7 @@ def distribution_images(estimates: Estimates) -> dict[str, str]:
     images = {}
     for name, distribution in estimates.distributions.items():
         label = with_unit(name, estimates.means[name].unit)
-        images[name] = _plot_as_url(partial(draw_distribution, label, distribution), 2.8, 2.4)
+        images[name] = _svg_as_url(distribution_chart(label, distribution))
     return images
 
 
@@ -188,7 +187,7 @@ def gallery(
             formula=molecules.formulas[row],
             note=notes[row],
             sort_values=" ".join(f"{value:.10g}" for value in sort_values[row]),
-            image=_data_url(svg.encode(), "svg+xml") if svg else None,
+            image=_svg_as_url(svg) if svg else None,
         )
         cards.append(card)
     return sort_names, cards
@@ -208,6 +207,10 @@ def _plot_as_url(draw: Callable[..., Axes], width: float, height: float) -> str:
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
         figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
     return _data_url(picture.getvalue(), "png")
+
+
+def _svg_as_url(svg: str) -> str:
+    return _data_url(svg.encode(), "svg+xml")
 
 
 def _data_url(image: bytes, image_format: str) -> str:

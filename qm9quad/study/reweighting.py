@@ -173,6 +173,8 @@ class Target:
             shown = sorted(names, key=lambda each: each == name)[:MOST_MEANS_IN_A_CAUTION]
             if found := "; ".join(_with_its_interval(each, means[each]) for each in shown):
                 message += f"With --reweight-by {name}, {found}"
+                if others := len(names) - len(shown):
+                    message += f". That option gives the other {others:,} means too"
             else:
                 message += f"To use them, add --reweight-by {name}"
         warn(message)

@@ -264,7 +264,7 @@ def test_the_loop_on_a_cluster_needs_the_folder_alone_to_estimate(large, cli):
     cli("report", "out", "--chemiscope")
     page = Path("out/report.html").read_text()
     assert "298.15 K from the computed energy" in page
-    assert len(set(re.findall(r"data:image/svg[^\"]*", page))) == 16
+    assert len(set(re.findall(r"data:image/svg[^\"]*", page.split('id="gallery"')[1]))) == 16
     viewed = json.loads(Path("out/chemiscope.json").read_text())
     populations = Selection.load("out").populations()["population"]
     ids, shown = (viewed["properties"][name]["values"] for name in ("id", "population"))

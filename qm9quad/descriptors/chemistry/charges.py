@@ -102,7 +102,9 @@ def _moments(
 ) -> Array:
     out, weighted_sum, dipole = np.zeros((len(offsets) - 1, 3)), np.zeros(3), np.zeros(3)
     for molecule in range(len(offsets) - 1):
-        weighted_sum[:], dipole[:], nuclear_charge = 0.0, 0.0, 0.0
+        nuclear_charge = 0.0
+        for axis in range(3):
+            weighted_sum[axis], dipole[axis] = 0.0, 0.0
         for i in range(offsets[molecule], offsets[molecule + 1]):
             nuclear_charge += z[i]
             for axis in range(3):

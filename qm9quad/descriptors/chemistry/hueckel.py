@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...molecules.geometry import compiled, distance
+from ...molecules.geometry import compiled, distance, helper, most_atoms
 from ...molecules.structures import Array, Structures
 from .element_data import ELECTRONEGATIVITY, RADIUS, VALENCE
 from .lewis import Bonds
@@ -85,13 +85,14 @@ def _frontier_orbitals(
     radius: Array,
 ) -> Array:
     out = np.zeros((len(offsets) - 1, 3))
-    size = min(np.diff(offsets).max(), MOST_ORBITALS)
+    size = min(most_atoms(offsets), MOST_ORBITALS)
     hamiltonian = np.zeros((size, size))  # only the lower triangle is used
-    orbital_of_atom, atom_of_orbital = np.full(len(z), -1), np.zeros(size, np.int64)
+    orbital_of_atom, atom_of_orbital = np.zeros(len(z), np.int64), np.zeros(size, np.int64)
     system = np.zeros(size, np.int64)  # a label that the orbitals of one conjugated system share
     for molecule in range(len(offsets) - 1):
         homo, lumo, electrons, count = p.sigma_homo, p.sigma_lumo, 0.0, 0
         for i in range(offsets[molecule], offsets[molecule + 1]):
+            orbital_of_atom[i] = -1
             if z[i] == 1 or valence[z[i]] == 0 or bonds.degrees[i] >= 4 or count == size:
                 continue
             # The shift that the atom's surroundings give to all its orbitals
@@ -115,7 +116,8 @@ def _frontier_orbitals(
             else:
                 electrons += 1 - bonds.formal_charges[i]
 
-            hamiltonian[count, :count] = 0.0
+            for other in range(count):
+                hamiltonian[count, other] = 0.0
             hamiltonian[count, count] = shift + p.electronegativity * electronegativity[z[i]]
             orbital_of_atom[i], atom_of_orbital[count], system[count] = count, i, count
             for k in range(bonds.starts[i], bonds.starts[i + 1]):
@@ -144,7 +146,8 @@ def _frontier_orbitals(
             # An odd electron occupies an orbital. The threshold avoids whole and half numbers of
             # electrons, where rounding errors would decide.
             occupied = min(max(int((electrons + 1.37) / 2), 1), count)
-            diagonal, off_diagonal_squares = _tridiagonal(hamiltonian, count)
+            # Numba would compile the call twice if it saw that the count begins as a literal 0.
+            diagonal, off_diagonal_squares = _tridiagonal(hamiltonian, np.int64(count))
             homo = max(homo, _eigenvalue(diagonal, off_diagonal_squares, occupied - 1))
             if occupied < count:
                 lumo = min(lumo, _eigenvalue(diagonal, off_diagonal_squares, occupied))
@@ -152,8 +155,8 @@ def _frontier_orbitals(
     return out
 
 
-@compiled
-def _tridiagonal(a: Array, size: int) -> tuple[Array, Array]:
+@helper
+def _tridiagonal(a: Array, size: np.int64) -> tuple[Array, Array]:
     """Householder tridiagonalization: the diagonal, and the squares of the off-diagonal.
 
     It overwrites the lower triangle of `a`. See Golub and Van Loan, Matrix Computations, section
@@ -183,7 +186,7 @@ def _tridiagonal(a: Array, size: int) -> tuple[Array, Array]:
     return diagonal, squares
 
 
-@compiled
+@helper
 def _eigenvalue(diagonal: Array, off_diagonal_squares: Array, rank: int) -> float:
     """One eigenvalue, counted from the lowest, by Sturm sequence bisection to within 1e-5."""
     value, step = 0.0, 32.0

@@ -76,8 +76,10 @@ def _bond_graph(
                     starts[i + 1] += 1
                     starts[j + 1] += 1
                     count += 1
-    starts = np.cumsum(starts)
-    next_place = starts.copy()
+    next_place = np.zeros(len(z), np.int64)
+    for i in range(len(z)):
+        starts[i + 1] += starts[i]
+        next_place[i] = starts[i]
     partners, lengths = np.empty(2 * count, np.int64), np.empty(2 * count)
     for bond in range(count):
         length = distance(x, ends[bond, 0], ends[bond, 1])
@@ -107,7 +109,7 @@ def _lewis_structure(
     atom's free valence.
     """
     degrees, formal = np.zeros(len(z), np.int64), np.zeros(len(z))
-    free_valence, slack, affinity = np.zeros(len(z)), np.ones(len(z)), np.zeros(len(partners))
+    free_valence, slack, affinity = np.zeros(len(z)), np.zeros(len(z)), np.zeros(len(partners))
     for i in range(len(z)):
         for k in range(starts[i], starts[i + 1]):
             degrees[i] += not is_metal[z[partners[k]]]
@@ -129,8 +131,12 @@ def _lewis_structure(
                 shortening = radius[z[i]] + radius[z[partners[k]]] - lengths[k]
                 affinity[k] = math.exp(min(4 * shortening / BOND_ORDER_LENGTH, 6.0))
 
-    active = np.flatnonzero(free_valence)
-    u, next_u = np.minimum(free_valence, 0.3), np.zeros(len(z))
+    active, count = np.zeros(len(z), np.int64), 0  # the atoms that have free valence
+    u, next_u = np.zeros(len(z)), np.zeros(len(z))
+    for i in range(len(z)):
+        u[i], active[count] = min(free_valence[i], 0.3), i
+        count += free_valence[i] != 0
+    active = active[:count]
     for _ in range(BALANCING_STEPS):  # all atoms step at once, so that their order does not matter
         for atom in active:
             total = slack[atom]
@@ -146,8 +152,13 @@ def _lewis_structure(
             formal[atom] += pi_orders[k] if degrees[atom] <= valence[z[atom]] else -pi_orders[k]
 
     # The rest of the net charge goes to the metals, or failing those to the most charged atoms.
+    shares = np.zeros(len(z))
     for molecule in range(len(offsets) - 1):
-        atoms = slice(offsets[molecule], offsets[molecule + 1])
-        shares = is_metal[z[atoms]] + 1e-6 * (np.abs(formal[atoms]) + 0.01)
-        formal[atoms] += (net_charges[molecule] - formal[atoms].sum()) * shares / shares.sum()
+        assigned, all_shares = 0.0, 0.0
+        for i in range(offsets[molecule], offsets[molecule + 1]):
+            shares[i] = is_metal[z[i]] + 1e-6 * (abs(formal[i]) + 0.01)
+            assigned += formal[i]
+            all_shares += shares[i]
+        for i in range(offsets[molecule], offsets[molecule + 1]):
+            formal[i] += (net_charges[molecule] - assigned) * shares[i] / all_shares
     return pi_orders, degrees, formal

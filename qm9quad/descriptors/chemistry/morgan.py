@@ -36,15 +36,18 @@ def _scrambled(key: np.uint64) -> np.uint64:
 @compiled
 def _environment_hashes(numbers: Array, starts: Array, partners: Array) -> Array:
     hashes = np.zeros((3, len(numbers)), np.uint64)
-    heavy_atoms = np.flatnonzero(numbers > 1)
-    for i in heavy_atoms:
+    for i in range(len(numbers)):
+        if numbers[i] <= 1:
+            continue
         # The element, the number of neighbours and the number of hydrogens, packed into one integer
         atom_type = 1024 * numbers[i]
         for bond in range(starts[i], starts[i + 1]):
             atom_type += 32 + (numbers[partners[bond]] == 1)
         hashes[0, i] = _scrambled(np.uint64(atom_type))
     for radius in range(1, 3):
-        for i in heavy_atoms:
+        for i in range(len(numbers)):
+            if numbers[i] <= 1:
+                continue
             total = hashes[radius - 1, i] * np.uint64(3)
             for bond in range(starts[i], starts[i + 1]):
                 total += _scrambled(hashes[radius - 1, partners[bond]])

@@ -7,11 +7,11 @@ import math
 
 import numpy as np
 
-from ...molecules.geometry import compiled, distance, inlined
+from ...molecules.geometry import compiled, distance, inlined, most_atoms
 from ...molecules.structures import Array
-from .simd import LANES, add_combination
+from .simd import add_combination
+from .terms import EXP, INVERSE_SQUARE, LANES, SMOOTH_CUTOFF
 
-UNITY, EXP, INVERSE_SQUARE, SMOOTH_CUTOFF = range(4)
 BATCH = 256
 """About how many pairs are collected before they are processed."""
 
@@ -59,7 +59,7 @@ def sum_pairs(
     that are further apart than `cutoff` are left out.
     """
     out = np.zeros((len(offsets) - 1, channels * (channels + 1) // 2, table.shape[1]))
-    size = BATCH + np.diff(offsets).max()
+    size = BATCH + most_atoms(offsets)
     lengths, weights, blocks = np.empty(size), np.ones(size), np.empty(size, np.int64)
     count = 0
     for molecule in range(len(offsets) - 1):
@@ -106,7 +106,7 @@ def sum_triples(
     """
     pairs = channels * (channels + 1) // 2
     out = np.zeros((len(offsets) - 1, channels * pairs, table.shape[1]))
-    most = np.diff(offsets).max()
+    most = most_atoms(offsets)
     near, leg, damping = np.empty(most, np.int64), np.empty(most), np.ones(most)
     for molecule in range(len(offsets) - 1):
         first_block = molecule * out.shape[1]

@@ -18,16 +18,14 @@ import numpy as np
 from ...molecules.structures import Array, Structures
 from ...support.cache import cached, digest
 from ...support.progress import announce
-from . import loops
 from .dscribe_backend import dscribe_mbtr
-from .simd import LANES
-from .terms import Term
+from .terms import EXP, INVERSE_SQUARE, LANES, SMOOTH_CUTOFF, UNITY, Term
 
 WEIGHTINGS = {
-    "unity": loops.UNITY,
-    "exp": loops.EXP,
-    "inverse_square": loops.INVERSE_SQUARE,
-    "smooth_cutoff": loops.SMOOTH_CUTOFF,
+    "unity": UNITY,
+    "exp": EXP,
+    "inverse_square": INVERSE_SQUARE,
+    "smooth_cutoff": SMOOTH_CUTOFF,
 }
 KNOTS_PER_SIGMA = 40
 TRUNCATION = 7e-7
@@ -51,6 +49,8 @@ class Response:
 
     def summed(self, structures: Structures, channel: Array, channels: int) -> Array:
         """The term before normalization, shaped (molecules, blocks, rank)."""
+        from . import loops  # It imports Numba, which most commands do not need.
+
         term = self.term
         loop = loops.sum_pairs if term.bodies == 2 else loops.sum_triples
         return loop(

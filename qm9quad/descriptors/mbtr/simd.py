@@ -12,8 +12,7 @@ from numba.core.base import BaseContext
 from numba.core.typing import Context, Signature
 from numba.extending import intrinsic
 
-LANES = 4
-"""How many numbers one instruction handles."""
+from .terms import LANES
 
 
 @intrinsic

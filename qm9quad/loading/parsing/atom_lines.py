@@ -1,10 +1,10 @@
 """Parsing many lines of "element x y z" at once, in a compiled loop."""
 
 import numpy as np
-from numba import njit
 
 from ...molecules.elements import atomic_number
 from ...molecules.structures import Array
+from ...support.compilation import deferred_njit
 from ...support.numerals import parse_number
 from .atom_names import may_be_atom_name
 
@@ -28,7 +28,8 @@ def parse_atom_lines(lines: list[str], element: int, x: int) -> tuple[Array, Arr
     return numbers[codes], positions
 
 
-@njit(cache=True, nogil=True)  # No fastmath, so that the division rounds exactly as float() does.
+# No fastmath, so that the division rounds exactly as float() does.
+@deferred_njit(cache=True, nogil=True)
 def _scan(text: Array, lines: int, element: int, x: int) -> tuple[Array, Array, Array]:
     """Scan the text once, and return three arrays.
 

@@ -1,0 +1,45 @@
+"""Numba's decorator, deferred, so that a command that runs no compiled code need not import it."""
+
+from collections.abc import Callable
+from functools import update_wrapper
+from threading import RLock
+from typing import Any, TypeVar, cast
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LOCK = RLock()
+
+
+def deferred_njit(**options: bool | str) -> Callable[[Function], Function]:
+    """Like `numba.njit` with these options, but Numba is imported at the function's first call."""
+
+    def decorate(function: Function) -> Function:
+        return cast(Function, _Deferred(function, options))
+
+    return decorate
+
+
+class _Deferred:
+    def __init__(self, function: Callable[..., Any], options: dict[str, bool | str]) -> None:
+        update_wrapper(self, function)
+        self._function, self._options = function, options
+        self._compiled: Callable[..., Any] | None = None
+
+    def __call__(self, *arguments: object) -> object:
+        return (self._compiled or self._compile())(*arguments)
+
+    def __reduce__(self) -> str:
+        return self._function.__qualname__
+
+    def _compile(self) -> Callable[..., Any]:
+        with _LOCK:
+            if self._compiled is None:
+                from numba import njit
+
+                # Compiled code can call only Numba's own wrappers, so its helpers are replaced too.
+                namespace = self._function.__globals__
+                for name in self._function.__code__.co_names:
+                    if isinstance(helper := namespace.get(name), _Deferred):
+                        namespace[name] = helper._compile()
+                self._compiled = njit(**self._options)(self._function)  # type: ignore[call-overload]
+            return self._compiled
