@@ -4,7 +4,7 @@ import numpy as np
 
 from ..molecules.structures import Array, Structures
 
-SECONDS = (2e-3, 2.2e-6, 9e-9)
+SECONDS = (1.4e-3, 3.8e-6, 2.6e-8)
 """A run on one core costs the first, plus the others times the square and the cube of the number
 of orbitals. `python -m scripts.speed.xtb_cost` fits them."""
 

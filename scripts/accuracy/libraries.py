@@ -1,6 +1,6 @@
 """The graph recipe: its accuracy beside the tuned one's, and its speed on a million SMILES.
 
-Usage: python -m scripts.accuracy.libraries PANEL_FOLDER [accuracy] [speed]
+Usage: python -m scripts.accuracy.libraries PANEL_FOLDER [accuracy] [speed] [with_xtb]
 """
 
 import sys
@@ -112,6 +112,16 @@ def speed(_: Path) -> None:
     record("speed_graph", pd.DataFrame(rows, index=columns).T.rename_axis("molecules"))
 
 
+def with_xtb(_: Path) -> None:
+    """The peak is that of the largest process. The workers that run xTB are not counted."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_library(path := folder / "library.smi", 100_000)
+        options = "-n", 128, "--recipe", "graph", "--proxy", "xtb", "-o", folder / "out"
+        took, peak = command("select", path, *options, cache=folder)
+    record("graph_with_xtb", pd.DataFrame({"seconds": [took], "peak GB": [peak]}))
+
+
 def on_qm9(recipe: str) -> pd.DataFrame:
     """The tuned recipe sees conformers that were made from the SMILES, as a library's are."""
     warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
@@ -146,5 +156,5 @@ if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import libraries
 
-    for part in sys.argv[2:] or ("accuracy", "speed"):
+    for part in sys.argv[2:] or ("accuracy", "speed", "with_xtb"):
         getattr(libraries, part)(Path(sys.argv[1]))

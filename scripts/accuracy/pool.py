@@ -1,6 +1,6 @@
 """What xTB gains as a proxy at n = 128, and how much of that a pool keeps.
 
-Usage: python -m scripts.accuracy.pool PANEL_FOLDER [panel] [electronic] [small_pools] [qm9]
+Usage: python -m scripts.accuracy.pool PANEL_FOLDER [panel] [electronic] [small_pools] [qm9] [speed]
 
 xTB runs once on every structure, which takes about an hour on one core. Its values are cached.
 """
@@ -8,6 +8,7 @@ xTB runs once on every structure, which takes about an hour on one core. Its val
 import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,7 @@ from qm9quad.sampling import proxy_models
 from qm9quad.support.resources import Resources
 from scripts.accuracy.panel_sets import MOLECULAR, in_parallel, judged, measures, panel_set, summary
 from scripts.accuracy.trials import population
-from scripts.measuring import record
+from scripts.measuring import record, seconds
 
 N, SEEDS = 128, range(100)
 FEW_SEEDS = range(16)
@@ -43,15 +44,19 @@ def labelled(folder: Path, name: str) -> tuple[Molecules, pd.DataFrame, pd.DataF
     return molecules, labels, pd.DataFrame(values, labels.index)
 
 
-def trial(folder: Path, name: str, seeds: range, options: dict[str, Any]) -> pd.DataFrame:
-    molecules, labels, xtb = labelled(folder, name)
+def looking_up(xtb: pd.DataFrame) -> AbstractContextManager[object]:
+    """Give selections the same values as the cache on disk would, but far faster."""
 
-    def looked_up(_: object, structures: Molecules, __: object) -> dict[str, Array]:
-        """The same values as the cache on disk gives, but far faster."""
+    def values_of(_: object, structures: Molecules, __: object) -> dict[str, Array]:
         return {str(key): column.to_numpy() for key, column in xtb.loc[structures.ids].items()}
 
+    return patch.object(proxy_models, "_values_of", values_of)
+
+
+def trial(folder: Path, name: str, seeds: range, options: dict[str, Any]) -> pd.DataFrame:
+    molecules, labels, xtb = labelled(folder, name)
     tables = []
-    with patch.object(proxy_models, "_values_of", looked_up):
+    with looking_up(xtb):
         for seed in seeds:
             selection = qm9quad.select(molecules, N, seed=seed, proxy="xtb", workers=1, **options)
             tables.append(judged(selection.estimate(labels.loc[selection.ids]), labels, N))
@@ -91,9 +96,19 @@ def qm9(folder: Path) -> None:
     record("pool_qm9", pd.concat(tables, names=["pool"]).droplevel("set"))
 
 
+def speed(folder: Path) -> None:
+    """Selecting through a pool of 8,192, without its xTB runs, beside a plain selection of 512."""
+    molecules, _, xtb = labelled(folder, "QM9")
+    qm9quad.select(molecules, 8)  # Both then find the descriptors in the cache.
+    with looking_up(xtb):
+        pooled = seconds(lambda: qm9quad.select(molecules, N, proxy="xtb", pool=8192), 5)
+    plain = seconds(lambda: qm9quad.select(molecules, 512), 5)
+    record("pool_speed", pd.DataFrame({"pool": [pooled], "plain": plain, "ratio": pooled / plain}))
+
+
 if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import pool
 
-    for part in sys.argv[2:] or ("panel", "electronic", "small_pools", "qm9"):
+    for part in sys.argv[2:] or ("panel", "electronic", "small_pools", "qm9", "speed"):
         getattr(pool, part)(Path(sys.argv[1]))
