@@ -77,7 +77,7 @@ class Resolver:
         prefix = name.partition(".")[0]
         sources = [source for source in self._prefixed if source.prefix.lower() == prefix.lower()]
         if sources:
-            names = [each for source in sources for each in source.names]
+            names = dict.fromkeys(each for source in sources for each in source.names)
             cause = f"choose from {listing(names, 30)}" if names else "that source has no values"
         elif self._results is None:
             cause = f"only the data set's columns can be used there, as in {DATASET}.NAME"

@@ -43,6 +43,12 @@ def estimates_from(
     names = [each.requested_as or each.name for each in estimands]
     tolerance_of = {estimand_name(each.name, names, values): each for each in tolerances}
 
+    if request.quantiles and (summaries := [each.name for each in estimands if each.summary]):
+        warn(
+            f"{listing(summaries)}: a summary is one number, and has no quantiles; for those, ask "
+            "for the expression inside it too"
+        )
+
     means: dict[str, Mean] = {}
     distributions: dict[str, Distribution] = {}
     group_means: list[GroupMean] = []

@@ -39,6 +39,8 @@ class Mean:
     predictions: Array = field(repr=False)
     differences: tuple[Difference, ...] = field(default=(), repr=False)
     """The two sides of each subtraction in its expression."""
+    title: str = ""
+    """What `values` holds, if that is not the property itself, as for a summary."""
     overall: Overall | None = None
     """Given if the data set is itself a sample."""
 

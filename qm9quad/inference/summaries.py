@@ -61,6 +61,7 @@ class SummaryAnalysis(Analysis):
         found = losses.mean(None)
         self.cautions.extend(each for each in losses.cautions if each.kind == "heavy_tails")
         interval = self._mean_loss(of_losses, None, (found.mean, found.low, found.high))
+        interval = self._at_least_the_known_part(interval, self.design.system.own_masses)
         picks = found.random_equivalent
         if picks is not None:
             picks = losses.random_equivalent((interval[2] - interval[1]) / 2)
@@ -72,7 +73,10 @@ class SummaryAnalysis(Analysis):
         if self.estimand.by_atom is not None:
             # The mean of a structure's force components says nothing, so its summary is plotted.
             own, predicted = self._rooted(np.array([found.values, found.predictions]))
-            plain = replace(plain, values=own, predictions=predicted)
+            title = f"{self.estimand.name} of each structure"
+            plain = replace(plain, values=own, predictions=predicted, title=title)
+        else:
+            plain = replace(plain, title=self.estimand.name.strip().partition("(")[2][:-1])
         return replace(
             plain,
             mean=mean,
@@ -91,6 +95,7 @@ class SummaryAnalysis(Analysis):
         losses, of_losses = self._losses(group)
         found = losses.group_mean(group)
         interval = self._mean_loss(of_losses, group, (found.mean, found.low, found.high))
+        interval = self._at_least_the_known_part(interval, group.masses[self.design.indices])
         mean, low, high = self._finished(interval)
         overall = self._overall_summary(interval, found.overall)
         return replace(plain, mean=mean, low=low, high=high, overall=overall)
@@ -153,6 +158,18 @@ class SummaryAnalysis(Analysis):
         assisted = assisted_mean_loss(predictor, loss, *part, self.level)
         is_narrower = direct[2] - direct[1] < DIRECT_IF_NARROWER * (assisted[2] - assisted[1])
         return direct if is_narrower else assisted
+
+    def _at_least_the_known_part(self, interval: Interval, masses: Array) -> Interval:
+        """The selected structures, with these masses of their own, contribute their losses."""
+        values, summary = self.estimand.values, self.estimand.summary
+        is_known = ~np.isnan(values) & (masses > 0)
+        if not self._has_one_number or interval[1] == interval[2] or not is_known.any():
+            return interval
+        values, masses = values[is_known], masses[is_known]
+        centre = np.average(values, weights=masses) if summary == "std" else 0
+        least = masses @ LOSSES[summary](values - centre)
+        mean, low, high = np.maximum(interval, least).tolist()
+        return mean, low, high
 
     @property
     def _has_one_number(self) -> bool:

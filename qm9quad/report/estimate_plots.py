@@ -1,5 +1,6 @@
 """Plots of results and of what was estimated from them: distributions and groups."""
 
+import textwrap
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from .style import BLUE, labelled_axes, plain_ticks, with_unit
 
 MOST_GROUPS_PLOTTED = 30
 LONGEST_GROUP_LABEL = 24
+LONGEST_TITLE_LINE = 28
 
 
 def plot_predictions(
@@ -47,7 +49,8 @@ def plot_predictions(
     ax.scatter(estimate.values, estimate.predictions, s=9, color=BLUE, alpha=0.6, linewidths=0)
     centre = float(np.nanmean(estimate.values))
     ax.axline((centre, centre), slope=1, color="black", linewidth=0.8)
-    ax.set_title(with_unit(name, estimate.unit), size=10, parse_math=False)
+    title = textwrap.fill(with_unit(estimate.title or name, estimate.unit), LONGEST_TITLE_LINE)
+    ax.set_title(title, size=10, parse_math=False)
     plain_ticks(ax)
     return ax
 

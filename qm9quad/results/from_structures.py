@@ -1,12 +1,7 @@
-"""Results that are stored with their structures: extended XYZ, ASE trajectories and databases.
-
-A frame belongs to the selected structure with its id, or else to the one with its geometry. Other
-frames are skipped, so the file may hold the whole data set.
-"""
+"""Results that are stored with their structures: extended XYZ, ASE's files, and `ase.Atoms`."""
 
 import re
-from collections.abc import Iterator
-from numbers import Real
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -18,31 +13,32 @@ from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..support.progress import announce
+from ..support.units import factor
 from ..tables.levels import may_state_level
-from ..tables.table import is_id_heading, normalize_heading
-from .alignment import Alignment, align
-from .structure_check import SAME_GEOMETRY
+from ..tables.table import is_id_heading, split_unit
+from .frame_matching import Match, match_frames
 
 if TYPE_CHECKING:
     import pandas as pd
     from ase import Atoms
 
 STRUCTURE_FILE = re.compile(r"(?i)\.((ext)?xyz(\.(gz|bz2|xz))?|traj|db)$")
-SAME_FRAME = 2e-3
-"""In angstrom: more than rounding to three decimals moves an atom, and less than an MD step."""
-STATE_KEYS = ("charge", "multiplicity")
-OTHER_STRUCTURAL_KEYS = ("spin", "numbers", "positions", "momenta", "masses", "tags", "move_mask")
+STRUCTURAL_KEY = re.compile(
+    r"charge|multiplicity|spin|numbers|positions|momenta|masses|tags|move_mask|initial_.*"
+)
+UNIT_KEY = re.compile(r"(?i)(.*_)?units?")
+USUAL_UNITS = {"energy": "eV", "force": FORCE_UNIT, "nmr": "ppm"}
+"""By the last word of a key, without a plural s."""
+SYNONYMS = {"ref_energy": "energy", "ref_forces": FORCES, "force": FORCES}
+"""MACE's keys, and the one of QUIP."""
+
+Cells = dict[str, float | str | Array]
 
 
-class _Match(NamedTuple):
-    """A frame of the file that belongs to a selected structure."""
-
-    row: int
-    frame: "Atoms"
-    alignment: Alignment | None
-    """None if it has the structure's id, and another geometry."""
-    distance: float
-    """Zero for a match by id, and else the largest distance between two matched atoms."""
+class StructureResults(NamedTuple):
+    table: "pd.DataFrame"
+    """By id. A per-atom result has an array in each cell."""
+    cautions: list[Caution]
 
 
 def holds_structures(path: Path) -> bool:
@@ -50,58 +46,39 @@ def holds_structures(path: Path) -> bool:
 
 
 def read_structure_results(
-    path: Path, molecules: Molecules, index: IdIndex
-) -> tuple["pd.DataFrame", list[Caution]]:
-    """Return a table by id, in which a per-atom result has an array in each cell."""
+    given: "Path | Sequence[Atoms]", source: str, molecules: Molecules, index: IdIndex
+) -> StructureResults:
+    """Read the frames that belong to selected structures. Messages call them `source`."""
     import pandas as pd
 
-    matcher, units = _Matcher(path, molecules, index), dict[str, str]()
-    found: dict[tuple[int, str], list[_Match]] = {}
-    for number, frame in enumerate(_frames(path, units), start=1):
-        level = str([value for key, value in frame.info.items() if may_state_level(key)])
-        for match in matcher.matches(frame, number):
-            found.setdefault((match.row, level), []).append(match)
-    if not found:
-        raise InputError(
-            f"no structure in {path} has the id or the geometry of a selected one; compute the "
-            "structures in the selection's molecules.extxyz, and keep their ids"
-        )
-    matches = []
-    for candidates in found.values():  # Equally good ones are all kept, and must then agree.
-        least = min(each.distance for each in candidates)
-        matches += [each for each in candidates if each.distance == least]
-    table = pd.DataFrame(map(_cells, matches), [index.ids[each.row] for each in matches])
-    cautions = _with_references_as_results(table, path)
+    frames = _frames(given) if isinstance(given, Path) else given
+    matches = match_frames(map(_with_results_in_info, frames), source, molecules, index)
+    reader = _FrameReader(source)
+    table = pd.DataFrame(map(reader.cells, matches), [index.ids[each.row] for each in matches])
+    if reader.assumed_units:
+        units = ", ".join(f"{name} in {unit}" for name, unit in reader.assumed_units.items())
+        announce(f"{source} does not state these units, so the usual ones are taken: {units}")
+    cautions = list(reader.cautions)
     if moved := tuple(index.ids[each.row] for each in matches if each.alignment is None):
         message = (
-            f"{path} has another geometry under this id. Its numbers are used, as for an "
+            f"{source} has another geometry under this id. Its numbers are used, as for an "
             "optimization, and its forces are not"
         )
         cautions.append(Caution("other_geometry", message, moved))
-    table.attrs["units"] = _usual_units(list(table.columns), units, path) | units
-    return table, cautions
+    if suffix := matches[0].state.suffix:
+        stated = [heading for heading in table.columns if may_state_level(heading)]
+        levels = table[stated].astype(str).agg(" ".join, axis=1) if stated else Path(source).name
+        table = table.drop(columns=stated).assign(calculator=levels + suffix)
+    return StructureResults(table, cautions)
 
 
-def _frames(path: Path, units: dict[str, str]) -> Iterator["Atoms"]:
-    """Read the frames, with all results in `info` and `arrays`. A database adds to `units`."""
-    from ase.db import connect
+def _frames(path: Path) -> Iterator["Atoms"]:
     from ase.io import iread
-
-    def from_database() -> Iterator["Atoms"]:
-        database = connect(str(path), type="db")
-        for row in database.select():
-            frame = row.toatoms()
-            frame.info = {**row.data, **row.key_value_pairs}
-            if row.get("calculator", "unknown") != "unknown":
-                frame.info["calculator"] = row.calculator
-            yield frame
-        units.update(database.metadata.get("_property_unit_dict", {}))
 
     path.stat()  # ASE would create a missing database.
     count, is_database = 0, path.suffix.lower() == ".db"
     try:
-        for frame in from_database() if is_database else iread(path, do_not_split_by_at_sign=True):
-            frame.info |= getattr(frame.calc, "results", {})
+        for frame in _rows_of(path) if is_database else iread(path, do_not_split_by_at_sign=True):
             count += 1
             yield frame
     except Exception as error:  # ASE's readers raise exceptions of every type.
@@ -111,95 +88,102 @@ def _frames(path: Path, units: dict[str, str]) -> Iterator["Atoms"]:
         ) from error
 
 
-class _Matcher:
-    """Finds the selected structures that a frame belongs to."""
+def _rows_of(path: Path) -> Iterator["Atoms"]:
+    """A database's structures, with the units that SchNetPack keeps in its metadata."""
+    from ase.db import connect
 
-    def __init__(self, path: Path, molecules: Molecules, index: IdIndex) -> None:
-        self.path, self.index, self.structures = path, index, list(molecules)
-        self.signatures = np.array(list(map(_signature, self.structures)))
-
-    def matches(self, frame: "Atoms", number: int) -> list[_Match]:
-        names = (str(value) for key, value in frame.info.items() if is_id_heading(key))
-        row = next((row for row in map(self.index.find, names) if row is not None), None)
-        if row is None:
-            return self._by_geometry(frame)
-        atoms = self.structures[row]
-        if np.array_equal(np.sort(frame.numbers), np.sort(atoms.numbers)):
-            alignment = align(frame, atoms, SAME_GEOMETRY)
-            if _has_state_of(frame, atoms) and (alignment or not self._by_geometry(frame)):
-                return [_Match(row, frame, alignment, 0.0)]
-        raise InputError(
-            f"{self.path}, structure {number}: it has the id {self.index.ids[row]}, but the "
-            "formula, charge, spin or geometry of another structure; correct the ids, or remove "
-            "them so that the structures are matched by their geometries"
-        )
-
-    def _by_geometry(self, frame: "Atoms") -> list[_Match]:
-        is_near = (np.abs(self.signatures - _signature(frame)) < 4 * SAME_FRAME).all(axis=1)
-        matches = []
-        for row in np.flatnonzero(is_near).tolist():
-            atoms = self.structures[row]
-            if _has_state_of(frame, atoms) and (alignment := align(frame, atoms, SAME_FRAME)):
-                matches.append(_Match(row, frame, alignment, alignment.deviation + 1e-12))
-        return matches
+    database = connect(str(path), type="db")
+    database.count()  # The metadata is read with the first query.
+    units = database.metadata.get("_property_unit_dict", {})
+    for row in database.select():
+        frame = row.toatoms()
+        frame.info = {"units": units, **row.data, **row.key_value_pairs}
+        if row.get("calculator", "unknown") != "unknown":
+            frame.info["calculator"] = row.calculator
+        yield frame
 
 
-def _signature(atoms: "Atoms") -> list[float]:
-    """A few numbers that turning, shifting and reordering leave alone, to rule out most frames."""
-    if atoms.pbc.any():  # The structure factors of the three reciprocal lattice vectors.
-        waves = np.exp(2j * np.pi * atoms.get_scaled_positions(wrap=False))
-        return [atoms.numbers.sum(), *np.sort(np.abs(waves.mean(axis=0)) * atoms.pbc)]
-    radii = np.linalg.norm(atoms.positions - atoms.positions.mean(axis=0), axis=1)
-    return [atoms.numbers.sum(), radii.min(), radii.mean(), radii.max()]
+def _with_results_in_info(frame: "Atoms") -> "Atoms":
+    """A copy with the results that ASE keeps in a calculator, if they are for this geometry."""
+    copy = frame.copy()
+    if frame.calc is not None and not frame.calc.check_state(frame):
+        copy.info |= frame.calc.results
+    return copy
 
 
-def _has_state_of(frame: "Atoms", atoms: "Atoms") -> bool:
-    """Whether the frame's charge and multiplicity, as far as it states them, are these atoms'."""
-    stated = {key: frame.info[key] for key in STATE_KEYS if isinstance(frame.info.get(key), Real)}
-    return all(round(value) == atoms.info[key] for key, value in stated.items())
+class _FrameReader:
+    """Turns frames into rows of a table, and collects what it had to assume."""
+
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.assumed_units: dict[str, str] = {}
+        self.cautions: dict[Caution, None] = {}
+
+    def cells(self, match: Match) -> Cells:
+        """A frame's results, under headings with their units."""
+        results, cells = _results_in(match), Cells()
+        names = {split_unit(key)[0] for key in results}
+        stated = {key: _stated_unit(key, match.frame.info) for key in results}
+        energy_units = [unit for key, unit in stated.items() if unit and _kind(key) == "energy"]
+        for key, value in results.items():
+            name, unit = split_unit(key)[0], stated[key]
+            if (
+                not unit
+                and _kind(key) == "force"
+                and any(factor(x, "eV") != 1 for x in energy_units)
+            ):
+                self._doubt(
+                    "assumed_unit",
+                    f"{self.source} has energies in {energy_units[0]}, so {name} may not be in "
+                    f"{FORCE_UNIT} and is given no unit; state it, as in {name}_unit=Ha/bohr",
+                )
+            elif not unit and _kind(key) in USUAL_UNITS:
+                unit = self.assumed_units[name] = USUAL_UNITS[_kind(key)]
+            ending = f" ({unit})" if unit else ""
+            cells[name + ending] = value
+            if (usual := SYNONYMS.get(name.lower())) in names:
+                message = f"{self.source} has both {usual} and {name}; each keeps its own name"
+                self._doubt("partly_read", message)
+            elif usual:
+                cells[usual + ending] = value
+        return cells
+
+    def _doubt(self, kind: str, message: str) -> None:
+        self.cautions[Caution(kind, message)] = None
 
 
-def _cells(match: _Match) -> dict[str, float | str | Array]:
+def _results_in(match: Match) -> Cells:
     """A frame's numbers and texts, and its per-atom results in the selected structure's order."""
-    frame, cells = match.frame, dict[str, float | str | Array]()
+    frame, results = match.frame, Cells()
     shapes = (len(frame),), (len(frame), 3)
     for key, value in (frame.info | frame.arrays).items():
-        is_structural = key in (*STATE_KEYS, *OTHER_STRUCTURAL_KEYS) or key.startswith("initial_")
-        if is_structural or is_id_heading(key):
+        if STRUCTURAL_KEY.fullmatch(key) or UNIT_KEY.fullmatch(key) or is_id_heading(key):
             continue
         array = np.asarray(value)
         is_per_atom = key in frame.arrays or key.lower().endswith((FORCES, "charges", "magmoms"))
         if not is_per_atom and array.size == 1 and array.dtype.kind in "fiuU":
-            cells[key] = array.item()
+            results[key] = array.item()
         elif key == "dipole" and array.shape == (3,):
-            cells[key] = float(np.linalg.norm(array))
+            results[key] = float(np.linalg.norm(array))
         elif is_per_atom and array.dtype.kind == "f" and array.shape in shapes and match.alignment:
-            cells[key] = match.alignment.applied(array)
-    return cells
+            results[key] = match.alignment.applied(array)
+    return results
 
 
-def _with_references_as_results(table: "pd.DataFrame", path: Path) -> list[Caution]:
-    """Let `energy` and `forces` mean MACE's REF_energy and REF_forces, or the older `force`."""
-    cautions = []
-    for name, others in (("energy", ["ref_energy"]), (FORCES, ["ref_forces", "force"])):
-        for heading in [each for each in table.columns if each.lower() in others]:
-            if name not in table:
-                table[name] = table[heading]
-            else:
-                message = f"{path} has both {name} and {heading}; each is used under its own name"
-                cautions.append(Caution("partly_read", message))
-    return cautions
+def _kind(key: str) -> str:
+    """The last word of a key in the singular, such as "force" for REF_forces."""
+    return split_unit(key)[0].lower().rpartition("_")[2].removesuffix("s")
 
 
-def _usual_units(headings: list[str], stated: dict[str, str], path: Path) -> dict[str, str]:
-    """ASE's units, for the energies and forces whose unit the file does not state."""
-    units, present = {}, set(map(normalize_heading, headings))
-    for heading in headings:
-        found = re.search(r"(?:^|_)(?:(energy)|forces?)$", heading.lower())
-        name = normalize_heading(heading)
-        unit_keys = {f"{name}_unit", f"{name}_units", "unit", "units"}
-        if found and heading not in stated and present.isdisjoint(unit_keys):
-            units[heading] = "eV" if found[1] else FORCE_UNIT
-    if units:
-        announce(f"{path}: energies are taken to be in eV and forces in {FORCE_UNIT}, as in ASE")
-    return units
+def _stated_unit(key: str, info: Mapping[str, object]) -> str:
+    """The unit in the key itself, in KEY_unit or `force_unit`, or in a dictionary `units`."""
+    name, unit = split_unit(key)
+    stated: dict[str, object] = {}
+    for each, value in info.items():
+        if isinstance(value, Mapping) and UNIT_KEY.fullmatch(each):
+            stated |= {str(inner).lower(): text for inner, text in value.items()}
+        elif found := UNIT_KEY.fullmatch(each):
+            # A unit that names no property is that of the energies.
+            stated.setdefault((found[1] or "energy_")[:-1].lower(), value)
+    spellings = name.lower(), _kind(key), _kind(key) + "s"
+    return unit or next((str(stated[each]) for each in spellings if each in stated), "")

@@ -4,16 +4,17 @@ import json
 import os
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
 from ..calculations.array_file import ARRAYS, read_arrays
 from ..calculations.job import structure_key
 from ..calculations.level import label_key
-from ..calculations.requested_level import RequestedLevel
-from ..errors import InputError, listing
+from ..calculations.requested_level import RequestedLevel, is_reserved
+from ..errors import InputError, listing, warn
 from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
@@ -25,12 +26,14 @@ from ..tables.table import Table, split_unit
 from .from_outputs import UNRELAXED, OutputCollector, add_doubts, holds_outputs
 from .from_outputs import outputs_in as outputs_in
 from .from_structures import holds_structures, read_structure_results
+from .level_names import name_of_file
 from .levels import Results
 from .outputs.output import ProgramOutput
 from .outputs.pyscf import add_notes
 
 if TYPE_CHECKING:
     import pandas as pd
+    from ase import Atoms
 
 NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
@@ -49,28 +52,27 @@ def gather(
 ) -> Results:
     """Read results from paths, DataFrames, Series and dictionaries, keeping their levels apart.
 
-    `requests` are those that the folder remembers. A file that states no level, and whose stem is
-    one of the `prefixes` that expressions use, is taken for a level of that name.
+    `requests` are those that the folder remembers. A file whose stem is one of the `prefixes` that
+    expressions use gives its results that name, and is a level of its own if it states none.
     """
     results, index = Results(molecules.ids, list(requests)), IdIndex.of(molecules)
     tables = _TableCollector(molecules, index, results)
     outputs = OutputCollector(molecules, index, results)
     for source in sources:
-        if not isinstance(source, str | os.PathLike):
+        if is_atoms_list(source):
+            tables.add_structures(source, "the structures")
+        elif not isinstance(source, str | os.PathLike):
             tables.add_frame(_frame_of_values(source, molecules.ids), "the values")
-            continue
-        path = Path(source)
-        stem = path.name.partition(".")[0]
-        level = stem if stem.lower() in prefixes else ""
-        if holds_structures(path):
-            frame, cautions = read_structure_results(path, molecules, index)
-            for label in tables.add_frame(frame, str(path), level):
-                for caution in cautions:
-                    results.at(label).doubt(caution.kind, caution.message, *caution.ids)
-        elif holds_outputs(path):
-            outputs.add_path(path)
+        elif holds_structures(path := Path(source)) or not holds_outputs(path):
+            name = _name_in_use(path, prefixes)
+            if holds_structures(path):
+                levels = tables.add_structures(path, str(path), name)
+            else:
+                levels = tables.add_file(path, name)
+            if name and len(levels) == 1:
+                results.give_name(name, *levels)
         else:
-            tables.add_file(path, level)
+            outputs.add_path(path)
     results.at("").failures |= dict.fromkeys(molecules.unembedded, EMBEDDING_FAILED)
     outputs.finish()
 
@@ -87,6 +89,21 @@ def gather(
             f"{listing(unknown)}",
         )
     return results
+
+
+def is_atoms_list(source: object) -> TypeGuard[Sequence["Atoms"]]:
+    if not isinstance(source, list | tuple) or not source:
+        return False
+    return all(hasattr(each, "get_chemical_symbols") for each in source)
+
+
+def _name_in_use(path: Path, prefixes: Collection[str]) -> str:
+    """The file's name for expressions if one of them uses it, and else ""."""
+    name = name_of_file(path)
+    if name in prefixes and is_reserved(name):
+        warn(f"{name}.NAME does not mean {path}; to reach that file by a prefix, rename it")
+        return ""
+    return name if name in prefixes else ""
 
 
 def _frame_of_values(values: object, ids: list[str]) -> "pd.DataFrame":
@@ -107,19 +124,31 @@ class _TableCollector:
         self.molecules, self.index, self.results = molecules, index, results
         self.unknown: list[str] = []
 
-    def add_file(self, path: Path, default_level: str) -> None:
-        """Add a table, and the per-atom results that `compute` has stored beside it."""
+    def add_file(self, path: Path, default_level: str) -> set[str]:
+        """Add a table, and any per-atom results that `compute` stored. Returns its levels."""
         matched = self._add(table_for(path, self.index), default_level)
-        if not matched.table.find(["structure"]) or not matched.table.find(["calculator"]):
-            return
+        rows = _finished_rows(matched, default_level)
+        is_from_compute = matched.table.find(["structure"]) and matched.table.find(["calculator"])
         stored = {
-            (run.id, label_key(run.calculator)): run for run in read_arrays(path.with_name(ARRAYS))
+            (run.id, label_key(run.calculator)): run
+            for run in (read_arrays(path.with_name(ARRAYS)) if is_from_compute else ())
         }
-        for row, level in _finished_rows(matched, default_level):
+        for row, level in rows if stored else ():
             position = int(matched.molecules[row])
             run = stored.get((self.index.ids[position], label_key(level)))
             if run is not None and run.structure == structure_key(self.molecules[position]):
                 self._add_arrays(str(path.with_name(ARRAYS)), level, position, run.arrays)
+        return {level for _, level in rows}
+
+    def add_structures(
+        self, given: "Path | Sequence[Atoms]", source: str, default_level: str = ""
+    ) -> set[str]:
+        """Add the results that are stored with structures. Returns their levels."""
+        table, cautions = read_structure_results(given, source, self.molecules, self.index)
+        levels = self.add_frame(table, source, default_level)
+        for level, caution in product(levels, cautions):
+            self.results.at(level).doubt(caution.kind, caution.message, *caution.ids)
+        return levels
 
     def add_frame(self, frame: "pd.DataFrame", source: str, default_level: str = "") -> set[str]:
         """Add a DataFrame, whose cells may be per-atom arrays. Returns the levels in it."""
@@ -166,8 +195,6 @@ class _TableCollector:
             raise InputError(joined.faults[0])
         self.unknown += joined.unknown
         for level, quantities in joined.by_level.items():
-            if default_level and not level:
-                self.results.give_name(default_level, default_level)
             values = self.results.at(level or default_level)
             values.add(
                 table.name,

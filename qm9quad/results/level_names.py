@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 
 from ..calculations.requested_level import RequestedLevel, is_reserved, split_suffix
 
@@ -35,6 +36,11 @@ def names_of_levels(
         names[name] = [label]
         taken.add(name)
     return names
+
+
+def name_of_file(path: Path) -> str:
+    """The name of a file's results: pbe0_d3 for PBE0-D3.xyz."""
+    return _identifier(path.name.partition(".")[0].replace("-", "_"))
 
 
 def _choices(label: str) -> list[str]:

@@ -44,11 +44,9 @@ class Results:
         return names_of_levels(self.labels, self.requests)
 
     def give_name(self, name: str, label: str) -> None:
-        """Name a level that no request of the folder has led to."""
-        if not any(each.name.lower() == name.lower() for each in self.requests):
-            self.requests.insert(
-                0, RequestedLevel(label, name, StateChange.of_suffix(split_suffix(label)[1]))
-            )
+        """Name a level, as a file's stem does. The latest request stays the latest."""
+        state = StateChange.of_suffix(split_suffix(label)[1])
+        self.requests.insert(0, RequestedLevel(label, name, state))
 
     def named(self, name: str) -> Values:
         """Return the values that have one of `names`, with their failed runs."""

@@ -16,6 +16,7 @@ from ..tables.table import Table
 
 SMALL_UNIT_TOLERANCE = 200
 """Multiplies a tolerance in hartree for values in other units, such as debye or bohr^3."""
+TO_COMPARE = ". To compare two files a.csv and b.csv, write a.NAME - b.NAME"
 SAME_ARRAY = 2e-3
 """Two runs of one job give the same forces or shieldings within this, relatively or absolutely."""
 
@@ -148,7 +149,7 @@ class Values:
                 elif not np.isclose(merged[row], value, rtol=1e-9, atol=allowed):
                     raise InputError(
                         f"{first} and {source} give conflicting values of {name} for "
-                        f"{self.ids[row]}: {merged[row]} and {value}; keep one"
+                        f"{self.ids[row]}: {merged[row]} and {value}; keep one{TO_COMPARE}"
                     )
 
     def add_array(self, source: str, name: str, row: int, array: Array, unit: str) -> None:
@@ -164,7 +165,7 @@ class Values:
         if known is not None and (np.abs(known - array) > SAME_ARRAY * (1 + abs(known))).any():
             raise InputError(
                 f"{first} and {source} give conflicting values of {name} for {self.ids[row]}; "
-                "keep one"
+                f"keep one{TO_COMPARE}"
             )
         arrays[row] = array if known is None else np.where(np.isnan(known), array, known)
 

@@ -19,6 +19,7 @@ from ..results.values import Values
 from ..sampling.proxy_models import ModelFinder, models_among, short_name
 from ..support.resources import Resources
 from ..tables.table import split_unit
+from .dataset import labels_are_outdated
 from .storage.record import Record
 
 if TYPE_CHECKING:
@@ -37,12 +38,18 @@ def with_named_sources(
     `dataset` is where the user says that the data set is now, or None.
     """
     resolver = Resolver(record.design.molecules, values)
-    wanted = by_prefix(name for name in names_in(expressions) if not resolver.knows(name))
-    named = dict(values.named)
+    unknown = [name for name in names_in(expressions) if not resolver.knows(name)]
+    wanted, named = by_prefix(unknown), dict(values.named)
+    bare = [name for name in unknown if "." not in name and _comes_from_forces(name)]
+    if bare and not values.finished and not values.level_names:  # The labels stand in for results.
+        stored = _from_the_data_sets_file(record, dataset, bare)
+        units = {name: stored.units[name] for name in stored.arrays} | values.units
+        values = replace(values, arrays=stored.arrays, units=units)
+        values.take_doubts(stored, DATASET)
     if PROXY in wanted:
         named[PROXY] = _proxy_values(record, wanted[PROXY], find_model)
     if DATASET in wanted:
-        named[DATASET] = _from_the_data_sets_file(record, dataset)
+        named[DATASET] = _from_the_data_sets_file(record, dataset, wanted[DATASET])
     names = dict(values.level_names)
     if models := models_among(record.settings, record.design.molecules):
         names[PROXY] = " and ".join(map(short_name, models))
@@ -121,12 +128,33 @@ def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) ->
     return gather([pd.DataFrame(rows).set_index("id")], molecules).select_level()
 
 
-def _from_the_data_sets_file(record: Record, dataset: object) -> Values:
+def _from_the_data_sets_file(record: Record, dataset: object, wanted: Sequence[str]) -> Values:
     """Read what the selection does not store, such as forces, from the file of the structures."""
     molecules, source = record.design.molecules, record.population.source
     location = dataset if isinstance(dataset, str | os.PathLike) else source and source.dataset
+    cause = f"the selection does not store the data set's {wanted[0]}"
     if not location or not holds_structures(path := split_frames(location)[0]):
-        return Values(molecules.ids)
+        if not any(map(_comes_from_forces, wanted)):
+            return Values(molecules.ids)
+        raise InputError(
+            f"{cause}, and reads them again only from an extended XYZ, .traj or .db file; give "
+            "them as results instead, which in Python may be a list of ase.Atoms"
+        )
     if not path.exists():
-        raise InputError(f"the data set {path} is gone; say where it is now with --dataset")
-    return gather([path], molecules).select_level()
+        raise InputError(f"{cause}, and {path} is gone; say where it is now with --dataset")
+    if labels_are_outdated(record, None):
+        raise InputError(
+            f"{cause}, and its files have changed since the selection was made; name {path} as "
+            "results, or repeat `qm9quad select` with --force, which keeps any results"
+        )
+    values = gather([path], molecules).select_level()
+    if any(kind == "other_geometry" for kind, _ in values.doubts):
+        raise InputError(
+            f"{cause}, and the geometries in {path} are not the selected ones, as after "
+            "--length-unit; convert the file to angstrom, and name it as results"
+        )
+    return values
+
+
+def _comes_from_forces(name: str) -> bool:
+    return name.lower().endswith((FORCES, *FROM_FORCES))

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.level import DEFAULT_LEVEL
-from ..columns.names import DATASET, PROXY, find_property, match_property
+from ..columns.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
 from ..columns.requests import Assignments, assignments
 from ..columns.resolver import Resolver
 from ..errors import InputError, warn
@@ -293,8 +293,8 @@ def _results_needed(
         resolver = Resolver(molecules.take(np.arange(1)))
         for text in wanted:
             expression = resolver.parse(text, allow_summary=True)
-            for name in expression.names():
-                if name.partition(".")[0].lower() not in (PROXY, DATASET):  # Those come later.
+            for name in expression.names():  # Prefixes and forces are looked up later.
+                if name.partition(".")[0].lower() not in (PROXY, DATASET, FORCES, *FROM_FORCES):
                     resolver.require(name, "-p" if text.isidentifier() else repr(text))
         return []
     if not isinstance(calculator, str):

@@ -227,7 +227,8 @@ class Selection:
         ----------
         values : DataFrame, Series, dict, path or list of those, optional
             The results of the selected molecules: a table indexed by id, or the path of a table, a
-            program output, a folder of outputs, or an extended XYZ, .traj or ASE database file. The
+            program output, a folder of outputs, or an extended XYZ, .traj or ASE database file. A
+            list of ``ase.Atoms`` with their results will do too. The
             default is the results in the selection's folder, or else the data set's labels.
         properties : str or list of str, optional
             Names, or expressions such as ``"gap < 5"`` and ``"std(energy - proxy.energy)"``. The

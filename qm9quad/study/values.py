@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..calculations.requested_level import RequestedLevel
 from ..columns.expressions import by_prefix
 from ..columns.names import DATASET, PROXY, match_property
 from ..columns.sources import Results as ResultColumns
@@ -16,7 +18,9 @@ from ..errors import InputError
 from ..inference.design import Design
 from ..inference.request import Request
 from ..molecules.collection import Molecules
-from ..results.gather import gather
+from ..results.from_outputs import holds_outputs
+from ..results.gather import gather, is_atoms_list
+from ..results.level_names import name_of_file
 from ..results.levels import Results, labels_at_level
 from ..results.values import Values
 from ..support.arguments import as_list
@@ -54,7 +58,9 @@ def find_values(
 
     A name with a prefix reaches the folder's results even if others are given.
     """
-    if isinstance(given, list | tuple) and not any(isinstance(each, float) for each in given):
+    if is_atoms_list(given):
+        sources: list[object] = [given]
+    elif isinstance(given, list | tuple) and not any(isinstance(each, float) for each in given):
         sources = list(given)
     else:  # A list of bare numbers is passed on whole, to be refused with its remedy.
         sources = [] if given is None else [given]
@@ -68,6 +74,12 @@ def find_values(
         values = _for_bare_names(found[0], molecules, levels, settings.label, uses)
         for results in found:
             _add_named(values, results, prefixes)
+        for prefix in prefixes - {PROXY, DATASET, *map(str.lower, values.named)}:
+            _check_has_values(prefix, settings.levels, found[-1])
+            # The error for an unknown prefix then offers the files' names too.
+            for path in (Path(each) for each in sources if isinstance(each, str | PathLike)):
+                if path.is_file() and not holds_outputs(path):
+                    values.level_names.setdefault(name_of_file(path), str(path))
         return values
     if molecules.labels:
         announce("No results were named or found, so the data set's labels are used")
@@ -99,6 +111,20 @@ def _add_named(values: Values, results: Results, prefixes: Collection[str]) -> N
                 values.named[name] = results.named(name)
                 values.take_doubts(values.named[name], name)
                 values.levels += [label for label in labels if label not in values.levels]
+
+
+def _check_has_values(prefix: str, requests: list[RequestedLevel], results: Results) -> None:
+    """Explain a name that the folder knows, and for which no run has given a value."""
+    for request in requests:
+        if request.name.lower() == prefix:
+            failures = list(results.at(request.full_label).failures.items())
+            cause = "no run has finished"
+            if failures:
+                cause = f"{len(failures):,} run(s) failed, such as {': '.join(failures[0])}"
+            raise InputError(
+                f"the results named {request.name} have no values, since {cause}; `qm9quad status` "
+                "says what to run next"
+            )
 
 
 def checked_against_labels(

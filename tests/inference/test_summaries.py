@@ -90,3 +90,10 @@ def test_different_molecules_have_no_mean_for_each_atom(chosen):
     charges = {atoms.info["id"]: np.ones(len(atoms)) for atoms in chosen.molecules}
     with pytest.raises(InputError, match="not one molecule"):
         chosen.estimate(pd.Series(charges, name="q"), properties="q")
+
+
+def test_a_spread_is_at_least_what_the_known_values_contribute():
+    selection = qm9quad.select(frames_of("H2O", 16), 16)
+    known = pd.Series([0.0] * 8 + [50.0], selection.ids[:9], name="x")
+    least = np.sqrt(9 / 16 * known.var(ddof=0))
+    assert selection.estimate(known, properties="std(x)")["low"].item() >= least * (1 - 1e-12)

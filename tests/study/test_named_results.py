@@ -197,3 +197,72 @@ def test_files_without_a_level_are_named_by_their_stems_and_wrong_ids_are_refuse
     ase.io.write(tmp_path / "mace.xyz", frames)
     with pytest.raises(InputError, match="structure 1: it has the id"):
         four.estimate(tmp_path / "mace.xyz")
+
+
+def with_results(selection, energy_factor=1.0, force_factor=1.0, **info):
+    frames = selection.to_atoms()
+    for atoms in frames:
+        energy, forces = direct(EMT(), [atoms])
+        atoms.info |= {"REF_energy": energy_factor * energy.item(), **info}
+        atoms.arrays["REF_forces"] = force_factor * forces
+    return frames
+
+
+@pytest.mark.parametrize(
+    "units",
+    [
+        {"energy_unit": "Ha", "force_unit": "Ha/bohr"},
+        {"units": {"energy": "Ha", "forces": "Ha/bohr"}},
+        {"REF_energy_units": "Ha", "REF_forces_units": "Ha/bohr"},
+    ],
+)
+def test_each_frame_has_its_own_units_and_keys(four, tmp_path, units):
+    frames = with_results(four, 1 / 27.211386246, 1 / 51.42206748, **units)
+    frames[0] = with_results(four)[0]
+    frames[0].info["energy"] = frames[0].info.pop("REF_energy")
+    ase.io.write(tmp_path / "dft.xyz", frames)
+    energies, forces = direct(EMT(), four.molecules)
+    for results in (tmp_path / "dft.xyz", frames):
+        found = four.estimate(results, properties=["energy", "mae(forces)"], units=["eV", "eV/A"])
+        assert list(found["mean"]) == pytest.approx([energies.mean(), abs(forces).mean()], rel=1e-5)
+
+
+def test_forces_beside_energies_in_hartree_are_not_taken_for_ev_per_angstrom(four):
+    with pytest.warns(QuadratureWarning, match="may not be in eV/A"):
+        found = four.estimate(with_results(four, energy_unit="Ha"), properties="mae(forces)")
+    assert found["unit"].item() == ""
+
+
+def test_a_file_of_ions_is_a_level_of_its_own(four, tmp_path):
+    paths = tmp_path / "PBE0-D3.xyz", tmp_path / "ions.xyz"
+    ase.io.write(paths[0], with_results(four))
+    ions = with_results(four, 2, charge=1, multiplicity=2)
+    ase.io.write(paths[1], ions)
+    four.compute(LJ_NAME, name="ions", workers=1)  # A file that is named comes before the folder.
+    found = four.estimate(paths, properties="ions.energy - pbe0_d3.energy")
+    assert found["mean"].item() == pytest.approx(direct(EMT(), four.molecules)[0].mean())
+    with pytest.raises(InputError, match=r"choose from .*pbe0_d3"):
+        four.estimate(paths, properties="pbe0.energy")
+    ions[2].info |= {"charge": 0, "multiplicity": 1}
+    with pytest.raises(InputError, match="not in that of every structure"):
+        four.estimate(ions)
+
+
+def test_the_data_sets_forces_are_its_own_and_unchanged(four, tmp_path):
+    path, other = tmp_path / "set.xyz", tmp_path / "dataset.xyz"
+    ase.io.write(path, with_results(four))
+    ase.io.write(other, with_results(four, 2, 2))
+    selection, expected = qm9quad.select(path, 4), abs(direct(EMT(), four.molecules)[1]).mean()
+    assert selection.estimate(properties="mae(forces)")["mean"].item() == pytest.approx(expected)
+    with pytest.warns(QuadratureWarning, match="rename it"):
+        found = selection.estimate(other, properties="mae(dataset.forces)")
+    assert found["mean"].item() == pytest.approx(expected)
+    path.write_text(other.read_text())
+    with pytest.raises(InputError, match="have changed"):
+        selection.estimate(properties="mae(dataset.forces)")
+
+
+def test_a_name_whose_runs_all_failed_says_so(four):
+    four.compute(lambda atoms: 1 / 0, name="broken", workers=1)
+    with pytest.raises(InputError, match=r"4 run.* failed, such as .*ZeroDivisionError"):
+        four.estimate(properties="broken.value")

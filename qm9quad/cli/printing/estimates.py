@@ -131,9 +131,9 @@ def _notes(estimates: "Estimates") -> list[str]:
     if len(estimates.names) > 1:
         notes.append("Named results, for expressions such as NAME.energy:")
         notes += [f"  {name}: {level}" for name, level in estimates.names.items()]
-    for name in estimates.per_atom_results:
-        if not any(name in each for each in estimates.means):
-            notes.append(f'There are per-atom results too; try -p "rmse({name})".')
+    arrays = estimates.per_atom_results
+    if arrays and not any(name in each for name in arrays for each in estimates.means):
+        notes.append(f'There are per-atom results too; try -p "rmse({min(arrays, key=len)})".')
     in_table = {kind for estimate in estimates.means.values() for kind in estimate.cautions}
     general = [caution.kind for caution in estimates.cautions if caution.kind not in in_table]
     if general:
