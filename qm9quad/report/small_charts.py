@@ -26,7 +26,8 @@ def predictions_chart(name: str, estimate: Mean) -> str:
     limits = _with_margins(
         min(computed.min(), predicted.min()), max(computed.max(), predicted.max())
     )
-    chart = _Chart(limits, limits, height=230, title=with_unit(name, estimate.unit))
+    title = with_unit(estimate.title or name, estimate.unit)
+    chart = _Chart(limits, limits, height=230, title=title)
     dots = "".join(f"M{x:.1f} {y:.1f}h0" for x, y in chart.pixels(computed, predicted))
     shapes = (
         f'<path d="{chart.line(limits, limits)}" stroke="#000" stroke-width=".8"/>'
