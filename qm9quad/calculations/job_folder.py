@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
-from ..support.files import csv_text, replacing, write_text
+from ..support.files import atomic_write, csv_text, write_text
 from ..support.progress import announce
 from .job import Job, Task, job_names
 from .job_record import JobRecord, WrittenInput, sha256
@@ -195,7 +195,7 @@ class JobFolder:
             message += ". Its command or resources have changed; check that your edits still fit"
         if not script.covers_its_jobs(merged):
             message += f". Check that its array covers all {len(script.jobs):,} job(s)"
-        with replacing(file) as temporary:
+        with atomic_write(file) as temporary:
             temporary.write_bytes(merged.encode(errors="surrogateescape"))
             shutil.copymode(file, temporary)
         self.record.script = script

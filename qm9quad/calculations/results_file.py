@@ -12,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from ..errors import InputError, listing, warn
-from ..support.files import as_text, from_text, write_text
+from ..support.files import escape_formula, unescape_formula, write_text
 from ..support.text import read_text
 
 FIRST_COLUMNS = ("id", "calculator", "status")
@@ -67,7 +67,7 @@ class ResultsFile:
     def _cells(self, index: int) -> Iterator[tuple[str, str]]:
         for heading, cell in zip(self._header, self._rows[index], strict=True):
             if heading.strip() and cell.strip():
-                yield from_text(heading.strip()), from_text(cell.strip())
+                yield unescape_formula(heading.strip()), unescape_formula(cell.strip())
 
     def texts(self, index: int) -> dict[str, str]:
         """Return a row's cells in `OWN_COLUMNS`, with "" for those that it lacks."""
@@ -96,10 +96,10 @@ class ResultsFile:
         """Change these cells of a row. A heading that is new gets a column."""
         for heading, value in cells.items():
             if isinstance(value, str):
-                text = as_text(value)
+                text = escape_formula(value)
             else:
                 text = repr(value).replace(".", self._decimal_mark)
-            headings = [from_text(each.strip()) for each in self._header]
+            headings = [unescape_formula(each.strip()) for each in self._header]
             if heading in headings:
                 self._rows[index][headings.index(heading)] = text
             elif text:
@@ -111,7 +111,7 @@ class ResultsFile:
         column = len(self._header)
         while heading not in LAST_COLUMNS and self._header[column - 1] in LAST_COLUMNS:
             column -= 1
-        self._header.insert(column, as_text(heading))
+        self._header.insert(column, escape_formula(heading))
         for row in self._rows:
             row.insert(column, "")
         return column

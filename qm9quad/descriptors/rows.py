@@ -18,7 +18,7 @@ import numpy as np
 from ..molecules.structures import Array, blocks
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import BLOCK
-from ..support.cache import cached, digest, trim
+from ..support.cache import cached, digest, trim_cache
 from ..support.progress import track
 from ..support.resources import Resources
 from .block import Block, fit_sample
@@ -84,7 +84,7 @@ class FeatureRows:
             return cls(whole, layout, resources, fitted())
         path = cached(f"features/{key}.f32", write_rows)
         stored = np.asarray(np.memmap(path, np.float32, "r", shape=(len(whole), layout.width)))
-        trim("features", CACHE_BYTES)
+        trim_cache("features", CACHE_BYTES)
         return cls(whole, layout, resources, stored)
 
     @property

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
-from ..support.files import from_text
+from ..support.files import unescape_formula
 from ..support.numerals import parse_number
 from .collection import Molecules
 
@@ -30,7 +30,7 @@ class IdIndex:
 
     def find(self, text: str) -> int | None:
         """Return the position of an id, which may also be written as a file's name or path."""
-        for spelling in (from_text(text), text, FILE_SUFFIX.sub("", text)):
+        for spelling in (unescape_formula(text), text, FILE_SUFFIX.sub("", text)):
             if spelling in self._rows:
                 return self._rows[spelling]
         if INTEGER_AS_FLOAT.fullmatch(text) and float(text).is_integer():

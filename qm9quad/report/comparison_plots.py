@@ -10,7 +10,7 @@ from matplotlib.ticker import NullFormatter
 from ..columns.names import find_property
 from ..errors import InputError, check_choice
 from ..support.files import csv_text, write_text
-from .style import SERIES_COLOURS, detached, labelled_axes, save_figure
+from .style import SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +77,7 @@ def write_comparison(table: "pd.DataFrame", folder: Path, property: str) -> list
     paths = [folder / COMPARISON_TABLE]
     write_text(paths[0], csv_text([list(table.columns), *table.itertuples(index=False)]))
     for value in ("worst_case_error", "relative_error"):
-        figure, ax = detached(5.5, 4)
+        figure, ax = standalone_figure(5.5, 4)
         plot_comparison(table, value, property, ax=ax)
         paths.append(folder / f"{value}.png")
         save_figure(figure, paths[-1])

@@ -27,7 +27,7 @@ from .projections import are_one_molecule, draw_projection
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .small_charts import distribution_chart, predictions_chart
 from .spectrum_plots import plot_spectrum
-from .style import detached, with_unit
+from .style import standalone_figure, with_unit
 from .time_plots import draw_against_time
 
 if TYPE_CHECKING:
@@ -201,7 +201,7 @@ def _conformer_note(population: float, energy: float, same_as: str) -> str:
 
 def _plot_as_url(draw: Callable[..., Axes], width: float, height: float) -> str:
     """Call `draw(ax=...)` on a figure of this size in inches, and return it as a data URL."""
-    figure, ax = detached(width, height)
+    figure, ax = standalone_figure(width, height)
     draw(ax=ax)
     picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.

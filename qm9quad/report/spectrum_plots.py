@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from ..inference.spectra import AXES
 from ..support.files import csv_text, write_text
-from .style import BLUE, SERIES_COLOURS, detached, labelled_axes, save_figure
+from .style import BLUE, SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,7 +84,7 @@ def write_spectrum(table: "pd.DataFrame", path: Path) -> list[Path]:
     """Write the spectrum as a CSV file and a plot beside it, and return both paths."""
     rows = table.round({table.columns[0]: 9}).to_numpy().tolist()  # 0.3, not 0.30000000000000004
     write_text(path, csv_text([list(table.columns), *rows]))
-    figure, ax = detached(7, 4)
+    figure, ax = standalone_figure(7, 4)
     plot_spectrum(table, ax=ax)
     picture = path.with_suffix(".png")
     save_figure(figure, picture, dpi=300)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import ScalarFormatter
 
-from ..support.files import replacing
+from ..support.files import atomic_write
 
 # From the palette of Okabe and Ito, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B8BEC6"
@@ -44,7 +44,7 @@ def plain_ticks(ax: Axes) -> None:
         ax.tick_params(axis="y", labelsize=8)
 
 
-def detached(width: float, height: float, columns: int = 1) -> tuple[Figure, Any]:
+def standalone_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, Any]:
     """A figure of this size in inches, and its axes: one, or an array for several columns.
 
     The figure is made without pyplot, so it opens no window and needs no closing.
@@ -55,7 +55,7 @@ def detached(width: float, height: float, columns: int = 1) -> tuple[Figure, Any
 
 def save_figure(figure: Figure, path: Path, dpi: int = 130) -> None:
     """Write the figure, so that an interruption leaves no half-written file."""
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         figure.savefig(temporary, dpi=dpi)
 
 

@@ -27,7 +27,7 @@ from ..results.levels import Results
 from ..support.arguments import as_list
 from ..support.cache import digest
 from ..support.files import PathLike
-from ..support.resources import Resources, bytes_in
+from ..support.resources import Resources, parse_memory
 from .storage.folder import JOBS, RESULTS, results_in, unused
 from .storage.level_file import CalculationSettings
 from .storage.lock import locked
@@ -64,7 +64,7 @@ def prepare_jobs(
             solvent=solvent,
             states=states,
             cores=cores,
-            job_memory=bytes_in(job_memory) if job_memory else None,
+            job_memory=parse_memory(job_memory) if job_memory else None,
             template=str(Path(template).absolute()) if template else None,
         )
         own_input = _template_of(settings)
@@ -229,7 +229,7 @@ def run_calculations(
     Without a folder, nothing is stored.
     """
     wanted = tuple(as_list(properties))
-    memory = bytes_in(job_memory) if job_memory else None
+    memory = parse_memory(job_memory) if job_memory else None
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(locked(folder))

@@ -7,7 +7,7 @@ import numpy as np
 from ..inference.ensembles.summary import EnsembleSummary
 from ..results.values import Values
 from ..support.extras import require
-from ..support.files import replacing
+from ..support.files import atomic_write
 from .storage.record import Record
 
 
@@ -36,5 +36,5 @@ def write_chemiscope(
         name: {"target": "structure", "values": column, "units": units.get(name, "")}
         for name, column in {**columns, "id": list(design.molecules.ids)}.items()
     }
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         chemiscope.write_input(str(temporary), list(design.molecules), properties=properties)

@@ -9,7 +9,7 @@ import numpy as np
 from ..inference.full_dataset import FullDataset
 from ..inference.predictions import Predictor
 from ..molecules.structures import Array
-from ..support.files import as_text, replacing
+from ..support.files import atomic_write, escape_formula
 
 
 def prediction_header(names: Iterable[str]) -> list[str]:
@@ -37,9 +37,11 @@ def write_predictions(
     path: Path, dataset: FullDataset, predictors: Mapping[str, Predictor], level: float
 ) -> None:
     """Stream the table into a CSV file, so that memory does not grow with the data set."""
-    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(as_text, prediction_header(predictors)))
+        writer.writerow(map(escape_formula, prediction_header(predictors)))
         for ids, table in prediction_blocks(dataset, predictors, level):
             rows = zip(ids, table.tolist(), strict=True)
-            writer.writerows([as_text(name), *(f"{x:.10g}" for x in row)] for name, row in rows)
+            writer.writerows(
+                [escape_formula(name), *(f"{x:.10g}" for x in row)] for name, row in rows
+            )

@@ -15,6 +15,7 @@ from ..molecules.collection import Molecules
 from ..results.gather import gather
 from ..results.levels import Results
 from ..results.outputs.registry import read_output
+from ..support.locks import is_locked
 from .calculate import finished_ids
 from .storage.folder import JOBS, results_in
 from .storage.level_file import CalculationSettings
@@ -88,7 +89,8 @@ def _of_jobs(
     causes = {
         name: read_output(path).failure or INCOMPLETE
         for name, path in outputs.items()
-        if path.is_file()
+        # The script locks a job's input while the job runs.
+        if path.is_file() and not is_locked(place / (jobs[name] + program.suffix))
     }
     script = place / SCRIPT
     listed = listed_jobs(script.read_text(errors="replace")) if script.is_file() else []

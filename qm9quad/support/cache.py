@@ -10,7 +10,7 @@ from pathlib import Path
 from platformdirs import user_cache_path
 
 from ..errors import InputError, warn
-from .files import replacing
+from .files import atomic_write
 from .locks import LockHeldError, exclusive_lock
 
 CHECKSUM_BYTES = 4
@@ -34,15 +34,15 @@ def cached(name: str, build: Callable[[Path], None]) -> Path:
     If there is none, one process calls `build` with a path to write to, while the others wait.
     """
     path = cache_folder() / name
-    if is_sound(path):
+    if is_intact(path):
         with suppress(OSError):  # a cache may be shared read-only
             path.touch()
         return path
     with _building(path):
-        if not is_sound(path):
+        if not is_intact(path):
             if path.exists():
                 warn(f"the cache entry {path} is damaged; rebuilding it")
-            with sealing(path) as temporary:
+            with writing_entry(path) as temporary:
                 build(temporary)
     return path
 
@@ -70,16 +70,16 @@ def _building(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def sealing(path: Path) -> Iterator[Path]:
+def writing_entry(path: Path) -> Iterator[Path]:
     """Yield a temporary path to write an entry to, then append its checksum and rename it."""
-    with replacing(path, durable=False) as temporary:
+    with atomic_write(path, durable=False) as temporary:
         yield temporary
         checksum = _checksum(temporary, temporary.stat().st_size)
         with temporary.open("ab") as file:
             file.write(checksum)
 
 
-def is_sound(path: Path) -> bool:
+def is_intact(path: Path) -> bool:
     """Whether the entry exists and its checksum matches its content."""
     try:
         size = path.stat().st_size - CHECKSUM_BYTES
@@ -99,7 +99,7 @@ def _checksum(path: Path, size: int) -> bytes:
     return value.to_bytes(CHECKSUM_BYTES)
 
 
-def trim(folder: str, most_bytes: int) -> None:
+def trim_cache(folder: str, most_bytes: int) -> None:
     """Delete a cache subfolder's least recently used entries, until the rest fit."""
     with suppress(OSError):  # another process may be trimming too
         entries = [(path.stat(), path) for path in (cache_folder() / folder).glob("[!.]*")]

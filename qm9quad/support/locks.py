@@ -34,6 +34,20 @@ class LockHeldError(Exception):
         self.remedy = f". If none is running, delete {marker}" if marker else ""
 
 
+def is_locked(path: Path) -> bool:
+    """Whether a process holds a BSD lock on the file, as the `flock` command takes one."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
+
+
 def supports_locks(folder: Path) -> bool:
     """Whether the folder's file system grants both BSD (`flock`) and POSIX (`fcntl`) locks."""
     if sys.platform == "win32":

@@ -19,7 +19,7 @@ from .sandbox import Failure, isolated, tidying
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["ResourceOptions", "Resources", "bytes_in", "granted_cpus", "granted_memory"]
+__all__ = ["ResourceOptions", "Resources", "granted_cpus", "granted_memory", "parse_memory"]
 
 Item = TypeVar("Item")
 T = TypeVar("T")
@@ -56,7 +56,7 @@ class Resources:
         """Check the user's options, and fill in the defaults."""
         return cls(
             granted_cpus() if workers is None else _checked_workers(workers),
-            None if memory is None else bytes_in(memory),
+            None if memory is None else parse_memory(memory),
             client,
         )
 
@@ -125,7 +125,7 @@ def _checked_workers(workers: object) -> int:
     )
 
 
-def bytes_in(size: str | float) -> int:
+def parse_memory(size: str | float) -> int:
     """The bytes in an amount of memory: text with a unit, such as "2GB", or a number of bytes."""
     count = 0.0
     if _is_finite_number(size):

@@ -46,7 +46,7 @@ def _documents(text: str, name: str) -> list[Any]:
 
 def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     """Bring nested values to the top: {"gap": {"value": 1, "unit": "eV"}} is gap and gap_unit."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in record.items():
         name = prefix if prefix and key == "value" else "_".join(filter(None, (prefix, key)))
         if isinstance(value, dict):

@@ -13,7 +13,7 @@ from statistics import median
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..support.files import from_text
+from ..support.files import unescape_formula
 from ..support.units import is_known
 from .cells import split_cell
 from .table import Cell, Table, is_blank, is_number, is_unit, normalize_heading, split_unit, text_of
@@ -131,7 +131,7 @@ def _read_header(
     lower, skipped = _header_rows_below(main, below, key)
     block = [*upper, main, *lower]
     width = max(map(len, block))
-    texts = [[from_text(text_of(cell)) for cell in _padded(row, width)] for row in block]
+    texts = [[unescape_formula(text_of(cell)) for cell in _padded(row, width)] for row in block]
     headings = texts[0]
     if len(block) > 1:
         # In the other rows, the id column holds those rows' own labels, such as "units".

@@ -2,7 +2,7 @@
 
 import re
 
-from ..support.files import from_text
+from ..support.files import unescape_formula
 from .table import Table, is_blank, normalize_heading
 from .vocabulary import METHOD_NAME
 
@@ -55,7 +55,7 @@ def row_levels(table: Table) -> list[str]:
     levels, spellings = {}, dict[str, str]()
     for texts in dict.fromkeys(parts):
         stated = [pair for pair in zip(texts, is_basis, strict=True) if not is_blank(pair[0])]
-        method = " ".join(from_text(text) for text, basis in stated if not basis)
+        method = " ".join(unescape_formula(text) for text, basis in stated if not basis)
         level = "/".join(filter(None, [method, *(text for text, basis in stated if basis)]))
         levels[texts] = spellings.setdefault(re.sub(r"[\s_-]", "", level.lower()), level)
     return [levels[texts] for texts in parts]

@@ -75,7 +75,7 @@ def shares(selection: Selection, labels: pd.DataFrame) -> Iterator[Row]:
         with change:
             found = selection.estimate(labels, properties=conditions)[["mean", "low", "high"]]
         for (name, truth), row in zip((labels <= limits).mean().items(), found.values, strict=True):
-            yield variant, str(name), truth, *row
+            yield variant, str(name), truth, row[0], row[1], row[2]
 
 
 def trial(folder: Path, question: str, name: str, n: int, seeds: range) -> pd.DataFrame:

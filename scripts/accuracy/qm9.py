@@ -11,7 +11,7 @@ import pandas as pd
 import qm9quad
 from qm9quad import Molecules
 from qm9quad.report import plot_comparison
-from qm9quad.report.style import detached, save_figure
+from qm9quad.report.style import save_figure, standalone_figure
 from scripts.accuracy.trials import (
     PROPERTIES,
     RANDOM,
@@ -93,7 +93,7 @@ def figure() -> None:
     rows["method"] = rows["variant"].str.split("/").str[0]
     rows["relative_error"] = (rows["mean"] / rows["truth"] - 1).abs()
     record("error_against_n", rows.pivot_table("relative_error", "method", "n"))
-    canvas, ax = detached(6, 3.6)
+    canvas, ax = standalone_figure(6, 3.6)
     plot_comparison(rows[::-1], ax=ax).set(
         xlabel="DFT runs", ylabel="relative error of mean polarizability"
     )

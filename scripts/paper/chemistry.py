@@ -2,7 +2,7 @@
 
 import qm9quad
 from qm9quad.report import plot_comparison
-from qm9quad.report.style import detached, save_figure
+from qm9quad.report.style import save_figure, standalone_figure
 from scripts.measuring import FIGURES, record
 
 if __name__ == "__main__":
@@ -10,7 +10,7 @@ if __name__ == "__main__":
     table = qm9quad.compare(molecules, recipe="paper", trials=100, properties=["alpha"])
     values = ["worst_case_error", "relative_error"]
     record("paper_chemistry", table.groupby(["n", "method"])[values].mean())
-    figure, axes = detached(9, 3.6, columns=2)
+    figure, axes = standalone_figure(9, 3.6, columns=2)
     for value, ax in zip(values, axes, strict=True):
         plot_comparison(table, value, ax=ax)
     save_figure(figure, FIGURES / "paper_chemistry.png")

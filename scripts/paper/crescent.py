@@ -5,7 +5,7 @@ import pandas as pd
 
 from qm9quad import quadrature as kq
 from qm9quad.report import plot_comparison
-from qm9quad.report.style import detached, save_figure
+from qm9quad.report.style import save_figure, standalone_figure
 from scripts.measuring import FIGURES, record
 
 KERNEL = kq.Matern(bandwidth=2.0, nu=2.5)
@@ -28,7 +28,7 @@ def relative_error(method: str, n: int, seed: int) -> float:
 
 
 if __name__ == "__main__":
-    figure, (left, right) = detached(9, 3.8, columns=2)
+    figure, (left, right) = standalone_figure(9, 3.8, columns=2)
     nodes = kq.build_rule(KERNEL, CRESCENT, 20, rng=0).nodes
     grid = np.stack(np.meshgrid(*[np.linspace(-2, 2, 400)] * 2), axis=-1).reshape(-1, 2)
     across = KERNEL(nodes, grid)

@@ -1,9 +1,11 @@
 """Each batch system's script, run with that system's variables and a stand-in for ORCA."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
+import sys
 
 import pytest
 from helpers import census, told
@@ -80,6 +82,16 @@ def test_a_job_that_is_running_is_not_started_again(selection):
     jobs = selection.folder / "jobs"
     subprocess.run(["flock", "a.inp", "bash", "submit.sh"], cwd=jobs, check=False)
     assert sorted((jobs / "calls").read_text().split()) == list("bc")
+
+
+@pytest.mark.skipif(not shutil.which("flock"), reason="needs the flock command")
+def test_status_counts_a_running_job_as_waiting(selection, cli):
+    selection.jobs("orca", **OPTIONS)
+    jobs = selection.folder / "jobs"
+    (jobs / "a.out").touch()
+    status = ["flock", jobs / "a.inp", sys.executable, "-m", "qm9quad", "status", "s", "--json"]
+    assert json.loads(subprocess.check_output(status))["waiting"] == 3
+    assert cli.json("status", "s")["failed"] == 1
 
 
 def test_status_counts_the_jobs_and_leads_to_the_estimate(selection, cli):

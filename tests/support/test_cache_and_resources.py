@@ -6,7 +6,7 @@ import pytest
 
 from qm9quad import InputError
 from qm9quad.support import extras
-from qm9quad.support.cache import cached, is_sound, trim
+from qm9quad.support.cache import cached, is_intact, trim_cache
 from qm9quad.support.resources import Resources, granted_cpus
 
 BUILDER = """
@@ -41,8 +41,8 @@ def test_trimming_keeps_the_most_recent(cache):
     paths = [cached(f"f/{age}", lambda path: path.write_text("x" * 96)) for age in range(3)]
     for age, path in enumerate(paths):
         os.utime(path, (0, 1000 - age))
-    trim("f", 250)
-    assert list(map(is_sound, paths)) == [True, True, False]
+    trim_cache("f", 250)
+    assert list(map(is_intact, paths)) == [True, True, False]
 
 
 def test_a_cache_that_cannot_be_written_names_the_remedy(cache):

@@ -15,8 +15,8 @@ def status(folder: SelectionFolder, *, json: Json = False) -> None:
     """Count finished, failed and waiting jobs, and say what to run next.
 
     The latest level of theory comes first, and then the others that were asked for. Failures are
-    grouped by their cause. The batch system is not asked, so a job that is still running counts as
-    failed, with the cause that its output is cut off.
+    grouped by their cause. A running job counts as waiting. The batch system is not asked, so on a
+    file system without locks it counts as failed, with the cause that its output is cut off.
     """
     from ...study.selection import Selection
     from ...study.status import statuses
@@ -39,7 +39,7 @@ def _paragraph(level: "Status") -> str:
     ]
     lines += [f"  {len(ids):,}: {cause} ({listing(ids)})" for cause, ids in level.failures.items()]
     if any("cut off" in cause or "empty" in cause for cause in level.failures):
-        lines.append("  An output is also cut off or empty while its job is still running.")
+        lines.append("  On a file system without locks, a running job looks like this too.")
     return "\n".join(lines)
 
 

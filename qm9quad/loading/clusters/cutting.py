@@ -149,7 +149,7 @@ class _Cutter:
             own = partition.members[partition.starts[molecule] : partition.starts[molecule + 1]]
             placed = system.whole[atoms] if len(atoms) else positions[own[:1]].astype(float)
             distances, images = nearest_images(positions, own, placed, box)
-            nearest = distances.argmin(keepdims=True)
+            nearest = [distances.argmin()]
             added, is_broken = _place(system, positions, box, own[nearest], images[nearest])
             if is_broken:
                 return None

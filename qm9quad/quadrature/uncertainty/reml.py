@@ -77,7 +77,8 @@ class Likelihood:
 
     def _maximum(self, values: Array, logs: Array, tolerance: float) -> tuple[Array, Array]:
         """The logarithms that maximize the posterior, and its curvature there."""
-        step, best, curvature = np.zeros(len(logs)), -np.inf, np.eye(len(logs))
+        step: Array = np.zeros(len(logs))
+        best, curvature = -np.inf, np.eye(len(logs))
         for _ in range(MOST_STEPS):
             score, slope, tried = self._derivatives(logs + step, values)
             if score < best:

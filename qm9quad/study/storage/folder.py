@@ -14,7 +14,7 @@ from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
 from ...results.gather import OWN_COLUMNS, outputs_in
 from ...support.cache import digest
-from ...support.files import csv_text, replacing, write_text
+from ...support.files import atomic_write, csv_text, write_text
 from ...tables.files import read_table_file
 from ...tables.table import normalize_heading
 from .hdf5 import read_record, write_record
@@ -65,7 +65,7 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
             )
         # They are renamed in the reverse order, so selection.h5 comes first.
         table, structures, state = (
-            stack.enter_context(replacing(folder / name)) for name in (TABLE, STRUCTURES, STATE)
+            stack.enter_context(atomic_write(folder / name)) for name in (TABLE, STRUCTURES, STATE)
         )
         table.write_bytes(csv_text(selection_table(record.design)).encode())
         structures.write_bytes(_extxyz(record.design).encode())
