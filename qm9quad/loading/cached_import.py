@@ -23,7 +23,7 @@ from .format_registry import all_formats
 from .paths import files_behind, formats_in, read_path
 from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece
 
-READERS = 7
+READERS = 8
 """Raise this number whenever a reader would make something else of the same file."""
 SECONDS_TO_COUNT = 5.0
 
@@ -39,7 +39,9 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
         if not options.graphs_only and resources.client is None:
             # The import itself meets any fault again, and reports the earliest one.
             with suppress(InputError):
-                warn_of_long_embedding(_quiet_pieces(path, options), str(path), resources.workers)
+                if any("embed" in each.options for each in formats_in(path, options).values()):
+                    pieces = _quiet_pieces(path, options)
+                    warn_of_long_embedding(pieces, str(path), resources.workers)
         notes: list[str] = []
         import_pieces(
             read_path(path, options, notes.append),

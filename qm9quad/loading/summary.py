@@ -125,11 +125,14 @@ def _warnings_about_states(molecules: Molecules, name: str, options: ReadOptions
     assumed = (molecules.structures.multiplicities > 1) & (multiplicity == Origin.DEFAULT)
     if len(rows := np.flatnonzero(assumed)):
         why = "no charge or spin" if (charge[rows] == Origin.DEFAULT).all() else "no spin"
+        if_ions = "If they are ions, give --charge"
+        if (charge[rows] != Origin.DEFAULT).all():
+            if_ions = "If their charge is wrong, correct it"
         more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
         yield (
             f"{name}: {len(rows):,} structure(s) state {why} and have an odd number of electrons, "
             f"so they are open-shell doublets only by default: "
-            f"{listing(molecules.ids_at(rows[:5]))}{more}. If they are ions, give --charge; if "
+            f"{listing(molecules.ids_at(rows[:5]))}{more}. {if_ions}; if "
             "they are radicals, give --multiplicity; or state both in the file"
         )
     for option, origins in (("charge", charge), ("multiplicity", multiplicity)):

@@ -130,6 +130,8 @@ def test_ipi_states_two_units_and_writes_forces_in_the_same_layout(tmp_path):
     atoms = load(tmp_path / "a.xyz", WATER.format(header))[0]
     np.testing.assert_allclose(atoms.cell[1], np.array([2, 10, 0]) * Bohr)
     assert atoms.positions[1, 1] == 0.7572
+    unstated, said = told(load, tmp_path / "c.xyz", WATER.format(header.split(" cell")[0]))
+    assert unstated[0].cell[0, 0] == pytest.approx(10 * Bohr) and "no unit for its cell" in said
     with pytest.raises(InputError, match="holds i-PI's forces"):
         load(tmp_path / "b.xyz", WATER.format(header.replace("positions", "forces")))
 

@@ -82,7 +82,8 @@ class _Cutter:
             convert_to_angstrom(record, self.options)
         if record.cell is not None:
             check_cell(record.lattice(), sum(record.periodic))
-        if not max(record.positions.max(), -record.positions.min()) < FARTHEST_ATOM:
+        coordinates = record.positions.ravel()
+        if not coordinates @ coordinates < FARTHEST_ATOM**2 * len(coordinates):
             raise BadRecord("it has a coordinate that is NaN, infinite or huge; correct it")
         system, is_fresh = self._system_of(record, piece)
         found = self._gather(system, record, piece)

@@ -71,16 +71,26 @@ def atoms_within(positions: Array, centre: Array, reach: float, box: Box) -> Arr
     """The atoms with an image within `reach` of a point. If that is not `safe`, all atoms."""
     if reach >= box.safe:
         return np.arange(len(positions))
-    is_near = np.empty(len(positions), np.bool_)
+    # A first pass without branches keeps the slab of atoms that are near along one lattice vector.
+    slab, count = np.empty(len(positions) + 1, np.int32), 0
+    u, v, w = box.inverse[0, 0], box.inverse[1, 0], box.inverse[2, 0]
+    middle = centre[0] * u + centre[1] * v + centre[2] * w
+    thickness = reach * np.sqrt(u * u + v * v + w * w)
     for i in range(len(positions)):
-        x, y, z = _rounded(
+        turns = positions[i, 0] * u + positions[i, 1] * v + positions[i, 2] * w - middle
+        slab[count] = i
+        count += abs(turns - np.rint(turns)) <= thickness
+    near, found = np.empty(count + 1, np.int64), 0
+    for i in slab[:count]:
+        x, y, z = (
             positions[i, 0] - centre[0],
             positions[i, 1] - centre[1],
             positions[i, 2] - centre[2],
-            box,
         )
-        is_near[i] = x * x + y * y + z * z <= reach * reach
-    return np.flatnonzero(is_near)
+        x, y, z = _rounded(x, y, z, box)
+        near[found] = i
+        found += x * x + y * y + z * z <= reach * reach
+    return near[:found]
 
 
 @compiled

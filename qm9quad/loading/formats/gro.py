@@ -19,7 +19,7 @@ NAMES_END = 20
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    lines, start, known = file.lines(), 1, dict[str, Topology]()
+    lines, start, known = file.lines(), 1, dict[bytes, Topology]()
     for title in lines:
         size = next(lines, "").strip()
         if not size and not title.strip():
@@ -34,7 +34,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
             if not box.strip():
                 raise BadRecord(f"the frame is cut short of its {size} atoms and box; complete it")
             positions, cell = _positions(atoms), _cell(box, 2 + len(atoms))
-            key = "".join(line[:15] for line in atoms)
+            key = np.array(atoms, "U15").tobytes()
             if key not in known:
                 known = {key: _topology(file, atoms, positions, cell)}
             outcome = frame_of(known[key], positions, cell)
@@ -52,11 +52,9 @@ def _positions(atoms: list[str]) -> Array:
     points = [match.start() for match in re.finditer(r"\.", atoms[0][NAMES_END:])]
     width = points[1] - points[0] if len(points) > 1 else 8
     stop = NAMES_END + 3 * width
-    text = "".join(line[NAMES_END:stop].ljust(3 * width) for line in atoms).encode(
-        "ascii", "replace"
-    )
     try:
-        return 10 * np.frombuffer(text, f"S{width}").astype(float).reshape(-1, 3)
+        columns = np.array(atoms, f"S{stop}").view("S1").reshape(len(atoms), stop)[:, NAMES_END:]
+        return 10 * np.ascontiguousarray(columns).view(f"S{width}").astype(float)
     except ValueError:
         starts = range(NAMES_END, stop, width)
         rows = enumerate(atoms, start=2)
@@ -76,9 +74,7 @@ def _cell(box: str, offset: int) -> Array | None:
 def _topology(file: InputFile, atoms: list[str], positions: Array, cell: Array | None) -> Topology:
     if file.options.topology:
         return topology_for(file, positions, cell)
-    resids, resnames, names = (
-        np.array([line[start : start + 5].strip() for line in atoms]) for start in (0, 5, 10)
-    )
+    resids, resnames, names = np.char.strip(np.array(atoms, "U15").view("U5").reshape(-1, 3).T)
     resids = np.where(np.char.isdecimal(resids), resids, "0").astype(int)
     attributes = {"names": names, "resnames": resnames, "resids": resids}
     return identified(Topology(attributes=attributes), positions, cell)

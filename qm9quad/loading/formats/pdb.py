@@ -55,7 +55,7 @@ def _parse(
     cell = parse_cell(header["CRYST1"][6:54].split()) if "CRYST1" in header else None
     record = Record(np.zeros(0, int), _positions(kept), {}, cell=cell)
     title = header.get("TITLE", "")
-    apply_ipi_units(title, record)
+    apply_ipi_units(title, record, "angstrom")
     key = "".join(line[12:27] + line[72:80] for _, line in kept)
     if key not in known:
         scale = LENGTH_UNITS[record.length_unit or file.options.length_unit or "angstrom"]
@@ -63,7 +63,7 @@ def _parse(
         known.clear()
         known[key] = _topology(file, [line for _, line in kept], scale * record.positions, lattice)
     frame = frame_of(known[key], record.positions, record.cell)
-    frame.length_unit, frame.clock = record.length_unit, record.clock
+    frame.length_unit, frame.clock, frame.remarks = record.length_unit, record.clock, record.remarks
     frame.comment_name = "".join(header.get("COMPND", "").split()[1:])
     if time := GROMACS_TIME.search(title):
         frame.clock = Clock(float(time[1]))

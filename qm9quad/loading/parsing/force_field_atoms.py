@@ -59,16 +59,16 @@ def identified(topology: Topology, positions: Array, lattice: Array | None) -> T
             strict=True,
         )
     )
-    readings = {each: _readings(*each, has_dummies) for each in set(facts)}
-    light, heavy, is_guessed = np.array([readings[each] for each in facts]).T
+    kinds = {each: number for number, each in enumerate(dict.fromkeys(facts))}
+    readings = np.array([_readings(*each, has_dummies) for each in kinds])
+    light, heavy, is_guessed = readings[[kinds[each] for each in facts]].T
     is_guessed = is_guessed.astype(bool)
 
     near = contacts_of(positions, lattice, LONGEST_BOND)
     is_site = (heavy == 0) & (light == 0)
     closest = near.least(near.lengths, count)
-    for atom in np.flatnonzero(is_guessed & (closest < 1.2)).tolist():
-        if POSSIBLE_SITE_NAME.fullmatch(names[atom].upper()):
-            is_site[atom] = closest[atom] < (1.2 if names[atom].upper()[0] == "M" else 0.8)
+    for name in {each[0] for each in kinds if POSSIBLE_SITE_NAME.fullmatch(each[0].upper())}:
+        is_site |= is_guessed & (names == name) & (closest < (1.2 if name[0] in "Mm" else 0.8))
     if len(unknown := np.flatnonzero((heavy == UNKNOWN) & ~is_site)):
         raise _unknown_element(topology, unknown[0])
     near = near.where(~is_site[near.own] & ~is_site[near.other])

@@ -80,22 +80,29 @@ def apply_conventions(comment: str, record: Record) -> None:
         record.comment_name = match[1]
 
 
-def apply_ipi_units(comment: str, record: Record) -> None:
-    """Read the step, and the units that i-PI states for the positions and for the cell."""
+def apply_ipi_units(comment: str, record: Record, default: str = "bohr") -> None:
+    """Read the step, and the units that i-PI states for the positions and for the cell.
+
+    Where only one of the two is stated, the other is i-PI's `default` for the format.
+    """
     if match := STEP.search(comment):
         record.clock = Clock(float(match[1]), ClockKind.STEPS)
     units = {}
     for quantity, name in IPI_UNIT.findall(comment):
         if name.lower() not in LENGTH_NAMES:
             raise BadRecord(f"its lengths are in {name}; write them in angstrom or atomic_unit", 1)
-        units[quantity == "cell"] = LENGTH_NAMES[name.lower()]
-    record.length_unit = units.get(False) or record.length_unit or units.get(True)
-    if record.cell is not None and record.length_unit:
+        units["cell" if quantity == "cell" else "positions"] = LENGTH_NAMES[name.lower()]
+    if not units:
+        return
+    record.length_unit = units.get("positions", default)
+    if record.cell is not None:
         if len(units) == 1:
-            remark = "it states the unit of only its cell or its positions, which is taken for both"
-            record.remarks += (remark,)
-        scale = LENGTH_UNITS[units.get(True, record.length_unit)]
-        record.cell = record.cell * (scale / LENGTH_UNITS[record.length_unit])
+            missing = "positions" if "cell" in units else "cell"
+            record.remarks += (
+                f"it states no unit for its {missing}, so {default} is used, as in i-PI",
+            )
+        scale = LENGTH_UNITS[units.get("cell", default)] / LENGTH_UNITS[record.length_unit]
+        record.cell = record.cell * scale
 
 
 def _ipi_cell(kind: str, words: list[str]) -> Array | None:
