@@ -4,6 +4,7 @@ A file that the user has edited stays as it is, as long as it is for the same ca
 must make way for a new file is moved into a subfolder, and never deleted.
 """
 
+import shlex
 import shutil
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from .job import Job, Task, job_names
 from .job_record import JobRecord, WrittenInput, sha256
 from .programs import VASP
 from .programs.program import Program
+from .queues import DEFAULT_QUEUE, QUEUES
 from .state_change import StateChange
 from .submit_script import SubmitScript, listed_jobs
 from .templates import Template
@@ -156,6 +158,8 @@ class JobFolder:
 
     def _write_script(self, script: SubmitScript) -> None:
         file, before = self.path / SCRIPT, self.record.script
+        if (self.path / NEW_SCRIPT).is_file():  # It is written again below if it is still needed.
+            shutil.move(self.path / NEW_SCRIPT, self._place_aside(self.path / NEW_SCRIPT))
         present = file.read_bytes().decode(errors="surrogateescape") if file.exists() else None
         if present is not None and before is not None and not before.jobs:
             before = replace(before, jobs=listed_jobs(present))  # They were not recorded.
@@ -204,3 +208,14 @@ class JobFolder:
 
 def _parents(path: Path) -> Collection[Path]:
     return (path.parent.resolve() / path.name).parents
+
+
+def script_to_submit(folder: Path) -> Path:
+    """submit.sh, or the script that was written beside it because the user had rewritten it."""
+    return folder / (NEW_SCRIPT if (folder / NEW_SCRIPT).is_file() else SCRIPT)
+
+
+def submit_command(folder: Path, queue: str) -> str:
+    """The shell command that submits the jobs in this folder."""
+    command = QUEUES[queue or DEFAULT_QUEUE].submit.replace(SCRIPT, script_to_submit(folder).name)
+    return f"cd {shlex.quote(str(folder))} && {command}"

@@ -73,8 +73,8 @@ class SubmitScript:
         checks = f"""\
   # Skip a job that another submission is running, and one that has ended normally.
   exec 9>> "$name{program.suffix}"
-  flock -n -E 75 9 2> /dev/null || (($? != 75)) || continue
-  tail -n {ENDING_LINES} "$name{program.output_suffix}" 2> /dev/null | grep -aq {shlex.quote(program.ending)} && continue
+  flock -n -E 75 9 2> /dev/null || (($? != 75)) || {{ echo "$name is running"; continue; }}
+  tail -n {ENDING_LINES} "$name{program.output_suffix}" 2> /dev/null | grep -aq {shlex.quote(program.ending)} && {{ echo "$name has ended"; continue; }}
 """  # noqa: E501
         return cls(resources, launcher, program.command, list(jobs), queue, header, checks)
 

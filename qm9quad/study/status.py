@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..calculations.job import job_names
-from ..calculations.job_folder import SCRIPT
+from ..calculations.job_folder import script_to_submit, submit_command
 from ..calculations.programs import PROGRAMS
-from ..calculations.queues import DEFAULT_QUEUE, QUEUES
 from ..calculations.submit_script import listed_jobs
 from ..loading.embedding import EMBEDDING_FAILED
 from ..molecules.collection import Molecules
@@ -92,12 +91,11 @@ def _of_jobs(
         # The script locks a job's input while the job runs.
         if path.is_file() and not is_locked(place / (jobs[name] + program.suffix))
     }
-    script = place / SCRIPT
+    script = script_to_submit(place)
     listed = listed_jobs(script.read_text(errors="replace")) if script.is_file() else []
     runnable = set(unfinished) - set(molecules.unembedded)
     if all(jobs[name] in listed and not program.has_ended(outputs[name]) for name in runnable):
-        submit = QUEUES[request.queue or DEFAULT_QUEUE].submit
-        return causes, f"cd {shlex.quote(str(place))} && {submit}"
+        return causes, submit_command(place, request.queue)
     return causes, _command("jobs", folder, request, "--program", request.program)
 
 

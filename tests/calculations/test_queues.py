@@ -113,6 +113,16 @@ def test_status_counts_the_jobs_and_leads_to_the_estimate(selection, cli):
     assert counts() == (3, 0, 0, "qm9quad estimate s")
 
 
+def test_the_next_command_names_the_script_that_is_up_to_date(selection, cli):
+    selection.jobs("orca", **OPTIONS, queue="pbs")
+    script = selection.folder / "jobs" / "submit.sh"
+    script.write_text("#!/bin/bash\nmy own loop\n")
+    assert "qsub submit-new.sh" in cli("jobs", "s", "--program", "orca", "--queue", "sge").stdout
+    assert cli.json("status", "s")["next"].endswith("qsub submit-new.sh")
+    script.unlink()
+    assert "qsub submit.sh" in cli("jobs", "s", "--program", "orca").stdout
+
+
 def test_status_of_compute_groups_the_failures(selection, cli):
     def fussy(atoms):
         return 1 / (len(atoms) == 3)

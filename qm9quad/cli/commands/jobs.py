@@ -1,6 +1,5 @@
 """The `jobs` command."""
 
-import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -57,7 +56,7 @@ def jobs(
     there. The folder remembers the calculation's options until you name another level of theory.
     With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
-    from ...calculations.queues import QUEUES
+    from ...calculations.job_folder import submit_command
     from ...study.selection import Selection
     from ...study.storage.folder import JOBS
     from ...study.storage.level_file import CalculationSettings
@@ -75,6 +74,6 @@ def jobs(
         f"Level of theory: {level}",
     ]
     if paths:
-        lines.append(f"Next: cd {shlex.quote(str(place))} && {QUEUES[settings.queue].submit}")
+        lines.append(f"Next: {submit_command(place, settings.queue)}")
     data = {"files": paths, "finished": finished, "level_of_theory": level, "folder": place}
     print_result("\n".join(lines), data, as_json=json)
