@@ -225,7 +225,7 @@ def doubts_about(error: SamplingError) -> list[Caution]:
         if (drift := drift_in(error.series.values[rows], len(runs))) is None:
             continue
         name = timeline.run_names[timeline.runs[rows[0]]] or f"{timeline.runs[rows[0]] + 1}"
-        where = f" of the run {name}" if len(runs) > 1 else ""
+        where = f" of the run {name.removeprefix('run ')}" if len(runs) > 1 else ""
         if drift.skip is None:
             message = (
                 f"it drifts throughout the frames{where}, so their mean is no equilibrium average, "
@@ -233,9 +233,9 @@ def doubts_about(error: SamplingError) -> list[Caution]:
             )
         else:
             first = timeline.frames[rows[drift.skip]]
-            remedy = "leave out each run's start"
-            if len(runs) == 1:
-                remedy = f"select again from the slice that starts there, as in FILE@{first}:"
+            remedy = "leave out each run's earlier frames"
+            if len(runs) == 1 and (np.diff(timeline.frames[rows]) > 0).all():
+                remedy = f"select again from a slice that starts there, such as FILE@{first}:"
             message = (
                 f"it drifts until about frame {first}{where}, as if the simulation had not yet "
                 f"reached equilibrium; {remedy}"

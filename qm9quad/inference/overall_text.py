@@ -18,12 +18,18 @@ def explanations(estimates: Estimates) -> dict[str, str]:
         return {}
     interval = f"{100 * estimates.level:g}% interval"
     own = f"for the mean of these {estimates.population:,} {estimates.noun}"
+    if any(each.true_mean is not None for each in estimates.means.values()):
+        own += ", as is the true mean"
     if not estimates.are_frames:
         overall = f"for the mean of all {estimates.sampled_from:,}; it adds the sample's own error"
         return {interval: own, "overall interval": overall}
+    overall = "for the long-run mean; it adds the statistical error of the frames"
+    series = (each.overall.error.series for each in estimates.means.values() if each.overall)
+    if any(each and each.timeline.evidence == "thermal" for each in series):
+        overall += ". These show no order in time; if they were shuffled, it is too narrow"
     return {
         interval: own,
-        "overall interval": "for the long-run mean; it adds the statistical error of the frames",
+        "overall interval": overall,
         "independent frames": "how many uncorrelated frames would have that statistical error",
     }
 

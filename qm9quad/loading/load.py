@@ -235,6 +235,8 @@ def _from_path(
 
 
 def _check_exists(path: Path) -> None:
+    if str(path) in NAMED and not path.exists():
+        raise InputError(f"a slice applies to files, and not to {path}; use --sample instead")
     if not path.exists():
         raise InputError(f"{path} does not exist; give qm9, qm9-sample or the path of a data set")
 

@@ -60,17 +60,21 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
         times, unit = _times_in_columns(parts)
         kinds = np.full(len(frames), np.nan)
     starts, files = _file_starts(parts, len(frames))
-    if not _is_mostly_increasing(times, starts):
-        is_shuffled = np.isfinite(times).all() and len(np.unique(times)) > len(times) / 2
-        is_stated = is_stated and not is_shuffled
-        times, unit = np.full(len(frames), np.nan), ""
-    else:
-        is_stated = True
-    evidence = "stated" if is_stated else _evidence_in_geometries(parts)
+    is_in_order = _is_mostly_increasing(times, starts)
+    evidence = "stated" if is_stated or is_in_order else _evidence_in_geometries(parts)
     if evidence is None:
         return parts
 
     keep = np.ones(len(frames), bool)
+    if not is_in_order:
+        # Where the file's own order is that of time, such a column may be the cost of each run.
+        has_times = np.isfinite(times).all() and len(np.unique(times)) >= FEWEST_TO_COMPARE
+        if has_times and evidence != "correlated":
+            runs = _runs_of_unordered(parts, times)
+            names = tuple(f"run {run + 1}" if runs.any() else "" for run in range(runs.max() + 1))
+            timeline = Timeline(runs, np.arange(len(frames)), times, unit, names)
+            return _TimedParts(parts, timeline, keep)
+        times, unit = np.full(len(frames), np.nan), ""
     is_start = np.zeros(len(frames), bool)
     is_start[starts] = True
     is_start[1:] |= _run_column_changes(parts, len(frames))
@@ -161,6 +165,19 @@ def _run_column_changes(parts: Iterable[Molecules], count: int) -> Array:
     if values is not None and (changes := values[1:] != values[:-1]).mean() < 0.5:
         return changes
     return np.zeros(count - 1, bool)
+
+
+def _runs_of_unordered(parts: Iterable[Molecules], times: Array) -> Array:
+    """The run of each frame, where frames are shuffled or replicas take turns.
+
+    Without a column of runs, the second frame that has a given time belongs to the second run.
+    """
+    values, _ = _column(parts, RUN_COLUMNS)
+    if values is not None:
+        return np.unique(values, return_inverse=True)[1]
+    order, runs = np.argsort(times, kind="stable"), np.empty(len(times), int)
+    runs[order] = np.arange(len(times)) - np.searchsorted(times[order], times[order])
+    return runs
 
 
 def _file_starts(parts: Iterable[Molecules], count: int) -> tuple[list[int], list[str]]:

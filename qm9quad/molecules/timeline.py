@@ -43,5 +43,5 @@ class Timeline:
 
     def series(self) -> list[Array]:
         """The rows of each run that is present, in the order of time."""
-        order = np.lexsort((self.frames, self.runs))
+        order = np.lexsort((self.frames, np.nan_to_num(self.times), self.runs))
         return np.split(order, np.flatnonzero(np.diff(self.runs[order])) + 1)

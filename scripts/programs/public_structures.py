@@ -32,8 +32,7 @@ EXPLAINS = {
     "frames": "left out|skipped",
     "atoms": "virtual sites|alternate locations",
     "elements": "atom names|partly occupied",
-    "cell": "the cell is taken from|unit of only",
-    "positions": "converted from",
+    "cell": "the cell is taken from",
 }
 """For each kind of difference, the warnings that tell the user of it."""
 
@@ -68,12 +67,15 @@ def by_ipi(path: Path) -> list[Atoms]:
     from ipi.utils.io import iter_file
 
     frames, start = [], path.read_text()[:1000]
-    unit = "automatic" if re.search(r"(positions|x_centroid)\{\w", start) else "angstrom"
+    unit = "automatic" if re.search(r"(positions|x_centroid|cell)\{\w", start) else "angstrom"
+    cell_unit = "angstrom" if "cell_units{angstrom}" in start else unit
     with path.open() as stream:
         for frame in iter_file(path.suffix[1:], stream, "length", unit, unit):
             numbers = [atomic_numbers.get(name, 0) for name in frame["atoms"].names]
             cell = np.array(frame["cell"].h).T * Bohr
-            has_cell = "CELL" in start or "CRYST1" in start
+            cell /= 1 if cell_unit == unit else Bohr  # i-PI does not know that spelling.
+            is_placeholder = re.search(r"(CRYST1|\):)(\s+1\.0+){3}", start)
+            has_cell = re.search("CELL|CRYST1", start) and not is_placeholder
             positions = np.reshape(frame["atoms"].q, (-1, 3)) * Bohr
             frames.append(Atoms(numbers, positions, cell=cell if has_cell else None))
     return frames
@@ -126,6 +128,8 @@ def by_ase_as_lammps_dump(path: Path) -> list[Atoms]:
 
 def readers_for(path: Path) -> tuple[str, list[Reader]] | None:
     """The format, and its independent readers. Each of them has faults of its own."""
+    if path.suffix == ".lmp" and b"xlo" not in path.read_bytes()[:2000]:  # an input script
+        return None
     if path.name == "type.raw":
         return "DeePMD", [by_dpdata]
     if path.suffix in BINARY:
@@ -208,7 +212,7 @@ def compare(path: Path, readers: list[Reader]) -> tuple[str, str]:
             if not found:
                 return "same", ""
             told = "\n".join(str(each.message) for each in caught)
-            if all(re.search(EXPLAINS[kind], told) for kind in found):
+            if all(kind in EXPLAINS and re.search(EXPLAINS[kind], told) for kind in found):
                 outcome, detail = "differs, with a warning", ", ".join(found)
             elif not detail:
                 outcome, detail = "differs in silence", ", ".join(found)

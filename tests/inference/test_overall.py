@@ -139,3 +139,18 @@ def test_a_sample_has_the_error_of_simple_random_sampling():
 
 def test_a_whole_set_has_no_overall_interval():
     assert "overall_low" not in qm9quad.run(qm9quad.load("qm9-sample")[:100], 16, recipe="paper")
+
+
+@pytest.mark.parametrize("has_run_column", [False, True])
+def test_frames_out_of_order_are_sorted_by_their_times_and_runs(has_run_column):
+    frames = trajectory(autoregressive(400, 15))
+    for seed, atoms in enumerate(frames):
+        atoms.rattle(0.03, seed=seed)
+    shuffled = qm9quad.load([frames[row] for row in np.random.default_rng(0).permutation(400)])
+    (rows,) = shuffled.timeline.series()
+    assert shuffled.ids_at(rows) == [atoms.info["id"] for atoms in frames]
+    for row, atoms in enumerate(frames):
+        atoms.info |= {"time": row % 100} | ({"run": row // 100} if has_run_column else {})
+    in_turns = qm9quad.load(sorted(frames, key=lambda atoms: atoms.info["time"]))
+    runs = [in_turns.ids_at(rows) for rows in in_turns.timeline.series()]
+    assert runs == [[f"f{100 * run + time}" for time in range(100)] for run in range(4)]

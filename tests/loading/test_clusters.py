@@ -156,3 +156,21 @@ def test_a_box_over_the_limit_is_answered_with_the_option(tmp_path):
 def test_refusals(dataset, options, cause):
     with pytest.raises(InputError, match=cause):
         qm9quad.load(dataset, **options)
+
+
+@pytest.mark.parametrize("solute", ["index 0", "index 2"])
+def test_a_stated_charge_makes_a_radical_of_an_ion(solute):
+    box = solution(0, solutes=["OH"])[1]
+    box.info = {"charge": 0, "multiplicity": 2}
+    molecules, said = told(qm9quad.load, [box], atoms=solute, shell=26)
+    assert states(molecules) == [(0, 2)] and "HO is taken to be neutral" in said
+    box.info = {"charge": 1, "multiplicity": 1}
+    assert "charge 1, which is not used" in told(qm9quad.load, [box], atoms=solute)[1]
+
+
+def test_a_wrapped_box_without_its_cell_is_pointed_out():
+    box = solution(0)[1]
+    box.translate(-box.positions[6] + 0.01)
+    box.wrap()
+    box.pbc = False
+    assert "cut by the walls" in told(qm9quad.load, [box], atoms="index 0", shell=3)[1]

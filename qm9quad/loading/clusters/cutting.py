@@ -25,6 +25,11 @@ from .selection import GEOMETRIC, selected_atoms
 
 BROKEN_BOND = 1.8
 """A bond is broken beyond this multiple of the sum of its atoms' covalent radii."""
+CUT_BY_WALLS = (
+    "it has lone H or O atoms and no cell, so molecules seem to be cut by the walls of a periodic "
+    "box, and the clusters and their charges are then wrong; use a file that has the cell, such as "
+    'extended XYZ with Lattice="..."'
+)
 OF_WHOLE_SYSTEM = re.compile(r"(?i).*(energy|dipole|stress|virial).*|e")
 """A field with such a name describes the whole system, so the cluster gets it as system_NAME."""
 
@@ -204,7 +209,10 @@ class _Cutter:
         statement, remarks = system.charges.of_cluster(
             solute, shell, self.options.charge, whole_charge
         )
-        if whole_multiplicity > 1 and self.options.multiplicity is None:
+        if frame.cell is None and system.charges.has_loose_atoms:
+            remarks += (CUT_BY_WALLS,)
+        electrons = int(system.numbers[atoms].sum()) - (statement.charge or 0)
+        if whole_multiplicity > 1 + electrons % 2 and self.options.multiplicity is None:
             remarks += (
                 f"the system's multiplicity of {whole_multiplicity} is not the cluster's unless "
                 "you give it as --multiplicity",

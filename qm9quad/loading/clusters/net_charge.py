@@ -5,7 +5,8 @@ formulas. The solute then has the charge that `--charge` gives, or that which th
 leaves for it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -67,6 +68,10 @@ class MoleculeCharges:
         is_known |= is_stated
         return cls(charges, is_known, is_stated, protons, partition.formulas, origin, remarks)
 
+    @cached_property
+    def has_loose_atoms(self) -> bool:
+        return bool(np.isin(self.formulas, ["H", "O"]).any())
+
     def of_cluster(
         self, solute: Array, shell: Array, given: int | None, of_system: int | None
     ) -> tuple[Statement, tuple[str, ...]]:
@@ -74,6 +79,8 @@ class MoleculeCharges:
 
         `given` is the solute's charge by the option, and `of_system` the system's by its file.
         """
+        if of_system is not None and self.is_known.all() and self.charges.sum() != of_system:
+            return self._reconciled(of_system).of_cluster(solute, shell, given, None)
         own, origin, remarks = self._of_solute(solute, given, of_system)
         for name in dict.fromkeys(self.formulas[shell[~self.is_known[shell]]].tolist()):
             remarks += (f"{name} in the shell is taken to be neutral; a topology would tell",)
@@ -83,6 +90,20 @@ class MoleculeCharges:
         return Statement(
             origin, None if origin is Origin.DEFAULT else total
         ), remarks + self.remarks
+
+    def _reconciled(self, of_system: int) -> "MoleculeCharges":
+        """For a file whose charge is not its molecules' sum. One kind of ion may be a radical."""
+        is_guessed = ~self.is_stated & (self.charges != 0)
+        names = np.unique(self.formulas[is_guessed])
+        cause = f"the file states the charge {of_system}"
+        if len(names) == 1 and self.charges[~is_guessed].sum() == of_system:
+            remarks = (*self.remarks, f"{cause}, so {names[0]} is taken to be neutral")
+            return replace(self, charges=np.where(is_guessed, 0, self.charges), remarks=remarks)
+        remark = (
+            f"{cause}, which is not used, since its molecules' charges add up to "
+            f"{self.charges.sum()}; --charge gives the solute's"
+        )
+        return replace(self, remarks=(*self.remarks, remark))
 
     def _of_solute(
         self, solute: Array, given: int | None, of_system: int | None

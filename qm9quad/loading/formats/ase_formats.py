@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from ...errors import InputError
 from ..file_format import FileStart, Format, InputFile, Match
 from ..parsing.ase_atoms import pieces_from_copy, read_with_ase
+from ..parsing.topology_files import FORCE_FIELD_FORMATS
 from ..records import Piece
 from .program_output import has_output_name
 
@@ -37,6 +39,8 @@ def _ase_knows(name: str) -> bool:
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
+    if file.suffix in FORCE_FIELD_FORMATS:
+        raise InputError(f"{file.name} is a topology; give it as --topology of its trajectory")
     return pieces_from_copy(file, read_with_ase)
 
 

@@ -33,8 +33,8 @@ UNITED_MASSES = atomic_masses[6] + atomic_masses[1] * np.arange(1, 5)
 
 SITES_LEFT_OUT = "virtual sites, such as the charge site of TIP4P, are no atoms and were left out"
 UNITED_ATOMS = (
-    "carbon atoms lack their hydrogens, as in a united-atom force field; add them before any "
-    "calculation"
+    "some carbon atoms of the file lack their hydrogens, as in a united-atom force field; add them "
+    "before any calculation on those atoms"
 )
 UNBONDED = (
     "the elements were guessed from atom names, and many atoms have no bond of a length that "

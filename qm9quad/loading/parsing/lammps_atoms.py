@@ -44,7 +44,10 @@ def topology_of(columns: Columns, types: str | None, place: str) -> Topology:
         "type", columns.get("typelabel", columns.get("element", columns.get("mass")))
     )
     if kinds is None:
-        raise InputError(f"{place}: its atoms have no type, element or mass; dump one of these")
+        raise InputError(
+            f"{place}: its atoms have no type, element or mass; dump one of these, or give a "
+            "data file as --topology"
+        )
     numbers, remark = _elements(columns, kinds, types)
     if numbers is None:
         raise InputError(
