@@ -96,6 +96,8 @@ def select_everything(rng, dataset, size, options, folder):
     if rng.random() < 0.25:
         options["proxy"] = "model"
     first = rng.choice([size, size, 4])
+    if first < size and "temperature" not in options and rng.random() < 0.5:
+        options |= {"proxy": "builtins:len", "pool": 6}  # `extend` must then enlarge the pool.
     selection = perhaps_stored(qm9quad.select(dataset, first, workers=1, **options))
     return selection if first == size else perhaps_stored(selection.extend(size - first))
 
@@ -242,7 +244,7 @@ def check_comparisons(rng, selection, results, options, truth, masses):
         "forces - xtb_cation.forces": -errors,
         "norm(forces)": forces.map(lambda each: np.linalg.norm(each, axis=1)),
     }
-    if selection.settings.proxies:
+    if "model" in selection.settings.proxies:
         expressions["gap - proxy.model"] = expressions["gap - dataset.model"]
     asked = [(rng.choice(["mean", "std", "mae", "rmse"]), text) for text in expressions]
     options = options | {"level_of_theory": "PBE0", "units": unit, "by": by, "per_atom": per_atom}
