@@ -194,8 +194,9 @@ def _long_tail(values: Array, found: Estimate) -> int:
     residuals = values - found.predictions
     if np.isnan(residuals).all() or np.nanstd(residuals) < 0.1 * np.nanstd(values):
         return 0  # The structures explain the tail.
-    side = int(np.sign(_skewness(values)))
-    of_values, of_residuals = side * _skewness(values), side * _skewness(residuals)
+    distinct = np.unique(values)  # Many equal values, such as the zero gaps of metals, are no tail.
+    side = int(np.sign(_skewness(distinct)))
+    of_values, of_residuals = side * _skewness(distinct), side * _skewness(residuals)
     limit = math.sqrt(found.n_used / VALUES_PER_SQUARED_SKEWNESS)
     return side if of_values > STRONG_SKEWNESS and of_residuals > limit else 0
 
