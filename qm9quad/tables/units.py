@@ -41,14 +41,14 @@ def assign_unit_columns(
     which that cannot be decided.
     """
     names = {column: _name_of(table.header[column]) for column in numeric}
-    assigned, shared = {}, []
+    assigned, shared = dict[int, int](), []
     for unit_column, target in unit_columns(table).items():
         own = [column for column, name in names.items() if name in (target, f"{target}_value")]
         assigned |= dict.fromkeys(own, unit_column)
         if not own or target == "energy":  # energy_unit also holds for homo and lumo
             shared.append((unit_column, target))
 
-    undecided = {}
+    undecided = dict[int, int]()
     for unit_column, target in shared:
         units = {unit for unit in table.texts(unit_column) if not is_blank(unit)}
         free = [
