@@ -71,8 +71,9 @@ class FeatureSpace:
     def error_model(self, covariates: tuple[str, ...]) -> ErrorModel:
         if covariates not in self._error_models:
             family = KernelFamily.of(self.kernel, self.layout.views, self.reference.points)
+            of_pool = 0.0 if self.pool_sample is None else self.pool_sample.unit_variance
             self._error_models[covariates] = ErrorModel(
-                family, self.reference, self.columns_of(covariates)
+                family, self.reference, self.columns_of(covariates), of_pool
             )
         return self._error_models[covariates]
 

@@ -48,7 +48,7 @@ def assign_unit_columns(
         if not own or target == "energy":  # energy_unit also holds for homo and lumo
             shared.append((unit_column, target))
 
-    undecided = dict[int, int]()
+    undecided = dict[int, InputError]()
     for unit_column, target in shared:
         units = {unit for unit in table.texts(unit_column) if not is_blank(unit)}
         free = [

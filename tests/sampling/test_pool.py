@@ -92,6 +92,21 @@ def test_intervals_cover_the_pools_own_error(molecules, runs):
     assert np.sqrt(np.mean(np.square(scores))) * 2 * 1.96 == pytest.approx(1, abs=0.35)
 
 
+def test_a_pool_that_the_nodes_were_fitted_to_does_not_hide_their_error(molecules, runs):
+    """The error's variance under each kernel is checked against a sum over all pairs."""
+    found, exact = [], []
+    for seed in range(12):
+        selection = qm9quad.select(molecules, 48, proxy=cheap, pool=150, seed=seed)
+        design = selection.record.design
+        model = design.error_model
+        points = selection.dataset_loader(molecules)().measure.at(np.arange(len(molecules))).points
+        signed = np.bincount(design.indices, design.weights, len(points)) - 1 / len(points)
+        exact.append([signed @ matrix @ signed for matrix in model.family(points, points)][-1])
+        found.append(model.error_variances(design.system, design.points.astype(float))[-2])
+    # That is the rough kernel on MBTR, which no proxy affects. A mean of 12 varies by about 10%.
+    assert np.mean(found) == pytest.approx(np.mean(exact), rel=0.3)
+
+
 def test_shares_quantiles_and_predictions_allow_for_the_pool(molecules, runs):
     selection, mu = qm9quad.select(molecules, 48, proxy=cheap, pool=300), molecules.labels["mu"][:]
     share = selection.estimate(properties="mu < 1.5", level=0.999).iloc[0]

@@ -79,6 +79,9 @@ class ErrorModel:
     reference: ReferenceSample
     covariates: Array
     """The columns of a point that hold its covariates."""
+    pool_variance: float = 0.0
+    """If the nodes were chosen to represent a pool from which the sample comes too: the variance
+    of that pool's mean, for values of unit variance."""
 
     @cached_property
     def energies(self) -> Array:
@@ -110,15 +113,15 @@ class ErrorModel:
         points, masses = self.reference.points, self.reference.design_weights
         values = self.with_constant(points)
         across = self.family.kernel(nodes, points)
-        # The weights that the sample would have, and its residuals' own variances to take out.
+        # The weights that the sample would have, if it were the whole set
         of_sample = replace(
             system, kernel_means=across @ masses, covariate_integrals=masses @ values
         )
-        weights, excess = (
-            of_sample.optimal(),
-            masses * np.maximum(masses - self.reference.masses, 0),
-        )
-        predictor = system.predictor(across, values) if excess.max() > 1e-15 else 0 * across
+        weights = of_sample.optimal()
+        # The sample's own sampling error is taken out. But nodes that were fitted to a pool err
+        # less on it than on the set, so the pool's part of that error is added instead.
+        excess = masses * (np.maximum(masses - self.reference.masses, 0) - 2 * self.pool_variance)
+        predictor = system.predictor(across, values) if abs(excess).max() > 1e-15 else 0 * across
         pulled = predictor * excess
         outer = np.outer(weights, weights) - pulled @ predictor.T
         pulled -= np.outer(weights, masses)

@@ -45,6 +45,11 @@ class PoolSample:
     def __len__(self) -> int:
         return len(self.indices)
 
+    @property
+    def unit_variance(self) -> float:
+        """The variance of the pool's mean, for independent values of unit variance."""
+        return float(self.variance_weights.sum())
+
     def imputed_points(self, rows: slice = slice(None)) -> Array:
         """The points as they would be if they were outside the pool."""
         points = self.points[rows].copy()

@@ -136,6 +136,7 @@ def _pool_in(file: h5py.File) -> Pool:
 def _design_in(file: h5py.File, settings: Settings, population: Population) -> Design:
     system = _field_values(json.loads(file.attrs["system"]) | _arrays_in(file["system"]))
     system["covariate_names"] = tuple(system["covariate_names"])
+    pool = PoolSample(**_arrays_in(file["pool_sample"])) if "pool_sample" in file else None
     points = error_model = None
     if "points" in file:  # Version 1 has the kernel matrix instead.
         points, views = file["points"][:], json.loads(file.attrs["views"])
@@ -143,7 +144,8 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         kernel = settings.recipe.kernel_on(feature_count, float(file.attrs["bandwidth"]))
         reference = ReferenceSample(**_field_values(_arrays_in(file["reference"])))
         covariate_columns = file["covariate_columns"][:]
-        error_model = ErrorModel(KernelFamily(kernel, views), reference, covariate_columns)
+        of_pool = 0.0 if pool is None else pool.unit_variance
+        error_model = ErrorModel(KernelFamily(kernel, views), reference, covariate_columns, of_pool)
         with serial_blas():
             system["kernel_matrix"] = kernel(points.astype(float), points.astype(float))
     return Design(
@@ -153,9 +155,7 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         system=WeightSystem(**system),
         points=points,
         error_model=error_model,
-        pool_sample=PoolSample(**_arrays_in(file["pool_sample"]))
-        if "pool_sample" in file
-        else None,
+        pool_sample=pool,
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
