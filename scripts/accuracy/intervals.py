@@ -1,6 +1,6 @@
 """What each part of an interval's construction does to its width and its coverage, on the panel.
 
-Usage: python -m scripts.accuracy.intervals PANEL_FOLDER [means] [shares]
+Usage: python -m scripts.accuracy.intervals PANEL_FOLDER [means] [heavy_tails] [shares]
 
 Every variant is computed from the same selections and the same fitted models.
 """
@@ -21,6 +21,7 @@ from qm9quad.inference import model_assisted
 from qm9quad.inference.means import mean_of
 from qm9quad.quadrature.uncertainty import error_distribution
 from scripts.accuracy.panel_sets import (
+    HEAVY_TAILED,
     MOLECULAR,
     PERIODIC,
     SECOND_PANEL,
@@ -33,6 +34,11 @@ Variants = dict[str, AbstractContextManager[object]]
 Row = tuple[str, str, float, float, float, float]
 """The variant, the label, the truth, the estimate, and the ends of the interval."""
 SETS = (*MOLECULAR, *SECOND_PANEL, *PERIODIC)
+PARTS = {
+    "means": ("means", SETS, 32, range(100)),
+    "heavy_tails": ("means", HEAVY_TAILED, 32, range(100)),
+    "shares": ("shares", SETS, 64, range(12)),
+}
 
 
 def variants_of_a_mean() -> Variants:
@@ -107,7 +113,7 @@ if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import intervals
 
-    for part in sys.argv[2:] or ("means", "shares"):
-        size, seeds = (32, range(100)) if part == "means" else (64, range(12))
-        cases = ((Path(sys.argv[1]), part, name, size, seeds) for name in SETS)
+    for part in sys.argv[2:] or PARTS:
+        question, names, size, seeds = PARTS[part]
+        cases = ((Path(sys.argv[1]), question, name, size, seeds) for name in names)
         record(f"interval_{part}", compared(in_parallel(intervals.trial, cases)))

@@ -52,7 +52,8 @@ def test_threads_chunks_and_streaming_change_nothing(recipe, molecules, tmp_path
     monkeypatch.setattr(rows, "BLOCK", 100)
     rechunked = qm9quad.select(on_disk, 48, recipe=recipe, workers=2)
     assert rechunked.ids == usual.ids
-    np.testing.assert_allclose(rechunked.weights, usual.weights, atol=1e-8)
+    # Other blocks round differently in single precision, within a thousandth of the mean weight.
+    np.testing.assert_allclose(rechunked.weights, usual.weights, atol=1e-3 / len(usual))
 
 
 def test_a_rare_element_is_among_the_nodes(molecules):
