@@ -19,9 +19,9 @@ from ..arrays import Array
 from ..weights import WeightSystem
 from .gaussian_process import GaussianProcess
 
-MODEL_FREEDOM = 30
-"""The degrees of freedom for the model's form: V may be wrong by about a quarter even with many
-values. `python -m scripts.accuracy.intervals` compares other values by their coverage."""
+MODEL_FREEDOM, VALUES_PER_FREEDOM = 30, 5
+"""The degrees of freedom for the model's form, by which V may be wrong by about a quarter. Many
+values test the form, and raise them. `python -m scripts.accuracy.intervals` tries other values."""
 
 
 def student_quantile(freedom: float, level: float) -> float:
@@ -62,7 +62,8 @@ def from_model(fitted: GaussianProcess, error_variances: Array, loads: Array) ->
     parts = fitted.amplitudes * error_variances
     variance = parts.sum() * _residual_scale(standardized, loads)
     of_fit = _log_variance_of_fit(parts, fitted.uncertainty)
-    freedom = 2 / (of_fit + _log_variance_of_squares(terms) + 2 / MODEL_FREEDOM)
+    of_form = 2 / max(MODEL_FREEDOM, len(terms) / VALUES_PER_FREEDOM)
+    freedom = 2 / (of_fit + _log_variance_of_squares(terms) + of_form)
     return ErrorDistribution(variance, freedom, _skewness_of_sum(terms))
 
 
