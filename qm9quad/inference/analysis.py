@@ -21,7 +21,7 @@ from .estimands import Estimand
 from .full_dataset import DatasetUnavailable, FullDataset
 from .groups import FEWEST_SELECTED, Group
 from .means import MeanFit, mean_of
-from .overall import Overall, SamplingError, SamplingModel, advised, doubts_about
+from .overall import Interval, Overall, SamplingError, SamplingModel, advised, doubts_about
 from .predictions import Predictor
 from .quantiles import Distribution
 from .result_types import GroupMean, Mean, Quantile
@@ -33,8 +33,15 @@ ROUGH_BELOW = 8
 FEWEST_FOR_A_SHARE_MODEL = 16
 """With fewer values, a share is the plain weighted mean of zeros and ones."""
 
-Interval = tuple[float, float, float]
-"""An estimate, its low end and its high end."""
+
+def why_rough(count: int) -> str:
+    """The reason given for a group that has fewer than `ROUGH_BELOW` values of its own."""
+    return f"rough: only {count} of its molecules have a value"
+
+
+def why_not_estimated(count: int) -> str:
+    """The reason given for a group that has too few values of its own for any estimate."""
+    return f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
 
 
 @dataclass(frozen=True, eq=False)
@@ -205,9 +212,9 @@ class Analysis:
         elif self._can_estimate(group):
             interval = self._estimated_group_mean(group, count)
             if count < ROUGH_BELOW:
-                reason = f"rough: only {count} of its molecules have a value"
+                reason = why_rough(count)
         elif group.share:
-            reason = f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
+            reason = why_not_estimated(count)
         else:
             reason = "it has no weight"
         mean, low, high = self._bounded(interval)

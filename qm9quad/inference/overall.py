@@ -35,6 +35,7 @@ NEGLIGIBLE = 0.5
 """An error of this share of another widens their sum in quadrature by only 12%."""
 
 Interval = tuple[float, float, float]
+"""An estimate, its low end and its high end."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -19,7 +19,7 @@ from ..molecules.structures import Array
 from ..quadrature.uncertainty.posterior import Posterior, interval
 from ..results.values import Values
 from ..support.units import factor, per_atom, required_factor
-from .analysis import ROUGH_BELOW, Analysis, Interval
+from .analysis import ROUGH_BELOW, Analysis, Interval, why_not_estimated, why_rough
 from .design import Design
 from .diagnostics import outliers
 from .ensembles.ensemble import ENERGY_UNIT
@@ -222,9 +222,9 @@ class ReweightedAnalysis(Analysis):
         if self._can_estimate(group):
             mean, low, high = self._interval(self._draws(), group.members)
             if count < ROUGH_BELOW and not self._is_exact_in(group):
-                reason = f"rough: only {count} of its molecules have a value"
+                reason = why_rough(count)
         elif (group.members & self._populations.is_counted).any():
-            reason = f"too few have a value ({count}, not {FEWEST_SELECTED}); extend the selection"
+            reason = why_not_estimated(count)
         else:
             reason = "its minima are counted in other groups"
         return GroupMean(

@@ -23,6 +23,7 @@ STIFF_DEVIATION, STIFF_DISTANCE = 0.2, 3.0
 """A distance is stiff if its standard deviation and its mean, in angstrom, are below these."""
 SHRINKAGE = 0.02
 """The share of each variance that is added to the diagonal of the covariance matrix."""
+STRAIN_WEIGHT = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,6 @@ class OrderedDistances(View):
     option = "frames"
     order = 60
     weight = 3.0
-    strain_weight = 1.0
     components = 64
     covariates = ("harmonic strain", "mean strain force", "largest strain force")
     # The distances of one molecule leave little unexplained, so its frames need a smaller ridge.
@@ -91,7 +91,7 @@ class OrderedDistances(View):
         # matter more than their variance suggests.
         pareto = 1 / np.sqrt(inverse.std(axis=0) + 1e-3)
         return np.append(
-            standardizing_scales(strain, self.strain_weight),
+            standardizing_scales(strain, STRAIN_WEIGHT),
             pareto * common_scale(inverse * pareto, self.weight),
         )
 
