@@ -15,8 +15,8 @@ from .chemistry.stoichiometry import element_counts
 from .mbtr.terms import Term
 
 REACTING_BONDS, FLICKERING_SHARE = 2, 0.05
-"""How many bonds a frame may differ by, on average, from the usual bonds of its trajectory: those
-of one elementary reaction, and a share of all bonds for contacts that lie near the cutoff."""
+"""On average, a frame may differ from its trajectory's usual bonds by this many bonds, which allows
+for one elementary reaction, plus this share of all bonds, for distances near the bond cutoff."""
 
 
 class Source(Enum):

@@ -120,6 +120,7 @@ class ErrorModel:
         weights = of_sample.optimal()
         # The sample's own sampling error is taken out. But nodes that were fitted to a pool err
         # less on it than on the set, so the pool's part of that error is added instead.
+        # It counts twice here: once to undo its subtraction, and once to add it.
         excess = masses * (np.maximum(masses - self.reference.masses, 0) - 2 * self.pool_variance)
         predictor = system.predictor(across, values) if abs(excess).max() > 1e-15 else 0 * across
         pulled = predictor * excess
