@@ -1,9 +1,5 @@
-"""Input files for quantum chemistry programs (`jobs`), and calculations run here (`compute`).
+"""Everything about running a calculation.
 
-Both start from a `level.Level` and a `job.Task`.
-
-- `jobs`: `programs/` or `templates` writes each input, `submit_script` the script for one of
-  the `queues`, and `job_folder` puts them on disk without losing the user's edits.
-- `compute`: `calculators` turns the user's choice into a function of one structure, `runner` runs
-  it, and `results_file` stores the values. `proxies` runs it on a whole data set instead.
+`programs` writes each program's inputs and reads its outputs, `batch` prepares the jobs for a
+queue, and `local` runs calculators on this machine.
 """

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ..columns.names import FROM_FORCES, find_property
 from ..errors import InputError
+from ..expressions.names import FROM_FORCES, find_property
 from ..molecules.elements import SYMBOLS
 from .level import Level
 

@@ -4,8 +4,8 @@ import keyword
 import re
 from typing import NamedTuple
 
-from ..columns.names import DATASET, PROXY
 from ..errors import InputError
+from ..expressions.names import DATASET, PROXY
 from .job import RESERVED_ON_WINDOWS
 from .level import label_key
 from .state_change import StateChange

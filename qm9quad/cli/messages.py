@@ -8,7 +8,7 @@ from functools import wraps
 import typer
 
 from ..errors import InputError, QuadratureWarning
-from ..support import progress
+from ..runtime import progress
 from .startup import defer_unused_imports
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
-from ..support.resources import Resources
+from ..runtime.resources import Resources
 from .block import Block, fit_sample
 from .chemistry.morgan import molecule_hashes
 from .chemistry.stoichiometry import element_counts

@@ -18,9 +18,9 @@ import numpy as np
 from ..molecules.structures import Array, blocks
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import BLOCK
-from ..support.cache import Checksum, cached, digest, trim_cache
-from ..support.progress import track
-from ..support.resources import Resources
+from ..runtime.cache import Checksum, cached, digest, trim_cache
+from ..runtime.progress import track
+from ..runtime.resources import Resources
 from .block import Block, fit_sample
 from .features import TILE, FeatureMap, Layout
 from .views.base import View

@@ -10,9 +10,9 @@ from ..errors import InputError, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array, blocks
-from ..support.files import PathLike
-from ..support.numerals import parse_number
-from ..support.text import read_text
+from ..runtime.files import PathLike
+from ..runtime.numerals import parse_number
+from ..runtime.text import read_text
 from ..tables.frames import from_frame
 from ..tables.join import Matched, join, match_rows, table_for
 from ..tables.labels import labels_in

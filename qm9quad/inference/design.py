@@ -13,8 +13,8 @@ from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
 from ..quadrature.uncertainty.two_phase import PoolSample
 from ..quadrature.weights import WeightSystem
-from .ensembles.ensemble import Ensemble
-from .ensembles.populations import Populations
+from .boltzmann.ensemble import Ensemble
+from .boltzmann.populations import Populations
 from .parent_population import ParentPopulation
 
 CACHED_ESTIMATORS = 3

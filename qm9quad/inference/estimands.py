@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns.evaluation import Difference, Evaluation
-from ..columns.names import FROM_FORCES
 from ..errors import Caution
+from ..expressions.evaluation import Difference, Evaluation
+from ..expressions.names import FROM_FORCES
 from ..molecules.structures import Array
 from .atoms import AtomSite
 from .full_dataset import DatasetUnavailable, FullDataset

@@ -8,13 +8,13 @@ from itertools import chain
 
 import numpy as np
 
-from ..columns.requests import UnitRequests
 from ..errors import Caution, listing, warn
+from ..expressions.requests import UnitRequests
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
-from ..support.arguments import as_list
-from ..support.resources import Resources
+from ..runtime.arguments import as_list
+from ..runtime.resources import Resources
 from .analysis import Analysis
 from .design import Design
 from .estimands import Estimand

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns.names import match_property
-from ..columns.resolver import Resolver
-from ..columns.sources import Column
+from ..constants import EV_TIMES_NM, ROTATORY_ATOMIC_UNIT_IN_CGS
 from ..errors import Caution, InputError, listing
+from ..expressions.names import match_property
+from ..expressions.resolver import Resolver
+from ..expressions.sources import Column
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..results.values import Values
-from ..support.constants import EV_TIMES_NM, ROTATORY_ATOMIC_UNIT_IN_CGS
-from ..support.units import factor, is_atomic, required_factor
+from ..units import factor, is_atomic, required_factor
 
 OSCILLATOR, ROTATORY = "f", "r"
 """The letters that begin the names of the two kinds of strength."""

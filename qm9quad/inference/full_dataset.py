@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from ..columns.resolver import Resolver
-from ..columns.sources import Column, Origin
 from ..errors import InputError
+from ..expressions.resolver import Resolver
+from ..expressions.sources import Column, Origin
 from ..loading.duplicates import duplicates_of
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array

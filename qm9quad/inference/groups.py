@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns.evaluation import Evaluation
-from ..columns.requests import UnitRequests
-from ..columns.resolver import Resolver
-from ..columns.sources import Origin
 from ..errors import Caution, InputError
+from ..expressions.evaluation import Evaluation
+from ..expressions.requests import UnitRequests
+from ..expressions.resolver import Resolver
+from ..expressions.sources import Origin
 from ..molecules.structures import Array
 from ..quadrature.finite import Empirical
 from ..quadrature.uncertainty.error_variance import ErrorModel, ReferenceSample
-from ..support.progress import announce
-from ..support.units import required_factor
+from ..runtime.progress import announce
+from ..units import required_factor
 from .design import Design
 from .full_dataset import FullDataset
 from .request import BY_PURPOSE, GroupBy

@@ -20,7 +20,7 @@ from ..errors import Caution, InputError
 from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
 from ..quadrature.uncertainty.error_distribution import student_quantile
-from ..support.numerals import rounded_like
+from ..runtime.numerals import rounded_like
 from .autocorrelation import degrees_of_freedom, statistical_inefficiency
 from .design import Design
 from .drift import drift_in

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ..columns.requests import Assignments, UnitRequests, assignments
-from ..columns.resolver import Resolver
 from ..errors import InputError
+from ..expressions.requests import Assignments, UnitRequests, assignments
+from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
-from ..support.arguments import as_list
+from ..runtime.arguments import as_list
 from .tolerance import Tolerance
 
 if TYPE_CHECKING:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..columns.evaluation import Difference, Evaluation
-from ..columns.expressions import by_prefix, names_in
-from ..columns.extensivity import size_exponent, size_exponent_of
-from ..columns.names import match_property
-from ..columns.requests import Assignments, UnitRequests, is_same_text
-from ..columns.resolver import Resolver
-from ..columns.sources import Column, Origin
+from .. import units
 from ..errors import Caution, InputError, listing, warn
+from ..expressions.evaluation import Difference, Evaluation
+from ..expressions.extensivity import size_exponent, size_exponent_of
+from ..expressions.names import match_property
+from ..expressions.parsing import by_prefix, names_in
+from ..expressions.requests import Assignments, UnitRequests, is_same_text
+from ..expressions.resolver import Resolver
+from ..expressions.sources import Column, Origin
 from ..molecules.structures import Array
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
-from ..support import units
 from .atoms import atom_sites, is_one_molecule
 from .design import Design
 from .estimands import Estimand

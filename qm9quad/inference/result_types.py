@@ -4,10 +4,10 @@ import math
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from ..columns.evaluation import Difference
 from ..errors import Caution
+from ..expressions.evaluation import Difference
 from ..molecules.structures import Array
-from .ensembles.summary import EnsembleSummary
+from .boltzmann.summary import EnsembleSummary
 from .overall import Overall
 from .quantiles import Distribution
 

@@ -10,21 +10,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ..columns.evaluation import Evaluation
-from ..columns.requests import UnitRequests
-from ..columns.resolver import Resolver
-from ..columns.sources import Column, Origin
 from ..errors import Caution
+from ..expressions.evaluation import Evaluation
+from ..expressions.requests import UnitRequests
+from ..expressions.resolver import Resolver
+from ..expressions.sources import Column, Origin
 from ..molecules.structures import Array
 from ..quadrature.uncertainty.posterior import Posterior, interval
 from ..results.values import Values
-from ..support.units import factor, per_atom, required_factor
+from ..units import factor, per_atom, required_factor
 from .analysis import NO_INTERVAL, Analysis, Interval, why_not_estimated, why_rough
+from .boltzmann.ensemble import ENERGY_UNIT
+from .boltzmann.populations import Populations, summarized
+from .boltzmann.summary import FREE_ENERGY
 from .design import Design
 from .diagnostics import outliers
-from .ensembles.ensemble import ENERGY_UNIT
-from .ensembles.populations import Populations, summarized
-from .ensembles.summary import FREE_ENERGY
 from .estimands import Estimand
 from .full_dataset import DatasetUnavailable
 from .groups import FEWEST_SELECTED, Group

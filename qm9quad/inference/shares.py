@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns.evaluation import Comparison, Evaluation
-from ..columns.sources import Origin
+from ..expressions.evaluation import Comparison, Evaluation
+from ..expressions.sources import Origin
 from ..molecules.structures import Array
 from .design import Design
 from .estimands import Estimand

@@ -21,10 +21,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import constants
 
+from ..constants import EV_TIMES_NM
 from ..errors import Caution, InputError, listing, warn
 from ..molecules.structures import Array
 from ..results.values import Values
-from ..support.constants import EV_TIMES_NM
 from .design import Design
 from .estimate import cautions_of
 from .excitations import OSCILLATOR, ROTATORY, USUAL_ROTATORY_UNIT, Excitations, read_excitations

@@ -5,8 +5,8 @@ import re
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..support.numerals import NUMBER, parse_number
-from ..support.units import check_known, factor, per_atom, required_factor
+from ..runtime.numerals import NUMBER, parse_number
+from ..units import check_known, factor, per_atom, required_factor
 
 NUMBER_AND_UNIT = re.compile(rf"(?P<number>(?>{NUMBER.pattern}))\s*(?P<unit>(?:%|[^\W\d].*)?)")
 

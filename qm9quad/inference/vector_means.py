@@ -14,8 +14,8 @@ from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.gaussian_process import GaussianProcess
 from ..quadrature.uncertainty.intervals import fewest_values
+from .boltzmann.populations import summarized
 from .design import Design
-from .ensembles.populations import summarized
 from .means import mean_of
 
 FITTED_COMPONENTS = 8

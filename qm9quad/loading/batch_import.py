@@ -19,9 +19,9 @@ import h5py
 from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store, write_molecules, write_store
-from ..support.cache import is_intact, writing_entry
-from ..support.progress import track
-from ..support.resources import Resources
+from ..runtime.cache import is_intact, writing_entry
+from ..runtime.progress import track
+from ..runtime.resources import Resources
 from .assembly import Batch, assemble, batches
 from .duplicate_files import without_copies
 from .id_choice import with_ids

@@ -16,9 +16,9 @@ from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import VERSION, open_store, write_store
 from ..molecules.structures import Graphs, Texts
-from ..support.cache import cache_folder, cached, digest
-from ..support.progress import track
-from ..support.resources import Resources
+from ..runtime.cache import cache_folder, cached, digest
+from ..runtime.progress import track
+from ..runtime.resources import Resources
 from .format_registry import all_formats
 from .paths import files_behind, formats_in, read_path
 from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece

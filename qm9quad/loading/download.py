@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..support.progress import track
+from ..runtime.progress import track
 from ..version import __version__
 
 if TYPE_CHECKING:

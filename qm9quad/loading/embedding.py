@@ -8,14 +8,13 @@ from itertools import chain
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..molecules.collection import Molecules
+from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array, Graphs, Structures, blocks, offsets_of
-from ..support.progress import track
-from ..support.resources import Resources
+from ..runtime.progress import track
+from ..runtime.resources import Resources
 from .records import EMBEDDING_LOAD, BadRecord, Piece
 
-EMBEDDING_FAILED = "RDKit finds no 3D geometry for it"
 SECONDS_WORTH_TELLING = 180
 """The user is warned if embedding a data set is expected to take longer than this."""
 FEWEST_TO_TIME = 300

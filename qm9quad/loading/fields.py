@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from ..support.numerals import is_missing, parse_number
+from ..runtime.numerals import is_missing, parse_number
 from ..tables.table import normalize_heading, text_of
 from .charges import Origin, Statement
 from .records import BadRecord

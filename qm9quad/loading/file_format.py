@@ -11,7 +11,7 @@ from typing import IO
 
 from ..errors import InputError
 from ..molecules.read_options import ReadOptions
-from ..support.text import encoding_of, read_lines
+from ..runtime.text import encoding_of, read_lines
 from .records import Piece
 
 Note = Callable[[str], None]

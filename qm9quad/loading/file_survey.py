@@ -13,7 +13,7 @@ from typing import IO
 
 from ..errors import InputError, listing
 from ..molecules.read_options import ReadOptions
-from ..support.text import read_lines
+from ..runtime.text import read_lines
 from .archives import XTB_STATE_FILES, members
 from .charges import Origin, Statement
 from .file_format import Format, Note, Role

@@ -12,8 +12,8 @@ from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Texts
-from ..support.files import PathLike
-from ..support.text import read_text
+from ..runtime.files import PathLike
+from ..runtime.text import read_text
 from ..tables.frames import as_frame, from_frame
 from ..tables.join import Joined, join, match_rows, table_for
 from ..tables.labels import labels_by_level, labels_in

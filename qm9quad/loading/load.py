@@ -13,8 +13,8 @@ from ..errors import InputError, warn
 from ..molecules.collection import Molecules, Source
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store
-from ..support.files import PathLike
-from ..support.resources import Resources
+from ..runtime.files import PathLike
+from ..runtime.resources import Resources
 from .labels import with_labels, with_levels_apart
 from .qm9 import SAMPLE_STORE, fetch
 from .summary import fell_back_to_frames, warnings_about

@@ -12,7 +12,7 @@ from ..errors import InputError, warn
 from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import read_molecules, write_molecules
-from ..support.resources import Resources
+from ..runtime.resources import Resources
 from .assembly import assemble, batches
 from .batch_import import parse_batches
 from .clusters.cutting import cut_clusters

@@ -13,11 +13,11 @@ from ..errors import InputError
 from ..molecules.elements import atomic_number
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import VERSION
-from ..support.cache import cache_folder, cached
-from ..support.files import PathLike
-from ..support.progress import announce
-from ..support.resources import Resources
-from ..support.text import read_lines, read_text
+from ..runtime.cache import cache_folder, cached
+from ..runtime.files import PathLike
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
+from ..runtime.text import read_lines, read_text
 from .download import DownloadError, Remote, download
 from .parsing.qm9_records import qm9_index, qm9_record
 from .records import OneByOne, Piece, Record

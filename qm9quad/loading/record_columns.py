@@ -12,7 +12,7 @@ import numpy as np
 
 from ..molecules.collection import Remarks
 from ..molecules.structures import Array
-from ..support.numerals import parse_number
+from ..runtime.numerals import parse_number
 from ..tables.quantities import Reading, by_name, read_quantities
 from ..tables.table import Cell, Table, normalize_heading, split_unit
 from .fields import DATABASE_ID, ID_FIELDS, ROLES, named, text_in

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..molecules.read_options import ReadOptions
 from ..molecules.structures import Array
-from ..support.numerals import parse_number
+from ..runtime.numerals import parse_number
 from .charges import Statement
 from .topology import Topology
 

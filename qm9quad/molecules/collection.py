@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     import ase
     import pandas as pd
 
+EMBEDDING_FAILED = "RDKit finds no 3D geometry for it"
 MIXED = (
     "molecules and periodic cells cannot be averaged together; select from each kind separately, "
     "or if the cells are boxes around molecules, add --ignore-cell"

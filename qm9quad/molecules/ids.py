@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 
-from ..support.files import unescape_formula
-from ..support.numerals import parse_number
+from ..runtime.files import unescape_formula
+from ..runtime.numerals import parse_number
 from .collection import Molecules
 
 QM9_SPELLING = re.compile(r"(?:gdb[_ ]?|dsgdb9nsd_)?0*([1-9]\d*)(?:\.xyz|\.0)?", re.IGNORECASE)

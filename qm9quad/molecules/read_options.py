@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any, TypedDict
 
+from ..constants import BOHR_IN_ANGSTROM
 from ..errors import InputError, check_choice
-from ..support.arguments import as_list
-from ..support.constants import BOHR_IN_ANGSTROM
-from ..support.files import PathLike
-from ..support.resources import ResourceOptions
+from ..runtime.arguments import as_list
+from ..runtime.files import PathLike
+from ..runtime.resources import ResourceOptions
 
 LENGTH_UNITS = {"bohr": BOHR_IN_ANGSTROM, "angstrom": 1.0, "nm": 10.0}
 """The size of each unit in angstrom."""

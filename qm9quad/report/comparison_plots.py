@@ -6,9 +6,9 @@ from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..columns.names import find_property
 from ..errors import InputError, check_choice
-from ..support.files import csv_text, write_text
+from ..expressions.names import find_property
+from ..runtime.files import csv_text, write_text
 from .style import SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 from pathlib import PurePath
 
-from ..inference.ensembles.summary import EnsembleSummary
+from ..inference.boltzmann.summary import EnsembleSummary
 from ..quadrature.uncertainty.posterior import DRAWS
 from ..study.selection import Selection
 

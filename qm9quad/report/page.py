@@ -8,21 +8,21 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..columns.expressions import by_prefix, names_in
-from ..columns.requests import Assignments
 from ..errors import InputError, warn
+from ..expressions.parsing import by_prefix, names_in
+from ..expressions.requests import Assignments
 from ..inference import overall_text
 from ..inference.estimate import has_enough
 from ..inference.excitations import states_in
 from ..inference.request import Request
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
+from ..runtime.extras import require
+from ..runtime.files import PathLike, write_text
+from ..runtime.numerals import with_interval
+from ..runtime.progress import announce
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
-from ..support.extras import require
-from ..support.files import PathLike, write_text
-from ..support.numerals import with_interval
-from ..support.progress import announce
 from . import sections
 from .methods_text import dataset_name, methods_paragraph, settings_table
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns.evaluation import Difference
+from ..expressions.evaluation import Difference
 from ..inference.result_types import Mean
 from .style import BLUE, labelled_axes, with_unit
 

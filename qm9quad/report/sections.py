@@ -13,10 +13,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..inference.ensembles.summary import FREE_ENERGY, EnsembleSummary
+from ..inference.boltzmann.summary import FREE_ENERGY, EnsembleSummary
 from ..inference.result_types import Estimates, Mean
+from ..runtime.numerals import rounded_like
 from ..study.selection import Selection
-from ..support.numerals import rounded_like
 from .drawings import draw_structure
 from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (

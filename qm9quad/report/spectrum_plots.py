@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..inference.spectra import AXES
-from ..support.files import csv_text, write_text
+from ..runtime.files import csv_text, write_text
 from .style import BLUE, SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:

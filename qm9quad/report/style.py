@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from ase.data.colors import jmol_colors
 
-from ..support.files import atomic_write
+from ..runtime.files import atomic_write
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

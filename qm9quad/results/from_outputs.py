@@ -8,19 +8,26 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..calculations.job import job_names
+from ..calculations.programs.output import ProgramOutput, unit_of
+from ..calculations.programs.periodic_level import shared_labels
+from ..calculations.programs.registry import (
+    EMPTY,
+    OUTPUT_NAMES,
+    OUTPUT_SUFFIXES,
+    UNKNOWN,
+    format_of,
+    read_output,
+)
 from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError
 from ..loading.archives import files_in
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
-from ..support.progress import track
+from ..runtime.progress import track
 from ..tables.files import TABLE_SUFFIXES
 from .alignment import align
 from .levels import Results
-from .outputs.output import ProgramOutput, unit_of
-from .outputs.periodic_level import shared_labels
-from .outputs.registry import EMPTY, OUTPUT_NAMES, OUTPUT_SUFFIXES, UNKNOWN, format_of, read_output
 from .structure_check import SAME_GEOMETRY, geometry_difference, matching_request
 from .values import Values
 

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..columns.names import FORCE_UNIT, FORCES
 from ..errors import Caution, InputError
+from ..expressions.names import FORCE_UNIT, FORCES
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
-from ..support.progress import announce
-from ..support.units import factor
+from ..runtime.progress import announce
 from ..tables.levels import may_state_level
 from ..tables.table import is_id_heading, split_unit
+from ..units import factor
 from .frame_matching import Match, match_frames
 
 if TYPE_CHECKING:

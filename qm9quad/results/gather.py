@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, TypeGuard
 
 import numpy as np
 
-from ..calculations.array_file import ARRAYS, read_arrays
 from ..calculations.job import structure_key
 from ..calculations.level import label_key
+from ..calculations.local.array_file import ARRAYS, read_arrays
+from ..calculations.programs.output import ProgramOutput
+from ..calculations.programs.pyscf_output import add_notes
 from ..calculations.requested_level import RequestedLevel, is_reserved
 from ..errors import InputError, listing, warn
-from ..loading.embedding import EMBEDDING_FAILED
-from ..molecules.collection import Molecules
+from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..molecules.ids import IdIndex
 from ..tables.frames import as_frame, from_frame
 from ..tables.join import Matched, join, match_rows, table_for
@@ -28,8 +29,6 @@ from .from_outputs import outputs_in as outputs_in
 from .from_structures import holds_structures, read_structure_results
 from .level_names import name_of_file
 from .levels import Results
-from .outputs.output import ProgramOutput
-from .outputs.pyscf import add_notes
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,8 +8,8 @@ import numpy as np
 from ..calculations.level import label_key
 from ..calculations.requested_level import RequestedLevel, split_suffix
 from ..calculations.state_change import StateChange
-from ..columns.names import match_property
 from ..errors import InputError
+from ..expressions.names import match_property
 from ..molecules.collection import Molecules
 from ..tables.labels import LEVEL_MARK
 from .level_names import names_of_levels

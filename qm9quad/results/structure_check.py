@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.programs.output import ProgramOutput
 from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError
 from ..molecules.elements import formula
 from ..molecules.structures import Array, shape_of
-from .outputs.output import ProgramOutput
 
 if TYPE_CHECKING:
     from ase import Atoms

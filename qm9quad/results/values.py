@@ -6,13 +6,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns.names import FORCES, FROM_FORCES, match_property
 from ..errors import Caution, InputError, listing
+from ..expressions.names import FORCES, FROM_FORCES, match_property
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from ..support.units import factor
 from ..tables.statuses import read_statuses
 from ..tables.table import Table
+from ..units import factor
 
 SMALL_UNIT_TOLERANCE = 200
 """Multiplies a tolerance in hartree for values in other units, such as debye or bohr^3."""

@@ -5,15 +5,15 @@ from pathlib import Path
 
 import numpy as np
 
-from ..columns.names import match_property
-from ..columns.resolver import Resolver
+from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..descriptors.views.composition import element_counts
 from ..errors import InputError, listing, warn
+from ..expressions.names import match_property
+from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
-from ..support.constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
-from ..support.progress import announce
-from ..support.units import check_known, factor, is_known
+from ..runtime.progress import announce
+from ..units import check_known, factor, is_known
 from .settings import Settings
 
 NEARLY_ALL, A_FEW = 0.99, 50

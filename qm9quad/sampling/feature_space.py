@@ -17,8 +17,8 @@ from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
 from ..quadrature.uncertainty.two_phase import PoolSample
-from ..support.files import PathLike
-from ..support.resources import Resources
+from ..runtime.files import PathLike
+from ..runtime.resources import Resources
 from .masses import masses_for
 from .memory import within_memory
 from .pool import Pool

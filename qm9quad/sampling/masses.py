@@ -1,7 +1,7 @@
 """Each structure's weight in the mean that is estimated."""
 
-from ..columns.resolver import Resolver
 from ..errors import InputError
+from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from .boltzmann import boltzmann_masses

@@ -9,7 +9,7 @@ from ..descriptors.views.base import Block, View
 from ..errors import InputError
 from ..molecules.structures import in_memory
 from ..quadrature.finite import BLOCK
-from ..support.resources import Resources, granted_memory
+from ..runtime.resources import Resources, granted_memory
 
 LIBRARIES = 300e6
 """The bytes that Python and the imported packages take."""

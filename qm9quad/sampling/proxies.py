@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..calculations.electronic_structure import ELECTRONIC_PREFIX
-from ..columns.resolver import Resolver
+from ..calculations.local.electronic_structure import ELECTRONIC_PREFIX
 from ..descriptors.block import FIT_SAMPLE, fit_sample
 from ..descriptors.chemistry.stoichiometry import element_counts
 from ..descriptors.registry import ELECTRONIC_VIEW
+from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
 from ..tables.table import split_unit

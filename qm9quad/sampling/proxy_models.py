@@ -11,12 +11,12 @@ from ..errors import listing, warn
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from ..support.resources import Resources
+from ..runtime.resources import Resources
 from .pool import Pool
 from .settings import Settings
 
 if TYPE_CHECKING:
-    from ..calculations.calculators import CalculatorLike
+    from ..calculations.local.calculators import CalculatorLike
 
 ModelFinder = Callable[[str], "CalculatorLike"]
 """Gives the model that the settings name, or refuses if it may not be imported."""
@@ -31,7 +31,7 @@ def proxy_name(proxy: "CalculatorLike") -> str:
     """The name under which the settings store a proxy."""
     if isinstance(proxy, str):
         return proxy
-    from ..calculations.calculators import calculator_for
+    from ..calculations.local.calculators import calculator_for
 
     return calculator_for(proxy).label
 
@@ -77,7 +77,7 @@ def with_model_values(
 def _values_of(
     model: "CalculatorLike", structures: Molecules, resources: Resources
 ) -> dict[str, Array]:
-    from ..calculations.proxies import proxy_calculator, proxy_values
+    from ..calculations.local.proxies import proxy_calculator, proxy_values
 
     return proxy_values(structures, proxy_calculator(model), resources)
 

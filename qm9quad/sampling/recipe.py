@@ -13,8 +13,8 @@ from ..descriptors.registry import OPTIONAL_VIEWS
 from ..errors import InputError, check_choice
 from ..quadrature.kernels import Gaussian, Kernel, Laplace, Matern, OnColumns
 from ..quadrature.weights import WEIGHTINGS
-from ..support.arguments import as_list
-from ..support.text import read_text
+from ..runtime.arguments import as_list
+from ..runtime.text import read_text
 
 KERNELS: dict[str, Callable[[float], Kernel]] = {
     "gaussian": Gaussian,

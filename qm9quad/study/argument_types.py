@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rdkit.Chem import Mol
 
 from ..molecules.collection import Molecules
-from ..support.files import PathLike
+from ..runtime.files import PathLike
 
 DatasetLike: TypeAlias = PathLike | Molecules | Iterable[ase.Atoms | Mol | str]
 LabelsLike: TypeAlias = PathLike | pd.DataFrame

@@ -12,10 +12,10 @@ from importlib import metadata
 import numpy as np
 
 from ..errors import InputError, listing, warn
+from ..inference.boltzmann.ensemble import Ensemble
+from ..inference.boltzmann.populations import Populations
+from ..inference.boltzmann.rounds import choose_conformers
 from ..inference.design import Design
-from ..inference.ensembles.ensemble import Ensemble
-from ..inference.ensembles.populations import Populations
-from ..inference.ensembles.rounds import choose_conformers
 from ..inference.full_dataset import FullDataset
 from ..inference.parent_population import ParentPopulation
 from ..loading.embedding import embedded
@@ -24,10 +24,10 @@ from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
+from ..runtime.resources import Resources
 from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
-from ..support.resources import Resources
 from ..version import __version__
 from .dataset import SelectionInputs, column_hashes, features_setting, labels_digest
 from .ensemble import can_describe, check_can_reweight, describe_ensemble

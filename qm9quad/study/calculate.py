@@ -7,27 +7,27 @@ from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
 
-from ..calculations.calculators import CalculatorLike, calculator_for
+from ..calculations.batch.job_folder import JobFolder, inputs_for, texts_by_file
+from ..calculations.batch.job_record import JobRecord
+from ..calculations.batch.queues import DEFAULT_QUEUE, QUEUES
+from ..calculations.batch.site_header import site_header, usual_queue
+from ..calculations.batch.submit_script import SubmitScript
+from ..calculations.batch.templates import Template
 from ..calculations.job import Task, job_names
-from ..calculations.job_folder import JobFolder, inputs_for, texts_by_file
-from ..calculations.job_record import JobRecord
 from ..calculations.level import label_key
+from ..calculations.local.calculators import CalculatorLike, calculator_for
+from ..calculations.local.runner import FullRow, check_can_run, compute
 from ..calculations.programs import PROGRAMS, VASP
-from ..calculations.programs.vasp import list_potentials
-from ..calculations.queues import DEFAULT_QUEUE, QUEUES
-from ..calculations.runner import FullRow, check_can_run, compute
-from ..calculations.site_header import site_header, usual_queue
-from ..calculations.submit_script import SubmitScript
-from ..calculations.templates import Template
+from ..calculations.programs.vasp_input import list_potentials
 from ..errors import InputError, check_choice, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..results.gather import UNRELAXED, gather, outputs_in
 from ..results.levels import Results
-from ..support.arguments import as_list
-from ..support.cache import digest
-from ..support.files import PathLike
-from ..support.resources import Resources, parse_memory
+from ..runtime.arguments import as_list
+from ..runtime.cache import digest
+from ..runtime.files import PathLike
+from ..runtime.resources import Resources, parse_memory
 from .storage.folder import JOBS, RESULTS, results_in, unused
 from .storage.level_file import CalculationSettings
 from .storage.lock import locked

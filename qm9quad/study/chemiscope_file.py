@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference.ensembles.summary import EnsembleSummary
+from ..inference.boltzmann.summary import EnsembleSummary
 from ..results.values import Values
-from ..support.extras import require
-from ..support.files import atomic_write
+from ..runtime.extras import require
+from ..runtime.files import atomic_write
 from .storage.record import Record
 
 

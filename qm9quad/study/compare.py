@@ -7,16 +7,16 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
-from ..columns.resolver import Resolver
 from ..errors import InputError
+from ..expressions.resolver import Resolver
+from ..runtime.arguments import as_list
+from ..runtime.files import PathLike
+from ..runtime.progress import track
+from ..runtime.resources import Resources
 from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
-from ..support.arguments import as_list
-from ..support.files import PathLike
-from ..support.progress import track
-from ..support.resources import Resources
 from .select import load_for, select
 from .signatures import inherit_parameters
 

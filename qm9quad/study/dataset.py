@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns.resolver import Resolver
 from ..descriptors.user_features import read_user_features
 from ..errors import InputError, listing
+from ..expressions.resolver import Resolver
 from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import load_again, split_frames
 from ..molecules.collection import Molecules, Source
+from ..runtime.resources import Resources
 from ..sampling.boltzmann import boltzmann_columns
 from ..sampling.proxy_models import proxy_name
 from ..sampling.settings import Settings
-from ..support.resources import Resources
 from .named_models import remember_named, was_named
 from .storage import legacy
 from .storage.folder import STATE

@@ -4,14 +4,14 @@ import numpy as np
 
 from ..descriptors.conformer_features import conformer_features, handedness
 from ..errors import InputError
-from ..inference.ensembles.ensemble import ENERGY_UNIT, MOST_CONFORMERS, Ensemble, reduced
+from ..inference.boltzmann.ensemble import ENERGY_UNIT, MOST_CONFORMERS, Ensemble, reduced
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, Graphs
 from ..quadrature.arrays import serial_blas
 from ..sampling.boltzmann import cheap_energies, check_one_formula, degeneracies_of
 from ..sampling.feature_space import FeatureSpace
 from ..sampling.settings import Settings
-from ..support.units import required_factor
+from ..units import required_factor
 
 SAME_FEATURES = 2e-3
 """Duplicates are looked for within this share of the median distance between conformers."""

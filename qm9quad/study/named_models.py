@@ -12,7 +12,7 @@ from importlib.machinery import PathFinder
 from importlib.util import find_spec
 from pathlib import Path
 
-from ..support.cache import cache_folder, digest
+from ..runtime.cache import cache_folder, digest
 
 
 def remember_named(names: Iterable[str]) -> None:

@@ -7,23 +7,23 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..calculations.electronic_structure import ELECTRONIC_PREFIX
-from ..columns.expressions import by_prefix, names_in
-from ..columns.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
-from ..columns.resolver import Resolver
+from ..calculations.local.electronic_structure import ELECTRONIC_PREFIX
 from ..errors import InputError, listing
+from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
+from ..expressions.parsing import by_prefix, names_in
+from ..expressions.resolver import Resolver
 from ..loading.load import split_frames
 from ..results.from_structures import holds_structures
 from ..results.gather import gather
 from ..results.values import Values
+from ..runtime.resources import Resources
 from ..sampling.proxy_models import ModelFinder, models_among, short_name
-from ..support.resources import Resources
 from ..tables.table import split_unit
 from .dataset import labels_are_outdated
 from .storage.record import Record
 
 if TYPE_CHECKING:
-    from ..calculations.calculators import CalculatorLike
+    from ..calculations.local.calculators import CalculatorLike
 
 
 def with_named_sources(

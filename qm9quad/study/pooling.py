@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
 from ..sampling.feature_space import FeatureSpace
 from ..sampling.pool import Pool, draw_pool, extended_size, pool_size
 from ..sampling.proxy_models import models_among, with_model_values
 from ..sampling.proxy_space import with_proxies
 from ..sampling.settings import Settings
-from ..support.progress import announce
-from ..support.resources import Resources
 from .dataset import SelectionInputs
 from .storage.record import Record
 

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..errors import InputError
+from ..inference.boltzmann.summary import FREE_ENERGY
 from ..inference.design import Design
-from ..inference.ensembles.summary import FREE_ENERGY
 from ..inference.estimands import Estimand
 from ..inference.estimate import cautions_of, merged_and_warned
 from ..inference.full_dataset import FullDataset
@@ -24,8 +24,8 @@ from ..inference.reweighted import ReweightedAnalysis
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..results.values import Values
-from ..support.arguments import as_list
-from ..support.files import atomic_write, escape_formula
+from ..runtime.arguments import as_list
+from ..runtime.files import atomic_write, escape_formula
 
 if TYPE_CHECKING:
     import pandas as pd

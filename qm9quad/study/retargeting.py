@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from ..errors import InputError
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
 from ..sampling.boltzmann import check_is_whole
 from ..sampling.settings import Settings
-from ..support.progress import announce
-from ..support.resources import Resources
 from .build import ensemble_of, record_at
 from .dataset import SelectionInputs
 from .storage.record import Record

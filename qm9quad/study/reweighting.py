@@ -8,22 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..calculations.job import THERMOCHEMISTRY
-from ..columns.names import DATASET, PROXY, match_property
-from ..columns.resolver import Resolver
 from ..errors import Caution, InputError, QuadratureWarning, warn
+from ..expressions.names import DATASET, PROXY, match_property
+from ..expressions.resolver import Resolver
+from ..inference.boltzmann.energies import CostlyEnergies, costly_energies, likely_energy
+from ..inference.boltzmann.minima import same_minima
+from ..inference.boltzmann.populations import Populations
+from ..inference.boltzmann.summary import FREE_ENERGY, Conformers, EnsembleSummary, advised_round
 from ..inference.design import Design
-from ..inference.ensembles.energies import CostlyEnergies, costly_energies, likely_energy
-from ..inference.ensembles.minima import same_minima
-from ..inference.ensembles.populations import Populations
-from ..inference.ensembles.summary import FREE_ENERGY, Conformers, EnsembleSummary, advised_round
 from ..inference.result_types import Mean
 from ..molecules.collection import Molecules
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
+from ..runtime.numerals import with_interval
 from ..sampling.boltzmann import boltzmann_columns, degeneracy_column
 from ..sampling.settings import Settings
-from ..support.numerals import with_interval
 from .ensemble import relative_energies
 
 MOST_MEANS_IN_A_CAUTION = 6

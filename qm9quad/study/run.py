@@ -14,25 +14,25 @@ import numpy as np
 
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.level import DEFAULT_LEVEL
-from ..columns.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
-from ..columns.requests import Assignments, assignments
-from ..columns.resolver import Resolver
 from ..errors import InputError, warn
-from ..inference.ensembles.rounds import first_round, next_round
-from ..inference.ensembles.summary import FREE_ENERGY
+from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
+from ..expressions.requests import Assignments, assignments
+from ..expressions.resolver import Resolver
+from ..inference.boltzmann.rounds import first_round, next_round
+from ..inference.boltzmann.summary import FREE_ENERGY
 from ..inference.estimate import has_enough
 from ..inference.overall_text import tolerance_advice
 from ..inference.request import Request
 from ..inference.result_types import Estimates
 from ..molecules.collection import Molecules
 from ..results.values import Values
+from ..runtime.arguments import as_list
+from ..runtime.cache import cache_folder, digest
+from ..runtime.files import PathLike
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.recipe import Recipe
-from ..support.arguments import as_list
-from ..support.cache import cache_folder, digest
-from ..support.files import PathLike
-from ..support.progress import announce
-from ..support.resources import Resources
 from .select import DEFAULT_CONFORMERS, DEFAULT_N, load_for, select, select_from, settings_from
 from .selection import Selection
 from .signatures import inherit_parameters
@@ -307,7 +307,7 @@ def _check_values_will_come(
 ) -> None:
     """Refuse an unknown property now, before the selection takes its time."""
     if calculator is not None:
-        from ..calculations.calculators import calculator_for
+        from ..calculations.local.calculators import calculator_for
 
         known = calculator_for(calculator, **task).properties
         for name in names if known else ():

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..inference.ensembles.rounds import first_round
+from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..runtime.arguments import as_list
+from ..runtime.files import PathLike
+from ..runtime.resources import Resources
 from ..sampling.boltzmann import announce_weights, check_is_whole
 from ..sampling.nodes import check_count
 from ..sampling.proxy_models import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
-from ..support.arguments import as_list
-from ..support.files import PathLike
-from ..support.resources import Resources
 from .build import build_record
 from .dataset import SelectionInputs, as_proxies, features_setting
 from .selection import Selection

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..columns.expressions import names_in
-from ..columns.requests import Assignments
 from ..errors import InputError, QuadratureWarning, warn
+from ..expressions.parsing import names_in
+from ..expressions.requests import Assignments
 from ..inference.design import Design
 from ..inference.estimate import cautions_of, estimates_from
 from ..inference.full_dataset import FullDataset
@@ -27,11 +27,11 @@ from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
 from ..results.gather import RESULTS_NAME
 from ..results.values import Values
+from ..runtime.arguments import as_list
+from ..runtime.files import PathLike
+from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
-from ..support.arguments import as_list
-from ..support.files import PathLike
-from ..support.resources import Resources
 from .build import build_full_dataset, extend_record
 from .chemiscope_file import write_chemiscope
 from .dataset import SelectionInputs

@@ -4,16 +4,15 @@ import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from ..calculations.batch.job_folder import script_to_submit, submit_command
+from ..calculations.batch.submit_script import listed_jobs
 from ..calculations.job import job_names
-from ..calculations.job_folder import script_to_submit, submit_command
 from ..calculations.programs import PROGRAMS
-from ..calculations.submit_script import listed_jobs
-from ..loading.embedding import EMBEDDING_FAILED
-from ..molecules.collection import Molecules
+from ..calculations.programs.registry import read_output
+from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..results.gather import gather
 from ..results.levels import Results
-from ..results.outputs.registry import read_output
-from ..support.locks import is_locked
+from ..runtime.locks import is_locked
 from .calculate import finished_ids
 from .next_commands import first_commands, is_for_jobs, repeated
 from .storage.folder import JOBS, results_in

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..calculations.requested_level import RequestedLevel
-from ..columns.expressions import by_prefix
-from ..columns.names import DATASET, PROXY, match_property
-from ..columns.sources import Results as ResultColumns
 from ..errors import InputError, listing, warn
+from ..expressions.names import DATASET, PROXY, match_property
+from ..expressions.parsing import by_prefix
+from ..expressions.sources import Results as ResultColumns
 from ..inference.design import Design
 from ..inference.request import Request
 from ..molecules.collection import Molecules
@@ -23,9 +23,9 @@ from ..results.gather import gather, is_atoms_list
 from ..results.level_names import name_of_file
 from ..results.levels import Results, labels_at_level
 from ..results.values import Values
+from ..runtime.arguments import as_list
+from ..runtime.progress import announce
 from ..sampling.proxy_models import short_name
-from ..support.arguments import as_list
-from ..support.progress import announce
 from .dataset import labels_are_outdated
 from .storage.folder import results_in
 from .storage.level_file import CalculationSettings

@@ -3,8 +3,8 @@
 import re
 from typing import NamedTuple
 
-from ..support.numerals import MINUS_SIGNS
-from ..support.units import is_known
+from ..runtime.numerals import MINUS_SIGNS
+from ..units import is_known
 from .table import Cell, is_number, is_unit
 
 _DIGITS = r"(?:\d[\d.,]*|[.,]\d+)"

@@ -9,8 +9,8 @@ from pathlib import Path, PurePath
 from typing import IO
 
 from ..errors import InputError
-from ..support.extras import require
-from ..support.text import read_lines
+from ..runtime.extras import require
+from ..runtime.text import read_lines
 from .delimited import split_lines
 from .frames import from_frame
 from .json_tables import json_table

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import Caution, InputError, listing, warn
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
-from ..support.numerals import parse_number
+from ..runtime.numerals import parse_number
 from .files import read_table_file
 from .levels import row_levels
 from .long_format import long_columns

@@ -13,8 +13,8 @@ from statistics import median
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..support.files import unescape_formula
-from ..support.units import is_known
+from ..runtime.files import unescape_formula
+from ..units import is_known
 from .cells import split_cell
 from .table import Cell, Table, is_blank, is_number, is_unit, normalize_heading, split_unit, text_of
 

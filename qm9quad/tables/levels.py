@@ -2,7 +2,7 @@
 
 import re
 
-from ..support.files import unescape_formula
+from ..runtime.files import unescape_formula
 from .table import Table, is_blank, normalize_heading
 from .vocabulary import METHOD_NAME
 

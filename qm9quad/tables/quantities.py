@@ -13,7 +13,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..molecules.structures import Array
-from ..support.units import by_quantity, factor, is_known
+from ..units import by_quantity, factor, is_known
 from .cells import RESEMBLES_NUMBER, split_cell
 from .levels import level_columns
 from .long_format import widened

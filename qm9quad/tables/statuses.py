@@ -5,7 +5,7 @@ from enum import Enum
 from functools import partial
 from typing import NamedTuple
 
-from ..support.numerals import parse_number
+from ..runtime.numerals import parse_number
 from .table import Table, is_blank, normalize_heading
 
 SUCCESS = re.compile(

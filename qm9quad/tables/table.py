@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..molecules.structures import Array
-from ..support.numerals import decimal_marks, is_missing, parse_in_style, parse_number
-from ..support.units import by_quantity, is_known
+from ..runtime.numerals import decimal_marks, is_missing, parse_in_style, parse_number
+from ..units import by_quantity, is_known
 from .vocabulary import ID_HEADINGS, METHOD_NAME
 
 Cell = str | float

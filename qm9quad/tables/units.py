@@ -8,7 +8,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..molecules.structures import Array
-from ..support.units import atomic_unit_of, by_quantity, factor
+from ..units import atomic_unit_of, by_quantity, factor
 from .table import Table, is_blank, is_unit, normalize_heading, split_unit
 from .vocabulary import STRUCTURAL_HEADING
 

@@ -11,9 +11,9 @@ from skmatter.sample_selection import FPS
 import qm9quad
 from qm9quad import Molecules, Recipe
 from qm9quad.descriptors.views.composition import element_counts
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import build_feature_space
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 from scripts.accuracy.trials import PROPERTIES, RANDOM, gains, repeat, summed
 from scripts.measuring import record
 

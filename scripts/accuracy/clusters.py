@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import qm9quad
-from qm9quad.calculations.xtb import xtb
+from qm9quad.calculations.local.xtb import xtb
 from qm9quad.descriptors.registry import OPTIONAL_VIEWS
 from scripts.data.solvate import SOLUTE, simulate
 from scripts.measuring import record

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 import qm9quad
-from qm9quad.support.resources import granted_cpus
+from qm9quad.runtime.resources import granted_cpus
 from scripts.accuracy.panel import by_label
 from scripts.accuracy.panel_sets import in_parallel, judged, measures
 from scripts.accuracy.trials import RANDOM, SCORED, population

@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 
 import qm9quad
 from qm9quad import Molecules
-from qm9quad.support.resources import granted_cpus
+from qm9quad.runtime.resources import granted_cpus
 
 MOLECULAR = ("tmgsspin", "octamk", "qm7b", "drugconf", "acac", "acetaldehyde", "cep")
 PERIODIC = ("perov5", "carbon24", "water")

@@ -18,10 +18,10 @@ import pandas as pd
 
 import qm9quad
 from qm9quad import Molecules, Recipe
-from qm9quad.calculations.proxies import proxy_calculator, proxy_values
+from qm9quad.calculations.local.proxies import proxy_calculator, proxy_values
 from qm9quad.molecules.structures import Array
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling import proxy_models
-from qm9quad.support.resources import Resources
 from scripts.accuracy.panel_sets import MOLECULAR, in_parallel, judged, measures, panel_set, summary
 from scripts.accuracy.trials import population
 from scripts.measuring import record, seconds

@@ -16,7 +16,7 @@ from scipy import constants
 from scipy.special import logsumexp
 
 import qm9quad
-from qm9quad.inference.ensembles.rounds import first_round, next_round
+from qm9quad.inference.boltzmann.rounds import first_round, next_round
 from scripts.measuring import record
 
 ENSEMBLES = ("glucoside", "sugarhad", "atenolol", "ester", "peptide")

@@ -3,10 +3,10 @@
 import pandas as pd
 
 import qm9quad
-from qm9quad.calculations.calculators import calculator_for
-from qm9quad.calculations.proxies import proxy_values
-from qm9quad.support.constants import HARTREE_IN_EV
-from qm9quad.support.resources import Resources
+from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.local.proxies import proxy_values
+from qm9quad.constants import HARTREE_IN_EV
+from qm9quad.runtime.resources import Resources
 from scripts.measuring import ROOT, record
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 import qm9quad
 from qm9quad import Molecules, Selection
-from qm9quad.support.resources import granted_cpus
+from qm9quad.runtime.resources import granted_cpus
 
 SCORED = ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv", "U0_atom"]
 PROPERTIES = [*SCORED, "U0"]

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
+from qm9quad.constants import HARTREE_IN_EV
 from qm9quad.descriptors.block import Block
 from qm9quad.descriptors.chemistry.charges import (
     DIPOLE_PARAMETERS,
@@ -29,7 +30,6 @@ from qm9quad.descriptors.chemistry.hueckel import (
 from qm9quad.descriptors.chemistry.morgan import molecule_hashes
 from qm9quad.descriptors.chemistry.strain import STRENGTHS, strain_terms
 from qm9quad.molecules.structures import Array
-from qm9quad.support.constants import HARTREE_IN_EV
 from scripts.accuracy.panel_sets import panel_set
 from scripts.accuracy.trials import population
 from scripts.measuring import record

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from qm9quad import quadrature as kq
 from qm9quad.report import plot_comparison
 from qm9quad.report.style import save_figure
-from qm9quad.support.resources import granted_cpus
+from qm9quad.runtime.resources import granted_cpus
 from scripts.measuring import FIGURES, record
 
 METHODS = ("rpcholesky-optimized", "iid", "monte-carlo", "volume", "thinning", "pwkq")

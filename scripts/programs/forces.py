@@ -16,7 +16,7 @@ from ase import Atoms
 from ase.build import bulk, molecule
 
 import qm9quad
-from qm9quad.support.constants import HARTREE_IN_EV
+from qm9quad.constants import HARTREE_IN_EV
 from scripts.measuring import record, run_jobs
 from scripts.programs.periodic_run import EXAMPLES, copy_potential
 from scripts.programs.psi4_and_xtb import has_dftd3, version_of

@@ -18,7 +18,7 @@ import pandas as pd
 from ase import Atoms
 
 import qm9quad
-from qm9quad.support.constants import E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from qm9quad.constants import E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from scripts.measuring import record, run_jobs
 
 ALLOWED = 1e-5

@@ -21,8 +21,8 @@ from cclib.io import ccread
 from cclib.parser.utils import convertor
 from scipy.constants import physical_constants
 
-from qm9quad.results.outputs.output import MANY_GEOMETRIES, NOT_SELF_CONSISTENT, ProgramOutput
-from qm9quad.results.outputs.registry import format_of, read_output
+from qm9quad.calculations.programs.output import MANY_GEOMETRIES, NOT_SELF_CONSISTENT, ProgramOutput
+from qm9quad.calculations.programs.registry import format_of, read_output
 from scripts.measuring import record
 
 FAILED = re.compile("cut off|not converge|ended with an error")

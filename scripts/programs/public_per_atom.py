@@ -22,8 +22,8 @@ from cclib.io import ccread
 from scipy.spatial.transform import Rotation
 
 import qm9quad
-from qm9quad.results.outputs.output import ATOMIC_FORCE, ProgramOutput
-from qm9quad.results.outputs.registry import read_output
+from qm9quad.calculations.programs.output import ATOMIC_FORCE, ProgramOutput
+from qm9quad.calculations.programs.registry import read_output
 from scripts.measuring import record
 
 SHIELDINGS = {

@@ -14,10 +14,10 @@ import qm9quad
 from qm9quad.descriptors.features import FeatureMap
 from qm9quad.descriptors.views.base import Block
 from qm9quad.quadrature.arrays import serial_blas
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 from scripts.accuracy.panel_sets import panel_set
 from scripts.measuring import record, seconds
 

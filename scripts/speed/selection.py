@@ -21,10 +21,10 @@ from qm9quad import quadrature as kq
 from qm9quad.descriptors.features import FeatureMap, fit_sample
 from qm9quad.molecules.structures import blocks
 from qm9quad.quadrature.arrays import serial_blas
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import PAPER_TERM, RECIPES
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 from scripts.measuring import command, record, seconds
 
 N, NAMES, TURNS = 512, ("tuned", "paper"), 11

@@ -16,8 +16,8 @@ from ase.calculators.nwchem import NWChem
 from ase.calculators.orca import ORCA, OrcaProfile
 from helpers import census, told
 
-from qm9quad.calculations.calculator_warnings import UnsupportedState, run_recording_warnings
-from qm9quad.calculations.calculators import calculator_for
+from qm9quad.calculations.local.calculator_warnings import UnsupportedState, run_recording_warnings
+from qm9quad.calculations.local.calculators import calculator_for
 
 
 def oxygen(charge, multiplicity):

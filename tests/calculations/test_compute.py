@@ -13,14 +13,14 @@ from helpers import CASES, census, named, told
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.calculations import proxies
-from qm9quad.calculations.code_hash import identity
 from qm9quad.calculations.job import Task
 from qm9quad.calculations.level import Level
+from qm9quad.calculations.local import proxies
+from qm9quad.calculations.local.code_hash import identity
+from qm9quad.calculations.local.xtb import xtb
 from qm9quad.calculations.programs import pyscf_job
-from qm9quad.calculations.programs.pyscf import settings_of
-from qm9quad.calculations.xtb import xtb
-from qm9quad.support.resources import Resources
+from qm9quad.calculations.programs.pyscf_input import settings_of
+from qm9quad.runtime.resources import Resources
 
 IDS = list("abcdef")
 

@@ -11,8 +11,8 @@ import pytest
 from helpers import census, told
 
 from qm9quad import InputError
+from qm9quad.calculations.batch.submit_script import SubmitScript
 from qm9quad.calculations.programs import PROGRAMS
-from qm9quad.calculations.submit_script import SubmitScript
 from qm9quad.study.storage.level_file import CalculationSettings
 
 # It notes each call. The job b crashes the first time, and c ends normally without converging.

@@ -7,7 +7,7 @@ from helpers import CASES, named, told
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.calculations.calculators import calculator_for
+from qm9quad.calculations.local.calculators import calculator_for
 
 
 def case(name):

@@ -13,10 +13,10 @@ from qm9quad.descriptors.mbtr.response import response_of
 from qm9quad.descriptors.mbtr.terms import PAPER_TERM, TUNED_TERMS
 from qm9quad.descriptors.views.bonding import Bonding
 from qm9quad.descriptors.views.mbtr import MOST_FEATURES, Mbtr
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import recipe_from
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 
 RECIPES = ("tuned", "paper")
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")

@@ -10,10 +10,10 @@ from qm9quad.descriptors.views import angular_distribution as angles
 from qm9quad.descriptors.views import radial_distribution as radial_view
 from qm9quad.descriptors.views.pair_potential import PairPotential
 from qm9quad.molecules.neighbours import neighbours_of
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 
 SHAPES = {
     "crystal": bulk("GaAs", "zincblende", 5.6),

@@ -11,10 +11,10 @@ from scipy.spatial.transform import Rotation
 import qm9quad
 from qm9quad.descriptors.chemistry.induction import COULOMB, electrostatics
 from qm9quad.descriptors.chemistry.lewis import bonds_of
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import build_feature_space
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 
 SOLUTION = Path(__file__).parents[2] / "data/examples/solution.xtc"
 

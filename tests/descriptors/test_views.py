@@ -12,10 +12,10 @@ from rdkit.Chem import AllChem
 import qm9quad
 from qm9quad.descriptors import registry
 from qm9quad.descriptors import views as views_package
+from qm9quad.runtime.resources import Resources
 from qm9quad.sampling.feature_space import views_for
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
-from qm9quad.support.resources import Resources
 
 
 def complexes():

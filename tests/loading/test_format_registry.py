@@ -12,7 +12,7 @@ from qm9quad import InputError
 from qm9quad.loading import format_registry, formats
 from qm9quad.loading.load import load_again
 from qm9quad.molecules.read_options import ReadOptions
-from qm9quad.support.resources import Resources
+from qm9quad.runtime.resources import Resources
 
 NEW_FORMAT = '''
 """Diatomics, one on each line, with their bond length's scale in a file beside them."""

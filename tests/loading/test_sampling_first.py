@@ -9,7 +9,7 @@ from rdkit import Chem
 import qm9quad
 from qm9quad.loading.load import load_again
 from qm9quad.loading.parsing import rdkit_molecules
-from qm9quad.support.resources import Resources
+from qm9quad.runtime.resources import Resources
 
 SMILES = ["CCO", "OCCC", "CC(=O)[O-].[Na+]", "[CH3]", "c1ccccc1", "C[NH3+]", "F/C=C\\F", "CN", "CS"]
 TABLE = "id,smiles,gap\n" + "".join(f"m{i},{text},{i}\n" for i, text in enumerate(SMILES))

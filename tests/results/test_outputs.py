@@ -6,14 +6,14 @@ from helpers import CASES, census
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.results.outputs.orca import read_orca
-from qm9quad.results.outputs.output import (
+from qm9quad.calculations.programs.orca_output import read_orca
+from qm9quad.calculations.programs.output import (
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
 )
-from qm9quad.results.outputs.psi4 import read_psi4
-from qm9quad.results.outputs.registry import read_output
+from qm9quad.calculations.programs.psi4_output import read_psi4
+from qm9quad.calculations.programs.registry import read_output
 
 # The parts of an ORCA 6 optimization that are read, with made-up numbers.
 STEP = """

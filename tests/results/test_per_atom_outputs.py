@@ -10,7 +10,7 @@ from helpers import named
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.calculations.calculators import calculator_for
+from qm9quad.calculations.local.calculators import calculator_for
 from qm9quad.results.alignment import align
 
 ATOMIC_FORCE = 51.42206748  # eV/A, CODATA 2018

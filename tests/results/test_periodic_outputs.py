@@ -9,17 +9,17 @@ from helpers import CASES
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.results.outputs.cp2k import read_cp2k
-from qm9quad.results.outputs.espresso import read_espresso
-from qm9quad.results.outputs.output import (
+from qm9quad.calculations.programs.cp2k_output import read_cp2k
+from qm9quad.calculations.programs.espresso_output import read_espresso
+from qm9quad.calculations.programs.output import (
     CUT_OFF,
     MANY_GEOMETRIES,
     NOT_SELF_CONSISTENT,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
 )
-from qm9quad.results.outputs.periodic_level import shared_labels
-from qm9quad.results.outputs.vasp import read_vasp
+from qm9quad.calculations.programs.periodic_level import shared_labels
+from qm9quad.calculations.programs.vasp_output import read_vasp
 
 OUTPUTS = CASES / "outputs"
 HARTREE, BOHR = 27.211386245988, 0.529177210903

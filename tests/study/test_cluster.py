@@ -10,7 +10,7 @@ from helpers import census
 
 import qm9quad
 from qm9quad.descriptors import rows
-from qm9quad.support import cluster
+from qm9quad.runtime import cluster
 
 
 @pytest.fixture(scope="module")

@@ -11,7 +11,7 @@ from helpers import CASES, census, named
 
 import qm9quad
 from qm9quad import InputError, Selection
-from qm9quad.support.resources import granted_memory
+from qm9quad.runtime.resources import granted_memory
 
 
 def test_xtb_first_and_dft_next(cli, tmp_path):

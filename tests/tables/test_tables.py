@@ -12,11 +12,11 @@ from hypothesis import strategies as st
 
 from qm9quad import InputError
 from qm9quad.molecules.ids import IdIndex
-from qm9quad.support.files import csv_text
-from qm9quad.support.units import factor
+from qm9quad.runtime.files import csv_text
 from qm9quad.tables.files import read_table
 from qm9quad.tables.join import join, match_rows
 from qm9quad.tables.vocabulary import ID_HEADINGS
+from qm9quad.units import factor
 
 IDS = ["007", "1E5", "NA", "=2+3", "-é"]
 GAPS = [1.5, -0.25, 1200.125, 3.0, 0.001]

@@ -1,14 +1,14 @@
-"""The quantum chemistry programs for which `jobs` writes inputs.
+"""The quantum chemistry programs: the writer of each one's inputs, and the reader of its outputs.
 
-Each file lists one program's methods and basis sets, and writes its input files.
+A file NAME_input.py lists the program's methods and basis sets too.
 """
 
-from .gaussian import GAUSSIAN
-from .orca import ORCA
-from .periodic import CP2K, ESPRESSO
-from .psi4 import PSI4
-from .pyscf import PYSCF
-from .vasp import VASP
+from .gaussian_input import GAUSSIAN
+from .orca_input import ORCA
+from .periodic_input import CP2K, ESPRESSO
+from .psi4_input import PSI4
+from .pyscf_input import PYSCF
+from .vasp_input import VASP
 
 PROGRAMS = {
     "orca": ORCA,

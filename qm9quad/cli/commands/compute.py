@@ -32,7 +32,7 @@ def compute(
     Each result is saved in DIR/results.csv as soon as it is ready, so an interrupted command
     continues where it stopped. A calculation that fails is recorded, and the others go on.
     """
-    from ...calculations.runner import SUCCESS
+    from ...calculations.local.runner import SUCCESS
     from ...study.selection import Selection
     from ...study.storage.folder import RESULTS
 

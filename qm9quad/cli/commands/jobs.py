@@ -56,7 +56,7 @@ def jobs(
     there. The folder remembers the calculation's options until you name another level of theory.
     With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
-    from ...calculations.job_folder import submit_command
+    from ...calculations.batch.job_folder import submit_command
     from ...study.selection import Selection
     from ...study.storage.folder import JOBS
     from ...study.storage.level_file import CalculationSettings

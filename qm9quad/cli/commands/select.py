@@ -37,10 +37,10 @@ def select(
     selection.csv, with the ids and weights, and molecules.extxyz, with the structures. Continue
     with jobs or compute.
     """
+    from ...runtime.resources import granted_cpus
     from ...sampling.nodes import check_count
     from ...study.select import select as select_molecules
     from ...study.storage.folder import check_free
-    from ...support.resources import granted_cpus
 
     # Reading a large data set takes long, so whatever can be checked is checked first.
     if n is not None:

@@ -168,8 +168,8 @@ class DatasetOptions:
     def load(self, dataset: str, resources: ResourceOptions, recipe: str) -> "Molecules":
         """Read the data set as this recipe needs it, and say on standard error what was read."""
         from ...loading.load import load
+        from ...runtime.progress import announce
         from ...sampling.recipe import recipe_from
-        from ...support.progress import announce
 
         graphs_only = recipe_from(recipe).graph
         molecules = load(dataset, **vars(self), **vars(resources), graphs_only=graphs_only)

@@ -41,8 +41,8 @@ class ResourceOptions:
     ] = None
 
     def __post_init__(self) -> None:
-        from ...support.cluster import connected
-        from ...support.resources import Resources
+        from ...runtime.cluster import connected
+        from ...runtime.resources import Resources
 
         Resources.of(self.workers, self.memory)
         with connected(self.client):

@@ -178,7 +178,7 @@ class SelectionOptions:
 
 def _ids_in(text: str) -> list[str]:
     """The ids that one `--include` names: itself a list, or the path of a table or a list."""
-    from ...support.text import read_text
+    from ...runtime.text import read_text
     from ...tables.files import TABLE_SUFFIXES, read_table_file
     from ...tables.join import ID_HEADINGS
 

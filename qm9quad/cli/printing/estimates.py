@@ -5,11 +5,11 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ...support.numerals import rounded_like, with_interval
+from ...runtime.numerals import rounded_like, with_interval
 from .output import format_table
 
 if TYPE_CHECKING:
-    from ...inference.ensembles.summary import EnsembleSummary
+    from ...inference.boltzmann.summary import EnsembleSummary
     from ...inference.overall import Overall
     from ...inference.result_types import Estimates
 

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 
 from ...molecules.structures import Array, Structures
-from ...support.cache import cached, digest
-from ...support.progress import announce
+from ...runtime.cache import cached, digest
+from ...runtime.progress import announce
 from ..vector_sizes import LANES
 from .dscribe_backend import dscribe_mbtr
 from .terms import EXP, INVERSE_SQUARE, SMOOTH_CUTOFF, UNITY, Term

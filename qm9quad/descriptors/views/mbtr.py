@@ -14,7 +14,7 @@ from ...errors import warn
 from ...molecules.collection import Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array, Structures
-from ...support.sandbox import isolated
+from ...runtime.sandbox import isolated
 from ..block import Block
 from ..mbtr.channels import element_channels
 from ..mbtr.dscribe_backend import dscribe_mbtr

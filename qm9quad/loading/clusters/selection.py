@@ -7,7 +7,7 @@ import numpy as np
 from ...errors import InputError, listing
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array
-from ...support.extras import quietly, require
+from ...runtime.extras import quietly, require
 from ..records import Record
 from ..topology import Topology
 from .partition import Partition

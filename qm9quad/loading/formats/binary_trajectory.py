@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...molecules.read_options import LENGTH_UNITS, ReadOptions
-from ...support.extras import quietly, require
+from ...runtime.extras import quietly, require
 from ..archives import DECOMPRESSORS
 from ..file_format import FileStart, Format, InputFile
 from ..parsing.binary_frames import NETCDF, frames_in

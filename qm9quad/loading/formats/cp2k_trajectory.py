@@ -10,7 +10,7 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.read_options import LENGTH_UNITS, ReadOptions
 from ...molecules.structures import Array
-from ...support.text import read_text
+from ...runtime.text import read_text
 from ..charges import Origin, Statement
 from ..file_format import FileStart, Format, InputFile, Match
 from ..parsing.cell_parameters import parse_cell

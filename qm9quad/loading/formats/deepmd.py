@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Array
-from ...support.text import read_text
+from ...runtime.text import read_text
 from ..file_format import FileStart, Format, InputFile, Match
 from ..records import Piece, Record, already_parsed
 

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ...molecules.read_options import ReadOptions
-from ...support.text import read_text
+from ...runtime.text import read_text
 from ..file_format import FileStart, Format, decoded
 from ..parsing.input_decks import FLAGS, Deck, lines_of, without_comments
 from ..parsing.input_geometry import charge_line_statements, parse_atoms

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
-from ...support.extras import quietly
+from ...runtime.extras import quietly
 from ..charges import statements_from_atoms
 from ..file_format import InputFile
 from ..records import Piece, Record, already_parsed

@@ -5,7 +5,7 @@ import numpy as np
 from ...compilation import deferred_njit
 from ...molecules.elements import atomic_number
 from ...molecules.structures import Array
-from ...support.numerals import parse_number
+from ...runtime.numerals import parse_number
 from .atom_names import may_be_atom_name
 
 NEWLINE, SPACE, MINUS, POINT, ZERO, NINE = b"\n -.09"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...molecules.structures import Array
-from ...support.numerals import parse_number
+from ...runtime.numerals import parse_number
 from ..records import BadRecord, number_in
 from .xyz_comment import LENGTH_NAMES
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...molecules.elements import SYMBOLS, atomic_number
-from ...support.numerals import parse_number
+from ...runtime.numerals import parse_number
 from ..charges import Origin, Statement
 from ..records import BadRecord, Record
 from .atom_names import record_from_names

@@ -9,7 +9,7 @@ from ...errors import InputError
 from ...molecules.elements import SYMBOLS
 from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Array
-from ...support.extras import quietly, require
+from ...runtime.extras import quietly, require
 from ..archives import DECOMPRESSORS, members
 from ..file_format import InputFile
 from ..records import BadRecord

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ...calculations.array_file import ARRAYS
 from ...calculations.job import structure_key
+from ...calculations.local.array_file import ARRAYS
 from ...errors import InputError, warn
 from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
 from ...results.gather import OWN_COLUMNS, outputs_in
-from ...support.cache import digest
-from ...support.files import atomic_write, csv_text, write_text
+from ...runtime.cache import digest
+from ...runtime.files import atomic_write, csv_text, write_text
 from ...tables.files import read_table_file
 from ...tables.table import normalize_heading
 from .hdf5 import read_record, write_record

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...columns.names import match_property
+from ...expressions.names import match_property
 from ...molecules.collection import Molecules
 from ...molecules.structures import SAME_DISTANCE, Crystals, Texts
 from .record import FORMAT_VERSION, Record

@@ -5,14 +5,14 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ...calculations.batch.queues import QUEUES
 from ...calculations.job import Task
 from ...calculations.level import DEFAULT_LEVEL, Level, label_key
-from ...calculations.queues import QUEUES
 from ...calculations.requested_level import RequestedLevel, check_name
 from ...calculations.state_change import StateChange
 from ...errors import InputError, check_choice, warn
-from ...support.files import write_text
-from ...support.progress import announce
+from ...runtime.files import write_text
+from ...runtime.progress import announce
 
 PLAN, FORMAT_VERSION = "level.json", 2
 

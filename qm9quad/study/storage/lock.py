@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ...errors import InputError
-from ...support.locks import LockHeldError, exclusive_lock
+from ...runtime.locks import LockHeldError, exclusive_lock
 
 LOCK = ".lock"
 _this_thread = threading.local()

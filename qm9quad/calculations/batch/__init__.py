@@ -1,0 +1,1 @@
+"""Input files and their submission script, for a batch system."""

@@ -1,0 +1,221 @@
+"""Writing the folder of inputs and their batch script, without losing anything that is in it.
+
+A file that the user has edited stays as it is, as long as it is for the same calculation. Whatever
+must make way for a new file is moved into a subfolder, and never deleted.
+"""
+
+import shlex
+import shutil
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
+
+from ...errors import InputError, listing, warn
+from ...molecules.collection import Molecules
+from ...runtime.files import atomic_write, csv_text, write_text
+from ...runtime.progress import announce
+from ..job import Job, Task, job_names
+from ..programs import VASP
+from ..programs.program import Program
+from ..state_change import StateChange
+from .job_record import JobRecord, WrittenInput, sha256
+from .queues import DEFAULT_QUEUE, QUEUES
+from .submit_script import SubmitScript, listed_jobs
+from .templates import Template
+
+SCRIPT, NEW_SCRIPT = "submit.sh", "submit-new.sh"
+
+Inputs = dict[str, dict[str, str]]
+"""For each job's name, the text of each of its files by the file's name. The main file is first."""
+
+
+def inputs_for(
+    molecules: Molecules,
+    finished: Collection[str],
+    program: Program,
+    task: Task,
+    template: Template | None,
+    state: StateChange,
+) -> Inputs:
+    """Make the inputs of the structures whose ids are not in `finished`. Nothing is written."""
+    if molecules.is_periodic and not program.periodic:
+        raise InputError(
+            f"these structures are periodic, and {program.name} would take them for isolated "
+            "molecules; use --program vasp, espresso or cp2k with a --template"
+        )
+    if state and program is VASP:
+        raise InputError(
+            "VASP takes a number of electrons in place of a charge, so qm9quad can neither set nor "
+            "check --add-charge or --multiplicity; set NELECT or NUPDOWN in the template, and "
+            "give it a --name"
+        )
+    jobs = [
+        Job(name, state.applied(atoms), task)
+        for name, atoms in zip(job_names(molecules.ids), molecules, strict=True)
+        if atoms.info["id"] not in finished
+    ]
+    if template is not None:
+        return {job.name: template.files(job, program) for job in jobs}
+    if program.input_writer is None:
+        raise InputError(
+            f"{program.name} needs your cutoffs, k-points and potentials; give an input of your "
+            "own as --template, with {{ cell }} and {{ coordinates }} (for VASP, an INCAR)"
+        )
+    write = program.input_writer(task)
+    return {job.name: {job.name + program.suffix: write(job)} for job in jobs}
+
+
+def texts_by_file(inputs: Inputs) -> dict[str, str]:
+    return {name: text for files in inputs.values() for name, text in files.items()}
+
+
+@dataclass
+class JobFolder:
+    """The folder `jobs`, during one request to write inputs into it."""
+
+    path: Path
+    aside: Path
+    """An unused subfolder, which is created if a file must be moved out of the way."""
+    record: JobRecord
+
+    def write(self, ids: list[str], inputs: Inputs, level: str, script: SubmitScript) -> None:
+        """Write the inputs of the level of theory `level`, names.csv and submit.sh."""
+        texts = texts_by_file(inputs)
+        self._clear_other_levels(texts, level)
+        self._write_inputs(texts, level)
+        names = zip(job_names(ids), ids, strict=True)
+        write_text(self.path / "names.csv", csv_text([("job", "id"), *names]))
+        self._write_script(script)
+        self.record.save(self.path)
+
+    def keep_outputs(self, outputs: Iterable[Path]) -> None:
+        """Move aside the outputs that new runs would overwrite. There they still count."""
+        for output in filter(Path.exists, outputs):
+            self._move_aside(output)
+
+    def _place_aside(self, file: Path) -> Path:
+        place = self.aside / file.relative_to(self.path)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        return place
+
+    def _move_aside(self, file: Path) -> None:
+        file.rename(self._place_aside(file))
+
+    def _is_edited(self, name: str) -> bool:
+        written = self.record.inputs.get(name)
+        return written is None or written.sha256 != sha256((self.path / name).read_bytes())
+
+    def _has_output(self, name: str) -> bool:
+        output = (self.path / name).with_suffix(".out")
+        if len(PurePosixPath(name).parts) > 1:
+            output = output.with_name("OUTCAR")
+        return output.exists()
+
+    def _clear_other_levels(self, texts: Collection[str], level: str) -> None:
+        """Move aside the inputs of other levels, unless they lie beside their own outputs."""
+        stale = [
+            name
+            for name, written in self.record.inputs.items()
+            if written.level != level and name not in texts and not self._has_output(name)
+            # The record is a file that anyone can edit, and must not reach outside the folder.
+            if (self.path / name).is_file() and self.path.resolve() in _parents(self.path / name)
+        ]
+        tell = warn if any(map(self._is_edited, stale)) else announce
+        for name in stale:
+            self._move_aside(self.path / name)
+            del self.record.inputs[name]
+        if stale:
+            tell(f"Inputs of another level of theory were moved to {self.aside}: {listing(stale)}")
+
+    def _write_inputs(self, texts: dict[str, str], level: str) -> None:
+        kept, moved = [], []
+        for name, text in texts.items():
+            file, new = self.path / name, WrittenInput(sha256(text), level)
+            written = self.record.inputs.get(name)
+            if not file.exists():
+                write_text(file, text)
+            elif file.read_bytes() != text.encode():
+                if not self._is_edited(name):
+                    write_text(file, text)
+                elif written is not None and written.sha256 == new.sha256:
+                    kept.append(name)
+                else:
+                    moved.append(name)
+                    self._move_aside(file)
+                    write_text(file, text)
+            self.record.inputs[name] = new
+        if kept:
+            warn(
+                f"{len(kept):,} input(s) in {self.path} were edited, and are kept as they are: "
+                f"{listing(kept)}. Delete one to have it written again"
+            )
+        if moved:
+            warn(
+                f"{len(moved):,} edited input(s) were for another level or other options, "
+                f"so they are kept in {self.aside} and new ones were written: {listing(moved)}. "
+                "Repeat your edits in the new ones if they still apply"
+            )
+
+    def _write_script(self, script: SubmitScript) -> None:
+        file, before = self.path / SCRIPT, self.record.script
+        if (self.path / NEW_SCRIPT).is_file():  # It is written again below if it is still needed.
+            shutil.move(self.path / NEW_SCRIPT, self._place_aside(self.path / NEW_SCRIPT))
+        present = file.read_bytes().decode(errors="surrogateescape") if file.exists() else None
+        if present is not None and before is not None and not before.jobs:
+            before = replace(before, jobs=listed_jobs(present))  # They were not recorded.
+        if present is None or present == script.text or (before and present == before.text):
+            self.record.script = script
+            if script.jobs:
+                write_text(file, script.text)
+            else:
+                file.unlink(missing_ok=True)
+        else:
+            self._update_edited_script(present, before or script, script)
+
+    def _update_edited_script(
+        self, edited: str, before: SubmitScript, script: SubmitScript
+    ) -> None:
+        file = self.path / SCRIPT
+        # Without a record, nothing says that the script is for this program.
+        is_known = self.record.script is not None or script.command in edited
+        merged = script.merged_into(edited, before) if is_known else None
+        if merged is None:
+            advice = "No job is left to run, so do not submit it"
+            if script.jobs:
+                write_text(self.path / NEW_SCRIPT, script.text)
+                advice = (
+                    f"Submit {NEW_SCRIPT} instead; once your edits are in it, rename it {SCRIPT}"
+                )
+            warn(
+                f"{file} was edited and is kept as it is, but its list of jobs or its commands may "
+                f"be out of date, and could not be updated. {advice}"
+            )
+            return
+        message = f"{file} was edited; your edits are kept, and its list of jobs is up to date"
+        if listed_jobs(edited) not in (list(before.jobs), list(script.jobs)):
+            shutil.copy2(file, self._place_aside(file))
+            message += f". The script with your own list is in {self.aside}"
+        if (before.resources, before.command) != (script.resources, script.command):
+            message += ". Its command or resources have changed; check that your edits still fit"
+        if not script.covers_its_jobs(merged):
+            message += f". Check that its array covers all {len(script.jobs):,} job(s)"
+        with atomic_write(file) as temporary:
+            temporary.write_bytes(merged.encode(errors="surrogateescape"))
+            shutil.copymode(file, temporary)
+        self.record.script = script
+        warn(message)
+
+
+def _parents(path: Path) -> Collection[Path]:
+    return (path.parent.resolve() / path.name).parents
+
+
+def script_to_submit(folder: Path) -> Path:
+    """submit.sh, or the script that was written beside it because the user had rewritten it."""
+    return folder / (NEW_SCRIPT if (folder / NEW_SCRIPT).is_file() else SCRIPT)
+
+
+def submit_command(folder: Path, queue: str) -> str:
+    """The shell command that submits the jobs in this folder."""
+    command = QUEUES[queue or DEFAULT_QUEUE].submit.replace(SCRIPT, script_to_submit(folder).name)
+    return f"cd {shlex.quote(str(folder))} && {command}"

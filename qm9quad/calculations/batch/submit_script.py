@@ -1,0 +1,195 @@
+"""submit.sh: the array script for a batch system, and updating a copy that the user has edited."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..job import Task
+from ..programs.program import ENDING_LINES, Program
+from .queues import DEFAULT_QUEUE, QUEUES, Needs, Queue
+
+LARGEST_ARRAY = 1000
+"""The default limit of LSF, and nearly that of Slurm. With more jobs, each task runs several."""
+MOST_AT_ONCE = 4
+
+JOB_LIST = re.compile(r"^names=\((.*?)^\)", re.MULTILINE | re.DOTALL)
+# The second form is that of earlier releases.
+TASK_COUNT = re.compile(r"(?<=^tasks=)\d+|(?<=; i \+= )\d+(?=\)\))", re.MULTILINE)
+
+# A batch system runs a copy of the script, and PBS starts it in the home folder.
+ENTER_FOLDER = """\
+if [[ -f $(dirname "$0")/names.csv ]]; then cd "$(dirname "$0")"; else cd "${PBS_O_WORKDIR:-.}"; fi
+[[ -f names.csv ]] || { echo "Submit this script from its own folder" >&2; exit 1; }
+"""
+# The script calls itself with each index. Set AT_ONCE for another number of jobs at a time.
+RUN_LOCALLY = f"""\
+if [[ -z $task ]]; then
+  at_once=$(($(getconf _NPROCESSORS_ONLN) / cores))
+  at_once=${{AT_ONCE:-$((at_once < 1 ? 1 : at_once > {MOST_AT_ONCE} ? {MOST_AT_ONCE} : at_once))}}
+  seq 0 $((tasks - 1)) | xargs -n 1 -P "$at_once" bash "./$(basename "$0")"
+  exit
+fi
+"""
+
+
+@dataclass(frozen=True)
+class SubmitScript:
+    """The parts of the script that depend on the request. They are stored by these names."""
+
+    resources: str
+    """The directives for cores and memory."""
+    launcher: str
+    """The lines that set the MPI launcher and the threads, where those are needed."""
+    command: str
+    jobs: Sequence[str]
+    queue: str = ""
+    """Empty for the Slurm script of earlier releases, which has none of the later parts."""
+    header: str = ""
+    """The site's own directives and commands."""
+    checks: str = ""
+    """The lines that skip a job which has finished or is running."""
+
+    @classmethod
+    def of(
+        cls, program: Program, task: Task, jobs: Sequence[str], queue: str = "", header: str = ""
+    ) -> "SubmitScript":
+        system, cores = QUEUES[queue or DEFAULT_QUEUE], task.cores or 1
+        needs = Needs(task.cores, task.megabytes(1) if task.memory else None, program.uses_mpi)
+        sites = "".join(line for line in header.splitlines(True) if line.startswith("#"))
+        resources = "".join(
+            f"{system.prefix} {option}\n"
+            for key, option in system.resources(needs).items()
+            if key not in sites
+        )
+        launcher = ""
+        if program.periodic:
+            command = shlex.quote(system.launcher.format(cores)) if cores > 1 else ""
+            launcher = f"launch={command}\n"
+        if queue == "local":
+            launcher += (
+                f"cores={cores}\nexport OMP_NUM_THREADS={1 if program.uses_mpi else cores}\n"
+            )
+        checks = f"""\
+  # Skip a job that another submission is running, and one that has ended normally.
+  exec 9>> "$name{program.suffix}"
+  flock -n -E 75 9 2> /dev/null || (($? != 75)) || {{ echo "$name is running"; continue; }}
+  tail -n {ENDING_LINES} "$name{program.output_suffix}" 2> /dev/null | grep -aq {shlex.quote(program.ending)} && {{ echo "$name has ended"; continue; }}
+"""  # noqa: E501
+        return cls(resources, launcher, program.command, list(jobs), queue, header, checks)
+
+    @property
+    def system(self) -> Queue:
+        return QUEUES[self.queue or DEFAULT_QUEUE]
+
+    @property
+    def array_size(self) -> int:
+        return min(max(len(self.jobs), self.system.smallest_array), LARGEST_ARRAY)
+
+    @property
+    def job_list(self) -> str:
+        return "names=(\n" + "".join(f"  {shlex.quote(name)}\n" for name in self.jobs) + ")"
+
+    @property
+    def text(self) -> str:
+        if not self.queue:
+            return self._text_of_earlier_releases
+        system, first = self.system, self.system.first_index
+        array = system.array.format(f"{first}-{first + self.array_size - 1}")
+        directives = "".join(f"{system.prefix} {each}\n" for each in (array, *system.fixed) if each)
+        site_directives, site_commands = self._header_parts
+        return f"""\
+#!/bin/bash
+{directives}{self.resources}{site_directives}# Run from this folder: {system.submit}
+
+{site_commands}{ENTER_FOLDER}{self.launcher}{self.job_list}
+
+tasks={self.array_size}
+task={system.index}
+{RUN_LOCALLY if self.queue == "local" else ""}status=0
+for ((i = 0; i < ${{#names[@]}}; i++)); do
+  # Each task of the array takes its share. Outside an array, all jobs run in turn.
+  [[ $task == [{first}-9]* ]] && ((i % tasks + {first} != task)) && continue
+  name=${{names[i]}}
+{self.checks}  {self.command} || status=1
+done
+exit $status
+"""
+
+    @property
+    def _header_parts(self) -> tuple[str, str]:
+        """The site's directives, which must precede every command, and its other lines."""
+        lines, prefix = self.header.splitlines(True), self.system.prefix
+        directives = [line for line in lines if prefix and line.startswith(prefix)]
+        return "".join(directives), "".join(line for line in lines if line not in directives)
+
+    @property
+    def _text_of_earlier_releases(self) -> str:
+        """By this, a script that the user has not edited is recognized and replaced."""
+        first = "${SLURM_ARRAY_TASK_ID:?submit this with sbatch}"
+        return f"""\
+#!/bin/bash
+#SBATCH --job-name=qm9quad
+#SBATCH --array=0-{self.array_size - 1}
+#SBATCH --output=slurm-%A_%a.txt
+{self.resources}# Submit from this folder, with your site's options: sbatch --time=4:00:00 submit.sh
+
+{self.launcher}{self.job_list}
+
+status=0
+for ((i = {first}; i < ${{#names[@]}}; i += {self.array_size})); do
+  name=${{names[i]}}
+  {self.command} || status=1
+done
+exit $status
+"""
+
+    def merged_into(self, edited: str, before: "SubmitScript") -> str | None:
+        """Make the changes from `before` to this script in the user's edited copy of `before`.
+
+        Returns None if the user has rewritten a part that must change.
+        """
+        if len(JOB_LIST.findall(edited)) != 1 or before.system is not self.system:
+            return None
+        text = JOB_LIST.sub(lambda _: self.job_list, edited)
+        if self.covers_its_jobs(text):
+            text = self._array_end.sub(str(self.system.first_index + self.array_size - 1), text)
+            text = TASK_COUNT.sub(str(self.array_size), text)
+        if not before.resources and self.resources not in text:
+            first_directive = rf"(?m)^(?={re.escape(self.system.prefix)})"
+            text = re.sub(first_directive, lambda _: self.resources, text, count=1)
+        # A script of an earlier release gains the checks, before the command that they guard.
+        if not before.queue and self.checks not in text:
+            text = text.replace("  name=${names[i]}\n", "  name=${names[i]}\n" + self.checks, 1)
+        for old, new in (
+            (before.resources, self.resources),
+            (before.launcher, self.launcher),
+            (before.checks if before.queue else self.checks, self.checks),
+            (before.command, self.command),
+            *zip(before._header_parts, self._header_parts, strict=True),
+        ):
+            if old and old in text:
+                text = text.replace(old, new)
+            elif old != new and new not in text:
+                return None
+        return text
+
+    @property
+    def _array_end(self) -> re.Pattern[str]:
+        system = self.system
+        start = f"{system.prefix} {system.array.partition('{')[0]}{system.first_index}-"
+        return re.compile(rf"(?<=^{re.escape(start)})\d+(?=[%\s\]])", re.MULTILINE)
+
+    def covers_its_jobs(self, text: str) -> bool:
+        """Whether a copy's loop agrees with the size of its array, so that every job runs once."""
+        ends, counts = self._array_end.findall(text), TASK_COUNT.findall(text)
+        if not self.system.array:
+            return len(counts) == 1
+        sizes = [int(end) + 1 - self.system.first_index for end in ends]
+        return len(counts) == 1 and sizes == [int(counts[0])]
+
+
+def listed_jobs(text: str) -> list[str]:
+    """Read the names in a script's list of jobs."""
+    match = JOB_LIST.search(text)
+    return match[1].split() if match else []

@@ -1,0 +1,1 @@
+"""Calculations that run on this machine, and the files that hold their results."""

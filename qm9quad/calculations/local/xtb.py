@@ -1,0 +1,141 @@
+"""GFN2-xTB single points, through the tblite library."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
+from ...errors import warn
+from ...molecules.structures import Array
+from ..cells import VACUUM, with_vacuum
+from .calculator_warnings import Outcome
+from .electronic_structure import Wavefunction, electronic_structure
+
+if TYPE_CHECKING:
+    from ase import Atoms
+    from tblite.interface import Calculator, Result
+
+XTB_PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "forces")
+LANTHANUM, LUTETIUM = 57, 71
+
+
+def xtb(
+    atoms: "Atoms", solvent: str | None = None, *, forces: bool = False, as_proxy: bool = False
+) -> Outcome:
+    """Compute one structure, in the ALPB model of `solvent` if one is named.
+
+    Returns the values by heading, and no notes. A cell is computed at the gamma point alone.
+    `as_proxy` adds the numbers that describe a molecule's electronic structure.
+    To add a property, add a function of tblite's result here, and its name to `XTB_PROPERTIES`.
+    """
+    atoms = separated_images(atoms)
+    unpaired = unpaired_valence_electrons(atoms)
+    calculator = _calculator(atoms, unpaired, solvent)
+    result = calculator.singlepoint()
+    values = {"energy (Ha)": result["energy"]}
+    values |= _dipole_moment(result, atoms)
+    values |= _frontier_orbitals(result, unpaired)
+    if as_proxy and not atoms.pbc.any():
+        values |= electronic_structure(_wavefunction(calculator, result, atoms, unpaired))
+    if forces:
+        values["forces (eV/A)"] = -result["gradient"] * HARTREE_IN_EV / BOHR_IN_ANGSTROM
+    return {heading: np.asarray(value, float).tolist() for heading, value in values.items()}, {}
+
+
+def is_partly_periodic(atoms: "Atoms") -> bool:
+    """Whether the structure is a slab or a wire."""
+    return bool(atoms.pbc.any() and not atoms.pbc.all())
+
+
+def separated_images(atoms: "Atoms") -> "Atoms":
+    """Surround a slab or a wire with vacuum, since tblite repeats a cell in all directions.
+
+    The energy depends slightly on the gap, so every structure gets the same gap.
+    """
+    if not is_partly_periodic(atoms):
+        return atoms
+    warn(
+        f"xTB is periodic in all three directions, so slabs and wires get {VACUUM:g} angstrom of "
+        "vacuum along their other directions"
+    )
+    return with_vacuum(atoms, smallest_gap=math.inf)
+
+
+def core_f_electrons(atoms: "Atoms") -> Array:
+    """Count the 4f electrons of each atom from Ce to Lu, which GFN2-xTB keeps in the core.
+
+    Every lanthanide has three valence electrons (Bannwarth, Ehlert and Grimme, J. Chem. Theory
+    Comput. 15, 1652, 2019).
+    """
+    numbers = atoms.numbers
+    return numbers[(numbers > LANTHANUM) & (numbers <= LUTETIUM)] - LANTHANUM
+
+
+def unpaired_valence_electrons(atoms: "Atoms") -> int:
+    """Count the unpaired electrons that xTB sees: all but those of high-spin 4f shells."""
+    f_electrons = core_f_electrons(atoms)
+    unpaired_in_core = np.minimum(f_electrons, 14 - f_electrons).sum()
+    unpaired = max(atoms.info["multiplicity"] - 1 - unpaired_in_core, 0)
+    electrons = atoms.numbers.sum() - f_electrons.sum() - atoms.info["charge"]
+    # An odd number of electrons leaves one unpaired, even in a cell that states no spin.
+    return int(unpaired or electrons % 2)
+
+
+def _calculator(atoms: "Atoms", unpaired: int, solvent: str | None) -> "Calculator":
+    from tblite.interface import Calculator
+
+    is_periodic = atoms.pbc.any()
+    calculator = Calculator(
+        "GFN2-xTB",
+        atoms.numbers,
+        atoms.positions / BOHR_IN_ANGSTROM,
+        atoms.info["charge"],
+        unpaired,
+        lattice=atoms.cell.array / BOHR_IN_ANGSTROM if is_periodic else None,
+        periodic=atoms.pbc if is_periodic else None,
+    )
+    if solvent:
+        calculator.add("alpb-solvation", solvent)
+    calculator.set("verbosity", 0)
+    return calculator
+
+
+def _majority_electrons(result: "Result", unpaired: int) -> int:
+    return (round(np.sum(result["orbital-occupations"])) + unpaired) // 2
+
+
+def _wavefunction(
+    calculator: "Calculator", result: "Result", atoms: "Atoms", unpaired: int
+) -> Wavefunction:
+    shells, majority = calculator.get("orbital-map"), _majority_electrons(result, unpaired)
+    return Wavefunction(
+        numbers=atoms.numbers,
+        charges=result["charges"],
+        gradient=result["gradient"],
+        levels=np.ravel(result["orbital-energies"]),
+        coefficients=result["orbital-coefficients"],
+        atoms=calculator.get("shell-map")[shells],
+        angular_momenta=calculator.get("angular-momenta")[shells],
+        majority=majority,
+        minority=majority - unpaired,
+    )
+
+
+def _dipole_moment(result: "Result", atoms: "Atoms") -> dict[str, float]:
+    """Take the dipole moment about the centre of nuclear charge. A cell has none."""
+    if atoms.pbc.any():
+        return {}
+    centre = atoms.numbers @ (atoms.positions / BOHR_IN_ANGSTROM) / atoms.numbers.sum()
+    dipole = result["dipole"] - atoms.info["charge"] * centre
+    return {"mu (D)": E_BOHR_IN_DEBYE * float(np.linalg.norm(dipole))}
+
+
+def _frontier_orbitals(result: "Result", unpaired: int) -> dict[str, float]:
+    """Take the HOMO and the LUMO, which in an open shell are those of the majority spin."""
+    energies = np.ravel(result["orbital-energies"])
+    occupied = _majority_electrons(result, unpaired)
+    if not 0 < occupied < len(energies):
+        return {}
+    homo, lumo = energies[occupied - 1 : occupied + 1]
+    return {"homo (Ha)": homo, "lumo (Ha)": lumo, "gap (Ha)": lumo - homo}

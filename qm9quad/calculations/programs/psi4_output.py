@@ -1,0 +1,199 @@
+"""Outputs of Psi4. The echo of the input, which is Python, tells the method."""
+
+import re
+
+import numpy as np
+
+from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
+from ...molecules.elements import atomic_number
+from ..level import Level, split_dispersion
+from .output import (
+    ATOMIC_FORCE,
+    CUT_OFF,
+    MANY_GEOMETRIES,
+    OPTIMIZATION_NOT_CONVERGED,
+    SCF_NOT_CONVERGED,
+    OutputFormat,
+    ProgramOutput,
+)
+from .parsing import (
+    NUMBER,
+    XYZ,
+    first_meaning,
+    floats,
+    from_last,
+    last_match,
+    last_number,
+    last_numbers,
+    last_section,
+)
+
+FAILURES = {
+    "Could not converge SCF": SCF_NOT_CONVERGED,
+    "Could not converge geometry": OPTIMIZATION_NOT_CONVERGED,
+    "Psi4 encountered an error": "Psi4 ended with an error",
+}
+THERMOCHEMISTRY = {
+    "zpve": r"Correction ZPV?E.*\[kJ/mol\]",
+    "H": r"Total H, Enthalpy at +\S+ \[K\]",
+    "G": r"Total G, (?:Free enthalpy|Gibbs energy) at +\S+ \[K\]",
+}
+SCF = r"@(?:DF-|CD-)?\w+ Final Energy:"
+CALL = re.compile(
+    r"^[^#\n]*?\b(energy|opt|optimize|gradient|freq|frequency|frequencies|hessian|prop|properties)"
+    r"\( *(?:name *= *)?([^\n]*)",
+    re.MULTILINE,
+)
+SINGLE_POINTS = ("energy", "prop", "properties")
+OPTIMIZED = re.compile("Optimization (?:is )?complete|Final optimized geometry")
+FINITE_DIFFERENCES = re.compile("Loading displacement|FiniteDifference Computations")
+# Roughly where the first calculation of a finite-difference series ends.
+FIRST_DISPLACEMENT = re.compile(
+    r"Loading displacement +2 |FiniteDifference Computations[\s\S]*?Final Energy.*"
+)
+UNDISPLACED_ENERGY = r"Total E(?:0|_e), Electronic energy at well bottom(?: at 0 \[K\])?"
+
+
+def read_psi4(text: str) -> ProgramOutput:
+    """Read the result of the input's last call of energy, optimize, frequency or the like."""
+    if not re.search("(?i)Psi4 exiting successfully", text[-2000:]):
+        return ProgramOutput(first_meaning(text, FAILURES) or CUT_OFF)
+    text = re.sub(r" +\n", "\n", text)
+    echo = re.search(r"(?s)==> Input File <==\s+-{20,}(.*?)\n-{70,}", text)
+    job_input = echo[1] if echo else ""
+    if failure := _failure_despite_normal_exit(text, job_input):
+        return ProgramOutput(failure)
+    driver, arguments = (CALL.findall(job_input) or [("", "")])[-1]
+    asked, _, basis = last_match(arguments, r"""^['"]([^'"]+)""").lower().partition("/")
+    output = ProgramOutput(relaxed=bool(OPTIMIZED.search(text)))
+    output.missing |= dict(re.findall(r"^qm9quad: no (\w+): (.*)", text, re.MULTILINE))
+    final = text if driver in SINGLE_POINTS else _before_displacements(text)
+    _read_structure(final, output)
+    functional = last_match(last_section(final, " Reference\n"), r"Composite Functional: (\S+)")
+    energy, is_correlated = _energy(final, asked, functional)
+    if driver.startswith(("freq", "hess")) and FIRST_DISPLACEMENT.search(text):
+        energy = last_number(text, UNDISPLACED_ENERGY)
+    if "bsse_type" in arguments:
+        energy, asked = None, f"{asked}-counterpoise"
+    elif re.search(r"\[|\+ *d:", basis):  # a basis set extrapolation, such as cc-pV[TQ]Z
+        energy = last_number(text, r"\n +total +CBS")
+    output.set_energy(energy, asked)
+    output.values |= last_numbers(text, THERMOCHEMISTRY)
+    _read_properties(final, output)
+    is_whole = driver == "gradient" and not is_correlated and "Empirical Dispersion <=" not in text
+    _read_forces(text, is_whole, output)
+    modes = re.findall(r"Freq \[cm\^-1\](.*)", last_section(text, "Harmonic Vibrational Analysis"))
+    output.note_imaginary_frequencies("".join(modes).count("i"))
+    if is_correlated:
+        output.note_reference_dipole()
+    method = (asked or "unknown") if is_correlated else (functional or "HF")
+    output.label = _level(final, job_input, method, basis, output.relaxed).label("Psi4")
+    return output
+
+
+def _failure_despite_normal_exit(text: str, job_input: str) -> str:
+    """Psi4 exits successfully if the input catches an error, or tells it to carry on."""
+    code = re.sub(r"#.*", "", job_input)
+    if re.search(r"(?i)opt_type\W+irc\b", code):
+        return MANY_GEOMETRIES
+    calls_in_a_loop = re.search(
+        r"(?m)^(?:for|while) .*:\n(?:(?:[ \t].*)?\n)*?[ \t].*\b(?:energy|opt|optimize|gradient)\(",
+        code,
+    )
+    if calls_in_a_loop and len(set(re.findall(r"Nuclear repulsion = +(\d+\.\d{5})", text))) > 1:
+        return MANY_GEOMETRIES
+    last_scf = from_last(text, "==> Iterations <==")
+    if re.search("did not converge, but proceeding|Could not converge SCF", last_scf):
+        return SCF_NOT_CONVERGED
+    optimizes = any(driver in ("opt", "optimize") for driver, _ in CALL.findall(code))
+    after_last_success = OPTIMIZED.split(text)[-1]
+    gave_up = re.search("Optimization failed|Optimizer: Did not converge", after_last_success)
+    if gave_up or (optimizes and not OPTIMIZED.search(text)):
+        return OPTIMIZATION_NOT_CONVERGED
+    return ""
+
+
+def _before_displacements(text: str) -> str:
+    """The text without a closing finite-difference series, whose geometries are displaced."""
+    if optimizations := list(OPTIMIZED.finditer(text)):
+        series = FINITE_DIFFERENCES.search(text, optimizations[-1].end())
+        return text[: series.start()] if series else text
+    first = FIRST_DISPLACEMENT.search(text)
+    return text[: first.end()] if first else text
+
+
+def _level(text: str, job_input: str, method: str, basis: str, relaxed: bool) -> Level:
+    # Recent versions add "2B" to the usual, two-body D3 correction.
+    method, dispersion = split_dispersion(re.sub(r"(?i)(-D3\w*)2B$", r"\1", method))
+    basis = basis or last_match(text, r"=> Primary Basis <==\s+Basis Set: (\S+)")
+    is_cartesian = re.search(r"Primary Basis <==(\n.*){1,8}cs\?: false", text)
+    if is_cartesian and re.search(r"[*(]", basis):  # polarized Pople sets come in both forms
+        basis += " Cartesian"
+    solvent = last_match(job_input, r"(?i)\bsolvent *=? *['\"]?(\w+)").lower()
+    return Level(method, basis, dispersion, solvent, relaxed)
+
+
+def _energy(text: str, asked: str, functional: str) -> tuple[float | None, bool]:
+    """The energy of the method that was asked for, and whether that goes beyond the SCF."""
+    after = from_last(text, "Final Energy:")
+    if (double := last_number(after, "@Final double-hybrid DFT total energy =")) is not None:
+        return double, True
+    beyond_scf = re.search(
+        r"(?i)(?<!Exchange-)correlation energy|SAPT|MCSCF|Total CI|DETCI|\bADC|DCF?T Total", after
+    )
+    if asked in ("scf", "hf") or not beyond_scf:
+        is_scf = functional or asked in ("scf", "hf", "") or "3c" in asked
+        return last_number(text, SCF), not is_scf
+    name = re.escape(asked)
+    start = (
+        rf"(?i:[ \t*](?:DF-|CD-)?{name} total energy(?: \(a\.u\.\))? *[:=]?|Total {name} energy *=)"
+    )
+    energy = last_number(after, start) if asked else None
+    if energy is None and asked == "mp2":
+        energy = last_number(last_section(after, "DF-MP2 Energies"), r"\n\s+Total Energy +=")
+    return energy, True
+
+
+def _read_structure(text: str, output: ProgramOutput) -> None:
+    block = last_section(text, "Geometry (in ", r"(?<=\d)\n *\n")
+    if state := re.match(r"(\w+)\), charge = (-?\d+), multiplicity = (\d+)", block):
+        output.charge, output.multiplicity = int(state[2]), int(state[3])
+        atom = rf"^ +([A-Za-z]{{1,2}})(?:[\d_]\w*)? +{NUMBER} +{NUMBER} +{NUMBER}"
+        if rows := [row for row in re.findall(atom, block, re.MULTILINE) if row[0] != "X"]:
+            output.numbers = [atomic_number(row[0]) for row in rows]
+            scale = BOHR_IN_ANGSTROM if state[1] == "Bohr" else 1.0
+            output.positions = scale * np.array([row[1:] for row in rows], float)
+
+
+def _read_forces(text: str, own_table_is_whole: bool, output: ProgramOutput) -> None:
+    """Read the table that our inputs print, or else Psi4's own if that has all the terms."""
+    numbers = np.array(floats(last_section(text, "\nqm9quad: positions and gradient\n", "\n\n")))
+    if len(numbers):
+        positions, gradient = np.hsplit(numbers.reshape(-1, 6), 2)
+        output.set_forces(gradient.tolist(), -ATOMIC_FORCE)
+        output.force_positions = BOHR_IN_ANGSTROM * positions
+    elif own_table_is_whole:
+        table = last_section(text, "-Total Gradient:", r"(?<=\d)\n\n")
+        output.set_forces(re.findall(rf"(?m)^ *\d+ +{XYZ}", table), -ATOMIC_FORCE)
+
+
+def _read_properties(text: str, output: ProgramOutput) -> None:
+    # Psi4 1.6 changed the dipole's table, and its unit from debye to atomic units.
+    debye = floats(last_match(text, r" Dipole Moment: (?:\[D\]|\(Debye\))\n(.*)"))
+    atomic_units = re.findall(rf"\n Dipole [XYZ] +: +\S+ +\S+ +{NUMBER}", text)[-3:]
+    if debye or atomic_units:
+        output.set_dipole(debye[:3] or [E_BOHR_IN_DEBYE * float(each) for each in atomic_units])
+    if debye and not output.charge:  # the printed length is not affected by rounded components
+        output.values["mu"] = debye[-1]
+    table = last_section(text, "=> Dipole polarizabilities <=")
+    if len(rows := re.findall(r"^ +[XYZ]((?: +-?\d+\.\d+){3})", table, re.MULTILINE)) >= 3:
+        output.values["alpha"] = sum(floats(rows[axis])[axis] for axis in range(3)) / 3
+    orbitals = last_section(text, "Orbital Energies ", "Final Occupation|Final Energy")
+    parts = re.split(r"(Occupied|Virtual):", orbitals)
+    levels: dict[str, list[float]] = {"Occupied": [], "Virtual": []}
+    for kind, part in zip(parts[1::2], parts[2::2], strict=True):
+        levels[kind] += floats(part)
+    output.set_frontier_orbitals(levels["Occupied"], levels["Virtual"])
+
+
+FORMAT = OutputFormat("Psi4", "(?i:Psi4): An Open-Source", read_psi4, file_names=("output.dat",))

@@ -1,0 +1,260 @@
+"""Computing an expression from its columns, for all molecules at once and with its unit."""
+
+import ast
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from ..molecules.structures import Array
+from ..units import DIMENSIONLESS, factor, without_per_atom
+from .parsing import ARITHMETIC, COMPARISONS, FUNCTIONS, INEQUALITIES, Expression
+from .quantities import Quantity, power, product
+from .sources import Column, Origin
+
+Comparison = tuple[ast.Compare, int]
+"""One comparison in an expression: its node, and its place in a chain such as `3 < gap < 6`."""
+
+
+class Difference(NamedTuple):
+    """The two sides of a subtraction in an expression, in one unit."""
+
+    texts: tuple[str, str]
+    values: tuple[Array, Array]
+    unit: str
+
+
+class Evaluation:
+    """An expression's value, and what was found or assumed while computing it.
+
+    `columns` has a column for each name as it was typed. A comparison's margin is its left side
+    minus its right side. Margins that are given are used in place of the columns they come from.
+    If the columns are per atom, the values are a matrix with a row for each atom.
+    """
+
+    def __init__(
+        self,
+        expression: Expression,
+        columns: Mapping[str, Column],
+        margins: Mapping[Comparison, Array] | None = None,
+    ) -> None:
+        self.expression, self.columns = expression, columns
+        self.margins = dict(margins or {})
+        self.names_compared: dict[Comparison, list[str]] = {}
+        self.threshold_units: list[str] = []
+        self.assumptions: list[str] = []
+        self.differences: list[Difference] = []
+        self.has_hand_conversion = False
+        self.has_certain_conversion = False
+        self.has_misfit_factor = False
+        with np.errstate(all="ignore"):
+            result = self._value(expression.tree)
+        self.unit = "" if result.unit == DIMENSIONLESS else result.unit
+        self.values: Array = np.asarray(result.values)
+        if self.values.dtype.kind == "f" and not margins:
+            self.values = np.where(self.is_missing, np.nan, self.values)
+
+    @property
+    def is_missing(self) -> Array:
+        """For each molecule or atom, whether a number that the expression uses is missing."""
+        numeric = (each for each in self.columns.values() if each.origin is not Origin.TEXT)
+        found = reduce(np.logical_or, (np.isnan(each.values) for each in numeric), np.array(False))
+        return np.asarray(found.any(axis=1, keepdims=True)) if found.ndim == 2 else found
+
+    @property
+    def is_divided_by_atoms(self) -> bool:
+        """Whether the last step is to divide by a count of atoms, as in `energy / atoms`."""
+        match self.expression.tree:
+            case ast.BinOp(op=ast.Div(), right=ast.Name() as divisor):
+                columns = [self.columns[name] for name in self.expression.names(divisor)]
+                counts = [each.name for each in columns if each.origin is Origin.STRUCTURE]
+                return counts in (["atoms"], ["heavy_atoms"])
+        return False
+
+    def names_from(self, origin: Origin) -> list[str]:
+        """The typed names whose columns have this origin."""
+        return [name for name, column in self.columns.items() if column.origin is origin]
+
+    def _value(self, node: ast.expr) -> Quantity:
+        match node:
+            case ast.Constant(value=str(text)):
+                return Quantity(np.asarray(text))
+            case ast.Constant(value=int(number) | float(number)):
+                return Quantity.number(number)
+            case ast.Name():
+                meaning = self.expression.meaning(node)
+                if isinstance(meaning, str):
+                    return Quantity(self.columns[meaning].values, self.columns[meaning].unit)
+                return Quantity(np.asarray(meaning.value), meaning.unit)
+            case ast.Compare():
+                truths = [self._compare(node, place) for place in range(len(node.ops))]
+                return _truth_value(reduce(np.minimum, truths))
+            case ast.BoolOp():
+                join = np.minimum if isinstance(node.op, ast.And) else np.maximum
+                return _truth_value(reduce(join, map(self._truth, node.values)))
+            case ast.UnaryOp(op=ast.Not()):
+                return _truth_value(1 - self._truth(node.operand))
+            case ast.UnaryOp():
+                operand = self._number(node.operand)
+                sign = -1 if isinstance(node.op, ast.USub) else 1
+                return replace(operand, values=sign * operand.values)
+            case ast.Call(func=ast.Name(id=name)):
+                return self._call(name, node.args)
+        assert isinstance(node, ast.BinOp), "the parser allows nothing else"
+        return self._arithmetic(node)
+
+    def _number(self, node: ast.expr) -> Quantity:
+        found = self._value(node)
+        if found.values.dtype.kind != "f":
+            raise InputError(
+                f"{self.expression.text!r} computes with text; compare text by == or != only"
+            )
+        return found
+
+    def _truth(self, node: ast.expr) -> Array:
+        """1 for true, 0 for false, and NaN where a value is missing."""
+        return np.abs(np.sign(self._number(node).values))
+
+    def _call(self, name: str, arguments: Sequence[ast.expr]) -> Quantity:
+        function = FUNCTIONS[name]
+        if len(arguments) > 1:
+            return self._reduce(function, arguments)
+        argument = self._number(arguments[0])
+        if name == "norm":
+            if argument.values.ndim != 2:
+                raise InputError(
+                    f"{self.expression.text!r} takes the norm of a number; norm is for vectors "
+                    "such as forces, so use abs"
+                )
+            lengths = function.reduce(argument.values, axis=1, keepdims=True, initial=0)
+            return replace(argument, values=lengths)
+        values = function(argument.values)
+        if name == "abs":
+            return replace(argument, values=values)
+        if name == "sqrt":
+            return power(argument, np.asarray(0.5), values)
+        return Quantity.number(values)
+
+    def _arithmetic(self, node: ast.BinOp) -> Quantity:
+        operation = ARITHMETIC[type(node.op)]
+        if isinstance(node.op, ast.Sub):
+            return self._difference(node.left, node.right)
+        if isinstance(node.op, ast.Add | ast.Mod):
+            return self._reduce(operation, [node.left, node.right])
+        left, right = self._number(node.left), self._number(node.right)
+        if isinstance(node.op, ast.Pow):
+            return power(left, right.values, operation(left.values, right.values))
+        is_product = isinstance(node.op, ast.Mult)
+        result = product(left, right, 1 if is_product else -1)
+        if result.is_converted_by_hand:
+            self.has_hand_conversion = True
+            self.has_certain_conversion |= not result.unit_as_multiple
+        if result.has_misfit_factor:
+            self.has_misfit_factor = True
+            self.assumptions.append(
+                f"the factor {result.typed_factors[-1]:.6g} does not convert from "
+                f"{result.unit_as_multiple}, the unit of what it multiplies. It is applied as "
+                "typed; to convert, leave it out and use --unit"
+            )
+        if is_product and result.has_dimension and self._is_atom_count(node.left, node.right):
+            return replace(result, unit=without_per_atom(result.unit))
+        return result
+
+    def _difference(self, left: ast.expr, right: ast.expr) -> Quantity:
+        """Subtract. If both sides vary they are kept, in place of any differences within them."""
+        earlier = len(self.differences)
+        operands = [self._number(left), self._number(right)]
+        result = self._in_one_unit(np.subtract, [left, right], operands)
+        if operands[0].values.ndim and operands[1].values.ndim:
+            first = operands[0].beside(operands[1])
+            scale = factor(first.unit, result.unit) or 1.0
+            minuend = np.broadcast_to(scale * first.values, result.values.shape)
+            texts = self.expression.text_of(left), self.expression.text_of(right)
+            unit = result.unit if result.has_dimension else ""
+            sides = minuend, minuend - result.values
+            self.differences[earlier:] = [Difference(texts, sides, unit)]
+        return result
+
+    def _is_atom_count(self, *nodes: ast.expr) -> bool:
+        """Whether one of these parts is just the number of atoms."""
+        names = [self.expression.names(node) for node in nodes if isinstance(node, ast.Name)]
+        return any(self._counts_atoms(each) for each in names)
+
+    def _counts_atoms(self, names: Sequence[str]) -> bool:
+        columns = [self.columns[name] for name in names if name in self.columns]
+        return any(each.origin is Origin.STRUCTURE and each.name == "atoms" for each in columns)
+
+    def _reduce(self, operation: np.ufunc, nodes: Sequence[ast.expr]) -> Quantity:
+        """Apply an operation whose operands must have one unit, such as a sum or a maximum."""
+        return self._in_one_unit(operation, nodes, list(map(self._number, nodes)))
+
+    def _in_one_unit(
+        self, operation: np.ufunc, nodes: Sequence[ast.expr], operands: list[Quantity]
+    ) -> Quantity:
+        """Convert the operands to the first unit among them, and then apply the operation."""
+        operands = [reduce(Quantity.beside, operands, each) for each in operands]
+        leader = next((each for each in operands if each.has_dimension), None)
+        if leader is None:
+            values = reduce(operation, [each.values for each in operands])
+            if not all(each.unit for each in operands):
+                return Quantity(values)
+            if all(each.is_bare_number for each in operands):
+                return Quantity.number(values)
+            return Quantity(values, DIMENSIONLESS)
+        names = [name for node in nodes for name in self.expression.names(node)]
+        converted = [
+            self._converted(node, operand, leader.unit, self._counts_atoms(names))
+            for node, operand in zip(nodes, operands, strict=True)
+        ]
+        return Quantity(reduce(operation, converted), leader.unit)
+
+    def _converted(
+        self, node: ast.expr, operand: Quantity, unit: str, ignore_per_atom: bool
+    ) -> Array:
+        """The operand's values in this unit. One that has none is taken to be in it."""
+        if operand.is_bare_number or not operand.unit:
+            if names := self.expression.names(node):
+                self.assumptions.append(
+                    f"{', '.join(names)} has no unit, and is taken to be in {unit}"
+                )
+            return operand.values
+        scale = factor(operand.unit, unit)
+        # A count has no unit, so `energy / atoms` is in eV. It still compares with eV/atom.
+        if scale is None and ignore_per_atom:
+            scale = factor(without_per_atom(operand.unit), without_per_atom(unit))
+        if scale is None:
+            other = operand.unit if operand.has_dimension else "of a count or a ratio"
+            raise InputError(
+                f"{self.expression.text!r} mixes the units {unit} and {other}, which do not "
+                f"convert; correct the expression, or give a coefficient its unit, as in 0.5 {unit}"
+            )
+        return scale * operand.values
+
+    def _compare(self, node: ast.Compare, place: int) -> Array:
+        test = COMPARISONS[type(node.ops[place])]
+        if (node, place) not in self.margins:
+            sides = [node.left, *node.comparators][place : place + 2]
+            if type(node.ops[place]) not in INEQUALITIES:
+                left, right = (self._value(side).values for side in sides)
+                if left.dtype.kind != "f" and right.dtype.kind != "f":
+                    return np.asarray(test(left, right), float)
+            self._measure_margin((node, place), sides)
+        margin = self.margins[node, place]
+        return np.where(np.isnan(margin), np.nan, test(margin, 0))
+
+    def _measure_margin(self, comparison: Comparison, sides: list[ast.expr]) -> None:
+        operands = list(map(self._number, sides))
+        margin = self._in_one_unit(np.subtract, sides, operands)
+        self.margins[comparison] = margin.values
+        names = [self.expression.names(side) for side in sides]
+        self.names_compared[comparison] = names[0] + names[1]
+        for operand, own_names in zip(operands, names, strict=True):
+            if margin.has_dimension and not own_names:
+                self.threshold_units.append(operand.unit if operand.has_dimension else margin.unit)
+
+
+def _truth_value(values: Array) -> Quantity:
+    return Quantity(np.asarray(values), DIMENSIONLESS)
