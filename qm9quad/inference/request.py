@@ -31,6 +31,8 @@ class Request:
     tolerance: Assignments = None
     per_atom: bool = False
     by: "GroupBy | None" = None
+    keep: Sequence[str] = ()
+    """The ids of molecules whose values are real, however much they look like mistakes."""
     quantiles: Sequence[float] = ()
     units_may_be_idle: bool = False
     """Whether a unit that applies to nothing is passed over, and not refused."""
