@@ -1,7 +1,7 @@
 """The values of properties for a list of molecules, merged from any number of sources."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -47,6 +47,7 @@ class Values:
     """The results that expressions reach as `NAME.property`, by that name."""
     level_names: dict[str, str] = field(default_factory=dict)
     """The label of every level that was found, by its name."""
+    _added: tuple[Caution, ...] = ()
     _sources: dict[tuple[str, int], str] = field(default_factory=dict)
     """The file that first gave each value, by property and row."""
 
@@ -86,7 +87,37 @@ class Values:
         return [
             Caution(kind, f"{listing(ids)}: {message}" if ids else message, tuple(ids))
             for (kind, message), ids in self.doubts.items()
-        ]
+        ] + list(self._added)
+
+    @property
+    def label(self) -> str | None:
+        """The levels of theory, for display."""
+        return " and ".join(self.levels) or None
+
+    @classmethod
+    def merged(cls, ids: list[str], parts: Iterable["Values"]) -> "Values":
+        """Join values of the same molecules. Two values of one property must agree."""
+        values = cls(ids)
+        for part in parts:
+            values.merge(part)
+        return values
+
+    def with_cautions(self, *cautions: Caution) -> "Values":
+        return replace(self, _added=tuple(dict.fromkeys((*self._added, *cautions))))
+
+    def with_named(self, name: str, other: "Values") -> "Values":
+        """Add the values that expressions reach by this name, with their failures and cautions."""
+        values = replace(
+            self,
+            named=self.named | {name: other},
+            failures=dict(self.failures),
+            levels=list(self.levels),
+            files=dict(self.files),
+            doubts={key: list(ids) for key, ids in self.doubts.items()},
+        )
+        values.take_doubts(other, name)
+        values.take_provenance(other)
+        return values
 
     def doubt(self, kind: str, message: str, *ids: str) -> None:
         """Record a caution. Cautions of the same kind and message are joined into one."""
