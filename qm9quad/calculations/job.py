@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from ..errors import InputError
 from ..expressions.names import FROM_FORCES, find_property
 from ..molecules.elements import SYMBOLS
+from .calculation import Calculation
 from .level import Level
 
 if TYPE_CHECKING:
@@ -26,7 +27,7 @@ RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 class Task:
     """What to compute for every structure, and with which resources."""
 
-    level: Level
+    calculation: Calculation
     polarizability: bool = False
     frequencies: bool = False
     forces: bool = False
@@ -41,9 +42,9 @@ class Task:
         for name, value, least in (("states", self.states, 0), ("cores", self.cores, 1)):
             if value is not None and not (isinstance(value, int) and least <= value <= 10_000):
                 raise InputError(f"{name} is {value!r}; give a whole number from {least}")
-        if self.states and self.level.kind not in ("hf", "dft"):
-            raise InputError(f"--states needs HF or a functional, not {self.level.method}")
-        if self.forces and self.level.relaxed:
+        if self.states and self.calculation.kind not in ("hf", "dft"):
+            raise InputError(f"--states needs HF or a functional, not {self.calculation.method}")
+        if self.forces and self.calculation.optimizes:
             raise InputError(
                 "-p forces does not go with --optimize, after which all forces are zero; leave "
                 "one out. To forget a remembered --optimize, give --level-of-theory again"
@@ -52,7 +53,7 @@ class Task:
     @classmethod
     def of(
         cls,
-        level: Level,
+        calculation: Calculation,
         properties: Iterable[str] = (),
         *,
         states: int = 0,
@@ -64,9 +65,9 @@ class Task:
         If no property and no excited state is asked for, HF and DFT add the polarizability.
         """
         wanted = set(steps_for(properties, PROPERTIES, "a calculation"))
-        is_default = not wanted and not states and level.kind in ("hf", "dft")
+        is_default = not wanted and not states and calculation.kind in ("hf", "dft")
         return cls(
-            level,
+            calculation,
             polarizability="alpha" in wanted or is_default,
             frequencies=not wanted.isdisjoint(THERMOCHEMISTRY),
             forces="forces" in wanted,
@@ -74,6 +75,13 @@ class Task:
             states=states,
             cores=cores,
             memory=memory,
+        )
+
+    @property
+    def level(self) -> Level:
+        own = self.calculation
+        return Level(
+            own.method, own.basis, own.dispersion, own.solvent, own.optimizes, own.typed_method
         )
 
     @property
@@ -95,7 +103,7 @@ class Task:
     @property
     def needs_derivatives(self) -> bool:
         """Whether it has an optimization, frequencies or a polarizability."""
-        return self.level.relaxed or self.frequencies or self.polarizability
+        return self.calculation.optimizes or self.frequencies or self.polarizability
 
     def megabytes(self, fraction: float) -> int:
         """Return a fraction of the job's memory, in MiB.

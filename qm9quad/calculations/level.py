@@ -4,19 +4,11 @@ import re
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from .method_names import (
-    DISPERSIONS,
-    METHODS,
-    SOLVENTS,
-    VALENCE_BASIS,
-    MethodKind,
-    basis_with_dashes,
-    known_method,
-    known_solvent,
-    squashed,
-)
+from .calculation import DEFAULT_LEVEL as DEFAULT_LEVEL
+from .calculation import checked_solvent as checked_solvent
+from .calculation import split_dispersion as split_dispersion
+from .method_names import METHODS, VALENCE_BASIS, MethodKind, basis_with_dashes, squashed
 
-DEFAULT_LEVEL = "B3LYP/def2-SVP"
 # METHOD or METHOD/BASIS. No allowed character can end a string or a line in an input file.
 LEVEL = re.compile(r"([\w()+*,.-]+)(?:/([\w()+*,.-]+))?", re.ASCII)
 
@@ -82,31 +74,6 @@ class Level:
         if "DEF2" in basis:
             return program == "PySCF" and "MTZVP" in basis
         return bool(VALENCE_BASIS.fullmatch(basis))
-
-
-def split_dispersion(spelling: str) -> tuple[str, str]:
-    """Separate a method from its dispersion correction: B3LYP-D3(BJ) gives B3LYP and D3BJ.
-
-    A functional that was fitted together with its correction, such as wB97X-D3, is not split.
-    """
-    plain = re.sub(r"(?i)(?<=D3)\((BJ|0)\)$", r"\1", spelling)
-    if method := known_method(plain):
-        return method, ""
-    if match := re.fullmatch(r"(?i)(.+?)-?G?(D3(?:-?BJ|ZERO|0)?|D4)", plain):
-        return known_method(match[1]) or match[1], DISPERSIONS[squashed(match[2])]
-    return spelling, ""
-
-
-def checked_solvent(solvent: str | None) -> str:
-    """Return a solvent's standard name, or "" for the gas phase. An unknown solvent is an error."""
-    if not solvent or solvent.lower() in ("none", "gas"):
-        return ""
-    if name := known_solvent(solvent):
-        return name
-    raise InputError(
-        f"the solvent is {solvent!r}; choose from {', '.join(SOLVENTS)}, or none. "
-        "Any other goes in a --template"
-    )
 
 
 def label_key(label: str) -> str:

@@ -2,16 +2,54 @@
 
 import keyword
 import re
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ..errors import InputError
 from ..expressions.names import DATASET, PROXY
+from .calculation import Calculation
 from .job import RESERVED_ON_WINDOWS
 from .level import label_key
 from .state_change import StateChange
 
 SUFFIX = re.compile(r"(?:, charge [-+]\d+)?(?:, multiplicity \d+)?(?:, template \w+)?$")
 """The end of a label that comes from the request, and not from the program's output."""
+
+
+@dataclass(frozen=True)
+class NamedCalculation:
+    """A calculation that `jobs` or `compute` was asked for. The default is any, of the data set."""
+
+    calculation: Calculation = field(default_factory=Calculation)
+    """With a template, the method may be lacking, since only the outputs state it."""
+    name: str = ""
+    has_template: bool = False
+
+    @property
+    def subfolder(self) -> str:
+        """Where its inputs go within jobs/, so that those of several levels can wait together."""
+        suffix = self.calculation.state.suffix
+        return self.name or suffix.replace(" ", "").replace(",", "-").lstrip("-")
+
+    def completed(self, stated: Calculation) -> Calculation:
+        """Add to the calculation that an output states what only this request can tell."""
+        own = self.calculation
+        return replace(
+            stated,
+            state=own.state,
+            template=own.template,
+            conformers=own.conformers,
+            geometry=own.geometry or stated.geometry,
+            force_field=own.force_field,
+        )
+
+    def covers(self, other: Calculation) -> bool:
+        """Whether results of the other calculation answer this request."""
+        own = self.calculation
+        if not self.has_template:
+            return other == own
+        start = Calculation(own.method, own.basis, own.dispersion, own.program)
+        return other.key.startswith(start.key) and self.completed(other) == other
 
 
 class RequestedLevel(NamedTuple):
@@ -41,6 +79,11 @@ class RequestedLevel(NamedTuple):
     def subfolder(self) -> str:
         """Where its inputs go within jobs/, so that those of several levels can wait together."""
         return self.name or self.state.suffix.replace(" ", "").replace(",", "-").lstrip("-")
+
+    @property
+    def named(self) -> NamedCalculation:
+        calculation = replace(Calculation.from_label(self.full_label), state=self.state)
+        return NamedCalculation(calculation, self.name, self.has_template)
 
     def covers(self, label: str) -> bool:
         """Whether results with this label answer the request."""

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from ..calculations.batch.job_folder import JobFolder, inputs_for, texts_by_file
 from ..calculations.batch.job_record import JobRecord
@@ -17,12 +18,13 @@ from ..calculations.job import Task, job_names
 from ..calculations.level import label_key
 from ..calculations.local.calculators import CalculatorLike, calculator_for
 from ..calculations.local.runner import FullRow, check_can_run, compute
+from ..calculations.options import CalculationOptions
 from ..calculations.programs import PROGRAMS, VASP
 from ..calculations.programs.vasp_input import list_potentials
 from ..errors import InputError, check_choice, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..results.gather import UNRELAXED, gather, outputs_in
+from ..results.gather import RESULTS_NAME, UNRELAXED, gather, outputs_in
 from ..results.levels import Results
 from ..runtime.arguments import as_list
 from ..runtime.cache import digest
@@ -31,6 +33,61 @@ from ..runtime.resources import Resources, parse_memory
 from .storage.folder import JOBS, RESULTS, results_in, unused
 from .storage.level_file import CalculationSettings
 from .storage.lock import locked
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_jobs(
+    folder: Path,
+    molecules: Molecules,
+    options: CalculationOptions,
+    program: str,
+    *,
+    template: PathLike | None = None,
+    queue: str | None = None,
+    header: PathLike | None = None,
+) -> list[Path]:
+    """Write an input for each structure that has no result yet, and return the inputs' paths."""
+    return prepare_jobs(
+        folder, molecules, program, template=template, queue=queue, header=header, **_given(options)
+    )
+
+
+def compute_results(
+    folder: Path | None,
+    molecules: Molecules,
+    options: CalculationOptions,
+    calculator: CalculatorLike,
+    resources: Resources,
+    *,
+    timeout: float | None = None,
+    retry_failed: bool = False,
+) -> "pd.DataFrame":
+    """Run the structures that have no result yet, and tabulate every structure's."""
+    import pandas as pd
+
+    given = _given(options) | {"timeout": timeout, "retry_failed": retry_failed}
+    rows = run_calculations(folder, molecules, calculator, resources, **given)
+    table = pd.DataFrame(rows).set_index("id")
+    if options.name is not None:
+        table.attrs[RESULTS_NAME] = options.name
+    return table
+
+
+def check_calculator(
+    molecules: Molecules, options: CalculationOptions, calculator: CalculatorLike
+) -> tuple[str, ...]:
+    """Refuse options that cannot work, and list the properties that will come, if that is known."""
+    level, wanted = options.level_of_theory, options.properties
+    return calculator_for(
+        calculator, level, wanted, options.optimize, options.solvent, states=options.states
+    ).properties
+
+
+def _given(options: CalculationOptions) -> dict[str, Any]:
+    later = ("geometry", "conformers", "solvent_model", "temperature")
+    return {name: value for name, value in vars(options).items() if name not in later}
 
 
 def prepare_jobs(

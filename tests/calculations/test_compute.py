@@ -13,8 +13,8 @@ from helpers import CASES, census, named, told
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
+from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.job import Task
-from qm9quad.calculations.level import Level
 from qm9quad.calculations.local import proxies
 from qm9quad.calculations.local.code_hash import identity
 from qm9quad.calculations.local.xtb import xtb
@@ -166,7 +166,7 @@ def test_core_potentials_come_with_their_basis_set():
 
 def test_a_step_that_fails_spares_the_other_properties(monkeypatch):
     monkeypatch.setattr(pyscf_job, "_polarizability", lambda *_: 1 / 0)
-    settings = settings_of(Task.of(Level.parse("HF/STO-3G")))
+    settings = settings_of(Task.of(Calculation.parse("HF/STO-3G")))
     values, notes = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, settings)
     assert values["energy (Ha)"] == pytest.approx(-74.3626, abs=1e-3)
     assert "gap (Ha)" in values

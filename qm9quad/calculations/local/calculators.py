@@ -3,7 +3,7 @@
 import os
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -13,9 +13,9 @@ import numpy as np
 from ...errors import InputError
 from ...expressions.names import FROM_FORCES, match_property
 from ...runtime.extras import require
+from ..calculation import DEFAULT_LEVEL, Calculation, checked_solvent
 from ..cells import VACUUM
 from ..job import PROPERTIES, Task, steps_for
-from ..level import DEFAULT_LEVEL, Level, checked_solvent
 from ..method_names import SOLVENTS
 from ..programs import pyscf_job
 from ..programs.pyscf_input import settings_of
@@ -74,7 +74,8 @@ def calculator_for(
     """
     wanted = tuple(properties)
     if calculator == "pyscf":
-        level = Level.parse(level_of_theory or DEFAULT_LEVEL, solvent, optimize)
+        level = Calculation.parse(level_of_theory or DEFAULT_LEVEL, "PySCF")
+        level = replace(level, solvent=checked_solvent(solvent), optimizes=optimize)
         return _pyscf(Task.of(level, wanted, states=states, cores=cores, memory=memory), wanted)
     if level_of_theory or optimize or states:
         raise InputError("--level-of-theory, --optimize and --states go with pyscf only")

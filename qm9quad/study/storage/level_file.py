@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ...calculations.batch.queues import QUEUES
+from ...calculations.calculation import DEFAULT_LEVEL, Calculation, checked_solvent
 from ...calculations.job import Task
-from ...calculations.level import DEFAULT_LEVEL, Level, label_key
+from ...calculations.level import label_key
 from ...calculations.requested_level import RequestedLevel, check_name
 from ...calculations.state_change import StateChange
 from ...errors import InputError, check_choice, warn
@@ -82,7 +83,8 @@ class CalculationSettings:
 
     @property
     def task(self) -> Task:
-        level = Level.parse(self.level_of_theory, self.solvent, self.optimize)
+        level = Calculation.parse(self.level_of_theory)
+        level = replace(level, solvent=checked_solvent(self.solvent), optimizes=self.optimize)
         return Task.of(
             level, self.properties, states=self.states, cores=self.cores, memory=self.job_memory
         )
