@@ -29,6 +29,8 @@ class Task:
 
     calculation: Calculation
     polarizability: bool = False
+    alpha_is_optional: bool = False
+    """Whether nobody asked for the polarizability, so that a program may leave it out."""
     frequencies: bool = False
     forces: bool = False
     nmr: bool = False
@@ -69,6 +71,7 @@ class Task:
         return cls(
             calculation,
             polarizability="alpha" in wanted or is_default,
+            alpha_is_optional=is_default,
             frequencies=not wanted.isdisjoint(THERMOCHEMISTRY),
             forces="forces" in wanted,
             nmr="nmr" in wanted,

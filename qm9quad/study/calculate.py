@@ -1,14 +1,13 @@
 """The work behind `Selection.jobs` and `Selection.compute`, which document the options."""
 
 import tempfile
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..calculations.batch.job_folder import JobFolder, inputs_for, texts_by_file
+from ..calculations.batch.job_folder import JobFolder, inputs_for
 from ..calculations.batch.job_record import JobRecord
 from ..calculations.batch.queues import DEFAULT_QUEUE, QUEUES
 from ..calculations.batch.site_header import site_header, usual_queue
@@ -67,7 +66,7 @@ def compute_results(
     """Run the structures that have no result yet, and tabulate every structure's."""
     import pandas as pd
 
-    given = _given(options) | {"timeout": timeout, "retry_failed": retry_failed}
+    given: dict[str, Any] = _given(options) | {"timeout": timeout, "retry_failed": retry_failed}
     rows = run_calculations(folder, molecules, calculator, resources, **given)
     table = pd.DataFrame(rows).set_index("id")
     if options.name is not None:
@@ -179,7 +178,7 @@ def _write_jobs(
     finished = finished_ids(results, settings) | set(molecules.unembedded)
     inputs = inputs_for(molecules, finished, program, task, template, level.state)
 
-    record = JobRecord.read(path) or _reconstructed_record(path, molecules, earlier)
+    record = JobRecord.read(path) or JobRecord()
     jobs = JobFolder(path, unused(path, "earlier-*"), record)
     if program is VASP:
         list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
@@ -223,24 +222,6 @@ def _label_and_digest(settings: CalculationSettings, template: Template | None) 
 
 def _level_of_inputs(settings: CalculationSettings) -> str:
     return f"{label_key(settings.label)} {settings.template_digest}".strip()
-
-
-def _reconstructed_record(
-    path: Path, molecules: Molecules, previous: CalculationSettings
-) -> JobRecord:
-    """Work out what an earlier release wrote into `path`, by repeating the last request."""
-    if not path.is_dir() or previous.program not in PROGRAMS:
-        return JobRecord()
-    program = PROGRAMS[previous.program]
-    texts, level = {}, ""
-    with suppress(InputError, OSError), warnings.catch_warnings(action="ignore"):
-        template = _template_of(previous)
-        repeated = previous.labelled(previous, *_label_and_digest(previous, template))
-        if template is None or repeated.template_digest == previous.template_digest:
-            task, state = previous.task, previous.level.state
-            inputs = inputs_for(molecules, molecules.unembedded, program, task, template, state)
-            texts, level = texts_by_file(inputs), _level_of_inputs(repeated)
-    return JobRecord.reconstructed(path, texts, level, SubmitScript.of(program, previous.task, []))
 
 
 def _warn_if_not_optimized(task: Task) -> None:
