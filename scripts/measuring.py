@@ -10,6 +10,11 @@ from pathlib import Path
 
 import pandas as pd
 
+from qm9quad import Selection
+from qm9quad.inference.request import Request
+from qm9quad.results.values import Values
+from qm9quad.study.question import Question, Sources
+
 ROOT = Path(__file__).parents[1]
 TABLES, FIGURES = ROOT / "data" / "benchmarks", ROOT / "docs" / "figures"
 
@@ -20,6 +25,11 @@ start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
 """
+
+
+def values_of(selection: Selection, results: Path | str | None = None) -> Values:
+    """The values that an estimate would use, from these outputs or else from the folder."""
+    return Question(selection, Request(), Sources(results)).values
 
 
 def record(name: str, table: pd.DataFrame) -> None:

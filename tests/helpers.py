@@ -9,7 +9,9 @@ import pytest
 from ase.build import molecule
 
 import qm9quad
+from qm9quad.inference.request import Request
 from qm9quad.quadrature.samplers import METHODS
+from qm9quad.study.question import Question, Sources
 
 needs_goodpoints = pytest.mark.skipif(
     not find_spec("goodpoints"), reason="needs the thinning extra"
@@ -60,6 +62,11 @@ def census(ids, folder=None, formulas=SMALL):
     if folder is not None:
         selection.save(folder)
     return selection
+
+
+def values_of(selection, values=None, level_of_theory=None):
+    """The values that an estimate from these results would use."""
+    return Question(selection, Request(), Sources(values, level_of_theory)).values
 
 
 def load(path, content, **options):

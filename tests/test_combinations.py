@@ -199,7 +199,7 @@ def check_exact(rng, selection, results, level, question, masses):
 def check_overall(selection, row, values, masses, question):
     """Frames and samples have an overall interval, at least that of independent structures."""
     parent = selection.record.design.parent
-    if parent is None or selection.target.temperature is not None:
+    if parent is None or selection.settings.temperature is not None:
         assert "overall_low" not in row
         return
     deviations = masses / masses.sum() * (values - row["mean"])

@@ -31,7 +31,7 @@ class Request:
     tolerance: Assignments = None
     per_atom: bool = False
     by: "GroupBy | None" = None
-    keep: Sequence[str] = ()
+    keep: Sequence[str] | None = ()
     """The ids of molecules whose values are real, however much they look like mistakes."""
     quantiles: Sequence[float] = ()
     units_may_be_idle: bool = False

@@ -10,6 +10,7 @@ import numpy as np
 from ..errors import InputError
 from ..inference.request import Request
 from ..inference.result_types import GroupMean
+from ..study.question import Question, Sources
 from ..study.selection import Selection
 from .style import BLUE, labelled_axes, plain_ticks, with_unit
 
@@ -47,7 +48,7 @@ def plot_predictions(
         The axes that were drawn on.
     """
     request = Request(properties=property)
-    estimates = selection.infer(selection.gather_values(values, request=request), request)
+    estimates = Question(selection, request, Sources(values)).estimates()
     name, estimate = next(iter(estimates.means.items()))
     ax = labelled_axes(ax, "computed", "predicted from the others")
     ax.scatter(estimate.values, estimate.predictions, s=9, color=BLUE, alpha=0.6, linewidths=0)
@@ -84,7 +85,7 @@ def plot_distribution(
         The axes that were drawn on.
     """
     request = Request(properties=property, quantiles=[0.5])  # Any quantile needs the distribution.
-    estimates = selection.infer(selection.gather_values(values, request=request), request)
+    estimates = Question(selection, request, Sources(values)).estimates()
     if len(estimates.distributions) != 1:
         raise InputError(
             f"{property!r} is a condition, a summary or a per-atom result, which has no "

@@ -38,7 +38,7 @@ def methods_paragraph(
 ) -> tuple[str, list[str]]:
     """A paragraph that describes this selection for a paper, and the references that it cites."""
     settings, bibliography = selection.settings, _Bibliography()
-    if selection.target.reweight_by:
+    if selection.settings.reweight_by:
         sentences = _reweighted(selection, ensemble, bibliography)
         return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
     sentences = [
@@ -125,7 +125,7 @@ def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
         algorithm = "randomly pivoted Cholesky"
     else:
         algorithm = f"the {settings.method} method"
-    text += f" were chosen with qm9quad {selection.versions['qm9quad']} by {algorithm} "
+    text += f" were chosen with qm9quad {selection.record.versions['qm9quad']} by {algorithm} "
     text += bibliography.cite("method")
     if settings.refines and not settings.reweight_by:
         text += f", followed by exchanges of {_noun(selection)} that lower the worst-case error"
@@ -197,7 +197,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
     views = ", ".join(selection.views)
     if not views:  # A folder of version 1 names no views.
         views = "MBTR" if settings.features is None else "own features"
-    if (target := selection.target).temperature is not None:
+    if (target := selection.settings).temperature is not None:
         energies = f"the computed {target.reweight_by}" if target.reweight_by else "the data set"
         weighted_by = f"Boltzmann factors at {target.temperature:g} K, from {energies}"
     else:
@@ -210,11 +210,13 @@ def settings_table(selection: Selection) -> dict[str, str]:
         "Method and seed": f"{settings.method}, {settings.seed}",
         "Views": views,
         "MBTR terms": "; ".join(terms) if "MBTR" in views else "none",
-        "Kernel": f"{recipe.kernel}, bandwidth {selection.bandwidth:.4g}, ridge {ridge:g}",
+        "Kernel": f"{recipe.kernel}, bandwidth {selection.record.bandwidth:.4g}, ridge {ridge:g}",
         "Proxies": f"{proxies}, of {_proxy_scope(selection)}" if proxies else "none",
         "Mean weighted by": weighted_by,
         "Worst-case error": f"{selection.worst_case_error:.2g}",
-        "Versions": ", ".join(f"{name} {version}" for name, version in selection.versions.items()),
+        "Versions": ", ".join(
+            f"{name} {version}" for name, version in selection.record.versions.items()
+        ),
     }
     if target.reweight_by:  # These describe the quadrature rule, which gives no reweighted mean.
         del table["Kernel"], table["Worst-case error"]

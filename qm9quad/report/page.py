@@ -15,12 +15,15 @@ from ..inference import overall_text
 from ..inference.estimate import has_enough
 from ..inference.excitations import states_in
 from ..inference.request import Request
+from ..inference.spectra import SpectrumRequest
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
+from ..runtime.arguments import as_list
 from ..runtime.extras import require
 from ..runtime.files import PathLike, write_text
 from ..runtime.numerals import with_interval
 from ..runtime.progress import announce
+from ..study.question import Question, Sources
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from . import sections
@@ -47,7 +50,9 @@ def write_report(
     reweight_by: str | None = None,
     chemiscope: bool = False,
     dataset: Any = None,
+    features: Any = None,
     proxy: Any = (),
+    keep: str | Iterable[str] | None = (),
 ) -> Path:
     """Write a report as one HTML page that needs no network.
 
@@ -91,10 +96,14 @@ def write_report(
         Also write chemiscope.json beside the report, for the chemiscope viewer.
     dataset : str, pathlib.Path or Molecules, optional
         The data set, if it has moved since the selection was made or was never a file.
+    features : array, pandas.DataFrame or path, optional
+        Your own descriptors, if they have moved or were never a file.
     proxy : str, callable or list, default ()
         The proxy models of the selection, if the data set has to be read again. A model that the
         folder names as "package.module:factory" is imported only if you name it here, or have
         named it before on this machine.
+    keep : str or list of str, optional
+        The ids of molecules whose values are real, though they look like a mistake.
 
     Returns
     -------
@@ -115,25 +124,32 @@ def write_report(
         per_atom=remembered.per_atom if per_atom is None else per_atom,
         by=by,
         quantiles=np.ravel(quantile).tolist(),
+        keep=as_list(keep),
     )
-    selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy)
-    results = selection.gather_values(values, level_of_theory, required=False, request=request)
-    design, boltzmann = selection.record.design, selection.target
+    sources = Sources(values, level_of_theory, temperature, reweight_by, dataset, features, proxy)
+    question = Question(selection, request, sources, may_wait=True)
+    selection = replace(selection, record=question.record)
+    design, results = question.record.design, question.values
 
     estimates, spectrum, distributions_possible = None, None, True
     has_values = has_enough(design, results) or by_prefix(names_in(request.expressions))
-    if has_values and boltzmann.is_ready(design, results):
-        distributions_possible = _can_estimate_distributions(selection, dataset, proxy)
+    if has_values and question.has_weights:
+        distributions_possible = _can_estimate_distributions(question)
         if distributions_possible:
-            request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)
-        estimates = selection.infer(results, request, dataset, proxy=proxy)
+            question.request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)
+        estimates = question.estimates()
         if _has_enough_excitations(selection, results):
-            spectrum = selection.spectrum(
-                values, SPECTRUM_WIDTH_IN_EV, level=level, level_of_theory=level_of_theory
-            )
+            spectrum = question.spectrum(SpectrumRequest(width=SPECTRUM_WIDTH_IN_EV))
     ensemble = estimates.ensemble if estimates else None
-    if estimates is None and not boltzmann.reweight_by:
-        ensemble = boltzmann.summary(design, results, level)
+    if estimates is None and not question.target.reweight_by:
+        ensemble = question.ensemble()
+    # The page describes the mean that was asked for.
+    target_settings = replace(
+        selection.settings,
+        temperature=question.target.temperature,
+        reweight_by=question.target.reweight_by,
+    )
+    selection.record = replace(selection.record, settings=target_settings)
 
     # The template passes its numbers to the functions of `sections`, which round and plot them.
     template = jinja2.Template(
@@ -161,7 +177,7 @@ def write_report(
     )
     write_text(target, page)
     if chemiscope:
-        selection.write_chemiscope(target.with_name(CHEMISCOPE), results)
+        question.write_chemiscope(target.with_name(CHEMISCOPE))
     return target
 
 
@@ -186,13 +202,12 @@ def _checked_target(selection: Selection, path: PathLike | None) -> Path:
     return target
 
 
-def _can_estimate_distributions(selection: Selection, dataset: Any, proxy: Any) -> bool:
+def _can_estimate_distributions(question: Question) -> bool:
     """Distributions need a sample of the data set. Warn if there is none to be had."""
-    if selection.views:  # Only a folder of version 1 has no views, and stores no such sample.
+    if question.record.design.error_model:  # Only a folder of version 1 stores no such sample.
         return True
     try:
-        load_dataset = selection.dataset_loader(dataset, proxy=proxy)
-        load_dataset()
+        question.full_dataset()
     except InputError as error:
         warn(f"the report shows no distributions, since {error}")
         return False

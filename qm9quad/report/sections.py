@@ -177,7 +177,7 @@ def gallery(
         weights, measure = table["population"].to_numpy(), "population"
         order = np.argsort(-weights, kind="stable")
         notes = [_conformer_note(*row) for row in table[["population", "energy", "same_as"]].values]
-    elif selection.target.reweight_by:  # Until there are results, no weight means anything.
+    elif selection.settings.reweight_by:  # Until there are results, no weight means anything.
         notes = [""] * len(weights)
     means = {name: estimate for name, estimate in means.items() if name != FREE_ENERGY}
     sort_names = ["order chosen", measure, "atoms", *means]
@@ -185,7 +185,7 @@ def gallery(
     results = [estimate.values for estimate in means.values()]
     sort_values = np.column_stack([np.arange(len(weights)), weights, atom_counts, *results])
     drawn = set(np.argsort(-np.abs(weights))[:MOST_MOLECULES_DRAWN].tolist())
-    is_boltzmann = selection.target.temperature is not None and not molecules.is_periodic
+    is_boltzmann = selection.settings.temperature is not None and not molecules.is_periodic
     draw = draw_projection if is_boltzmann or are_one_molecule(molecules) else draw_structure
     cards = []
     for row in order.tolist():

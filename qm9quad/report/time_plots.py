@@ -11,6 +11,7 @@ from ..inference.request import Request
 from ..inference.result_types import Mean
 from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
+from ..study.question import Question, Sources
 from ..study.selection import Selection
 from .style import BLUE, GREY, ORANGE, labelled_axes, plain_ticks, with_unit
 
@@ -43,7 +44,7 @@ def plot_against_time(
         The axes that were drawn on.
     """
     request, timeline = Request(properties=property), selection.molecules.timeline
-    estimates = selection.infer(selection.gather_values(values, request=request), request)
+    estimates = Question(selection, request, Sources(values)).estimates()
     name, estimate = next(iter(estimates.means.items()))
     if timeline is None or estimate.overall is None or estimate.overall.error.series is None:
         raise InputError(

@@ -33,6 +33,7 @@ from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.recipe import Recipe
+from .question import Question, Sources
 from .select import DEFAULT_CONFORMERS, DEFAULT_N, load_for, select, select_from, settings_from
 from .selection import Selection
 from .signatures import inherit_parameters
@@ -80,6 +81,7 @@ def run(
     tolerance: Assignments = None,
     per_atom: bool = False,
     by: GroupsLike | None = None,
+    keep: Names = (),
     quantile: float | Sequence[float] = (),
     max_n: int | None = None,
     recipe: PathLike | Recipe = "tuned",
@@ -174,6 +176,7 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
         properties=wanted,
         **{name: arguments[name] for name in ("level", "units", "tolerance", "per_atom", "by")},
         quantiles=np.ravel(arguments["quantile"]).tolist(),
+        keep=as_list(arguments["keep"]),
         workers=arguments["workers"],
     )
     bounded = [tolerance.name for tolerance in request.tolerances()]
@@ -224,29 +227,33 @@ def run_job(molecules: DatasetLike, n: int | None, **options: Any) -> Estimates:
     machines = {name: arguments[name] for name in ("workers", "memory", "client")}
     while True:
         if calculator is None:
-            values = Values.labels_of(selection.molecules)
+            results = None
         else:
-            table = selection.compute(calculator, **task, timeout=arguments["timeout"], **machines)
-            values = selection.gather_values(table)
+            results = selection.compute(
+                calculator, **task, timeout=arguments["timeout"], **machines
+            )
+        question = Question(selection, request, Sources(results))
+        if calculator is None:
+            question.values = Values.labels_of(selection.molecules)
         size, is_exhausted = len(selection), selection.stop_reason != "complete"
-        if reweight_by and (calculator is None or not values.columns):
-            selection.design_for(values, request)  # More rounds would not cure an error here.
+        if reweight_by and (calculator is None or not question.values.columns):
+            _ = question.design  # More rounds would not cure an error here.
         if reweight_by and size < min(n, len(dataset)) and not is_exhausted:
             step = min(next_round(size), min(n, len(dataset)) - size)
             announce(f"Adding {step:,} conformers, chosen from the results of the first {size:,}")
         else:
-            needed = _runs_needed(selection, values, request) if bounded else 0
+            needed = _runs_needed(question) if bounded else 0
             room = min(max_n, len(dataset)) - size
             if not needed or room <= 0 or is_exhausted:
                 break
             step = min(next_round(size) if reweight_by else _growth(size, needed), room)
             announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
-        selection = selection.extended(step, selection.inputs, resources, values)
+        selection = selection.extend(step, values=results if reweight_by else None, **machines)
         if folder is not None:
             selection.save(folder, overwrite=True)
     if needed:
         warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
-    estimates = selection.infer(values, request)
+    estimates = question.estimates()
     for name, mean in estimates.means.items():
         if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
             warn(tolerance_advice(name, mean))
@@ -264,11 +271,11 @@ def _refuse_idle_options(arguments: Mapping[str, Any], has_tolerance: bool) -> N
         )
 
 
-def _runs_needed(selection: Selection, values: Values, request: Request) -> int:
+def _runs_needed(question: Question) -> int:
     """Estimate how many more runs the tolerances need. Warnings wait for the final estimate."""
-    if not has_enough(selection.record.design, values):
+    if not has_enough(question.record.design, question.values):
         return 0
-    return max(mean.more_runs or 0 for mean in selection.means(values, request).values())
+    return max(mean.more_runs or 0 for mean in question.means().values())
 
 
 def _growth(size: int, needed: int) -> int:

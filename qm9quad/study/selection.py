@@ -2,48 +2,36 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from functools import cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import InputError, QuadratureWarning, warn
-from ..expressions.parsing import names_in
+from ..errors import InputError, warn
 from ..expressions.requests import Assignments
-from ..inference.design import Design
-from ..inference.estimate import cautions_of, estimates_from
-from ..inference.full_dataset import FullDataset
 from ..inference.request import Request
-from ..inference.result_types import Estimates, Mean
-from ..inference.spectra import SpectrumRequest, spectrum_table
-from ..inference.vector_means import vector_mean
+from ..inference.spectra import SpectrumRequest
 from ..loading.load import load as load_dataset
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
 from ..results.gather import RESULTS_NAME
-from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
-from .build import build_full_dataset, extend_record
-from .chemiscope_file import write_chemiscope
-from .dataset import SelectionInputs
-from .named_sources import with_named_sources
-from .predict import PredictionTable, prediction_table
-from .retargeting import changed_settings, made_reweighted, prepared
+from .build import extend_record
+from .question import Question, Sources
+from .retargeting import made_reweighted
 from .reweighting import Target
 from .signatures import inherit_parameters
 from .storage import folder as storage
 from .storage.population import Population
-from .storage.record import Record
-from .values import Uses, checked_against_labels, find_values, note_proxy_failures, vectors_by_id
+from .study import Study
+from .values import vectors_by_id
 
 if TYPE_CHECKING:
     import ase
@@ -63,35 +51,17 @@ if TYPE_CHECKING:
 
 
 @dataclass(eq=False, repr=False)
-class Selection:
+class Selection(Study):
     """Molecules chosen for calculation, with the weights that turn their values into a mean.
 
     The estimate of a mean is the sum of weight times value, unless the results themselves define
     the weights (`reweight_by`). Get a selection from `select` or `Selection.load`; the constructor
     is not part of the public interface.
+    """  # numpydoc ignore=PR01
 
-    Parameters
-    ----------
-    record : Record
-        Everything that is stored.
-    folder : pathlib.Path or None
-        Where the selection was last saved or loaded. Its results are kept there.
-    inputs : SelectionInputs
-        The data set, features and proxies, as far as this process holds them.
-    ancestors : set of str
-        Hashes of the saved selections that this one may overwrite.
-    is_extension : bool
-        Whether this selection was made by `extend`.
-    other_target : Target or None
-        The Boltzmann mean that an estimate has asked for in place of the selection's own.
-    """
-
-    record: Record
-    folder: Path | None = None
-    inputs: SelectionInputs = field(default_factory=SelectionInputs)
-    ancestors: set[str] = field(default_factory=set)
-    is_extension: bool = False
-    other_target: Target | None = None
+    _ancestors: set[str] = field(default_factory=set)
+    """Hashes of the saved selections that this one may overwrite."""
+    _is_extension: bool = False
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -142,19 +112,9 @@ class Selection:
         return self.record.population
 
     @property
-    def bandwidth(self) -> float:
-        """The kernel's bandwidth, in the units of the descriptors."""
-        return self.record.bandwidth
-
-    @property
     def stop_reason(self) -> str:
         """Why selecting ended, which is "complete" if all n molecules were chosen."""
         return self.record.stop_reason
-
-    @property
-    def versions(self) -> dict[str, str]:
-        """The versions of qm9quad and the other packages that made the selection."""
-        return self.record.versions
 
     @property
     def views(self) -> list[str]:
@@ -186,9 +146,9 @@ class Selection:
             Whether to replace a selection that is already there. Its results are kept.
         """
         target = Path(folder)
-        is_update = self.is_extension and self.folder and self.folder.resolve() == target.resolve()
-        storage.save(self.record, target, overwrite, self.ancestors if is_update else ())
-        self.ancestors.add(storage.selection_hash(self.record))
+        is_update = self._is_extension and self.folder and self.folder.resolve() == target.resolve()
+        storage.save(self.record, target, overwrite, self._ancestors if is_update else ())
+        self._ancestors.add(storage.selection_hash(self.record))
         self.folder = target
 
     @classmethod
@@ -206,7 +166,7 @@ class Selection:
             The stored selection.
         """
         record = storage.read(Path(folder))
-        return cls(record, Path(folder), ancestors={storage.selection_hash(record)})
+        return cls(record, Path(folder), _ancestors={storage.selection_hash(record)})
 
     def estimate(
         self,
@@ -222,7 +182,9 @@ class Selection:
         temperature: float | None = None,
         reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Estimate the data set's mean of each property, with a confidence interval.
 
@@ -259,10 +221,15 @@ class Selection:
             Boltzmann populations. The default is the selection's.
         dataset : Molecules or path, optional
             The data set, if it is needed and has moved or was never a file.
+        features : array, DataFrame or path, optional
+            Your own descriptors, if they are needed and have moved or were never a file.
         proxy : str, calculator, function or list of those, optional
             The model that the selection was made with, if it is needed again. A Python object
             must be passed again after `load`. A name such as "package.module:factory" must be
             given once on each machine, to confirm that it may be imported.
+        keep : str or list of str, optional
+            The ids of molecules whose values are real, though they look like a mistake such as a
+            wrong unit. Such a value is otherwise refused.
 
         Returns
         -------
@@ -279,10 +246,12 @@ class Selection:
             tolerance=tolerance,
             per_atom=per_atom,
             by=by,
+            keep=as_list(keep),
         )
-        selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
-        found = selection.gather_values(values, level_of_theory, request=request)
-        return selection.infer(found, request, dataset, proxy=proxy).to_frame()
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return Question(self, request, sources).estimates().to_frame()
 
     @inherit_parameters(estimate)
     def quantiles(
@@ -299,7 +268,9 @@ class Selection:
         temperature: float | None = None,
         reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Estimate quantiles of each property over the data set, with confidence intervals.
 
@@ -321,10 +292,12 @@ class Selection:
             per_atom=per_atom,
             by=by,
             quantiles=np.ravel(quantile).tolist(),
+            keep=as_list(keep),
         )
-        selection = self.retargeted(temperature, reweight_by, dataset, proxy=proxy)
-        found = selection.gather_values(values, level_of_theory, request=request)
-        estimates = selection.infer(found, request, dataset, proxy=proxy)
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        estimates = Question(self, request, sources).estimates()
         if not estimates.quantiles:
             raise InputError(
                 "a condition or a summary has no quantiles; name a property and a quantile"
@@ -341,8 +314,12 @@ class Selection:
         units: Assignments = None,
         level_of_theory: Names | None = None,
         per_atom: bool = False,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Predict each property for every molecule of the data set.
 
@@ -360,9 +337,13 @@ class Selection:
             The columns NAME, NAME_low and NAME_high for each property, indexed by id. Its
             ``attrs`` hold the `units`, and the mean absolute leave-one-out `errors`.
         """
-        request = Request(properties=properties, level=level, units=units, per_atom=per_atom)
-        found = self.gather_values(values, level_of_theory, request=request)
-        return self.predictions(found, request, dataset, proxy=proxy).to_frame()
+        request = Request(
+            properties=properties, level=level, units=units, per_atom=per_atom, keep=as_list(keep)
+        )
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return Question(self, request, sources).predictions().to_frame()
 
     @inherit_parameters(estimate)
     def spectrum(
@@ -381,6 +362,9 @@ class Selection:
         temperature: float | None = None,
         reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Estimate the mean spectrum from the excitations e1, f1, e2, f2 and so on.
 
@@ -410,7 +394,6 @@ class Selection:
             confidence band from `low` to `high`. Its ``attrs`` hold the intensity's `unit`, the
             `cautions` and the `level_of_theory`.
         """
-        request = Request(level=level)
         curve = SpectrumRequest(
             width=width,
             grid=grid,
@@ -420,14 +403,10 @@ class Selection:
             by_state=by_state,
             log=log,
         )
-        selection = self.retargeted(temperature, reweight_by, dataset)
-        found = selection.gather_values(values, level_of_theory)
-        design, target = selection.design_for(found, request), selection.target
-        table = spectrum_table(design, found, curve, request.level)
-        if summary := target.summary(design, found, level):
-            table.attrs["ensemble"] = summary.to_json(with_conformers=False)
-            table.attrs["cautions"] += map(asdict, target.ignored_energies(design, found))
-        return table
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return Question(self, Request(level=level, keep=as_list(keep)), sources).spectrum(curve)
 
     @inherit_parameters(estimate)
     def populations(
@@ -439,6 +418,9 @@ class Selection:
         temperature: float | None = None,
         reweight_by: str | None = None,
         dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Estimate the Boltzmann population of every conformer of the ensemble.
 
@@ -457,16 +439,10 @@ class Selection:
             its minimum is counted if that is not its own. Its ``attrs`` hold the `temperature`,
             the `computed_share` of the population and the probability `lowest_unfound`.
         """
-        request = Request(level=level)
-        selection = self.retargeted(temperature, reweight_by, dataset, needs_ensemble=True)
-        found = selection.gather_energies(values, level_of_theory)
-        design = selection.design_for(found, request)
-        summary = selection.target.summary(design, found, level)
-        assert summary is not None
-        cautions = cautions_of(found) + selection.target.ignored_energies(design, found)
-        frame = summary.to_frame()
-        frame.attrs["cautions"] = list(map(asdict, cautions))
-        return frame
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return self._about_energies(sources, level, keep).populations()
 
     @inherit_parameters(estimate)
     def average(
@@ -478,6 +454,10 @@ class Selection:
         level_of_theory: Names | None = None,
         temperature: float | None = None,
         reweight_by: str | None = None,
+        dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike = (),
+        keep: Names = (),
     ) -> pd.DataFrame:
         """Estimate the mean of a result that is a vector, such as a curve or per-atom values.
 
@@ -493,24 +473,10 @@ class Selection:
         pandas.DataFrame
             A row for each component, with `mean`, `low` and `high`.
         """
-        import pandas as pd
-
-        request, frame = Request(level=level), vectors_by_id(vectors, self.ids)
-        selection = self.retargeted(temperature, reweight_by)
-        design = selection.record.design
-        if selection.target.reweight_by is not None:
-            found = selection.gather_energies(values, level_of_theory)
-            if values is None and not selection.target.is_ready(design, found):
-                raise InputError(
-                    f"the populations need the computed {selection.target.reweight_by}; pass the "
-                    "results that hold it as values="
-                )
-            design = selection.design_for(found, request)
-            cautions_of(found)
-        elif values is not None or level_of_theory is not None:
-            raise InputError("values and level_of_theory give the energies for reweight_by; add it")
-        means = vector_mean(design, frame.to_numpy(), request.level)
-        return pd.DataFrame(means, frame.columns, ["mean", "low", "high"])
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return self._about_energies(sources, level, keep).average(vectors_by_id(vectors, self.ids))
 
     @inherit_parameters(estimate, load_dataset)
     def extend(
@@ -542,8 +508,6 @@ class Selection:
         reweight_by : str, optional
             Choose by the populations of this result or expression. The larger selection keeps it,
             and so is a reweighted one.
-        features : array, DataFrame or path, optional
-            Your own descriptors, if they have moved or were never a file.
 
         Returns
         -------
@@ -553,18 +517,22 @@ class Selection:
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        selection, found = self, None
+        record, populations = self.record, None
         if temperature is not None or reweight_by is not None:
-            record = made_reweighted(self.record, inputs, temperature, reweight_by)
-            selection = replace(self, record=record)
-        if selection.settings.reweight_by:
-            found = selection.gather_energies(values, level_of_theory)
+            record = made_reweighted(record, inputs, temperature, reweight_by)
+        if record.settings.reweight_by:
+            question = replace(self, record=record, inputs=inputs)._about_energies(
+                Sources(values, level_of_theory)
+            )
+            populations = question.target.populations_to_aim_by(record.design, question.values)
         elif values is not None or level_of_theory:
             raise InputError(
                 "the selection was made without --reweight-by, so results do not change which "
                 "molecules are added; add --reweight-by, or leave out the results"
             )
-        return selection.extended(n, inputs, resources, found)
+        inputs = inputs.located(record, resources)
+        record = extend_record(record, inputs, n, resources, populations)
+        return Selection(record, self.folder, inputs, self._ancestors, _is_extension=True)
 
     def jobs(
         self,
@@ -638,7 +606,7 @@ class Selection:
             program,
             level_of_theory=level_of_theory,
             properties=properties,
-            thermochemistry=self.target.thermochemistry(self.molecules),
+            thermochemistry=Target.of(self.settings).thermochemistry(self.molecules),
             optimize=optimize,
             template=template,
             solvent=solvent,
@@ -705,7 +673,7 @@ class Selection:
             Resources.of(workers, memory, client),
             level_of_theory=level_of_theory,
             properties=properties,
-            thermochemistry=self.target.thermochemistry(self.molecules),
+            thermochemistry=Target.of(self.settings).thermochemistry(self.molecules),
             optimize=optimize,
             solvent=solvent,
             states=states,
@@ -755,7 +723,13 @@ class Selection:
         path : path
             The file to write, ending in .json or .json.gz.
         """
-        self.write_chemiscope(Path(path), self.gather_values(values, required=False))
+        Question(self, Request(), Sources(values), may_wait=True).write_chemiscope(Path(path))
+
+    def _about_energies(self, sources: Sources, level: float = 0.95, keep: Names = ()) -> Question:
+        """A question that needs no result but the energies which give the populations."""
+        energy = sources.reweight_by or self.settings.reweight_by
+        request = Request(properties=energy, level=level, keep=as_list(keep))
+        return Question(self, request, sources, may_wait=True)
 
     def _table(self) -> pd.DataFrame:
         import pandas as pd
@@ -769,160 +743,3 @@ class Selection:
                 "these weights are for the populations of the data set's energies, and not for "
                 f"those of the computed {name}. Use estimate or populations instead"
             )
-
-    # The methods below serve the command line and the report. They are not public.
-
-    @property
-    def target(self) -> Target:
-        """The temperature and the energies of the Boltzmann mean, if it is one."""
-        return self.other_target or Target.of(self.settings)
-
-    def retargeted(
-        self,
-        temperature: float | None,
-        reweight_by: str | None,
-        dataset: DatasetLike | None = None,
-        *,
-        proxy: ProxyLike = (),
-        needs_ensemble: bool = False,
-    ) -> Selection:
-        """The same molecules for another Boltzmann mean. The data set is read only if need be."""
-        if temperature is None and reweight_by is None and not needs_ensemble:
-            return self
-        temperature = self.target.temperature if temperature is None else temperature
-        reweight_by = self.target.reweight_by if reweight_by is None else reweight_by
-        wanted = changed_settings(self.settings, temperature, reweight_by)
-        inputs = self.inputs.updated(self.settings, dataset, proxy=proxy)
-        record, inputs = prepared(self.record, inputs, wanted, needs_ensemble)
-        target = Target(record.settings, temperature, reweight_by)
-        return Selection(record, self.folder, inputs, other_target=target)
-
-    def extended(
-        self, n: int, inputs: SelectionInputs, resources: Resources, values: Values | None
-    ) -> Selection:
-        """Do the work of `extend`. Only a reweighted selection looks at the values."""
-        populations = None
-        if self.settings.reweight_by and values is not None:
-            populations = self.target.populations_to_aim_by(self.record.design, values)
-        inputs = inputs.located(self.record, resources)
-        record = extend_record(self.record, inputs, n, resources, populations)
-        return Selection(record, self.folder, inputs, self.ancestors, is_extension=True)
-
-    def design_for(self, values: Values, request: Request) -> Design:
-        """The design to estimate with, which for a reweighted mean depends on the values."""
-        note_proxy_failures(self.record, values)
-        design, values = checked_against_labels(self.record, self.folder, values, request)
-        try:
-            return self.target.applied(design, values)
-        except InputError:
-            cautions_of(values)  # Failed runs may be the cause.
-            raise
-
-    def write_chemiscope(self, path: Path, values: Values) -> None:
-        """Do the work of `to_chemiscope`."""
-        summary = None
-        if self.target.is_ready(self.record.design, values):
-            design = self.target.applied(self.record.design, values)
-            summary = self.target.summary(design, values, Request().level)
-        write_chemiscope(path, self.record, values, summary)
-
-    def gather_values(
-        self,
-        values: ResultsLike | None,
-        level_of_theory: Names | None = None,
-        *,
-        required: bool = True,
-        request: Request | None = None,
-    ) -> Values:
-        """Collect the selected molecules' values from what was given, the folder or the labels."""
-        request = request or Request()
-        uses = Uses(
-            names_in([*request.expressions, *as_list(self.target.reweight_by)]),
-            all_results=not as_list(request.properties),
-        )
-        levels = as_list(level_of_theory)
-        found = find_values(self.molecules, self.folder, values, levels, required, uses)
-        if self.target.reweight_by:
-            return self._with_named_sources(found, Request(), None, ())
-        return found
-
-    def gather_energies(self, values: ResultsLike | None, level_of_theory: Names | None) -> Values:
-        """Collect the values for the populations alone. There may be none yet."""
-        request = Request(properties=self.target.reweight_by)
-        return self.gather_values(values, level_of_theory, required=False, request=request)
-
-    def _with_named_sources(
-        self, values: Values, request: Request, dataset: DatasetLike | None, proxy: ProxyLike
-    ) -> Values:
-        """Add the values that the request's expressions reach as `proxy.X` and `dataset.X`."""
-        find_model = self.inputs.updated(self.settings, dataset, proxy=proxy).model_named
-        expressions = [*request.expressions, *as_list(self.target.reweight_by)]
-        return with_named_sources(self.record, values, expressions, find_model, dataset)
-
-    def dataset_loader(
-        self, dataset: DatasetLike | None, *, proxy: ProxyLike = ()
-    ) -> Callable[[], FullDataset]:
-        """Return a function that reads the data set, so that this is done only if it is needed."""
-        inputs = self.inputs.updated(self.settings, dataset, proxy=proxy)
-
-        @cache
-        def full_dataset() -> FullDataset:
-            resources = Resources.of()
-            self.inputs = inputs.located(self.record, resources)
-            return build_full_dataset(self.record, self.inputs, resources)
-
-        return full_dataset
-
-    def infer(
-        self,
-        values: Values,
-        request: Request,
-        dataset: DatasetLike | None = None,
-        *,
-        proxy: ProxyLike = (),
-    ) -> Estimates:
-        """Compute every mean, group mean and quantile that the request asks for."""
-        values = self._with_named_sources(values, request, dataset, proxy)
-        design = self.design_for(values, request)
-        found = estimates_from(design, values, request, self.dataset_loader(dataset, proxy=proxy))
-
-        def reweighted(name: str) -> dict[str, Mean]:
-            other = self.retargeted(None, name, dataset, proxy=proxy)
-            return other.means(values, replace(request, tolerance=None), dataset, proxy=proxy)
-
-        more_runs = [mean.more_runs for mean in found.means.values() if mean.more_runs is not None]
-        return replace(
-            found,
-            weight_column=self.settings.weight_column,
-            ensemble=self.target.summary(design, values, request.level, more_runs),
-            cautions=found.cautions + self.target.ignored_energies(design, values, reweighted),
-        )
-
-    def means(
-        self,
-        values: Values,
-        request: Request,
-        dataset: DatasetLike | None = None,
-        *,
-        proxy: ProxyLike = (),
-    ) -> dict[str, Mean]:
-        """Compute the request's means alone, without warnings or new cautions in the values."""
-        values = replace(values, doubts={})
-        request = replace(request, by=None, quantiles=(), distributions=0, units_may_be_idle=True)
-        with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
-            values = self._with_named_sources(values, request, dataset, proxy)
-            loader = self.dataset_loader(dataset, proxy=proxy)
-            return estimates_from(self.design_for(values, request), values, request, loader).means
-
-    def predictions(
-        self,
-        values: Values,
-        request: Request,
-        dataset: DatasetLike | None,
-        *,
-        proxy: ProxyLike = (),
-    ) -> PredictionTable:
-        """Do the work of `predict`."""
-        values = self._with_named_sources(values, request, dataset, proxy)
-        design = self.design_for(values, request)
-        return prediction_table(design, values, request, self.dataset_loader(dataset, proxy=proxy))

@@ -17,7 +17,7 @@ from ase.build import bulk, molecule
 
 import qm9quad
 from qm9quad.constants import HARTREE_IN_EV
-from scripts.measuring import record, run_jobs
+from scripts.measuring import record, run_jobs, values_of
 from scripts.programs.periodic_run import EXAMPLES, copy_potential
 from scripts.programs.psi4_and_xtb import has_dftd3, version_of
 
@@ -48,7 +48,7 @@ def compared(
             selection.jobs(program, properties="forces", **options)  # type: ignore[arg-type]
             copy_potential(Path(folder, "jobs"))
             run_jobs(Path(folder, "jobs"), executable and executable.parent)
-        values = selection.gather_values(None)
+        values = values_of(selection)
     assert not values.failures and not values.lacking, (values.failures, values.cautions)
     energies = dict(zip(selection.ids, HARTREE_IN_EV * values.columns["energy"], strict=True))
     forces = values.arrays["forces"][selection.ids.index("middle")]

@@ -15,7 +15,7 @@ from ase import Atoms
 
 import qm9quad
 from qm9quad.calculations.programs.pyscf_job import FREQUENCIES
-from scripts.measuring import record, run_jobs
+from scripts.measuring import record, run_jobs, values_of
 
 FUNCTIONALS = ("B3LYP", "M06-2X", "TPSS")
 ALLOWED = 10
@@ -34,7 +34,7 @@ def frequencies(program: str, functional: str, psi4: Path, work: Path) -> dict[s
     level = f"{functional}/def2-SVP"
     if selection.jobs(program, level_of_theory=level, optimize=True, properties="zpve"):
         run_jobs(folder / "jobs", psi4.parent if program == "psi4" else None)
-    assert selection.jobs(program) == [], selection.gather_values(None).failures
+    assert selection.jobs(program) == [], values_of(selection).failures
     found = {}
     for name in sorted(selection.ids):
         lines = re.findall(PRINTED[program], (folder / "jobs" / f"{name}.out").read_text())

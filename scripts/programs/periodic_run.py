@@ -16,7 +16,7 @@ from ase.eos import EquationOfState
 from ase.units import GPa, Hartree
 
 import qm9quad
-from scripts.measuring import ROOT, record, run_jobs
+from scripts.measuring import ROOT, record, run_jobs, values_of
 
 EXAMPLES = ROOT / "data" / "examples"
 POTENTIAL = "Si.pz-vbc.UPF"
@@ -38,8 +38,8 @@ def fitted(program: str, template: str, cubic: bool) -> dict[str, object]:
         selection.jobs(program, template=EXAMPLES / template)
         copy_potential(Path(folder, "jobs"))
         run_jobs(Path(folder, "jobs"))
-        assert selection.jobs(program) == [], selection.gather_values(None).failures
-        values = selection.gather_values(None)
+        assert selection.jobs(program) == [], values_of(selection).failures
+        values = values_of(selection)
     volumes = [atoms.get_volume() for atoms in selection.molecules]
     volume, _, modulus = EquationOfState(volumes, Hartree * values.columns["energy"]).fit()
     side = (8 * volume / len(cells[0])) ** (1 / 3)

@@ -19,7 +19,7 @@ from ase import Atoms
 
 import qm9quad
 from qm9quad.constants import E_BOHR_IN_DEBYE, HARTREE_IN_EV
-from scripts.measuring import record, run_jobs
+from scripts.measuring import record, run_jobs, values_of
 
 ALLOWED = 1e-5
 """In hartree. A dipole moment in debye may differ by a thousand times as much."""
@@ -44,7 +44,7 @@ def saved_selection(atoms: Atoms, folder: Path) -> qm9quad.Selection:
 def compared(
     selection: qm9quad.Selection, source: Path, own: dict[str, float]
 ) -> dict[str, object]:
-    values = selection.gather_values(source)
+    values = values_of(selection, source)
     assert not values.failures, values.failures
     differences = {name: abs(values.columns[name][0] - value) for name, value in own.items()}
     largest = max(each / 1000 if name == "mu" else each for name, each in differences.items())
@@ -62,7 +62,7 @@ def psi4_job(psi4: Path, level: str, folder: Path) -> dict[str, object]:
     steps, last_step, call = path.read_text().rpartition("\nenergy(")
     path.write_text(f"{steps}\n{SAVE_VARIABLES}{last_step}{call}{SAVE_VARIABLES}")
     run_jobs(path.parent, psi4.parent)
-    assert selection.jobs("psi4") == [], selection.gather_values(None).failures
+    assert selection.jobs("psi4") == [], values_of(selection).failures
     variables = json.loads((path.parent / "variables.json").read_text())
     return compared(selection, path.parent, {k: variables[v] for k, v in PSI4_VARIABLES.items()})
 

@@ -24,7 +24,7 @@ from scipy.spatial.transform import Rotation
 import qm9quad
 from qm9quad.calculations.programs.output import ATOMIC_FORCE, ProgramOutput
 from qm9quad.calculations.programs.registry import read_output
-from scripts.measuring import record
+from scripts.measuring import record, values_of
 
 SHIELDINGS = {
     "Gaussian": (1, r"(\d+) +(?!Bq)[A-Z][a-z]? +Isotropic = +(\S+)"),
@@ -43,7 +43,7 @@ def through_a_selection(path: Path, output: ProgramOutput) -> tuple[Atoms, dict[
     order = rng.permutation(len(atoms))
     with tempfile.TemporaryDirectory() as folder:
         shutil.copy(path, Path(folder, "job.out"))
-        values = qm9quad.select([atoms[order]], 1, features=np.ones((1, 1))).gather_values(folder)
+        values = values_of(qm9quad.select([atoms[order]], 1, features=np.ones((1, 1))), folder)
     found = {name: arrays[0] for name, arrays in values.arrays.items()}
     return atoms, {
         name: each[np.argsort(order)] for name, each in found.items() if each is not None

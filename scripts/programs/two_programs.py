@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import qm9quad
-from scripts.measuring import ROOT, record, run_jobs
+from scripts.measuring import ROOT, record, run_jobs, values_of
 
 LEVELS = ("HF/def2-SVP", "B3LYP/def2-SVP", "PBE0/6-31G*", "MP2/def2-SVP")
 ALLOWED = 5e-4
@@ -25,7 +25,7 @@ def results(program: str, level: str) -> pd.DataFrame:
         selection.jobs(program, level_of_theory=level)
         run_jobs(Path(folder) / "jobs")
         assert selection.jobs(program) == [], f"{program} did not finish every job at {level}"
-        table = pd.DataFrame(selection.gather_values(None).columns, index=selection.ids)
+        table = pd.DataFrame(values_of(selection).columns, index=selection.ids)
     return table.assign(closed=selection.molecules.structures.multiplicities == 1)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from ase import Atoms
 from ase.calculators.emt import EMT
-from helpers import CASES, census, named, told
+from helpers import CASES, census, named, told, values_of
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
@@ -39,7 +39,7 @@ def test_a_crash_a_time_out_and_an_exception_spare_the_rest(tmp_path):
     assert status["a"] == "failed: crashed with exit code 3"
     assert status["b"] == "failed: timed out after 8 s"
     assert "ZeroDivisionError" in status["c"]
-    values = selection.gather_values(None)
+    values = values_of(selection)
     assert (values.finished, set(values.failures)) == (set("def"), set("abc"))
 
     assert selection.compute(count, timeout=8)["status"].equals(status)

@@ -8,7 +8,7 @@ import ase.io
 import numpy as np
 import pytest
 from ase import Atoms
-from helpers import census, named, told
+from helpers import census, named, told, values_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -137,7 +137,7 @@ def test_pyscf_jobs_run_through_the_slurm_script_and_are_read_back(tmp_path):
         subprocess.run(["bash", "submit.sh"], cwd=tmp_path / "jobs", env=environment, check=True)
         assert len(selection.jobs("pyscf", level_of_theory="HF/STO-3G")) == 1 - task
     assert not list(tmp_path.rglob("x"))
-    values = selection.gather_values(None)
+    values = values_of(selection)
     # In a minimal basis H2 polarizes only along its bond, by about 3.06.
     row = selection.ids.index("json")
     assert values.columns["energy"][row] == pytest.approx(-1.117, abs=1e-3)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, told
+from helpers import CASES, told, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -21,7 +21,7 @@ def kinds(table):
 
 @pytest.mark.parametrize("name", ["unit_column", "sorted_index", "unit_in_cells", "path_ids"])
 def test_each_molecule_gets_its_own_gap_in_one_unit(ten, name):
-    values = ten.gather_values(TABLES / f"{name}.csv")
+    values = values_of(ten, TABLES / f"{name}.csv")
     assert values.units["gap"] == "eV"
     # The table's hartrees have five digits.
     assert values.columns["gap"] == pytest.approx(GAPS[np.array(ten.ids, int) - 1], abs=2e-4)

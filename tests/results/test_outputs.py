@@ -2,7 +2,7 @@ import itertools
 import shutil
 
 import pytest
-from helpers import CASES, census
+from helpers import CASES, census, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -99,11 +99,11 @@ def test_a_folder_of_outputs(tmp_path):
     (tmp_path / "a.out").write_text(ORCA)
     (tmp_path / "d.out").write_text(ORCA[:-20])
     (tmp_path / "slurm-1.out").write_text("noise")
-    values = selection.gather_values(tmp_path)
+    values = values_of(selection, tmp_path)
     assert (values.finished, list(values.failures)) == ({"a"}, ["d"])
     shutil.copy(tmp_path / "a.out", tmp_path / "d.out")
     with pytest.raises(InputError, match="has the formula H2O, but d is H3N"):
-        selection.gather_values(tmp_path)
+        values_of(selection, tmp_path)
 
 
 def test_two_levels_are_never_averaged_unawares(tmp_path):
@@ -412,7 +412,7 @@ def test_logs_are_neither_outputs_nor_unknown_ids(tmp_path):
     for name in ("slurm-1_2.out", "slurm.3.out", "lsf.4.out", "job-5.log", "b/time.log"):
         (tmp_path / name).write_text("noise")
     for source in ([tmp_path], [*tmp_path.glob("*.*"), tmp_path / "b"]):
-        values = selection.gather_values(source)
+        values = values_of(selection, source)
         assert values.finished == {"a"}
         assert values.failures["b"].startswith(SCF_NOT_CONVERGED)
         assert not [each for each in values.cautions if each.kind == "unknown_ids"]

@@ -6,7 +6,7 @@ from ase import Atoms
 from ase.build import bulk, molecule
 from ase.calculators.emt import EMT
 from cclib.io import ccread
-from helpers import named
+from helpers import named, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -73,7 +73,7 @@ def test_a_turned_and_reordered_molecule_is_brought_back(write, order, tmp_path)
     other = turned(atoms, 40)[list(order)]
     text = write(other, EMT().get_forces(other) / ATOMIC_FORCE, SHIELDINGS[list(order)])
     (tmp_path / "m.out").write_text(text)
-    values = qm9quad.select([atoms], 1, recipe="paper").gather_values(tmp_path)
+    values = values_of(qm9quad.select([atoms], 1, recipe="paper"), tmp_path)
     np.testing.assert_allclose(values.arrays["forces"][0], EMT().get_forces(atoms), atol=1e-6)
     np.testing.assert_array_equal(values.arrays["nmr"][0], SHIELDINGS)
 
@@ -109,7 +109,7 @@ def test_vasps_forces_come_back_from_a_sorted_and_wrapped_cell(tmp_path):
         + f" {'-' * 30}\n FREE ENERGIE OF THE ION-ELECTRON SYSTEM\n energy(sigma->0) = -14.0\n"
         " General timing and accounting\n"
     )
-    forces = qm9quad.select([atoms], 1).gather_values(tmp_path).arrays["forces"][0]
+    forces = values_of(qm9quad.select([atoms], 1), tmp_path).arrays["forces"][0]
     np.testing.assert_allclose(forces, EMT().get_forces(atoms), atol=1e-6)
 
 
@@ -134,7 +134,7 @@ def test_a_real_frequency_job_has_the_forces_that_cclib_finds(samples):
     # cclib keeps the sign of Gaussian's forces, and turns them into the standard orientation.
     parsed = ccread(str(path))
     atoms = Atoms(parsed.atomnos, parsed.atomcoords[-1], info={"id": path.stem})
-    forces = qm9quad.select([atoms], 1, recipe="paper").gather_values(path).arrays["forces"][0]
+    forces = values_of(qm9quad.select([atoms], 1, recipe="paper"), path).arrays["forces"][0]
     np.testing.assert_allclose(forces, ATOMIC_FORCE * parsed.grads[0], atol=1e-7)
 
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from ase.io import read, write
-from helpers import CASES
+from helpers import CASES, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -75,14 +75,14 @@ def test_energies_and_levels(case, energy, level):
     table = selection.estimate(OUTPUTS / case / "out")
     assert table["mean"]["energy"] == pytest.approx(energy, abs=1e-9)
     assert table.attrs["level_of_theory"] == level
-    assert not selection.gather_values(OUTPUTS / case / "out").cautions
+    assert not values_of(selection, OUTPUTS / case / "out").cautions
 
 
 @pytest.mark.parametrize(
     ("case", "cause"), [("cp2k_md_output", MANY_GEOMETRIES), ("vasp_nelm1", SCF_NOT_CONVERGED)]
 )
 def test_jobs_without_a_result_are_listed(case, cause):
-    values = select(case).gather_values(OUTPUTS / case / "out")
+    values = values_of(select(case), OUTPUTS / case / "out")
     assert not values.finished
     assert [values.failures[name].startswith(cause) for name in ("f0", "f1")] == [True, True]
 
@@ -169,7 +169,7 @@ def test_a_relaxed_cell_is_read_and_a_single_point_may_use_it(tmp_path):
     (tmp_path / "f0").mkdir()
     (tmp_path / "f0" / "relax.out").write_text(relaxation)
     (tmp_path / "f0" / "scf.out").write_text(single)
-    assert select("qe_hybrid").gather_values(tmp_path).levels == [
+    assert values_of(select("qe_hybrid"), tmp_path).levels == [
         "Quantum ESPRESSO PBE/40Ry, optimized"
     ]
 

@@ -7,7 +7,7 @@ import pytest
 from ase import units
 from ase.build import bulk, fcc111
 from ase.calculators.emt import EMT
-from helpers import CASES, frames_of, named, told
+from helpers import CASES, frames_of, named, told, values_of
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -137,7 +137,7 @@ def test_vasps_energy_counts_only_if_it_converged(tmp_path):
     path.write_text(OUTCAR.format(steps=12))
     assert selection.estimate(tmp_path, units="eV")["mean"]["energy"] == pytest.approx(-3.7)
     path.write_text(OUTCAR.format(steps=60))
-    assert "did not converge" in selection.gather_values(tmp_path).failures["frame_0"]
+    assert "did not converge" in values_of(selection, tmp_path).failures["frame_0"]
 
 
 def test_a_spectrum_is_the_mean_of_each_frames_curve(cli):

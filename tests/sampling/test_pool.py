@@ -5,12 +5,14 @@ import pytest
 
 import qm9quad
 from qm9quad import InputError, Selection
+from qm9quad.inference.request import Request
 from qm9quad.quadrature import Empirical
 from qm9quad.sampling import proxy_models
 from qm9quad.sampling.imputation import Imputation
 from qm9quad.sampling.pool import draw_pool, pool_size
 from qm9quad.sampling.recipe import Recipe
 from qm9quad.sampling.settings import Settings
+from qm9quad.study.question import Question, Sources
 
 
 def cheap(atoms):
@@ -99,7 +101,12 @@ def test_a_pool_that_the_nodes_were_fitted_to_does_not_hide_their_error(molecule
         selection = qm9quad.select(molecules, 48, proxy=cheap, pool=150, seed=seed)
         design = selection.record.design
         model = design.error_model
-        points = selection.dataset_loader(molecules)().measure.at(np.arange(len(molecules))).points
+        points = (
+            Question(selection, Request(), Sources(dataset=molecules))
+            .full_dataset()
+            .measure.at(np.arange(len(molecules)))
+            .points
+        )
         signed = np.bincount(design.indices, design.weights, len(points)) - 1 / len(points)
         exact.append([signed @ matrix @ signed for matrix in model.family(points, points)][-1])
         found.append(model.error_variances(design.system, design.points.astype(float))[-2])

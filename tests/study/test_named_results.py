@@ -9,7 +9,7 @@ import pytest
 from ase.calculators.emt import EMT
 from ase.calculators.lj import LennardJones
 from ase.calculators.singlepoint import SinglePointCalculator
-from helpers import frames_of, named
+from helpers import frames_of, named, values_of
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
@@ -71,7 +71,7 @@ def test_forces_survive_an_interrupted_line_and_follow_their_row(four):
     four.compute(EMT_NAME, properties="forces", workers=1)
     assert arrays.read_text() == whole
     table.write_text(table.read_text().replace(",ok,", ",failed,", 1))
-    assert sum(each is None for each in four.gather_values(None).arrays["forces"]) == 1
+    assert sum(each is None for each in values_of(four).arrays["forces"]) == 1
     arrays.write_text('{"format_version": 99}\n')
     with pytest.raises(InputError, match="newer qm9quad"):
         four.estimate()
@@ -175,7 +175,7 @@ def test_structures_are_matched_by_geometry_however_they_are_turned(tmp_path, su
         (energy,), forces = direct(EMT(), [atoms])
         atoms.calc = SinglePointCalculator(atoms, energy=energy, forces=forces)
     ase.io.write(tmp_path / f"dft.{suffix}", moved)
-    values = selection.gather_values(tmp_path / f"dft.{suffix}")
+    values = values_of(selection, tmp_path / f"dft.{suffix}")
     energies, forces = direct(EMT(), selection.molecules)
     assert values.units == {"energy": "eV", "forces": "eV/A"}
     np.testing.assert_allclose(values.columns["energy"], energies, atol=1e-6)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from filelock import FileLock
-from helpers import CASES, census, named
+from helpers import CASES, census, named, values_of
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -42,13 +42,13 @@ def test_results_follow_their_structures_into_a_grown_data_set(tmp_path):
     census(list("abc"), tmp_path).compute(len)
     grown = qm9quad.select(named(list("abcde")), 4, include=list("abc"))
     grown.save(tmp_path, overwrite=True)
-    assert grown.gather_values(None).finished == set("abc")
+    assert values_of(grown).finished == set("abc")
 
 
 def test_a_result_is_not_taken_for_another_structure_of_its_id(tmp_path):
     census(list("ab"), tmp_path / "old").compute(len)
-    values = census(list("ab"), formulas=["H2O", "CH4"]).gather_values(
-        tmp_path / "old" / "results.csv"
+    values = values_of(
+        census(list("ab"), formulas=["H2O", "CH4"]), tmp_path / "old" / "results.csv"
     )
     assert (values.finished, values.cautions[0].ids) == ({"a"}, ("b",))
 

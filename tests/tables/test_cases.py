@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from ase.calculators.emt import EMT
 from ase.io import write
-from helpers import CASES, WATER, census, frames_of, named, told
+from helpers import CASES, WATER, census, frames_of, named, told, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -68,7 +68,7 @@ def test_a_long_table(twelve):
 
 def test_a_long_tables_spellings_are_one_property_unless_a_molecule_has_both(twelve, tmp_path):
     text = "id,property,value\nm1,gap,1.5\nm2,Gap,2.5\nm3,gap.,3.5\nm1,dH,4.5\nm1,DH,5.5\n"
-    columns = twelve.gather_values(written(tmp_path, text)).columns
+    columns = values_of(twelve, written(tmp_path, text)).columns
     means = {name: np.nanmean(column) for name, column in columns.items()}
     assert means == {"gap": 2.5, "dH": 4.5, "DH": 5.5}
 
@@ -87,7 +87,7 @@ def test_two_levels_need_a_choice(name, twelve):
     rows = pd.read_csv(TABLES / name, index_col="id")
     for level, own in rows.groupby(rows.columns[0]):
         heading, expected = next(own.iloc[:, 1:].dropna(axis=1).items())
-        values = twelve.gather_values(TABLES / name, level_of_theory=level)
+        values = values_of(twelve, TABLES / name, level_of_theory=level)
         found = pd.Series(values.columns["gap"], values.ids).dropna()
         assert found.to_dict() == expected.to_dict()
         assert (values.levels, f"gap ({values.units['gap']})") == ([level], heading)
@@ -157,7 +157,7 @@ def test_lost_zeros_are_matched_with_a_caution():
 )
 def test_ambiguous_layouts_are_refused(text, cause, twelve, tmp_path):
     with pytest.raises(InputError, match=cause):
-        twelve.gather_values(written(tmp_path, text, "r.txt"))
+        values_of(twelve, written(tmp_path, text, "r.txt"))
 
 
 def as_results(frame, folder):
@@ -199,7 +199,7 @@ def flawed(gaps):
 @every_way_in
 def test_statuses_and_units_count_everywhere(way, tmp_path):
     (selection, source), _ = told(way, flawed(GAPS), tmp_path)
-    values, _ = told(selection.gather_values, source)
+    values, _ = told(values_of, selection, source)
     found = pd.Series(values.columns["gap"], values.ids)[GAPS.index]
     in_ev = found * {"eV": 1, "Ha": HARTREE}[values.units["gap"]]
     np.testing.assert_allclose(in_ev, [np.nan, *GAPS.iloc[1:]], rtol=1e-7)

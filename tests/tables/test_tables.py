@@ -6,7 +6,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import SAVED_FORMS, census
+from helpers import SAVED_FORMS, census, values_of
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -31,7 +31,7 @@ def five():
 
 def read(selection, path, content):
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return selection.gather_values(path)
+    return values_of(selection, path)
 
 
 def assert_gaps(values, expected=GAPS):
@@ -92,8 +92,8 @@ def test_workbooks_and_parquet(five, tmp_path):
     book.active["A7"].data_type = "s"
     book.save(tmp_path / "r.xlsx")
     FRAME.to_parquet(tmp_path / "r.parquet")
-    assert_gaps(five.gather_values(tmp_path / "r.xlsx"))
-    assert_gaps(five.gather_values(tmp_path / "r.parquet"))
+    assert_gaps(values_of(five, tmp_path / "r.xlsx"))
+    assert_gaps(values_of(five, tmp_path / "r.parquet"))
 
 
 @pytest.mark.parametrize("cell", ["", "NA", "failed", "#N/A", "nan"])

@@ -1,14 +1,12 @@
 """The `estimate` command."""
 
-from ..options.common import ConfirmedProxies, Json, MovedDataset, SelectionFolder
+from ..options.common import Json, SelectionFolder
 from ..options.estimate import (
     GroupBy,
-    LevelsToUse,
     PropertyOptions,
     Quantiles,
     ResultPaths,
-    ReweightBy,
-    Temperature,
+    SourceOptions,
     Tolerances,
     parse_quantiles,
 )
@@ -24,11 +22,7 @@ def estimate(
     by: GroupBy = None,
     quantile: Quantiles = None,
     tolerance: Tolerances = None,
-    level_of_theory: LevelsToUse = None,
-    temperature: Temperature = None,
-    reweight_by: ReweightBy = None,
-    dataset: MovedDataset = None,
-    proxy: ConfirmedProxies = None,
+    sources: SourceOptions,
     json: Json = False,
 ) -> None:
     """Estimate the data set's means, with intervals, from the results.
@@ -39,19 +33,21 @@ def estimate(
     With --reweight-by, the results themselves give the weights.
     """
     from ...inference.request import Request
+    from ...study.question import Question, Sources
     from ...study.selection import Selection
 
     request = Request(
         **vars(property_options), tolerance=tolerance, by=by, quantiles=parse_quantiles(quantile)
     )
-    selection = Selection.load(folder)
-    selection = selection.retargeted(temperature, reweight_by, dataset, proxy=proxy or ())
-    values = selection.gather_values(results, level_of_theory, request=request)
-    estimates = selection.infer(values, request, dataset, proxy=proxy or ())
+    question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
+    estimates = question.estimates()
     to_extend: list[object] = [folder, *(results or ())]
-    for each in level_of_theory or ():
+    for each in sources.level_of_theory or ():
         to_extend += ["--level-of-theory", each]
-    for flag, value in (("--temperature", temperature), ("--reweight-by", reweight_by)):
+    for flag, value in (
+        ("--temperature", sources.temperature),
+        ("--reweight-by", sources.reweight_by),
+    ):
         if value is not None:
             to_extend += [flag, value]
     print_result(format_estimates(estimates, to_extend), estimates.to_json(), as_json=json)

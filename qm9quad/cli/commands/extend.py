@@ -5,7 +5,14 @@ from typing import Annotated
 
 from typer import Argument
 
-from ..options.common import ConfirmedProxies, Json, MovedDataset, SelectionFolder, option
+from ..options.common import (
+    ConfirmedProxies,
+    Json,
+    MovedDataset,
+    MovedFeatures,
+    SelectionFolder,
+    option,
+)
 from ..options.estimate import LevelsToUse
 from ..options.resources import ResourceOptions
 from ..printing.selection import print_selection
@@ -43,14 +50,7 @@ def extend(
         ),
     ] = None,
     dataset: MovedDataset = None,
-    features: Annotated[
-        Path | None,
-        option(
-            "Read your own descriptors from this file, if they have moved since the selection "
-            "was made. Default: the path that the folder records.",
-            metavar="FILE",
-        ),
-    ] = None,
+    features: MovedFeatures = None,
     proxy: ConfirmedProxies = None,
     resources: ResourceOptions,
     json: Json = False,

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Annotated
 
 from ...errors import InputError
-from ..options.common import ConfirmedProxies, Force, Json, MovedDataset, SelectionFolder, option
-from ..options.estimate import LevelsToUse, PropertyOptions, ResultPaths
+from ..options.common import Force, Json, SelectionFolder, option
+from ..options.estimate import PropertyOptions, ResultPaths, SourceOptions
 from ..overwriting import has_header
 from ..printing.output import format_table, print_result
 
@@ -19,9 +19,7 @@ def predict(
         option("The CSV file to write the predictions into.", "-o", "--output", metavar="FILE"),
     ],
     property_options: PropertyOptions,
-    level_of_theory: LevelsToUse = None,
-    dataset: MovedDataset = None,
-    proxy: ConfirmedProxies = None,
+    sources: SourceOptions,
     force: Force = False,
     json: Json = False,
 ) -> None:
@@ -33,6 +31,7 @@ def predict(
     model behind its populations, which needs the computed energies too.
     """
     from ...inference.request import Request
+    from ...study.question import Question, Sources
     from ...study.selection import Selection
 
     if output.exists() and not force and not has_header(output, "id,.*_high"):
@@ -40,9 +39,8 @@ def predict(
             f"{output} exists, and holds no predictions; choose another -o, or add --force"
         )
     request = Request(**vars(property_options))
-    selection = Selection.load(folder)
-    values = selection.gather_values(results, level_of_theory, request=request)
-    table = selection.predictions(values, request, dataset, proxy=proxy or ())
+    question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
+    table = question.predictions()
     table.write(output)
 
     rows = [["property", "unit", "leave-one-out error"]]
@@ -52,7 +50,7 @@ def predict(
         f"\n\n{format_table(rows, text_columns=2)}\n\n"
         "leave-one-out error: the mean absolute error of predicting each result from the others\n"
     )
-    if selection.settings.reweight_by:
+    if question.target.reweight_by:
         text += (
             "The computed conformers are mostly the populated ones, so the others' errors are "
             "usually larger."

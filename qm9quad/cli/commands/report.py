@@ -5,20 +5,16 @@ from typing import Annotated
 
 from ..options.common import (
     OUTPUT_HEADING,
-    ConfirmedProxies,
     Json,
-    MovedDataset,
     SelectionFolder,
     option,
 )
 from ..options.estimate import (
     GroupBy,
-    LevelsToUse,
     Quantiles,
     ReportPropertyOptions,
     ResultPaths,
-    ReweightBy,
-    Temperature,
+    SourceOptions,
     parse_quantiles,
 )
 from ..printing.output import print_result
@@ -31,11 +27,7 @@ def report(
     property_options: ReportPropertyOptions,
     by: GroupBy = None,
     quantile: Quantiles = None,
-    level_of_theory: LevelsToUse = None,
-    temperature: Temperature = None,
-    reweight_by: ReweightBy = None,
-    dataset: MovedDataset = None,
-    proxy: ConfirmedProxies = None,
+    sources: SourceOptions,
     output: Annotated[
         Path | None,
         option(
@@ -72,12 +64,8 @@ def report(
         path=output,
         by=by,
         quantile=parse_quantiles(quantile),
-        temperature=temperature,
-        reweight_by=reweight_by,
         chemiscope=chemiscope,
-        dataset=dataset,
-        proxy=proxy or (),
-        level_of_theory=level_of_theory,
+        **vars(sources),
         **vars(property_options),
     )
     files = {"path": path}

@@ -3,8 +3,13 @@
 from typing import Annotated
 
 from ...errors import InputError
-from ..options.common import Json, MovedDataset, SelectionFolder, option
-from ..options.estimate import ConfidenceLevel, LevelsToUse, ResultPaths, ReweightBy, Temperature
+from ..options.common import Json, SelectionFolder, option
+from ..options.estimate import (
+    ConfidenceLevel,
+    Keep,
+    ResultPaths,
+    SourceOptions,
+)
 from ..overwriting import has_header
 from ..printing.spectrum import print_spectrum
 
@@ -63,10 +68,8 @@ def spectrum(
         ),
     ] = False,
     level: ConfidenceLevel = 0.95,
-    level_of_theory: LevelsToUse = None,
-    temperature: Temperature = None,
-    reweight_by: ReweightBy = None,
-    dataset: MovedDataset = None,
+    keep: Keep = None,
+    sources: SourceOptions,
     json: Json = False,
 ) -> None:
     """Estimate the mean absorption or ECD spectrum, with its band.
@@ -92,9 +95,7 @@ def spectrum(
         by_state=by_state,
         log=log,
         level=level,
-        level_of_theory=level_of_theory,
-        temperature=temperature,
-        reweight_by=reweight_by,
-        dataset=dataset,
+        keep=keep or (),
+        **vars(sources),
     )
     print_spectrum(table, width, level, write_spectrum(table, path), as_json=json)

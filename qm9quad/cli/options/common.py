@@ -59,6 +59,15 @@ MovedDataset = Annotated[
         metavar="PATH",
     ),
 ]
+MovedFeatures = Annotated[
+    Path | None,
+    option(
+        "Read your own descriptors from this file, if they have moved since the selection was "
+        "made. Default: the path that the folder records.",
+        "--features",
+        metavar="FILE",
+    ),
+]
 ConfirmedProxies = Annotated[
     list[str] | None,
     option(

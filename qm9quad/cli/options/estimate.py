@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...errors import InputError
-from .common import option, split_at_commas
+from .common import ConfirmedProxies, MovedDataset, MovedFeatures, option, split_at_commas
 
 ResultPaths = Annotated[
     list[Path] | None,
@@ -83,6 +83,28 @@ ReweightBy = Annotated[
     ),
 ]
 
+Keep = Annotated[
+    list[str] | None,
+    option(
+        "The id of a molecule whose values are real, though they look like a mistake such as a "
+        "wrong unit. Repeat the option for several. By default such a value is refused.",
+        "--keep",
+        metavar="ID",
+    ),
+]
+
+
+@dataclass(frozen=True)
+class SourceOptions:
+    """The keywords of `study.question.Sources`, which every question to a selection takes."""
+
+    level_of_theory: LevelsToUse = None
+    temperature: Temperature = None
+    reweight_by: ReweightBy = None
+    dataset: MovedDataset = None
+    features: MovedFeatures = None
+    proxy: ConfirmedProxies = None
+
 
 @dataclass(frozen=True)
 class PropertyOptions:
@@ -117,6 +139,7 @@ class PropertyOptions:
             "--per-atom",
         ),
     ] = False
+    keep: Keep = None
 
 
 @dataclass(frozen=True)

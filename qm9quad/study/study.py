@@ -1,0 +1,19 @@
+"""A selection as this process holds it: what is stored, where, and what it was made from."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from .dataset import SelectionInputs
+from .storage.record import Record
+
+
+@dataclass(eq=False, repr=False)
+class Study:
+    """The data behind a `Selection`, which adds the public methods."""
+
+    record: Record
+    """Everything that is stored."""
+    folder: Path | None = None
+    """Where the selection was last saved or loaded. Its results are kept there."""
+    inputs: SelectionInputs = field(default_factory=SelectionInputs)
+    """The data set, features and proxies, as far as this process holds them."""
