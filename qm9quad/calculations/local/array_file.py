@@ -1,4 +1,4 @@
-"""arrays.jsonl: the per-atom results of `compute`, such as forces, beside its results.csv.
+"""arrays.jsonl and geometries.jsonl: what `compute` keeps of a run besides its row of results.csv.
 
 The first line states the format's version. Each further line is the JSON object of one run. A line
 is appended as its run ends, so an interruption can spoil only that line.
@@ -6,45 +6,44 @@ is appended as its run ends, so an interruption can spoil only that line.
 
 import json
 import os
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...runtime.files import write_text
-from ..level import label_key
-from .calculator_warnings import PerAtom
+from ..calculation import Calculation
+from .outcome import PerAtom
 
-ARRAYS, FORMAT_VERSION = "arrays.jsonl", 1
+ARRAYS, GEOMETRIES, FORMAT_VERSION = "arrays.jsonl", "geometries.jsonl", 1
 
 
 class StoredArrays(NamedTuple):
-    """One line of the file. The first three fields equal the cells of the run in results.csv."""
+    """One line of a file. The first three fields equal the cells of the run in results.csv."""
 
     id: str
     calculator: str
     structure: str
-    arrays: dict[str, PerAtom]
+    arrays: Mapping[str, PerAtom]
     """By heading, such as "forces (eV/A)"."""
 
 
 def read_arrays(path: Path) -> list[StoredArrays]:
-    """Read each run once. A later line for the same run adds to an earlier one, or replaces it."""
+    """Read each run once. A later line for the same run adds to an earlier one, or replaces it.
+
+    A damaged line is left out, so `compute` gets its values again.
+    """
     if not path.exists():
         return []
-    header, _, body = path.read_bytes().partition(b"\n")
+    header, *lines = path.read_bytes().splitlines() or [b""]
     _check_version(path, header)
-    runs: dict[tuple[str, str, str], StoredArrays] = {}
-    for number, line in enumerate(body.splitlines(keepends=True), start=2):
-        try:
+    runs: dict[tuple[str, Calculation, str], StoredArrays] = {}
+    for line in lines:
+        with suppress(ValueError, TypeError, AttributeError):
             run = StoredArrays(**json.loads(line))
-            key = run.id, label_key(run.calculator), run.structure
-            runs.setdefault(key, run).arrays.update(run.arrays)
-        except (ValueError, TypeError, AttributeError):
-            if line.strip() and line.endswith(b"\n"):
-                warn(
-                    f"{path}, line {number} is damaged and is left out; delete that line, and "
-                    "repeat `qm9quad compute` to get its values again"
-                )
+            key = run.id, Calculation.from_label(run.calculator), run.structure
+            runs[key] = run._replace(arrays={**runs.get(key, run).arrays, **run.arrays})
     return list(runs.values())
 
 

@@ -1,175 +1,236 @@
-"""results.csv, which `compute` writes and the user may edit.
+"""The runs that `compute` has stored: the one reader and writer of results.csv and its arrays."""
 
-The file is held as the text of its cells, and only the cells of a new result are changed. So notes,
-extra rows and columns, formulas, and a spreadsheet's separator and decimal comma all survive.
-"""
-
-import csv
-import io
-import math
-import re
-from collections.abc import Iterator, Mapping
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ...errors import InputError, listing, warn
-from ...runtime.files import escape_formula, unescape_formula, write_text
-from ...runtime.text import read_text
+import numpy as np
 
-FIRST_COLUMNS = ("id", "calculator", "status")
-LAST_COLUMNS = ("structure", "step_notes")
-OWN_COLUMNS = (*FIRST_COLUMNS, *LAST_COLUMNS)
-"""The columns that hold no value of a property. `structure` holds the `structure_key`."""
+from ...errors import InputError
+from ...molecules.collection import Molecules
+from ...molecules.ids import IdIndex
+from ...runtime.numerals import is_missing, parse_number
+from ...tables.statuses import SUCCESS
+from ...tables.table import split_unit
+from ..calculation import Calculation
+from ..job import structure_key
+from ..result import Result
+from .array_file import ARRAYS, GEOMETRIES, StoredArrays, append_arrays, read_arrays
+from .outcome import Outcome, PerAtom
+from .results_table import CUT_OFF, OWN_COLUMNS, STRUCTURE_KEY, ResultsTable
 
-Row = dict[str, str | float]
-"""A row's cells by their headings."""
+if TYPE_CHECKING:
+    from ase import Atoms
 
-DECIMAL_COMMA = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
+RESULTS, OK, FAILED = "results.csv", "ok", "failed: "
+POSITIONS, WAVENUMBERS = "positions (A)", "wavenumbers (1/cm)"
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """One row of results.csv, together with its arrays."""
+
+    id: str
+    calculation: Calculation
+    structure: str
+    """The `structure_key` of the selected structure. The first release stored none."""
+    outcome: Outcome
+
+    @property
+    def status(self) -> str:
+        return FAILED + self.outcome.failure if self.outcome.failure else OK
+
+    def result(self, atoms: "Atoms", source: str, temperature: float | None = None) -> Result:
+        """The typed values of this run of `atoms`, with H and G at the temperature."""
+        outcome = self.outcome
+        if outcome.failure:
+            return Result(self.id, self.calculation, source, failure=outcome.failure)
+        geometry = None
+        if outcome.positions is not None:
+            geometry = self.calculation.state.applied(atoms).copy()
+            geometry.positions = np.array(outcome.positions)
+        return Result(
+            self.id,
+            self.calculation,
+            source,
+            numbers={split_unit(key)[0]: each for key, each in outcome.numbers.items()},
+            arrays={split_unit(key)[0]: np.array(each) for key, each in outcome.arrays.items()},
+            units=dict(map(split_unit, outcome.values)),
+            missing=outcome.missing,
+            geometry=geometry,
+        )
+
+
+def is_results_file(path: Path) -> bool:
+    """Whether `compute` wrote this file. Any other table may need guesses about its layout."""
+    table = ResultsTable.read(path) if path.suffix.lower() == ".csv" else None
+    return table is not None and (path.name == RESULTS or "structure" in table.headings)
+
+
+def read_results(
+    path: Path, molecules: Molecules, temperature: float | None = None
+) -> list[Result]:
+    """Read the results that belong to these structures, whatever their ids were then."""
+    structures = dict(zip(molecules.ids, molecules, strict=True))
+    return [
+        run.result(structures[run.id], str(path), temperature)
+        for _, run in ResultsFile(path, molecules).matched
+    ]
 
 
 class ResultsFile:
-    """The contents of a results.csv, which need not exist yet."""
+    """A results.csv, which need not exist yet, as it concerns the selected structures."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, molecules: Molecules) -> None:
         self.path = path
+        self.keys = {atoms.info["id"]: structure_key(atoms) for atoms in molecules}
+        self._index = IdIndex.of(molecules)
         self._read()
 
     def _read(self) -> None:
         self._stamp = self._stamp_on_disk()
-        self._separator, self._decimal_mark = ",", "."
-        self._above_header: list[list[str]] = []
-        self._header, self._rows = list(FIRST_COLUMNS), list[list[str]]()
-        if self._stamp is None:
-            return
-        self._separator, lines, top = _parsed(self.path)
-        width = max(map(len, lines[top:]))
-        self._above_header = lines[:top]
-        self._header, *self._rows = (line + [""] * (width - len(line)) for line in lines[top:])
-        cells = (cell for row in self._rows for cell in row)
-        if self._separator != "," and any(map(DECIMAL_COMMA.fullmatch, cells)):
-            self._decimal_mark = ","
+        self._table = _table_at(self.path)
+        self.matched = self._matched(_runs_in(self._table, self.path))
+        """The runs of the selected structures under their present ids, each with its row."""
+        self._runs = {(run.id, run.calculation): (row, run) for row, run in self.matched}
 
     def _stamp_on_disk(self) -> tuple[int, int] | None:
-        if not self.path.exists():
-            return None
-        status = self.path.stat()
-        return status.st_mtime_ns, status.st_size
+        status = self.path.stat() if self.path.exists() else None
+        return status and (status.st_mtime_ns, status.st_size)
 
-    def reload_if_edited(self) -> bool:
-        """Read the file again if it was saved by someone else meanwhile, and say whether it was."""
-        is_edited = self._stamp_on_disk() not in (self._stamp, None)
-        if is_edited:
-            self._read()
-        return is_edited
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def _cells(self, index: int) -> Iterator[tuple[str, str]]:
-        for heading, cell in zip(self._header, self._rows[index], strict=True):
-            if heading.strip() and cell.strip():
-                yield unescape_formula(heading.strip()), unescape_formula(cell.strip())
-
-    def texts(self, index: int) -> dict[str, str]:
-        """Return a row's cells in `OWN_COLUMNS`, with "" for those that it lacks."""
-        cells = dict(self._cells(index))
-        return {heading: cells.get(heading, "") for heading in OWN_COLUMNS}
-
-    def row(self, index: int) -> Row:
-        """Return a row's filled cells that have a heading, with numbers as numbers."""
-        return {
-            heading: cell if heading in OWN_COLUMNS else self._number_or_text(cell)
-            for heading, cell in self._cells(index)
-        }
-
-    def _number_or_text(self, cell: str) -> str | float:
-        try:
-            return float(cell.replace(self._decimal_mark, "."))
-        except ValueError:
-            return math.nan if cell in ("NA", "N/A", "#N/A") else cell
-
-    def add_row(self) -> int:
-        """Add an empty row, and return its index."""
-        self._rows.append([""] * len(self._header))
-        return len(self._rows) - 1
-
-    def update(self, index: int, cells: Mapping[str, str | float]) -> None:
-        """Change these cells of a row. A heading that is new gets a column."""
-        for heading, value in cells.items():
-            if isinstance(value, str):
-                text = escape_formula(value)
+    def _matched(self, runs: list[StoredRun]) -> list[tuple[int, StoredRun]]:
+        """Match rows by structure. The id decides only among equal structures, or without a key."""
+        own, renamed = [], dict[tuple[str, Calculation], tuple[int, StoredRun]]()
+        places = self._index.find_all([run.id for run in runs])
+        for row, (run, place) in enumerate(zip(runs, places, strict=True)):
+            name = "" if place is None else self._index.ids[place]
+            if name and run.structure in ("", self.keys[name]):
+                own.append((row, replace(run, id=name)))
             else:
-                text = repr(value).replace(".", self._decimal_mark)
-            headings = [unescape_formula(each.strip()) for each in self._header]
-            if heading in headings:
-                self._rows[index][headings.index(heading)] = text
-            elif text:
-                column = self._add_column(heading)
-                self._rows[index][column] = text
+                renamed[run.structure, run.calculation] = row, run
+        found = {(run.id, run.calculation) for _, run in own}
+        for calculation in dict.fromkeys(each for _, each in renamed):
+            for name, key in self.keys.items():
+                if (name, calculation) not in found and (key, calculation) in renamed:
+                    row, run = renamed.pop((key, calculation))
+                    own.append((row, replace(run, id=name)))
+        return own
 
-    def _add_column(self, heading: str) -> int:
-        """Add a column without moving any of the user's, to which formulas may refer."""
-        column = len(self._header)
-        while heading not in LAST_COLUMNS and self._header[column - 1] in LAST_COLUMNS:
-            column -= 1
-        self._header.insert(column, escape_formula(heading))
-        for row in self._rows:
-            row.insert(column, "")
-        return column
+    def runs(self, calculation: Calculation) -> dict[str, StoredRun]:
+        """The runs of one calculation, by id, in the order of the selection."""
+        keys = ((name, calculation) for name in self.keys)
+        return {key[0]: self._runs[key][1] for key in keys if key in self._runs}
 
-    def restore_ids(self, keys: Mapping[str, str]) -> bool:
-        """Put back the ids that a spreadsheet has turned into numbers, such as 007 into 7.
+    @property
+    def calculations(self) -> list[Calculation]:
+        return list(dict.fromkeys(calculation for _, calculation in self._runs))
 
-        `keys` has the structure key of each selected id. Returns whether any id was restored.
-        """
-        by_number: dict[str | float, list[str]] = {}
-        for name in keys:
-            by_number.setdefault(self._number_or_text(name), []).append(name)
-        restored = []
-        for index in range(len(self)):
-            row = self.texts(index)
-            candidates = [
-                name
-                for name in by_number.get(self._number_or_text(row["id"]), [])
-                if row["structure"] in ("", keys[name])
-            ]
-            if row["calculator"] and len(candidates) == 1 and row["id"] not in candidates:
-                self.update(index, {"id": candidates[0]})
-                restored.append(f"{row['id']} is {candidates[0]}")
-        if restored:
-            warn(
-                f"{self.path} has ids that were changed as numbers, as when a spreadsheet drops "
-                f"leading zeros. They are restored: {listing(dict.fromkeys(restored), 3)}"
-            )
-        return bool(restored)
-
-    def save(self) -> None:
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter=self._separator, lineterminator="\n")
-        writer.writerows([*self._above_header, self._header, *self._rows])
-        write_text(self.path, text.getvalue())
-        self._stamp = self._stamp_on_disk()
+    def store(self, name: str, calculation: Calculation, outcome: Outcome) -> None:
+        """Save a structure's run in place of any earlier one, and keep the user's latest edits."""
+        if self._stamp_on_disk() not in (self._stamp, None):
+            self._read()
+        run = StoredRun(name, calculation, self.keys[name], outcome)
+        row, earlier = self._runs.get((name, calculation)) or (self._table.add_row(), run)
+        self._table.update(row, dict.fromkeys(earlier.outcome.numbers, ""))
+        _write(run, self._table, row, self.path)
+        self._table.save(self.path)
+        self._stamp, self._runs[name, calculation] = self._stamp_on_disk(), (row, run)
 
 
-def _parsed(path: Path) -> tuple[str, list[list[str]], int]:
-    """Return the file's separator, the cells of all its lines, and the index of its header."""
-    text = read_text(path)
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, strict=True)
-        lines: list[list[str]] = []
-        top = None
-        try:
-            for line in reader:
-                if top is None and set(FIRST_COLUMNS) <= {cell.strip() for cell in line}:
-                    top = len(lines)
-                lines.append(line)
-        except csv.Error as error:
-            if top is not None:
+def copy_runs(source: Path, target: Path) -> None:
+    """Add the runs of one results.csv to another, unless that has a success for them."""
+    table = _table_at(target)
+    known = {_identity(run): (row, run) for row, run in enumerate(_runs_in(table, target))}
+    for run in _runs_in(_table_at(source), source):
+        row, earlier = known.get(_identity(run), (None, None))
+        if run.id and (earlier is None or earlier.outcome.failure):
+            _write(run, table, table.add_row() if row is None else row, target)
+    if table.rows:
+        table.save(target)
+
+
+def _identity(run: StoredRun) -> tuple[str, Calculation, str]:
+    return run.id, run.calculation, run.structure
+
+
+def _table_at(path: Path) -> ResultsTable:
+    table = ResultsTable.read(path) if path.exists() and path.stat().st_size else ResultsTable()
+    if table is None:
+        raise InputError(
+            f"{path} was not written by compute, since it lacks the columns id, calculator and "
+            "status; move it, so that it is not lost"
+        )
+    return table
+
+
+def _write(run: StoredRun, table: ResultsTable, row: int, path: Path) -> None:
+    """Append the run's arrays to their files, and fill in its row."""
+    outcome, label = run.outcome, run.calculation.label
+    geometry = {POSITIONS: outcome.positions, WAVENUMBERS: outcome.wavenumbers}
+    stated = {heading: each for heading, each in geometry.items() if each is not None}
+    for name, arrays in ((ARRAYS, outcome.arrays), (GEOMETRIES, stated)):
+        if arrays:
+            append_arrays(path.with_name(name), StoredArrays(run.id, label, run.structure, arrays))
+    notes = json.dumps(outcome.missing) if outcome.missing else ""
+    own = dict(zip(OWN_COLUMNS, (run.id, label, run.status, run.structure, notes), strict=True))
+    table.update(row, {**outcome.numbers, **own})
+
+
+def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
+    """One for each row of the table."""
+    calculation_of, split = cache(Calculation.from_label), cache(split_unit)
+    arrays, geometries = (_by_run(path.with_name(name)) for name in (ARRAYS, GEOMETRIES))
+    runs = []
+    for line, cells in enumerate(table.records(), start=len(table.above_header) + 2):
+        name, label, status, structure, notes = (cells.pop(each, "") for each in OWN_COLUMNS)
+        structure = structure if STRUCTURE_KEY.fullmatch(structure) else ""
+        failure = _failure(status, path)
+        values: dict[str, float | PerAtom] = {}
+        for heading, cell in cells.items():
+            if (number := parse_number(cell.replace(table.decimal_mark, "."))) is not None:
+                values[heading] = number
+            elif split(heading)[1] and not failure and not is_missing(cell):
                 raise InputError(
-                    f"{path}, line {len(lines) + 1}: {error}; mend the quotes on that line"
-                ) from None
-        if top is not None:
-            return separator, lines, top
-    raise InputError(
-        f"{path} was not written by compute, since it lacks the columns "
-        f"{', '.join(FIRST_COLUMNS)}; move it, so that it is not lost"
-    )
+                    f"{path}, line {line}: {heading} is {cell!r}, which is not a number; correct "
+                    "it, or delete that row to have it computed again"
+                )
+        calculation = calculation_of(label)
+        keys = (name, calculation, structure), ("", calculation, structure)
+        own, geometry = (
+            each.get(keys[0]) or each.get(keys[1], {}) for each in (arrays, geometries)
+        )
+        outcome = Outcome(
+            {**values, **own},
+            _step_notes(notes),
+            geometry.get(POSITIONS),
+            geometry.get(WAVENUMBERS),
+            failure,
+        )
+        runs.append(StoredRun(name, calculation, structure, outcome))
+    return runs
+
+
+def _by_run(path: Path) -> dict[tuple[str, Calculation, str], Mapping[str, list]]:
+    """A file's arrays by their run, and also without the id, which a spreadsheet may change."""
+    return {
+        (name, Calculation.from_label(run.calculator), run.structure): run.arrays
+        for run in read_arrays(path)
+        for name in (run.id, "")
+    }
+
+
+def _failure(status: str, path: Path) -> str:
+    if status.startswith(FAILED) or status == CUT_OFF:
+        return status.removeprefix(FAILED)
+    return "" if SUCCESS.fullmatch(status.lower()) else f"its status is {status!r} in {path.name}"
+
+
+def _step_notes(cell: str) -> dict[str, str]:
+    """Read why steps failed, by property. A cell that the user has overwritten gives nothing."""
+    try:
+        return {name: str(why) for name, why in json.loads(cell).items()}
+    except (ValueError, AttributeError):
+        return {}

@@ -23,7 +23,7 @@ from ..state_change import StateChange
 from .array_file import ARRAYS, StoredArrays, append_arrays, read_arrays
 from .calculator_warnings import PerAtom, Run, WarningDisplay, run_recording_warnings
 from .calculators import Calculator
-from .results_file import OWN_COLUMNS, ResultsFile, Row
+from .old_results_file import OWN_COLUMNS, ResultsFile, Row
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -72,7 +72,7 @@ def compute(
     table = ResultsFile(path)
     indices = _rows_of(table, calculator.label, keys)
     arrays = {
-        run.id: run.arrays
+        run.id: dict(run.arrays)
         for run in read_arrays(path.with_name(ARRAYS))
         if label_key(run.calculator) == label_key(calculator.label)
         and run.structure == keys.get(run.id)

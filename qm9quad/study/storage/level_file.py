@@ -9,7 +9,7 @@ from ...calculations.batch.queues import QUEUES
 from ...calculations.calculation import DEFAULT_LEVEL, Calculation, checked_solvent
 from ...calculations.job import Task
 from ...calculations.level import label_key
-from ...calculations.requested_level import RequestedLevel, check_name
+from ...calculations.requested_level import NamedCalculation, RequestedLevel, check_name
 from ...calculations.state_change import StateChange
 from ...errors import InputError, check_choice, warn
 from ...runtime.files import write_text
@@ -199,3 +199,9 @@ class CalculationSettings:
             job_memory=job_memory or kept.job_memory,
             template=template or kept.template,
         )
+
+
+def named_calculations(folder: Path | None) -> list[NamedCalculation]:
+    """What `jobs` and `compute` were asked for in a folder, from oldest to newest."""
+    settings = CalculationSettings.read(folder)
+    return [each.level.named for each in settings.requests or [settings] if each.label]
