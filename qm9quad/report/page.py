@@ -26,6 +26,7 @@ from ..runtime.progress import announce
 from ..study.question import Question, Sources
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
+from ..study.storage.record import RunUnits
 from . import sections
 from .methods_text import dataset_name, methods_paragraph, settings_table
 
@@ -113,7 +114,7 @@ def write_report(
     target = _checked_target(selection, path)
     if chemiscope:
         require("chemiscope", "--chemiscope")
-    remembered = selection.record.run_units
+    remembered = selection.record.run_units or RunUnits()
     if (remembered.units and not units) or (remembered.per_atom and per_atom is None):
         announce("Using the units of the run that made the selection")
     request = Request(

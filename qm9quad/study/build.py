@@ -33,7 +33,7 @@ from .dataset import SelectionInputs, column_hashes, features_setting, labels_di
 from .ensemble import can_describe, check_can_reweight, describe_ensemble
 from .pooling import Pooling
 from .storage.population import Population
-from .storage.record import Record, RunUnits, is_worst_case_error_exact
+from .storage.record import Record, is_worst_case_error_exact
 
 MAP_SAMPLE = 1000
 """How many random molecules the report's map shows behind the selected ones."""
@@ -100,7 +100,7 @@ def build_record(
         labels_digest=labels_digest(molecules.source) if molecules.labels else "",
         worst_case_error=cache(partial(_worst_case_error, rule, is_exact)),
         pool=space.pool,
-        run_units=previous.run_units if previous else RunUnits(),
+        run_units=previous.run_units if previous else None,
         map=space.on_map(mapped).astype(np.float32),
     )
 

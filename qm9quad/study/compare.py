@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..errors import InputError
 from ..expressions.resolver import Resolver
+from ..loading.load import load
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.progress import track
@@ -17,7 +18,7 @@ from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
-from .select import load_for, select
+from .select import select
 from .signatures import inherit_parameters
 
 if TYPE_CHECKING:
@@ -83,7 +84,6 @@ def compare(
         A row for each `method`, `n`, `seed` and `property`, with its `estimate`, `true_mean`,
         `relative_error` and `worst_case_error`.
     """
-    arguments = dict(locals())
     import pandas as pd
 
     base = Settings(recipe_from(recipe), seed=seed)
@@ -92,7 +92,30 @@ def compare(
     for n in sizes:
         check_count(n)
     resources = Resources.of(workers, memory, client)
-    dataset = load_for(base, molecules, arguments)
+    dataset = load(
+        molecules,
+        sample=sample,
+        seed=seed,
+        labels=labels,
+        embed=embed,
+        skip_bad=skip_bad,
+        charge=charge,
+        multiplicity=multiplicity,
+        id_column=id_column,
+        smiles_column=smiles_column,
+        glob=glob,
+        length_unit=length_unit,
+        ignore_cell=ignore_cell,
+        largest_fragment=largest_fragment,
+        types=types,
+        topology=topology,
+        atoms=atoms,
+        shell=shell,
+        workers=workers,
+        memory=memory,
+        client=client,
+        graphs_only=graphs_only or base.recipe.graph,
+    )
     sizes = [n for n in sizes if n <= len(dataset)]
     if trials < 1 or not sizes:
         raise InputError(f"give trials from 1, and an n up to the set's {len(dataset):,}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..calculations.local.electronic_structure import ELECTRONIC_PREFIX
+from ..calculations.options import CalculationOptions
 from ..errors import InputError, listing
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
 from ..expressions.parsing import by_prefix, names_in
@@ -119,13 +120,11 @@ def _stored(record: Record, model: str) -> Values:
 
 def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) -> Values:
     """Run a model on the selected molecules. Nothing is stored, since a proxy is cheap."""
-    import pandas as pd
+    from .calculate import compute_results
 
-    from .calculate import run_calculations
-
-    molecules = record.design.molecules
-    rows = run_calculations(None, molecules, model, Resources.of(), properties=wanted)
-    return gather([pd.DataFrame(rows).set_index("id")], molecules).select_level()
+    molecules, options = record.design.molecules, CalculationOptions(properties=tuple(wanted))
+    table = compute_results(None, molecules, options, model, Resources.of())
+    return gather([table], molecules).select_level()
 
 
 def _from_the_data_sets_file(record: Record, dataset: object, wanted: Sequence[str]) -> Values:

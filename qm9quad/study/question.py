@@ -24,12 +24,13 @@ from ..inference.vector_means import vector_mean
 from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.resources import Resources
-from .build import build_full_dataset
+from .build import build_full_dataset, extend_record
 from .chemiscope_file import write_chemiscope
 from .named_sources import with_named_sources
 from .predict import PredictionTable, prediction_table
 from .retargeting import changed_settings, prepared
 from .reweighting import Target
+from .storage.record import Record
 from .study import Study
 from .values import Uses, checked_against_labels, find_values, note_proxy_failures
 
@@ -43,7 +44,7 @@ if TYPE_CHECKING:
 class Sources:
     """Where the numbers of an answer come from. `Selection.estimate` documents each."""
 
-    values: ResultsLike | None = None
+    values: ResultsLike | Values | None = None
     level_of_theory: Names | None = None
     temperature: float | None = None
     reweight_by: str | None = None
@@ -194,6 +195,14 @@ class Question:
             raise InputError("values and level_of_theory give the energies for reweight_by; add it")
         means = vector_mean(design, vectors.to_numpy(), self.request.level)
         return pd.DataFrame(means, vectors.columns, ["mean", "low", "high"])
+
+    def extended(self, n: int, resources: Resources) -> Record:
+        """The selection with n more molecules. Only reweighted conformers depend on the values."""
+        populations = None
+        if self.target.reweight_by:
+            populations = self.target.populations_to_aim_by(self.record.design, self.values)
+        self.study.inputs = self.inputs.located(self.record, resources)
+        return extend_record(self.record, self.study.inputs, n, resources, populations)
 
     def write_chemiscope(self, path: Path) -> None:
         """Write the selected structures and their values for the chemiscope viewer."""

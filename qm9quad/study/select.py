@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from ..errors import InputError, listing, warn
+from ..errors import InputError, listing
 from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
@@ -17,13 +15,13 @@ from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import announce_weights, check_is_whole
 from ..sampling.nodes import check_count
-from ..sampling.proxy_models import proxy_name
-from ..sampling.recipe import Recipe, recipe_from
+from ..sampling.recipe import Recipe
 from ..sampling.settings import Settings
 from .build import build_record
-from .dataset import SelectionInputs, as_proxies, features_setting
+from .choice import Choice
+from .dataset import SelectionInputs
 from .selection import Selection
-from .signatures import arguments_for, inherit_parameters
+from .signatures import inherit_parameters
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -137,83 +135,71 @@ def select(
     Selection
         The chosen molecules and their weights. Call `Selection.save` to keep it.
     """
-    arguments = dict(locals())
-    if n is None:
-        n = first_round(DEFAULT_CONFORMERS) if reweight_by else DEFAULT_N
-    check_count(n)
-    settings = settings_from(arguments)
-    resources = Resources.of(workers, memory, client)
-    dataset = load_for(settings, molecules, arguments)
-    return select_from(dataset, n, settings, resources, include, features, proxy)
-
-
-def settings_from(arguments: Mapping[str, Any]) -> Settings:
-    """Check the arguments of `select` that decide the selection, and collect them."""
-    overrides = {name: arguments[name] for name in ("kernel", "bandwidth", "ridge", "weights")}
-    seed, temperature = arguments["seed"], arguments["temperature"]
-    refine, terms, pool = arguments["refine"], arguments["terms"], arguments["pool"]
-    settings = Settings(
-        recipe=recipe_from(arguments["recipe"], **overrides, refine=refine, terms=terms),
-        method=arguments["method"],
-        seed=int(seed) if isinstance(seed, np.integer) else seed,
-        backend=arguments["backend"],
-        features=features_setting(arguments["features"]),
-        weight_column=arguments["weight_column"],
-        proxies=tuple(map(proxy_name, as_proxies(arguments["proxy"]))),
-        pool=int(pool) if isinstance(pool, np.integer) or str(pool).isdecimal() else pool,
-        temperature=None if temperature is None else float(temperature),
-        energy=arguments["energy"],
-        energy_unit=arguments["energy_unit"],
-        reweight_by=arguments["reweight_by"],
-        stated=tuple(name for name, value in overrides.items() if value is not None),
+    choice = Choice(
+        recipe=recipe,
+        method=method,
+        seed=seed,
+        include=include,
+        proxy=proxy,
+        pool=pool,
+        weight_column=weight_column,
+        temperature=temperature,
+        energy=energy,
+        energy_unit=energy_unit,
+        reweight_by=reweight_by,
+        features=features,
+        kernel=kernel,
+        bandwidth=bandwidth,
+        ridge=ridge,
+        refine=refine,
+        weights=weights,
+        terms=terms,
+        backend=backend,
     )
-    if refine and not settings.refines:
-        raise InputError(
-            f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
-        )
-    idle = [*settings.stated, *(["refine"] if refine is not None else [])]
-    if settings.method != "rpcholesky":
-        idle.append("method")
-    if isinstance(settings.pool, int):
-        idle.append("pool")
-    if settings.reweight_by and idle:
-        raise InputError(
-            f"--{idle[0]} would have no effect, since --reweight-by chooses and weights the "
-            "conformers by its own model; leave one of them out"
-        )
-    has_mbtr = settings.features is None and not settings.recipe.graph
-    if not has_mbtr and (terms is not None or settings.backend != "compiled"):
-        raise InputError(
-            "--term and --backend are for MBTR, which --features and the graph recipe replace; "
-            "leave one of them out"
-        )
-    return settings
-
-
-def load_for(settings: Settings, dataset: DatasetLike, arguments: Mapping[str, Any]) -> Molecules:
-    """Read the data set with the caller's arguments for `load`, as the recipe needs it."""
-    options = arguments_for(load, arguments)
-    options["graphs_only"] = options["graphs_only"] or settings.recipe.graph
-    return load(dataset, **options)
+    resources = Resources.of(workers, memory, client)
+    if n is not None:
+        check_count(n)
+    dataset = load(
+        molecules,
+        sample=sample,
+        seed=seed,
+        labels=labels,
+        embed=embed,
+        skip_bad=skip_bad,
+        charge=charge,
+        multiplicity=multiplicity,
+        id_column=id_column,
+        smiles_column=smiles_column,
+        glob=glob,
+        length_unit=length_unit,
+        ignore_cell=ignore_cell,
+        largest_fragment=largest_fragment,
+        types=types,
+        topology=topology,
+        atoms=atoms,
+        shell=shell,
+        workers=workers,
+        memory=memory,
+        client=client,
+        graphs_only=graphs_only or choice.settings.recipe.graph,
+    )
+    return select_from(dataset, n, choice, resources)
 
 
 def select_from(
-    molecules: Molecules,
-    n: int,
-    settings: Settings,
-    resources: Resources,
-    include: Names,
-    features: FeaturesLike | None,
-    proxy: ProxyLike,
+    molecules: Molecules, n: int | None, choice: Choice, resources: Resources
 ) -> Selection:
     """Select from a data set that has been read."""
+    settings = choice.settings
+    if n is None:
+        n = first_round(DEFAULT_CONFORMERS) if settings.reweight_by else DEFAULT_N
     _check_sample_can_be_weighted(molecules, settings)
-    start = _rows_of(as_list(include), molecules)
+    start = _rows_of(as_list(choice.include), molecules)
     if len(start) > n:
         raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
     if settings.temperature is not None:
         announce_weights(molecules, settings)
-    inputs = SelectionInputs().updated(settings, molecules, features, proxy)
+    inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
     return Selection(build_record(inputs, settings, n, start, resources), inputs=inputs)
 
 
@@ -224,9 +210,9 @@ def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> N
     if settings.temperature is not None:
         check_is_whole(molecules)
     if settings.weight_column is not None:
-        warn(
-            f"--sample draws structures regardless of {settings.weight_column}, so the estimates "
-            "are weighted means of the sample alone, which may lack the heaviest structures"
+        raise InputError(
+            f"--sample draws structures regardless of {settings.weight_column}, and may miss those "
+            "that carry most of the weight; leave out --sample"
         )
 
 

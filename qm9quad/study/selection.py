@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.options import CalculationOptions
 from ..errors import InputError, warn
 from ..expressions.requests import Assignments
 from ..inference.request import Request
@@ -17,13 +18,11 @@ from ..loading.load import load as load_dataset
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
-from ..results.gather import RESULTS_NAME
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
-from .build import extend_record
 from .question import Question, Sources
 from .retargeting import made_reweighted
 from .reweighting import Target
@@ -517,22 +516,17 @@ class Selection(Study):
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        record, populations = self.record, None
+        larger = Selection(self.record, self.folder, inputs, self._ancestors, _is_extension=True)
         if temperature is not None or reweight_by is not None:
-            record = made_reweighted(record, inputs, temperature, reweight_by)
-        if record.settings.reweight_by:
-            question = replace(self, record=record, inputs=inputs)._about_energies(
-                Sources(values, level_of_theory)
-            )
-            populations = question.target.populations_to_aim_by(record.design, question.values)
-        elif values is not None or level_of_theory:
+            larger.record = made_reweighted(self.record, inputs, temperature, reweight_by)
+        if not larger.settings.reweight_by and (values is not None or level_of_theory):
             raise InputError(
                 "the selection was made without --reweight-by, so results do not change which "
                 "molecules are added; add --reweight-by, or leave out the results"
             )
-        inputs = inputs.located(record, resources)
-        record = extend_record(record, inputs, n, resources, populations)
-        return Selection(record, self.folder, inputs, self._ancestors, _is_extension=True)
+        question = larger._about_energies(Sources(values, level_of_theory))
+        larger.record = question.extended(n, resources)
+        return larger
 
     def jobs(
         self,
@@ -541,8 +535,11 @@ class Selection(Study):
         level_of_theory: str | None = None,
         properties: Names = (),
         optimize: bool = False,
+        geometry: str | None = None,
+        conformers: int | None = None,
         template: PathLike | None = None,
         solvent: str | None = None,
+        solvent_model: str | None = None,
         states: int = 0,
         cores: int | None = None,
         job_memory: str | float | None = None,
@@ -560,16 +557,25 @@ class Selection(Study):
             "orca", "gaussian", "psi4", "pyscf", "vasp", "espresso" or "cp2k".
         level_of_theory : str, optional
             The method, any dispersion correction and the basis set, such as "PBE0-D3BJ/def2-TZVP".
+            "A//B" is a single point A at the geometry optimized by B, which may be "xtb".
             The default is the folder's last one, and at first "B3LYP/def2-SVP".
         properties : str or list of str, optional
             Any of "energy", "mu", "homo", "lumo", "gap", "alpha", "zpve", "H", "G", "forces" and
             "nmr". The default is the first six.
         optimize : bool, default False
             Whether to optimize each geometry first.
+        geometry : str, optional
+            Start from the final geometries of the results with this name, or with "dataset" from
+            the data set's own. The default is the folder's optimization, if it has one.
+        conformers : int, optional
+            For molecules that were embedded from SMILES: relax this many conformers of each, and
+            keep the lowest.
         template : path, optional
             Your own input file, with placeholders such as ``{{ coordinates }}``.
         solvent : str, optional
             An implicit solvent, such as "water". The default is the gas phase.
+        solvent_model : {"cpcm", "smd"}, optional
+            The model of that solvent. The default is the program's usual continuum model.
         states : int, default 0
             How many excited states to compute, for a spectrum.
         cores : int, optional
@@ -596,26 +602,31 @@ class Selection(Study):
         list of pathlib.Path
             The input files of the jobs that remain to be run.
         """
-        from .calculate import prepare_jobs
+        from .calculate import write_jobs
 
-        if self.folder is None:
-            raise InputError("the selection has no folder yet; call save(folder) first")
-        return prepare_jobs(
-            self.folder,
-            self.molecules,
-            program,
+        options = CalculationOptions(
             level_of_theory=level_of_theory,
-            properties=properties,
-            thermochemistry=Target.of(self.settings).thermochemistry(self.molecules),
+            properties=tuple(as_list(properties)),
             optimize=optimize,
-            template=template,
+            geometry=geometry,
+            conformers=conformers,
             solvent=solvent,
+            solvent_model=solvent_model,
             states=states,
             cores=cores,
             job_memory=job_memory,
             name=name,
             add_charge=add_charge,
             multiplicity=multiplicity,
+        )
+        if self.folder is None:
+            raise InputError("the selection has no folder yet; call save(folder) first")
+        return write_jobs(
+            self.folder,
+            self.molecules,
+            self._for_target(options),
+            program,
+            template=template,
             queue=queue,
             header=header,
         )
@@ -628,7 +639,10 @@ class Selection(Study):
         level_of_theory: str | None = None,
         properties: Names = (),
         optimize: bool = False,
+        geometry: str | None = None,
+        conformers: int | None = None,
         solvent: str | None = None,
+        solvent_model: str | None = None,
         states: int = 0,
         cores: int | None = None,
         job_memory: str | float | None = None,
@@ -662,33 +676,33 @@ class Selection(Study):
             The status and the results of every selected molecule at this level, indexed by id.
             A per-atom result has a list in each cell.
         """
-        import pandas as pd
+        from .calculate import compute_results
 
-        from .calculate import run_calculations
-
-        rows = run_calculations(
-            self.folder,
-            self.molecules,
-            calculator,
-            Resources.of(workers, memory, client),
+        options = CalculationOptions(
             level_of_theory=level_of_theory,
-            properties=properties,
-            thermochemistry=Target.of(self.settings).thermochemistry(self.molecules),
+            properties=tuple(as_list(properties)),
             optimize=optimize,
+            geometry=geometry,
+            conformers=conformers,
             solvent=solvent,
+            solvent_model=solvent_model,
             states=states,
             cores=cores,
             job_memory=job_memory,
             name=name,
             add_charge=add_charge,
             multiplicity=multiplicity,
+        )
+        resources = Resources.of(workers, memory, client)
+        return compute_results(
+            self.folder,
+            self.molecules,
+            self._for_target(options),
+            calculator,
+            resources,
             timeout=timeout,
             retry_failed=retry_failed,
         )
-        table = pd.DataFrame(rows).set_index("id")
-        if name is not None:
-            table.attrs[RESULTS_NAME] = name
-        return table
 
     def to_frame(self) -> pd.DataFrame:
         """Make a table of the selected molecules.
@@ -724,6 +738,11 @@ class Selection(Study):
             The file to write, ending in .json or .json.gz.
         """
         Question(self, Request(), Sources(values), may_wait=True).write_chemiscope(Path(path))
+
+    def _for_target(self, options: CalculationOptions) -> CalculationOptions:
+        """Add what a Boltzmann mean needs of each calculation."""
+        needed = tuple(Target.of(self.settings).thermochemistry(self.molecules))
+        return replace(options, temperature=self.settings.temperature, thermochemistry=needed)
 
     def _about_energies(self, sources: Sources, level: float = 0.95, keep: Names = ()) -> Question:
         """A question that needs no result but the energies which give the populations."""

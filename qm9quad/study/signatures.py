@@ -7,7 +7,7 @@ documented only once.
 
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,14 +37,3 @@ def _parameter_entries(function: Callable[..., Any]) -> dict[str, str]:
     section = PARAMETERS_SECTION.search(inspect.getdoc(function) or "")
     entries = re.split(r"\n(?=\w)", section[1]) if section else []
     return {entry.split()[0]: entry.rstrip() for entry in entries}
-
-
-def arguments_for(
-    function: Callable[..., Any], arguments: Mapping[str, Any], but: Collection[str] = ()
-) -> dict[str, Any]:
-    """Pick out those of a caller's arguments that `function` takes as keyword-only parameters."""
-    return {
-        name: arguments[name]
-        for name, parameter in inspect.signature(function).parameters.items()
-        if parameter.kind is parameter.KEYWORD_ONLY and name in arguments and name not in but
-    }

@@ -50,7 +50,7 @@ class Uses(NamedTuple):
 def find_values(
     molecules: Molecules,
     folder: Path | None,
-    given: ResultsLike | None,
+    given: ResultsLike | Values | None,
     levels: list[str],
     required: bool,
     uses: Uses,
@@ -59,6 +59,8 @@ def find_values(
 
     A name with a prefix reaches the folder's results even if others are given.
     """
+    if isinstance(given, Values):
+        return given
     if is_atoms_list(given):
         sources: list[object] = [given]
     elif isinstance(given, list | tuple) and not any(isinstance(each, float) for each in given):

@@ -58,7 +58,7 @@ def run(
         Path | None,
         option(
             "Save the selection and its results in this folder. By default they are kept only if "
-            "a calculator runs, in the cache.",
+            "a calculator runs, in a folder named after the data set, such as library-study.",
             "-o",
             "--output",
             metavar="DIR",
@@ -71,29 +71,34 @@ def run(
     """Select, get the results and estimate means, all in one step.
 
     The results come from --calculator or, without it, from the labels of the data set. With
-    --tolerance, molecules are added until the intervals are narrow enough. A run with a calculator
-    that was interrupted continues when you repeat the command.
+    --tolerance, molecules are added until the intervals are narrow enough. A repeated command
+    reuses every result that is still valid, so an interrupted one continues.
     """
-    from ...study.run import run_job
+    from ...calculations.options import CalculationOptions
+    from ...inference.request import Request
+    from ...runtime.resources import Resources
+    from ...study.run_plan import RunPlan, run_study
 
     if force and output is None:
         raise InputError("--force replaces the folder that -o names; add -o or leave out --force")
-    quantiles, choosing = parse_quantiles(quantile), choosing.resolved()
-    estimates = run_job(
-        reading.load(dataset, resources, choosing.recipe),
-        n,
+    request = Request(
+        **vars(property_options),
+        tolerance=tolerance,
+        by=by,
+        quantiles=parse_quantiles(quantile),
+        workers=resources.workers,
+    )
+    plan = RunPlan(
+        choice=choosing.choice(reading.seed),
+        request=request,
+        n=n,
+        max_n=max_n,
+        calculator=calculator,
+        calculation=CalculationOptions(**vars(theory)),
+        timeout=timeout,
         folder=output,
         overwrite=force,
-        calculator=calculator,
-        timeout=timeout,
-        tolerance=tolerance,
-        max_n=max_n,
-        by=by,
-        quantile=quantiles,
-        seed=reading.seed,
-        **vars(theory),
-        **vars(property_options),
-        **vars(choosing),
-        **vars(resources),
+        resources=Resources.of(**vars(resources)),
     )
+    estimates = run_study(reading.load(dataset, resources, choosing.recipe), plan)
     print_result(format_estimates(estimates), estimates.to_json(), as_json=json)

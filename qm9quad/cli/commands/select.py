@@ -37,9 +37,9 @@ def select(
     selection.csv, with the ids and weights, and molecules.extxyz, with the structures. Continue
     with jobs or compute.
     """
-    from ...runtime.resources import granted_cpus
+    from ...runtime.resources import Resources
     from ...sampling.nodes import check_count
-    from ...study.select import select as select_molecules
+    from ...study.select import select_from
     from ...study.storage.folder import check_free
 
     # Reading a large data set takes long, so whatever can be checked is checked first.
@@ -47,10 +47,7 @@ def select(
         check_count(n)
     if not force:
         check_free(output)
-    choosing = choosing.resolved()
-    molecules = reading.load(dataset, resources, choosing.recipe)
-    selection = select_molecules(
-        molecules, n, seed=reading.seed, **vars(choosing), **vars(resources)
-    )
+    choice, machine = choosing.choice(reading.seed), Resources.of(**vars(resources))
+    selection = select_from(reading.load(dataset, resources, choosing.recipe), n, choice, machine)
     selection.save(output, overwrite=force)
-    print_selection(selection, as_json=json, workers=resources.workers or granted_cpus())
+    print_selection(selection, as_json=json, workers=machine.workers)

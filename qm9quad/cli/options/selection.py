@@ -4,9 +4,12 @@ import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated
 
 from .common import option
+
+if TYPE_CHECKING:
+    from ...study.choice import Choice
 
 _target_option = partial(option, heading="Weighted means and what you already know")
 _recipe_option = partial(option, heading="Changing the recipe")
@@ -28,7 +31,7 @@ RecipeName = Annotated[
 
 @dataclass(frozen=True)
 class SelectionOptions:
-    """Keywords of `qm9quad.select`. Pass on the result of `resolved`."""
+    """Keywords of `qm9quad.select`."""
 
     recipe: RecipeName = "tuned"
     include: Annotated[
@@ -170,10 +173,12 @@ class SelectionOptions:
         ),
     ] = "compiled"
 
-    def resolved(self) -> Self:
-        """A copy in the form that the library takes, with the files of `--include` read."""
+    def choice(self, seed: int) -> "Choice":
+        """The options in the form that the library takes, with the files of `--include` read."""
+        from ...study.choice import Choice
+
         include = [name for text in self.include or () for name in _ids_in(text)]
-        return replace(self, include=include, proxy=self.proxy or [], terms=self.terms or None)
+        return Choice(**vars(replace(self, include=include, terms=self.terms or None)), seed=seed)
 
 
 def _ids_in(text: str) -> list[str]:

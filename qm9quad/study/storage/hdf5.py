@@ -46,7 +46,7 @@ def write_record(record: Record, path: Path) -> None:
         "versions": record.versions,
         "inputs": record.inputs,
         "labels_digest": record.labels_digest,
-        "run_units": asdict(record.run_units),
+        "run_units": record.run_units and asdict(record.run_units),
     }
     if design.error_model is not None and design.points is not None:
         del system["kernel_matrix"]  # It is computed again from the points, which are far smaller.
@@ -106,7 +106,7 @@ def _record_in(file: h5py.File) -> Record:
     settings = Settings.from_json(legacy.completed_settings(json.loads(file.attrs["settings"])))
     stored = json.loads(file.attrs["population"])
     population = Population(**stored | {"source": stored["source"] and Source.of(stored["source"])})
-    shown = json.loads(file.attrs.get("run_units", "{}"))
+    shown = json.loads(file.attrs.get("run_units", "null"))
     return Record(
         design=_design_in(file, settings, population),
         settings=settings,
@@ -119,7 +119,7 @@ def _record_in(file: h5py.File) -> Record:
         inputs=json.loads(file.attrs.get("inputs", "{}")),
         labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
         pool=_pool_in(file) if "pool" in file else None,
-        run_units=RunUnits(tuple(shown.get("units", ())), shown.get("per_atom", False)),
+        run_units=shown and RunUnits(tuple(shown["units"]), shown["per_atom"]),
         format_version=int(file.attrs["format_version"]),
     )
 

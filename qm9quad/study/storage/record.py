@@ -43,7 +43,8 @@ class Record:
     """A hash of the files that the labels were read from. Versions 1 and 2 have none."""
     pool: Pool | None
     """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
-    run_units: RunUnits = RunUnits()
+    run_units: RunUnits | None = None
+    """Given if `run` made the selection."""
     format_version: int = FORMAT_VERSION
     """The version of the folder in which the selection was made."""
 
@@ -51,6 +52,15 @@ class Record:
     def has_partial_pool(self) -> bool:
         """Whether the proxy models were run on only a part of the data set."""
         return self.design.pool_sample is not None
+
+    def continues(self, earlier: "Record") -> bool:
+        """Whether this is the earlier selection for the same mean, with any molecules added."""
+        first = self.design.indices[: len(earlier.design.indices)]
+        return (
+            self.population.fingerprint == earlier.population.fingerprint
+            and (self.settings, self.inputs) == (earlier.settings, earlier.inputs)
+            and first.tolist() == earlier.design.indices.tolist()
+        )
 
 
 def is_worst_case_error_exact(population: Population, design: Design) -> bool:

@@ -1,0 +1,94 @@
+"""`Choice`: the options that say how molecules are chosen, which `select` and `run` share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError
+from ..runtime.arguments import as_list
+from ..runtime.files import PathLike
+from ..sampling.proxy_models import proxy_name
+from ..sampling.recipe import Recipe, recipe_from
+from ..sampling.settings import Settings
+from .dataset import as_proxies, features_setting
+
+if TYPE_CHECKING:
+    from ..descriptors.mbtr.terms import Term
+    from .argument_types import FeaturesLike, Names, ProxyLike
+
+
+@dataclass(kw_only=True, eq=False)
+class Choice:
+    """The options as `select` documents them. They are checked at once, before any long work."""
+
+    recipe: PathLike | Recipe = "tuned"
+    method: str = "rpcholesky"
+    seed: int = 0
+    include: Names = ()
+    proxy: ProxyLike = ()
+    pool: int | str | None = None
+    weight_column: str | None = None
+    temperature: float | None = None
+    energy: str | None = None
+    energy_unit: str | None = None
+    reweight_by: str | None = None
+    features: FeaturesLike | None = None
+    kernel: str | None = None
+    bandwidth: float | None = None
+    ridge: float | None = None
+    refine: bool | None = None
+    weights: str | None = None
+    terms: Iterable[Term | str | Mapping[str, object]] | None = None
+    backend: str = "compiled"
+    settings: Settings = field(init=False)
+    """What the selection stores of them."""
+
+    def __post_init__(self) -> None:
+        self.include, self.proxy = as_list(self.include), as_proxies(self.proxy)
+        overrides = {
+            name: getattr(self, name) for name in ("kernel", "bandwidth", "ridge", "weights")
+        }
+        is_count = isinstance(self.pool, np.integer) or str(self.pool).isdecimal()
+        self.settings = Settings(
+            recipe=recipe_from(self.recipe, **overrides, refine=self.refine, terms=self.terms),
+            method=self.method,
+            seed=int(self.seed) if isinstance(self.seed, np.integer) else self.seed,
+            backend=self.backend,
+            features=features_setting(self.features),
+            weight_column=self.weight_column,
+            proxies=tuple(map(proxy_name, self.proxy)),
+            pool=int(str(self.pool)) if is_count else self.pool,
+            temperature=None if self.temperature is None else float(self.temperature),
+            energy=self.energy,
+            energy_unit=self.energy_unit,
+            reweight_by=self.reweight_by,
+            stated=tuple(name for name, value in overrides.items() if value is not None),
+        )
+        self._refuse_idle_options()
+
+    def _refuse_idle_options(self) -> None:
+        settings = self.settings
+        if self.refine and not settings.refines:
+            raise InputError(
+                f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
+            )
+        idle = [*settings.stated, *(["refine"] if self.refine is not None else [])]
+        if settings.method != "rpcholesky":
+            idle.append("method")
+        if isinstance(settings.pool, int):
+            idle.append("pool")
+        if settings.reweight_by and idle:
+            raise InputError(
+                f"--{idle[0]} would have no effect, since --reweight-by chooses and weights the "
+                "conformers by its own model; leave one of them out"
+            )
+        has_mbtr = settings.features is None and not settings.recipe.graph
+        if not has_mbtr and (self.terms is not None or settings.backend != "compiled"):
+            raise InputError(
+                "--term and --backend are for MBTR, which --features and the graph recipe replace; "
+                "leave one of them out"
+            )

@@ -1,0 +1,196 @@
+"""The work of `run`: select, get the values, and extend the selection until a tolerance is met."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
+from ..calculations.options import CalculationOptions
+from ..errors import InputError, warn
+from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
+from ..expressions.requests import assignments
+from ..expressions.resolver import Resolver
+from ..inference.boltzmann.rounds import first_round, next_round
+from ..inference.boltzmann.summary import FREE_ENERGY
+from ..inference.estimate import has_enough
+from ..inference.overall_text import tolerance_advice
+from ..inference.request import Request
+from ..inference.result_types import Estimates
+from ..molecules.collection import Molecules
+from ..results.values import Values
+from ..runtime.arguments import as_list
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
+from ..sampling.nodes import check_count
+from .calculate import check_calculator, compute_results
+from .choice import Choice
+from .question import Question, Sources
+from .run_folder import folder_for, is_repeat, save_stage
+from .select import DEFAULT_CONFORMERS, DEFAULT_N, select_from
+from .storage.folder import check_free
+from .storage.record import RunUnits
+
+if TYPE_CHECKING:
+    from .argument_types import Model
+
+FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 64, 2048
+# Each extension multiplies n by a factor in this range. With few, large steps, an interval has few
+# chances to meet the tolerance by luck, so optional stopping costs little coverage.
+LEAST_GROWTH, MOST_GROWTH = 1.25, 2.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunPlan:
+    """The options as `run` documents them. They are checked at once, before any long work."""
+
+    choice: Choice
+    request: Request
+    n: int | None
+    max_n: int | None
+    calculator: str | Model | None
+    calculation: CalculationOptions
+    timeout: float | None
+    folder: Path | None
+    overwrite: bool
+    resources: Resources
+
+    def __post_init__(self) -> None:
+        check_count(self.largest_n)
+        check_count(self.planned_n)
+        if self.largest_n != DEFAULT_MAX_N and not self.request.tolerances():
+            raise InputError(
+                "--max-n limits how far --tolerance extends; add --tolerance, or give -n"
+            )
+        options = vars(self.calculation) | {"timeout": self.timeout}
+        given = [f"--{name.replace('_', '-')}" for name, value in options.items() if value]
+        if given and self.calculator is None:
+            raise InputError(
+                f"{' and '.join(given)} would have no effect, since the values are the data set's "
+                "labels; add --calculator, or leave that out"
+            )
+
+    @property
+    def largest_n(self) -> int:
+        """The most molecules that a tolerance may lead to."""
+        return DEFAULT_MAX_N if self.max_n is None else self.max_n
+
+    @property
+    def planned_n(self) -> int:
+        """How many molecules are chosen before any tolerance is looked at."""
+        if self.n is not None:
+            return self.n
+        if self.choice.settings.reweight_by:
+            return min(DEFAULT_CONFORMERS, self.largest_n)
+        if self.request.tolerances():
+            return min(FIRST_N_WITH_A_TOLERANCE, self.largest_n)
+        return DEFAULT_N
+
+    @property
+    def first_n(self) -> int:
+        """The size of the first round. Only reweighted conformers come in several."""
+        n = self.planned_n
+        if not self.choice.settings.reweight_by:
+            return n
+        return min(n, max(first_round(n), len(as_list(self.choice.include))))
+
+
+def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
+    """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
+    request, calculator, settings = plan.request, plan.calculator, plan.choice.settings
+    request.check_before_computing(dataset)
+    calculation = _checked_calculation(dataset, plan)
+    folder = plan.folder or (None if calculator is None else folder_for(dataset, settings))
+    if folder is not None and not plan.overwrite and not is_repeat(folder, dataset, settings):
+        check_free(folder)
+
+    selection = select_from(dataset, plan.first_n, plan.choice, plan.resources)
+    typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(request.units))
+    selection.record = replace(selection.record, run_units=RunUnits(tuple(typed), request.per_atom))
+    selection.folder = folder
+    while True:
+        if folder is not None:
+            save_stage(selection.record, folder, plan.overwrite)
+        molecules = selection.molecules
+        if calculator is None:
+            sources = Sources(Values.labels_of(molecules))
+        else:
+            sources = Sources()
+            compute_results(
+                folder, molecules, calculation, calculator, plan.resources, timeout=plan.timeout
+            )
+        question = Question(selection, request, sources)
+        if not (step := _next_step(question, plan)):
+            break
+        selection.record = question.extended(step, plan.resources)
+
+    estimates = question.estimates()
+    for name, mean in estimates.means.items():
+        if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
+            warn(tolerance_advice(name, mean))
+    return estimates
+
+
+def _next_step(question: Question, plan: RunPlan) -> int:
+    """How many molecules to add, given the results so far. The run ends with 0."""
+    record, in_rounds = question.record, question.target.reweight_by is not None
+    size = len(record.design.indices)
+    left = record.population.size - size if record.stop_reason == "complete" else 0
+    if in_rounds and (plan.calculator is None or not question.values.columns):
+        _ = question.design  # More rounds would not cure an error here.
+    if in_rounds and (step := min(next_round(size), plan.planned_n - size, left)) > 0:
+        announce(f"Adding {step:,} conformers, chosen from the results of the first {size:,}")
+        return step
+    if not plan.request.tolerances() or not has_enough(record.design, question.values):
+        return 0
+    needed = max(mean.more_runs or 0 for mean in question.means().values())
+    if not needed:
+        return 0
+    growth = min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size)
+    step = min(next_round(size) if in_rounds else math.ceil(growth), plan.largest_n - size, left)
+    if step <= 0:
+        warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
+        return 0
+    announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
+    return step
+
+
+def _checked_calculation(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
+    """What to compute. An unknown property is refused now, before the selection takes its time."""
+    settings, texts = plan.choice.settings, plan.request.expressions
+    if settings.reweight_by:
+        texts = [text for text in texts if text != FREE_ENERGY] + [settings.reweight_by]
+    if plan.calculator is None:
+        _check_labels(dataset, texts)
+        return plan.calculation
+    names = []  # A function's properties are known only once it has run.
+    if isinstance(plan.calculator, str):
+        names = Resolver(dataset).results_needed(texts, PROPERTIES)
+    computable = PROPERTIES if plan.request.properties else THERMOCHEMISTRY
+    calculation = replace(
+        plan.calculation,
+        properties=tuple(name for name in names if match_property(name, computable)),
+        temperature=settings.temperature,
+    )
+    known = check_calculator(dataset, calculation, plan.calculator)
+    for name in names if known else ():
+        find_property(name, known, "the calculator's results")
+    return calculation
+
+
+def _check_labels(dataset: Molecules, texts: list[str]) -> None:
+    resolver = Resolver(dataset.take(np.arange(1)))
+    for text in texts:
+        for name in resolver.parse(text, allow_summary=True).names():
+            # Prefixes and forces are looked up later.
+            if name.partition(".")[0].lower() not in (PROXY, DATASET, FORCES, *FROM_FORCES):
+                resolver.require(name, "-p" if text.isidentifier() else repr(text))
+    if not dataset.labels:
+        raise InputError(
+            "the data set has no labels, so there is nothing to estimate from; add --calculator "
+            "xtb or pyscf, or use `qm9quad select` and then `qm9quad jobs`"
+        )
