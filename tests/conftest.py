@@ -32,6 +32,11 @@ def _private_cache(tmp_path_factory):
     os.environ["MPLBACKEND"] = "agg"
 
 
+@pytest.fixture(autouse=True)
+def _private_working_directory(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """An empty cache for this test alone."""
@@ -80,6 +85,5 @@ class Cli:
 
 
 @pytest.fixture
-def cli(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def cli():
     return Cli()

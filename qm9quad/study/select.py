@@ -10,10 +10,12 @@ from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import announce_weights, check_is_whole
+from ..sampling.masses import masses_for
 from ..sampling.nodes import check_count
 from ..sampling.recipe import Recipe
 from ..sampling.settings import Settings
@@ -30,6 +32,8 @@ if TYPE_CHECKING:
 DEFAULT_N = 512
 DEFAULT_CONFORMERS = 32
 """With `--reweight-by`, over all rounds. `select` chooses only the first round."""
+FEWEST_EFFECTIVE = 30
+"""The effective size from which a weighted sample's own sampling error can be estimated."""
 
 
 @inherit_parameters(load)
@@ -209,9 +213,13 @@ def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> N
         return
     if settings.temperature is not None:
         check_is_whole(molecules)
-    if settings.weight_column is not None:
+    if (masses := masses_for(molecules, settings)) is None:
+        return
+    worth = effective_size(masses)
+    if worth < min(FEWEST_EFFECTIVE, len(molecules) / 2):
         raise InputError(
-            f"--sample draws structures regardless of {settings.weight_column}, and may miss those "
+            f"--sample draws structures regardless of {settings.weight_column}, which is so uneven "
+            f"that the {len(molecules):,} drawn are worth {worth:.0f}. They may miss those "
             "that carry most of the weight; leave out --sample"
         )
 

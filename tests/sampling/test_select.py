@@ -21,7 +21,7 @@ def counts(molecules):
 
 
 def labelled(molecules, **columns):
-    return replace(molecules, labels=molecules.labels | columns, source=None)
+    return replace(molecules, labels=molecules.labels | columns, source=None, sampled_from=None)
 
 
 def test_tuned_weights_are_exact_for_element_counts(chosen, molecules):
