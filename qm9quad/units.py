@@ -9,18 +9,10 @@ import re
 from functools import lru_cache
 from itertools import product
 
-from .constants import (
-    BOHR_IN_ANGSTROM,
-    BOLTZMANN_IN_HARTREE_PER_KELVIN,
-    E_BOHR_IN_DEBYE,
-    HARTREE_IN_JOULE,
-    HARTREE_IN_WAVENUMBERS,
-    WAVENUMBER_IN_GHZ,
-)
+from .constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from .errors import InputError
 from .unit_symbols import (
     CASE_CHANGES_THE_MEANING,
-    SYMBOL_TABLES,
     Meaning,
     Powers,
     add_powers,
@@ -46,18 +38,9 @@ NAMES_BY_ATOMIC_UNIT = {
     "bohr^3": r"alpha|polari[sz]",
     "e*bohr": r"^mu(\b|_)|dipole",
     "bohr^2": r"^r2$",
-    "Ha": r"energy|homo|lumo|gap|zpv?e|enthalpy|gibbs|affinity|^[ehgu]\d*(\b|_)|^(ip|ea)$",
+    "Ha": r"energy|homo|lumo|gap|zpv?e|enthalpy|gibbs|affinity|^[δd]?[ehgu](\d*|tot|el|solv)(\b|_)|^(ip|ea)$",
 }
 """Each atomic unit, and a pattern for the names of the properties that are measured in it."""
-
-HARTREE_IN_OTHER_QUANTITIES = {
-    "K": 1 / BOLTZMANN_IN_HARTREE_PER_KELVIN,
-    "J": HARTREE_IN_JOULE,
-    "THz": HARTREE_IN_WAVENUMBERS * WAVENUMBER_IN_GHZ / 1e3,
-    "GHz": HARTREE_IN_WAVENUMBERS * WAVENUMBER_IN_GHZ,
-    "Hz": HARTREE_IN_WAVENUMBERS * WAVENUMBER_IN_GHZ * 1e9,
-}
-"""Units in which people also quote energies. `factor` does not convert to them."""
 
 # Letters that are units only beside another, as in "e*bohr", "cal/mol/k" and "eV/atom".
 NO_UNIT_ALONE = re.compile(r"[eEk]|(?i:atom|particle|molecule)")
@@ -166,40 +149,6 @@ def is_per_atom(unit: str) -> bool:
 def without_per_atom(unit: str) -> str:
     """The unit of the total: eV for eV/atom. Any other unit is returned as it is."""
     return multiply(unit, "atom")[1] if is_per_atom(unit) else unit
-
-
-def photon_constant(unit: str) -> float | None:
-    """hc in `unit` times nm: a photon's energy times its wavelength. None for other units."""
-    from_wavenumbers = None if is_atomic(unit) else factor("Ha", unit)
-    return from_wavenumbers and 1e7 / HARTREE_IN_WAVENUMBERS * from_wavenumbers
-
-
-@lru_cache(maxsize=256)
-def conversions_from(unit: str) -> dict[str, float]:
-    """The other units in which such a quantity is quoted, each with the factor that leads to it."""
-    if is_atomic(unit):
-        atomic = ("Ha", "e*bohr", "bohr", "bohr^2", "bohr^3")
-        return {name: size for each in atomic for name, size in conversions_from(each).items()}
-    powers = parse_unit(unit)
-    if factor(unit, "D"):
-        powers = {"D": 1}
-    found = {}
-    # More than three symbols that convert would give a match for almost any number.
-    if len(powers) <= 3:
-        for symbols in product(*map(_symbols_like, powers)):
-            if len(set(symbols)) == len(symbols):
-                target = format_unit(dict(zip(symbols, powers.values(), strict=True)))
-                found[target] = factor(unit, target)
-    if in_hartree := factor(unit, "Ha"):
-        found |= {name: in_hartree * size for name, size in HARTREE_IN_OTHER_QUANTITIES.items()}
-    return {target: size for target, size in found.items() if size}
-
-
-def _symbols_like(symbol: str) -> list[str]:
-    """The usual spellings of the symbols that measure the same thing, or else the symbol itself."""
-    dimensions = [meaning.dimension for meaning in meanings_of(symbol)]
-    tables = [table for dimension, table in SYMBOL_TABLES if dimension in dimensions]
-    return [spellings.split()[0] for table in tables for spellings in table] or [symbol]
 
 
 def is_atomic(unit: str) -> bool:

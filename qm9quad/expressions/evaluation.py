@@ -1,6 +1,7 @@
 """Computing an expression from its columns, for all molecules at once and with its unit."""
 
 import ast
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import reduce
@@ -10,13 +11,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..molecules.structures import Array
-from ..units import DIMENSIONLESS, factor, without_per_atom
-from .parsing import ARITHMETIC, COMPARISONS, FUNCTIONS, INEQUALITIES, Expression
+from ..units import DIMENSIONLESS, factor, multiply, without_per_atom
+from .parsing import ARITHMETIC, COMPARISONS, FUNCTIONS, INEQUALITIES, Expression, Literal
 from .quantities import Quantity, power, product
 from .sources import Column, Origin
 
 Comparison = tuple[ast.Compare, int]
 """One comparison in an expression: its node, and its place in a chain such as `3 < gap < 6`."""
+STRENGTH = re.compile(r"(\w+\.)?f\d+")
+"""An oscillator strength, which is known to be a pure number."""
 
 
 class Difference(NamedTuple):
@@ -28,7 +31,7 @@ class Difference(NamedTuple):
 
 
 class Evaluation:
-    """An expression's value, and what was found or assumed while computing it.
+    """An expression's value, and what was found while computing it.
 
     `columns` has a column for each name as it was typed. A comparison's margin is its left side
     minus its right side. Margins that are given are used in place of the columns they come from.
@@ -47,12 +50,15 @@ class Evaluation:
         self.threshold_units: list[str] = []
         self.assumptions: list[str] = []
         self.differences: list[Difference] = []
-        self.has_hand_conversion = False
-        self.has_certain_conversion = False
-        self.has_misfit_factor = False
+        self.is_converted_by_hand = False
+        """Whether a typed factor, as in `gap * 27.2114`, may be meant as a conversion of units."""
+        self.unitless_factors: list[str] = []
+        """The columns without a unit that multiply or divide something that has one."""
         with np.errstate(all="ignore"):
             result = self._value(expression.tree)
-        self.unit = "" if result.unit == DIMENSIONLESS else result.unit
+        self.is_converted_by_hand |= result.is_converted_by_hand
+        has_unit = result.has_dimension and not result.is_converted_by_hand
+        self.unit = result.unit if has_unit else ""
         self.values: Array = np.asarray(result.values)
         if self.values.dtype.kind == "f" and not margins:
             self.values = np.where(self.is_missing, np.nan, self.values)
@@ -136,6 +142,7 @@ class Evaluation:
             return replace(argument, values=values)
         if name == "sqrt":
             return power(argument, np.asarray(0.5), values)
+        self.is_converted_by_hand |= argument.is_converted_by_hand
         return Quantity.number(values)
 
     def _arithmetic(self, node: ast.BinOp) -> Quantity:
@@ -148,17 +155,17 @@ class Evaluation:
         if isinstance(node.op, ast.Pow):
             return power(left, right.values, operation(left.values, right.values))
         is_product = isinstance(node.op, ast.Mult)
+        if is_product and self._is_literal(node.right) and not left.unit:
+            return Quantity(left.values * right.values, right.unit)  # `model * 1 eV`
+        if is_product and self._is_literal(node.left) and not right.unit:
+            return Quantity(left.values * right.values, left.unit)
+        if left.has_dimension and right.has_dimension:
+            self._check_converted_once([left, right], [multiply(left.unit, right.unit)[0]])
+        for one, other, part in ((left, right, node.left), (right, left, node.right)):
+            if not one.unit and other.has_dimension:
+                names = self._without_unit(part)
+                self.unitless_factors += [each for each in names if not STRENGTH.fullmatch(each)]
         result = product(left, right, 1 if is_product else -1)
-        if result.is_converted_by_hand:
-            self.has_hand_conversion = True
-            self.has_certain_conversion |= not result.unit_as_multiple
-        if result.has_misfit_factor:
-            self.has_misfit_factor = True
-            self.assumptions.append(
-                f"the factor {result.typed_factors[-1]:.6g} does not convert from "
-                f"{result.unit_as_multiple}, the unit of what it multiplies. It is applied as "
-                "typed; to convert, leave it out and use --unit"
-            )
         if is_product and result.has_dimension and self._is_atom_count(node.left, node.right):
             return replace(result, unit=without_per_atom(result.unit))
         return result
@@ -166,17 +173,21 @@ class Evaluation:
     def _difference(self, left: ast.expr, right: ast.expr) -> Quantity:
         """Subtract. If both sides vary they are kept, in place of any differences within them."""
         earlier = len(self.differences)
-        operands = [self._number(left), self._number(right)]
-        result = self._in_one_unit(np.subtract, [left, right], operands)
-        if operands[0].values.ndim and operands[1].values.ndim:
-            first = operands[0].beside(operands[1])
-            scale = factor(first.unit, result.unit) or 1.0
-            minuend = np.broadcast_to(scale * first.values, result.values.shape)
+        first, second = self._number(left), self._number(right)
+        result = self._in_one_unit(np.subtract, [left, right], [first, second])
+        if first.values.ndim and second.values.ndim:
+            minuend = np.broadcast_to(first.values, result.values.shape)
             texts = self.expression.text_of(left), self.expression.text_of(right)
-            unit = result.unit if result.has_dimension else ""
+            unit = result.unit if result.has_dimension and not result.is_converted_by_hand else ""
             sides = minuend, minuend - result.values
             self.differences[earlier:] = [Difference(texts, sides, unit)]
         return result
+
+    def _is_literal(self, node: ast.expr) -> bool:
+        return isinstance(node, ast.Name) and isinstance(self.expression.meaning(node), Literal)
+
+    def _without_unit(self, node: ast.expr) -> list[str]:
+        return [name for name in self.expression.names(node) if not self.columns[name].unit]
 
     def _is_atom_count(self, *nodes: ast.expr) -> bool:
         """Whether one of these parts is just the number of atoms."""
@@ -195,7 +206,6 @@ class Evaluation:
         self, operation: np.ufunc, nodes: Sequence[ast.expr], operands: list[Quantity]
     ) -> Quantity:
         """Convert the operands to the first unit among them, and then apply the operation."""
-        operands = [reduce(Quantity.beside, operands, each) for each in operands]
         leader = next((each for each in operands if each.has_dimension), None)
         if leader is None:
             values = reduce(operation, [each.values for each in operands])
@@ -205,22 +215,31 @@ class Evaluation:
                 return Quantity.number(values)
             return Quantity(values, DIMENSIONLESS)
         names = [name for node in nodes for name in self.expression.names(node)]
-        converted = [
-            self._converted(node, operand, leader.unit, self._counts_atoms(names))
+        scales = [
+            self._scale(node, operand, leader.unit, self._counts_atoms(names))
             for node, operand in zip(nodes, operands, strict=True)
         ]
-        return Quantity(reduce(operation, converted), leader.unit)
+        self._check_converted_once(operands, scales)
+        values = [scale * each.values for scale, each in zip(scales, operands, strict=True)]
+        # Beside a plain r2, the factor in `0.28 * r2` cannot be meant as a conversion.
+        by_hand = all(each.is_converted_by_hand for each in operands if each.has_dimension)
+        return Quantity(reduce(operation, values), leader.unit, is_converted_by_hand=by_hand)
 
-    def _converted(
-        self, node: ast.expr, operand: Quantity, unit: str, ignore_per_atom: bool
-    ) -> Array:
-        """The operand's values in this unit. One that has none is taken to be in it."""
-        if operand.is_bare_number or not operand.unit:
-            if names := self.expression.names(node):
-                self.assumptions.append(
-                    f"{', '.join(names)} has no unit, and is taken to be in {unit}"
-                )
-            return operand.values
+    def _check_converted_once(self, operands: list[Quantity], scales: list[float]) -> None:
+        if any(each.is_converted_by_hand for each in operands) and set(scales) != {1}:
+            raise converted_twice(self.expression)
+
+    def _scale(self, node: ast.expr, operand: Quantity, unit: str, ignore_per_atom: bool) -> float:
+        """The factor that brings the operand to this unit."""
+        if operand.is_bare_number:
+            return 1.0
+        if not operand.unit:
+            name = next(iter(self._without_unit(node)), self.expression.text_of(node))
+            raise InputError(
+                f"{self.expression.text!r} combines a value in {unit} with {name}, which has no "
+                f"unit; state its unit in its heading, as in '{name} ({unit})', or write "
+                f"{name} * 1 {unit} if that is its unit"
+            )
         scale = factor(operand.unit, unit)
         # A count has no unit, so `energy / atoms` is in eV. It still compares with eV/atom.
         if scale is None and ignore_per_atom:
@@ -231,7 +250,7 @@ class Evaluation:
                 f"{self.expression.text!r} mixes the units {unit} and {other}, which do not "
                 f"convert; correct the expression, or give a coefficient its unit, as in 0.5 {unit}"
             )
-        return scale * operand.values
+        return scale
 
     def _compare(self, node: ast.Compare, place: int) -> Array:
         test = COMPARISONS[type(node.ops[place])]
@@ -249,11 +268,19 @@ class Evaluation:
         operands = list(map(self._number, sides))
         margin = self._in_one_unit(np.subtract, sides, operands)
         self.margins[comparison] = margin.values
+        self.is_converted_by_hand |= margin.is_converted_by_hand
         names = [self.expression.names(side) for side in sides]
         self.names_compared[comparison] = names[0] + names[1]
         for operand, own_names in zip(operands, names, strict=True):
-            if margin.has_dimension and not own_names:
+            if margin.has_dimension and not margin.is_converted_by_hand and not own_names:
                 self.threshold_units.append(operand.unit if operand.has_dimension else margin.unit)
+
+
+def converted_twice(expression: Expression) -> InputError:
+    return InputError(
+        f"{expression.text!r} has a factor that looks like a conversion of units, and its units "
+        "would be converted as well; leave the factor out, and choose the unit with --unit"
+    )
 
 
 def _truth_value(values: Array) -> Quantity:

@@ -2,47 +2,87 @@
 
 An extensive quantity, such as a total energy, is proportional to the size of the structure. An
 intensive one, such as a gap or the largest force, is not. Units cannot tell an energy from a gap,
-so this goes by names, and any other name is taken for a total.
+so this goes by names too, and a name that is not known is neither.
 """
 
 import ast
 import re
 
-from ..units import factor, is_per_atom
+from ..errors import InputError
+from ..molecules.collection import Molecules
+from ..units import DIMENSIONLESS, factor, is_per_atom
 from .evaluation import Evaluation
-from .names import FROM_FORCES, without_alias
-from .parsing import Expression
+from .names import METHOD_NAME, without_alias
+from .parsing import QUALIFIED_NAME, Expression
 
-NOT_EXTENSIVE = frozenset(
-    {
-        *("homo", "lumo", "gap", "band_gap", "bandgap", "homo_lumo_gap"),
-        *("fermi", "efermi", "fermi_energy", "fermi_level"),
-        *("ip", "ea", "ionization_energy", "ionization_potential", "electron_affinity"),
-        *(*FROM_FORCES, "fmax"),
-        *("mu", "multiplicity", "temperature", "pressure", "density"),
-    }
+INTENSIVE_UNIT = re.compile(r"[GMk]?(Pa|bar|Hz)|atm|K|°C|ppm|%|nm|deg|°|g/(cm\^?3|mL)")
+INTENSIVE_WORD = re.compile(
+    r"\b((band)?gap|e ?g|egap|homo|lumo|vbm|cbm|e?fermi|work ?function|ip|ea|ionization|affinity"
+    r"|hull|excitation|wavelength|frequency|mu|dipole|forces?|fmax|stress|pressure|temperature"
+    r"|density|modulus|multiplicity|(per ?|average )atom)\b"
 )
-"""Names in lower case. The length of the dipole vector is here since bond dipoles cancel."""
+"""The length of the dipole vector is here since bond dipoles cancel."""
 EXCITATION = re.compile(r"[efr][1-9]\d*")
-"""The energy, oscillator strength and rotatory strength of an excited state."""
-ROTATIONAL_CONSTANTS = ("A", "B", "C")
-SUGGESTS_NOT_EXTENSIVE = re.compile(
-    r"(?<![a-z])(homo|lumo|(band)?gap|fermi|dipole|force|stress|pressure|temperature|density"
-    r"|excitation|wavelength|frequency|per.?atom)(?![a-z])"
+"""An excited state's energy or strength, or QM9's r2, which grows faster than the size."""
+EXTENSIVE_WORD = re.compile(
+    r"energy|enthalpy|entropy|gibbs|[eghsu](0|298|tot|el|pot|kin)?|zpv?e|c[vp]|capacity|volume"
+    r"|mass|alpha|polari[sz]ability|atoms|electrons|charge"
 )
-"""A word of a longer name proves nothing: `gap_pbe` is a gap, but `energy_GAP` is a total."""
+QUALIFIER = re.compile(
+    r"tot(al)?|free|pot(ential)?|kinetic|electronic|internal|thermal|scf|zero|point|heat|cell|qh|t"
+    r"|atomization|dispersion|correlation|isotropic|heavy|final|(un)?corrected|ref(erence)?|true"
+    r"|model|ml|pred(icted)?|\d+k?"
+)
+"""Words that leave a total a total, as `formation` and `surface` may not."""
+
+
+def is_extensive(name: str, unit: str, evaluation: Evaluation | None = None) -> bool:
+    """Whether `--per-atom` divides a result or an expression. It is an error if that is unclear."""
+    exponent = size_exponent_of(evaluation) if evaluation else size_exponent(name, unit)
+    if exponent is None or (exponent > 0 and exponent != 1):
+        divided = f"({name})" if evaluation and not evaluation.expression.is_name else name
+        divided = divided if evaluation or name.isidentifier() else f"`{name}`"
+        raise InputError(
+            f"--per-atom divides only what is known to be proportional to the number of atoms, "
+            f"and {name} is not; choose the properties with -p, and write "
+            f'-p "{divided} / atoms" if this one is to be divided'
+        )
+    return exponent == 1
+
+
+def check_comparable(
+    molecules: Molecules, name: str, unit: str, evaluation: Evaluation | None = None
+) -> None:
+    """Refuse a mean of total energies over cut clusters, whose formulas depend on the cut."""
+    if molecules.solute_sizes is None or len(set(molecules.formulas)) == 1:
+        return
+    if evaluation and evaluation.differences:
+        return
+    exponent = size_exponent_of(evaluation) if evaluation else size_exponent(name, unit)
+    if exponent == 1 and factor(unit, "Ha"):
+        raise InputError(
+            f"{name} is a total for each cluster, and the clusters differ in their formulas, so "
+            "its mean says only which atoms were cut out; choose other properties with -p, such "
+            "as gap, or a difference of two energies"
+        )
 
 
 def size_exponent(name: str, unit: str) -> float | None:
-    """1 if a column is extensive, 0 if it is not, and None if its name leaves that in doubt."""
-    name = name.rpartition(".")[2]
-    if name == "r2" and unit and factor(unit, "bohr^2"):
-        return None  # The electronic spatial extent grows faster than the number of atoms.
-    if name in ROTATIONAL_CONSTANTS and unit and factor(unit, "GHz"):
+    """1 if a column is extensive, 0 if it is not, and None if its name and unit do not tell."""
+    name = name.partition("@")[0]
+    if QUALIFIED_NAME.fullmatch(name) and not name.startswith("T."):  # GoodVibes writes T.S.
+        name = name.partition(".")[2]
+    if is_per_atom(unit) or INTENSIVE_UNIT.fullmatch(unit) or EXCITATION.fullmatch(name):
         return 0
-    if is_per_atom(unit) or without_alias(name) in NOT_EXTENSIVE or EXCITATION.fullmatch(name):
+    # In energy_GAP, that word is the Gaussian approximation potential.
+    text = without_alias(re.sub(r"(?<=energy_)GAP|GAP(?=_energy)", "model", name))
+    words = re.findall(r"[^\W_]+", text)
+    if INTENSIVE_WORD.search(" ".join(words)):
         return 0
-    return None if SUGGESTS_NOT_EXTENSIVE.search(name.lower()) else 1
+    others = [word for word in words if not EXTENSIVE_WORD.fullmatch(word)]
+    is_total = all(QUALIFIER.fullmatch(word) or METHOD_NAME.search(word) for word in others)
+    is_count = unit == DIMENSIONLESS and name.startswith("n_")
+    return 1 if is_count or (is_total and others != words) else None
 
 
 def size_exponent_of(evaluation: Evaluation) -> float | None:
@@ -60,6 +100,8 @@ def size_exponent_of(evaluation: Evaluation) -> float | None:
                 return exponent(node.operand)
             case ast.BinOp(op=ast.Mult() | ast.Div()):
                 left, right = exponent(node.left), exponent(node.right)
+                if left is None and right == 1 and isinstance(node.op, ast.Div):
+                    return 0  # The user has divided it by the size.
                 if left is None or right is None:
                     return None
                 return left + right if isinstance(node.op, ast.Mult) else left - right
@@ -70,8 +112,9 @@ def size_exponent_of(evaluation: Evaluation) -> float | None:
             case ast.Compare() | ast.BoolOp() | ast.UnaryOp():
                 return 0
             case ast.BinOp(op=ast.Add() | ast.Sub()) | ast.Call(ast.Name("abs" | "min" | "max")):
-                found = set(map(exponent, _variable_operands(expression, node)))
-                return found.pop() if len(found) == 1 else None
+                # In `energy - model`, the known term tells what the other is.
+                found = map(exponent, _variable_operands(expression, node))
+                return max((each for each in found if each is not None), default=None)
         is_intensive = set(map(exponent, _variable_operands(expression, node))) == {0}
         return 0 if is_intensive else None
 

@@ -1,5 +1,6 @@
 """When a name that a user typed means a property: exact spelling, letter case and aliases."""
 
+import re
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -19,6 +20,20 @@ ALIASES = {
     "dipole": "mu",
     "dipole_moment": "mu",
 }
+
+METHOD_NAME = re.compile(
+    r"""
+    lyp | pbe | pw9 | b97 | bp86 | tpss | hse0? | r2scan | m0[568] | mn1[25] | svwn | pbeh
+    | mp[234] | ccsd | cisd | casscf | caspt | nevpt | g0w0 | xtb | gfn | dft
+    | def2 | [36]-?[23]11?\+*g | cc-?p[vw] | sto-?\dg | [dtq]zv?p
+    | gaussian | psi4 | pyscf | nwchem | q-?chem | turbomole | vasp | cp2k | espresso | mopac
+    | mmff | gaff | aimnet | experiment
+    | (?<![a-z]) (r?o?u?hf | hartree.fock | scan | lda | gga | gw | cc[23] | adc | pm[367] | am1
+                  | g[234] | cbs | orca | uff | emt | mace | ani | uma | expt?) (?![a-z])
+    """,
+    re.IGNORECASE | re.VERBOSE,
+)
+"""Matches part of the name of a common method, basis set or program."""
 
 
 def match_property(wanted: str, names: Collection[str]) -> str | None:

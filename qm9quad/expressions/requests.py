@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..runtime.arguments import as_list
 from ..units import (
     check_known,
@@ -14,10 +14,10 @@ from ..units import (
     required_factor,
     without_per_atom,
 )
-from .evaluation import Evaluation
+from .evaluation import Evaluation, converted_twice
 from .parsing import Expression
 from .resolver import Resolver
-from .sources import Column, Origin
+from .sources import Column
 
 Assignments = str | Iterable[str] | Mapping[str, str | float] | None
 """Such as "gap=eV", several of those, or {"gap": "eV"}."""
@@ -59,22 +59,20 @@ class UnitRequests:
         for name, unit in assignments(given):
             check_known(unit)
             self._requests.append(UnitRequest(name, without_per_atom(unit) if per_atom else unit))
-        # The last request that applies wins, and one with a name wins over one without.
-        self._requests.sort(key=lambda request: bool(request.name))
         self._used: set[UnitRequest] = set()
-        self._targets: dict[tuple[str, bool], str] = {}  # by column, and whether it was named
         self._offered: list[Column] = []
 
     def convert(self, column: Column, resolver: Resolver, condition: str = "") -> Column:
         """The column in the unit that was asked for. `condition` is the one that it is part of."""
         self._offered.append(column)
-        target = column.unit
-        for request in self._requests:
-            is_named = bool(request.name) and resolver.means(request.name, column)
-            is_general = not request.name or is_same_text(request.name, condition)
-            if is_named or (is_general and _target(column.unit, request.unit)):
-                target = self._use(request, column)
-        return column.converted(target)
+        named = [each for each in self._requests if resolver.means(each.name, column)]
+        general = [
+            each
+            for each in self._requests
+            if (not each.name or is_same_text(each.name, condition))
+            and _target(column.unit, each.unit)
+        ]
+        return column.converted(self._choose(column.name, column.unit, named, general))
 
     def evaluate(self, expression: Expression, resolver: Resolver, purpose: str) -> Evaluation:
         """Compute an expression from columns in the requested units, which thresholds then have."""
@@ -84,42 +82,53 @@ class UnitRequests:
             name: self.convert(each, resolver, condition) for name, each in columns.items()
         }
         evaluation = Evaluation(expression, converted)
-        is_converted = any(converted[name] is not column for name, column in columns.items())
-        if is_converted and (evaluation.has_misfit_factor or not evaluation.has_hand_conversion):
-            # In `gap * 27.2114` with --unit eV, the factor is meant for the gap in hartree.
-            as_given = Evaluation(expression, columns)
-            if as_given.has_certain_conversion and not as_given.has_misfit_factor:
-                as_given.has_hand_conversion = False  # the request then applies to its result
-                return as_given
+        for name, column in converted.items():
+            if factor(columns[name].unit, column.unit) == 1:
+                continue
+            if Evaluation(expression, columns).is_converted_by_hand:
+                raise converted_twice(expression)
+            is_named = any(resolver.means(each.name, column) for each in self._requests)
+            for unitless in () if is_named else evaluation.unitless_factors:
+                raise InputError(
+                    f"{unitless} has no unit, so --unit would change the value of "
+                    f"{expression.text!r}; state its unit in its heading, as in "
+                    f"'{unitless} ({column.unit})', or write --unit {name}={column.unit} if it is "
+                    "a pure number"
+                )
         return evaluation
 
     def unit_of(self, evaluation: Evaluation) -> str:
-        """The unit in which to give an expression's value. A conversion by hand is not undone."""
-        result = Column(
-            evaluation.expression.text, Origin.RESULT, evaluation.values, evaluation.unit
-        )
-        target = result.unit
-        for request in self._requests:
-            if request.name:
-                applies = is_same_text(request.name, result.name)
-                applies = applies and not evaluation.expression.is_condition
-            else:
-                converts = _target(result.unit, request.unit) is not None
-                applies = converts and not evaluation.has_hand_conversion
-            if applies:
-                target = self._use(request, result)
-        return target
+        """The unit in which to give an expression's value."""
+        expression, unit = evaluation.expression, evaluation.unit
+        named = [
+            each
+            for each in self._requests
+            if is_same_text(each.name, expression.text) and not expression.is_condition
+        ]
+        if named and not unit and evaluation.is_converted_by_hand:
+            raise converted_twice(expression)
+        general = [each for each in self._requests if not each.name and _target(unit, each.unit)]
+        return self._choose(expression.text, unit, named, general)
 
-    def _use(self, request: UnitRequest, column: Column) -> str:
-        target = _target(column.unit, request.unit) or request.unit
-        required_factor(column.name, column.unit, target)
-        if is_atomic(column.unit) and not request.name:
-            warn(f"{column.name}: a.u. is taken for the atomic unit of what {target} measures")
-        self._used.add(request)
-        earlier = self._targets.setdefault((column.name, bool(request.name)), target)
-        if factor(earlier, target) != 1:
-            warn(f"--unit asks for {column.name} in both {earlier} and {target}; the last is used")
-        return target
+    def _choose(
+        self, name: str, unit: str, named: list[UnitRequest], general: list[UnitRequest]
+    ) -> str:
+        """The unit that these requests ask for. Those that name the property take precedence."""
+        self._used.update(named, general)
+        targets = [_target(unit, each.unit) or each.unit for each in named or general] or [unit]
+        required_factor(name, unit, targets[0])
+        if general and not named and is_atomic(unit) and not is_atomic(targets[0]):
+            raise InputError(
+                f"{name} is in a.u., and its name does not say of what; if that is what "
+                f"{targets[0]} measures, write --unit {name}={targets[0]}"
+            )
+        for other in targets:
+            if factor(targets[0], other) != 1:
+                raise InputError(
+                    f"--unit asks for {name} in both {targets[0]} and {other}; keep one, or name "
+                    f"the property, as in --unit {name}={other}"
+                )
+        return targets[0]
 
     def check_all_used(self) -> None:
         """Refuse a request that changed nothing, since the user expects it to."""

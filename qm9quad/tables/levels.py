@@ -2,9 +2,9 @@
 
 import re
 
+from ..expressions.names import METHOD_NAME
 from ..runtime.files import unescape_formula
 from .table import Table, is_blank, normalize_heading
-from .vocabulary import METHOD_NAME
 
 BASIS_HEADING = re.compile(r"basis(_?set)?")
 LEVEL_HEADING = re.compile(

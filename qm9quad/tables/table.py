@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..expressions.names import METHOD_NAME
 from ..molecules.structures import Array
 from ..runtime.numerals import decimal_marks, is_missing, parse_in_style, parse_number
 from ..units import by_quantity, is_known
-from .vocabulary import ID_HEADINGS, METHOD_NAME
+from .vocabulary import ID_HEADINGS
 
 Cell = str | float
 """Text as it was typed, or a number from a format that stores numbers. An empty cell is ""."""

@@ -17,6 +17,7 @@ HARTREE = constants.value("Hartree energy in eV")
 BOHR = constants.value("Bohr radius") / constants.angstrom
 EV_IN_KJ_PER_MOL = constants.eV * constants.N_A / 1000
 COLUMNS = {"gap": (0.3, "Ha"), "model": (8.0, "eV"), "mu": (2.0, "D"), "bare": (7.0, "")}
+COLUMNS["r2"] = 50.0, "bohr^2"
 
 
 @pytest.fixture(scope="module")
@@ -66,7 +67,8 @@ def test_factors(source, target, expected):
         ("mu**2 / model", None, 0.5, "D^2/eV"),
         ("model / atoms", "meV", 8000 / 3, "meV"),
         ("gap + 1", "eV", 0.3 * HARTREE + 1, "eV"),
-        ("model + bare", None, 15, "eV"),
+        ("model + bare * 1 eV", "meV", 15000, "meV"),
+        ("bare * gap", "gap=eV", 2.1 * HARTREE, ""),
         ("1000 * (model - 6) / model", None, 250, ""),
         ("gap < 9", "eV", 1, ""),
         ("gap < 8", "eV", 0, ""),
@@ -79,20 +81,51 @@ def test_dimensional_rules(water, text, units, value, unit):
 @pytest.mark.parametrize(
     ("text", "units", "value", "unit"),
     [
-        ("gap * 27.2114", None, 0.3 * 27.2114, "eV"),
-        ("gap * 27.2114", "eV", 0.3 * 27.2114, "eV"),
-        ("gap * 27.2114 - model", None, 0.3 * 27.2114 - 8, "eV"),
-        ("gap - model / 27.21", None, 0.3 - 8 / 27.21, "Ha"),
-        ("27 * gap - model", None, 0.1, "eV"),
-        ("gap * 627.5 * 4.184", None, 0.3 * 627.5 * 4.184, "kJ/mol"),
-        ("1000 * model", None, 8000, "meV"),
-        ("1240 / model", None, 155, "nm"),
+        ("gap * 27.2114", None, 0.3 * 27.2114, ""),
         ("gap * 27.2114 < 8.2", None, 1, ""),
-        ("model * 27.2114", None, 8 * 27.2114, ""),
+        ("1000 * model", None, 8000, ""),
+        ("1240 / model", None, 155, "1/eV"),
+        ("model * 27.2114", None, 8 * 27.2114, "eV"),
+        ("0.28 * r2 - r2", None, -0.72 * 50, "bohr^2"),
+        ("0.28 * r2 - r2", "A^2", -0.72 * 50 * BOHR**2, "A^2"),
+        ("gap * 27.2114 - gap", None, 0.3 * 26.2114, "Ha"),
     ],
 )
-def test_a_conversion_by_hand_gives_the_number_that_was_typed(water, text, units, value, unit):
+def test_a_number_is_that_number(water, text, units, value, unit):
     assert computed(water, text, units) == (pytest.approx(value), unit)
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("gap * 27.2114", "eV"),
+        ("gap * 27.2114", "gap * 27.2114=kJ/mol"),
+        ("gap * 27.2114 < 8.2", "eV"),
+        ("gap * 27.2114 < 8.2 eV", None),
+        ("27 * gap - model", None),
+        ("gap - model / 27.21", None),
+        ("0.98 * 27.2114 * gap / model", None),
+        ("gap * 627.5 - model * 23.06", None),
+    ],
+)
+def test_nothing_is_converted_twice(water, text, units):
+    with pytest.raises(InputError, match="leave the factor out"):
+        computed(water, text, units)
+
+
+@pytest.mark.parametrize(
+    ("text", "units"),
+    [
+        ("gap - bare", None),
+        ("gap - bare", "eV"),
+        ("max(bare, gap)", "eV"),
+        ("bare < 5 eV", None),
+        ("gap / bare", "eV"),
+    ],
+)
+def test_a_display_unit_never_decides_what_a_column_without_a_unit_means(water, text, units):
+    with pytest.raises(InputError, match=r"bare.*no unit.*heading"):
+        computed(water, text, units)
 
 
 @pytest.mark.parametrize("text", ["gap + mu", "gap**2 - gap", "gap < atoms", "mu > 2 eV"])
@@ -107,21 +140,10 @@ def test_a_caret_is_a_power_and_binds_like_one(water):
 
 @pytest.mark.parametrize("units", [["kJ/mol", "eV"], ["gap=kJ/mol", "gap=eV"]])
 def test_two_units_for_one_property_are_not_settled_silently(water, units):
-    with pytest.warns(qm9quad.QuadratureWarning, match="both kJ/mol and eV"):
-        assert computed(water, "gap", units) == (pytest.approx(0.3 * HARTREE), "eV")
+    with pytest.raises(InputError, match="both kJ/mol and eV"):
+        computed(water, "gap", units)
 
 
 def test_an_option_that_takes_only_a_name_says_so_of_an_expression(water):
     with pytest.raises(InputError, match="--energy takes the name of a column"):
         water.complete("gap - model", "--energy")
-
-
-@pytest.mark.parametrize("count", ["atoms", "heavy_atoms"])
-def test_per_atom_does_not_divide_a_second_time(count):
-    selection = qm9quad.select("qm9-sample", 40, sample=40, recipe="paper")
-    with pytest.warns(qm9quad.QuadratureWarning, match="per atom already"):
-        found = selection.estimate(properties=f"alpha / {count}", per_atom=True)
-    least = {"atoms": 1, "heavy_atoms": 2}[count]
-    sizes = [(atoms.numbers >= least).sum() for atoms in selection.molecules]
-    expected = np.mean(selection.molecules.properties["alpha"] / sizes)
-    assert found["mean"].item() == pytest.approx(expected)
