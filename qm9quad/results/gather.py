@@ -22,7 +22,7 @@ from ..molecules.ids import IdIndex
 from ..tables.frames import as_frame, from_frame
 from ..tables.join import Matched, join, match_rows, table_for
 from ..tables.levels import row_levels
-from ..tables.statuses import read_statuses
+from ..tables.statuses import failed_rows, unreadable_status
 from ..tables.table import Table, split_unit
 from .from_outputs import UNRELAXED, OutputCollector, add_doubts, holds_outputs
 from .from_outputs import outputs_in as outputs_in
@@ -190,8 +190,8 @@ class _TableCollector:
     def _add(self, table: Table, default_level: str) -> Matched:
         matched = self._without_other_structures(match_rows(table, self.index))
         joined = join(matched, self.index, ignore=NOT_RESULTS)
-        if joined.faults:
-            raise InputError(joined.faults[0])
+        if fault := unreadable_status(matched.table, only_codes=False) or [*joined.faults, ''][0]:
+            raise InputError(fault)
         self.unknown += joined.unknown
         for level, quantities in joined.by_level.items():
             values = self.results.at(level or default_level)
@@ -204,9 +204,6 @@ class _TableCollector:
                 values.doubt("not_optimized", UNRELAXED)
         for level, failures in joined.failures.items():
             self.results.at(level or default_level).failures |= failures
-        for level, caution in joined.cautions:
-            values = self.results.at(level or default_level)
-            values.doubt(caution.kind, caution.message, *caution.ids)
         self._add_step_notes(matched)
         return matched
 
@@ -232,7 +229,7 @@ class _TableCollector:
     def _add_step_notes(self, matched: Matched) -> None:
         """Pass on what `compute` noted about a run: imaginary frequencies and failed steps."""
         for column in matched.table.find(["step_notes"]):
-            levels, (failed, _) = row_levels(matched.table), read_statuses(matched.table)
+            levels, failed = row_levels(matched.table), failed_rows(matched.table)
             for row, text in enumerate(matched.table.texts(column)):
                 if row not in failed and (noted := _parse_step_notes(text)):
                     name = self.index.ids[matched.molecules[row]]
@@ -241,7 +238,7 @@ class _TableCollector:
 
 def _finished_rows(matched: Matched, default_level: str) -> list[tuple[int, str]]:
     """The rows that are not marked as failed, each with its level."""
-    failed, levels = read_statuses(matched.table)[0], row_levels(matched.table)
+    failed, levels = failed_rows(matched.table), row_levels(matched.table)
     return [(row, level or default_level) for row, level in enumerate(levels) if row not in failed]
 
 

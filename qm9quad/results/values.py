@@ -10,7 +10,7 @@ from ..errors import Caution, InputError, listing
 from ..expressions.names import FORCES, FROM_FORCES, match_property
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from ..tables.statuses import read_statuses
+from ..tables.statuses import failed_rows
 from ..tables.table import Table
 from ..units import factor
 
@@ -63,7 +63,7 @@ class Values:
         table = Table(
             "the data set", list(molecules.categories), list(cells), range(len(molecules))
         )
-        for row, status in read_statuses(table)[0].items():
+        for row, status in failed_rows(table).items():
             if any(np.isnan(column[row]) for column in usable.values()):
                 values.failures[molecules.ids[row]] = status.reason(table.name)
         return values

@@ -12,7 +12,7 @@ _EXPONENT = r"(?:[eEdD][+-]?\d+)"
 DECORATED_NUMBER = re.compile(
     rf"""
     \(?(?P<digits>[+-]?{_DIGITS})
-    (?P<last_digits>\(\d+\))?                                     # 7.91(2)
+    (?:\(\d+\))?                                                   # 7.91(2)
     (?P<exponent>{_EXPONENT})?
     (?P<spread>\s*(?:±|\+/?-)\s*{_DIGITS}{_EXPONENT}?\)?)?        # 7.91 ± 0.02
     (?:\s*[x*·\u00d7]\s*10(?:\^|\*\*|(?=[+-]))(?P<power>[+-]?\d+))?  # 7.91 x 10^-3
@@ -43,7 +43,6 @@ class SplitCell(NamedTuple):
     number: Cell
     """The number alone, or the whole cell if no number could be split off."""
     unit: str = ""
-    has_uncertainty: bool = False
 
 
 def split_cell(cell: Cell) -> SplitCell:
@@ -65,7 +64,7 @@ def split_cell(cell: Cell) -> SplitCell:
     unit = match["unit"] or ""
     if not is_number(number) or (unit and not _is_unit_of(number, unit, bool(match["gap"]))):
         return SplitCell(cell)
-    return SplitCell(number, unit, bool(match["spread"] or match["last_digits"]))
+    return SplitCell(number, unit)
 
 
 def _is_unit_of(number: str, unit: str, is_spaced: bool) -> bool:

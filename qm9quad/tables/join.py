@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import Caution, InputError, listing, warn
+from ..errors import InputError, listing
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..runtime.numerals import parse_number
 from .files import read_table_file
 from .levels import row_levels
 from .long_format import long_columns
-from .quantities import Quantity, Reading, by_name, note_on_unheaded, read_quantities
+from .quantities import Note, Quantity, Reading, by_name, note_on_unheaded, read_quantities
 from .table import Cell, Table, is_id_heading, normalize_heading
 from .vocabulary import ID_HEADINGS, OTHER_ID_HEADING, ROW_NUMBER_HEADING
 
@@ -27,8 +27,8 @@ class Joined:
     """The properties by level of theory ("" if none is stated) and name, in the index's order."""
     failures: dict[str, dict[str, str]] = field(default_factory=dict)
     """Why a molecule's run failed, by level of theory and id."""
-    cautions: list[tuple[str, Caution]] = field(default_factory=list)
-    """What the user should know, each with the level of theory that it concerns."""
+    notes: list[Note] = field(default_factory=list)
+    """Why columns that resemble numbers were left out, each with its place."""
     texts: dict[str, list[str]] = field(default_factory=dict)
     """The columns of text, in the index's order."""
     unknown: list[str] = field(default_factory=list)
@@ -41,19 +41,14 @@ class Joined:
         return list(dict.fromkeys(each.fault for each in quantities if each.fault))
 
     def messages(self, source: str) -> list[str]:
-        """Word the failures and cautions as warnings, for values that become labels."""
+        """Word the failures and notes as warnings, for values that become labels."""
         messages = []
         if failed := [name for level in self.failures.values() for name in level]:
             messages.append(
                 f"{source}: {len(failed):,} row(s) are marked as failed, so their values count as "
                 f"missing: {listing(failed)}"
             )
-        concerned: dict[str, list[str]] = {}
-        for _, caution in self.cautions:
-            concerned.setdefault(caution.message, []).extend(caution.ids)
-        for message, ids in concerned.items():
-            messages.append(f"{source}, {listing(ids)}: {message}" if ids else message)
-        return messages
+        return messages + [note.message for note in self.notes]
 
 
 @dataclass(frozen=True)
@@ -64,8 +59,8 @@ class Matched:
     """Those rows, without the column of ids."""
     molecules: Array
     """For each of those rows, the position of its molecule in the index."""
-    unknown: list[str]
-    cautions: list[Caution]
+    unknown: Sequence[str] = ()
+    _cautions: Sequence[str] = ()
 
     def subset(self, rows: Sequence[int]) -> "Matched":
         return replace(self, table=self.table.subset(rows), molecules=self.molecules[list(rows)])
@@ -86,32 +81,18 @@ def match_rows(table: Table, index: IdIndex) -> Matched:
     _check_not_side_by_side(table, key)
     names = table.texts(key)
     positions = index.find_all(names)
-    cautions = []
-    guessed = [
-        (name, index.ids[position])
-        for name, position in zip(names, positions, strict=True)
-        if position is not None and index.find(name) is None
-    ]
-    if guessed:
-        message = (
-            f"{table.name}: ids seem to have lost their leading zeros or been rewritten as "
-            f"numbers, so {guessed[0][0]} is taken for {guessed[0][1]}, and so on; in a "
-            "spreadsheet, import the id column as text"
-        )
-        cautions.append(Caution("assumed_id", message))
     known = [row for row, position in enumerate(positions) if position is not None]
     others = [column for column in range(len(table.header)) if column != key]
     return Matched(
         table.only_columns(others).subset(known),
         np.array([positions[row] for row in known], dtype=int),
         [name for name, position in zip(names, positions, strict=True) if position is None],
-        cautions,
     )
 
 
 def join(matched: Matched, index: IdIndex, ignore: Collection[str] = ()) -> Joined:
     """Read the matched rows' values. `ignore` lists normalized headings that are no properties."""
-    joined = Joined(unknown=matched.unknown, cautions=[("", each) for each in matched.cautions])
+    joined = Joined(unknown=list(matched.unknown))
     table = _value_columns(matched, ignore, joined)
     reading, levels = read_quantities(table, matched.molecules.tolist()), row_levels(table)
     ids = [index.ids[position] for position in matched.molecules]
@@ -127,16 +108,9 @@ def join(matched: Matched, index: IdIndex, ignore: Collection[str] = ()) -> Join
         by_position = dict(zip(matched.molecules.tolist(), texts, strict=True))
         joined.texts[heading] = [by_position.get(at, "") for at in range(len(index.ids))]
     for row, status in reading.failed.items():
-        joined.failures.setdefault(levels[row], {})[ids[row]] = status.reason(table.name)
-    for row, status in reading.unclear.items():
-        message = (
-            f"{status.heading} is {status.text!r}, which is taken for a success; if it is not, "
-            "give the row a status of failed"
-        )
-        joined.cautions.append((levels[row], Caution("status", message, (ids[row],))))
+        joined.failures.setdefault(levels[row], {})[ids[row]] = status.reason(table.place(row))
     for note in reading.notes:
-        message = f"{table.place(note.row)}: {note.message}"
-        joined.cautions.append(("", Caution("partly_read", message)))
+        joined.notes.append(note._replace(message=f"{table.place(note.row)}: {note.message}"))
     return joined
 
 
@@ -148,7 +122,7 @@ def _value_columns(matched: Matched, ignore: Collection[str], joined: Joined) ->
         name = normalize_heading(heading)
         if name in ("", "unnamed:_0"):
             if message := note_on_unheaded(table, column):
-                joined.cautions.append(("", Caution("partly_read", message)))
+                joined.notes.append(Note("", 0, message))
         elif name not in ignore and not is_id_heading(heading) and column not in kept:
             kept.append(column)
     return table.only_columns(sorted(kept))
@@ -206,9 +180,9 @@ def _id_column(table: Table, index: IdIndex) -> int | None:
         ):
             continue
         if column in counters and 2 * len(index.ids) > max(map(int, texts)):
-            warn(
-                f"{table.name}: the ids are taken from a column of whole numbers with no name. "
-                "If that is pandas' index, the values are misplaced; call the ids' column 'id'"
+            raise InputError(
+                f"{table.name}: a column of whole numbers with no name could hold ids or pandas' "
+                "row numbers; call the column of ids 'id'"
             )
         if column not in named and index.find(table.header[column]) is not None:
             raise InputError(f"{table.name} has no header; add a line such as id,gap (eV)")

@@ -4,6 +4,7 @@ Long tables are widened, rows whose status is a failure lose their values, and e
 brought to one unit. No column that resembles numbers is left out without a note.
 """
 
+import re
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,15 +18,14 @@ from ..units import by_quantity, factor, is_known
 from .cells import RESEMBLES_NUMBER, split_cell
 from .levels import level_columns
 from .long_format import widened
-from .statuses import Status, read_statuses, status_columns
+from .statuses import Status, failed_rows, status_columns, unreadable_status
 from .table import Table, is_blank, is_number, normalize_heading, split_unit
 from .units import assign_unit_columns, in_one_unit, unit_columns
 from .vocabulary import STRUCTURAL_HEADING
 
+FORMULA = re.compile(r"=[^=<>]")
 NOTABLE_SHARE = 0.1
 """A column of text is mentioned to the user if at least this share of its cells are numbers."""
-PLACEHOLDERS = (999, 999.9, 999.99, 999.999, 9999, 9999.9, 9999.99, 99999, 999999)
-"""With either sign, these often stand for a missing value."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,6 @@ class Reading:
     """The columns that are not numbers, by heading."""
     failed: dict[int, Status] = field(default_factory=dict)
     unclear: dict[int, Status] = field(default_factory=dict)
-    """The rows whose status was not understood. They count as successes."""
     notes: list[Note] = field(default_factory=list)
 
 
@@ -69,9 +68,8 @@ def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
     gets a `fault`, since it may never be asked for.
     """
     table = widened(table, molecules)
-    reading = Reading()
-    reading.failed, reading.unclear = read_statuses(table)
-    descriptive = descriptive_columns(table)
+    reading = Reading(failed=failed_rows(table))
+    descriptive, unreadable = descriptive_columns(table), unreadable_status(table, only_codes=True)
 
     found: dict[int, tuple[Quantity, Sequence[str]]] = {}
     for column, heading in enumerate(table.header):
@@ -89,14 +87,9 @@ def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
             stated = table.texts(unit_column_of[column])
             own_units = cell_units or [""] * len(table)
             cell_units = [own or unit for own, unit in zip(own_units, stated, strict=True)]
-        reading.notes += _notes_on_placeholders(quantity)
+        if unreadable and not _is_structural(quantity.name):
+            quantity = replace(quantity, fault=unreadable)
         reading.quantities.append(_converted(table, quantity, cell_units, reading))
-    results = [each for each in reading.quantities if not _is_structural(each.name)]
-    reading.unclear = {
-        row: status
-        for row, status in reading.unclear.items()
-        if status.text or any(np.isfinite(each.values[row]) for each in results)
-    }
     return reading
 
 
@@ -146,23 +139,6 @@ def _is_structural(name: str) -> bool:
     return bool(STRUCTURAL_HEADING.fullmatch(normalize_heading(name)))
 
 
-def _notes_on_placeholders(quantity: Quantity) -> list[Note]:
-    """Point out a value such as -999 that lies far outside the range of all the others."""
-    is_placeholder = np.isin(np.abs(quantity.values), PLACEHOLDERS)
-    others = quantity.values[~is_placeholder & np.isfinite(quantity.values)]
-    if not is_placeholder.any() or len(others) < 2:
-        return []
-    is_far = np.abs(quantity.values - np.median(others)) > 2 * np.ptp(others)
-    rows = np.flatnonzero(is_placeholder & is_far).tolist()
-    if not rows:
-        return []
-    message = (
-        f"{quantity.values[rows[0]]:g} in the column {quantity.heading!r} counts as a value; if it "
-        "stands for a missing one, write NA instead"
-    )
-    return [Note(quantity.heading, rows[0], message)]
-
-
 def _read_column(
     table: Table, column: int, reading: Reading
 ) -> tuple[Quantity, Sequence[str]] | None:
@@ -201,13 +177,6 @@ def _read_column(
         fault = str(bare.not_a_number(unreadable[0], column)) if unreadable else ""
     except InputError as error:  # the decimal mark is ambiguous
         values, fault = np.full(len(table), np.nan), str(error)
-    uncertain = next((row for row, part in enumerate(split) if part.has_uncertainty), None)
-    if uncertain is not None:
-        message = (
-            f"the values in the column {heading!r} are read without their uncertainties, which "
-            "the intervals therefore do not include"
-        )
-        reading.notes.append(Note(heading, uncertain, message))
     has_units = any(part.unit for part in parts.values())
     cell_units = [part.unit for part in split] if has_units else ()
     return Quantity(heading, name, unit, values, fault), cell_units
@@ -221,7 +190,7 @@ def _note_on_text(table: Table, column: int, numeric_share: float) -> Note | Non
         for row, cell in enumerate(table.columns[column])
         if isinstance(cell, str) and not is_blank(cell)
     }
-    formulas = [row for row, text in words.items() if text.startswith("=")]
+    formulas = [row for row, text in words.items() if FORMULA.match(text)]
     if 2 * len(formulas) > len(words):
         message = (
             f"the column {heading!r} holds formulas whose values are not stored, so it gives no "

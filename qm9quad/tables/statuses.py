@@ -1,23 +1,27 @@
-"""Reading the columns that say whether each row's calculation succeeded."""
+"""Reading the columns that say whether each row's calculation succeeded.
+
+In such a column, whatever is not known as a success is a failure.
+"""
 
 import re
 from enum import Enum
-from functools import partial
 from typing import NamedTuple
 
+from ..errors import listing
 from ..runtime.numerals import parse_number
 from .table import Table, is_blank, normalize_heading
 
 SUCCESS = re.compile(
     r"ok(ay)?|good|fine|success\w*|succeeded|done|converged|complete\w*|finished|pass\w*|valid|"
-    r"optimi[sz]ed|normal.*|.*(?<!ab)normal(ly| termination)\W*|.*successfully\W*|[✓✔✅]\W?|"
+    r"relaxed|optimi[sz]ed|normal.*|.*(?<!ab)normal(ly| termination)\W*|.*successfully\W*|[✓✔✅]\W?|"
     r"(scf|job|opt\w*|geometry) (ok|done|converged|complete\w*|finished)\W*"
 )
 FAILURE = re.compile(
     r"fail|error|crash|time.?out|timed.out|time.limit|wall.?time|abort|\bkill|cancel|abnormal|"
     r"diverg|seg\w*.?fault|out.of.memory|\boom\b|(\bun|\bin)(success|finish|complete|valid)|"
     r"(\bnot|n't|\bno|\bun|\bnon).?(fully )?(conv(?!ent)|ok\b|finish|complete|done|success|run\b)|"
-    r"^(running|pending|queued|submitted|bad|died|stopped|interrupted|err|[✗✘❌]\W?)$"
+    r"^(running|pending|queued|submitted|waiting|preempted|suspended|deadline|max.?iter\w*|bad|"
+    r"died|stopped|interrupted|err|[✗✘❌]\W?)$"
 )
 DENIED_FAILURE = re.compile(
     r"\b(no|0|zero|without( any)?|not|never|did not)[ _-](errors?|fail\w*|crash\w*|problems?)|"
@@ -25,7 +29,7 @@ DENIED_FAILURE = re.compile(
 )
 """Phrases such as "no errors", which contain a word of failure and mean the opposite."""
 YES = frozenset(("true", "yes", "y", "t", "1", ".true."))
-NO = frozenset(("false", "no", "n", "f", "0", ".false.", "none"))
+NO = frozenset(("false", "no", "n", "f", "0", ".false."))
 
 
 class Kind(Enum):
@@ -45,27 +49,71 @@ class Kind(Enum):
     REMARK = re.compile(r"notes?|comments?|remarks?|warnings?")
 
 
-class Outcome(Enum):
-    SUCCEEDED = 1
-    FAILED = 2
-    UNCLEAR = 3
+MARK_FAILURES = (Kind.YES_IF_FAILED, Kind.ERROR_MESSAGE, Kind.REMARK)
+ONE_CODE = ({"0": None}, {"1": None})
+"""A code that every row has marks no failure, whatever it means."""
+RUN_STATUS = re.compile(r"(?i)((job|run|calc\w*|opt\w*|scf)\W*_?)?status|termination")
 
 
 class Status(NamedTuple):
-    """The cell that says that a row failed, or that cannot be understood."""
+    """The cell for which a row counts as failed."""
 
     heading: str
     text: str
 
-    def reason(self, source: str) -> str:
+    def reason(self, place: str) -> str:
         """Say why the run failed. `compute` writes its own reason after "failed: "."""
         if self.text.startswith("failed: "):
             return self.text.removeprefix("failed: ")
-        return f"{self.heading} is {self.text} ({source})"
+        return f"{self.heading} is {self.text or 'empty'} ({place})"
 
 
 def status_columns(table: Table) -> dict[int, Kind]:
     """Return the columns that state success or failure, each with its way of doing so."""
+    return {
+        column: kind
+        for column, kind in _by_heading(table).items()
+        if not _is_unreadable(kind, table.texts(column))
+    }
+
+
+def failed_rows(table: Table) -> dict[int, Status]:
+    """Return the rows that are not successes. A remark counts only if nothing else is stated."""
+    columns = status_columns(table)
+    stated = {column: kind for column, kind in columns.items() if kind is not Kind.REMARK}
+    failed = {}
+    for column, kind in (stated or columns).items():
+        texts = table.texts(column)
+        succeeded = {text: _succeeded(kind, text) for text in set(texts)}
+        if succeeded in ONE_CODE:
+            continue
+        # If a column marks the failures alone, an empty cell is a success.
+        marks_successes = any(succeeded.values()) and kind not in MARK_FAILURES
+        for row, text in enumerate(texts):
+            is_unmarked = succeeded[text] is None and is_blank(text)
+            if marks_successes if is_unmarked else not succeeded[text]:
+                failed[row] = Status(table.header[column], text)
+    return failed
+
+
+def unreadable_status(table: Table, *, only_codes: bool) -> str:
+    """The error for a column `status` in which no cell is a known success or failure, or "".
+
+    A data set may use such words for anything, such as "approved", and so sets `only_codes`.
+    """
+    for column, kind in _by_heading(table).items():
+        heading, texts = table.header[column], table.texts(column)
+        if kind is not Kind.WORD or not _is_unreadable(kind, texts):
+            continue
+        if not only_codes or (table.is_numeric(column) and RUN_STATUS.fullmatch(heading)):
+            return (
+                f"{table.name}: the column {heading!r} holds {listing(sorted(set(texts) - {''}))}, "
+                "which does not say which runs succeeded; write ok or failed, or rename the column"
+            )
+    return ""
+
+
+def _by_heading(table: Table) -> dict[int, Kind]:
     found = {}
     for column, heading in enumerate(table.header):
         name = "_".join(re.findall(r"[^\W_]+", normalize_heading(heading)))
@@ -75,21 +123,12 @@ def status_columns(table: Table) -> dict[int, Kind]:
     return found
 
 
-def read_statuses(table: Table) -> tuple[dict[int, Status], dict[int, Status]]:
-    """Return the rows that failed, and the other rows whose status cannot be understood."""
-    failed, unclear = {}, {}
-    for column, kind in status_columns(table).items():
-        texts = table.texts(column)
-        outcomes = {text: _outcome(kind, text) for text in set(texts)}
-        marks_successes = any(text and each is Outcome.SUCCEEDED for text, each in outcomes.items())
-        if marks_successes and kind in (Kind.WORD, Kind.YES_IF_SUCCEEDED):
-            outcomes[""] = Outcome.UNCLEAR  # A row without a mark may be an unfinished run.
-        for row, text in enumerate(texts):
-            if outcomes[text] is Outcome.FAILED:
-                failed[row] = Status(table.header[column], text)
-            elif outcomes[text] is Outcome.UNCLEAR:
-                unclear[row] = Status(table.header[column], text)
-    return failed, {row: status for row, status in unclear.items() if row not in failed}
+def _is_unreadable(kind: Kind, texts: list[str]) -> bool:
+    """Whether the column has words, and none of them is understood."""
+    distinct = set(texts)
+    if any(_succeeded(kind, text) is not None for text in distinct):
+        return False
+    return not all(map(is_blank, distinct)) and dict.fromkeys(distinct) not in ONE_CODE
 
 
 def _cells_fit(kind: Kind, table: Table, column: int) -> bool:
@@ -99,31 +138,24 @@ def _cells_fit(kind: Kind, table: Table, column: int) -> bool:
     if kind in (Kind.ERROR_MESSAGE, Kind.REMARK):
         return not numbers and not any(text[0] in "±+<0123456789" for text in texts)
     if kind is Kind.POSSIBLY_WORD:
-        outcomes = set(map(partial(_outcome, Kind.WORD), texts))
-        return not numbers and bool(outcomes - {Outcome.UNCLEAR})
+        return not numbers and bool(texts)
     return all(number.is_integer() for number in numbers)
 
 
-def _outcome(kind: Kind, text: str) -> Outcome:
+def _succeeded(kind: Kind, text: str) -> bool | None:
+    """Whether the cell states a success or a failure. None if it is empty or not understood."""
     word = text.lower().strip().removesuffix(".0")
-    if not word:
-        return Outcome.SUCCEEDED
-    denies_failure = bool(DENIED_FAILURE.search(word))
-    names_failure = bool(FAILURE.search(DENIED_FAILURE.sub("", word)))
-    if kind is Kind.REMARK:
-        return Outcome.UNCLEAR if names_failure else Outcome.SUCCEEDED
-    if names_failure:
-        return Outcome.FAILED
-    if denies_failure or SUCCESS.fullmatch(word.rstrip(".!")):
-        return Outcome.SUCCEEDED
+    if FAILURE.search(DENIED_FAILURE.sub("", word)):
+        return False
+    if is_blank(word):
+        return None
+    if kind is Kind.REMARK or DENIED_FAILURE.search(word) or SUCCESS.fullmatch(word.rstrip(".!")):
+        return True
     if kind is Kind.ERROR_MESSAGE:
-        return Outcome.SUCCEEDED if word in NO or is_blank(word) else Outcome.FAILED
-    if kind is Kind.EXIT_CODE and not is_blank(word):
-        return Outcome.SUCCEEDED if word in ("0", "0:0") else Outcome.FAILED  # Slurm writes 0:0
-    if kind is Kind.YES_IF_FAILED and word in YES | NO:
-        return Outcome.FAILED if word in YES else Outcome.SUCCEEDED
+        return word in NO
+    if kind is Kind.EXIT_CODE:
+        return word in ("0", "0:0")  # Slurm writes 0:0
     # A status of 0 may be an exit code or mean false, so neither 0 nor 1 is clear.
-    is_clear = kind is Kind.YES_IF_SUCCEEDED or word not in ("0", "1")
-    if is_clear and word in (YES | NO) - {"none"}:
-        return Outcome.SUCCEEDED if word in YES else Outcome.FAILED
-    return Outcome.UNCLEAR
+    if word not in YES | NO or (kind is Kind.WORD and word in ("0", "1")):
+        return None
+    return (word in YES) != (kind is Kind.YES_IF_FAILED)

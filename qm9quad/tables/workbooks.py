@@ -5,7 +5,8 @@ import re
 import zipfile
 from collections.abc import Collection
 
-from ..errors import InputError, warn
+from ..errors import InputError
+from ..runtime.progress import announce
 from .frames import cell_of
 from .layout import ROWS_SEARCHED, table_of_rows
 from .table import Cell, Table, normalize_heading, text_of
@@ -22,11 +23,21 @@ def workbook_table(content: bytes, name: str, keys: Collection[str]) -> Table:
         raise InputError(f"{name} is not a valid workbook ({error}); save it again") from error
     filled = [title for title, rows in sheets.items() if any(map(any, rows))] or list(sheets)
     candidates = [title for title in filled if _has_key(sheets[title], keys)] or filled
-    title = candidates[0]
-    if len(candidates) > 1:
-        warn(f"{name}: only the sheet {title!r} was read; save other sheets as files of their own")
-    width = max(map(len, sheets[title]), default=0)
-    rows = [[*row, *[""] * (width - len(row))] for row in sheets[title]]
+    table = _table_in(sheets[candidates[0]], name, keys)
+    own = {normalize_heading(heading) for heading in table.header} - {*keys, "", "smiles"}
+    for title in candidates[1:]:
+        if _has_key(sheets[title], own):
+            raise InputError(
+                f"{name}: the sheets {candidates[0]!r} and {title!r} have the same headings, so "
+                "either could be meant; save the one that you want as a file of its own"
+            )
+        announce(f"{name}: the sheet {candidates[0]!r} is read, and {title!r} is not")
+    return table
+
+
+def _table_in(sheet: Sheet, name: str, keys: Collection[str]) -> Table:
+    width = max(map(len, sheet), default=0)
+    rows = [[*row, *[""] * (width - len(row))] for row in sheet]
     return table_of_rows(name, enumerate(rows, start=1), keys)
 
 
