@@ -33,10 +33,6 @@ def written(folder, text, name="r.csv"):
     return folder / name
 
 
-def messages(table):
-    return "\n".join(each["message"] for each in table.attrs["cautions"])
-
-
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -103,45 +99,46 @@ def test_the_latest_level_is_used_whatever_its_unit(tmp_path):
     assert table["mean"]["energy"] == pytest.approx(expected)
     assert "EMT" in table.attrs["level_of_theory"]
     assert "xtb" not in table.attrs["level_of_theory"].lower()
-    assert "other_levels" in [each["kind"] for each in table.attrs["cautions"]]
 
 
 @pytest.mark.parametrize(
-    ("cell", "unit", "caution"),
-    [
-        ("{} ± 0.02", "", "uncertainties"),
-        ("{}(2)", "", "uncertainties"),
-        ("{}%", "%", ""),
-        ("{} eV", "eV", ""),
-        ("np.float64({})", "", ""),
-    ],
+    ("cell", "unit"),
+    [("{} ± 0.02", ""), ("{}(2)", ""), ("{}%", "%"), ("{} eV", "eV"), ("np.float64({})", "")],
 )
-def test_decorated_numbers_are_read(cell, unit, caution, twelve, tmp_path):
+def test_decorated_numbers_are_read(cell, unit, twelve, tmp_path):
     table = twelve.estimate(written(tmp_path, gaps_as(cell)))
     assert (table["mean"]["x"], table["unit"]["x"]) == (pytest.approx(MEAN_GAP), unit)
-    assert caution in messages(table)
 
 
 @pytest.mark.parametrize("cell", ["~{}", "{}*", ">{}", "E = {}", "ca. {}"])
-def test_a_column_that_resembles_numbers_is_announced(cell, twelve, tmp_path):
-    table = twelve.estimate(written(tmp_path, gaps_as(cell)))
-    assert list(table.index) == ["gap"]
-    assert "line 2: the column 'x' is mostly text" in messages(table)
+def test_a_column_that_only_resembles_numbers_is_refused_if_asked_for(cell, twelve, tmp_path):
+    path = written(tmp_path, gaps_as(cell))
+    assert list(twelve.estimate(path).index) == ["gap"]
+    with pytest.raises(InputError, match="line 2: the column 'x' is mostly text"):
+        twelve.estimate(path, properties="x")
 
 
-def test_formulas_without_values_are_announced(twelve, tmp_path):
+def test_formulas_without_values_are_refused_if_asked_for(twelve, tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["id", "gap (eV)", "twice"])
     for row, (name, gap) in enumerate(GAPS.items(), start=2):
         book.active.append([name, gap, f"=2*B{row}"])
     book.save(tmp_path / "r.xlsx")
-    assert "'twice' holds formulas" in messages(twelve.estimate(tmp_path / "r.xlsx"))
+    with pytest.raises(InputError, match="'twice' holds formulas"):
+        twelve.estimate(tmp_path / "r.xlsx", properties="twice")
 
 
-def test_lost_zeros_are_matched_with_a_caution():
+def test_two_sheets_with_one_property_are_refused(twelve, tmp_path):
+    with pd.ExcelWriter(tmp_path / "r.xlsx", engine="openpyxl") as book:
+        (GAPS + 1).to_excel(book, sheet_name="old")
+        GAPS.to_excel(book, sheet_name="new")
+    with pytest.raises(InputError, match="'old' and 'new' have the same headings"):
+        twelve.estimate(tmp_path / "r.xlsx")
+
+
+def test_ids_that_lost_their_zeros_are_matched():
     table = census([f"{number:03}" for number in range(1, 13)]).estimate(TABLES / "zeros_lost.csv")
     assert table["mean"]["gap"] == pytest.approx(MEAN_GAP)
-    assert "leading zeros" in messages(table)
 
 
 @pytest.mark.parametrize(
@@ -256,19 +253,50 @@ def test_a_data_sets_column_of_units_and_a_labels_status():
 
 @every_way_in
 @pytest.mark.parametrize(
-    ("heading", "first", "others", "warning"),
+    ("heading", "first", "others"),
     [
-        ("Opt. status", "Error termination", "Normal termination", "failed"),
-        ("status", "0", "1", "taken for a success"),
-        ("status", "", "done", "taken for a success"),
-        ("x", "-999", "7.5", "stands for a missing one"),
-        ("x", "7.9 ± 0.1", "7.5", "without their uncertainties"),
+        ("Opt. status", "Error termination", "Normal termination"),
+        ("status", "", "done"),
+        ("status", "REVOKED", "COMPLETED"),
     ],
 )
-def test_doubts_are_told_everywhere(way, heading, first, others, warning, tmp_path):
+def test_a_failed_run_counts_nowhere(way, heading, first, others, tmp_path):
     frame = pd.DataFrame({"gap": GAPS, heading: [first] + [others] * 11})
-    (selection, source), on_reading = told(way, frame, tmp_path)
-    assert warning in on_reading + told(selection.estimate, source)[1]
+    (selection, source), _ = told(way, frame, tmp_path)
+    assert told(selection.estimate, source)[0]["n_used"]["gap"] == 11
+
+
+@pytest.mark.parametrize(
+    ("heading", "first", "others", "used"),
+    [
+        *(("status", word, "COMPLETED", 11) for word in ("DEADLINE", "MAXITER", "waiting", "NA")),
+        ("State", "PREEMPTED", "COMPLETED", 11),
+        ("status", "PREEMPTED", "", 11),
+        ("exit_code", "", "0", 11),
+        ("converged", "maybe", "True", 11),
+        ("notes", "SCF failed", "", 11),
+        ("failed", "", "no", 12),
+        ("status", "0", "0", 12),
+        ("state", "S1", "T1", 12),
+    ],
+)
+def test_only_a_known_success_counts(heading, first, others, used, twelve):
+    frame = pd.DataFrame({"gap": GAPS, heading: [first] + [others] * 11})
+    assert told(twelve.estimate, frame)[0]["n_used"]["gap"] == used
+
+
+@every_way_in
+def test_codes_that_could_mean_either_are_refused(way, tmp_path):
+    (selection, source), _ = told(way, pd.DataFrame({"gap": GAPS, "status": [0, 1] * 6}), tmp_path)
+    with pytest.raises(InputError, match="which runs succeeded"):
+        selection.estimate(source, properties="gap")
+
+
+def test_unknown_statuses_are_refused_in_results_and_are_plain_text_in_a_library(twelve, tmp_path):
+    frame = pd.DataFrame({"gap": GAPS, "status": ["approved", "withdrawn"] * 6})
+    with pytest.raises(InputError, match="approved, withdrawn"):
+        twelve.estimate(frame)
+    assert as_columns(frame, tmp_path)[0].estimate()["mean"]["gap"] == pytest.approx(MEAN_GAP)
 
 
 def test_solvent_models_are_levels_and_the_solvents_of_measurements_are_not(twelve):

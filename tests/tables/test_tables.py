@@ -1,6 +1,5 @@
 import io
 import json
-import re
 
 import numpy as np
 import openpyxl
@@ -122,10 +121,12 @@ def test_doubtful_tables_are_refused(text, message, five, tmp_path):
         read(five, tmp_path / "r.csv", text)
 
 
-def test_unknown_ids_are_counted(five, tmp_path):
+def test_unknown_ids_matter_only_if_a_molecule_has_no_row(five, tmp_path):
     values = read(five, tmp_path / "r.csv", CLEAN + "7,1\nx,2\n")
     assert_gaps(values)
-    assert re.search("2 unknown id.*7, x", values.cautions[0].message)
+    assert not values.cautions
+    values = read(five, tmp_path / "r.csv", CLEAN.replace("1E5", "1E5_again"))
+    assert "1E5_again" in values.cautions[0].message
 
 
 def test_files_merge_across_units_but_not_across_conflicts(five, tmp_path):
