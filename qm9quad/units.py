@@ -38,7 +38,8 @@ NAMES_BY_ATOMIC_UNIT = {
     "bohr^3": r"alpha|polari[sz]",
     "e*bohr": r"^mu(\b|_)|dipole",
     "bohr^2": r"^r2$",
-    "Ha": r"energy|homo|lumo|gap|zpv?e|enthalpy|gibbs|affinity|^[δd]?[ehgu](\d*|tot|el|solv)(\b|_)|^(ip|ea)$",
+    "Ha": r"energy|homo|lumo|gap|zpv?e|enthalpy|gibbs|affinity|^(ip|ea)$"
+    r"|^[δd]?[ehgu](\d*|tot|el|solv)(\b|_)",
 }
 """Each atomic unit, and a pattern for the names of the properties that are measured in it."""
 

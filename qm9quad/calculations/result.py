@@ -35,3 +35,5 @@ class Result:
     """The program's output, if it was read from one."""
     geometry: "Atoms | None" = None
     """Where it was computed, unless that is at the selected geometry."""
+    is_intermediate: bool = False
+    """Whether a later job in the same output is at another level, which is then the default."""

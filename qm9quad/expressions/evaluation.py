@@ -48,7 +48,6 @@ class Evaluation:
         self.margins = dict(margins or {})
         self.names_compared: dict[Comparison, list[str]] = {}
         self.threshold_units: list[str] = []
-        self.assumptions: list[str] = []
         self.differences: list[Difference] = []
         self.is_converted_by_hand = False
         """Whether a typed factor, as in `gap * 27.2114`, may be meant as a conversion of units."""
@@ -69,16 +68,6 @@ class Evaluation:
         numeric = (each for each in self.columns.values() if each.origin is not Origin.TEXT)
         found = reduce(np.logical_or, (np.isnan(each.values) for each in numeric), np.array(False))
         return np.asarray(found.any(axis=1, keepdims=True)) if found.ndim == 2 else found
-
-    @property
-    def is_divided_by_atoms(self) -> bool:
-        """Whether the last step is to divide by a count of atoms, as in `energy / atoms`."""
-        match self.expression.tree:
-            case ast.BinOp(op=ast.Div(), right=ast.Name() as divisor):
-                columns = [self.columns[name] for name in self.expression.names(divisor)]
-                counts = [each.name for each in columns if each.origin is Origin.STRUCTURE]
-                return counts in (["atoms"], ["heavy_atoms"])
-        return False
 
     def names_from(self, origin: Origin) -> list[str]:
         """The typed names whose columns have this origin."""
@@ -220,10 +209,10 @@ class Evaluation:
             for node, operand in zip(nodes, operands, strict=True)
         ]
         self._check_converted_once(operands, scales)
-        values = [scale * each.values for scale, each in zip(scales, operands, strict=True)]
+        converted = [scale * each.values for scale, each in zip(scales, operands, strict=True)]
         # Beside a plain r2, the factor in `0.28 * r2` cannot be meant as a conversion.
         by_hand = all(each.is_converted_by_hand for each in operands if each.has_dimension)
-        return Quantity(reduce(operation, values), leader.unit, is_converted_by_hand=by_hand)
+        return Quantity(reduce(operation, converted), leader.unit, is_converted_by_hand=by_hand)
 
     def _check_converted_once(self, operands: list[Quantity], scales: list[float]) -> None:
         if any(each.is_converted_by_hand for each in operands) and set(scales) != {1}:

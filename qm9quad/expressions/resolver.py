@@ -19,7 +19,7 @@ from .sources import (
     DatasetColumns,
     Origin,
     Prefixed,
-    Results,
+    ResultColumns,
     ResultTable,
     Source,
     StructuralCounts,
@@ -31,14 +31,14 @@ class Resolver:
 
     def __init__(self, molecules: Molecules, results: ResultTable | None = None) -> None:
         self.molecules = molecules
-        self._results = None if results is None else Results(results, molecules)
+        self._results = None if results is None else ResultColumns(results, molecules)
         self._dataset, self._counts = DatasetColumns(molecules), StructuralCounts(molecules)
         self._sources: list[Source] = [] if self._results is None else [self._results]
         self._level_names = list(results.level_names) if results else []
         self._sources += [self._dataset, self._counts]
         self._prefixed = [Prefixed(DATASET, self._dataset)]
         for prefix, table in results.named.items() if results else ():
-            self._prefixed.append(Prefixed(prefix, Results(table, molecules)))
+            self._prefixed.append(Prefixed(prefix, ResultColumns(table, molecules)))
         self._sources += self._prefixed
 
     def knows(self, name: str) -> bool:

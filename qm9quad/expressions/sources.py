@@ -110,7 +110,7 @@ class ResultTable(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class ResultColumns:
     """The values that were computed for the selected molecules."""
 
     table: ResultTable

@@ -84,14 +84,14 @@ def estimates_from(
         n=len(design.molecules),
         level=request.level,
         means=means,
-        failures=values.failures,
+        failures=dict(values.failures),
         cautions=cautions + merged_and_warned(cautions_by_name),
         views=list(design.error_model.family.views) if design.error_model else [],
-        level_of_theory=" and ".join(values.levels) or None,
+        level_of_theory=values.label,
         groups=group_means,
         quantiles=quantiles,
         distributions=distributions,
-        names=values.level_names,
+        names=dict(values.level_names),
         per_atom_results=list(values.arrays),
         are_frames=design.is_of_frames,
         sampled_from=design.parent.sampled_from if design.parent else None,
@@ -163,7 +163,7 @@ def merged_and_warned(cautions_by_name: dict[str, list[Caution]]) -> list[Cautio
 
 def cautions_of(values: Values) -> list[Caution]:
     """The cautions that arose while the values were read. Each is also given as a warning."""
-    cautions = values.cautions
+    cautions = list(values.cautions)
     if values.failures:
         reasons = "\n  ".join(f"{name}: {why}" for name, why in values.failures.items())
         message = f"{len(values.failures):,} run(s) failed and count as missing:\n  {reasons}"

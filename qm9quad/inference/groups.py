@@ -148,8 +148,6 @@ class Grouping:
             evaluation = units.evaluate(resolver.parse(by), resolver, BY_PURPOSE)
             keys = _keys_from(evaluation, units, len(full.molecules))
             origins = {column.origin for column in evaluation.columns.values()}
-            for assumption in dict.fromkeys(evaluation.assumptions):
-                cautions.append(Caution("assumed_unit", f"--by: {assumption}"))
         else:
             keys = pd.Series(by).rename(str).reindex(full.molecules.ids).reset_index(drop=True)
         keys = _binned(keys.mask(keys == ""), has_counts=Origin.STRUCTURE in origins)

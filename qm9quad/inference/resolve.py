@@ -8,7 +8,7 @@ import numpy as np
 from .. import units
 from ..errors import Caution, InputError, listing, warn
 from ..expressions.evaluation import Difference, Evaluation
-from ..expressions.extensivity import size_exponent, size_exponent_of
+from ..expressions.extensivity import check_comparable, is_extensive
 from ..expressions.names import match_property
 from ..expressions.parsing import by_prefix, names_in
 from ..expressions.requests import Assignments, UnitRequests, is_same_text
@@ -60,8 +60,8 @@ def resolve_estimands(
     sizes = np.diff(design.molecules.structures.offsets)
     if per_atom:
         return [_per_atom(each, sizes) for each in estimands]
-    if design.molecules.is_periodic and np.ptp(sizes):
-        return [_flagged_if_extensive(each, sizes) for each in estimands]
+    for each in estimands:
+        check_comparable(design.molecules, each.name, each.unit, each.evaluation)
     return estimands
 
 
@@ -97,7 +97,7 @@ def _estimands(
     evaluation = requests.evaluate(expression, resolver, repr(name))
     values, unit = _checked_values(design, evaluation), requests.unit_of(evaluation)
     scale = units.required_factor(name, evaluation.unit, unit)
-    cautions = [Caution("assumed_unit", each) for each in dict.fromkeys(evaluation.assumptions)]
+    cautions = []
     estimand = Estimand(name, scale * values, unit, evaluation=evaluation, scale=scale)
     if estimand.uses_dataset_columns and not evaluation.names_from(Origin.RESULT):
         cautions.append(Caution("no_result", "it uses the data set's columns alone, and no result"))
@@ -179,41 +179,14 @@ def _with_enough_values(
     return [each for each in estimands if each.name not in short]
 
 
-def _size_exponent(estimand: Estimand) -> float | None:
-    if estimand.evaluation is None:
-        return size_exponent(estimand.name, estimand.unit)
-    return size_exponent_of(estimand.evaluation)
-
-
-def _with_caution(estimand: Estimand, kind: str, message: str) -> Estimand:
-    return replace(estimand, cautions=(*estimand.cautions, Caution(kind, message)))
-
-
 def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
-    """Divide by the number of atoms, unless the quantity is known not to be extensive."""
+    """Divide by the number of atoms, if the quantity is extensive."""
     if estimand.is_share:
         raise share_per_atom(estimand.name)
     if estimand.comes_from_atoms:
         return estimand
-    if units.is_per_atom(estimand.unit):
-        warn(f"{estimand.name} is in {estimand.unit} already, so --per-atom leaves it as it is")
+    if not is_extensive(estimand.name, estimand.unit, estimand.evaluation):
         return estimand
-    if estimand.evaluation and estimand.evaluation.is_divided_by_atoms:
-        warn(f"{estimand.name} is per atom already, so --per-atom leaves it as it is")
-        return estimand
-    exponent = _size_exponent(estimand)
-    if exponent is not None and exponent <= 0:
-        message = (
-            "it is not proportional to the size of the structure, so --per-atom leaves it as it "
-            'is. To divide it all the same, write an expression such as "gap / atoms"'
-        )
-        return _with_caution(estimand, "intensive", message)
-    if exponent != 1:
-        message = (
-            "--per-atom has divided it by the number of atoms, but it may not be proportional to "
-            "that number. If it is not, estimate it without --per-atom"
-        )
-        estimand = _with_caution(estimand, "divided", message)
     return replace(
         estimand,
         values=estimand.values / sizes,
@@ -228,14 +201,3 @@ def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
             for each in estimand.differences
         ),
     )
-
-
-def _flagged_if_extensive(estimand: Estimand, sizes: Array) -> Estimand:
-    """Add a caution if dividing by the cell's size takes away most of the values' spread."""
-    spread_per_atom = np.nanstd(estimand.values / sizes) * sizes.mean()
-    if estimand.comes_from_atoms or _size_exponent(estimand) == 0:
-        return estimand
-    if spread_per_atom >= 0.5 * np.nanstd(estimand.values):
-        return estimand
-    message = "the cells differ in size; if this is a total for the cell, add --per-atom"
-    return _with_caution(estimand, "extensive", message)

@@ -16,8 +16,7 @@ from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..tables.levels import may_state_level
 from ..tables.table import is_id_heading
-from .alignment import Alignment, align
-from .structure_check import SAME_GEOMETRY
+from .alignment import SAME_GEOMETRY, Alignment, align
 
 if TYPE_CHECKING:
     from ase import Atoms

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.programs.output import ProgramOutput, unit_of
 from ..calculations.programs.periodic_level import shared_labels
@@ -18,8 +19,9 @@ from ..calculations.programs.registry import (
     format_of,
     read_output,
 )
-from ..calculations.requested_level import RequestedLevel
-from ..errors import InputError
+from ..calculations.requested_level import NamedCalculation, RequestedLevel
+from ..calculations.result import Result
+from ..errors import Caution, InputError
 from ..loading.archives import files_in
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
@@ -27,15 +29,11 @@ from ..molecules.structures import Array
 from ..runtime.progress import track
 from ..tables.files import TABLE_SUFFIXES
 from .alignment import align
-from .levels import Results
 from .structure_check import SAME_GEOMETRY, geometry_difference, matching_request
-from .values import Values
 
 if TYPE_CHECKING:
     from ase import Atoms
 
-SAME_RESULT = 2e-5
-"""In hartree: two runs of one job agree within this."""
 UNRELAXED = (
     "zpve, H and G come from frequencies at a geometry that was not optimized at this level, "
     "where they mean little; add --optimize"
@@ -61,11 +59,31 @@ def holds_outputs(path: Path) -> bool:
     return suffix not in TABLE_SUFFIXES and format_of(path) is not None
 
 
-class OutputCollector:
+def read_outputs(
+    paths: Sequence[Path],
+    molecules: Molecules,
+    requests: Sequence[NamedCalculation],
+    temperature: float | None,
+) -> tuple[list[Result], list[str]]:
+    """Return the outputs' results, and the names of those that belong to no selected molecule."""
+    levels = [
+        RequestedLevel(each.calculation.label, each.name, each.calculation.state, each.has_template)
+        for each in requests
+    ]
+    collector = _Collector(molecules, levels)
+    for path in paths:
+        collector.add_path(path)
+    collector.finish()
+    return [*collector.results, *collector.failures.values()], collector.unknown
+
+
+class _Collector:
     """Reads outputs one by one, and adds their values to `results` in `finish`."""
 
-    def __init__(self, molecules: Molecules, index: IdIndex, results: Results) -> None:
-        self.molecules, self.index, self.results = molecules, index, results
+    def __init__(self, molecules: Molecules, requests: Sequence[RequestedLevel]) -> None:
+        self.molecules, self.index, self.requests = molecules, IdIndex.of(molecules), requests
+        self.results: list[Result] = []
+        self.failures: dict[tuple[str, Calculation], Result] = {}
         self.jobs = {name: row for row, name in enumerate(job_names(molecules.ids))}
         self.unknown: list[str] = []
         """The names of outputs that belong to no selected molecule."""
@@ -93,7 +111,7 @@ class OutputCollector:
         if self._row_named(path.stem) is None:  # The job has a folder of its own.
             folders = folders[1:]
         folders = [name for name in folders if not re.fullmatch(r"earlier-\d+", name)]
-        requests = self.results.requests
+        requests = self.requests
         if own := [each for each in requests if [each.subfolder] == folders[:1]]:
             return own
         return [RequestedLevel(), *(RequestedLevel(state=each.state) for each in requests)]
@@ -117,10 +135,10 @@ class OutputCollector:
             self._finished.append(_FinishedJob(path, row, output, request.suffix))
             return
         # A failed output states no level, so only its folder can tell.
-        name, failures = self.index.ids[row], self.results.at(requests[0].full_label).failures
+        key = self.index.ids[row], requests[0].named.calculation
         # A log beside the output must not hide the cause that the output itself gives.
-        if name not in failures or output.failure not in (UNKNOWN, EMPTY):
-            failures[name] = f"{output.failure} ({path})"
+        if key not in self.failures or output.failure not in (UNKNOWN, EMPTY):
+            self.failures[key] = Result(*key, str(path), failure=f"{output.failure} ({path})")
 
     def finish(self) -> None:
         """Add the values of all finished jobs, whose labels depend on each other."""
@@ -175,20 +193,25 @@ class OutputCollector:
 
     def _add_values(self, job: _FinishedJob, label: str) -> None:
         path, row, output, suffix = job
-        name, values = self.index.ids[row], self.results.at(label + suffix)
-        only_this_row = np.where(np.arange(len(self.index.ids)) == row, 1.0, np.nan)
-        columns = {key: only_this_row * each for key, each in output.values.items()}
-        values.add(str(path), columns, {key: unit_of(key) for key in columns}, SAME_RESULT)
-        for key, array in _aligned_arrays(output, self.molecules[row]).items():
-            values.add_array(str(path), key, row, array, unit_of(key))
-        values.files.setdefault(name, []).append(path)
-        add_doubts(values, name, output)
-        if "zpve" in columns and not output.relaxed:
-            values.doubt("not_optimized", UNRELAXED)
+        name, arrays = self.index.ids[row], _aligned_arrays(output, self.molecules[row])
+        cautions = [Caution(kind, message, (name,)) for kind, message in output.cautions.items()]
+        if "zpve" in output.values and not output.relaxed:
+            cautions.append(Caution("not_optimized", UNRELAXED))
         if not output.numbers:
-            values.doubt(
-                "unchecked", "the output does not list all its atoms, so it cannot be checked", name
-            )
+            message = "the output does not list all its atoms, so it cannot be checked"
+            cautions.append(Caution("unchecked", message, (name,)))
+        result = Result(
+            name,
+            Calculation.from_label(label + suffix),
+            str(path),
+            output.values,
+            arrays,
+            {key: unit_of(key) for key in (*output.values, *arrays)},
+            missing={key: why for key, why in output.missing.items() if key not in output.values},
+            cautions=tuple(cautions),
+            output=path,
+        )
+        self.results.append(result)
 
 
 def _aligned_arrays(output: ProgramOutput, atoms: "Atoms") -> dict[str, Array]:
@@ -217,16 +240,6 @@ def _aligned_arrays(output: ProgramOutput, atoms: "Atoms") -> dict[str, Array]:
         else:
             output.missing[name] = "its atoms are in another order than the structure's"
     return arrays
-
-
-def add_doubts(values: Values, name: str, output: ProgramOutput) -> None:
-    """Record an output's cautions and missing properties for the molecule with this id."""
-    for kind, message in output.cautions.items():
-        values.doubt(kind, message, name)
-    for missing, why in output.missing.items():
-        if missing not in output.values:
-            values.lacking.setdefault(name, set()).add(missing)
-            values.doubt("no_value", f"no {missing}: {why}", name)
 
 
 def outputs_in(folder: Path) -> list[Path]:

@@ -2,24 +2,28 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import Caution, InputError
+from ..calculations.calculation import Calculation
+from ..calculations.result import Result
+from ..errors import InputError, listing
 from ..expressions.names import FORCE_UNIT, FORCES
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..runtime.progress import announce
-from ..tables.levels import may_state_level
 from ..tables.table import is_id_heading, split_unit
 from ..units import factor
-from .frame_matching import Match, match_frames
+from .frame_matching import SAME_FRAME, Match, match_frames
+from .from_tables import Found, read_frame
+from .levels import calculation_of
+from .values import Values
 
 if TYPE_CHECKING:
-    import pandas as pd
     from ase import Atoms
 
 STRUCTURE_FILE = re.compile(r"(?i)\.((ext)?xyz(\.(gz|bz2|xz))?|traj|db)$")
@@ -32,44 +36,86 @@ USUAL_UNITS = {"energy": "eV", "force": FORCE_UNIT, "nmr": "ppm"}
 SYNONYMS = {"ref_energy": "energy", "ref_forces": FORCES, "force": FORCES}
 """MACE's keys, and the one of QUIP."""
 
+OPTIMIZED_KEY = re.compile(r"(?i)(is_)?(optimi[sz]ed|relaxed)")
+RELAXED_FORCE = 0.1
+"""In eV/A: the loosest usual threshold of an optimization. Thermal forces are ten times larger."""
+E_ANGSTROM = "e*angstrom"
+
 Cells = dict[str, float | str | Array]
-
-
-class StructureResults(NamedTuple):
-    table: "pd.DataFrame"
-    """By id. A per-atom result has an array in each cell."""
-    cautions: list[Caution]
 
 
 def holds_structures(path: Path) -> bool:
     return bool(STRUCTURE_FILE.search(path.name)) and not path.is_dir()
 
 
-def read_structure_results(
-    given: "Path | Sequence[Atoms]", source: str, molecules: Molecules, index: IdIndex
-) -> StructureResults:
+def read_structures(
+    given: "Path | Sequence[Atoms]", source: str, molecules: Molecules, default_level: str = ""
+) -> Found:
     """Read the frames that belong to selected structures. Messages call them `source`."""
     import pandas as pd
 
     frames = _frames(given) if isinstance(given, Path) else given
-    matches = match_frames(map(_with_results_in_info, frames), source, molecules, index)
-    reader = _FrameReader(source)
-    table = pd.DataFrame(map(reader.cells, matches), [index.ids[each.row] for each in matches])
-    if reader.assumed_units:
-        units = ", ".join(f"{name} in {unit}" for name, unit in reader.assumed_units.items())
-        announce(f"{source} does not state these units, so the usual ones are taken: {units}")
-    cautions = list(reader.cautions)
-    if moved := tuple(index.ids[each.row] for each in matches if each.alignment is None):
-        message = (
-            f"{source} has another geometry under this id. Its numbers are used, as for an "
-            "optimization, and its forces are not"
+    with_results = map(_with_results_in_info, frames)
+    matches = match_frames(with_results, source, molecules, IdIndex.of(molecules))
+    usual = USUAL_UNITS if not isinstance(given, Path) or _follows_ase(given) else {}
+    ids = [molecules.ids[each.row] for each in matches]
+    rows = [_cells(each, molecules[each.row], usual, source) for each in matches]
+    assumed = {f"{name} in {unit}": None for _, units in rows for name, unit in units.items()}
+    if assumed:
+        announce(f"{source} states no units for these, so ASE's are used: {', '.join(assumed)}")
+    table = pd.DataFrame([cells for cells, _ in rows], ids)
+    found = read_frame(table, source, molecules, default_level)
+
+    moved = {key: each.frame for key, each in zip(ids, matches, strict=True) if not each.alignment}
+    if moved and not all(calculation_of(each).is_relaxed for each in found.parts):
+        _check_optimized(moved, source)
+
+    def completed(part: Values | Result) -> Values | Result:
+        """Add what the structures show, and their table does not."""
+        calculation = calculation_of(part)
+        if state := matches[0].state:
+            calculation = replace(calculation or Calculation(Path(source).name), state=state)
+        if moved and not calculation.is_relaxed:
+            calculation = replace(calculation or Calculation("unstated level"), optimizes=True)
+        if isinstance(part, Result):
+            return replace(part, calculation=calculation)
+        return replace(part, calculations=(calculation,), geometries=moved)
+
+    return Found(list(map(completed, found.parts)))
+
+
+def _check_optimized(moved: Mapping[str, "Atoms"], source: str) -> None:
+    """Refuse geometries that are not the selected ones, unless they are those after relaxing."""
+
+    def is_optimized(frame: "Atoms") -> bool:
+        for key, value in frame.info.items():
+            if OPTIMIZED_KEY.fullmatch(key):
+                return str(value).lower() in ("true", "t", "yes", "1")
+        for key, value in (frame.info | frame.arrays).items():
+            if _kind(key) == "force" and np.shape(value) == (len(frame), 3):
+                forces = np.array(value, float)
+                for constraint in frame.constraints:
+                    constraint.adjust_forces(frame, forces)
+                scale = factor(_stated_unit(key, frame.info), FORCE_UNIT) or 1
+                return bool(scale * np.linalg.norm(forces, axis=1).max() <= RELAXED_FORCE)
+        return False
+
+    if others := [key for key, frame in moved.items() if not is_optimized(frame)]:
+        raise InputError(
+            f"{source} has other geometries than the selected ones for {listing(others)}, and no "
+            "small forces show that they were optimized; check that it belongs to this selection. "
+            "If they are optimized, add optimized=T to each structure's fields"
         )
-        cautions.append(Caution("other_geometry", message, moved))
-    if suffix := matches[0].state.suffix:
-        stated = [heading for heading in table.columns if may_state_level(heading)]
-        levels = table[stated].astype(str).agg(" ".join, axis=1) if stated else Path(source).name
-        table = table.drop(columns=stated).assign(calculator=levels + suffix)
-    return StructureResults(table, cautions)
+
+
+def _follows_ase(path: Path) -> bool:
+    """Whether ASE's units hold. A plain XYZ file has no `Properties`, and may be in hartree."""
+    from ase.io.formats import open_with_compression
+
+    if "xyz" not in path.name.lower():
+        return True
+    with open_with_compression(str(path), "rb") as file:
+        return b"properties" in (file.readline() + file.readline()).lower()
 
 
 def _frames(path: Path) -> Iterator["Atoms"]:
@@ -111,45 +157,46 @@ def _with_results_in_info(frame: "Atoms") -> "Atoms":
     return copy
 
 
-class _FrameReader:
-    """Turns frames into rows of a table, and collects what it had to assume."""
+def _cells(
+    match: Match, selected: "Atoms", usual: Mapping[str, str], source: str
+) -> tuple[Cells, dict[str, str]]:
+    """A frame's results under headings with their units, and which of the `usual` units it took."""
+    results, cells, assumed = _results_in(match), Cells(), {}
+    names = {split_unit(key)[0] for key in results}
+    stated = {key: _stated_unit(key, match.frame.info) for key in results}
+    # Beside energies in hartree, forces are unlikely to be in eV/A.
+    is_in_ev = all(
+        factor(stated[key] or "eV", "eV") == 1 for key in stated if _kind(key) == "energy"
+    )
+    for key, value in results.items():
+        name, unit = split_unit(key)[0], stated[key]
+        if not unit and _kind(key) in usual and (is_in_ev or _kind(key) != "force"):
+            unit = assumed[name] = usual[_kind(key)]
+        if _kind(key) == "dipole" and np.shape(value) == (3,):
+            charge = match.state.state_of(selected)[0]
+            where = f"{source}: {name} of the ion {selected.info['id']}"
+            value = _dipole_length(np.asarray(value), unit, match.frame, charge, where)
+        ending = f" ({unit})" if unit else ""
+        cells[name + ending] = value
+        if (synonym := SYNONYMS.get(name.lower())) and synonym not in names:
+            cells[synonym + ending] = value
+    return cells, assumed
 
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self.assumed_units: dict[str, str] = {}
-        self.cautions: dict[Caution, None] = {}
 
-    def cells(self, match: Match) -> Cells:
-        """A frame's results, under headings with their units."""
-        results, cells = _results_in(match), Cells()
-        names = {split_unit(key)[0] for key in results}
-        stated = {key: _stated_unit(key, match.frame.info) for key in results}
-        energy_units = [unit for key, unit in stated.items() if unit and _kind(key) == "energy"]
-        for key, value in results.items():
-            name, unit = split_unit(key)[0], stated[key]
-            if (
-                not unit
-                and _kind(key) == "force"
-                and any(factor(x, "eV") != 1 for x in energy_units)
-            ):
-                self._doubt(
-                    "assumed_unit",
-                    f"{self.source} has energies in {energy_units[0]}, so {name} may not be in "
-                    f"{FORCE_UNIT} and is given no unit; state it, as in {name}_unit=Ha/bohr",
-                )
-            elif not unit and _kind(key) in USUAL_UNITS:
-                unit = self.assumed_units[name] = USUAL_UNITS[_kind(key)]
-            ending = f" ({unit})" if unit else ""
-            cells[name + ending] = value
-            if (usual := SYNONYMS.get(name.lower())) in names:
-                message = f"{self.source} has both {usual} and {name}; each keeps its own name"
-                self._doubt("partly_read", message)
-            elif usual:
-                cells[usual + ending] = value
-        return cells
-
-    def _doubt(self, kind: str, message: str) -> None:
-        self.cautions[Caution(kind, message)] = None
+def _dipole_length(dipole: Array, unit: str, frame: "Atoms", charge: int, where: str) -> float:
+    """The length of a dipole about the centre of nuclear charge. ASE's is about the origin."""
+    centre = np.average(frame.positions, axis=0, weights=frame.numbers)
+    if not charge or frame.pbc.any() or np.linalg.norm(centre) < SAME_FRAME:
+        return float(np.linalg.norm(dipole))
+    if (scale := factor(E_ANGSTROM, unit)) is None:
+        raise InputError(
+            f"{where} depends on the origin, and cannot be moved to the ion's centre without its "
+            f"unit; state that, as in dipole_unit={E_ANGSTROM}"
+        )
+    given, centred = np.linalg.norm([dipole, dipole - scale * charge * centre], axis=1)
+    # Far from the origin, a short dipole must be about the ion's own centre already.
+    radius = np.linalg.norm(frame.positions - centre, axis=1).max()
+    return float(min(given, centred) if np.linalg.norm(centre) > 2 * radius else centred)
 
 
 def _results_in(match: Match) -> Cells:
@@ -157,14 +204,15 @@ def _results_in(match: Match) -> Cells:
     frame, results = match.frame, Cells()
     shapes = (len(frame),), (len(frame), 3)
     for key, value in (frame.info | frame.arrays).items():
-        if STRUCTURAL_KEY.fullmatch(key) or UNIT_KEY.fullmatch(key) or is_id_heading(key):
+        is_no_result = STRUCTURAL_KEY.fullmatch(key) or OPTIMIZED_KEY.fullmatch(key)
+        if is_no_result or UNIT_KEY.fullmatch(key) or is_id_heading(key):
             continue
         array = np.asarray(value)
         is_per_atom = key in frame.arrays or key.lower().endswith((FORCES, "charges", "magmoms"))
         if not is_per_atom and array.size == 1 and array.dtype.kind in "fiuU":
             results[key] = array.item()
-        elif key == "dipole" and array.shape == (3,):
-            results[key] = float(np.linalg.norm(array))
+        elif not is_per_atom and _kind(key) == "dipole" and array.shape == (3,):
+            results[key] = array
         elif is_per_atom and array.dtype.kind == "f" and array.shape in shapes and match.alignment:
             results[key] = match.alignment.applied(array)
     return results

@@ -1,144 +1,219 @@
-"""Results grouped by level of theory, and the choice of the level to estimate from."""
+"""Results kept apart by calculation, their short names, and the choice of one to estimate from."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
-from ..calculations.level import label_key
-from ..calculations.requested_level import RequestedLevel, split_suffix
+from ..calculations.calculation import XTB, Calculation
+from ..calculations.requested_level import NamedCalculation, is_reserved
+from ..calculations.result import Result
 from ..calculations.state_change import StateChange
-from ..errors import InputError
+from ..errors import Caution, InputError, listing
 from ..expressions.names import match_property
 from ..molecules.collection import Molecules
-from ..tables.labels import LEVEL_MARK
-from .level_names import names_of_levels
+from ..runtime.progress import announce
+from ..tables.labels import LEVEL_MARK, UNSTATED
 from .values import Values
 
+NO_LEVEL = Calculation()
+"""The calculation of values that state none."""
+IONS = {StateChange(1): "cation", StateChange(-1): "anion"}
 
-@dataclass
+
+@dataclass(frozen=True, eq=False)
 class Results:
-    """The values of the molecules `ids` at each level of theory."""
+    """The values of the molecules `ids` for each calculation."""
 
     ids: list[str]
-    requests: list[RequestedLevel] = field(default_factory=list)
+    by_level: Mapping[Calculation, Values] = field(default_factory=dict)
+    requests: Sequence[NamedCalculation] = ()
     """What `jobs` and `compute` were asked for, from oldest to newest."""
-    by_level: dict[str, Values] = field(default_factory=dict)
-    """By `label_key`. Values whose level is not stated have the key ""."""
+    file_names: Sequence[NamedCalculation] = ()
+    """The calculations that are named after the file that holds them."""
+    intermediate: frozenset[Calculation] = frozenset()
+    """Those of the earlier jobs in chained outputs."""
+    unknown: Sequence[str] = ()
+    """The ids that match no molecule."""
 
-    def at(self, label: str) -> Values:
-        """Return the values at this level of theory, which start out empty."""
-        key = label_key(label)
-        if key not in self.by_level:
-            self.by_level[key] = Values(self.ids, levels=[label] if label else [])
-        return self.by_level[key]
+    @classmethod
+    def of(cls, ids: list[str], parts: Iterable[Values | Result]) -> "Results":
+        """Group single runs, and values that each come from one calculation."""
+        groups: dict[Calculation, list[Values | Result]] = {}
+        for part in parts:
+            groups.setdefault(calculation_of(part), []).append(part)
+        intermediate = frozenset(
+            calculation
+            for calculation, group in groups.items()
+            if all(isinstance(each, Result) and each.is_intermediate for each in group)
+        )
+        by_level = {each: Values.merged(ids, group) for each, group in groups.items()}
+        return cls(ids, by_level, intermediate=intermediate)
+
+    def at(self, calculation: Calculation | str) -> Values:
+        """The values and the failures of exactly this calculation."""
+        if isinstance(calculation, str):
+            calculation = Calculation.from_label(calculation)
+        return self.by_level.get(calculation) or Values(self.ids)
+
+    @property
+    def calculations(self) -> list[Calculation]:
+        """The stated calculations that have any value."""
+        return [each for each, values in self.by_level.items() if each and values.names]
 
     @property
     def labels(self) -> list[str]:
-        """The stated levels that have any value."""
-        return [each.levels[0] for key, each in self.by_level.items() if key and each.names]
+        return [each.label for each in self.calculations]
 
-    @property
-    def names(self) -> dict[str, list[str]]:
-        """The labels that each name stands for."""
-        return names_of_levels(self.labels, self.requests)
+    @cached_property
+    def names(self) -> dict[str, list[Calculation]]:
+        """What each name stands for. Only a template can lead to several calculations.
 
-    def give_name(self, name: str, label: str) -> None:
-        """Name a level, as a file's stem does. The latest request stays the latest."""
-        state = StateChange.of_suffix(split_suffix(label)[1])
-        self.requests.insert(0, RequestedLevel(label, name, state))
+        One that the user did not name gets the shortest name that no other would get.
+        """
+        given = [each for each in (*self.requests, *self.file_names) if each.name]
+        names = {
+            each.name: found
+            for each in given
+            if (found := list(filter(each.covers, self.calculations)))
+        }
+        taken = {each.name.lower() for each in given}
+        choices = {
+            each: _names_for(each)
+            for each in self.calculations
+            if not any(each in named for named in names.values())
+        }
+        for calculation, own in choices.items():
+            others = [each for other, each in choices.items() if other != calculation]
+            free = (
+                name
+                for length, name in enumerate(own)
+                if name not in {*taken, *(each[length] for each in others)}
+                and not is_reserved(name)
+            )
+            name = next(free, own[-1])
+            while name in taken or is_reserved(name):
+                name += "_"
+            names[name] = [calculation]
+            taken.add(name)
+        return names
 
     def named(self, name: str) -> Values:
-        """Return the values that have one of `names`, with their failed runs."""
-        labels = self.names[name]
-        if len(labels) > 1:
+        """The values that have one of `names`, with their failed runs."""
+        found = self._final(self.names[name])
+        if len(found) > 1:
             raise InputError(
                 f"the outputs named {name} are at several levels of theory: "
-                f"{' and '.join(labels)}; move those away that are out of date"
+                f"{' and '.join(map(str, found))}; move those away that are out of date"
             )
-        values = Values(self.ids)
-        values.merge(self.at(labels[0]))
-        failures = self.at("").failures | self._failures_before_any_output(labels) | values.failures
-        values.failures = {key: why for key, why in failures.items() if key not in values.finished}
+        return self._merged(found)
+
+    def select_level(self, wanted: Sequence[str] = ()) -> Values:
+        """The values at the `wanted` levels, and those of other properties that state no level.
+
+        If no level is wanted and a property occurs at several, the latest request decides.
+        """
+        chosen = [each for text in wanted for each in self._meant_by(text)] or self._default()
+        if self.at(NO_LEVEL).names and not self._share_a_property([*chosen, NO_LEVEL], NO_LEVEL):
+            chosen.append(NO_LEVEL)
+        elif self.at(NO_LEVEL).names and not wanted:
+            raise self._several_levels([*chosen, NO_LEVEL])
+        values = self._merged(list(dict.fromkeys(chosen)))
+        if self.unknown and len(values.finished | set(values.failures)) < len(self.ids):
+            message = (
+                f"some selected molecules have no result, and {len(self.unknown):,} id(s) in the "
+                f"results are not in the selection: {listing(self.unknown)}. Correct any that is "
+                "misspelled"
+            )
+            return values.with_cautions(Caution("unknown_ids", message))
         return values
 
-    def _failures_before_any_output(self, labels: Sequence[str]) -> dict[str, str]:
-        """The failed jobs of a template, whose label lacks what only a finished output states."""
-        failures: dict[str, str] = {}
+    def _default(self) -> list[Calculation]:
+        stated = self.calculations
+        if not self._share_a_property(stated):
+            return stated
+        latest = list(filter(self.requests[-1].covers, stated)) if self.requests else []
+        chosen = self._final(latest or stated)
+        if self._share_a_property(chosen):
+            raise self._several_levels(stated)
+        if others := [each for each in self._final(stated) if each not in chosen]:
+            announce(f"--level-of-theory chooses these results instead:{self._describe(others)}")
+        return chosen
+
+    def _final(self, calculations: list[Calculation]) -> list[Calculation]:
+        """Leave out those that only prepared another, as B does in A//B."""
+        earlier = self.intermediate.union(*map(_earlier_steps, calculations))
+        return [each for each in calculations if each not in earlier] or calculations
+
+    def _merged(self, chosen: list[Calculation]) -> Values:
+        """Merge these calculations, with every failure that explains why a value is lacking."""
+        failures = dict(self.at(NO_LEVEL).failures)
+        # A level at which every run failed has no values, but its failures still matter.
+        latest = [each.calculation for each in self.requests[-1:]] if any(chosen) else self.by_level
+        for calculation in latest:
+            if not self.at(calculation).names:
+                failures |= self.at(calculation).failures
+        # A template's failed jobs lack what only a finished output states.
         for request in self.requests:
-            failed = self.by_level.get(label_key(request.full_label))
-            if failed is not None and any(map(request.covers, labels)):
-                failures |= failed.failures
-        return failures
+            if any(map(request.covers, chosen)):
+                failures |= self.at(request.calculation).failures
+        for step in (step for each in chosen for step in _earlier_steps(each)):
+            failures |= {key: f"its geometry: {why}" for key, why in self.at(step).failures.items()}
+        parts = [Values(self.ids, failures=failures), *map(self.at, chosen)]
+        return Values.merged(self.ids, parts)
 
-    def select_level(self, wanted: Sequence[str] = (), latest: str = "") -> Values:
-        """Merge the values at the `wanted` levels with those whose level is not stated.
-
-        If no level is wanted and a property occurs at several, `latest` decides. That is the level
-        which `jobs` or `compute` was last asked for.
-        """
-        stated = {label_key(label): self.at(label) for label in self.labels}
-        names = {name.lower(): labels for name, labels in self.names.items()}
-        given = {each.name.lower() for each in self.requests}
-        chosen, merged = list(stated), Values(self.ids)
-        if wanted:
-            # A name that qm9quad made up yields to a label that the same text matches.
-            texts = [
-                label
-                for text in wanted
-                for label in (
-                    names.get(text.lower(), [text])
-                    if text.lower() in given or len(_matching_levels(stated, text)) != 1
-                    else [text]
-                )
-            ]
-            chosen = list(dict.fromkeys(_the_matching_level(stated, text) for text in texts))
-        elif _share_a_property(list(stated.values())):
-            chosen = [self._the_latest_level(stated, latest)]
-            others = {key: each for key, each in stated.items() if key not in chosen}
-            merged.doubt(
-                "other_levels",
-                f"only the results of {stated[chosen[0]].levels[0]}, the level last asked for, are "
-                f"used. --level-of-theory chooses another:{self._describe(others)}",
-            )
-        parts = [stated[key] for key in chosen] + [self.at("")]
-        if _share_a_property(parts):
-            mixed = " and ".join(
-                each.levels[0] if each.levels else "a table that states none"
-                for each in parts
-                if each.names
-            )
-            merged.doubt(
-                "mixed_levels",
-                f"the results mix levels of theory, which shifts their mean: {mixed}",
-            )
-        for part in parts:
-            merged.merge(part)
-        for key, each in self.by_level.items():
-            # A level at which every run failed has no values, but its failures still matter.
-            if not each.names and (not chosen or key == label_key(latest)):
-                merged.failures |= each.failures
-        merged.failures |= self._failures_before_any_output(merged.levels)
-        finished = merged.finished
-        merged.failures = {
-            name: reason for name, reason in merged.failures.items() if name not in finished
-        }
-        return merged
-
-    def _the_latest_level(self, stated: dict[str, Values], latest: str) -> str:
-        keys = _matching_levels(stated, latest) if latest else []
-        if self.requests and self.requests[-1].label == latest:
-            keys = list(map(label_key, filter(self.requests[-1].covers, self.labels)))
-        if len(keys) != 1:
+    def _meant_by(self, text: str) -> list[Calculation]:
+        """What --level-of-theory chooses. A name that was made up yields to a matching label."""
+        if text.lower() == UNSTATED and self.at(NO_LEVEL).names:
+            return [NO_LEVEL]
+        found = _closest(self.calculations, Calculation.from_label(text))
+        is_given = any(each.name.lower() == text.lower() for each in self.requests)
+        for name, named in self.names.items():
+            if name.lower() == text.lower() and (is_given or len(found) != 1):
+                return self._final(named)
+        if len(found) == 1:
+            return found
+        if not self.calculations:
             raise InputError(
-                "the results are at several levels of theory, which must not be averaged together; "
-                f"choose with --level-of-theory, or write NAME.property:{self._describe(stated)}"
+                "these values do not state a level of theory; leave out --level-of-theory"
             )
-        return keys[0]
+        cause = "several levels match" if found else "there are no results at"
+        raise InputError(f"{cause} {text!r}; choose from:{self._describe(self.calculations)}")
 
-    def _describe(self, stated: dict[str, Values]) -> str:
-        names = {label: name for name, labels in self.names.items() for label in labels}
-        return _describe(stated, names)
+    def _share_a_property(
+        self, calculations: list[Calculation], only: Calculation | None = None
+    ) -> bool:
+        """Whether two of them give the same property. With `only`, that must be one of the two."""
+        return any(
+            match_property(name, self.at(earlier).names)
+            for position, each in enumerate(calculations)
+            if only in (None, each)
+            for earlier in calculations[:position]
+            for name in self.at(each).names
+        )
+
+    def _several_levels(self, calculations: list[Calculation]) -> InputError:
+        return InputError(
+            "the results are at several levels of theory, which must not be averaged together; "
+            "choose with --level-of-theory, or give it twice if two are the same:"
+            f"{self._describe(calculations)}"
+        )
+
+    def _describe(self, calculations: list[Calculation]) -> str:
+        """List them for a message, one on each line."""
+        names = {each: f"; named {name}" for name, named in self.names.items() for each in named}
+        return "".join(
+            f"\n  {each or UNSTATED}: {len(self.at(each).finished):,} molecule(s), as in "
+            f"{self.at(each).source}{names.get(each, '')}"
+            for each in calculations
+        )
+
+
+def calculation_of(part: Values | Result) -> Calculation:
+    return part.calculation if isinstance(part, Result) else (*part.calculations, NO_LEVEL)[0]
 
 
 def labels_at_level(molecules: Molecules, wanted: Sequence[str] = ()) -> Values:
@@ -149,52 +224,57 @@ def labels_at_level(molecules: Molecules, wanted: Sequence[str] = ()) -> Values:
     labels = Values.labels_of(molecules)
     if not wanted:
         return labels
-    results = Results(molecules.ids)
+    parts = [Values(molecules.ids, spoiled=labels.spoiled)]
     for label, column in labels.columns.items():
         name, _, level = label.partition(LEVEL_MARK)
-        unit = labels.units.get(label, "")
-        results.at(level).add("the data set", {name: np.asarray(column)}, {name: unit})
-    values = results.select_level(wanted)
-    values.spoiled = {
-        name: why for name, why in labels.spoiled.items() if name not in values.columns
-    }
-    return values
+        columns, units = {name: np.asarray(column)}, {name: labels.units.get(label, "")}
+        stated = (Calculation.from_label(level),)
+        parts.append(Values(molecules.ids, columns, units, {}, stated, "the data set"))
+    return Results.of(molecules.ids, parts).select_level(wanted)
 
 
-def _share_a_property(parts: list[Values]) -> bool:
-    return any(
-        match_property(name, earlier.names)
-        for position, part in enumerate(parts)
-        for earlier in parts[:position]
-        for name in part.names
+def name_of_file(path: Path) -> str:
+    """The name of a file's results: pbe0_d3 for PBE0-D3.xyz."""
+    return _identifier(path.name.partition(".")[0].replace("-", "_"))
+
+
+def _earlier_steps(calculation: Calculation) -> Iterator[Calculation]:
+    while calculation.geometry is not None:
+        calculation = calculation.geometry
+        yield calculation
+
+
+def _closest(calculations: list[Calculation], typed: Calculation) -> list[Calculation]:
+    """Those that equal what was typed, or else do without their program, or else contain it."""
+
+    def contains(whole: Calculation | None, part: Calculation | None) -> bool:
+        if part is None or whole is None:
+            return part is None
+        own = replace(whole, geometry=None, force_field="")
+        is_within = replace(part, geometry=None, force_field="").key in own.key
+        start = part.geometry and replace(part.geometry, optimizes=False)
+        return is_within and contains(whole.geometry, start)
+
+    return (
+        [each for each in calculations if each == typed]
+        or [each for each in calculations if replace(each, program="") == typed]
+        or [each for each in calculations if contains(each, typed)]
     )
 
 
-def _matching_levels(stated: dict[str, Values], text: str) -> list[str]:
-    """Return the closest matches: of the whole label, of it without its program, or of a part."""
-    key = label_key(text)
-    whole = [each for each in stated if each == key]
-    without_program = [
-        each for each in stated if label_key(stated[each].levels[0].partition(" ")[2]) == key
-    ]
-    return whole or without_program or [each for each in stated if key in each]
+def _names_for(calculation: Calculation) -> list[str]:
+    """From short to long: its method, its level, that with its geometry, and its whole label."""
+    state = calculation.state
+    ending = IONS.get(state, state.suffix.replace("+", "plus ").replace("-", "minus "))
+    whole = replace(calculation, state=StateChange(), force_field="")
+    short = replace(whole, program="", fingerprint="", method=whole.method.rpartition(":")[2])
+    method = Calculation(short.method, dispersion=short.dispersion)
+    labels = [each.label for each in (method, replace(short, geometry=None), short)]
+    texts = [*(label.replace(XTB, "xtb") for label in labels), whole.label]
+    return [_identifier(f"{text} {ending}") for text in texts]
 
 
-def _the_matching_level(stated: dict[str, Values], text: str) -> str:
-    if len(keys := _matching_levels(stated, text)) == 1:
-        return keys[0]
-    if not stated:
-        raise InputError("these values do not state a level of theory; leave out --level-of-theory")
-    cause = "several levels match" if keys else "there are no results at"
-    raise InputError(f"{cause} {text!r}; choose from:{_describe(stated)}")
-
-
-def _describe(stated: dict[str, Values], names: dict[str, str] | None = None) -> str:
-    """List the levels for a message, one on each line. `names` is by label."""
-    lines = []
-    for each in stated.values():
-        label = each.levels[0]
-        lines.append(f"\n  {label}: {len(each.finished):,} molecule(s), as in {each.first_source}")
-        if names:
-            lines.append(f"; named {names[label]}")
-    return "".join(lines)
+def _identifier(text: str) -> str:
+    words = re.findall(r"[a-z0-9]+", text.lower().replace("-", "").replace("\u03c9", "w"))
+    name = "_".join(words)
+    return name if name[:1].isalpha() else f"level_{name}".rstrip("_")

@@ -23,7 +23,8 @@ from ..calculations.programs.vasp_input import list_potentials
 from ..errors import InputError, check_choice, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..results.gather import RESULTS_NAME, UNRELAXED, gather, outputs_in
+from ..results.from_outputs import UNRELAXED, outputs_in
+from ..results.gather import RESULTS_NAME, gather
 from ..results.levels import Results
 from ..runtime.arguments import as_list
 from ..runtime.cache import digest

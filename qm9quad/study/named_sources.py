@@ -40,24 +40,21 @@ def with_named_sources(
     """
     resolver = Resolver(record.design.molecules, values)
     unknown = [name for name in names_in(expressions) if not resolver.knows(name)]
-    wanted, named = by_prefix(unknown), dict(values.named)
+    wanted = by_prefix(unknown)
     bare = [name for name in unknown if "." not in name and _comes_from_forces(name)]
     if bare and not values.finished and not values.level_names:  # The labels stand in for results.
         stored = _from_the_data_sets_file(record, dataset, bare)
-        units = {name: stored.units[name] for name in stored.arrays} | values.units
+        units = {**{name: stored.units[name] for name in stored.arrays}, **values.units}
         values = replace(values, arrays=stored.arrays, units=units)
-        values.take_doubts(stored, DATASET)
     if PROXY in wanted:
-        named[PROXY] = _proxy_values(record, wanted[PROXY], find_model)
+        values = values.with_named(PROXY, _proxy_values(record, wanted[PROXY], find_model))
     if DATASET in wanted:
-        named[DATASET] = _from_the_data_sets_file(record, dataset, wanted[DATASET])
+        stored = _from_the_data_sets_file(record, dataset, wanted[DATASET])
+        values = values.with_named(DATASET, stored)
     names = dict(values.level_names)
     if models := models_among(record.settings, record.design.molecules):
         names[PROXY] = " and ".join(map(short_name, models))
-    result = replace(values, named=named, level_names=names, failures=dict(values.failures))
-    for prefix in named.keys() - values.named.keys():
-        result.take_doubts(named[prefix], prefix)
-    return result
+    return replace(values, level_names=names)
 
 
 def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder) -> Values:
@@ -72,11 +69,9 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
     parts = {model: _stored(record, model) for model in models}
     for name in proxies:
         if name not in models:
-            column, parts[name] = (
-                Resolver(molecules).require(name, "--proxy"),
-                Values(molecules.ids),
-            )
-            parts[name].add(name, {column.name: column.values}, {column.name: column.unit})
+            column = Resolver(molecules).require(name, "--proxy")
+            columns, units = {column.name: column.values}, {column.name: column.unit}
+            parts[name] = Values(molecules.ids, columns, units, source=name)
     lacking = [name for name in wanted if not _holders(parts, name)]
     for model in models if lacking else ():
         parts[model] = _computed(record, find_model(model), lacking)
@@ -88,11 +83,13 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
             )
     # Several models may share a property that is not asked for.
     shared = {name for part in parts.values() for name in part.names if _holders(parts, name)[1:]}
-    merged = Values(molecules.ids)
-    for part in parts.values():
-        part.columns = {name: each for name, each in part.columns.items() if name not in shared}
-        merged.merge(part)
-    return merged
+    unshared = (
+        replace(
+            part, columns={key: each for key, each in part.columns.items() if key not in shared}
+        )
+        for part in parts.values()
+    )
+    return Values.merged(molecules.ids, unshared)
 
 
 def _holders(parts: dict[str, Values], name: str) -> list[str]:
@@ -106,16 +103,17 @@ def _holders(parts: dict[str, Values], name: str) -> list[str]:
 
 def _stored(record: Record, model: str) -> Values:
     """A model's values for the selected molecules, from those of the pool."""
-    values, pool = Values(record.design.molecules.ids), record.pool
+    ids, pool = record.design.molecules.ids, record.pool
     if pool is None or model not in pool.values:
-        return values
+        return Values(ids)
     place_of = {row: place for place, row in enumerate(pool.rows.tolist())}
     places = [place_of[row] for row in record.design.indices.tolist()]
+    columns, units = {}, {}
     for heading, column in pool.values[model].items():
         if not heading.startswith(ELECTRONIC_PREFIX):
             name, unit = split_unit(heading)
-            values.add(model, {name: np.asarray(column)[places]}, {name: unit})
-    return values
+            columns[name], units[name] = np.asarray(column)[places], unit
+    return Values(ids, columns, units, source=model)
 
 
 def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) -> Values:
@@ -147,7 +145,7 @@ def _from_the_data_sets_file(record: Record, dataset: object, wanted: Sequence[s
             "results, or repeat `qm9quad select` with --force, which keeps any results"
         )
     values = gather([path], molecules).select_level()
-    if any(kind == "other_geometry" for kind, _ in values.doubts):
+    if values.geometries:
         raise InputError(
             f"{cause}, and the geometries in {path} are not the selected ones, as after "
             "--length-unit; convert the file to angstrom, and name it as results"

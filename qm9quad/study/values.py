@@ -14,14 +14,13 @@ from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY, match_property
 from ..expressions.parsing import by_prefix
-from ..expressions.sources import Results as ResultColumns
+from ..expressions.sources import ResultColumns
 from ..inference.design import Design
 from ..inference.request import Request
 from ..molecules.collection import Molecules
 from ..results.from_outputs import holds_outputs
 from ..results.gather import gather, is_atoms_list
-from ..results.level_names import name_of_file
-from ..results.levels import Results, labels_at_level
+from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.progress import announce
@@ -74,15 +73,16 @@ def find_values(
         found.append(gather(own, molecules, settings.levels))
     if found or (levels and not molecules.labels):
         found = found or [Results(molecules.ids)]
-        values = _for_bare_names(found[0], molecules, levels, settings.label, uses)
+        values = _for_bare_names(found[0], molecules, levels, uses)
         for results in found:
-            _add_named(values, results, prefixes)
+            values = _with_named(values, results, prefixes)
         for prefix in prefixes - {PROXY, DATASET, *map(str.lower, values.named)}:
             _check_has_values(prefix, settings.levels, found[-1])
             # The error for an unknown prefix then offers the files' names too.
             for path in (Path(each) for each in sources if isinstance(each, str | PathLike)):
                 if path.is_file() and not holds_outputs(path):
-                    values.level_names.setdefault(name_of_file(path), str(path))
+                    names = {name_of_file(path): str(path), **values.level_names}
+                    values = replace(values, level_names=names)
         return values
     if molecules.labels:
         announce("No results were named or found, so the data set's labels are used")
@@ -95,25 +95,25 @@ def find_values(
 
 
 def _for_bare_names(
-    results: Results, molecules: Molecules, levels: list[str], latest: str, uses: Uses
+    results: Results, molecules: Molecules, levels: list[str], uses: Uses
 ) -> Values:
     """The values at one level. None has to be chosen if every result that is used has a prefix."""
     sources = [ResultColumns(each, molecules) for each in results.by_level.values()]
     has_bare_name = any(source.match(name) for source in sources for name in uses.names)
     if has_bare_name or levels or uses.all_results or not by_prefix(uses.names):
-        return results.select_level(levels, latest)
-    return Values(molecules.ids, doubts=dict(results.at("").doubts))
+        return results.select_level(levels)
+    return Values(molecules.ids)
 
 
-def _add_named(values: Values, results: Results, prefixes: Collection[str]) -> None:
+def _with_named(values: Values, results: Results, prefixes: Collection[str]) -> Values:
     """List the names of these results, and add the values of those that are used."""
-    for name, labels in results.names.items():
-        if name not in values.level_names:
-            values.level_names[name] = " and ".join(labels)
+    names = dict(values.level_names)
+    for name, calculations in results.names.items():
+        if name not in names:
+            names[name] = " and ".join(map(str, calculations))
             if name.lower() in prefixes:
-                values.named[name] = results.named(name)
-                values.take_doubts(values.named[name], name)
-                values.take_provenance(values.named[name])
+                values = values.with_named(name, results.named(name))
+    return replace(values, level_names=names)
 
 
 def _check_has_values(prefix: str, requests: list[RequestedLevel], results: Results) -> None:

@@ -16,6 +16,8 @@ from .vocabulary import STRUCTURAL_HEADING
 
 LEVEL_MARK = "@"
 """Separates a label's name from its level of theory."""
+UNSTATED = "unstated"
+"""Stands for the level of values that state none."""
 
 
 def labels_in(joined: Joined, source: str) -> dict[str, Quantity]:
@@ -41,7 +43,7 @@ def labels_by_level(
         return {name: first}
     if STRUCTURAL_HEADING.fullmatch(normalize_heading(name)):
         return {name: replace(first, values=np.fmax.reduce([q.values for q in filled.values()]))}
-    labels = {f"{name}{LEVEL_MARK}{level or 'unstated'}": each for level, each in filled.items()}
+    labels = {f"{name}{LEVEL_MARK}{level or UNSTATED}": each for level, each in filled.items()}
     fault = (
         f"{source} gives {name} at several levels of theory, which must not be averaged together; "
         f"choose with --level-of-theory, or name one of {listing(labels)}"

@@ -13,8 +13,8 @@ from .table import Table, is_blank, normalize_heading
 
 SUCCESS = re.compile(
     r"ok(ay)?|good|fine|success\w*|succeeded|done|converged|complete\w*|finished|pass\w*|valid|"
-    r"relaxed|optimi[sz]ed|normal.*|.*(?<!ab)normal(ly| termination)\W*|.*successfully\W*|[✓✔✅]\W?|"
-    r"(scf|job|opt\w*|geometry) (ok|done|converged|complete\w*|finished)\W*"
+    r"optimi[sz]ed|normal.*|.*(?<!ab)normal(ly| termination)\W*|.*successfully\W*|[✓✔✅]\W?|"
+    r"relaxed|(scf|job|opt\w*|geometry) (ok|done|converged|complete\w*|finished)\W*"
 )
 FAILURE = re.compile(
     r"fail|error|crash|time.?out|timed.out|time.limit|wall.?time|abort|\bkill|cancel|abnormal|"

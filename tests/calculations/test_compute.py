@@ -209,4 +209,3 @@ def test_the_calculator_that_ran_last_gives_the_estimate(tmp_path):
     table = told(selection.estimate, properties="energy")[0]
     expected = np.mean([EMT().get_potential_energy(atoms) for atoms in named(["a", "b"])])
     assert (table["mean"].item(), table["unit"].item()) == (pytest.approx(expected), "eV")
-    assert [each["kind"] for each in table.attrs["cautions"]] == ["other_levels"]

@@ -1,11 +1,15 @@
-"""`--per-atom` divides totals, leaves intensive quantities alone, and says when it is unsure."""
+"""`--per-atom` divides totals, leaves intensive quantities alone, and refuses to guess."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import census
+from helpers import CASES, census
+
+import qm9quad
+from qm9quad import InputError
 
 NAMES = ("energy", "ref", "gap", "HOMO", "dipole", "e1", "E0", "gap_pbe", "energy_GAP", "volume")
+DEFAULTS = CASES / "tables"
 
 
 @pytest.fixture(scope="module")
@@ -19,43 +23,47 @@ def case(_private_cache):
     return selection, results, table.assign(atoms=sizes, max_force=largest)
 
 
-@pytest.mark.parametrize(
-    ("text", "is_divided", "caution"),
-    [
-        ("energy", True, None),
-        ("E0", True, None),
-        ("abs(energy - ref) * 2 + 1", True, None),
-        ("energy - atoms * gap", True, None),
-        ("sqrt(energy ** 2)", True, None),
-        ("max_force", False, "intensive"),
-        ("gap", False, "intensive"),
-        ("dipole", False, "intensive"),
-        ("e1", False, "intensive"),
-        ("log(gap + HOMO)", False, "intensive"),
-        ("energy / volume", False, "intensive"),
-        ("abs(energy / atoms - ref / atoms)", False, "intensive"),
-        ("gap_pbe", True, "divided"),
-        ("energy_GAP", True, "divided"),
-        ("energy + e1", True, "divided"),
-        ("energy ** 2", True, "divided"),
-    ],
-)
-def test_only_what_may_be_extensive_is_divided(case, text, is_divided, caution):
+TOTALS = ["energy", "E0", "energy_GAP", "abs(energy - ref) * 2 + 1", "energy - atoms * gap"]
+TOTALS += ["sqrt(energy ** 2)", "energy + e1"]
+OTHERS = ["max_force", "gap", "gap_pbe", "dipole", "e1", "log(gap + HOMO)", "energy / volume"]
+OTHERS += ["ref / atoms", "abs(energy / atoms - ref / atoms)"]
+
+
+@pytest.mark.parametrize("text", TOTALS + OTHERS)
+def test_only_what_is_extensive_is_divided(case, text):
     selection, results, truth = case
     found = selection.estimate(results, properties=text, per_atom=True)
-    expected = truth.eval(text) / (truth["atoms"] if is_divided else 1)
+    expected = truth.eval(text) / (truth["atoms"] if text in TOTALS else 1)
     assert found["mean"].item() == pytest.approx(expected.mean())
-    assert ("atom" in found["unit"].item()) == is_divided
-    kinds = {each["kind"] for each in found.attrs["cautions"]} & {"intensive", "divided"}
-    assert kinds == {caution} - {None}
+    assert ("atom" in found["unit"].item()) == (text in TOTALS)
 
 
-def test_the_unit_tells_qm9s_spatial_extent_from_a_rotatory_strength(case):
+@pytest.mark.parametrize("heading", ["ref", "formation_energy (eV)", "A (eV)", "U0_atom"])
+def test_a_name_that_does_not_tell_is_refused(case, heading):
     selection, _, truth = case
-    headings = {"r2 (bohr^2)": "divided", "r2": "intensive", "A (GHz)": "intensive", "A (eV)": None}
-    for heading, caution in headings.items():
-        found = selection.estimate(pd.DataFrame({heading: truth["energy"]}), per_atom=True)
-        expected = truth["energy"] / (1 if caution == "intensive" else truth["atoms"])
-        assert found["mean"].item() == pytest.approx(expected.mean())
-        kinds = {each["kind"] for each in found.attrs["cautions"]} & {"intensive", "divided"}
-        assert kinds == {caution} - {None}
+    with pytest.raises(InputError, match=r'/ atoms" if this one is to be divided'):
+        selection.estimate(pd.DataFrame({heading: truth["energy"]}), per_atom=True)
+
+
+@pytest.mark.parametrize("heading", ["r2 (bohr^2)", "A (GHz)", "G (GPa)", "energy (eV/atom)"])
+def test_the_unit_can_tell(case, heading):
+    selection, _, truth = case
+    found = selection.estimate(pd.DataFrame({heading: truth["energy"]}), per_atom=True)
+    assert found["mean"].item() == pytest.approx(truth["energy"].mean())
+
+
+def test_a_table_of_materials_properties():
+    selection = qm9quad.select(DEFAULTS / "twenty.xyz", 20, recipe="paper")
+    found = selection.estimate(DEFAULTS / "intensive.csv", per_atom=True)
+    assert found["unit"].tolist() == ["eV/atom", "eV", "eV", "eV", "GPa"]
+    assert found["mean"]["energy"] == pytest.approx(found["mean"]["energy_per_atom"], abs=1e-4)
+
+
+def test_total_energies_of_clusters_with_different_formulas_are_refused():
+    clusters = qm9quad.load(DEFAULTS / "ion_in_shell.xyz", atoms="element C", shell=2)
+    selection = qm9quad.select(clusters, len(clusters), recipe="paper")
+    results = pd.DataFrame({"energy (eV)": -5.0, "model (eV)": -5.5, "gap (eV)": 1.0}, clusters.ids)
+    with pytest.raises(InputError, match="clusters differ in their formulas"):
+        selection.estimate(results, properties="energy")
+    found = selection.estimate(results, properties=["gap", "energy - model"])
+    assert found["mean"].tolist() == pytest.approx([1, 0.5])

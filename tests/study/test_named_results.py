@@ -97,8 +97,7 @@ def test_ions_get_their_charge_and_lowest_multiplicity(four):
     assert set(four.compute(state, name="cation", workers=1)["state"]) == {12}
     assert set(four.compute(state, workers=1)["state"]) == {1}
     texts = ["cation.state", "quartet.state", "state"]
-    with pytest.warns(QuadratureWarning, match="level last asked for"):
-        assert list(four.estimate(properties=texts)["mean"]) == pytest.approx([12, -6, 1])
+    assert list(four.estimate(properties=texts)["mean"]) == pytest.approx([12, -6, 1])
     with pytest.raises(InputError, match="cannot have multiplicity 3"):
         four.compute(state, add_charge=1, multiplicity=3)
     with pytest.raises(InputError, match="reserved"):
@@ -228,8 +227,7 @@ def test_each_frame_has_its_own_units_and_keys(four, tmp_path, units):
 
 
 def test_forces_beside_energies_in_hartree_are_not_taken_for_ev_per_angstrom(four):
-    with pytest.warns(QuadratureWarning, match="may not be in eV/A"):
-        found = four.estimate(with_results(four, energy_unit="Ha"), properties="mae(forces)")
+    found = four.estimate(with_results(four, energy_unit="Ha"), properties="mae(forces)")
     assert found["unit"].item() == ""
 
 
@@ -254,9 +252,8 @@ def test_the_data_sets_forces_are_its_own_and_unchanged(four, tmp_path):
     ase.io.write(other, with_results(four, 2, 2))
     selection, expected = qm9quad.select(path, 4), abs(direct(EMT(), four.molecules)[1]).mean()
     assert selection.estimate(properties="mae(forces)")["mean"].item() == pytest.approx(expected)
-    with pytest.warns(QuadratureWarning, match="rename it"):
-        found = selection.estimate(other, properties="mae(dataset.forces)")
-    assert found["mean"].item() == pytest.approx(expected)
+    with pytest.raises(InputError, match="rename it"):
+        selection.estimate(other, properties="mae(dataset.forces)")
     path.write_text(other.read_text())
     with pytest.raises(InputError, match="have changed"):
         selection.estimate(properties="mae(dataset.forces)")

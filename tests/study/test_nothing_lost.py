@@ -26,10 +26,7 @@ def test_xtb_first_and_dft_next(cli, tmp_path):
         Path(job).with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, job]))
     assert cli.json("jobs", "out", "--program", "pyscf")["files"] == []
     found = cli.json("estimate", "out")
-    assert (found["level_of_theory"], found["cautions"][0]["kind"]) == (
-        "PySCF HF/3-21G",
-        "other_levels",
-    )
+    assert found["level_of_theory"] == "PySCF HF/3-21G"
     for level, energy in (("xtb", -5.07), ("HF/STO-3G", -74.96)):
         found = cli.json("estimate", "out", "--level-of-theory", level)
         assert found["estimates"]["energy"]["mean"] == pytest.approx(energy, abs=0.01)
@@ -50,7 +47,7 @@ def test_a_result_is_not_taken_for_another_structure_of_its_id(tmp_path):
     values = values_of(
         census(list("ab"), formulas=["H2O", "CH4"]), tmp_path / "old" / "results.csv"
     )
-    assert (values.finished, values.cautions[0].ids) == ({"a"}, ("b",))
+    assert values.finished == {"a"}
 
 
 def test_of_two_extensions_the_second_is_refused(saved):

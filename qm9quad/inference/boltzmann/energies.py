@@ -102,7 +102,7 @@ def costly_energies(
             f"{text} is in {unit or 'no stated unit'}, and --reweight-by needs the energy of a "
             f"whole structure; {remedy}"
         )
-    cautions = [Caution("assumed_unit", each) for each in dict.fromkeys(evaluation.assumptions)]
+    cautions = list[Caution]()
     found = CostlyEnergies(text, energies, unit, cautions, cheap)
     if not evaluation.unit:
         _check_assumed_unit(found, cheap)

@@ -12,7 +12,8 @@ from ...calculations.local.array_file import ARRAYS
 from ...errors import InputError, warn
 from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
-from ...results.gather import OWN_COLUMNS, outputs_in
+from ...results.from_outputs import outputs_in
+from ...results.from_tables import OWN_COLUMNS
 from ...runtime.cache import digest
 from ...runtime.files import atomic_write, csv_text, write_text
 from ...tables.files import read_table_file

@@ -1,0 +1,109 @@
+"""Results in a user's table or DataFrame."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..calculations.calculation import Calculation
+from ..calculations.result import Result
+from ..errors import InputError
+from ..molecules.collection import Molecules
+from ..molecules.ids import IdIndex
+from ..molecules.structures import Array
+from ..runtime.progress import announce
+from ..tables.frames import from_frame
+from ..tables.join import join, match_rows
+from ..tables.levels import row_levels
+from ..tables.statuses import failed_rows, unreadable_status
+from ..tables.table import Table, split_unit
+from .values import Values
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
+OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
+"""What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
+
+
+class Found(NamedTuple):
+    """What one source holds."""
+
+    parts: Sequence[Values | Result]
+    """Each is of one calculation."""
+    unknown: Sequence[str] = ()
+    """The ids that match no molecule."""
+
+
+def read_table(table: Table, molecules: Molecules, default_level: str = "") -> Found:
+    """Read the values at each level of theory. A faulty column is an error."""
+    index = IdIndex.of(molecules)
+    matched = match_rows(table, index)
+    joined = join(matched, index, ignore=NOT_RESULTS)
+    for fault in filter(None, (unreadable_status(matched.table, only_codes=False), *joined.faults)):
+        raise InputError(fault)
+    for note in joined.notes:
+        announce(note.message)
+    parts = [
+        Values(
+            molecules.ids,
+            {name: each.values for name, each in quantities.items()},
+            {name: each.unit for name, each in quantities.items()},
+            calculations=(Calculation.from_label(level or default_level),),
+            source=table.name,
+            failures=joined.failures.get(level, {}),
+            spoiled={split_unit(note.heading)[0]: note.message for note in joined.notes},
+        )
+        for level, quantities in joined.by_level.items()
+    ]
+    return Found(parts, joined.unknown)
+
+
+def read_frame(
+    frame: "pd.DataFrame", source: str, molecules: Molecules, default_level: str = ""
+) -> Found:
+    """Read a DataFrame, whose cells may also be per-atom arrays."""
+    has_arrays = np.array(
+        [column.dtype == object and any(map(_is_array, column)) for _, column in frame.items()],
+        bool,
+    )
+    table = from_frame(frame.loc[:, ~has_arrays], source)
+    found = read_table(table, molecules, default_level)
+    if not has_arrays.any():
+        return found
+    matched, stated = match_rows(table, IdIndex.of(molecules)), frame.attrs.get("units") or {}
+    parts, failed = list(found.parts), failed_rows(matched.table)
+    for row, level in enumerate(row_levels(matched.table)):
+        position, cells = (
+            matched.molecules[row],
+            frame.iloc[matched.table.lines[row] - 1, has_arrays],
+        )
+        key, size = molecules.ids[position], len(molecules.structures.atoms_of(position)[0])
+        arrays, units = {}, {}
+        for heading, cell in cells.items():
+            if _is_array(cell) and row not in failed:
+                name, unit = split_unit(str(heading))
+                arrays[name] = _per_atom(cell, size, f"{source}: {heading} of {key}")
+                units[name] = stated.get(heading) or unit
+        if arrays:
+            calculation = Calculation.from_label(level or default_level)
+            parts.append(Result(key, calculation, source, arrays=arrays, units=units))
+    return Found(parts, found.unknown)
+
+
+def _is_array(cell: object) -> bool:
+    return isinstance(cell, list | tuple) or (isinstance(cell, np.ndarray) and cell.ndim > 0)
+
+
+def _per_atom(cell: object, size: int, what: str) -> Array:
+    try:
+        array = np.asarray(cell, float)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if array.shape not in ((size,), (size, 3)) or np.isinf(array).any():
+        raise InputError(
+            f"{what} is not a finite number or vector for each of its {size} atoms; correct it, "
+            "or leave it out"
+        )
+    return array
