@@ -29,14 +29,17 @@ def _command_reference() -> str:
     """Markdown with the same content as `qm9quad COMMAND --help`, for every command."""
     parts = []
     for name, command in get_command(command_line).commands.items():
-        context = command.context_class(command, info_name=name)
-        sections = command.help_sections(context)
-        arguments = [spelling for spelling, _ in sections.get("Arguments", [])]
-        usage = " ".join(["qm9quad", name, *arguments, "[OPTIONS]"])
+        arguments = [each.metavar for each in command.params if each.param_type_name == "argument"]
+        usage = " ".join(["qm9quad", name, "[OPTIONS]", *arguments])
         parts += [f"## {name}", f"```text\n{usage}\n```", _escaped(inspect.cleandoc(command.help))]
+        sections = {}
+        for each in command.params:
+            flags = each.opts + each.secondary_opts if each.param_type_name == "option" else []
+            spelling = f"{', '.join(flags)} {each.metavar or ''}".strip()
+            heading = each.rich_help_panel or ("Options" if flags else "Arguments")
+            sections.setdefault(heading, []).append(f"`{spelling}`\n: {_escaped(each.help)}")
         for heading, rows in sections.items():
-            parts.append(f"```{{rubric}} {heading}\n```")
-            parts += [f"`{spelling}`\n: {_escaped(text)}" for spelling, text in rows]
+            parts += [f"```{{rubric}} {heading}\n```", *rows]
     return "\n\n" + "\n\n".join(parts) + "\n"
 
 

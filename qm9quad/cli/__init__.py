@@ -9,12 +9,10 @@ import io
 import sys
 
 from .application import app
-from .startup import collect_garbage_rarely
 
 
 def main() -> None:
     """Run the `qm9quad` program."""
-    collect_garbage_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):  # An id may have letters that the locale lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="qm9quad")

@@ -18,7 +18,6 @@ from .commands.run import run
 from .commands.select import select
 from .commands.spectrum import spectrum
 from .commands.status import status
-from .help_layout import CommandWithSections
 from .messages import with_plain_messages
 from .options.groups import with_groups_expanded
 
@@ -42,9 +41,9 @@ COMMANDS = (
 app = typer.Typer(
     no_args_is_help=True,
     add_completion=False,
-    rich_markup_mode=None,
+    rich_markup_mode="markdown",
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 
 
@@ -68,4 +67,4 @@ def _program(
 
 
 for _command in COMMANDS:
-    app.command(cls=CommandWithSections)(with_plain_messages(with_groups_expanded(_command)))
+    app.command()(with_plain_messages(with_groups_expanded(_command)))

@@ -9,7 +9,6 @@ import typer
 
 from ..errors import InputError, QuadratureWarning
 from ..runtime import progress
-from .startup import defer_unused_imports
 
 
 def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
@@ -28,7 +27,6 @@ def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
                 printed.add(str(message))
                 typer.echo(f"Warning: {message}", err=True)
 
-        defer_unused_imports()
         token = progress.shown.set(True)
         try:
             with warnings.catch_warnings(action="always", category=QuadratureWarning):

@@ -14,6 +14,7 @@ import numpy as np
 from ..molecules.structures import Array, blocks, offsets_of
 from ..quadrature.kernels import median_distance
 from .block import FIT_SAMPLE, Block, fit_sample
+from .projection import Projection
 from .views.base import View
 
 __all__ = ["FIT_SAMPLE", "TILE", "FeatureMap", "Layout", "fit_sample"]
@@ -62,8 +63,6 @@ class _ScaledView:
 
     @cached_property
     def _projection(self) -> Callable[[Array], Array]:
-        from .projection import Projection  # It imports Numba, which is slow.
-
         return Projection(self.scales)
 
 

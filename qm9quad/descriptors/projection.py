@@ -9,8 +9,10 @@ import numpy as np
 
 from ..molecules.geometry import compiled
 from ..molecules.structures import Array
-from .simd import aligned, store_product_tile
-from .vector_sizes import TILE_COLUMNS, TILE_ROWS
+from .simd import SINGLES, address, aligned, multiply_add, store, zeros
+
+TILE_ROWS = 4
+"""The registers hold a tile of the product: one vector for each of this many rows."""
 
 
 class Projection:
@@ -18,7 +20,7 @@ class Projection:
 
     def __init__(self, axes: Array) -> None:
         self._count = axes.shape[1]
-        padding = (0, 0), (0, -self._count % TILE_COLUMNS)
+        padding = (0, 0), (0, -self._count % SINGLES)
         self._axes = aligned(np.pad(axes.astype(np.float32), padding))
 
     def __call__(self, rows: Array) -> Array:
@@ -33,7 +35,7 @@ def _product(rows: Array, axes: Array) -> Array:
     """`rows @ axes`, for a result that is a whole number of tiles."""
     features, width = axes.shape
     out = np.zeros((len(rows), width), np.float32)
-    is_used, used = np.zeros(features, np.uint8), np.zeros(features + 1, np.int64)
+    is_used, used = np.zeros(features, np.uint8), np.zeros(features + 1, np.uint64)
     for first in range(0, len(rows), TILE_ROWS):
         for k in range(features):
             is_nonzero = False
@@ -44,6 +46,15 @@ def _product(rows: Array, axes: Array) -> Array:
         for k in range(features):
             used[count] = k
             count += is_used[k]
-        for column in range(0, width, TILE_COLUMNS):
-            store_product_tile(out, rows, axes, used, count, first, column)
+        for column in range(0, width, SINGLES):
+            a = b = c = d = zeros(out)
+            for term in range(count):
+                k = used[term]
+                values = address(axes, np.intp(k) * width + column)
+                a = multiply_add(rows[first, k], values, a)
+                b = multiply_add(rows[first + 1, k], values, b)
+                c = multiply_add(rows[first + 2, k], values, c)
+                d = multiply_add(rows[first + 3, k], values, d)
+            for step, total in enumerate((a, b, c, d)):
+                store(address(out, (first + step) * width + column), total)
     return out

@@ -15,10 +15,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..molecules.structures import Array, blocks
+from ..molecules.structures import Array, Graphs, blocks
 from ..quadrature.arrays import serial_blas
 from ..quadrature.finite import BLOCK
-from ..runtime.cache import Checksum, cached, digest, trim_cache
+from ..runtime.cache import cached, code_digest, digest, trim_cache
 from ..runtime.progress import track
 from ..runtime.resources import Resources
 from .block import Block, fit_sample
@@ -29,8 +29,6 @@ T = TypeVar("T")
 Task = list[tuple[Array | Block, list[Array]]]
 """One worker's job: for each block, its rows or structures, and its part of any further columns."""
 
-VERSION = 5
-"""Part of the cache key. Raise it whenever the same recipe would give different rows."""
 CACHE_BYTES = 4 * 2**30
 BLOCKS_PER_CLUSTER_TASK = 8
 
@@ -58,9 +56,11 @@ class FeatureRows:
 
         `most_bytes` is the size of the largest cache entry that may be mapped into memory.
         """
-        tables = map(np.ascontiguousarray, whole.columns.values())
-        table_hashes = [hashlib.sha256(table.data).digest() for table in tables]
-        key = digest(VERSION, fingerprint, views, table_hashes)
+        tables = list(whole.columns.values())
+        if isinstance(whole.structures, Graphs):  # They may come from SMILES beside a geometry.
+            tables.append(whole.structures.slots[:])
+        hashes = [hashlib.sha256(np.ascontiguousarray(table).data).digest() for table in tables]
+        key = digest(code_digest("descriptors", "molecules"), fingerprint, views, hashes)
 
         @cache
         def fitted() -> FeatureMap:
@@ -68,19 +68,15 @@ class FeatureRows:
                 return FeatureMap.fitted(views, whole.take(fit_sample(len(whole))))
 
         def write_layout(path: Path) -> None:
-            path.write_text(json.dumps(asdict(fitted().layout)) + "\n")
+            path.write_text(json.dumps(asdict(fitted().layout)))
 
-        def write_rows(path: Path) -> Checksum:
-            checksum = Checksum()
+        def write_rows(path: Path) -> None:
             with path.open("wb") as file:
                 rows = cls(whole, layout, resources, fitted())
                 for block in rows.scan(np.ascontiguousarray, doing="Computing descriptors"):
                     file.write(block.data)
-                    checksum.add(block.data)
-            return checksum
 
-        entry = cached(f"layouts/{key}.json", write_layout)
-        known = json.loads(entry.read_bytes().partition(b"\n")[0])
+        known = json.loads(cached(f"layouts/{key}.json", write_layout).read_bytes())
         spans = {name: (start, stop) for name, (start, stop) in known["views"].items()}
         layout = Layout(spans, tuple(known["covariates"]), known["median"])
         if resources.client is not None or 4 * len(whole) * layout.width > most_bytes:

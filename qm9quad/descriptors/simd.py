@@ -1,25 +1,27 @@
-"""Two explicitly vectorized (SIMD) steps for the compiled loops.
+"""Vectors of the processor (SIMD) as values in compiled loops, through Numba's extension interface.
 
-Their rows are a few dozen numbers long. The compiler's own vectorization spends most of such a
-short loop on checks and on a scalar remainder, and takes two to three times as long. All arrays
-must be contiguous, and bounds are not checked.
+The rows of the descriptors' loops are a few dozen numbers long. The compiler's own vectorization
+spends most of such a short loop on checks and on a scalar remainder, which makes `select` an eighth
+slower. Vectors are read and written by their addresses, so nothing checks an array's bounds.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core import cgutils
-from numba.core.base import BaseContext
-from numba.core.typing import Context, Signature
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
+from ..molecules.geometry import inlined
 from ..molecules.structures import Array
-from .vector_sizes import LANES, TILE_COLUMNS, TILE_ROWS
 
+DOUBLES, SINGLES = 4, 16
+"""How many numbers of each precision a vector holds."""
 CACHE_LINE_BYTES = 64
+
+Intrinsic = tuple[Any, Callable[..., ir.Value]]
+"""A signature, and the function that writes the instructions."""
 
 
 def aligned(array: Array) -> Array:
@@ -31,111 +33,59 @@ def aligned(array: Array) -> Array:
     return copy
 
 
-@dataclass(frozen=True)
-class _VectorCode:
-    """Writes the instructions of one step. An array is named by its place among the arguments."""
+class Vector(types.Type):
+    def __init__(self, number: types.Float) -> None:
+        super().__init__(f"vector of {number}")
+        self.number = number
 
-    vector: ir.VectorType
-    context: BaseContext
-    builder: ir.IRBuilder
-    signature: Signature
-    arguments: Sequence[ir.Value]
 
-    def address(self, array: int, *index: ir.Value) -> ir.Value:
-        """The address of an entry, by a row and a column, or by its place in the flat array."""
-        kind, builder = self.signature.args[array], self.builder
-        held = self.context.make_array(kind)(self.context, builder, self.arguments[array])
-        if len(index) == 2:
-            return cgutils.get_item_pointer(self.context, builder, kind, held, index)
-        return builder.gep(held.data, index)
+def _in_llvm(vector: Vector) -> ir.VectorType:
+    if vector.number == types.float64:
+        return ir.VectorType(ir.DoubleType(), DOUBLES)
+    return ir.VectorType(ir.FloatType(), SINGLES)
 
-    def load(self, array: int, *index: ir.Value) -> ir.Value:
-        """The vector that starts at this entry."""
-        return self.builder.load(self._as_vector(self.address(array, *index)), align=4)
 
-    def store(self, value: ir.Value, array: int, *index: ir.Value) -> None:
-        self.builder.store(value, self._as_vector(self.address(array, *index)), align=4)
+@register_model(Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: object, vector: Vector) -> None:
+        super().__init__(manager, vector, _in_llvm(vector))
 
-    def multiply_add(self, factor: ir.Value, values: ir.Value, total: ir.Value) -> ir.Value:
-        """factor * values + total, where the factor is a single number."""
-        builder, lane = self.builder, ir.IntType(32)
-        first = builder.insert_element(self.vector(ir.Undefined), factor, lane(0))
-        all_from_first = ir.VectorType(lane, self.vector.count)([0] * self.vector.count)
-        factors = builder.shuffle_vector(first, first, all_from_first)
+
+@inlined
+def address(array: Array, place: int) -> np.intp:
+    """The address of an entry of a contiguous array, by its place in the flattened array."""
+    return np.intp(array.ctypes.data) + np.intp(place) * array.itemsize
+
+
+@intrinsic
+def zeros(_: object, array: types.Array) -> Intrinsic:
+    """A vector of zeros in the precision of this array."""
+    vector = Vector(array.dtype)
+    return vector(array), lambda *_: _in_llvm(vector)([-0.0] * _in_llvm(vector).count)
+
+
+@intrinsic
+def multiply_add(_: object, factor: types.Float, source: types.Integer, total: Vector) -> Intrinsic:
+    """The factor times the vector at the address `source`, plus the total."""
+
+    def write(_: object, builder: ir.IRBuilder, __: object, arguments: list[ir.Value]) -> ir.Value:
+        factor, source, total = arguments
+        kind, lane = total.type, ir.IntType(32)
+        first = builder.insert_element(kind(ir.Undefined), factor, lane(0))
+        factors = builder.shuffle_vector(first, first, ir.VectorType(lane, kind.count)(None))
+        values = builder.load(builder.inttoptr(source, kind.as_pointer()), align=4)
         product = builder.fmul(factors, values, flags=["contract"])
         return builder.fadd(product, total, flags=["contract"])
 
-    def _as_vector(self, address: ir.Value) -> ir.Value:
-        return self.builder.bitcast(address, self.vector.as_pointer())
+    return total(total.number, types.intp, total), write
 
 
 @intrinsic
-def add_combination(
-    _: Context,
-    target: types.Array,
-    at: types.Integer,
-    source: types.Array,
-    start: types.Integer,
-    stride: types.Integer,
-    factors: types.UniTuple,
-) -> tuple[Signature, Callable[..., None]]:
-    """target[at + k] += sum_j factors[j] source[start + j stride + k], for k below LANES.
+def store(_: object, target: types.Integer, vector: Vector) -> Intrinsic:
+    """Write the vector at the address `target`."""
 
-    Both arrays are in double precision, and are indexed as if they were flat.
-    """
+    def write(_: object, builder: ir.IRBuilder, __: object, arguments: list[ir.Value]) -> None:
+        target, vector = arguments
+        builder.store(vector, builder.inttoptr(target, vector.type.as_pointer()), align=4)
 
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> None:
-        vector = ir.VectorType(ir.DoubleType(), LANES)
-        code = _VectorCode(vector, context, builder, signature, arguments)
-        _, at, _, index, stride, factors = arguments
-        total = vector([-0.0] * LANES)
-        for factor in cgutils.unpack_tuple(builder, factors):
-            total = code.multiply_add(factor, code.load(2, index), total)
-            index = builder.add(index, stride)
-        code.store(builder.fadd(code.load(0, at), total), 0, at)
-
-    return types.void(target, types.intp, source, types.intp, types.intp, factors), generate
-
-
-@intrinsic
-def store_product_tile(
-    _: Context,
-    out: types.Array,
-    left: types.Array,
-    right: types.Array,
-    terms: types.Array,
-    count: types.Integer,
-    row: types.Integer,
-    column: types.Integer,
-) -> tuple[Signature, Callable[..., None]]:
-    """out[i, j] = the sum of left[i, k] right[k, j] over the first `count` of the `terms` k.
-
-    This fills the tile that starts at `row` and `column`. The matrices are in single precision.
-    """
-
-    def generate(
-        context: BaseContext,
-        builder: ir.IRBuilder,
-        signature: Signature,
-        arguments: Sequence[ir.Value],
-    ) -> None:
-        vector = ir.VectorType(ir.FloatType(), TILE_COLUMNS)
-        code = _VectorCode(vector, context, builder, signature, arguments)
-        count, row, column = arguments[4:]
-        rows = [builder.add(row, row.type(step)) for step in range(TILE_ROWS)]
-        totals = [cgutils.alloca_once_value(builder, vector(None)) for _ in rows]
-        with cgutils.for_range(builder, count) as loop:
-            k = builder.load(code.address(3, loop.index))
-            values = code.load(2, k, column)
-            for i, total in zip(rows, totals, strict=True):
-                factor = builder.load(code.address(1, i, k))
-                builder.store(code.multiply_add(factor, values, builder.load(total)), total)
-        for i, total in zip(rows, totals, strict=True):
-            code.store(builder.load(total), 0, i, column)
-
-    return types.void(out, left, right, terms, types.intp, types.intp, types.intp), generate
+    return types.void(types.intp, vector), write

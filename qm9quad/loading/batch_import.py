@@ -19,7 +19,7 @@ import h5py
 from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store, write_molecules, write_store
-from ..runtime.cache import is_intact, writing_entry
+from ..runtime.files import atomic_write
 from ..runtime.progress import track
 from ..runtime.resources import Resources
 from .assembly import Batch, assemble, batches
@@ -58,13 +58,13 @@ def import_pieces(
         for batch in batches(pieces):
             paths.append(work / f"{batch.first}.h5")
             ends[batch.first] = batch.first + len(batch.pieces)
-            if not is_intact(paths[-1]):
+            if not paths[-1].exists():
                 yield batch
 
     with _garbage_collection_paused():
         parts = parse_batches(partial(_as_hdf5, options), unfinished_batches(), resources)
         for first, data in track(parts, f"Reading {name}", count, lambda part: ends[part[0]]):
-            with writing_entry(work / f"{first}.h5") as temporary:
+            with atomic_write(work / f"{first}.h5") as temporary:
                 temporary.write_bytes(data)
             if len(paths) % 16 == 0:
                 gc.collect()

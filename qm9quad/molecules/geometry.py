@@ -6,19 +6,15 @@ every user waits for once. Write plain loops in compiled functions.
 
 import math
 
-from ..compilation import deferred_njit
+from numba import njit
+
 from .structures import Array
 
-_SHARED: dict[str, bool | str] = {
-    "fastmath": True,
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-}
-compiled = deferred_njit(cache=True, nogil=True, **_SHARED)
+compiled = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 """Compiles a function, caches it on disk and releases the GIL, so that threads run in parallel."""
-helper = deferred_njit(no_cpython_wrapper=True, **_SHARED)
-"""Compiles a function that only compiled code may call, which takes less time."""
-inlined = deferred_njit(inline="always", **_SHARED)
+helper = njit(fastmath=True, error_model="numpy")
+"""Compiles a function that other compiled code calls."""
+inlined = njit(inline="always", fastmath=True, error_model="numpy")
 """Compiles a small helper into each of its callers."""
 
 

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
-
-from . import lapack
 
 Array = NDArray[Any]
 EPSILON = float(np.finfo(float).eps)
-# The triangles of a large matrix are filled in strips of this width.
-STRIP = 64
 
 
 def as_points(values: ArrayLike, name: str = "points") -> Array:
@@ -45,46 +42,29 @@ def regularized(matrix: Array, ridge: float = 0.0) -> Array:
 
 def cholesky(matrix: Array, ridge: float = 0.0) -> Array:
     """Return the lower Cholesky factor of `regularized(matrix, ridge)`."""
-    # The matrix is symmetric, and its transpose is usually in Fortran order already.
-    factor = np.asfortranarray(regularized(matrix, ridge).T)
-    if not lapack.factorize(factor):
+    try:
+        return np.linalg.cholesky(regularized(matrix, ridge))  # NumPy's releases the GIL.
+    except np.linalg.LinAlgError:
         raise ValueError(
             "the nodes' kernel matrix is not positive definite; check the kernel or set a ridge"
-        )
-    for start in range(0, len(factor), STRIP):
-        strip = slice(start, start + STRIP)
-        factor[:start, strip], factor[strip, strip] = 0, np.tril(factor[strip, strip])
-    return factor
+        ) from None
 
 
 def forward(factor: Array, right: Array) -> Array:
     """Solve `factor @ x = right` for a lower triangular factor, by forward substitution."""
-    return _substituted(factor, right, transposed=False)
+    return solve_triangular(factor, np.asarray(right, float), lower=True, check_finite=False)
 
 
 def backward(factor: Array, right: Array) -> Array:
     """Solve `factor.T @ x = right` for a lower triangular factor, by back substitution."""
-    return _substituted(factor, right, transposed=True)
-
-
-def _substituted(factor: Array, right: Array, transposed: bool) -> Array:
-    solution = np.array(right, dtype=float, order="F")
-    columns = solution[:, None] if solution.ndim == 1 else solution
-    lapack.solve_triangular(np.asfortranarray(factor, float), columns, transposed=transposed)
-    return solution
+    return solve_triangular(factor.T, np.asarray(right, float), check_finite=False)
 
 
 def invert(factor: Array) -> Array:
     """Invert a matrix, given its lower Cholesky factor. The factor is overwritten."""
-    inverse = np.asfortranarray(factor)
-    lapack.invert_from_factor(inverse)
-    # LAPACK fills one triangle. Mirroring it in strips needs no second matrix.
-    for start in range(0, len(inverse), STRIP):
-        strip = slice(start, start + STRIP)
-        inverse[strip, strip.stop :] = inverse[strip.stop :, strip].T
-        corner = np.tril(inverse[strip, strip])
-        inverse[strip, strip] = corner + np.tril(corner, -1).T
-    return inverse.T  # C order, to match the matrix products that callers add to it
+    triangle = lapack.dpotri(factor.T, overwrite_c=True)[0].T
+    triangle += np.tril(triangle, -1).T
+    return triangle
 
 
 @cache

@@ -7,8 +7,8 @@ units in the last place: x = k ln 2 + r, and exp(r) is a Taylor series.
 import math
 
 import numpy as np
+from numba import njit
 
-from ..compilation import deferred_njit
 from .arrays import Array
 
 TAYLOR = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
@@ -19,7 +19,7 @@ ROUNDER = 1.5 * 2**52
 LOWEST = -708.0
 
 
-@deferred_njit(fastmath={"contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@njit(fastmath={"contract"})
 def exponential(x: float) -> float:
     """exp(x), for use in compiled loops. What would be subnormal becomes zero."""
     rounded = x * (1 / math.log(2)) + ROUNDER
@@ -31,7 +31,7 @@ def exponential(x: float) -> float:
     return 0.0 if x < LOWEST else total * power
 
 
-@deferred_njit(cache=True, nogil=True, fastmath={"contract"})
+@njit(cache=True, nogil=True, fastmath={"contract"})
 def add_exponentials(
     sums: Array, weights: Array, matrix: Array, factor: float, of_rows: Array, of_columns: Array
 ) -> None:
@@ -45,7 +45,7 @@ def add_exponentials(
             sums[j] += weight * exponential(factor * row[j] + offset + of_columns[j])
 
 
-@deferred_njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
+@njit(cache=True, nogil=True, fastmath={"contract", "reassoc"})
 def squared_norms_of_singles(points: Array) -> Array:
     """The squared length of each single-precision row, summed in double precision.
 

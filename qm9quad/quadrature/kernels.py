@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points, check_positive
 from .docstrings import InheritsDocstrings
-from .exponential import add_exponentials, squared_norms_of_singles
 
 
 class Kernel(InheritsDocstrings, ABC):
@@ -188,6 +187,8 @@ class Gaussian(_Radial):
     def weighted_sums(self, weights: Array, x: Array, y: Array) -> Array:
         if len(x) * len(y) < MIN_ENTRIES_TO_COMPILE:
             return weights @ self(x, y)
+        from .exponential import add_exponentials  # It imports Numba, which is slow.
+
         sums, factor = np.zeros(len(y)), -0.5 / self.bandwidth**2
         # Columns that are constant within x, such as those of an absent element, factor out.
         shared, common = (x == x[0]).all(axis=0), np.ones(len(y))
@@ -221,6 +222,8 @@ def _uncentred_terms(x: Array, y: Array, factor: float) -> tuple[Array, Array] |
 def _squared_norms(points: Array) -> Array:
     """The squared length of each row, in double precision."""
     if points.dtype == np.float32:
+        from .exponential import squared_norms_of_singles
+
         return squared_norms_of_singles(points)
     return np.einsum("ij,ij->i", points, points)
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-COMPARISON_TABLE = "comparison.csv"
+COMPARISON_FILES = ("comparison.csv", "worst_case_error.png", "relative_error.png")
 
 
 def plot_comparison(
@@ -74,11 +74,10 @@ def plot_comparison(
 
 def write_comparison(table: pd.DataFrame, folder: Path, property: str) -> list[Path]:
     """Write the table and the plots of both kinds of error, and return the three paths."""
-    paths = [folder / COMPARISON_TABLE]
+    paths = [folder / name for name in COMPARISON_FILES]
     write_text(paths[0], csv_text([list(table.columns), *table.itertuples(index=False)]))
-    for value in ("worst_case_error", "relative_error"):
+    for path in paths[1:]:
         figure, ax = standalone_figure(5.5, 4)
-        plot_comparison(table, value, property, ax=ax)
-        paths.append(folder / f"{value}.png")
-        save_figure(figure, paths[-1])
+        plot_comparison(table, path.stem, property, ax=ax)
+        save_figure(figure, path)
     return paths

@@ -1,5 +1,6 @@
 """`write_report`: one HTML file that loads nothing, and in which users' text is escaped."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -20,9 +21,10 @@ from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.extras import require
-from ..runtime.files import PathLike, write_text
+from ..runtime.files import PathLike, check_replaceable, write_text
 from ..runtime.numerals import with_interval
 from ..runtime.progress import announce
+from ..study.chemiscope_file import TITLE as CHEMISCOPE_TITLE
 from ..study.question import Question, Sources
 from ..study.selection import Selection
 from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
@@ -33,6 +35,8 @@ from .methods_text import dataset_name, methods_paragraph, settings_table
 TEMPLATE = Path(__file__).with_name("page.html")
 SPECTRUM_WIDTH_IN_EV = 0.1
 CHEMISCOPE = "chemiscope.json"
+OWN_TITLE, OTHER_PATH = "· qm9quad</title>", "choose another -o, or add --force"
+ABSOLUTE_FOLDER = re.compile(r"""(?<![^\s'"(=:,])([A-Z]:)?[/\\]([^\s/\\]+[/\\]+)+""")
 
 
 def write_report(
@@ -50,6 +54,7 @@ def write_report(
     temperature: float | None = None,
     reweight_by: str | None = None,
     chemiscope: bool = False,
+    overwrite: bool = False,
     dataset: Any = None,
     features: Any = None,
     proxy: Any = (),
@@ -68,7 +73,7 @@ def write_report(
         The results, in any form that `Selection.estimate` takes. The default is the results in
         the folder of the selection or, if there are none, the labels of the data set.
     path : str or pathlib.Path, optional
-        The file to write. An existing file is replaced only if it is an HTML page. The default is
+        The file to write. An existing file is replaced only if it is a report. The default is
         report.html in the folder of the selection.
     properties : str or list of str, optional
         The properties or expressions to report. The default is every property in the results.
@@ -95,6 +100,8 @@ def write_report(
         selection's.
     chemiscope : bool, default False
         Also write chemiscope.json beside the report, for the chemiscope viewer.
+    overwrite : bool, default False
+        Replace an existing file even if it is not a report.
     dataset : str, pathlib.Path or Molecules, optional
         The data set, if it has moved since the selection was made or was never a file.
     features : array, pandas.DataFrame or path, optional
@@ -111,9 +118,11 @@ def write_report(
     pathlib.Path
         The file that was written.
     """
-    target = _checked_target(selection, path)
+    target = _checked_target(selection, path, overwrite)
     if chemiscope:
         require("chemiscope", "--chemiscope")
+        if not overwrite:
+            check_replaceable(target.with_name(CHEMISCOPE), CHEMISCOPE_TITLE, OTHER_PATH)
     remembered = selection.record.run_units or RunUnits()
     if (remembered.units and not units) or (remembered.per_atom and per_atom is None):
         announce("Using the units of the run that made the selection")
@@ -159,6 +168,7 @@ def write_report(
     paragraph, references = methods_paragraph(selection, ensemble)
     page = template.render(
         sections=sections,
+        without_folders=_without_folders,
         overall_text=overall_text,
         noun="frames" if design.is_of_frames else "molecules",
         with_interval=with_interval,
@@ -182,25 +192,28 @@ def write_report(
     return target
 
 
-def _checked_target(selection: Selection, path: PathLike | None) -> Path:
-    """The file to write, which must not be anything of the user's other than an HTML page."""
+def _checked_target(selection: Selection, path: PathLike | None, overwrite: bool) -> Path:
+    """The file to write, which must be new or an earlier report, unless the user insists."""
     if path is not None:
         target = Path(path)
     elif selection.folder is not None:
         target = selection.folder / REPORT
     else:
         raise InputError("the selection has no folder; give a path for the report")
-    if target.is_file() and target.stat().st_size:
-        with target.open("rb") as file:
-            may_write = b"<html" in file.read(2000).lower()
-    else:
-        may_write = not target.is_dir() and target.name not in (RESULTS, TABLE, STATE, STRUCTURES)
-    if not may_write:
+    if target.is_dir() or target.name in (RESULTS, TABLE, STATE, STRUCTURES):
         raise InputError(
-            f"{target} is not a report, so it is not overwritten; name a new file, such as "
-            "report.html"
+            f"{target} is not a report, so it is not overwritten; name a file such as report.html"
         )
+    if not overwrite:
+        check_replaceable(target, OWN_TITLE, OTHER_PATH)
     return target
+
+
+def _without_folders(text: str) -> str:
+    """Shorten each absolute path to its file's name, since folders reveal the user's name."""
+    for folder in (Path.cwd(), Path.home()):  # These may have spaces, which end any other path.
+        text = text.replace(str(folder), re.sub(r"\s", "_", str(folder)))
+    return ABSOLUTE_FOLDER.sub("", text)
 
 
 def _can_estimate_distributions(question: Question) -> bool:

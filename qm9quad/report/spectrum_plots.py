@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..inference.spectra import AXES
-from ..runtime.files import csv_text, write_text
+from ..runtime.files import check_replaceable, csv_text, write_text
 from .style import BLUE, SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:
@@ -81,6 +81,12 @@ def _draw_states(ax: Axes, points: pd.Series, states: pd.DataFrame) -> None:
         label = str(name).replace("_", " ") if place in named else None
         ax.plot(points, curve, color=colours[place], linewidth=1, linestyle="--", label=label)
     ax.legend(frameon=False, fontsize=8)
+
+
+def check_spectrum_files(path: Path) -> None:
+    """Refuse to replace the user's files. A picture is ours if our table lies beside it."""
+    header = rf"\A({'|'.join(AXES.values())}),intensity,low,high(,state_\d+)*\r?\n"
+    check_replaceable(path if path.exists() else path.with_suffix(".png"), header, "move it")
 
 
 def write_spectrum(table: pd.DataFrame, path: Path) -> list[Path]:

@@ -1,1 +1,1 @@
-"""Helpers for files, text, units, caching and parallel work. None knows about molecules."""
+"""Helpers for files, text, caching and parallel work. None knows about molecules."""

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from itertools import islice
 from typing import TYPE_CHECKING, TypeVar
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from .extras import require
+from .progress import announce
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -51,7 +52,7 @@ def cluster_map(
         assert client is not None
         threads = sum(client.nthreads().values())
         if not threads:
-            warn("the Dask scheduler has no workers yet; waiting for one (`dask worker ADDRESS`)")
+            announce("Waiting for the Dask scheduler to get a worker (`dask worker ADDRESS`)")
         # Send the function once, as a task: Dask repeats a task if its worker dies, whereas
         # scattered data would be lost.
         shared = client.submit(cloudpickle.loads, cloudpickle.dumps(function), pure=False)

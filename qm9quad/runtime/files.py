@@ -6,10 +6,14 @@ A killed process or a full disk leaves the old version of a file or the new one,
 import csv
 import io
 import os
+import re
+import sys
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+from ..errors import InputError
 
 PathLike = str | os.PathLike[str]
 
@@ -18,18 +22,14 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 @contextmanager
-def atomic_write(path: Path, *, durable: bool = True) -> Iterator[Path]:
-    """Yield a temporary path, which replaces `path` if the block succeeds.
-
-    With `durable`, the data are flushed to disk first. Files that can be rebuilt may skip that.
-    """
+def atomic_write(path: Path) -> Iterator[Path]:
+    """Yield a temporary path, which is flushed to disk and replaces `path` after the block."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".partial-{uuid.uuid4().hex[:12]}-{path.name}")
     try:
         yield temporary
-        if durable:
-            with temporary.open("rb+") as file:
-                os.fsync(file.fileno())
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
         temporary.replace(path)
     except OSError as error:
         # Name the file that the user knows, not the temporary one.
@@ -44,6 +44,35 @@ def write_text(path: Path, text: str) -> None:
     """Write UTF-8 text atomically."""
     with atomic_write(path) as temporary:
         temporary.write_bytes(text.encode())
+
+
+def check_replaceable(path: Path, signature: str, remedy: str) -> None:
+    """Refuse a path that holds something which we did not write.
+
+    `signature` is a regular expression that finds a match near the start of our own file.
+    """
+    if not path.exists():
+        return
+    if path.is_file():
+        with path.open("rb") as file:
+            start = file.read(2**16)
+        if not start or re.search(signature.encode(), start):
+            return
+    raise InputError(f"{path} was not written by this command, so it is not overwritten; {remedy}")
+
+
+def is_locked(path: Path) -> bool:
+    """Whether a process holds a BSD lock on the file, as the `flock` command takes one."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    try:
+        with path.open("rb") as file:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+    return False
 
 
 def csv_text(rows: Iterable[Sequence[object]]) -> str:

@@ -1,30 +1,60 @@
 """Running work in parallel: in threads, in worker processes, or on a Dask cluster."""
 
 import math
+import os
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from numbers import Real
+from pathlib import Path
 from typing import TYPE_CHECKING, TypedDict, TypeGuard, TypeVar
 
 from ..errors import InputError
 from .cluster import cluster_map
-from .limits import granted_cpus, granted_memory
 from .sandbox import Failure, isolated, tidying
 
 if TYPE_CHECKING:
     from distributed import Client
 
-__all__ = ["ResourceOptions", "Resources", "granted_cpus", "granted_memory", "parse_memory"]
-
 Item = TypeVar("Item")
 T = TypeVar("T")
 
 SIZE_WITH_UNIT = re.compile(r"(\d+\.?\d*|\.\d+) *([kmgt])(i?)b?")
+SCHEDULER_CPUS = ("SLURM_CPUS_PER_TASK", "PBS_NUM_PPN", "NCPUS", "NSLOTS", "LSB_DJOB_NUMPROC")
+CONTAINER_MEMORY = Path("/sys/fs/cgroup/memory.max")
+
+
+def granted_cpus() -> int:
+    """The fewest CPUs that the machine, a container or a batch scheduler allows."""
+    from joblib import cpu_count
+
+    return min([cpu_count(), *filter(None, map(_variable, SCHEDULER_CPUS))])
+
+
+def granted_memory() -> int:
+    """The fewest bytes that the machine, a container, Slurm or `ulimit` allows."""
+    import psutil
+
+    per_cpu = _variable("SLURM_MEM_PER_CPU") * _variable("SLURM_CPUS_ON_NODE")
+    limits = [psutil.virtual_memory().total, 2**20 * (_variable("SLURM_MEM_PER_NODE") or per_cpu)]
+    with suppress(OSError, ValueError):  # The file says "max" if there is no limit.
+        limits.append(int(CONTAINER_MEMORY.read_text()))
+    with suppress(ImportError):  # Windows has no such limits.
+        from resource import RLIMIT_AS, RLIMIT_DATA, getrlimit
+
+        limits += [getrlimit(kind)[0] for kind in (RLIMIT_AS, RLIMIT_DATA)]
+    return min(limit for limit in limits if limit > 0)
+
+
+def _variable(name: str) -> int:
+    """The count in an environment variable, or 0 if it holds none."""
+    value = os.getenv(name, "")
+    return int(value) if value.isdecimal() else 0
 
 
 class ResourceOptions(TypedDict, total=False):

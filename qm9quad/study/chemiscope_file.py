@@ -10,6 +10,8 @@ from ..runtime.extras import require
 from ..runtime.files import atomic_write
 from .storage.record import Record
 
+TITLE = "qm9quad selection"
+
 
 def write_chemiscope(
     path: Path, record: Record, values: Values, ensemble: EnsembleSummary | None
@@ -37,4 +39,6 @@ def write_chemiscope(
         for name, column in {**columns, "id": list(design.molecules.ids)}.items()
     }
     with atomic_write(path) as temporary:
-        chemiscope.write_input(str(temporary), list(design.molecules), properties=properties)
+        chemiscope.write_input(
+            str(temporary), list(design.molecules), properties=properties, metadata={"name": TITLE}
+        )

@@ -12,7 +12,7 @@ from ..calculations.programs.registry import read_output
 from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..results.gather import gather
 from ..results.levels import Results
-from ..runtime.locks import is_locked
+from ..runtime.files import is_locked
 from .calculate import finished_ids
 from .next_commands import first_commands, is_for_jobs, repeated
 from .storage.folder import JOBS, results_in

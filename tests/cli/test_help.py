@@ -77,13 +77,15 @@ def test_each_help_text_gives_the_unit(command):
 
 
 @every_command
-def test_help_lists_every_option(cli, command):
+def test_help_lists_every_option_with_its_whole_text(cli, command):
     printed = cli(command.name, "--help").stdout
     assert f" {command.name} [OPTIONS]" in printed
     for parameter in command.params:
         is_option = parameter.param_type_name == "option"
         for spelling in parameter.opts if is_option else [parameter.metavar]:
             assert spelling in printed
+        # Typer reads the text as Markdown, which could swallow a pair of asterisks.
+        assert [word for word in parameter.help.split() if word not in printed] == []
 
 
 def test_help_imports_nothing_heavy():
@@ -112,4 +114,4 @@ def test_an_option_has_the_name_and_the_default_of_its_python_keyword(group, fun
 
 
 def test_the_list_of_commands_shows_each_summary_whole(cli):
-    assert "..." not in cli("--help").stdout.split("Commands:")[1]
+    assert "..." not in cli("--help").stdout.split("Commands")[1]

@@ -118,18 +118,14 @@ def test_many_elements_stay_in_bounds_and_lone_atoms_are_finite(recipe):
     assert np.isfinite(rows(many.structures)).all()
 
 
-def test_features_are_cached_by_content_and_rebuilt_when_damaged(molecules, cache, monkeypatch):
+def test_features_are_cached_by_content_and_by_code(molecules, cache, monkeypatch):
     def weights():
         return qm9quad.select(molecules[:200], 16, recipe="paper").weights
 
     first = weights()
-    (entry,) = (cache / "features").glob("[!.]*")
     with monkeypatch.context() as patch:
         patch.setattr(FeatureMap, "__call__", lambda *_: pytest.fail("computed again"))
         np.testing.assert_array_equal(weights(), first)
-    damaged = bytearray(entry.read_bytes())
-    damaged[999] ^= 0x40
-    entry.unlink()
-    entry.write_bytes(damaged)
-    with pytest.warns(qm9quad.QuadratureWarning, match="damaged"):
-        np.testing.assert_array_equal(weights(), first)
+    monkeypatch.setattr("qm9quad.descriptors.rows.code_digest", lambda *_: "a later release")
+    np.testing.assert_array_equal(weights(), first)
+    assert len(list((cache / "features").glob("[!.]*"))) == 2

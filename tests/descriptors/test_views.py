@@ -92,8 +92,11 @@ def test_frames_get_their_own_kernel_unless_an_option_says_otherwise():
     frames = qm9quad.load(frames_of("CH3CH2OH", 60))
     usual, wide = qm9quad.select(frames, 8), qm9quad.select(frames, 8, bandwidth=3)
     assert usual.settings.recipe.bandwidth == 1.2
-    assert wide.bandwidth == pytest.approx(usual.bandwidth * 3 / 1.2)
-    assert [each.extend(2).bandwidth for each in (usual, wide)] == [usual.bandwidth, wide.bandwidth]
+    assert wide.record.bandwidth == pytest.approx(usual.record.bandwidth * 3 / 1.2)
+    assert [each.extend(2).record.bandwidth for each in (usual, wide)] == [
+        usual.record.bandwidth,
+        wide.record.bandwidth,
+    ]
 
 
 NEW_VIEW = """

@@ -118,16 +118,6 @@ def test_a_programs_by_products_are_passed_over_unless_chosen(tmp_path):
     assert len(qm9quad.load(tmp_path, glob="*_trj.xyz")) == 3
 
 
-@pytest.mark.parametrize(
-    ("code_page", "name"),
-    [("cp1251", "этиловый спирт и уксусная кислота"), ("cp932", "エタノールと酢酸")],
-)
-def test_other_code_pages_are_detected_and_the_doubt_is_named(tmp_path, code_page, name):
-    molecules, warning = told(load, tmp_path / "a.smi", f"CCO {name}\n".encode(code_page))
-    assert molecules.ids == [name]
-    assert "guess" in warning
-
-
 def test_rdkit_keeps_its_log_to_itself(capfd):
     assert len(qm9quad.load([f"c1cc[se]c1{'C' * size}" for size in range(4)] * 40)) == 160
     assert capfd.readouterr().err == ""

@@ -82,11 +82,11 @@ def test_a_download_is_retried_converted_and_then_cached(faults, capfd):
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
-        (202, "answered 202"),
-        (403, "answered 403"),
-        ("cut", "50 bytes"),
+        (202, "checksum"),
+        (403, "403"),
+        ("cut", "IncompleteRead"),
         ("wrong", "checksum"),
-        ("long", "more than"),
+        ("long", "checksum"),
     ],
 )
 def test_a_failed_download_caches_nothing_and_names_the_other_ways(fault, cause, faults, cache):

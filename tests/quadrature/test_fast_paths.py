@@ -4,14 +4,14 @@ import scipy.linalg
 from scipy.spatial.distance import cdist
 
 from qm9quad import quadrature as kq
-from qm9quad.quadrature import arrays, lapack
+from qm9quad.quadrature import arrays
 from qm9quad.quadrature.expansion import SAMPLE_SIZE, Expansion
 from qm9quad.quadrature.integrals import Target
 
 
 @pytest.mark.parametrize("size", [1, 5, 64, 150])
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_the_direct_calls_of_lapack_agree_with_scipy(size, order):
+def test_factors_solutions_and_inverses_fit_their_matrix(size, order):
     rng = np.random.default_rng(size)
     root = rng.normal(size=(size, 2 * size + 3))
     matrix, right = np.array(root @ root.T, order=order), rng.normal(size=(size, 3))
@@ -28,14 +28,9 @@ def test_the_direct_calls_of_lapack_agree_with_scipy(size, order):
     assert np.array_equal(matrix, before[0]) and np.array_equal(right, before[1])
 
 
-def test_matrices_that_lapack_would_misread_are_refused():
+def test_an_indefinite_matrix_is_refused():
     with pytest.raises(ValueError, match="not positive definite"):
         arrays.cholesky(np.array([[1.0, 2.0], [2.0, 1.0]]))
-    with pytest.raises(ValueError, match="do not fit together"):
-        arrays.forward(np.eye(3), np.ones(4))
-    for wrong in (np.eye(3), np.eye(3, dtype=np.float32, order="F")):
-        with pytest.raises(ValueError, match="double precision and Fortran order"):
-            lapack.factorize(wrong)
 
 
 def test_refinement_stays_stable_over_many_updates_with_any_number_of_threads():

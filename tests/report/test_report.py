@@ -146,3 +146,43 @@ def test_the_bars_of_the_charts_hold_every_molecule(chosen):
     assert selection_shapes.weight_histogram(chosen)[0].sum() == len(chosen)
     circles = ElementTree.fromstring(small_charts.map_chart(chosen)).findall(".//{*}circle")
     assert len(circles) == len(chosen.record.map)
+
+
+def test_only_a_report_is_replaced_without_force(cli, tmp_path):
+    census(["a", "b"], tmp_path / "out")
+    page, viewer = Path("index.html"), Path("chemiscope.json")
+    page.write_text("<html><title>My notes on qm9quad</title></html>")
+    assert "--force" in cli.error("report", "out", "-o", page)
+    assert "My notes" in page.read_text()
+    cli("report", "out", "-o", page, "--force")
+    for _ in range(2):
+        cli("report", "out", "-o", page, "--chemiscope")
+    viewer.write_text('{"meta": {"name": "mine"}}')
+    assert "chemiscope.json was not" in cli.error("report", "out", "-o", page, "--chemiscope")
+    assert "not overwritten" in cli.error("report", "out", "-o", "out/selection.csv", "--force")
+
+
+@pytest.mark.parametrize(
+    ("mine", "command"),
+    [
+        ("out/spectrum.png", ["spectrum", "out"]),
+        ("out/spectrum.csv", ["spectrum", "out"]),
+        ("p.csv", ["predict", "out", "-o", "p.csv"]),
+        ("out/relative_error.png", ["compare", "qm9-sample", "-o", "out"]),
+    ],
+)
+def test_no_command_replaces_a_file_of_the_users(cli, saved, mine, command):
+    Path(mine).write_text("id,dose_low,dose_high\n")
+    assert mine in cli.error(*command)
+    assert Path(mine).read_text() == "id,dose_low,dose_high\n"
+
+
+def test_the_report_names_files_without_their_folders(tmp_path):
+    selection = census(["a", "b"], tmp_path)
+    (tmp_path / "results.csv").write_text(
+        "id,gap,status\n"
+        "a,,failed: no '/home/ada/w.pt' at 1 kcal/mol/K\n"
+        "b,,failed: C:\\Users\\ada\\b.log is cut off\n"
+    )
+    page = report.write_report(selection).read_text(encoding="utf-8")
+    assert "no &#39;w.pt&#39; at 1 kcal/mol/K" in page and "<td>b.log is cut off" in page

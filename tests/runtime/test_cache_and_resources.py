@@ -1,13 +1,15 @@
+import errno
 import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 from qm9quad import InputError
-from qm9quad.runtime import extras
-from qm9quad.runtime.cache import cached, is_intact, trim_cache
-from qm9quad.runtime.resources import Resources, granted_cpus
+from qm9quad.runtime import extras, resources
+from qm9quad.runtime.cache import cached, trim_cache
+from qm9quad.runtime.resources import Resources, granted_cpus, granted_memory
 
 BUILDER = """
 import sys, time
@@ -38,11 +40,11 @@ def test_a_failed_build_leaves_no_entry(cache):
 
 
 def test_trimming_keeps_the_most_recent(cache):
-    paths = [cached(f"f/{age}", lambda path: path.write_text("x" * 96)) for age in range(3)]
+    paths = [cached(f"f/{age}", lambda path: path.write_text("x" * 100)) for age in range(3)]
     for age, path in enumerate(paths):
         os.utime(path, (0, 1000 - age))
     trim_cache("f", 250)
-    assert list(map(is_intact, paths)) == [True, True, False]
+    assert [path.exists() for path in paths] == [True, True, False]
 
 
 def test_a_cache_that_cannot_be_written_names_the_remedy(cache):
@@ -57,6 +59,38 @@ def test_resources(monkeypatch):
     assert [Resources.of(memory=size).memory for size in ("2GB", "1.5 GiB")] == [2e9, 1.5 * 2**30]
     with pytest.raises(InputError, match="with its unit"):
         Resources.of(memory="2")
+
+
+@pytest.mark.parametrize("size", [2e9, 2 * 10**9, np.float32(2e9), np.int64(2e9), "2 GB"])
+def test_memory_may_be_any_kind_of_number(size):
+    granted = Resources.of(workers=np.int64(3), memory=size)
+    assert (granted.workers, granted.memory) == (3, 2_000_000_000)
+    assert type(granted.workers) is type(granted.memory) is int
+
+
+@pytest.mark.parametrize("option", ["workers", "memory"])
+@pytest.mark.parametrize("value", [0, -1, 0.5, np.nan, np.inf, True, "many", "0GB", [2], 1j])
+def test_nonsense_resources_are_named(option, value):
+    with pytest.raises(InputError, match=f"{option} is .*; give a"):
+        Resources.of(**{option: value})
+
+
+def test_the_tightest_memory_limit_counts(tmp_path, monkeypatch):
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "100")
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "3")
+    monkeypatch.setattr(resources, "CONTAINER_MEMORY", tmp_path / "memory.max")
+    for in_container, expected in (("max", 300 * 2**20), (123456, 123456)):
+        (tmp_path / "memory.max").write_text(f"{in_container}\n")
+        assert granted_memory() == expected
+
+
+@pytest.mark.filterwarnings("ignore:flock not supported")
+def test_the_cache_works_on_a_file_system_without_locks(cache, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    assert cached("a", lambda path: path.write_text("one")).read_text() == "one"
 
 
 @pytest.mark.parametrize("package", extras.EXTRAS)

@@ -1,7 +1,6 @@
-"""What a slow piece of work says about itself, and that quick commands stay light."""
+"""What a slow piece of work says about itself."""
 
 import re
-import subprocess
 import sys
 
 import pytest
@@ -38,11 +37,3 @@ def test_a_terminal_gets_a_bar_and_every_item(slow, monkeypatch, capsys):
 
 def test_quick_work_is_not_counted():
     assert list(progress.track("ab", "Work", pytest.fail)) == ["a", "b"]
-
-
-def test_estimate_does_not_import_numba(saved):
-    code = (
-        "import sys, qm9quad; qm9quad.Selection.load(sys.argv[1]).estimate(properties='gap'); "
-        "sys.exit('numba' in sys.modules)"
-    )
-    assert subprocess.run([sys.executable, "-c", code, saved.folder], check=False).returncode == 0

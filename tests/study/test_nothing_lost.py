@@ -11,7 +11,6 @@ from helpers import CASES, census, named, values_of
 
 import qm9quad
 from qm9quad import InputError, Selection
-from qm9quad.runtime.resources import granted_memory
 
 
 def test_xtb_first_and_dft_next(cli, tmp_path):
@@ -80,7 +79,7 @@ def test_a_kill_between_renames_leaves_one_selection(renames, tmp_path):
     selection = Selection.load(tmp_path / "old")
     assert len(selection) == (3 if renames else 2)
     assert list(pd.read_csv(tmp_path / "old" / "selection.csv")["id"]) == selection.ids
-    assert len(list((tmp_path / "old").iterdir())) == 3
+    assert not list((tmp_path / "old").glob(".partial*"))
 
 
 @pytest.mark.parametrize("option", ["weight_column", "proxy", "features"])
@@ -95,9 +94,7 @@ def test_extend_notices_an_edited_column(option, molecules, tmp_path):
         Selection.load(tmp_path).extend(4, qm9quad.load(molecules[:200], labels=path))
 
 
-def test_the_memory_check_sees_limits(tmp_path, monkeypatch):
-    (tmp_path / "memory.max").write_text("123456789\n")
-    assert granted_memory(tmp_path) == 123456789
+def test_the_memory_check_sees_limits(monkeypatch):
     monkeypatch.setattr(resource, "getrlimit", lambda _: (10**8, -1))
     with pytest.raises(InputError, match=r"0\.10 GB is allowed"):
         census(list("ab"))

@@ -11,6 +11,7 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,8 +19,7 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.collection import Molecules
 from ...molecules.structures import Array, blocks
-from ...runtime.cache import cache_folder, digest
-from ...runtime.locks import connect_sqlite
+from ...runtime.cache import cache_folder, digest, locked_entry
 from ...runtime.progress import track
 from ...runtime.resources import Resources
 from ...runtime.sandbox import Failure, isolated, tidying
@@ -58,7 +58,9 @@ def proxy_values(
     """Return a column for each heading that the model gives, with NaN where it failed."""
     columns: dict[str, Array] = {}
     display = WarningDisplay(calculator.label)
-    with tidying(), closing(_open_cache(calculator, molecules)) as cache:
+    key = digest(CACHE_VERSION, calculator.label, _model_version(calculator, molecules))
+    path = cache_folder() / "proxies" / f"{key}.sqlite"
+    with tidying(), locked_entry(path), closing(_open_cache(path)) as cache:
         chunks = resources.map(partial(_run_chunk, calculator), _chunks(molecules, cache))
         count = -(-len(molecules) // CHUNK_SIZE)
         for runs, new_entries in track(chunks, f"Running {calculator.label}", count):
@@ -87,13 +89,11 @@ def _reason_for_no_values(calculator: Calculator, molecules: Molecules) -> Input
     return InputError(f"{calculator.label} gives no finite value; leave out --proxy")
 
 
-def _open_cache(calculator: Calculator, molecules: Molecules) -> sqlite3.Connection:
-    """Open this model's cache. A damaged one is replaced by an empty one."""
-    key = digest(CACHE_VERSION, calculator.label, _model_version(calculator, molecules))
-    path = cache_folder() / "proxies" / f"{key}.sqlite"
-    path.parent.mkdir(parents=True, exist_ok=True)
+def _open_cache(path: Path) -> sqlite3.Connection:
+    """Open a model's cache, which the caller has locked. A damaged one is emptied."""
     for _ in range(2):
-        cache = connect_sqlite(path, timeout=600)
+        # Some cluster file systems refuse SQLite's own locks.
+        cache = sqlite3.connect(f"{path.as_uri()}?nolock=1", uri=True)
         with suppress(sqlite3.DatabaseError):
             cache.execute("PRAGMA synchronous = OFF")
             cache.execute("CREATE TABLE IF NOT EXISTS proxies (structure PRIMARY KEY, run)")

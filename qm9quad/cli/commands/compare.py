@@ -76,14 +76,13 @@ def compare(
     true means. The folder gets comparison.csv, with one row for each estimate, and plots of the
     relative error and the worst-case error against the number of molecules.
     """
-    from ...report.comparison_plots import COMPARISON_TABLE, write_comparison
+    from ...report.comparison_plots import COMPARISON_FILES, write_comparison
     from ...study.compare import METHODS, SIZES
     from ...study.compare import compare as compare_methods
 
-    if (output / COMPARISON_TABLE).exists() and not force:
-        raise InputError(
-            f"{output / COMPARISON_TABLE} already exists; choose another -o, or add --force"
-        )
+    for path in (output / name for name in COMPARISON_FILES):
+        if path.exists() and not force:
+            raise InputError(f"{path} already exists; choose another -o, or add --force")
     counts = _parse_sizes(sizes)
     results = compare_methods(
         reading.load(dataset, resources, recipe),

@@ -23,7 +23,7 @@ def extend(
     results: Annotated[
         list[Path] | None,
         Argument(
-            metavar="[RESULTS...]",
+            metavar="RESULTS",
             help="For a selection with --reweight-by: the tables or outputs that hold the results "
             "so far, from which the new conformers are chosen. Default: the results in DIR.",
         ),

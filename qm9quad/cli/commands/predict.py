@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Annotated
 
-from ...errors import InputError
+from ...runtime.files import check_replaceable
 from ..options.common import Force, Json, SelectionFolder, option
 from ..options.estimate import PropertyOptions, ResultPaths, SourceOptions
-from ..overwriting import has_header
 from ..printing.output import format_table, print_result
 
 
@@ -34,10 +33,9 @@ def predict(
     from ...study.question import Question, Sources
     from ...study.selection import Selection
 
-    if output.exists() and not force and not has_header(output, "id,.*_high"):
-        raise InputError(
-            f"{output} exists, and holds no predictions; choose another -o, or add --force"
-        )
+    if not force:
+        header = r'\Aid(,"?([^\n]+?)"?,"?\2_low"?,"?\2_high"?)+\r?\n'
+        check_replaceable(output, header, "choose another -o, or add --force")
     request = Request(**vars(property_options))
     question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
     table = question.predictions()

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from ..options.common import (
     OUTPUT_HEADING,
+    Force,
     Json,
     SelectionFolder,
     option,
@@ -47,6 +48,7 @@ def report(
             heading=OUTPUT_HEADING,
         ),
     ] = False,
+    force: Force = False,
     json: Json = False,
 ) -> None:
     """Write a report as one HTML page that needs no network.
@@ -65,6 +67,7 @@ def report(
         by=by,
         quantile=parse_quantiles(quantile),
         chemiscope=chemiscope,
+        overwrite=force,
         **vars(sources),
         **vars(property_options),
     )

@@ -18,7 +18,10 @@ from ..printing.output import print_result
 
 def run(
     dataset: Annotated[
-        str, Argument(metavar="[DATASET]", help=f"{DATASET_HELP} Default: qm9-sample.")
+        str,
+        Argument(
+            metavar="DATASET", help=f"{DATASET_HELP} Default: qm9-sample.", show_default=False
+        ),
     ] = "qm9-sample",
     *,
     n: Annotated[

@@ -2,7 +2,6 @@
 
 from typing import Annotated
 
-from ...errors import InputError
 from ..options.common import Json, SelectionFolder, option
 from ..options.estimate import (
     ConfidenceLevel,
@@ -10,7 +9,6 @@ from ..options.estimate import (
     ResultPaths,
     SourceOptions,
 )
-from ..overwriting import has_header
 from ..printing.spectrum import print_spectrum
 
 
@@ -77,15 +75,12 @@ def spectrum(
     The results must hold excitation energies and oscillator strengths, as jobs and compute give
     them with --states. The curve is written to DIR/spectrum.csv and plotted in DIR/spectrum.png.
     """
-    from ...inference.spectra import AXES
-    from ...report.spectrum_plots import write_spectrum
+    from ...report.spectrum_plots import check_spectrum_files, write_spectrum
     from ...study.selection import Selection
     from ...study.storage.folder import SPECTRUM
 
     path = folder / SPECTRUM
-    own_header = rf"({'|'.join(AXES.values())}),intensity,low,high(,state_\d+)*"
-    if path.exists() and not has_header(path, own_header):
-        raise InputError(f"{path} was not written by this command; move it, so that it is not lost")
+    check_spectrum_files(path)
     table = Selection.load(folder).spectrum(
         results,
         width,

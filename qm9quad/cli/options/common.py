@@ -22,7 +22,9 @@ def option(
     `text` is its help, and `heading` the section of `--help` that lists it. Without `flags`, the
     parameter `skip_bad` becomes the option `--skip-bad`.
     """
-    return Option(*flags, help=text, metavar=metavar, min=minimum, rich_help_panel=heading)
+    return Option(
+        *flags, help=text, metavar=metavar, min=minimum, rich_help_panel=heading, show_default=False
+    )
 
 
 def split_at_commas(texts: Iterable[str] | None) -> list[str]:

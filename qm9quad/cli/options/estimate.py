@@ -12,7 +12,7 @@ from .common import ConfirmedProxies, MovedDataset, MovedFeatures, option, split
 ResultPaths = Annotated[
     list[Path] | None,
     Argument(
-        metavar="[RESULTS...]",
+        metavar="RESULTS",
         help="Tables of results, program outputs, or folders of outputs. Default: the results in "
         "DIR or, if there are none, the data set's labels.",
     ),

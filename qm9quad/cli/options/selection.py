@@ -157,8 +157,8 @@ class SelectionOptions:
     terms: Annotated[
         list[str] | None,
         _recipe_option(
-            "Use this term of the MBTR descriptor, written like "
-            "geometry=cosine,min=-1,max=1,n=20,sigma=0.1. Repeat the option for several terms. "
+            "Use this term of the MBTR descriptor, written in quotes like "
+            "geometry=cosine, min=-1, max=1, n=20, sigma=0.1. Repeat the option for several terms. "
             "Default: the recipe's terms.",
             "--term",
             metavar="TERM",

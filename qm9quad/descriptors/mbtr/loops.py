@@ -10,8 +10,7 @@ import numpy as np
 from ...molecules.geometry import compiled, distance, helper, inlined, most_atoms
 from ...molecules.structures import Array
 from ...quadrature.exponential import exponential
-from ..simd import add_combination
-from ..vector_sizes import LANES
+from ..simd import DOUBLES, address, multiply_add, store, zeros
 from .terms import EXP, INVERSE_SQUARE, SMOOTH_CUTOFF
 
 BATCH = 256
@@ -48,8 +47,11 @@ def _add_responses(
     for i in range(count):
         four = factors[0, i], factors[1, i], factors[2, i], factors[3, i]
         at, start = blocks[i] * rank, first_knots[i] * rank
-        for k in range(0, rank, LANES):
-            add_combination(sums, at + k, table, start + k, rank, four)
+        for k in range(0, rank, DOUBLES):
+            total, target = zeros(sums), address(sums, at + k)
+            for knot in range(4):
+                total = multiply_add(four[knot], address(table, start + knot * rank + k), total)
+            store(target, multiply_add(1.0, target, total))
 
 
 @compiled

@@ -9,16 +9,17 @@ value decomposition. This preserves the distances between molecules.
 
 import math
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 
 import numpy as np
 
 from ...molecules.structures import Array, Structures
-from ...runtime.cache import cached, digest
+from ...runtime.cache import cached, code_digest, digest
 from ...runtime.progress import announce
-from ..vector_sizes import LANES
+from ..simd import DOUBLES, aligned
+from . import loops
 from .dscribe_backend import dscribe_mbtr
 from .terms import EXP, INVERSE_SQUARE, SMOOTH_CUTOFF, UNITY, Term
 
@@ -44,20 +45,12 @@ class Response:
     start: float
     step: float
     table: Array
-    """The response at start, start + step, ..., shaped (knots, rank). LANES divides the rank."""
+    """The response at start, start + step, ..., shaped (knots, rank). DOUBLES divides the rank."""
     basis: Array
     """The orthonormal basis in which the table is given, shaped (grid points, rank)."""
 
-    @cached_property
-    def _aligned_table(self) -> Array:
-        from ..simd import aligned
-
-        return aligned(self.table)
-
     def summed(self, structures: Structures, channel: Array, channels: int) -> Array:
         """The term before normalization, shaped (molecules, blocks, rank)."""
-        from . import loops  # It imports Numba, which most commands do not need.
-
         term = self.term
         loop = loops.sum_pairs if term.bodies == 2 else loops.sum_triples
         return loop(
@@ -65,7 +58,7 @@ class Response:
             channel,
             structures.offsets,
             channels,
-            self._aligned_table,
+            self.table,
             self.start,
             self.step,
             term.geometry in ("inverse_distance", "angle"),
@@ -98,13 +91,13 @@ def response_of(term: Term) -> Response:
         shapes = curves / np.maximum(norms, FAINT * norms.max())
         vectors = np.linalg.svd(shapes, full_matrices=False)[2].T
         missed = np.cumsum(np.square(shapes @ vectors)[:, ::-1], axis=1).max(axis=0)
-        rank = LANES * math.ceil(np.count_nonzero(missed > TRUNCATION**2) / LANES)
-        basis = np.pad(vectors, ((0, 0), (0, LANES)))[:, :rank]
+        rank = DOUBLES * math.ceil(np.count_nonzero(missed > TRUNCATION**2) / DOUBLES)
+        basis = np.pad(vectors, ((0, 0), (0, DOUBLES)))[:, :rank]
         path.write_bytes(np.vstack([curves @ basis, basis]).tobytes())
 
-    key = digest(unweighted, count, TRUNCATION, LANES, metadata.version("dscribe"))
+    key = digest(code_digest("descriptors/mbtr"), metadata.version("dscribe"), unweighted, count)
     stored = np.fromfile(cached(f"responses/{key}.f64", build)).reshape(len(knots) + term.n, -1)
-    table, basis = np.ascontiguousarray(stored[: -term.n]), stored[-term.n :]
+    table, basis = aligned(stored[: -term.n]), stored[-term.n :]
     return Response(term, float(knots[0]), (high - low) / count, table, basis)
 
 

@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ...errors import warn
 from ...molecules.collection import Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array, Structures
@@ -46,11 +45,7 @@ class Mbtr(View):
     @classmethod
     def for_dataset(cls, dataset: DatasetProfile) -> "Mbtr":
         options = dataset.options
-        view = cls.of(dataset.molecules, options.terms, options.components, options.backend)
-        shared = ["+".join(SYMBOLS[z] for z in each) for each in view.channels if len(each) > 1]
-        if shared and not options.bonding:  # otherwise the composition view tells them apart
-            warn(f"to bound memory, similar elements share MBTR channels: {', '.join(shared)}")
-        return view
+        return cls.of(dataset.molecules, options.terms, options.components, options.backend)
 
     @classmethod
     def of(

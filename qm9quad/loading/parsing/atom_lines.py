@@ -1,8 +1,8 @@
 """Parsing many lines of "element x y z" at once, in a compiled loop."""
 
 import numpy as np
+from numba import njit
 
-from ...compilation import deferred_njit
 from ...molecules.elements import atomic_number
 from ...molecules.structures import Array
 from ...runtime.numerals import parse_number
@@ -29,7 +29,7 @@ def parse_atom_lines(lines: list[str], element: int, x: int) -> tuple[Array, Arr
 
 
 # No fastmath, so that the division rounds exactly as float() does.
-@deferred_njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)
 def _scan(text: Array, lines: int, element: int, x: int) -> tuple[Array, Array, Array]:
     """Scan the text once, and return three arrays.
 

@@ -1,38 +1,33 @@
 """The lock that lets only one command at a time write in a selection folder."""
 
-import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from ...errors import InputError
-from ...runtime.locks import LockHeldError, exclusive_lock
 
 LOCK = ".lock"
-_this_thread = threading.local()
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold the folder's lock, or refuse at once. The thread that holds it may take it again."""
-    path = folder.resolve() / LOCK
-    held: set[Path] = vars(_this_thread).setdefault("held", set())
-    if path in held:
+    lock = FileLock(folder.resolve() / LOCK, blocking=False, is_singleton=True)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InputError(
+            f"another compute, extend, select or jobs is writing in {folder}; wait for it, or "
+            f"stop it. If none is running, delete {folder / LOCK}"
+        ) from None
+    try:
+        if lock.lock_counter == 1:
+            _delete_partial_files(folder)
         yield
-        return
-    folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as stack:
-        try:
-            stack.enter_context(exclusive_lock(path, wait=False, remove=True))
-        except LockHeldError as error:
-            raise InputError(
-                f"another compute, extend, select or jobs is writing in {folder}; wait for it, or "
-                f"stop it{error.remedy}"
-            ) from None
-        held.add(path)
-        stack.callback(held.remove, path)
-        _delete_partial_files(folder)
-        yield
+    finally:
+        lock.release()
 
 
 def _delete_partial_files(folder: Path) -> None:
