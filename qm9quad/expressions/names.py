@@ -19,6 +19,9 @@ ALIASES = {
     "isotropic_polarizability": "alpha",
     "dipole": "mu",
     "dipole_moment": "mu",
+    **dict.fromkeys(("g(t)", "gtot", "gibbs_free_energy"), "g"),
+    **dict.fromkeys(("qh-g(t)", "qh_gibbs_free_energy"), "qh_g"),
+    "zpe": "zpve",
 }
 
 METHOD_NAME = re.compile(

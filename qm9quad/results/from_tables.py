@@ -1,5 +1,6 @@
 """Results in a user's table or DataFrame."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
+THERMAL = re.compile(r"(qh-|Δ)?[GH]|T\.|Boltz")
+"""The headings in a report whose values depend on its temperature."""
 
 
 class Found(NamedTuple):
@@ -36,7 +39,9 @@ class Found(NamedTuple):
     """The ids that match no molecule."""
 
 
-def read_table(table: Table, molecules: Molecules, default_level: str = "") -> Found:
+def values_in(
+    table: Table, molecules: Molecules, default_level: str = "", temperature: float | None = None
+) -> Found:
     """Read the values at each level of theory. A faulty column is an error."""
     index = IdIndex.of(molecules)
     matched = match_rows(table, index)
@@ -45,15 +50,23 @@ def read_table(table: Table, molecules: Molecules, default_level: str = "") -> F
         raise InputError(fault)
     for note in joined.notes:
         announce(note.message)
+    spoiled = {split_unit(note.heading)[0]: note.message for note in joined.notes}
+    if temperature and table.temperature and abs(temperature - table.temperature) > 0.5:
+        spoiled |= {
+            name: f"{table.name} gives {name} at {table.temperature:g} K, and the mean is for "
+            f"{temperature:g} K; make it again for that temperature, or name the outputs themselves"
+            for name, _ in map(split_unit, table.header)
+            if THERMAL.match(name)
+        }
     parts = [
         Values(
             molecules.ids,
-            {name: each.values for name, each in quantities.items()},
+            {name: each.values for name, each in quantities.items() if name not in spoiled},
             {name: each.unit for name, each in quantities.items()},
             calculations=(Calculation.from_label(level or default_level),),
             source=table.name,
             failures=joined.failures.get(level, {}),
-            spoiled={split_unit(note.heading)[0]: note.message for note in joined.notes},
+            spoiled=spoiled,
         )
         for level, quantities in joined.by_level.items()
     ]
@@ -69,7 +82,7 @@ def read_frame(
         bool,
     )
     table = from_frame(frame.loc[:, ~has_arrays], source)
-    found = read_table(table, molecules, default_level)
+    found = values_in(table, molecules, default_level)
     if not has_arrays.any():
         return found
     matched, stated = match_rows(table, IdIndex.of(molecules)), frame.attrs.get("units") or {}

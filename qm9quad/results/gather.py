@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, TypeGuard
 from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.local.results_file import is_results_file, read_results
+from ..calculations.programs.registry import format_of
 from ..calculations.requested_level import NamedCalculation, RequestedLevel, is_reserved
 from ..calculations.result import Result
 from ..errors import InputError, listing
@@ -16,9 +17,10 @@ from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..molecules.ids import IdIndex
 from ..tables.frames import as_frame
 from ..tables.join import table_for
+from ..tables.printed import printed_table
 from .from_outputs import holds_outputs, read_outputs
 from .from_structures import holds_structures, read_structures
-from .from_tables import Found, read_frame, read_table
+from .from_tables import Found, read_frame, values_in
 from .levels import Results, calculation_of, name_of_file
 from .values import Values
 
@@ -48,7 +50,7 @@ def gather(
     for source in sources:
         if isinstance(source, Result):
             parts.append(source)
-        elif isinstance(source, str | os.PathLike) and _is_output(Path(source)):
+        elif isinstance(source, str | os.PathLike) and _is_output(Path(source), molecules):
             outputs.append(Path(source))
         else:
             name = _name_of(source, prefixes)
@@ -81,8 +83,14 @@ def is_atoms_list(source: object) -> TypeGuard[Sequence["Atoms"]]:
     return all(hasattr(each, "get_chemical_symbols") for each in source)
 
 
-def _is_output(path: Path) -> bool:
-    return not holds_structures(path) and holds_outputs(path)
+def _is_output(path: Path, molecules: Molecules) -> bool:
+    """A report with a table of the molecules is none, although it may end in .out."""
+    if holds_structures(path) or not holds_outputs(path):
+        return False
+    if not path.is_file() or format_of(path) or path.stem in molecules.ids:
+        return True
+    index, lines = IdIndex.of(molecules), path.read_text(errors="replace").splitlines()
+    return printed_table(lines, str(path), lambda key: index.find(key) is not None) is None
 
 
 def _read(source: object, molecules: Molecules, name: str, temperature: float | None) -> Found:
@@ -99,7 +107,7 @@ def _read(source: object, molecules: Molecules, name: str, temperature: float | 
         return read_structures(path, str(path), molecules, name)
     if is_results_file(path):
         return Found(read_results(path, molecules, temperature))
-    return read_table(table_for(path, IdIndex.of(molecules)), molecules, name)
+    return values_in(table_for(path, IdIndex.of(molecules)), molecules, name, temperature)
 
 
 def _name_of(source: object, prefixes: Collection[str]) -> str:

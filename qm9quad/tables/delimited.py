@@ -19,6 +19,8 @@ def split_lines(
 ) -> tuple[str, Iterator[tuple[int, list[str]]]]:
     """Return the separator, and the rows with their line numbers."""
     start = list(islice(lines, ROWS_SEARCHED))
+    if start and start[0].startswith('#"'):  # OpenMM marks its header as a comment.
+        start[0] = start[0][1:]
     if start and start[0].lower().startswith("sep=") and len(start[0]) == len("sep=;"):
         separator, start[0] = start[0][-1], ""  # Excel's way of stating the separator
     else:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import replace
 from itertools import islice
@@ -15,12 +16,16 @@ from .delimited import split_lines
 from .frames import from_frame
 from .json_tables import json_table
 from .layout import tables_of_rows
+from .printed import printed_table
 from .table import Table
 from .workbooks import workbook_table
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".tab", ".xlsx", ".xlsm", ".json", ".jsonl", ".parquet", ".pq")
 ROWS_AT_A_TIME = 20_000
 LONGEST_JSON_LINE = 2**30
+GOODVIBES = re.compile(r"qh-G\(T\)|qh_gibbs_free_energy")
+"""A heading that only GoodVibes writes. Its energies are in hartree, which it need not state."""
+ENERGY = re.compile(r"^(qh-)?(E|H|G\(T\))(_SPC)?$|^T\.|(?i:zpe|energy|enthalpy)")
 
 
 def _nothing_is_an_id(text: str) -> bool:
@@ -56,7 +61,12 @@ def read_table(
     if suffix in (".json", ".jsonl"):
         text = "\n".join(read_lines(stream, name, longest=LONGEST_JSON_LINE))
         return json_table(text, name, keys, is_id)
-    return next(delimited_tables(read_lines(stream, name), name, keys, size=None))
+    lines = list(read_lines(stream, name))
+    table = printed_table(lines, name, is_id)
+    table = table or next(delimited_tables(iter(lines), name, keys, size=None))
+    if any(map(GOODVIBES.match, table.header)):
+        return replace(table, units=dict.fromkeys(filter(ENERGY.search, table.header), "Ha"))
+    return table
 
 
 def delimited_tables(

@@ -99,6 +99,8 @@ class Table:
     """Units that the source states outside the cells, as a DataFrame's `attrs` do, by name."""
     describe_line: Callable[[int], str] | None = None
     """Words an entry of `lines` for messages, if the rows are not lines of one file."""
+    temperature: float | None = None
+    """In kelvin, if a report states it above the table."""
 
     @classmethod
     def of_rows(

@@ -1,0 +1,109 @@
+"""The tables that other programs print, between their titles and footers."""
+
+import numpy as np
+import pytest
+from helpers import CASES, census, told, values_of
+
+import qm9quad
+from qm9quad import InputError
+from qm9quad.results.gather import gather
+from qm9quad.tables.files import read_table_file
+
+REPORTS = CASES / "tables" / "reports"
+RULE = "-" * 40
+
+
+@pytest.fixture(scope="module")
+def ensemble():
+    return qm9quad.select(REPORTS / "ens.xyz", 8, recipe="paper")
+
+
+@pytest.fixture(scope="module")
+def three():
+    return census(["a", "b", "c"])
+
+
+def columns_of(selection, text, folder):
+    (folder / "report.txt").write_text(text, encoding="utf-8")
+    values = values_of(selection, folder / "report.txt")
+    order = np.argsort(values.ids)
+    return {
+        f"{name} {values.units[name]}".strip(): np.nan_to_num(column[order]).tolist()
+        for name, column in values.columns.items()
+    }
+
+
+@pytest.mark.parametrize("suffix", ["dat", "csv"])
+def test_goodvibes(suffix, ensemble):
+    path = REPORTS / f"Goodvibes_output.{suffix}"
+    values = values_of(ensemble, path)
+    assert values.units == dict.fromkeys(
+        ["E", "ZPE", "H", "T.S", "T.qh-S", "G(T)", "qh-G(T)"], "Ha"
+    )
+    found = ensemble.estimate(path, properties="qh_G")
+    assert found["mean"]["qh-G(T)"] == pytest.approx(-307.509744, abs=1e-6)
+
+
+def test_a_gibbs_energy_for_another_temperature_is_not_used(ensemble):
+    sources, molecules = [REPORTS / "Goodvibes_output.dat"], ensemble.molecules
+    assert "G(T)" in gather(sources, molecules, temperature=298.15).select_level().names
+    values = gather(sources, molecules, temperature=195).select_level()
+    assert values.names == ["E", "ZPE"]
+    assert "at 298.15 K" in values.spoiled["G(T)"]
+
+
+@pytest.mark.parametrize("as_labels", [False, True])
+def test_censo(as_labels):
+    table, structures = REPORTS / "2_OPTIMIZATION.out", REPORTS / "2_OPTIMIZATION.xyz"
+    selection = qm9quad.select(structures, 8, labels=table if as_labels else None, recipe="paper")
+    found = selection.estimate(None if as_labels else table, properties=["Gtot", "ΔGtot"])
+    assert found["mean"]["Gtot"] == pytest.approx(-307.512772, abs=1e-6)
+    assert found["unit"].tolist() == ["Eh", "kcal/mol"]
+
+
+def test_openmm():
+    header = read_table_file(REPORTS / "state.csv", ["id"]).header
+    assert header == ["Step", "Time (ps)", "Potential Energy (kJ/mole)"]
+
+
+def test_headings_of_several_lines_and_rows_with_remarks(three, tmp_path):
+    text = f"""Ranking of 3 structures
+{RULE}
+
+ NAME  E(low) dE(low)   E [Eh]      Gtot  im freq
+       [a.u.]    [eV]  my-3c        [Eh]
+ a     -16.39    0.00  -449.25   -449.50   <------
+ b     -16.38    0.27  -449.00   Warning! No frequencies
+ c     -16.37    0.54            -448.50
+
+mean: 3 structures
+"""
+    assert columns_of(three, text, tmp_path) == {
+        "E(low) Ha": [-16.39, -16.38, -16.37],
+        "dE(low) eV": [0, 0.27, 0.54],
+        "E Eh": [-449.25, -449, 0],
+        "Gtot Eh": [-449.5, 0, -448.5],
+    }
+
+
+@pytest.mark.parametrize(
+    ("rows", "expected"),
+    [
+        ("id  x    status\n{}\na   1.5  ok\nb   2.5  failed\nc   3.5  ok\n", [1.5, 0, 3.5]),
+        ("id  x\n{}\na   1,5\nb   2,5\nc   3,5\n", [1.5, 2.5, 3.5]),
+        ("id  x\n{}\na   1.5\nb   2.5\nc   3.5(1)\n", [1.5, 2.5, 3.5]),
+        ("id,y,x\n{}\na,,1.5\nb,,2.5\nc,,3.5\n", [1.5, 2.5, 3.5]),
+    ],
+)
+def test_a_rule_does_not_change_an_ordinary_table(rows, expected, three, tmp_path):
+    assert columns_of(three, rows.format(RULE), tmp_path) == {"x": expected}
+
+
+def test_several_tables_in_a_report_are_refused(three, tmp_path):
+    part = f"{RULE}\n\nname  x\na     1.5\nb     2.5\n\n"
+    with pytest.raises(InputError, match=r"several tables.* lines 4, 10"):
+        columns_of(three, part + part.replace("5", "6"), tmp_path)
+
+
+def test_an_equals_sign_is_no_formula():
+    assert told(qm9quad.load, CASES / "tables" / "relation_equals.csv")[1] == ""
