@@ -72,6 +72,13 @@ def files_in(path: Path) -> list[Path]:
     return sorted(visible, key=lambda file: _natural_order(str(file)))
 
 
+def dataset_files(path: Path) -> list[Path]:
+    """The `files_in` a data set, without those of selections that were saved inside its folder."""
+    files = files_in(path)
+    studies = {file.parent for file in files if file.name == "selection.h5"} - {path}
+    return [file for file in files if not studies or studies.isdisjoint(file.parents)]
+
+
 def holds_several(path: Path) -> bool:
     """Whether the path is a folder or an archive, and not one plain or compressed file."""
     return path.is_dir() or bool({".tar", ".zip", *SHORT_SUFFIXES} & set(path.suffixes))
@@ -79,7 +86,7 @@ def holds_several(path: Path) -> bool:
 
 def members(path: Path) -> Iterator[Member]:
     """Every file at or below the path, with archives opened and compression undone."""
-    for file in files_in(path):
+    for file in dataset_files(path):
         with file.open("rb", buffering=BUFFER_BYTES) as stream:
             allowed = max(MAX_EXPANSION * file.stat().st_size, ALWAYS_ALLOWED_BYTES)
             yield from _unpack(str(file), stream, _Budget(str(file), allowed))
@@ -119,30 +126,33 @@ def _zip_members(name: str, stream: IO[bytes]) -> Iterator[Member]:
 
 
 def _tar_members(name: str, stream: IO[bytes]) -> Iterator[Member]:
+    end = 0
     with tarfile.open(fileobj=stream, mode="r|") as archive:
-        while (entry := archive.next()) is not None:
-            # tarfile would otherwise keep every header in memory.
-            archive.members.clear()  # type: ignore[attr-defined]
+        for entry in archive:
+            end = entry.offset_data + entry.size + -entry.size % tarfile.BLOCKSIZE
             if entry.issym() or entry.islnk():
                 raise InputError(f"{name}/{entry.name} is a link; pack the files themselves")
             member = archive.extractfile(entry) if entry.isfile() else None
             if member is not None and not _is_hidden(entry.name):
                 yield f"{name}/{entry.name}", member
-        # A tar file that is cut between members raises nothing, but it lacks its end marker.
-        if archive.fileobj.tell() < archive.offset + tarfile.BLOCKSIZE:
-            raise EOFError("it ends early")
-        while stream.read(BUFFER_BYTES):  # Read on, since a compressed stream ends in a checksum.
-            pass
+    while stream.read(BUFFER_BYTES):  # Read on, since a compressed stream ends in a checksum.
+        pass
+    # A tar file that is cut between members raises nothing, but it lacks its end marker.
+    if stream.tell() < end + 2 * tarfile.BLOCKSIZE:
+        raise EOFError("it ends early")
 
 
 class _LimitedStream(io.RawIOBase):
     """A stream out of an archive, which raises InputError once it exceeds the budget."""
 
     def __init__(self, stream: IO[bytes], budget: _Budget, depth: int) -> None:
-        self.stream, self.budget, self.depth = stream, budget, depth
+        self.stream, self.budget, self.depth, self.position = stream, budget, depth, 0
 
     def readable(self) -> bool:
         return True
+
+    def tell(self) -> int:
+        return self.position
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         target = memoryview(buffer)
@@ -157,6 +167,7 @@ class _LimitedStream(io.RawIOBase):
                 "limit; if you trust it, unpack it yourself"
             )
         target[: len(data)] = data
+        self.position += len(data)
         return len(data)
 
 

@@ -1,4 +1,4 @@
-"""Finding the bonds of a large system, periodic or not, from its interatomic distances."""
+"""Finding the bonds and fragments of a structure, periodic or not, from its distances."""
 
 from typing import NamedTuple
 
@@ -6,12 +6,19 @@ import numpy as np
 from ase.data import covalent_radii
 
 from ..molecules.elements import IS_METAL, NOBLE_GASES, S_BLOCK_METALS
+from ..molecules.geometry import compiled
 from ..molecules.neighbours import neighbours_of
 from ..molecules.structures import Array
-from .fragments import BOND_STRETCH
 
+BOND_STRETCH = 1.3
+"""Two atoms are bonded if they are closer than this multiple of their covalent radii's sum."""
+_NO_CELL = np.zeros((3, 3))
 HYDROGEN_REACH = 1.7
 """In angstrom. A hydrogen atom or a virtual site belongs to the nearest atom within this."""
+
+
+LONGEST_BOND = 2.6
+"""In angstrom. No longer bond helps to tell what an atom is."""
 
 
 class Contacts(NamedTuple):
@@ -25,6 +32,11 @@ class Contacts(NamedTuple):
 
     def where(self, mask: Array) -> "Contacts":
         return Contacts(*(each[mask] for each in self))
+
+    def stretches(self, numbers: Array) -> Array:
+        """Each pair's distance over the sum of the covalent radii."""
+        radii = covalent_radii[numbers]
+        return self.lengths / (radii[self.own] + radii[self.other])
 
     def least(self, values: Array, count: int) -> Array:
         """For each of `count` atoms, the least of its pairs' values, or infinity if it has none."""
@@ -67,7 +79,7 @@ def find_bonds(
         may_bond &= ~has_metal | (residues[near.own] == residues[near.other])
     near = near.where(may_bond)
     own, other = near.own, near.other
-    stretch = near.lengths / (radii[own] + radii[other])
+    stretch = near.stretches(numbers)
     between_heavy = ~is_light[own] & ~is_light[other] & (own <= other) & (stretch < BOND_STRETCH)
     is_nearest = near.lengths == near.least(near.lengths, len(numbers))[own]
     reach = np.where(is_light[other], 1.0, np.maximum(HYDROGEN_REACH, 1.2 * near.lengths / stretch))
@@ -77,3 +89,78 @@ def find_bonds(
     pairs, counts = np.unique(own[bonded] * len(numbers) + other[bonded], return_counts=True)
     bonds = np.column_stack(np.divmod(pairs, len(numbers)))
     return np.vstack([bonds, bonds[counts > 1][:, [0, 0]]])
+
+
+def carbons_without_hydrogens(numbers: Array, near: Contacts) -> Array:
+    """A mask of the carbon atoms whose bonds show that their hydrogens were left out.
+
+    A complete one with a single neighbour has a short bond, as in CO. One with two has them in a
+    line, as in an alkyne, or else is a carbene, of which a structure seldom has more than two.
+    """
+    bonds = near.where(near.stretches(numbers) < BOND_STRETCH)
+    counts = np.bincount(bonds.own, minlength=len(numbers))
+    directions = np.zeros((len(numbers), 3))
+    np.add.at(directions, bonds.own, bonds.arms / np.maximum(bonds.lengths, 0.1)[:, None])
+    shortest = bonds.least(bonds.stretches(numbers) * (numbers[bonds.other] > 1), len(numbers))
+    is_terminal = (numbers == 6) & (counts == 1) & (shortest > 0.95)
+    is_bent = (numbers == 6) & (counts == 2) & (shortest > 0.89)
+    is_bent &= np.linalg.norm(directions, axis=1) > 0.7
+    return is_terminal | (is_bent & (is_bent.sum() > 2))
+
+
+def largest_fragment(numbers: Array, positions: Array) -> Array:
+    """A mask of the fragment with the most heavy atoms.
+
+    Alkali and alkaline earth metals count as separate ions, however close they are.
+    """
+    radii = np.where(np.isin(numbers, S_BLOCK_METALS), -9.0, covalent_radii[numbers])
+    fragments = _spanning_forest(radii, positions.astype(float), _NO_CELL, _NO_CELL)[0]
+    # Ties go to the fragment with more atoms, and then to the one with more protons.
+    scores = np.bincount(fragments, weights=1e-4 + (numbers > 1) + 1e-7 * numbers)
+    return fragments == scores.argmax()
+
+
+def made_whole(numbers: Array, positions: Array, cell: Array) -> Array:
+    """Positions in which no bond crosses the cell's walls.
+
+    The positions are left untouched unless periodic images join some fragments.
+    """
+    radii, positions = covalent_radii[numbers], positions.astype(float)
+    without_images = _spanning_forest(radii, positions, _NO_CELL, _NO_CELL)[0].max() + 1
+    fragments, moved = _spanning_forest(radii, positions, cell, np.linalg.pinv(cell))
+    return moved if fragments.max() + 1 < without_images else positions
+
+
+@compiled
+def _spanning_forest(
+    radii: Array, positions: Array, cell: Array, inverse: Array
+) -> tuple[Array, Array]:
+    """Each atom's fragment, and the position of its periodic image that is nearest to the others.
+
+    This is Prim's algorithm on minimum-image distances less bond lengths. A new fragment starts
+    whenever the nearest remaining atom is beyond bonding distance.
+    """
+    count = len(radii)
+    parts, moved, gaps = np.full(count, -1), positions.copy(), np.full(count, 1e30)
+    atom, part, step = 0, 0, np.zeros(3)
+    for _ in range(count):
+        parts[atom], nearest = part, -1
+        for other in range(count):
+            if parts[other] >= 0:
+                continue
+            for axis in range(3):
+                step[axis] = positions[other, axis] - moved[atom, axis]
+            for k in range(3):
+                turns = step[0] * inverse[0, k] + step[1] * inverse[1, k] + step[2] * inverse[2, k]
+                for axis in range(3):
+                    step[axis] -= np.rint(turns) * cell[k, axis]
+            length = np.sqrt(step[0] ** 2 + step[1] ** 2 + step[2] ** 2)
+            gap = length - BOND_STRETCH * (radii[atom] + radii[other])
+            if gap < gaps[other]:
+                gaps[other] = gap
+                for axis in range(3):
+                    moved[other, axis] = moved[atom, axis] + step[axis]
+            if nearest < 0 or gaps[other] < gaps[nearest]:
+                nearest = other
+        atom, part = nearest, part + (gaps[nearest] > 0)
+    return parts, moved

@@ -1,12 +1,17 @@
 """Deciding a structure's charge and multiplicity from everything that states them.
 
 The first source in the order of `Origin` decides. Sources that state a value outright must agree.
-Those that only imply one, such as a drawing without formal charges, give way to the others.
-"""
+Those that only imply one, such as a drawing without formal charges, give way to the others."""
 
+from contextlib import AbstractContextManager
 from enum import IntEnum
 from functools import lru_cache
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..molecules.elements import IS_METAL
+
+if TYPE_CHECKING:
+    from rdkit.Chem import Mol
 
 
 class Origin(IntEnum):
@@ -47,6 +52,8 @@ class Statement(NamedTuple):
     """A value called "spin", which files use for 2S, for 2S + 1 and, if it is a half, for S."""
     where: str = ""
     """The field or file that says so, for messages."""
+    unclear: str = ""
+    """Why the charge that this source states cannot be used. Another must then give it."""
 
 
 class State(NamedTuple):
@@ -56,7 +63,14 @@ class State(NamedTuple):
     multiplicity: int
     charge_origin: Origin
     multiplicity_origin: Origin
-    remark: str = ""
+
+    def statements(self) -> tuple[Statement, ...]:
+        """What this state was decided from, to weigh it against a further source."""
+        is_assumed = self.multiplicity_origin == Origin.DEFAULT
+        return (
+            Statement(self.charge_origin, self.charge),
+            Statement(self.multiplicity_origin, None, None if is_assumed else self.multiplicity),
+        )
 
 
 class StateError(ValueError):
@@ -95,10 +109,7 @@ def state_of(statements: tuple[Statement, ...], protons: int) -> State:
             f"{electrons} electrons (charge {charge}, from {charge_origin}) cannot have "
             f"multiplicity {multiplicity} (from {_origin(spins)}); correct one of them"
         )
-    remark = ""
-    if drawing_is_overruled:
-        remark = f"it is drawn as neutral, but takes its charge from {charge_origin}"
-    return State(charge, multiplicity, charge_origin, _origin(spins), remark)
+    return State(charge, multiplicity, charge_origin, _origin(spins))
 
 
 def state_of_cell(statements: tuple[Statement, ...], protons: int) -> State:
@@ -153,3 +164,50 @@ def _check_agreement(quantity: str, found: Stated) -> None:
                 f"{leading.where or leading.origin}, and {value} from "
                 f"{other.where or other.origin}; correct one of them"
             )
+
+
+def silenced_rdkit() -> AbstractContextManager[object]:
+    """Keep RDKit's log off the terminal. The switch is global, so RDKit is never run in threads."""
+    from rdkit import rdBase
+
+    return rdBase.BlockLogs()
+
+
+def drawing_statement(molecule: "Mol") -> Statement:
+    """The sum of the formal charges, and the high-spin multiplicity of the radical electrons."""
+    atoms = list(molecule.GetAtoms())
+    charge = sum(atom.GetFormalCharge() for atom in atoms)
+    unpaired = sum(atom.GetNumRadicalElectrons() for atom in atoms)
+    # A drawing does not show a metal's unpaired electrons.
+    if unpaired < 2 and any(IS_METAL[atom.GetAtomicNum()] for atom in atoms):
+        return Statement(Origin.DRAWING, charge)
+    return Statement(Origin.DRAWING, charge, unpaired + 1)
+
+
+@lru_cache(4096)
+def smiles_statements(text: str, protons: int) -> tuple[Statement, ...]:
+    """What a SMILES beside coordinates states, if it is of an ion or radical with those atoms."""
+    if "[" not in text or len(text) > 10_000:
+        return ()
+    from rdkit import Chem
+
+    with silenced_rdkit():
+        molecule = Chem.MolFromSmiles(text)
+    if molecule is None:
+        return ()
+    if protons != sum(atom.GetAtomicNum() + atom.GetTotalNumHs() for atom in molecule.GetAtoms()):
+        return ()
+    statement = drawing_statement(molecule)
+    if statement.charge == 0 and statement.multiplicity == 1:
+        return ()
+    return (statement._replace(where="the SMILES"),)
+
+
+def charge_line_statements(
+    charge: str | int | None, multiplicity: str | int | None
+) -> tuple[Statement, ...]:
+    """What an input or output states outright. None stands for a value that it leaves out."""
+    stated_charge = None if charge is None else int(charge)
+    # A fragment's multiplicity may have a sign, for the direction of its spin.
+    stated_multiplicity = None if multiplicity is None else abs(int(multiplicity))
+    return (Statement(Origin.CHARGE_LINE, stated_charge, stated_multiplicity),)

@@ -1,14 +1,23 @@
-"""Recognizing the fields of a record that hold its id, its SMILES, or its charge and spin.
+"""The fields of records: a table's cells, SDF tags, or the keys of extended XYZ.
 
-Field names are compared after `normalize_heading`. Every other field is data.
+Some hold a record's id, SMILES, charge or spin, and are known by their normalized headings. The
+others become the data set's columns. Those are put into a table, so that they pass the same checks
+of status and units as results do.
 """
 
+import numbers
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import lru_cache
 
+import numpy as np
+
+from ..molecules.collection import Remarks
+from ..molecules.structures import Array
 from ..runtime.numerals import is_missing, parse_number
-from ..tables.table import normalize_heading, text_of
+from ..tables.quantities import by_name, read_quantities
+from ..tables.table import Cell, Table, normalize_heading, split_unit, text_of
 from .charges import Origin, Statement
 from .records import BadRecord
 
@@ -27,6 +36,7 @@ SMILES_FIELDS = (
 STATE_FIELDS = {
     **dict.fromkeys(("charge", "total_charge", "net_charge", "molecular_charge", "chrg"), "charge"),
     **dict.fromkeys(("formal_charge", "pubchem_total_charge", "tot_charge"), "charge"),
+    "real_charge": "charge",
     **dict.fromkeys(("multiplicity", "mult", "spin_multiplicity"), "multiplicity"),
     **dict.fromkeys(("molecular_multiplicity", "spinmultiplicity", "spin_mult"), "multiplicity"),
     **dict.fromkeys(("spin", "total_spin"), "spin"),
@@ -61,6 +71,12 @@ def named(wanted: str, names: Sequence[str]) -> list[str]:
     return [name for name in names if normalize_heading(name) == normalize_heading(wanted)]
 
 
+def statements_in(fields: Mapping[str, object]) -> tuple[Statement, ...]:
+    """What a record's fields say about its charge and spin."""
+    names = state_fields(tuple(fields))
+    return tuple(field_statement(name, text_in(fields[name])) for name in names) if names else ()
+
+
 @lru_cache(1024)
 def state_fields(names: tuple[str, ...]) -> tuple[str, ...]:
     """Those of the names that state a charge or a spin."""
@@ -82,3 +98,139 @@ def field_statement(name: str, text: str) -> Statement:
     if quantity == "spin":
         return statement._replace(spin=step * round(value / step))
     return statement._replace(multiplicity=round(value) + (1 if quantity == "unpaired" else 0))
+
+
+LONGEST_VECTOR = 9
+"""Longer arrays, such as frequencies or forces, differ in length between molecules."""
+LONGEST_TEXT = 200
+"""A field with longer text is no category to group by, and is not kept."""
+
+
+@dataclass
+class FieldColumns:
+    labels: dict[str, Array] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    """The columns of text, and all columns that may hold ids, as they were typed."""
+    spoiled: dict[str, str] = field(default_factory=dict)
+    """For each label that cannot be used: the place, the cause and the remedy."""
+    remarks: Remarks = field(default_factory=Remarks)
+
+
+def columns_in(
+    records: Sequence[Mapping[str, object]],
+    place: Callable[[int], str],
+    id_column: str | None = None,
+    record_units: Sequence[Mapping[str, str]] = (),
+) -> FieldColumns:
+    """Read the fields of a batch of records. A vector becomes the labels name_0, name_1, ...
+
+    `place` says where a record is in its file. `record_units` gives, for each record, the units
+    that its format implies. A unit that the record itself states takes precedence.
+    """
+    found, cells = FieldColumns(), dict[str, Sequence[Cell]]()
+    for heading, values in _by_heading(records).items():
+        role = normalize_heading(heading)
+        is_id = role in ID_FIELDS or bool(id_column and named(id_column, [heading]))
+        if is_id or DATABASE_ID.fullmatch(role):
+            found.texts[heading] = list(map(text_in, values))
+        if not is_id and role not in ROLES:
+            cells |= _as_cells(heading, values)
+    units, unit_columns = _implied_units(record_units)
+    cells = unit_columns | cells
+    rows = range(len(records))
+    name = place(0) if records else ""
+    table = Table(name, list(cells), list(cells.values()), rows, units=units, describe_line=place)
+    reading = read_quantities(table, rows)
+
+    # A column such as CID is a label only if all of it is numbers, and is never complained about.
+    possible_ids = set(found.texts) - {"label"}
+    usable = [
+        each for each in reading.quantities if not (each.fault and each.heading in possible_ids)
+    ]
+    for name, quantity in by_name(usable).items():
+        found.labels[name] = quantity.values
+        if quantity.unit:
+            found.units[name] = quantity.unit
+        if quantity.fault:
+            found.spoiled[name] = quantity.fault
+    for heading, texts in reading.texts.items():
+        if heading not in unit_columns and max(map(len, texts), default=0) < LONGEST_TEXT:
+            found.texts[heading] = texts
+    for note in reading.notes:
+        if note.heading not in possible_ids:
+            found.remarks.add(note.message, place(note.row))
+    if found.labels:
+        for row, status in reading.failed.items():
+            found.remarks.add(
+                f"{status.heading!r} marks the run as failed, so its values count as missing. If "
+                "that column is not about calculations, rename it",
+                place(row),
+            )
+    return found
+
+
+def _by_heading(records: Sequence[Mapping[str, object]]) -> dict[str, Sequence[object]]:
+    layouts = list(dict.fromkeys(map(tuple, records)))
+    if len(layouts) == 1:
+        columns = zip(*(record.values() for record in records), strict=True)
+        return dict(zip(layouts[0], columns, strict=True))
+    headings = dict.fromkeys(heading for layout in layouts for heading in layout)
+    return {heading: [record.get(heading) for record in records] for heading in headings}
+
+
+def _implied_units(
+    record_units: Sequence[Mapping[str, str]],
+) -> tuple[dict[str, str], dict[str, Sequence[Cell]]]:
+    """Return the units on which the records agree, and a column of units for each other name."""
+    distinct = {id(units): units for units in record_units if units}.values()
+    pairs = dict.fromkeys(pair for units in distinct for pair in units.items())
+    agreed = dict(pairs.keys())
+    mixed = dict.fromkeys(name for name, unit in pairs if unit != agreed[name])
+    return (
+        {name: unit for name, unit in agreed.items() if name not in mixed},
+        {f"{name}_unit": [units.get(name, "") for units in record_units] for name in mixed},
+    )
+
+
+def _as_cells(heading: str, values: Sequence[object]) -> Mapping[str, Sequence[Cell]]:
+    """Return one column of cells for a field, or one for each component if it holds vectors."""
+    kinds = set(map(type, values))
+    if kinds <= {float, np.float64} or (kinds == {str} and _are_single_words(values)):
+        return {heading: values}  # type: ignore[dict-item]
+    vectors = [_vector(value) for value in values]
+    lengths = set(map(len, vectors)) - {0}
+    length = min(lengths, default=1)
+    words = [text_in(value) if isinstance(value, str | bool | np.bool_) else "" for value in values]
+    if length > 1 and 2 * sum(map(bool, vectors)) < sum(map(bool, words)):
+        return {heading: words}
+    if length > LONGEST_VECTOR or (len(lengths) > 1 and length > 1):
+        return {}
+    name, unit = split_unit(heading)
+    suffix = f" [{unit}]" if unit else ""
+    headings = [heading] if length == 1 else [f"{name}_{at}{suffix}" for at in range(length)]
+    return {
+        component: [
+            vector[at] if len(vector) == length else word
+            for vector, word in zip(vectors, words, strict=True)
+        ]
+        for at, component in enumerate(headings)
+    }
+
+
+def _are_single_words(texts: Sequence[object]) -> bool:
+    joined = "".join(texts)  # type: ignore[arg-type]
+    return not any(character in joined for character in " \t\n[{")
+
+
+def _vector(value: object) -> list[float]:
+    """Return the numbers that a field consists of, or [] if it is anything else."""
+    if isinstance(value, str):
+        if value[:1].isalpha():
+            return []
+        words = value.strip("[]{} ").replace(", ", " ").split(maxsplit=LONGEST_VECTOR + 1)
+        parsed = [parse_number(word) for word in words[: LONGEST_VECTOR + 1]]
+        return [] if None in parsed else [number or 0.0 for number in parsed]
+    items = np.ravel(value).tolist() if isinstance(value, np.ndarray | list | tuple) else [value]
+    real = all(isinstance(item, numbers.Real) and not isinstance(item, bool) for item in items)
+    return np.array(items, float).tolist() if real else []

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from enum import IntEnum
+from enum import Enum, IntEnum, auto
 from pathlib import Path, PurePath
 from typing import IO
 
@@ -36,15 +36,16 @@ class Match(IntEnum):
     """The file has a mark that identifies the format whatever its suffix."""
 
 
-class Role(IntEnum):
-    """What a format is for. In a folder, only the files of the first role present are read.
+class Role(Enum):
+    """What a format is for, which decides the files that are read of a folder."""
 
-    Beside structure files, a program's output repeats one of them and a table holds their labels.
-    """
-
-    STRUCTURES = 0
-    PROGRAM_OUTPUT = 1
-    TABLE = 2
+    STRUCTURES = auto()
+    TRAJECTORY = auto()
+    """Structures that are read even beside the output of the run that made them."""
+    PROGRAM_OUTPUT = auto()
+    """A finished job, which stands for its input and by-products."""
+    TABLE = auto()
+    """Read only if there is nothing else, since beside structures it holds their labels."""
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,6 @@
 """Joining a table of known values (labels) to a data set, and keeping levels of theory apart."""
 
 import os
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,12 +14,14 @@ from ..molecules.structures import Texts
 from ..runtime.files import PathLike
 from ..runtime.text import read_text
 from ..tables.frames import as_frame, from_frame
-from ..tables.join import Joined, join, match_rows, table_for
+from ..tables.join import Matched, join, match_rows, table_for
 from ..tables.labels import labels_by_level, labels_in
 from ..tables.levels import may_state_level, row_levels
 from ..tables.quantities import Quantity
-from ..tables.table import Table, normalize_heading
-from .fields import ROLES, STATE_FIELDS
+from ..tables.table import Table
+from .charges import Origin, State, StateError, state_of, state_of_cell
+from .fields import ID_FIELDS, ROLES, state_fields, statements_in
+from .records import BadRecord
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -28,8 +29,14 @@ if TYPE_CHECKING:
 MOST_WARNINGS = 12
 
 
-def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Molecules:
-    """Add a table's columns to the molecules, by id. They replace columns of the same name."""
+def with_labels(
+    molecules: Molecules, labels: "PathLike | pd.DataFrame", may_lack_ids: bool = False
+) -> Molecules:
+    """Add a table's columns to the molecules, by id. They replace columns of the same name.
+
+    Its charges and spins become those of the structures. With `may_lack_ids`, a table of numbers
+    alone that has a row for every record is in their order.
+    """
     index = IdIndex.of(molecules)
     if isinstance(labels, str | os.PathLike) and Path(labels).name == "cre_members":
         table = _crest_degeneracies(Path(labels), molecules)
@@ -37,13 +44,18 @@ def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Mole
         table = table_for(Path(labels), index)
     else:
         table = from_frame(as_frame(labels, molecules.ids), "labels")
-    joined = join(match_rows(table, index), index, ignore=ROLES)
+    matched = _matched(table, molecules, index, may_lack_ids)
+    molecules = _with_states(molecules, matched)
+    joined = join(matched, index, ignore=ROLES)
 
     found = labels_in(joined, table.name)
     columns = {name: each.values for name, each in found.items()}
     units = {name: each.unit for name, each in found.items() if each.unit}
     spoiled = {name: each.fault for name, each in found.items() if each.fault}
-    _warn_about(table, joined, spoiled)
+    if matched.unknown and len(set(matched.molecules.tolist())) < len(molecules):
+        warn(f"{table.name}: {len(matched.unknown):,} unknown ids: {listing(matched.unknown)}")
+    for message in joined.messages(table.name)[:MOST_WARNINGS]:
+        warn(message)
 
     def replaced(old: dict[str, str], new: dict[str, str]) -> dict[str, str]:
         return {name: text for name, text in old.items() if name not in columns} | new
@@ -55,6 +67,42 @@ def with_labels(molecules: Molecules, labels: "PathLike | pd.DataFrame") -> Mole
         spoiled=replaced(molecules.spoiled, spoiled),
         categories=molecules.categories | texts,
     )
+
+
+def _matched(table: Table, molecules: Molecules, index: IdIndex, may_lack_ids: bool) -> Matched:
+    try:
+        return match_rows(table, index)
+    except InputError:
+        is_only_numbers = all(map(table.is_numeric, range(len(table.header))))
+        is_in_order = may_lack_ids and is_only_numbers and not table.find(ID_FIELDS)
+        if is_in_order and len(table) == len(molecules) and not molecules.skipped:
+            return Matched(table, np.arange(len(table)), [], [])
+        raise
+
+
+def _with_states(molecules: Molecules, matched: Matched) -> Molecules:
+    """Decide each charge and spin again, with the table as one more source that states them."""
+    table, structures = matched.table, molecules.structures
+    columns = {
+        name: table.texts(table.header.index(name)) for name in state_fields(tuple(table.header))
+    }
+    if not columns:
+        return molecules
+    states = np.column_stack([structures.charges, structures.multiplicities])
+    origins = np.zeros(states.shape, np.uint8) if molecules.origins is None else molecules.origins
+    origins, protons = origins.copy(), structures.sums(structures.numbers[:]).tolist()
+    decide = state_of_cell if molecules.is_periodic else state_of
+    for row, at in enumerate(matched.molecules.tolist()):
+        earlier = State(*states[at].tolist(), *map(Origin, origins[at].tolist())).statements()
+        try:
+            stated = statements_in({name: cells[row] for name, cells in columns.items()})
+            state = decide(stated + earlier, protons[at])
+        except (BadRecord, StateError) as fault:
+            raise InputError(f"{table.place(row)}, {molecules.ids[at]}: {fault}") from None
+        states[at], origins[at] = state[:2], state[2:]
+    charges, multiplicities = np.ascontiguousarray(states.T)
+    structures = replace(structures, charges=charges, multiplicities=multiplicities)
+    return replace(molecules, structures=structures, origins=origins, known_fingerprint=None)
 
 
 def _crest_degeneracies(path: Path, molecules: Molecules) -> Table:
@@ -98,14 +146,3 @@ def with_levels_apart(molecules: Molecules, name: str) -> Molecules:
             if quantity.fault:
                 spoiled[key] = quantity.fault
     return molecules.annotated(labels=labels, units=units, spoiled=spoiled)
-
-
-def _warn_about(table: Table, joined: Joined, spoiled: Mapping[str, str]) -> None:
-    if joined.unknown:
-        warn(f"{table.name}: {len(joined.unknown):,} unknown ids: {listing(joined.unknown)}")
-    if any(normalize_heading(heading) in STATE_FIELDS for heading in table.header):
-        warn(f"{table.name}: charge and spin are taken from the structures, not from this table")
-    for message in joined.messages(table.name)[:MOST_WARNINGS]:
-        warn(message)
-    for fault in dict.fromkeys(spoiled.values()):
-        warn(f"{fault}. Until then that column gives no estimate")

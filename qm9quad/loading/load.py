@@ -1,23 +1,23 @@
 """`load`, the one entry point for named data sets, paths and Python objects."""
 
 import os
-import re
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
 from ..errors import InputError, warn
-from ..molecules.collection import Molecules, Source
+from ..molecules.collection import FRAMES, NAMED_DATASETS, DatasetSource, Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store
+from ..molecules.structures import Graphs
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
+from .checks import check_states, warnings_about
 from .labels import with_labels, with_levels_apart
 from .qm9 import SAMPLE_STORE, fetch
-from .summary import fell_back_to_frames, warnings_about
 
 if TYPE_CHECKING:
     import ase
@@ -27,9 +27,6 @@ if TYPE_CHECKING:
 
 Dataset: TypeAlias = "PathLike | Molecules | ase.Atoms | Mol | Iterable[ase.Atoms | Mol | str]"
 Labels: TypeAlias = "PathLike | pd.DataFrame"
-
-NAMED: dict[str, Callable[[], Path]] = {"qm9": fetch, "qm9-sample": lambda: SAMPLE_STORE}
-"""For each data set that has a name, the function that gives the path of its store."""
 
 
 def load(
@@ -72,15 +69,16 @@ def load(
     seed : int, default 0
         The seed of the random sample.
     labels : path or pandas.DataFrame, optional
-        A table of known values, which is joined on id. A file X.sdf.csv beside X.sdf is joined
-        even without this option.
+        A table of known values, which is joined on id. Its charges and spins become those of the
+        structures. A file X.sdf.csv beside X.sdf is joined even without this option.
     embed : bool, default False
         Add missing hydrogens and 3D coordinates to SDF records and RDKit molecules.
     skip_bad : bool, default False
         Leave out records that cannot be read, and list them in a warning and in
         `Molecules.skipped`. Otherwise the first such record is an error.
     charge : int, optional
-        The net charge of the structures that state none. The default is neutral.
+        The net charge of the structures that state none. The default is neutral, and is refused
+        for a molecule that it would leave with an odd number of electrons.
     multiplicity : int, optional
         The spin multiplicity, 2S + 1, of the structures that state none. The default is the
         lowest that their electrons allow.
@@ -135,107 +133,156 @@ def load(
         ignore_cell=ignore_cell,
         largest_fragment=largest_fragment,
         types=types if types is None or isinstance(types, str) else ",".join(types),
-        topology=None if topology is None else os.fspath(topology),
+        topology=None if topology is None else os.path.abspath(topology),
         atoms=atoms,
         shell=shell,
         graphs_only=graphs_only,
     )
-    resources = Resources.of(workers, memory, client)
     _refuse_unused_options(dataset, options)
-    molecules = _load(dataset, sample, seed, labels, options, resources)
+    reading = _Reading(options, sample, seed, labels, Resources.of(workers, memory, client))
+    molecules = reading.load(dataset)
     if smiles_column and not molecules.texts["smiles"].offsets[-1]:
         raise InputError(
             f"no structure has a SMILES in {smiles_column!r}; correct --smiles-column, or omit it"
         )
+    if not isinstance(dataset, Molecules):
+        check_states(molecules, _name_of(dataset), options)
     return molecules
 
 
-def load_again(source: Source, resources: Resources, fingerprint: str) -> Molecules:
-    """Read a selection's data set as it was read then.
+def load_again(source: DatasetSource, resources: Resources, fingerprint: str) -> Molecules:
+    """Read a selection's data set as it was read then, without questioning its options again.
 
-    Earlier releases accepted and stored options that did not apply, so none is refused here.
     `fingerprint` is that of the molecules that were selected from. The caller must still check it.
     """
-    arguments = source.dataset, source.sample, source.seed, source.labels, source.reading, resources
-    molecules = _load(*arguments)
-    if source.sample is not None and molecules.fingerprint != fingerprint:
-        # Earlier releases embedded first, and sampled among the molecules that could be embedded.
-        return _load(*arguments, sample_first=False)
+    reading = _Reading(source.reading, source.sample, source.seed, source.labels, resources)
+    molecules = reading.load(source.dataset)
+    is_early_sample = source.sample is not None and source.reading.version == 1
+    if is_early_sample and molecules.fingerprint != fingerprint:
+        # The first release sampled among the molecules that it had been able to embed.
+        return replace(reading, samples_before_embedding=False).load(source.dataset)
     return molecules
+
+
+def files_of(source: DatasetSource) -> list[Path]:
+    """The user's files that affect a data set and its labels. There are none if one is gone."""
+    files = [Path(source.labels)] if source.labels else []
+    if source.dataset not in NAMED_DATASETS:
+        from .discover import files_behind
+
+        path = split_frames(source.dataset)[0]
+        if not path.exists():
+            return []
+        files += files_behind(path, source.reading)
+        files += filter(Path.is_file, [_side_table(path)])
+    return files if all(map(Path.is_file, files)) else []
 
 
 def split_frames(dataset: PathLike) -> tuple[Path, str]:
     """Separate a path from the @start:stop:step after it, which is "" if there is none."""
     path = Path(dataset).expanduser()
-    match = re.fullmatch(r"(.+)(@-?\d*(:-?\d*){0,2})", str(path))
-    if match and not path.exists():
-        return Path(match[1]), match[2]
+    if (match := FRAMES.search(str(path))) and not path.exists():
+        return Path(str(path).removesuffix(match[0])), match[0]
     return path, ""
 
 
-def _load(
-    dataset: Dataset,
-    sample: int | None,
-    seed: int,
-    labels: "Labels | None",
-    options: ReadOptions,
-    resources: Resources,
-    sample_first: bool = True,
-) -> Molecules:
-    def labelled_sample(molecules: Molecules, frames: str = "") -> Molecules:
-        if labels is not None:
-            molecules = with_labels(molecules, labels)
-        if frames:
-            molecules = _slice(molecules, frames)
-        return molecules if sample is None else molecules.sample(sample, seed)
+@dataclass(frozen=True)
+class _Reading:
+    """How to read a data set, and what to do with it then."""
 
-    if isinstance(dataset, Molecules):
-        return labelled_sample(dataset)
-    if isinstance(dataset, str) and dataset in NAMED:
-        name, molecules = dataset, labelled_sample(open_store(NAMED[dataset]()))
-    elif isinstance(dataset, str | os.PathLike):
-        path, frames = split_frames(dataset)
-        name = f"{path.absolute()}{frames}"
-        sample_first = sample_first and sample is not None
-        molecules = _from_path(path, frames, options, resources, labelled_sample, sample_first)
-    else:
-        from .python_objects import from_objects
+    options: ReadOptions
+    sample: int | None
+    seed: int
+    labels: "Labels | None"
+    resources: Resources
+    samples_before_embedding: bool = True
 
-        molecules = from_objects(dataset, options, resources)
-        for message in warnings_about(molecules, "the list", options):
+    def load(self, dataset: Dataset) -> Molecules:
+        if isinstance(dataset, Molecules) and self.labels is None:
+            return self._sampled(dataset)
+        name = _name_of(dataset)
+        molecules, frames = self._read(dataset)
+        if self.labels is not None:
+            molecules = with_labels(molecules, self.labels)
+        molecules = self._sampled(_slice(molecules, frames) if frames else molecules)
+        is_graphs = isinstance(molecules.structures, Graphs)
+        if is_graphs and _is_path(dataset) and not self.options.graphs_only:
+            from .importer.cache import embed_sample
+
+            molecules = embed_sample(molecules, name, self.options.skip_bad, self.resources)
+        for message in warnings_about(molecules, name):
             warn(message)
-        return labelled_sample(with_levels_apart(molecules, "the list"))
-    table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
-    return molecules.annotated(source=Source(name, sample, seed, table, options))
+        source = self._source(dataset)
+        return molecules.annotated(
+            source=source, spoiled=_without_folders(molecules.spoiled, [dataset, self.labels])
+        )
+
+    def _read(self, dataset: Dataset) -> tuple[Molecules, str]:
+        """The whole data set with its own labels, and the slice of it that its name asks for."""
+        if isinstance(dataset, Molecules):
+            return dataset, ""
+        if _is_named(dataset):
+            return open_store(fetch() if dataset == "qm9" else SAMPLE_STORE), ""
+        if not _is_path(dataset):
+            from .importer.python_objects import from_objects
+
+            molecules = from_objects(dataset, self.options, self.resources)
+            return with_levels_apart(molecules, _name_of(dataset)), ""
+
+        from .importer.cache import import_graphs_to_sample, import_path
+
+        path, frames = split_frames(dataset)
+        _check_exists(path)
+        graphs = None
+        if self.sample is not None and self.samples_before_embedding:
+            graphs = import_graphs_to_sample(path, self.options, self.resources)
+        molecules = import_path(path, self.options, self.resources) if graphs is None else graphs
+        molecules = with_levels_apart(molecules, str(path))
+        if _side_table(path).is_file():
+            molecules = with_labels(molecules, _side_table(path), may_lack_ids=True)
+        return molecules, frames
+
+    def _sampled(self, molecules: Molecules) -> Molecules:
+        return molecules if self.sample is None else molecules.sample(self.sample, self.seed)
+
+    def _source(self, dataset: Dataset) -> DatasetSource | None:
+        if isinstance(dataset, Molecules):
+            return dataset.source if self.sample is None else None
+        if not isinstance(dataset, str | os.PathLike):
+            return None
+        path, frames = split_frames(dataset)
+        name = str(dataset) if _is_named(dataset) else f"{path.absolute()}{frames}"
+        labels = self.labels
+        table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
+        return DatasetSource(name, self.sample, self.seed, table, self.options)
 
 
-def _from_path(
-    path: Path,
-    frames: str,
-    options: ReadOptions,
-    resources: Resources,
-    labelled_sample: Callable[[Molecules, str], Molecules],
-    sample_first: bool,
-) -> Molecules:
-    """With `sample_first`, molecules that need embedding are sampled as graphs, then embedded."""
-    from .cached_import import embed_sample, import_graphs_to_sample, import_path
+def _is_named(dataset: object) -> bool:
+    return isinstance(dataset, str) and dataset in NAMED_DATASETS
 
-    _check_exists(path)
-    graphs = import_graphs_to_sample(path, options, resources) if sample_first else None
-    molecules = import_path(path, options, resources) if graphs is None else graphs
-    for message in warnings_about(molecules, str(path), options):
-        warn(message)
-    if fell_back_to_frames(molecules):
-        warn(f"{path} names no structures, so the ids are frame_0, frame_1, ... in its order")
-    molecules = with_levels_apart(molecules, str(path))
-    if (side_table := Path(f"{path}.csv")).is_file():
-        molecules = with_labels(molecules, side_table)
-    molecules = labelled_sample(molecules, frames)
-    return molecules if graphs is None else embed_sample(molecules, path, options, resources)
+
+def _is_path(dataset: object) -> TypeGuard[PathLike]:
+    return isinstance(dataset, str | os.PathLike) and not _is_named(dataset)
+
+
+def _name_of(dataset: Dataset) -> str:
+    return str(dataset) if isinstance(dataset, str | os.PathLike) else "the list"
+
+
+def _side_table(path: Path) -> Path:
+    return Path(f"{path}.csv")
+
+
+def _without_folders(messages: dict[str, str], files: list[object]) -> dict[str, str]:
+    """Shorten the files' paths to their names, in messages that a selection will store."""
+    paths = [split_frames(each)[0] for each in files if _is_path(each)]
+    for path in (each for each in paths if each.name):
+        messages = {key: text.replace(str(path), path.name) for key, text in messages.items()}
+    return messages
 
 
 def _check_exists(path: Path) -> None:
-    if str(path) in NAMED and not path.exists():
+    if str(path) in NAMED_DATASETS and not path.exists():
         raise InputError(f"a slice applies to files, and not to {path}; use --sample instead")
     if not path.exists():
         raise InputError(f"{path} does not exist; give qm9, qm9-sample or the path of a data set")
@@ -254,27 +301,27 @@ def _slice(molecules: Molecules, frames: str) -> Molecules:
             f"{frames} leaves none of the {len(molecules):,} structures; write "
             "FILE@start:stop:step, counting from 0"
         )
-    return replace(molecules.take(rows), skipped=molecules.skipped, notes=molecules.notes)
+    return molecules.keeping(rows)
 
 
 def _refuse_unused_options(dataset: Dataset, options: ReadOptions) -> None:
     """Refuse options that cannot affect a data set. Those of a list are checked as it is read."""
-    if isinstance(dataset, Molecules) or (isinstance(dataset, str) and dataset in NAMED):
+    if isinstance(dataset, Molecules) or _is_named(dataset):
         # These two ask for nothing that a finished set lacks, and commands pass them on freely.
-        unused = [name for name in options.given() if name not in ("skip_bad", "graphs_only")]
-        if unused:
+        if unused := [name for name in options.given() if name not in ("skip_bad", "graphs_only")]:
             raise InputError(
-                f"{unused[0]} applies to files and lists, and this set has been read already"
+                f"--{unused[0].replace('_', '-')} applies to files and lists, and this set has "
+                "been read already"
             )
-    elif isinstance(dataset, str | os.PathLike):
+    elif _is_path(dataset):
+        from .discover import formats_in
         from .file_format import FORMAT_SPECIFIC_OPTIONS, refuse_unused_options
-        from .paths import formats_in
 
         path = split_frames(dataset)[0]
         _check_exists(path)
-        if FORMAT_SPECIFIC_OPTIONS.keys() & options.given():
-            formats = set(formats_in(path, options).values())
-            if formats:
-                kinds = ", ".join(sorted(each.description for each in formats))
-                used = {name for each in formats for name in each.options}
-                refuse_unused_options(options, used, f"{path} ({kinds})")
+        if FORMAT_SPECIFIC_OPTIONS.keys() & options.given() and (
+            formats := set(formats_in(path, options).values())
+        ):
+            kinds = ", ".join(sorted(each.description for each in formats))
+            used = {name for each in formats for name in each.options}
+            refuse_unused_options(options, used, f"{path} ({kinds})")

@@ -19,8 +19,8 @@ from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from ..runtime.text import read_lines, read_text
 from .download import DownloadError, Remote, download
-from .parsing.qm9_records import qm9_index, qm9_record
-from .records import OneByOne, Piece, Record
+from .formats.xyz import qm9_index, qm9_record
+from .records import OneByOne, Piece, StructureRecord
 
 SAMPLE_STORE = Path(__file__).with_name("qm9-sample.h5")
 
@@ -58,7 +58,7 @@ def fetch(archive: PathLike | None = None) -> Path:
     """
 
     def build(store: Path) -> None:
-        from .batch_import import import_pieces
+        from .importer.batches import import_pieces
 
         tables = [] if archive else _qm9pack_tables()
         pieces = _from_tables(tables) if tables else _from_originals(archive)
@@ -102,7 +102,7 @@ def _from_tables(paths: list[Path]) -> Iterator[Piece]:
                     yield Piece(str(path), line, parser, row)
 
 
-def _table_row(row: list[str]) -> Record:
+def _table_row(row: list[str]) -> StructureRecord:
     """A row has the index in column 1, SMILES in 2, atoms in 6 and 7, and properties from 10."""
     numbers = np.array([atomic_number(symbol.strip("' ")) for symbol in row[6][1:-1].split(",")])
     flat = row[7].replace("[", "").replace("]", "").replace("*^", "e")

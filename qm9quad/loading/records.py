@@ -7,18 +7,63 @@ batches, by several processes where that pays.
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..molecules.read_options import ReadOptions
+from ..molecules.read_options import LENGTH_UNITS, ReadOptions
 from ..molecules.structures import Array
 from ..runtime.numerals import parse_number
 from .charges import Statement
-from .topology import Topology
+
+WHOLE_CHARGE = 0.05
+"""A sum of partial charges counts as a whole number within this. Files round each charge."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Topology:
+    """Every array has one entry for each particle, which is an atom or a virtual site."""
+
+    attributes: dict[str, Array]
+    """What a selection may refer to, under MDAnalysis' names: names, resnames, resids and so on."""
+    symbols: Array | None = None
+    """The elements that the file states, with "" where it states none."""
+    masses: Array | None = None
+    charges: Array | None = None
+    has_formal_charges: bool = False
+    """Whether `charges` are formal ones, which a file may give for only some of its ions."""
+    bonds: Array | None = None
+    """(bonds, 2): the particles of each bond, if the file lists all of them."""
+    numbers: Array = field(default_factory=lambda: np.zeros(0, int))
+    """The atomic numbers, with 0 for a virtual site. `formats/elements.py` finds them."""
+    lacks_hydrogens: Array | None = None
+    """Whether each particle is a carbon atom that stands for a CH, CH2 or CH3 group."""
+
+    def __len__(self) -> int:
+        return len(self.attributes["names"])
+
+    @cached_property
+    def residues(self) -> Array:
+        """Each particle's residue, counted from 0. Residue numbers in a file may repeat."""
+        changes = np.zeros(len(self), bool)
+        for name in self.attributes.keys() & {"resids", "resnames", "segids", "chainIDs"}:
+            changes[1:] |= self.attributes[name][1:] != self.attributes[name][:-1]
+        return np.cumsum(changes)
+
 
 MAX_ATOMS = 2000
 MAX_ATOMS_IN_CELL = 20_000
+FARTHEST_ATOM = 1e6
+"""In angstrom. A larger coordinate comes from a simulation that blew up."""
+DISORDERED = (
+    "it has partly occupied sites, so no one set of atoms has its composition; give an ordered "
+    "supercell instead, or leave it out with --skip-bad"
+)
+UNITED_ATOMS = (
+    "its carbon atoms lack hydrogens, as in a united-atom model or an X-ray structure; add them, "
+    "or if it is a carbene or a carbon cluster, give its --multiplicity"
+)
 
 # A batch is full at a total load of 250,000, and an ordinary piece's load is its number of lines.
 # These two loads give batches of a few seconds' work. They also mark a piece as slow to parse.
@@ -42,8 +87,8 @@ class BadRecord(Exception):
         return type(self), (str(self), self.offset)
 
 
-class TooLarge(BadRecord):
-    """A structure has more atoms than the limit. The remedy is to cut it, and not to skip it."""
+class NeedsOption(BadRecord):
+    """A record can be used once an option is given, so skipping it is not suggested."""
 
 
 class ClockKind(IntEnum):
@@ -63,7 +108,7 @@ class Clock(NamedTuple):
 
 
 @dataclass(slots=True)
-class Record:
+class StructureRecord:
     """One structure as its file gives it, before any checks."""
 
     numbers: Array
@@ -91,12 +136,16 @@ class Record:
     """Whether it came as a molecular graph, which then decides its fragments and its charge."""
     is_fragment: bool = False
     """Whether it is only a part of what the file describes, so the file's charge does not apply."""
+    objections: tuple[str, ...] = ()
+    """Why it cannot be used as it is read, each with the option that settles that."""
     remarks: tuple[str, ...] = ()
-    """Assumptions that the user should know of."""
+    """Doubts that nothing could settle, which the user is warned of."""
+    geometry: str = ""
+    """The force field with which we embedded it, if we did."""
     slots: Array | None = None
     """The Morgan hashes of a record that is read as a graph, as in `Graphs`."""
     drawing: str = ""
-    """For such a record, the serialized RDKit molecule to embed later, if not from its SMILES."""
+    """For such a record, what `from_drawing` needs beside its SMILES to embed it later."""
     clock: Clock | None = None
     """Set if the file says that it is a frame of a simulation."""
     topology: Topology | None = None
@@ -110,8 +159,36 @@ class Record:
             return np.zeros((3, 3))
         return self.cell * np.array(self.periodic)[:, None]
 
+    def convert_to_angstrom(self, given: str | None) -> None:
+        """Convert from the unit that the file states, or else from the one that is `given`."""
+        unit = self.length_unit
+        if unit and unit not in LENGTH_UNITS:
+            unit = None
+            if given is None:
+                cause = f"its length unit {self.length_unit!r} is not known; give --length-unit"
+                self.objections += (cause,)
+        if unit := unit or given:
+            self.length_unit = "angstrom"
+            if (scale := LENGTH_UNITS[unit]) != 1:
+                self.positions = self.positions * scale
+                self.cell = None if self.cell is None else self.cell * scale
 
-Outcome = Record | BadRecord
+    def check_cell(self) -> None:
+        """Raise BadRecord unless the lattice spans all periodic directions."""
+        lattice, directions = self.lattice(), sum(self.periodic)
+        vectors = lattice[lattice.any(axis=1)]
+        is_complete = len(vectors) == directions and np.abs(vectors).max() < FARTHEST_ATOM
+        if not is_complete or np.linalg.det(vectors @ vectors.T) < 0.5**directions:
+            raise BadRecord(
+                "it is periodic, but its cell is missing, flat or tiny; correct the cell, give its "
+                "--length-unit, or if it is one molecule add --ignore-cell"
+            )
+
+
+Record = StructureRecord
+
+
+Outcome = StructureRecord | BadRecord
 Parser = Callable[[Sequence[Any]], Iterable[Outcome]]
 """Takes the contents of many pieces, and gives one outcome for each."""
 
@@ -147,7 +224,7 @@ class Piece(NamedTuple):
 class OneByOne:
     """Makes a `Parser` of a function that parses one piece's content or raises BadRecord."""
 
-    parse: Callable[[Any], Record]
+    parse: Callable[[Any], StructureRecord]
 
     def __call__(self, contents: Sequence[Any]) -> Iterable[Outcome]:
         for content in contents:
@@ -167,7 +244,9 @@ def already_parsed(contents: Sequence[Outcome]) -> Iterable[Outcome]:
     return contents
 
 
-def parsed_piece(file: str, line: int, parse: Callable[..., Record], *content: object) -> Piece:
+def parsed_piece(
+    file: str, line: int, parse: Callable[..., StructureRecord], *content: object
+) -> Piece:
     """A piece that is parsed at once by `parse(*content)`, for formats that are seldom large."""
     try:
         return Piece(file, line, already_parsed, parse(*content))
@@ -194,7 +273,25 @@ def check_size(atoms: int, is_periodic: bool = False) -> None:
     )
     if not atoms:
         raise BadRecord(cause)
-    raise TooLarge(
+    raise NeedsOption(
         f'{cause}. Cut out a solute and its nearest molecules, as with --atoms "resname LIG" '
         "--shell 20"
     )
+
+
+def parse_cell(words: Sequence[str]) -> Array | None:
+    """The lattice vectors for a, b, c, alpha, beta and gamma, with the angles in degrees.
+
+    Programs write sides of 1 or 0 where there is no cell, and those give None.
+    """
+    from ase.geometry import cellpar_to_cell
+
+    values = [number_in(word) for word in words[:6]]
+    if len(values) == 6 and max(values[:3]) <= 1:
+        return None
+    try:
+        if len(values) == 6 and min(values) > 0:
+            return cellpar_to_cell(values)
+    except AssertionError:  # ASE raises this for angles that no cell can have.
+        pass
+    raise BadRecord(f"{' '.join(words)!r} is not a cell's three lengths and angles; correct it")

@@ -1,141 +1,222 @@
-"""Describing a data set that was just read, and warning of what was assumed about it."""
+"""`inspect`: what is read from a data set, and where each charge, spin and id comes from."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
 
-from ..errors import listing
+from ..errors import InputError, QuadratureWarning, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..molecules.read_options import ReadOptions
-from ..molecules.structures import Array, Crystals, Structures
+from ..molecules.read_options import DatasetOptions
+from ..molecules.structures import Array, Crystals
+from ..molecules.timeline import Evidence, Timeline
 from .charges import Origin
-from .id_choice import FRAME_NUMBERS
+from .load import Dataset, Labels, load
 
-if TYPE_CHECKING:
-    import ase
+MOST_COLUMNS_LISTED = 40
+EVIDENCE = {
+    "stated": "",
+    "correlated": ", since each structure resembles the one before it",
+    "thermal": ", since the bonds vibrate, although the structures show no order in time",
+}
 
-MAX_REMARKS = 12
-LARGE_FOR_DFT = 1500
-VACUUM = 4.0
-"""In angstrom. An empty slab this thick separates a structure from its periodic images."""
+
+@dataclass(frozen=True)
+class AtomCounts:
+    """The sizes of a data set's structures."""
+
+    min: int
+    mean: float
+    max: int
+
+    def __str__(self) -> str:
+        return f"{self.min:,}" if self.min == self.max else f"{self.min:,} to {self.max:,}"
 
 
-def facts_of(molecules: Molecules) -> dict[str, Any]:
-    """A summary of the data set in plain values, as `inspect --json` prints it."""
-    structures = molecules.structures
+@dataclass(frozen=True)
+class FramesSummary:
+    """The runs of a simulation, their first and last time, and why they count as frames."""
+
+    runs: int
+    times: tuple[float, float] | None
+    time_unit: str
+    evidence: Evidence
+
+    @classmethod
+    def of(cls, timeline: Timeline) -> "FramesSummary":
+        times = float(timeline.times.min()), float(timeline.times.max())
+        runs = len(np.unique(timeline.runs))
+        return cls(
+            runs, times if timeline.has_times else None, timeline.time_unit, timeline.evidence
+        )
+
+    def __str__(self) -> str:
+        text = f"{self.runs:,} run(s) of one system"
+        if self.times:
+            text += f", from {self.times[0]:g} to {self.times[1]:g} {self.time_unit}"
+        return text.rstrip() + EVIDENCE[self.evidence]
+
+
+@dataclass(frozen=True, repr=False)
+class DatasetSummary:
+    """What was read from a data set. It prints as `qm9quad inspect` does.
+
+    Attributes
+    ----------
+    count : int
+        The number of structures.
+    atoms : AtomCounts
+        The `min`, `mean` and `max` of their numbers of atoms.
+    elements, charges, multiplicities : dict of str to int
+        How many structures have each.
+    charge_sources, multiplicity_sources : dict of str to int
+        How many structures have their value from each source.
+    periodic : dict of str to int
+        How many structures repeat in one, two and three directions.
+    embedded : dict of str to int
+        How many structures were embedded in 3D and relaxed with each force field.
+    frames : FramesSummary or None
+        If they are frames of one system: their `runs`, `times`, `time_unit` and `evidence`.
+    id_source : str
+        What the ids were taken from.
+    first_ids : list of str
+        The first three ids.
+    labels : dict of str to str
+        The unit of each label, or "" if it is not known.
+    text_columns : list of str
+        The columns that structures can be grouped by.
+    skipped : list of str
+        The place and the fault of each record that `skip_bad` left out.
+    notes : list of str
+        The warnings that reading gave.
+    """  # numpydoc ignore=PR01
+
+    count: int
+    atoms: AtomCounts
+    elements: dict[str, int]
+    charges: dict[str, int]
+    charge_sources: dict[str, int]
+    multiplicities: dict[str, int]
+    multiplicity_sources: dict[str, int]
+    periodic: dict[str, int]
+    embedded: dict[str, int]
+    frames: FramesSummary | None
+    id_source: str
+    first_ids: list[str]
+    labels: dict[str, str]
+    text_columns: list[str]
+    skipped: list[str]
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        labels = [f"{name} ({unit or 'no unit'})" for name, unit in self.labels.items()]
+        rows = {
+            "Structures": f"{self.count:,}",
+            "Atoms": f"{self.atoms}, {self.atoms.mean:.1f} on average",
+            "Periodic": f"in {_tally(self.periodic)} directions" if self.periodic else "no",
+            "Embedded": f"with {_tally(self.embedded)}" if self.embedded else "no",
+            "Elements": ", ".join(f"{name} (in {n:,})" for name, n in self.elements.items()),
+            "Charges": f"{_tally(self.charges)}; from {_tally(self.charge_sources)}",
+            "Multiplicities": f"{_tally(self.multiplicities)}; "
+            f"from {_tally(self.multiplicity_sources)}",
+            "Frames": self.frames or "no",
+            "Ids": f"{', '.join(self.first_ids)}, ...; from {self.id_source}",
+            "Labels": listing(labels, MOST_COLUMNS_LISTED) or "none",
+            "Text columns": listing(self.text_columns, MOST_COLUMNS_LISTED) or "none",
+            "Notes": "".join(f"\n- {note}" for note in self.notes) or "none",
+        }
+        return "\n".join(f"{name + ':':<16}{text}" for name, text in rows.items())
+
+
+def inspect(
+    dataset: Dataset = "qm9-sample",
+    *,
+    sample: int | None = None,
+    seed: int = 0,
+    labels: "Labels | None" = None,
+    **options: Unpack[DatasetOptions],
+) -> DatasetSummary:
+    """Show what is read from a data set. Check it before you pay for calculations.
+
+    Parameters
+    ----------
+    dataset : str, path, Molecules, DataFrame or list, default "qm9-sample"
+        The structures, as for `load`.
+    sample : int, optional
+        Keep this many structures, drawn at random without replacement.
+    seed : int, default 0
+        The seed of the random sample.
+    labels : path or pandas.DataFrame, optional
+        A table of known values, which is joined on id.
+    **options
+        The other keywords of `load`.
+
+    Returns
+    -------
+    DatasetSummary
+        The sizes, elements, charges, spins, ids and labels, with the source of each.
+    """
+    if seed and sample is None:
+        raise InputError("--seed only affects --sample here; add --sample or leave out --seed")
+    with warnings.catch_warnings(record=True, action="always", category=QuadratureWarning) as seen:
+        molecules = load(dataset, sample=sample, seed=seed, labels=labels, **options)
+    notes = [str(each.message) for each in seen or () if each.category is QuadratureWarning]
+    return replace(_summary_of(molecules), notes=notes)
+
+
+def one_line_summary(molecules: Molecules) -> str:
+    """What a command says after it has read its data set."""
+    summary = _summary_of(molecules)
+    kind = "periodic structures" if summary.periodic else "structures"
+    parts = [
+        f"Read {summary.count:,} {kind} of {summary.atoms} atoms ({' '.join(summary.elements)})",
+        f"charge {_tally(summary.charges)}",
+        f"multiplicity {_tally(summary.multiplicities)}",
+        f"ids from {summary.id_source}",
+    ]
+    if summary.skipped:
+        parts.append(f"{len(summary.skipped):,} skipped")
+    return "; ".join(parts)
+
+
+def _summary_of(molecules: Molecules) -> DatasetSummary:
+    structures, timeline = molecules.structures, molecules.timeline
     sizes, origins = np.diff(structures.offsets), molecules.origins
     if origins is None:
         origins = np.full((len(molecules), 2), Origin.FIELD)
-    return {
-        "count": len(molecules),
-        "atoms": {"min": int(sizes.min()), "mean": float(sizes.mean()), "max": int(sizes.max())},
-        "elements": {SYMBOLS[z]: len(rows) for z, rows in molecules.rows_by_element.items()},
-        "charges": _counts(structures.charges),
-        "charge_sources": _counts(origins[:, 0], Origin),
-        "multiplicities": _counts(structures.multiplicities),
-        "multiplicity_sources": _counts(origins[:, 1], Origin),
-        "periodic": _directions(structures),
-        "frames": _frames(molecules),
-        "id_source": molecules.id_source or "the data set",
-        "first_ids": molecules.ids_at(np.arange(min(3, len(molecules)))),
-        "labels": {name: molecules.units.get(name, "") for name in molecules.labels},
-        "text_columns": list(molecules.categories),
-        "skipped": list(molecules.skipped),
-    }
-
-
-def _frames(molecules: Molecules) -> dict[str, Any] | None:
-    """If the structures are frames of one system: their runs, their times, and the evidence."""
-    timeline = molecules.timeline
-    if timeline is None:
-        return None
-    times = [float(timeline.times.min()), float(timeline.times.max())]
-    return {
-        "runs": len(np.unique(timeline.runs)),
-        "times": times if timeline.has_times else None,
-        "time_unit": timeline.time_unit,
-        "evidence": timeline.evidence,
-    }
-
-
-def _directions(structures: Structures) -> dict[str, int]:
-    """How many structures repeat in one, two and three directions."""
-    return _counts(structures.periodic.sum(axis=1)) if isinstance(structures, Crystals) else {}
-
-
-def _is_boxed(atoms: "ase.Atoms") -> bool:
-    """Whether vacuum separates the structure from its images in every periodic direction."""
-    fractional = np.sort(atoms.get_scaled_positions(), axis=0)
-    gaps = np.diff(fractional, axis=0, append=fractional[:1] + 1).max(axis=0)
-    return bool((gaps > VACUUM * atoms.cell.complete().reciprocal().lengths())[atoms.pbc].all())
+    geometries = molecules.geometries if "geometry" in molecules.texts else []
+    return DatasetSummary(
+        count=len(molecules),
+        atoms=AtomCounts(int(sizes.min()), float(sizes.mean()), int(sizes.max())),
+        elements={SYMBOLS[z]: len(rows) for z, rows in molecules.rows_by_element.items()},
+        charges=_counts(structures.charges),
+        charge_sources=_counts(origins[:, 0], Origin),
+        multiplicities=_counts(structures.multiplicities),
+        multiplicity_sources=_counts(origins[:, 1], Origin),
+        periodic=_counts(structures.periodic.sum(axis=1))
+        if isinstance(structures, Crystals)
+        else {},
+        embedded=_counts(np.array(list(filter(None, geometries))), str),
+        frames=timeline and FramesSummary.of(timeline),
+        id_source=molecules.id_source or "the data set",
+        first_ids=molecules.ids_at(np.arange(min(3, len(molecules)))),
+        labels={name: molecules.units.get(name, "") for name in molecules.labels},
+        text_columns=list(molecules.categories),
+        skipped=list(molecules.skipped),
+        notes=[],
+    )
 
 
 def _counts(values: Array, kind: type = int) -> dict[str, int]:
     found, counts = np.unique(values, return_counts=True)
-    return {str(kind(int(value))): int(count) for value, count in zip(found, counts, strict=True)}
+    return {str(kind(each)): n for each, n in zip(found.tolist(), counts.tolist(), strict=True)}
 
 
-def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
-    """The warnings for a data set that was just read from `name`."""
-    messages = [*molecules.notes, *molecules.remarks.messages()]
-    yield from messages[:MAX_REMARKS]
-    if len(messages) > MAX_REMARKS:
-        yield f"{name}: {len(messages) - MAX_REMARKS:,} more remarks like these"
-    for fault in molecules.spoiled.values():
-        yield f"{fault}. Until then that column gives no estimate"
-    if molecules.skipped:
-        faults = "\n  ".join(molecules.skipped)
-        yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
-    carbon = molecules.rows_by_element.get(6, np.zeros(0))
-    hydrogen = molecules.rows_by_element.get(1, np.zeros(0))
-    without_hydrogen = len(carbon) - np.isin(carbon, hydrogen).sum()
-    if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):
-        yield (
-            f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
-            "--ignore-cell"
-        )
-    is_large = molecules.structures.offsets[1] > LARGE_FOR_DFT
-    if is_large and molecules.timeline is not None and not options.atoms:
-        yield (
-            f"{name}: frames of {molecules.structures.offsets[1]:,} atoms are large for DFT; "
-            '--atoms "resname LIG" --shell 20 would keep a solute and its nearest molecules'
-        )
-    if without_hydrogen > len(carbon) / 2 and not molecules.is_periodic:
-        yield (
-            f"{name}: {without_hydrogen:,} of {len(carbon):,} organic molecules have no hydrogens, "
-            "which calculations need; add them, or start from SMILES or an SDF with --embed"
-        )
-    yield from _warnings_about_states(molecules, name, options)
-
-
-def fell_back_to_frames(molecules: Molecules) -> bool:
-    """Whether the ids are frame_N, which a trajectory's user expects, and no note says so yet."""
-    if molecules.timeline is not None and molecules.timeline.evidence != "thermal":
-        return False
-    is_noted = any("frame_0" in note for note in molecules.notes)
-    return molecules.id_source == FRAME_NUMBERS and len(molecules) > 1 and not is_noted
-
-
-def _warnings_about_states(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
-    if molecules.origins is None:
-        return
-    charge, multiplicity = molecules.origins.T
-    assumed = (molecules.structures.multiplicities > 1) & (multiplicity == Origin.DEFAULT)
-    if len(rows := np.flatnonzero(assumed)):
-        why = "no charge or spin" if (charge[rows] == Origin.DEFAULT).all() else "no spin"
-        if_ions = "If they are ions, give --charge"
-        if (charge[rows] != Origin.DEFAULT).all():
-            if_ions = "If their charge is wrong, correct it"
-        more = f" and {len(rows) - 5:,} more" if len(rows) > 5 else ""
-        yield (
-            f"{name}: {len(rows):,} structure(s) state {why} and have an odd number of electrons, "
-            f"so they are open-shell doublets only by default: "
-            f"{listing(molecules.ids_at(rows[:5]))}{more}. {if_ions}; if "
-            "they are radicals, give --multiplicity; or state both in the file"
-        )
-    for option, origins in (("charge", charge), ("multiplicity", multiplicity)):
-        own = (origins < Origin.OPTION).sum()
-        if own and getattr(options, option) is not None:
-            yield f"{name}: --{option} is not used for {own:,} structure(s) that state their own"
+def _tally(counts: Mapping[str, int]) -> str:
+    """The one value that all structures share, or each value with its count."""
+    if len(counts) == 1:
+        return next(iter(counts))
+    return ", ".join(f"{value} ({count:,})" for value, count in counts.items())

@@ -1,7 +1,9 @@
 """`Molecules`: a set of structures with their ids and any known values (labels)."""
 
 import hashlib
-from collections.abc import Hashable, Iterator, Sequence
+import re
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
@@ -18,6 +20,10 @@ if TYPE_CHECKING:
     import ase
     import pandas as pd
 
+NAMED_DATASETS = ("qm9", "qm9-sample")
+FRAMES = re.compile(r"(?<=.)@-?\d*(:-?\d*){0,2}$")
+"""The slice at the end of a path: @start:stop:step."""
+USUAL_FORCE_FIELD = "MMFF94"
 EMBEDDING_FAILED = "RDKit finds no 3D geometry for it"
 MIXED = (
     "molecules and periodic cells cannot be averaged together; select from each kind separately, "
@@ -30,7 +36,7 @@ PARTLY_GRAPHS = (
 
 
 @dataclass(frozen=True)
-class Source:
+class DatasetSource:
     """The arguments of `load` that read a data set again. A selection stores them."""
 
     dataset: str
@@ -40,15 +46,36 @@ class Source:
     reading: ReadOptions = field(default_factory=ReadOptions)
 
     def arguments(self) -> dict[str, Any]:
-        """The keywords of `load`, in one flat mapping."""
+        """All fields and reading options, in one flat mapping."""
         arguments = asdict(self)
         return arguments.pop("reading") | arguments
 
     @classmethod
-    def of(cls, arguments: dict[str, Any]) -> "Source":
-        """The inverse of `arguments`."""
-        reading, rest = split_options(arguments)
+    def of(cls, arguments: dict[str, Any]) -> "DatasetSource":
+        """The inverse of `arguments`. Those that state no version are of the first."""
+        reading, rest = split_options({"version": 1} | arguments)
         return cls(**rest, reading=reading)
+
+    def with_paths(self, convert: Callable[[str], str]) -> "DatasetSource":
+        """Convert each path, as from absolute to relative. Named data sets and slices are kept."""
+
+        def converted(dataset: str) -> str:
+            if dataset in NAMED_DATASETS:
+                return dataset
+            frames = match[0] if (match := FRAMES.search(dataset)) else ""
+            path = convert(dataset.removesuffix(frames))
+            return (f"./{path}" if path in NAMED_DATASETS else path) + frames
+
+        topology = self.reading.topology
+        return replace(
+            self,
+            dataset=converted(self.dataset),
+            labels=self.labels and convert(self.labels),
+            reading=replace(self.reading, topology=topology and convert(topology)),
+        )
+
+
+Source = DatasetSource
 
 
 class Remarks(dict[str, tuple[str, int]]):
@@ -92,7 +119,8 @@ class Molecules:
 
     structures: Structures
     texts: dict[str, Texts]
-    """The columns "id" and "smiles", and "frame" where frame_N is accepted as a second id."""
+    """The columns "id" and "smiles". There may also be "geometry" for `geometries`, "frame" where
+    frame_N is accepted as a second id, and "drawing" for graphs that are yet to be embedded."""
     labels: dict[str, Stored] = field(default_factory=dict)
     """For each property, one number per molecule, which is NaN where it is not known."""
     units: dict[str, str] = field(default_factory=dict)
@@ -101,7 +129,7 @@ class Molecules:
     """The place and the fault of each record that `skip_bad` left out."""
     notes: tuple[str, ...] = ()
     """Messages about the data set as a whole, such as which files were not read."""
-    source: Source | None = None
+    source: DatasetSource | None = None
     """How to read the set again. None if it came from objects in memory."""
     known_fingerprint: str | None = None
     """The `fingerprint`, if a store had it already."""
@@ -151,6 +179,21 @@ class Molecules:
     def smiles(self) -> list[str]:
         """The SMILES of each structure, or an empty string where the source gave none."""
         return self.texts["smiles"].tolist()
+
+    @cached_property
+    def geometries(self) -> list[str]:
+        """For each structure, the force field with which we embedded it, or "" if we did not."""
+        return self.texts.get("geometry", Texts.blank(len(self))).tolist()
+
+    @property
+    def geometry(self) -> str:
+        """The commonest of the `geometries`, as in the label PBE0/def2-TZVP//MMFF94."""
+        return Counter(self.geometries).most_common(1)[0][0]
+
+    @property
+    def is_thermal(self) -> bool:
+        """Whether these are frames of a thermal simulation, which already follow its ensemble."""
+        return self.timeline is not None and self.timeline.is_thermal
 
     @cached_property
     def formulas(self) -> list[str]:
@@ -205,10 +248,15 @@ class Molecules:
             clocks=None if self.clocks is None else self.clocks[rows],
         )
 
-    def without(self, mask: Array) -> "Molecules":
-        """The set without the rows of a Boolean mask. It keeps the messages about the whole."""
-        rest = self.take(np.flatnonzero(~mask))
-        return replace(rest, skipped=self.skipped, remarks=self.remarks, notes=self.notes)
+    def keeping(self, rows: Array | list[int]) -> "Molecules":
+        """The subset with these rows, and with all that is said about the set as a whole."""
+        return replace(
+            self.take(np.asarray(rows, int)),
+            skipped=self.skipped,
+            notes=self.notes,
+            remarks=self.remarks,
+            sampled_from=self.sampled_from,
+        )
 
     def annotated(self, **changes: Any) -> "Molecules":
         """Replace fields other than the structures and ids, and keep what is cached about those."""
@@ -237,13 +285,8 @@ class Molecules:
         # The extra seeds make the sample independent of a selection that uses the same seed.
         rng = np.random.default_rng([seed, len(self), size])
         rows = np.sort(rng.choice(len(self), size, replace=False))
-        return replace(
-            self.take(rows),
-            skipped=self.skipped,
-            notes=self.notes,
-            remarks=self.remarks,
-            sampled_from=self.sampled_from or (len(self) if size < len(self) else None),
-        )
+        sampled_from = self.sampled_from or (len(self) if size < len(self) else None)
+        return replace(self.keeping(rows), sampled_from=sampled_from)
 
     @overload
     def __getitem__(self, key: int) -> "ase.Atoms": ...
@@ -277,6 +320,8 @@ class Molecules:
         }
         if self.smiles[row]:
             info["smiles"] = self.smiles[row]
+        if self.geometries[row]:
+            info["geometry"] = self.geometries[row]
         return ase.Atoms(
             numbers=numbers, positions=positions, info=info, **self.structures.cell_of(row)
         )

@@ -57,12 +57,15 @@ class ReadOptions:
     atoms: str | None = None
     shell: int | None = None
     graphs_only: bool = False
+    version: int = 2
+    """1 reads a data set as the releases up to 0.2 did, for the studies that they stored. Those
+    did not check embedded geometries, and only warned where an option is now asked for."""
 
     def __post_init__(self) -> None:
         if self.types is not None:
             object.__setattr__(self, "types", ",".join(as_list(self.types)))
         if self.topology is not None:
-            object.__setattr__(self, "topology", os.path.abspath(self.topology))
+            object.__setattr__(self, "topology", os.fspath(self.topology))
         if self.length_unit is not None:
             check_choice("length_unit", self.length_unit, LENGTH_UNITS)
         for name, least in (("charge", -1000), ("multiplicity", 1), ("shell", 0)):

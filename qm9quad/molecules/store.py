@@ -246,7 +246,8 @@ def timeline_facts(timeline: Timeline) -> dict[str, object]:
 def read_timeline(group: h5py.Group, about: dict[str, Any]) -> Timeline:
     runs, frames, times = (group[f"timeline/{name}"][:] for name in TIMELINE_ARRAYS)
     names = tuple(about["run_names"])
-    return Timeline(runs, frames, times, about["time_unit"], names, about["evidence"])
+    facts = about["time_unit"], names, about["evidence"], about.get("is_thermal", False)
+    return Timeline(runs, frames, times, *facts)
 
 
 def write_store(path: Path, parts: Iterable[Molecules], *, compress: bool = False) -> None:

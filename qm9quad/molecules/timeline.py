@@ -32,7 +32,9 @@ class Timeline:
     run_names: tuple[str, ...] = ("",)
     """For each run, its file and its number there. A single run's name is empty."""
     evidence: Evidence = "stated"
-    """Why the structures are taken for frames."""
+    """Why the structures count as frames."""
+    is_thermal: bool = False
+    """Whether the frames have times or their bonds vibrate, unlike those of a scan."""
 
     @property
     def has_times(self) -> bool:

@@ -18,9 +18,9 @@ from rdkit.Chem import AllChem
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.loading import assembly
-from qm9quad.loading import batch_import as importing
 from qm9quad.loading.formats.sdf import split_sdf
+from qm9quad.loading.importer import assembly
+from qm9quad.loading.importer import batches as importing
 from qm9quad.molecules.read_options import ReadOptions
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.loading.parsing.qm9_records import ATOMIC_U0
+from qm9quad.loading.formats.xyz import ATOMIC_U0
 from qm9quad.loading.qm9 import uncharacterized
 
 

@@ -7,8 +7,8 @@ from helpers import load, told
 from rdkit import Chem
 
 import qm9quad
+from qm9quad.loading.formats import rdkit_molecules
 from qm9quad.loading.load import load_again
-from qm9quad.loading.parsing import rdkit_molecules
 from qm9quad.runtime.resources import Resources
 
 SMILES = ["CCO", "OCCC", "CC(=O)[O-].[Na+]", "[CH3]", "c1ccccc1", "C[NH3+]", "F/C=C\\F", "CN", "CS"]
@@ -25,7 +25,7 @@ def test_only_the_sample_is_embedded(name, content, frames, tmp_path, monkeypatc
     (tmp_path / name).write_text(content)
     path, options = f"{tmp_path / name}{frames}", {"largest_fragment": True, "embed": True}
     embed, calls = rdkit_molecules._embedded, []
-    monkeypatch.setattr(rdkit_molecules, "_embedded", lambda each: calls.append(1) or embed(each))
+    monkeypatch.setattr(rdkit_molecules, "_embedded", lambda *each: calls.append(1) or embed(*each))
     sample = qm9quad.load(path, sample=5, seed=3, **options)
     assert 0 < len(calls) <= 5
     expected = qm9quad.load(path, **options).sample(5, seed=3)
@@ -36,16 +36,18 @@ def test_only_the_sample_is_embedded(name, content, frames, tmp_path, monkeypatc
 
 def test_a_sampled_molecule_that_cannot_be_embedded_is_reported(tmp_path):
     text = f"CCO a\n{IMPOSSIBLE} b\nCN c\n"
-    with pytest.raises(qm9quad.InputError, match=r"line 2: .*too many to embed"):
+    with pytest.raises(qm9quad.InputError, match="b: RDKit finds no 3D geometry"):
         load(tmp_path / "a.smi", text, sample=3)
     sample, warnings = told(load, tmp_path / "a.smi", text, sample=3, skip_bad=True)
     assert sample.ids == ["a", "c"]
-    assert "line 2" in warnings
+    assert "a.smi, b:" in warnings
 
 
 def test_a_sample_that_was_drawn_after_embedding_is_found_again(tmp_path):
     text = f"{IMPOSSIBLE}\n" + "".join(f"{'C' * size}O\n" for size in range(1, 8))
     whole = load(tmp_path / "a.smi", text, skip_bad=True)
     earlier = whole.sample(3, seed=1)
-    source = replace(whole.source, sample=3, seed=1)
+    source = replace(
+        whole.source, sample=3, seed=1, reading=replace(whole.source.reading, version=1)
+    )
     assert load_again(source, Resources.of(), earlier.fingerprint).ids == earlier.ids

@@ -8,10 +8,9 @@ from hypothesis import strategies as st
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.loading.assembly import Batch, assemble
-from qm9quad.loading.formats.xyz import split_xyz
-from qm9quad.loading.parsing.atom_lines import parse_atom_lines
-from qm9quad.loading.parsing.extxyz_comment import CommentParser
+from qm9quad.loading.formats.xyz import parse_atom_lines, split_xyz
+from qm9quad.loading.formats.xyz_comment import CommentParser
+from qm9quad.loading.importer.assembly import Batch, assemble
 from qm9quad.molecules.read_options import ReadOptions
 
 FRAMES = [WATER.format(f'name="eau é{i}" gap=0.25e0 charge={i}') for i in range(3)]

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import qm9quad
-from qm9quad.loading import assembly
+from qm9quad.loading.importer import assembly
 from qm9quad.runtime import progress
 
 

@@ -8,8 +8,8 @@ from rdkit import Chem
 
 import qm9quad
 from qm9quad import InputError, Selection
-from qm9quad.loading import assembly, embedding
-from qm9quad.loading import batch_import as importing
+from qm9quad.loading.importer import assembly
+from qm9quad.loading.importer import batches as importing
 
 LIBRARY = Path(__file__).parents[2] / "data" / "examples" / "library.smi"
 LINES = [*LIBRARY.read_text().splitlines()[:60], "CC(=O)[O-] acetate", "[2H]O[CH2] radical"]
@@ -62,14 +62,6 @@ def test_what_the_graph_recipe_cannot_do_is_said(molecules):
         qm9quad.select(
             [ase for ase in qm9quad.load(["CCO"]) if ase.info.pop("smiles")], 1, recipe="graph"
         )
-
-
-def test_a_long_embedding_is_foretold(tmp_path, monkeypatch):
-    monkeypatch.setattr(embedding, "SECONDS_WORTH_TELLING", 0)
-    (tmp_path / "a.smi").write_text("C\n" * 300)
-    assert (
-        "embedding 300 molecules in 3D will take about" in told(qm9quad.load, tmp_path / "a.smi")[1]
-    )
 
 
 def test_workers_import_what_one_process_does(molecules, tmp_path, monkeypatch):

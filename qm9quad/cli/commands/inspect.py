@@ -1,12 +1,10 @@
 """The `inspect` command."""
 
-import warnings
+from dataclasses import asdict
 
-from ...errors import InputError, QuadratureWarning
 from ..options.common import Json
 from ..options.dataset import Dataset, DatasetOptions
 from ..options.resources import ResourceOptions
-from ..printing.dataset import full_summary
 from ..printing.output import print_result
 
 
@@ -18,13 +16,7 @@ def inspect(
     This lists the sizes, elements, charges, multiplicities, ids and labels of the structures, with
     the source of each, and every record that was skipped. Check it before you pay for calculations.
     """
-    from ...loading.load import load
-    from ...loading.summary import facts_of
+    from ...loading import summary
 
-    if reading.seed and reading.sample is None:
-        raise InputError("--seed only affects --sample here; add --sample or leave out --seed")
-    with warnings.catch_warnings(record=True, action="always", category=QuadratureWarning) as seen:
-        molecules = load(dataset, **vars(reading), **vars(resources))
-    notes = [str(each.message) for each in seen or () if each.category is QuadratureWarning]
-    facts = facts_of(molecules)
-    print_result(full_summary(facts, notes), {**facts, "notes": notes}, as_json=json)
+    found = summary.inspect(dataset, **vars(reading), **vars(resources))
+    print_result(repr(found), asdict(found), as_json=json)

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from ..printing.dataset import one_line_summary
 from .common import option
 from .resources import ResourceOptions
 
@@ -63,8 +62,8 @@ class DatasetOptions:
     labels: Annotated[
         Path | None,
         _option(
-            "Join this table of known values to the structures, by id. By default the labels are "
-            "those in the data set itself.",
+            "Join this table of known values, charges or spins to the structures, by id. By "
+            "default the labels are those in the data set itself.",
             metavar="FILE",
         ),
     ] = None
@@ -72,7 +71,7 @@ class DatasetOptions:
         int | None,
         _option(
             "The net charge, in elementary charges, of each structure whose file states none. "
-            "Default: 0.",
+            "Default: 0, which must be given for radicals.",
             metavar="Q",
         ),
     ] = None
@@ -168,6 +167,7 @@ class DatasetOptions:
     def load(self, dataset: str, resources: ResourceOptions, recipe: str) -> "Molecules":
         """Read the data set as this recipe needs it, and say on standard error what was read."""
         from ...loading.load import load
+        from ...loading.summary import one_line_summary
         from ...runtime.progress import announce
         from ...sampling.recipe import recipe_from
 

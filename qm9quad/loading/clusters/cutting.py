@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 from ase.data import covalent_radii
@@ -11,24 +11,29 @@ from ...errors import InputError
 from ...molecules.geometry import compiled, distance
 from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Array
-from ..charges import StateError, Statement, state_of_cell
-from ..fields import field_statement, state_fields, text_in
+from ..charges import Origin, StateError, Statement, state_of_cell
+from ..fields import state_fields, statements_in
 from ..file_format import Note
-from ..geometry_options import convert_to_angstrom
-from ..plausibility import FARTHEST_ATOM, check_cell
-from ..records import MAX_ATOMS, BadRecord, Clock, Piece, Record, already_parsed
-from ..topology import Topology
+from ..records import (
+    FARTHEST_ATOM,
+    MAX_ATOMS,
+    UNITED_ATOMS,
+    BadRecord,
+    Clock,
+    Piece,
+    StructureRecord,
+    Topology,
+    already_parsed,
+)
 from .images import Box, atoms_within, box_of, make_whole, nearest_images
 from .net_charge import MoleculeCharges
-from .partition import Partition
-from .selection import GEOMETRIC, selected_atoms
+from .partition import GEOMETRIC, Partition, selected_atoms
 
 BROKEN_BOND = 1.8
 """A bond is broken beyond this multiple of the sum of its atoms' covalent radii."""
 CUT_BY_WALLS = (
-    "it has lone H or O atoms and no cell, so molecules seem to be cut by the walls of a periodic "
-    "box, and the clusters and their charges are then wrong; use a file that has the cell, such as "
-    'extended XYZ with Lattice="..."'
+    "it has lone H or O atoms and no cell, so its molecules seem to be cut by the walls of a "
+    "periodic box; use a file that has the cell, or if there is none, add --ignore-cell"
 )
 OF_WHOLE_SYSTEM = re.compile(r"(?i).*(energy|dipole|stress|virial).*|e")
 """A field with such a name describes the whole system, so the cluster gets it as system_NAME."""
@@ -39,12 +44,12 @@ def cut_clusters(pieces: Iterable[Piece], options: ReadOptions, note: Note) -> I
     cutter = _Cutter(options, note)
     for piece in pieces:
         outcome = piece.parse()
-        if isinstance(outcome, Record):
+        if isinstance(outcome, StructureRecord):
             try:
                 outcome = cutter.cut(outcome, piece)
             except BadRecord as fault:
                 outcome = fault
-        load = 30 + (len(outcome.numbers) if isinstance(outcome, Record) else 0)
+        load = 30 + (len(outcome.numbers) if isinstance(outcome, StructureRecord) else 0)
         yield piece._replace(parser=already_parsed, content=outcome, load=load, statements=())
 
 
@@ -63,7 +68,7 @@ class _System:
         self.radii = np.where(self.numbers > 0, covalent_radii[self.numbers], 1e3)  # for sites
         self.whole = np.empty((len(self.numbers), 3))
 
-    def find_molecules(self, record: Record) -> None:
+    def find_molecules(self, record: StructureRecord) -> None:
         self.partition = Partition.of(record)
         self.charges = MoleculeCharges.of(self.partition, record.topology)
 
@@ -75,18 +80,16 @@ class _Cutter:
     system: _System | None = None
     reach: float = 3.0
     """In angstrom, how far from the solute to search. It grows until it holds the shell."""
-    compositions: set[bytes] = field(default_factory=set)
 
-    def cut(self, record: Record, piece: Piece) -> Record:
+    def cut(self, record: StructureRecord, piece: Piece) -> StructureRecord:
         if record.slots is not None or record.has_bonds:
             raise InputError(
                 f"--atoms applies to the frames of a simulation, and not to {piece.file}; "
                 "--largest-fragment keeps the parent of a salt"
             )
-        if record.length_unit or self.options.length_unit:
-            convert_to_angstrom(record, self.options)
+        record.convert_to_angstrom(self.options.length_unit)
         if record.cell is not None:
-            check_cell(record.lattice(), sum(record.periodic))
+            record.check_cell()
         coordinates = record.positions.ravel()
         if not coordinates @ coordinates < FARTHEST_ATOM**2 * len(coordinates):
             raise BadRecord("it has a coordinate that is NaN, infinite or huge; correct it")
@@ -104,7 +107,7 @@ class _Cutter:
             )
         return self._cluster(system, record, piece, *found)
 
-    def _system_of(self, record: Record, piece: Piece) -> tuple[_System, bool]:
+    def _system_of(self, record: StructureRecord, piece: Piece) -> tuple[_System, bool]:
         """The frame's system, and whether its molecules were found from this very frame.
 
         A force field keeps its molecules. Without residues the atoms may react, as in ab initio
@@ -133,7 +136,7 @@ class _Cutter:
         return self.system, True
 
     def _gather(
-        self, system: _System, record: Record, piece: Piece
+        self, system: _System, record: StructureRecord, piece: Piece
     ) -> tuple[Array, Array, Array, int] | None:
         """Make the cluster whole in `system.whole`, or return None if a bond is then broken.
 
@@ -198,25 +201,38 @@ class _Cutter:
     def _cluster(
         self,
         system: _System,
-        frame: Record,
+        frame: StructureRecord,
         piece: Piece,
         solute: Array,
         shell: Array,
         atoms: Array,
         solute_size: int,
-    ) -> Record:
+    ) -> StructureRecord:
+        options, objections = self.options, list(frame.objections)
         whole_charge, whole_multiplicity = _state_of_system(frame, piece)
-        statement, remarks = system.charges.of_cluster(
-            solute, shell, self.options.charge, whole_charge
-        )
-        if frame.cell is None and system.charges.has_loose_atoms:
-            remarks += (CUT_BY_WALLS,)
+        charges = system.charges.reconciled(whole_charge)
+        statement = charges.of_cluster(solute, shell, options.charge, whole_charge)
+        if whole_charge is not None and statement.origin > Origin.OPTION:
+            # The file has settled the charge, so an odd number of electrons means a radical.
+            statement = Statement(Origin.FIELD, statement.charge or 0)
         electrons = int(system.numbers[atoms].sum()) - (statement.charge or 0)
-        if whole_multiplicity > 1 + electrons % 2 and self.options.multiplicity is None:
-            remarks += (
-                f"the system's multiplicity of {whole_multiplicity} is not the cluster's unless "
-                "you give it as --multiplicity",
+        if charges.contradict(whole_charge) and options.charge is None:
+            objections.append(
+                f"the file states the charge {whole_charge}, but its molecules' charges add up to "
+                f"{charges.charges.sum()}; give the solute's as --charge"
             )
+        if frame.cell is None and charges.has_loose_atoms and not options.ignore_cell:
+            objections.append(CUT_BY_WALLS)
+        if options.multiplicity is None:
+            if whole_multiplicity > 1 + electrons % 2:
+                objections.append(
+                    f"the whole system has the multiplicity {whole_multiplicity}; give the "
+                    "cluster's as --multiplicity"
+                )
+            lacking = None if frame.topology is None else frame.topology.lacks_hydrogens
+            if lacking is not None and lacking[atoms].any():
+                objections.append(UNITED_ATOMS)
+
         states = state_fields(tuple(frame.fields))
         fields = {
             f"system_{name}" if OF_WHOLE_SYSTEM.fullmatch(name) else name: value
@@ -224,32 +240,22 @@ class _Cutter:
             if name not in states
         }
         units = {f"system_{name}": unit for name, unit in frame.units.items()}
-        cluster = Record(system.numbers[atoms], system.whole[atoms], fields, frame.title, units)
-        cluster.statements, cluster.is_fragment = (statement,), True
-        cluster.remarks = (
-            frame.remarks + remarks + (frame.topology.remarks if frame.topology else ())
+        cluster = StructureRecord(
+            system.numbers[atoms], system.whole[atoms], fields, frame.title, units
         )
+        cluster.statements, cluster.is_fragment = (statement,), True
+        cluster.objections = tuple(objections)
+        cluster.remarks = frame.remarks + charges.doubts_about(shell)
+        cluster.length_unit = frame.length_unit
         cluster.comment_name, cluster.solute_size = frame.comment_name, solute_size
         # Boxes of the same solution are frames, whether or not their file gives times.
         cluster.clock = frame.clock or (Clock() if frame.cell is not None else None)
-        self._note_composition(cluster, piece)
         return cluster
 
-    def _note_composition(self, cluster: Record, piece: Piece) -> None:
-        if len(self.compositions) < 2:
-            self.compositions.add(np.sort(cluster.numbers).tobytes())
-            if len(self.compositions) == 2:
-                self.note(
-                    f"{piece.place()}: the cluster's formula differs from that of the first, as "
-                    "when an ion enters the shell, so the mean of a total energy has little meaning"
-                )
 
-
-def _state_of_system(frame: Record, piece: Piece) -> tuple[int | None, int]:
+def _state_of_system(frame: StructureRecord, piece: Piece) -> tuple[int | None, int]:
     """The charge that the file states for the whole system, if any, and its multiplicity."""
-    statements: tuple[Statement, ...] = frame.statements + piece.statements
-    for name in state_fields(tuple(frame.fields)):
-        statements += (field_statement(name, text_in(frame.fields[name])),)
+    statements = frame.statements + piece.statements + statements_in(frame.fields)
     if not statements:
         return None, 1
     try:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...molecules.structures import Array
 from ..charges import Origin, Statement
-from ..topology import WHOLE_CHARGE, Topology
+from ..records import WHOLE_CHARGE, Topology
 from .partition import Partition
 
 _BY_CHARGE = {
@@ -27,8 +27,7 @@ _BY_CHARGE = {
 KNOWN_CHARGES = {name: charge for charge, names in _BY_CHARGE.items() for name in names.split()}
 """By formula, in Hill order."""
 FEWEST_OF_A_SOLVENT = 5
-"""A closed-shell molecule of which there are this many is taken to be neutral without a remark."""
-ROUNDED = "some molecules' partial charges add up to no whole number, and were rounded"
+"""A closed-shell molecule of which there are this many is a neutral solvent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +43,6 @@ class MoleculeCharges:
     formulas: Array
     origin: Origin
     """Of the charges that are stated."""
-    remarks: tuple[str, ...]
 
     @classmethod
     def of(cls, partition: Partition, topology: Topology | None) -> "MoleculeCharges":
@@ -54,7 +52,7 @@ class MoleculeCharges:
         charges = np.array([KNOWN_CHARGES.get(name, 0) for name in names])[kinds]
         is_known = is_listed | ((copies[kinds] >= FEWEST_OF_A_SOLVENT) & (protons % 2 == 0))
         is_stated, origin = np.zeros(len(kinds), bool), Origin.PARTIAL_CHARGES
-        remarks: tuple[str, ...] = ()
+
         if topology is not None and topology.charges is not None:
             sums = np.bincount(partition.labels, topology.charges)
             is_whole = np.abs(sums - np.rint(sums)) <= WHOLE_CHARGE
@@ -63,70 +61,58 @@ class MoleculeCharges:
                 is_stated = np.bincount(partition.labels, topology.charges != 0) > 0
             else:  # Some force fields scale the charges of ions, by 0.75 or 0.8.
                 is_stated = is_whole | ~is_listed
-                remarks = () if is_whole.all() else (ROUNDED,)
+
             charges = np.where(is_stated, np.rint(sums), charges).astype(int)
         is_known |= is_stated
-        return cls(charges, is_known, is_stated, protons, partition.formulas, origin, remarks)
+        return cls(charges, is_known, is_stated, protons, partition.formulas, origin)
 
     @cached_property
     def has_loose_atoms(self) -> bool:
         return bool(np.isin(self.formulas, ["H", "O"]).any())
 
+    def contradict(self, of_system: int | None) -> bool:
+        """Whether the charges are all known, and do not add up to the one that the file states."""
+        return bool(
+            of_system is not None and self.is_known.all() and self.charges.sum() != of_system
+        )
+
+    def reconciled(self, of_system: int | None) -> "MoleculeCharges":
+        """Make radicals of the one kind of ion, if that gives the charge that the file states."""
+        if self.contradict(of_system):
+            is_guessed = ~self.is_stated & (self.charges != 0)
+            is_one_kind = len(np.unique(self.formulas[is_guessed])) == 1
+            if is_one_kind and self.charges[~is_guessed].sum() == of_system:
+                return replace(self, charges=np.where(is_guessed, 0, self.charges))
+        return self
+
     def of_cluster(
         self, solute: Array, shell: Array, given: int | None, of_system: int | None
-    ) -> tuple[Statement, tuple[str, ...]]:
-        """The charge of these molecules together, and what was assumed.
+    ) -> Statement:
+        """The charge of these molecules together.
 
         `given` is the solute's charge by the option, and `of_system` the system's by its file.
         """
-        if of_system is not None and self.is_known.all() and self.charges.sum() != of_system:
-            return self._reconciled(of_system).of_cluster(solute, shell, given, None)
-        own, origin, remarks = self._of_solute(solute, given, of_system)
-        for name in dict.fromkeys(self.formulas[shell[~self.is_known[shell]]].tolist()):
-            remarks += (f"{name} in the shell is taken to be neutral; a topology would tell",)
-        if origin is Origin.DEFAULT and self.charges[shell].any():
-            origin = Origin.IONS
-        total = own + int(self.charges[shell].sum())
-        return Statement(
-            origin, None if origin is Origin.DEFAULT else total
-        ), remarks + self.remarks
+        own, origin = self._of_solute(solute, given, of_system)
+        if origin is Origin.DEFAULT and not self.charges[shell].any():
+            return Statement(origin)
+        origin = Origin.IONS if origin is Origin.DEFAULT else origin
+        return Statement(origin, own + int(self.charges[shell].sum()))
 
-    def _reconciled(self, of_system: int) -> "MoleculeCharges":
-        """For a file whose charge is not its molecules' sum. One kind of ion may be a radical."""
-        is_guessed = ~self.is_stated & (self.charges != 0)
-        names = np.unique(self.formulas[is_guessed])
-        cause = f"the file states the charge {of_system}"
-        if len(names) == 1 and self.charges[~is_guessed].sum() == of_system:
-            remarks = (*self.remarks, f"{cause}, so {names[0]} is taken to be neutral")
-            return replace(self, charges=np.where(is_guessed, 0, self.charges), remarks=remarks)
-        remark = (
-            f"{cause}, which is not used, since its molecules' charges add up to "
-            f"{self.charges.sum()}; --charge gives the solute's"
-        )
-        return replace(self, remarks=(*self.remarks, remark))
+    def doubts_about(self, shell: Array) -> tuple[str, ...]:
+        unknown = dict.fromkeys(self.formulas[shell[~self.is_known[shell]]].tolist())
+        return tuple(f"{x} in the shell counts as neutral; a topology would tell" for x in unknown)
 
     def _of_solute(
         self, solute: Array, given: int | None, of_system: int | None
-    ) -> tuple[int, Origin, tuple[str, ...]]:
+    ) -> tuple[int, Origin]:
         own = int(self.charges[solute].sum())
         if self.is_stated[solute].all():
-            return own, self.origin, ()
+            return own, self.origin
         if given is not None:
-            return given, Origin.OPTION, ()
-        if self.is_known[solute].all():
-            return own, Origin.IONS if own else Origin.DEFAULT, ()
-        rest = (of_system or 0) - (int(self.charges.sum()) - own)
-        knows_the_others = np.count_nonzero(~self.is_known) == np.count_nonzero(
-            ~self.is_known[solute]
-        )
-        is_closed_shell = (self.protons[solute].sum() - rest) % 2 == 0
-        if rest != own and knows_the_others and (is_closed_shell or of_system is not None):
-            system = "neutral" if not of_system else f"of charge {of_system:+d}, as its file says"
-            remark = f"the solute is given the charge {rest:+d}, which makes the system {system}"
-            return rest, Origin.IONS, (f"{remark}; --charge gives it another",)
-        remark = f"nothing states the solute's charge, so it is taken to be {own}"
-        return (
-            own,
-            Origin.IONS if own else Origin.DEFAULT,
-            (f"{remark}; --charge gives it another",),
-        )
+            return given, Origin.OPTION
+        unknown = np.count_nonzero(~self.is_known[solute])
+        if unknown and unknown == np.count_nonzero(~self.is_known):
+            rest = (of_system or 0) - (int(self.charges.sum()) - own)
+            if of_system is not None or (self.protons[solute].sum() - rest) % 2 == 0:
+                own = rest
+        return own, Origin.IONS if own else Origin.DEFAULT

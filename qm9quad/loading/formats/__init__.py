@@ -1,6 +1,6 @@
-"""The structure formats, one in each module.
+"""The structure formats, and the parsing steps that several of them share.
 
-To add a format, add a module here that defines `FORMAT`, a `file_format.Format`. It is found
-without being listed anywhere. `tinker.py` is a short example. Every module here is imported
-whenever a file is loaded, so import slow libraries inside functions.
+To add a format, declare a `file_format.Format` in a module here, and list it in
+`discover.FORMATS`. `tinker.py` is a short example. Those modules are imported whenever a file is
+loaded, so import slow libraries inside functions.
 """

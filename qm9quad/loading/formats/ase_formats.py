@@ -1,14 +1,74 @@
-"""Every format that ASE reads and that has no module of its own here."""
+"""The formats that ASE reads for us: its databases, CIF, and any that has no module here."""
 
 import re
 from collections.abc import Iterator
+from functools import partial
+from io import BytesIO
+from pathlib import Path
 
 from ...errors import InputError
+from ...molecules.read_options import LENGTH_UNITS
 from ..file_format import FileStart, Format, InputFile, Match
-from ..parsing.ase_atoms import pieces_from_copy, read_with_ase
-from ..parsing.topology_files import FORCE_FIELD_FORMATS
-from ..records import Piece
+from ..records import Piece, StructureRecord
+from .ase_atoms import pieces_from_copy, read_with_ase, record_from_atoms
 from .program_output import has_output_name
+from .topology_files import FORCE_FIELD_FORMATS
+
+
+def _database_records(path: Path) -> Iterator[StructureRecord]:
+    from ase.db import connect
+
+    database = connect(str(path), type="db")
+    database.count()  # The metadata is read with the first query.
+    units = database.metadata.get("_property_unit_dict", {})
+    length_unit = database.metadata.get("_distance_unit", "Ang").lower()
+    scale = (LENGTH_UNITS | {"ang": 1.0})[length_unit]
+    for row in database.select():
+        record = record_from_atoms(row.toatoms(), {**row.data, **row.key_value_pairs})
+        record.units = record.units | units
+        record.positions = record.positions * scale
+        if record.cell is not None:
+            record.cell = record.cell * scale
+        yield record
+
+
+DATABASE = Format(
+    description="ASE database",
+    suffixes=(".db",),
+    read=partial(pieces_from_copy, read=_database_records),
+)
+
+
+SETTING = re.compile(
+    rb"(?im)^(\s*_(?:symmetry_space_group_name_H-M|space_group_name_H-M_alt)\s+['\"][^:'\"\n]*?)"
+    rb"\s*:\s*([12HR])\s*(['\"])"
+)
+"""A space group's name that ends in its origin or axes, such as 'F d -3 m :2'."""
+
+
+def _cif_records(path: Path) -> Iterator[StructureRecord]:
+    return cif_structures(path.read_bytes())
+
+
+def cif_structures(text: bytes) -> Iterator[StructureRecord]:
+    """The structure of each block, which ASE expands by its symmetry."""
+    from ase.io.cif import parse_cif
+
+    for block in parse_cif(BytesIO(SETTING.sub(_with_setting_tag, text))):
+        if block.has_structure():
+            yield record_from_atoms(block.get_atoms())
+
+
+def _with_setting_tag(match: re.Match[bytes]) -> bytes:
+    """ASE reads the setting only from a tag of its own."""
+    setting = b"1" if match[2].upper() in b"1H" else b"2"
+    return match[1] + match[3] + b"\n_symmetry_space_group_setting " + setting
+
+
+CIF = Format(
+    description="CIF", suffixes=(".cif",), read=partial(pieces_from_copy, read=_cif_records)
+)
+
 
 AMBIGUOUS_SUFFIXES = (".inp", ".in", ".dat", ".xml")
 """ASE assigns these to some format, but most files that have them are of other programs."""
@@ -16,7 +76,7 @@ AIMS_ESPRESSO_OR_VASP = re.compile(r"(?im)^\s*(atom(_frac)? |ATOMIC_POSITIONS)|<
 SUFFIXES_LEFT_TO_OTHERS = (".inp", ".in", ".txt")
 
 
-def _detect(start: FileStart) -> Match:
+def _detect_other(start: FileStart) -> Match:
     if start.suffix == ".json" and start.text.startswith('{"1": {'):
         return Match.SIGNATURE
     if start.suffix in AMBIGUOUS_SUFFIXES and not AIMS_ESPRESSO_OR_VASP.search(start.text):
@@ -38,10 +98,10 @@ def _ase_knows(name: str) -> bool:
         return False
 
 
-def _read(file: InputFile) -> Iterator[Piece]:
+def _read_other(file: InputFile) -> Iterator[Piece]:
     if file.suffix in FORCE_FIELD_FORMATS:
         raise InputError(f"{file.name} is a topology; give it as --topology of its trajectory")
     return pieces_from_copy(file, read_with_ase)
 
 
-FORMAT = Format(description="any format that ASE reads", detect=_detect, read=_read)
+OTHER = Format(description="any format that ASE reads", detect=_detect_other, read=_read_other)

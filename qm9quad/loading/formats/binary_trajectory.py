@@ -1,20 +1,30 @@
-"""Binary trajectories, whose atoms are named by a topology file."""
+"""DCD, XTC, TRR and Amber NetCDF trajectories, whose atoms are named by a topology file.
 
+MDAnalysis' file classes are used, because its readers would write an index of the frames beside an
+XTC or TRR file, and would turn a CHARMM cell against its coordinates.
+"""
+
+import struct
+import tempfile
 from collections.abc import Iterator
 from contextlib import nullcontext
-from itertools import count
+from itertools import count, repeat
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from ...errors import InputError
 from ...molecules.read_options import LENGTH_UNITS, ReadOptions
+from ...molecules.structures import Array
 from ...runtime.extras import quietly, require
 from ..archives import DECOMPRESSORS
-from ..file_format import FileStart, Format, InputFile
-from ..parsing.binary_frames import NETCDF, frames_in
-from ..parsing.force_field_atoms import frame_of
-from ..parsing.topology_files import possible_names, topology_for
-from ..records import BadRecord, Piece, already_parsed
+from ..file_format import FileStart, Format, InputFile, Role
+from ..records import BadRecord, Clock, ClockKind, Piece, already_parsed, parse_cell
+from .elements import frame_of
+from .topology_files import possible_names, topology_for, with_includes
 
+NETCDF = (".nc", ".ncdf", ".netcdf")
 SUFFIXES = (".dcd", ".xtc", ".trr", *NETCDF)
 
 
@@ -51,9 +61,8 @@ def _read(file: InputFile) -> Iterator[Piece]:
 
 def _side_files(path: Path, options: ReadOptions) -> list[Path]:
     suffix = Path(path.stem).suffix if path.suffix in DECOMPRESSORS else path.suffix
-    return (
-        list(map(path.with_name, possible_names(path.name))) if suffix.lower() in SUFFIXES else []
-    )
+    names = possible_names(path.name) if suffix.lower() in SUFFIXES else []
+    return [file for name in names for file in with_includes(path.with_name(name))]
 
 
 def _companions(start: FileStart) -> list[str]:
@@ -64,7 +73,125 @@ FORMAT = Format(
     description="DCD, XTC, TRR and NetCDF",
     suffixes=SUFFIXES,
     read=_read,
+    role=Role.TRAJECTORY,
     side_files=_side_files,
     companions=_companions,
     options=("length_unit", "topology", "types"),
 )
+
+
+NETCDF_UNITS = {"angstrom": 1.0, "nanometer": 10.0, "picosecond": 1.0, "femtosecond": 1e-3}
+AKMA_IN_PICOSECONDS = 0.04888821
+"""CHARMM's unit of time, in which a DCD file gives its time step."""
+LAST_CHARMM_WITH_ANGLES = 25
+"""Later versions write a DCD file's cell as a symmetric matrix. Other programs claim to be 24."""
+
+
+class Frame(NamedTuple):
+    positions: Array
+    cell: Array | None
+    clock: Clock
+
+
+def frames_in(path: Path, suffix: str) -> Iterator[Frame]:
+    if suffix == ".dcd":
+        return _dcd_frames(path)
+    return _netcdf_frames(path) if suffix in NETCDF else _gromacs_frames(path, suffix)
+
+
+def _gromacs_frames(path: Path, suffix: str) -> Iterator[Frame]:
+    from MDAnalysis.lib.formats.libmdaxdr import TRRFile, XTCFile
+
+    with (XTCFile if suffix == ".xtc" else TRRFile)(str(path)) as frames:
+        has_boxes = repeat(True) if suffix == ".xtc" else _trr_has_boxes(path)
+        for frame in frames:
+            has_box = next(has_boxes)
+            if getattr(frame, "hasx", True):  # A TRR frame may hold only velocities or forces.
+                positions, cell = frame.x, 10 * frame.box.astype(float)
+                positions *= 10
+                is_periodic = has_box and cell.max() > 1
+                yield Frame(positions, cell if is_periodic else None, Clock(float(frame.time)))
+
+
+def _trr_has_boxes(path: Path) -> Iterator[bool]:
+    """Whether each frame has a box. Where it has none, MDAnalysis returns arbitrary numbers."""
+    with path.open("rb") as stream:
+        while len(header := stream.read(76)) == 76:
+            *sizes, atoms = struct.unpack(">11i", header[24:68])
+            box, vectors = sizes[2], max(sizes[7:])
+            yield box > 0
+            precision = box // 9 or vectors // (3 * atoms)
+            stream.seek(2 * precision + sum(sizes), 1)  # the time, lambda, and the blocks
+
+
+def _netcdf_frames(path: Path) -> Iterator[Frame]:
+    """SciPy reads these, since MDAnalysis refuses all units but angstrom and picoseconds."""
+    from scipy.io import netcdf_file
+
+    def values(name: str, frame: int) -> Array:
+        variable = file.variables[name]
+        unit = getattr(variable, "units", b"").decode().lower().removesuffix("s")
+        scale = NETCDF_UNITS[unit] if unit and name != "cell_angles" else 1.0
+        return np.array(variable[frame], float) * scale * getattr(variable, "scale_factor", 1.0)
+
+    with netcdf_file(path, mmap=True) as file:
+        for frame in range(file.variables["coordinates"].shape[0]):
+            cell = None
+            if "cell_lengths" in file.variables:
+                cell = _cell(np.append(values("cell_lengths", frame), values("cell_angles", frame)))
+            time = float(values("time", frame)) if "time" in file.variables else np.nan
+            yield Frame(values("coordinates", frame), cell, Clock(time, ClockKind.COPIED))
+
+
+def _dcd_frames(path: Path) -> Iterator[Frame]:
+    from MDAnalysis.lib.formats.libdcd import DCDFile
+
+    with path.open("rb") as stream:
+        header = stream.read(88)
+        is_from_lammps = b"Written by LAMMPS" in stream.read(200)
+    order = "<" if header[0] else ">"
+    if header[8:12] == b"CORD":
+        with tempfile.TemporaryDirectory() as folder:
+            yield from _dcd_frames(_with_short_markers(path, order, Path(folder, "copy.dcd")))
+        return
+    (version,) = struct.unpack(f"{order}i", header[84:])
+    with DCDFile(str(path)) as frames:
+        start, stride, step = (frames.header[key] for key in ("istart", "nsavc", "delta"))
+        for number, frame in enumerate(frames):
+            cell = _dcd_cell(frame.unitcell, version) if frames.header["is_periodic"] else None
+            steps = start + number * stride
+            clock = Clock(steps * step * AKMA_IN_PICOSECONDS, ClockKind.COPIED)
+            if is_from_lammps:  # Its time step is in the unit of a style that the file omits.
+                clock = Clock(steps, ClockKind.STEPS)
+            yield Frame(frame.xyz[:, :3].copy(), cell, clock)
+
+
+def _with_short_markers(path: Path, order: str, copy: Path) -> Path:
+    """Copy a file whose Fortran records have markers of eight bytes, which MDAnalysis refuses."""
+    with path.open("rb") as source, copy.open("wb") as target:
+        while len(marker := source.read(8)) == 8:
+            (size,) = struct.unpack(f"{order}q", marker)
+            short = struct.pack(f"{order}i", size)
+            target.write(short + source.read(size + 8)[:size] + short)
+    return copy
+
+
+def _dcd_cell(values: Array, version: int) -> Array | None:
+    """The six numbers are a symmetric matrix, or else lengths with angles or with their cosines.
+
+    The coordinates refer to the matrix as it is, so it must not be turned into lengths and angles.
+    """
+    lengths, angles = values[[0, 2, 5]], values[[4, 3, 1]]
+    matrix = values[[0, 1, 3, 1, 2, 4, 3, 4, 5]].reshape(3, 3)
+    are_cosines = np.abs(angles).max() <= 1
+    is_matrix = version > LAST_CHARMM_WITH_ANGLES or (angles.min() < 0 and not are_cosines)
+    if is_matrix and np.linalg.eigvalsh(matrix)[0] > 1:
+        return matrix
+    return _cell(np.append(lengths, np.degrees(np.arccos(angles)) if are_cosines else angles))
+
+
+def _cell(parameters: Array) -> Array | None:
+    has_side = parameters[:3] > 0
+    sides = np.where(has_side, parameters[:3], 1.0)
+    cell = parse_cell(list(map(repr, np.append(sides, parameters[3:]).tolist())))
+    return None if cell is None else cell * has_side[:, None]

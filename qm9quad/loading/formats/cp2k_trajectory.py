@@ -12,9 +12,17 @@ from ...molecules.read_options import LENGTH_UNITS, ReadOptions
 from ...molecules.structures import Array
 from ...runtime.text import read_text
 from ..charges import Origin, Statement
-from ..file_format import FileStart, Format, InputFile, Match
-from ..parsing.cell_parameters import parse_cell
-from ..records import BadRecord, Clock, Outcome, Piece, Record, already_parsed, number_in
+from ..file_format import FileStart, Format, InputFile, Match, Role
+from ..records import (
+    BadRecord,
+    Clock,
+    Outcome,
+    Piece,
+    StructureRecord,
+    already_parsed,
+    number_in,
+    parse_cell,
+)
 from .xyz import FrameText, parse_frames, refuse_vectors, split_xyz
 
 STEP = re.compile(r"\s*i = *(\d+),")
@@ -46,18 +54,17 @@ def _read(file: InputFile) -> Iterator[Piece]:
         return refuse_vectors(file, "forces or velocities")
     files = project_files(Path(file.name))
     inputs = {each: _without_comments(read_text(each)) for each in files if each.suffix != ".cell"}
-    statements = _statements(inputs, file)
-    stated = (_keyword(_section(text, "CELL"), "PERIODIC") for text in inputs.values())
+    statements = _statements(inputs)
+    stated = (_keyword(_cell_section(text), "PERIODIC") for text in inputs.values())
     flags = next(filter(None, stated), "XYZ")
     periodic = tuple(axis in flags.upper() for axis in "XYZ")
     fixed, by_step = None, dict[str, list[str]]()
-    if not files:
-        file.note(
-            f"{file.name} is read as isolated molecules; if it is periodic, put CP2K's .cell file "
-            "or its input beside it"
+    if not files and not file.options.ignore_cell and file.options.version > 1:
+        raise InputError(
+            f"{file.name} does not say whether it is periodic; put CP2K's .cell file or its input "
+            "beside it, or for an isolated molecule add --ignore-cell"
         )
-    elif any(periodic):
-        file.note(f"{file.name}: the cell is taken from {files[0].name}")
+    if files and any(periodic):
         if files[0] in inputs:
             fixed = _cell_of_input(inputs[files[0]], files[0])
         else:  # After a restart, the later row of a step is that of the frame that is kept.
@@ -85,7 +92,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
 def _parse(contents: Sequence[tuple[FrameText, Box]]) -> Iterable[Outcome]:
     frames, boxes = zip(*contents, strict=True)
     for record, box in zip(parse_frames(frames), boxes, strict=True):
-        if isinstance(record, Record):
+        if isinstance(record, StructureRecord):
             if box.cell is not None:
                 record.cell, record.periodic = box
             if record.clock:  # CP2K appends to this file when it restarts.
@@ -111,19 +118,23 @@ def _section(text: str, name: str) -> str:
     return "\n".join(kept)
 
 
+def _cell_section(text: str) -> str:
+    """The cell of the whole system, and not the box of a QM/MM calculation's quantum region."""
+    return _section(re.split(r"(?im)^\s*&SUBSYS\s*$", text, maxsplit=1)[-1], "CELL")
+
+
 def _keyword(section: str, name: str) -> str:
     return "".join(re.findall(rf"(?im)^(?:{name}) (.*)", section)[:1])
 
 
-def _statements(inputs: dict[Path, str], file: InputFile) -> tuple[Statement, ...]:
+def _statements(inputs: dict[Path, str]) -> tuple[Statement, ...]:
     for path, text in inputs.items():
         section = _section(text, "DFT")
         words = [_keyword(section, name) for name in ("CHARGE", "MULTIP(?:LICITY)?")]
         if not all(re.fullmatch(r"([-+]?\d+)?", word) for word in words):
-            file.note(
-                f"{path} gives the charge or spin by a variable; give --charge, --multiplicity"
-            )
-        elif any(words):
+            cause = f"{path.name} gives the charge or spin by a variable"
+            return (Statement(Origin.CHARGE_LINE, unclear=cause),)
+        if any(words):
             charge, multiplicity = (int(word or 0) for word in words)  # 0 leaves the spin open.
             return (Statement(Origin.CHARGE_LINE, charge, multiplicity or None, where=path.name),)
     return ()
@@ -131,7 +142,7 @@ def _statements(inputs: dict[Path, str], file: InputFile) -> tuple[Statement, ..
 
 def _cell_of_input(text: str, source: Path) -> Array:
     def numbers(keyword: str) -> list[float]:
-        unit, _, words = _keyword(_section(text, "CELL"), keyword).rpartition("]")
+        unit, _, words = _keyword(_cell_section(text), keyword).rpartition("]")
         scale = (LENGTH_UNITS | {"": 1.0, "deg": 1.0})[unit.strip("[ ").lower()]
         return [float(word) * scale for word in words.split()]
 
@@ -169,6 +180,7 @@ FORMAT = Format(
     description="CP2K trajectory",
     detect=_detect,
     read=_read,
+    role=Role.TRAJECTORY,
     side_files=project_files,
     companions=_companions,
 )

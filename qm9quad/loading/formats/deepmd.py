@@ -11,7 +11,7 @@ from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Array
 from ...runtime.text import read_text
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import Piece, Record, already_parsed
+from ..records import Piece, StructureRecord, already_parsed
 
 RAW_NAMES = ("type_map", "coord", "box", "energy", "force", "virial", "real_atom_types")
 COMPANIONS = [*(f"{name}.raw" for name in RAW_NAMES), "nopbc", "set.*/*"]
@@ -43,7 +43,7 @@ def _frames(file: InputFile, folder: Path) -> Iterator[Piece]:
             raise ValueError(f"{part.name} has no {'box' if len(positions) else 'coord'} file")
         for frame in range(len(positions)):
             kinds = own_types[frame].astype(int) if own_types.size else types
-            record = Record(elements[kinds[kinds >= 0]], positions[frame, kinds >= 0], {})
+            record = StructureRecord(elements[kinds[kinds >= 0]], positions[frame, kinds >= 0], {})
             record.title, record.length_unit = f"{folder.resolve().name}_{count}", "angstrom"
             if cells is not None and cells[frame].any():
                 record.cell = cells[frame].reshape(3, 3)

@@ -8,11 +8,10 @@ import numpy as np
 
 from ...molecules.structures import Array
 from ..file_format import Format, InputFile
-from ..parsing.force_field_atoms import frame_of, identified
-from ..parsing.topology_files import topology_for
-from ..parsing.xyz_comment import GROMACS_TIME
-from ..records import BadRecord, Clock, Outcome, Piece, already_parsed, number_in
-from ..topology import Topology
+from ..records import BadRecord, Clock, Outcome, Piece, Topology, already_parsed, number_in
+from .elements import frame_of, identified
+from .topology_files import topology_for
+from .xyz_comment import GROMACS_TIME
 
 NAMES_END = 20
 """The residue's number and name and the atom's name and number take five columns each."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...molecules.elements import atomic_number
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, Piece, Record, number_in, parsed_piece
+from ..records import BadRecord, Piece, StructureRecord, number_in, parsed_piece
 
 SIGNATURE = re.compile(
     r"\A\s*SHARC Initial conditions file|Geometry in COLUMBUS and NX input format"
@@ -34,13 +34,13 @@ def _read(file: InputFile) -> Iterator[Piece]:
             atoms.append((number - start, line))
 
 
-def _parse(atoms: list[tuple[int, str]], index: int, size: int) -> Record:
+def _parse(atoms: list[tuple[int, str]], index: int, size: int) -> StructureRecord:
     if not 0 < size == len(atoms):
         raise BadRecord(f"it has {len(atoms)} atoms, and the first has {size}; complete it")
     rows = [(offset, line.split()) for offset, line in atoms]
     numbers = np.array([atomic_number(words[0]) for _, words in rows])
     positions = np.array([[number_in(word, at) for word in words[2:5]] for at, words in rows])
-    return Record(numbers, positions, {}, title=f"ICOND_{index:05d}", length_unit="bohr")
+    return StructureRecord(numbers, positions, {}, title=f"ICOND_{index:05d}", length_unit="bohr")
 
 
 def _detect(start: FileStart) -> Match:

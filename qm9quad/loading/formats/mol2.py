@@ -10,9 +10,8 @@ from itertools import chain
 from ...molecules.elements import SYMBOLS
 from ..charges import Origin, Statement
 from ..file_format import Format, InputFile
-from ..parsing.atom_names import record_from_names
-from ..parsing.cell_parameters import parse_cell
-from ..records import BadRecord, OneByOne, Piece, Record, number_in
+from ..records import BadRecord, OneByOne, Piece, StructureRecord, number_in, parse_cell
+from .elements import record_from_names
 
 MOLECULE_START = "@<TRIPOS>MOLECULE"
 Rows = list[tuple[int, list[str]]]
@@ -31,7 +30,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
             body.append(line.strip())
 
 
-def _parse(lines: list[str]) -> Record:
+def _parse(lines: list[str]) -> StructureRecord:
     sections = _sections(lines)
     rows = sections.get("ATOM", [])
     counts = lines[2].split() if len(lines) > 2 else []

@@ -9,8 +9,8 @@ from ...errors import InputError, listing
 from ...molecules.structures import Array
 from ..archives import DAMAGE_ERRORS
 from ..file_format import Format, InputFile
-from ..parsing.xyz_comment import set_length_unit
-from ..records import Piece, Record, already_parsed
+from ..records import Piece, StructureRecord, already_parsed
+from .xyz_comment import set_length_unit
 
 NUMBER_KEYS = ("z", "Z", "nuclear_charges", "numbers", "atomic_numbers")
 POSITION_KEYS = ("R", "coords", "positions", "coordinates")
@@ -42,7 +42,9 @@ def _read(file: InputFile) -> Iterator[Piece]:
     for frame in range(len(positions)):
         is_atom = numbers[frame] > 0  # Sets of several molecules are padded with zeros.
         fields = state | {name: values[frame].item() for name, values in labels.items()}
-        record = Record(numbers[frame][is_atom], positions[frame, is_atom].astype(float), fields)
+        record = StructureRecord(
+            numbers[frame][is_atom], positions[frame, is_atom].astype(float), fields
+        )
         record.units = {"energy": energy_unit} if energy_unit else {}
         if length_unit:
             set_length_unit(record, length_unit)

@@ -12,12 +12,19 @@ import numpy as np
 from ...molecules.read_options import LENGTH_UNITS
 from ...molecules.structures import Array
 from ..file_format import Format, InputFile
-from ..parsing.cell_parameters import parse_cell
-from ..parsing.force_field_atoms import frame_of, identified
-from ..parsing.topology_files import topology_for
-from ..parsing.xyz_comment import GROMACS_TIME, apply_ipi_units
-from ..records import BadRecord, Clock, Piece, Record, number_in, parsed_piece
-from ..topology import Topology
+from ..records import (
+    BadRecord,
+    Clock,
+    Piece,
+    StructureRecord,
+    Topology,
+    number_in,
+    parse_cell,
+    parsed_piece,
+)
+from .elements import frame_of, identified
+from .topology_files import topology_for
+from .xyz_comment import GROMACS_TIME, apply_ipi_units
 
 Lines = list[tuple[int, str]]
 """The atoms' lines, each with its offset from the first."""
@@ -44,7 +51,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
 
 def _parse(
     file: InputFile, atoms: Lines, header: dict[str, str], known: dict[str, Topology]
-) -> Record:
+) -> StructureRecord:
     """`known` holds the topology of the model before, which most often is this one's too."""
     locations: dict[str, str] = {}
     kept = [
@@ -53,7 +60,7 @@ def _parse(
         if not line[16:17].strip() or locations.setdefault(line[21:27], line[16]) == line[16]
     ]
     cell = parse_cell(header["CRYST1"][6:54].split()) if "CRYST1" in header else None
-    record = Record(np.zeros(0, int), _positions(kept), {}, cell=cell)
+    record = StructureRecord(np.zeros(0, int), _positions(kept), {}, cell=cell)
     title = header.get("TITLE", "")
     apply_ipi_units(title, record, "angstrom")
     key = "".join(line[12:27] + line[72:80] for _, line in kept)
@@ -63,12 +70,10 @@ def _parse(
         known.clear()
         known[key] = _topology(file, [line for _, line in kept], scale * record.positions, lattice)
     frame = frame_of(known[key], record.positions, record.cell)
-    frame.length_unit, frame.clock, frame.remarks = record.length_unit, record.clock, record.remarks
+    frame.length_unit, frame.clock = record.length_unit, record.clock
     frame.comment_name = "".join(header.get("COMPND", "").split()[1:])
     if time := GROMACS_TIME.search(title):
         frame.clock = Clock(float(time[1]))
-    if len(kept) < len(atoms):
-        frame.remarks += ("of atoms with alternate locations, the first was kept",)
     return frame
 
 

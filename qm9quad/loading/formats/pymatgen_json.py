@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ..charges import Origin, Statement
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, Piece, Record, parsed_piece
+from ..records import DISORDERED, BadRecord, NeedsOption, Piece, StructureRecord, parsed_piece
 
 SIGNATURE = re.compile(r'"sites"\s*:\s*\[\s*\{.*?"species"\s*:\s*\[\s*\{', re.DOTALL)
 ID_KEYS = ("material_id", "entry_id", "task_id")
@@ -39,6 +39,9 @@ def _structures_in(data: object, fields: Fields, name: str) -> Iterator[tuple[di
             yield from _structures_in(item, {}, "")
     elif isinstance(data, dict) and "sites" in data:
         yield data, fields, name
+    elif isinstance(data, dict) and isinstance(data.get("columns"), list) and "data" in data:
+        for row in data["data"]:  # pandas' "split" layout
+            yield from _structures_in(dict(zip(data["columns"], row, strict=False)), {}, "")
     elif isinstance(data, dict) and (
         key := next((k for k in ("structure", "molecule") if k in data), None)
     ):
@@ -58,15 +61,15 @@ def _plain_values(entry: object) -> Fields:
     return plain
 
 
-def _parse(structure: dict, fields: Fields, name: str) -> Record:
+def _parse(structure: dict, fields: Fields, name: str) -> StructureRecord:
     fields = _plain_values(structure.get("properties")) | fields
     try:
         species = [site["species"] for site in structure["sites"]]
         if any(len(each) != 1 or abs(each[0].get("occu", 1) - 1) > 1e-6 for each in species):
-            raise BadRecord("it has partly occupied sites; give an ordered supercell instead")
+            raise NeedsOption(DISORDERED)
         symbols = [each[0]["element"] for each in species]
         numbers = np.array([atomic_number("H" if each == "D" else each) for each in symbols], int)
-        record = Record(numbers, np.zeros((0, 3)), fields, length_unit="angstrom")
+        record = StructureRecord(numbers, np.zeros((0, 3)), fields, length_unit="angstrom")
         if "lattice" in structure:
             cell = np.array(structure["lattice"]["matrix"], float).reshape(3, 3)
             fractions = np.array([site["abc"] for site in structure["sites"]], float)
@@ -77,13 +80,14 @@ def _parse(structure: dict, fields: Fields, name: str) -> Record:
             positions = np.array([site["xyz"] for site in structure["sites"]], float)
             record.positions = positions.reshape(-1, 3)
         charge, multiplicity = structure.get("charge"), structure.get("spin_multiplicity")
+        unclear = ""
         if charge is not None and abs(charge - round(charge)) > 0.01:
-            record.remarks, charge = ("its charge is no whole number, and was not used",), None
+            unclear, charge = f"its charge is {charge}, which is no whole number", None
         charge, multiplicity = (each and round(each) for each in (charge, multiplicity))
-        record.statements = (Statement(Origin.CHARGE_LINE, charge, multiplicity),)
+        record.statements = (Statement(Origin.CHARGE_LINE, charge, multiplicity, unclear=unclear),)
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise BadRecord(
-            f"it is no structure as pymatgen writes one ({error!r}); check it"
+            f"it is no structure as pymatgen writes one ({error!r}); write it again"
         ) from None
     record.title = str(next((fields.pop(key) for key in ID_KEYS if key in fields), name))
     return record

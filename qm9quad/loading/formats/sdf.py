@@ -6,9 +6,9 @@ from itertools import chain
 
 from ...molecules.elements import SYMBOLS, atomic_number
 from ...molecules.read_options import ReadOptions
+from ..charges import silenced_rdkit
 from ..file_format import Format, InputFile
-from ..parsing.formal_charges import silenced_rdkit
-from ..records import MAX_ATOMS, BadRecord, OneByOne, Piece, Record, load_of
+from ..records import MAX_ATOMS, BadRecord, OneByOne, Piece, StructureRecord, load_of
 
 COUNTS_LINE = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
 TAG = re.compile(r">.*?<(.+)>")
@@ -33,10 +33,10 @@ def split_sdf(lines: Iterator[str], file: str, options: ReadOptions) -> Iterator
             body.append(line.rstrip())
 
 
-def _parse(content: tuple[list[str], ReadOptions]) -> Record:
+def _parse(content: tuple[list[str], ReadOptions]) -> StructureRecord:
     from rdkit import Chem
 
-    from ..parsing.rdkit_molecules import from_molecule
+    from .rdkit_molecules import from_molecule
 
     lines, options = content
     ends = [offset for offset, line in enumerate(lines) if line.strip() == "M  END"]

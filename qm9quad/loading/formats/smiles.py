@@ -4,21 +4,25 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 
+import numpy as np
+
 from ...errors import InputError, listing
+from ...molecules.ids import IdIndex
 from ...molecules.read_options import ReadOptions
-from ...tables.files import delimited_tables
+from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_table, tables_in_parts
+from ...tables.join import Matched, join
+from ...tables.labels import labels_in
 from ...tables.layout import stacked
 from ...tables.long_format import long_columns
-from ...tables.quantities import note_on_unheaded
+from ...tables.quantities import descriptive_columns, note_on_unheaded
 from ...tables.table import Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
-from ..file_format import FileStart, Format, InputFile, Match
-from ..long_libraries import one_row_per_molecule
-from ..records import OneByOne, Piece, Record, load_of
+from ..file_format import FileStart, Format, InputFile, Match, Role
+from ..records import OneByOne, Piece, StructureRecord, load_of
 
 
-def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> Record:
-    from ..parsing.rdkit_molecules import from_smiles  # RDKit is slow to import.
+def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> StructureRecord:
+    from .rdkit_molecules import from_smiles  # RDKit is slow to import.
 
     return from_smiles(content)
 
@@ -116,18 +120,75 @@ def _is_text(heading: str, reading: ReadOptions) -> bool:
     return name in ROLES or name in chosen or bool(DATABASE_ID.fullmatch(name))
 
 
-def _detect(start: FileStart) -> Match:
+def _detect_list(start: FileStart) -> Match:
     return Match.LAST_RESORT if start.suffix == ".txt" else Match.NONE
 
 
-def _read(file: InputFile) -> Iterator[Piece]:
+def _read_list(file: InputFile) -> Iterator[Piece]:
     return split_smiles(file.lines(), file.name, file.options, file.note)
 
 
-FORMAT = Format(
+LIST = Format(
     description="list of SMILES",
     suffixes=(".smi", ".smiles", ".cxsmiles", ".ism", ".can"),
-    detect=_detect,
-    read=_read,
+    detect=_detect_list,
+    read=_read_list,
     options=("embed",),
 )
+
+
+def _read_table(file: InputFile) -> Iterator[Piece]:
+    """The table is read in parts where its format allows, so that it need not fit in memory."""
+    keys = header_keys(file.options)
+    parts: Iterable[Table]
+    if file.suffix in (".csv", ".tsv", ".tab"):
+        parts = delimited_tables(file.lines(), file.name, keys)
+    elif file.suffix in (".parquet", ".pq", ".jsonl"):
+        parts = tables_in_parts(file.stream, file.name, keys)
+    else:
+        parts = [read_table(file.stream, file.name, keys)]
+    return split_tables(parts, file.options, file.note)
+
+
+TABLE = Format(
+    description="table with a column of SMILES",
+    suffixes=(*TABLE_SUFFIXES, ".xls", ".ods"),
+    read=_read_table,
+    role=Role.TABLE,
+    options=("embed",),
+)
+
+
+def one_row_per_molecule(
+    table: Table, identifying: Sequence[int], note: Callable[[str], None]
+) -> Table:
+    """Merge the rows that agree in the `identifying` columns, giving each property a column."""
+    positions: dict[Sequence[Cell], int] = {}
+    molecules = np.array(
+        [positions.setdefault(row, len(positions)) for row in table.only_columns(identifying).rows]
+    )
+    first_rows = np.unique(molecules, return_index=True)[1].tolist()
+    merged = table.only_columns(identifying).subset(first_rows)
+    index = IdIndex(merged.texts(0))
+    others = [column for column in range(len(table.header)) if column not in identifying]
+    joined = join(Matched(table.only_columns(others), molecules, [], []), index)
+
+    # Statuses, units and levels have been applied row by row, and must not be applied again.
+    applied = {table.header[column] for column in descriptive_columns(table)}
+    columns: dict[str, Sequence[Cell]] = {
+        heading: texts
+        for heading, texts in joined.texts.items()
+        if heading in table.header and heading not in applied
+    }
+    for name, quantity in labels_in(joined, table.name).items():
+        if quantity.fault:
+            note(f"{quantity.fault}. Until then {name} is left out")
+        else:
+            columns[f"{name} [{quantity.unit}]" if quantity.unit else name] = (
+                quantity.values.tolist()
+            )
+    for message in joined.messages(table.name):
+        note(message)
+    return Table(
+        table.name, [*merged.header, *columns], [*merged.columns, *columns.values()], merged.lines
+    )

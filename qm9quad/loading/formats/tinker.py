@@ -5,9 +5,8 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..file_format import FileStart, Format, InputFile, Match
-from ..parsing.atom_names import record_from_names
-from ..parsing.cell_parameters import parse_cell
-from ..records import BadRecord, OneByOne, Piece, Record, number_in
+from ..records import BadRecord, OneByOne, Piece, StructureRecord, number_in, parse_cell
+from .elements import record_from_names
 
 ATOM = re.compile(r"\s*\d+\s+([A-Za-z]\S*)((?:\s+[-+]?\d*\.\d+\S*){3})(?:\s+\d+)+\s*")
 """A serial number, a name, x, y, z, an atom type and the bonded atoms."""
@@ -35,7 +34,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         yield Piece(file.name, number, parser, (header, size, has_box, body), len(body))
 
 
-def _parse(content: tuple[str, int, bool, list[str]]) -> Record:
+def _parse(content: tuple[str, int, bool, list[str]]) -> StructureRecord:
     header, size, has_box, body = content
     offsets = range(2 if has_box else 1, 1 + len(body))
     if len(offsets) != size:

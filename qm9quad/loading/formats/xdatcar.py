@@ -8,8 +8,8 @@ import numpy as np
 
 from ...errors import InputError
 from ...molecules.elements import atomic_number
-from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, Clock, OneByOne, Piece, Record, number_in
+from ..file_format import FileStart, Format, InputFile, Match, Role
+from ..records import BadRecord, Clock, OneByOne, Piece, StructureRecord, number_in
 
 HEADER_LINES = 6
 """After the title: the scale, three lattice vectors, the elements and their counts."""
@@ -41,12 +41,13 @@ def _read(file: InputFile) -> Iterator[Piece]:
             )
 
 
-def _parse(content: tuple[list[str], list[str], bool]) -> Record:
+def _parse(content: tuple[list[str], list[str], bool]) -> StructureRecord:
     (scale_line, *lattice, element_line, count_line), rows, is_cartesian = content
     # An element may be followed by its potential's suffix or hash, as in Na_pv/6a2f546d.
     numbers = [atomic_number(re.split("[_/]", word)[0]) for word in element_line.split()]
     counts = list(map(int, count_line.split()))
-    vectors = [line.split()[:3] for line in (*lattice, *rows)]
+    # Numbers touch each other where a negative one fills its columns.
+    vectors = [re.sub(r"(?<=\d)-", " -", line).split()[:3] for line in (*lattice, *rows)]
     if len(numbers) != len(counts) or len(rows) < sum(counts) or min(map(len, vectors)) < 3:
         raise BadRecord("the frame is cut short, or does not fit its header; complete it")
     values = np.array([[number_in(word) for word in words] for words in vectors])
@@ -55,7 +56,7 @@ def _parse(content: tuple[list[str], list[str], bool]) -> Record:
         scale = (-scale / abs(np.linalg.det(values[:3]))) ** (1 / 3)
     cell = values[:3] * scale
     positions = values[3:] * scale if is_cartesian else values[3:] @ cell
-    return Record(np.repeat(numbers, counts), positions, {}, cell=cell, clock=Clock())
+    return StructureRecord(np.repeat(numbers, counts), positions, {}, cell=cell, clock=Clock())
 
 
-FORMAT = Format(description="VASP XDATCAR", detect=_detect, read=_read)
+FORMAT = Format(description="VASP XDATCAR", detect=_detect, read=_read, role=Role.TRAJECTORY)

@@ -8,16 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...compilation import deferred_njit
 from ...errors import InputError
+from ...molecules.elements import atomic_number
 from ...molecules.structures import Array, offsets_of
+from ...runtime.numerals import parse_number
 from ..charges import statements_from_atoms
 from ..file_format import FileStart, Format, InputFile, Match
-from ..parsing.atom_lines import parse_atom_lines
-from ..parsing.atom_names import record_from_names
-from ..parsing.extxyz_comment import Comment, CommentParser, Layout
-from ..parsing.qm9_records import PROPERTIES_IN_FILE, qm9_index, qm9_record
-from ..parsing.xyz_comment import IPI_VECTORS, apply_conventions, set_length_unit
-from ..records import BadRecord, Outcome, Piece, Record, already_parsed, check_size, number_in
+from ..records import (
+    BadRecord,
+    Outcome,
+    Piece,
+    StructureRecord,
+    already_parsed,
+    check_size,
+    number_in,
+)
+from .elements import may_be_atom_name, record_from_names
+from .xyz_comment import (
+    IPI_VECTORS,
+    Comment,
+    CommentParser,
+    Layout,
+    apply_conventions,
+    set_length_unit,
+)
 
 FIRST_FRAME = re.compile(r"\s*\d+[ \t]*\n.*\n\s*\w+([ \t]+[-+]?\d*\.\d+\S*){3}")
 FRAME_START = re.compile(r"\n[^\S\n]*(\d+)[^\S\n]*(?:\n(.*)|\Z)")
@@ -50,7 +65,7 @@ def refuse_vectors(file: InputFile, quantity: str) -> Iterator[Piece]:
     """Simulations write other vectors in the layout of XYZ. In a folder they are passed over."""
     if file.is_alone:
         raise InputError(f"{file.name} holds {quantity}; give the file of positions")
-    file.note(f"{file.name} holds {quantity}, and was not read")
+
     return iter(())
 
 
@@ -135,13 +150,13 @@ def _parse_complete_frames(frames: Sequence[Frame]) -> Iterable[Outcome]:
             if has_failed or comment.layout != usual_layout:
                 record = _parse_line_by_line(frame.atoms, comment.layout, comment.cell)
             else:
-                record = Record(numbers[start:stop], positions[start:stop], comment.fields)
+                record = StructureRecord(numbers[start:stop], positions[start:stop], comment.fields)
             yield _with_comment(record, frame, comment)
         except BadRecord as fault:
             yield fault
 
 
-def _parse_line_by_line(lines: list[str], layout: Layout, cell: Array | None) -> Record:
+def _parse_line_by_line(lines: list[str], layout: Layout, cell: Array | None) -> StructureRecord:
     """The slow path, which understands atom names and explains what is wrong with a line."""
     names, positions = [], []
     for offset, line in enumerate(lines, start=2):
@@ -154,7 +169,7 @@ def _parse_line_by_line(lines: list[str], layout: Layout, cell: Array | None) ->
     return record_from_names(names, positions, range(2, 2 + len(lines)), cell)
 
 
-def _with_comment(record: Record, frame: Frame, comment: Comment) -> Record:
+def _with_comment(record: StructureRecord, frame: Frame, comment: Comment) -> StructureRecord:
     record.fields, layout, record.cell, record.periodic, length_unit, has_free_text = comment
     if length_unit:
         set_length_unit(record, length_unit)
@@ -169,7 +184,7 @@ def _with_comment(record: Record, frame: Frame, comment: Comment) -> Record:
     return record
 
 
-def _as_qm9_record(index: int, record: Record, frame: Frame) -> Record:
+def _as_qm9_record(index: int, record: StructureRecord, frame: Frame) -> StructureRecord:
     values = [number_in(word, 1) for word in frame.comment.split()[2:]]
     if len(values) != (expected := len(PROPERTIES_IN_FILE)):
         raise BadRecord(f"a QM9 record has {expected} values, not {len(values)}; mend it", 1)
@@ -191,3 +206,98 @@ FORMAT = Format(
     detect=_detect,
     read=_read,
 )
+
+
+NEWLINE, SPACE, MINUS, POINT, ZERO, NINE = b"\n -.09"
+POWERS_OF_TEN = np.array([float(10**power) for power in range(16)])
+
+
+def parse_atom_lines(lines: list[str], element: int, x: int) -> tuple[Array, Array]:
+    """The atomic numbers in the column `element`, and the positions in three columns from `x`.
+
+    A word that is not plainly an element gives 0, and one that is not a number gives NaN.
+    """
+    text = "\n".join([*lines, ""]).encode(errors="replace")
+    codes, positions, others = _scan(np.frombuffer(text, np.uint8), len(lines), element, x)
+    for place, start, stop in others.tolist():
+        positions.flat[place] = parse_number(text[start:stop].decode())
+    numbers = np.zeros(2**16, np.uint8)
+    for code in np.flatnonzero(np.bincount(codes)).tolist():
+        symbol = code.to_bytes(2).lstrip(b"\0").decode("latin1")
+        numbers[code] = 0 if may_be_atom_name(symbol) else atomic_number(symbol)
+    return numbers[codes], positions
+
+
+# No fastmath, so that the division rounds exactly as float() does.
+@deferred_njit(cache=True, nogil=True)
+def _scan(text: Array, lines: int, element: int, x: int) -> tuple[Array, Array, Array]:
+    """Scan the text once, and return three arrays.
+
+    The first holds each line's symbol as a number of two bytes. The second holds the positions that
+    are plain decimals of up to 15 digits, for which one division is exact. The third lists every
+    other coordinate, as its flat index and its start and stop in the text, for Python to parse.
+    """
+    codes, positions = np.zeros(lines, np.uint16), np.full((lines, 3), np.nan)
+    others, count = np.empty((3 * lines, 3), np.int64), 0
+    at = line = column = 0
+    while at < len(text):
+        if text[at] <= SPACE:
+            if text[at] == NEWLINE:
+                line, column = line + 1, 0
+            at += 1
+            continue
+        start, mantissa, digits, points, point = at, 0, 0, 0, 0
+        while text[at] > SPACE:
+            if ZERO <= text[at] <= NINE:
+                mantissa, digits = 10 * mantissa + text[at] - ZERO, digits + 1
+            elif text[at] == POINT:
+                points, point = points + 1, at
+            at += 1
+        if column == element and at - start <= 2:
+            codes[line] = text[start] if at - start == 1 else 256 * text[start] + text[start + 1]
+        elif x <= column < x + 3:
+            negative = text[start] == MINUS
+            if 0 < digits <= 15 and points == 1 and negative + digits + 1 == at - start:
+                size = mantissa / POWERS_OF_TEN[at - point - 1]
+                positions[line, column - x] = -size if negative else size
+            else:
+                others[count, 0] = 3 * line + column - x
+                others[count, 1], others[count, 2] = start, at
+                count += 1
+        column += 1
+    return codes, positions, others[:count]
+
+
+QM9_UNITS = {
+    **dict.fromkeys(("A", "B", "C"), "GHz"),
+    "mu": "D",
+    "alpha": "bohr^3",
+    **dict.fromkeys(("homo", "lumo", "gap"), "Ha"),
+    "r2": "bohr^2",
+    **dict.fromkeys(("zpve", "U0", "U", "H", "G"), "Ha"),
+    "Cv": "cal/mol/K",
+    "U0_atom": "Ha",
+}
+PROPERTIES_IN_FILE = tuple(QM9_UNITS)[:-1]
+"""In the order of the comment line. U0_atom is not in the file, but is computed from U0."""
+
+# U0 of the free atoms, in hartree, from QM9's atomref.txt.
+ATOMIC_U0 = {1: -0.500273, 6: -37.846772, 7: -54.583861, 8: -75.064579, 9: -99.718730}
+
+QM9_HEADER = re.compile(r"\s*gdb\s+(\d+)\s+[-+\d.]", re.IGNORECASE)
+
+
+def qm9_index(comment: str) -> int | None:
+    """The molecule's number, if this is the comment line of an original record."""
+    match = QM9_HEADER.match(comment)
+    return int(match[1]) if match else None
+
+
+def qm9_record(
+    index: int, values: list[float], numbers: Array, positions: Array, smiles: str
+) -> StructureRecord:
+    fields: dict[str, float | str] = dict(zip(PROPERTIES_IN_FILE, values, strict=True))
+    free_atoms = sum(ATOMIC_U0.get(number, float("nan")) for number in numbers.tolist())
+    fields["U0_atom"] = float(fields["U0"]) - free_atoms
+    fields["id"] = f"gdb_{index}"
+    return StructureRecord(numbers, positions, fields, units=QM9_UNITS, smiles=smiles)

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import InputError, listing
-from ..molecules.collection import Molecules
-from ..molecules.structures import Texts
-from ..tables.table import normalize_heading
-from .fields import DATABASE_ID, ID_FIELDS, named
+from ...errors import InputError, listing
+from ...molecules.collection import Molecules
+from ...molecules.structures import Texts
+from ...tables.table import normalize_heading
+from ..fields import DATABASE_ID, ID_FIELDS, named
 
 FRAME_NUMBERS = "frame numbers"
 Parts = Iterable[Molecules]
@@ -76,10 +76,13 @@ def with_ids(
         notes = [*notes, f"{name}: {cause}; --id-column names another column"]
     labels = {label for part in parts for label in part.labels} - {chosen.column}
     not_categories = {chosen.column, *labels}
+    any_embedded = any(part.texts["geometry"].offsets[-1] for part in parts)
     for part, ids in zip(parts, chosen.ids(parts), strict=True):
         texts = {"id": ids or Texts.of([]), "smiles": part.texts["smiles"]}
         if "drawing" in part.texts:  # Graphs keep what is needed to embed them later.
-            texts |= {"drawing": part.texts["drawing"], "record": part.texts["frame"]}
+            texts["drawing"] = part.texts["drawing"]
+        if any_embedded:
+            texts["geometry"] = part.texts["geometry"]
         if frame_numbers_are_stable and _replaces_frame_numbers(chosen):
             texts["frame"] = part.texts["frame"]
         categories = {"title": part.texts["title"]} if "the title" in rejected else {}

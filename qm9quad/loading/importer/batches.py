@@ -16,20 +16,22 @@ from typing import TypeVar
 
 import h5py
 
-from ..molecules.collection import Molecules
-from ..molecules.read_options import ReadOptions
-from ..molecules.store import open_store, write_molecules, write_store
-from ..runtime.files import atomic_write
-from ..runtime.progress import track
-from ..runtime.resources import Resources
+from ...molecules.collection import Molecules
+from ...molecules.read_options import ReadOptions
+from ...molecules.store import open_store, write_molecules, write_store
+from ...runtime.files import atomic_write
+from ...runtime.progress import announce, track
+from ...runtime.resources import Resources
+from ..records import EMBEDDING_LOAD, GRAPH_LOAD, Piece, already_parsed
 from .assembly import Batch, assemble, batches
-from .duplicate_files import without_copies
-from .id_choice import with_ids
-from .records import EMBEDDING_LOAD, GRAPH_LOAD, Piece, already_parsed
+from .copies import without_copies
+from .ids import with_ids
 from .time_series import with_timeline
 
 T = TypeVar("T")
 
+MANY_TO_EMBED = 10_000
+"""So many drug-sized molecules take several minutes."""
 WORTH_PROCESSES = 8
 """One process parses fewer ordinary batches than this in the time that others take to start."""
 
@@ -56,6 +58,8 @@ def import_pieces(
 
     def unfinished_batches() -> Iterator[Batch]:
         for batch in batches(pieces):
+            if not batch.first and batch.pieces[0].load == EMBEDDING_LOAD and count is not None:
+                _foretell_embedding(count() or 0)
             paths.append(work / f"{batch.first}.h5")
             ends[batch.first] = batch.first + len(batch.pieces)
             if not paths[-1].exists():
@@ -73,6 +77,11 @@ def import_pieces(
     shutil.rmtree(work, ignore_errors=True)
 
 
+def _foretell_embedding(count: int) -> None:
+    if count > MANY_TO_EMBED:
+        announce(f"Embedding {count:,} molecules in 3D. --recipe graph embeds only the selection")
+
+
 def parse_batches(
     parse: Callable[[Batch], T], waiting: Iterable[Batch], resources: Resources
 ) -> Iterator[T]:
@@ -82,7 +91,7 @@ def parse_batches(
         ahead = list(islice(rest, WORTH_PROCESSES if cost == "low" else 0))
         in_parallel = cost == "high" or len(ahead) == WORTH_PROCESSES
         mapping = resources.map_in_processes if in_parallel else map
-        yield from mapping(parse, chain(_emptying(ahead), rest))
+        yield from mapping(parse, chain(ahead, rest))
 
 
 def _cost(batch: Batch) -> str:
@@ -90,12 +99,6 @@ def _cost(batch: Batch) -> str:
     if first.parser is already_parsed:
         return "none"
     return "high" if first.load in (EMBEDDING_LOAD, GRAPH_LOAD) else "low"
-
-
-def _emptying(items: list[T]) -> Iterator[T]:
-    """The items, each removed from the list as it is given, so that its memory can be freed."""
-    while items:
-        yield items.pop(0)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Finding and reading the topology file that belongs to a trajectory."""
 
-from dataclasses import replace
+import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,8 @@ from ...molecules.structures import Array
 from ...runtime.extras import quietly, require
 from ..archives import DECOMPRESSORS, members
 from ..file_format import InputFile
-from ..records import BadRecord
-from ..topology import Topology
-from .force_field_atoms import identified
+from ..records import BadRecord, Topology
+from .elements import identified
 
 FORCE_FIELD_FORMATS = {".tpr": "TPR", ".psf": "PSF", ".prmtop": "TOP", ".parm7": "TOP"}
 FORCE_FIELD_FORMATS |= {".top": "ITP", ".itp": "ITP"}
@@ -29,6 +29,17 @@ def possible_names(trajectory: str) -> list[str]:
     path = Path(trajectory)
     stem = Path(path.stem).stem if path.suffix in DECOMPRESSORS else path.stem
     return [stem + suffix + packed for suffix in SUFFIXES for packed in ("", *DECOMPRESSORS)]
+
+
+def with_includes(path: Path) -> list[Path]:
+    """A topology file, and the files that it includes if it is one of GROMACS'."""
+    found = [path]
+    for file in found:
+        if file.suffix in (".top", ".itp") and file.is_file():
+            names = re.findall(rb'(?m)^\s*#include\s+"(.+)"', file.read_bytes())
+            included = ((file.parent / os.fsdecode(name)).resolve() for name in names)
+            found += [each for each in included if each not in found]
+    return found
 
 
 def topology_for(file: InputFile, positions: Array, lattice: Array | None) -> Topology:
@@ -56,9 +67,6 @@ def topology_for(file: InputFile, positions: Array, lattice: Array | None) -> To
             continue
         if faults:
             file.note(f"{file.name}: {path.name} names its atoms, and not {'; '.join(faults)}")
-        if topology.charges is None and not file.options.atoms and file.options.charge is None:
-            remark = f"the elements are those of {path.name}, which states no charge"
-            return replace(topology, remarks=(*topology.remarks, remark))
         return topology
     cause = f"does not fit {'; '.join(faults)}" if faults else "does not name its atoms"
     raise InputError(

@@ -11,12 +11,12 @@ from itertools import groupby, pairwise
 import numpy as np
 from ase.data import covalent_radii
 
-from ..molecules.collection import Molecules
-from ..molecules.structures import Array, Crystals, Graphs, Structures
-from ..molecules.timeline import Evidence, Timeline
-from ..tables.table import normalize_heading
-from .fields import ID_FIELDS
-from .records import Clock, ClockKind
+from ...molecules.collection import Molecules
+from ...molecules.structures import Array, Crystals, Graphs, Structures
+from ...molecules.timeline import Evidence, Timeline
+from ...tables.table import normalize_heading
+from ..fields import ID_FIELDS
+from ..records import Clock, ClockKind
 
 TIME_COLUMNS = ("time", "md_time", "sim_time", "simulation_time")
 STEP_COLUMNS = ("step", "md_step", "timestep", "time_step", "nstep", "istep")
@@ -61,9 +61,12 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
         kinds = np.full(len(frames), np.nan)
     starts, files = _file_starts(parts, len(frames))
     is_in_order = _is_mostly_increasing(times, starts)
-    evidence = "stated" if is_stated or is_in_order else _evidence_in_geometries(parts)
+    in_geometries, vibrates = _evidence_in_geometries(parts)
+    evidence = "stated" if is_stated or is_in_order else in_geometries
     if evidence is None:
         return parts
+    # A column of steps may number the points of a scan, and one of times does not.
+    is_thermal = vibrates or (is_in_order and (is_stated or unit != "steps"))
 
     keep = np.ones(len(frames), bool)
     if not is_in_order:
@@ -72,7 +75,9 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
         if has_times and evidence != "correlated":
             runs = _runs_of_unordered(parts, times)
             names = tuple(f"run {run + 1}" if runs.any() else "" for run in range(runs.max() + 1))
-            timeline = Timeline(runs, np.arange(len(frames)), times, unit, names)
+            timeline = Timeline(
+                runs, np.arange(len(frames)), times, unit, names, "stated", is_thermal
+            )
             return _TimedParts(parts, timeline, keep)
         times, unit = np.full(len(frames), np.nan), ""
     is_start = np.zeros(len(frames), bool)
@@ -89,7 +94,7 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
     run_files = np.array(files)[np.searchsorted(starts, np.flatnonzero(is_start), "right") - 1]
     runs = np.cumsum(is_start) - 1
     timeline = Timeline(
-        runs, np.cumsum(keep) - 1, times, unit, _run_names(run_files.tolist()), evidence
+        runs, np.cumsum(keep) - 1, times, unit, _run_names(run_files.tolist()), evidence, is_thermal
     )
     return _TimedParts(parts, timeline, keep)
 
@@ -108,7 +113,7 @@ class _TimedParts:
             rows = np.arange(first, first + len(part))
             first += len(part)
             timed = replace(part, timeline=self.timeline.take(rows))
-            yield timed if self.keep[rows].all() else timed.without(~self.keep[rows])
+            yield timed if self.keep[rows].all() else timed.keeping(np.flatnonzero(self.keep[rows]))
 
 
 def _is_one_system(parts: Iterable[Molecules]) -> bool:
@@ -221,14 +226,15 @@ def _run_names(files: list[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _evidence_in_geometries(parts: Iterable[Molecules]) -> Evidence | None:
-    """Whether consecutive structures are more alike than random ones, or else vibrate.
+def _evidence_in_geometries(parts: Iterable[Molecules]) -> tuple[Evidence | None, bool]:
+    """What shows that the structures are frames, if anything, and whether their bonds vibrate.
 
-    They must also keep their bonds from one to the next, which isomers do not.
+    Frames are more alike than random structures, or else vibrate. They also keep their bonds from
+    one to the next, which isomers do not.
     """
     total = sum(map(len, parts))
     if total < FEWEST_TO_COMPARE:
-        return None
+        return None, False
     rng = np.random.default_rng(0)
     chosen = np.sort(rng.choice(total - 1, min(total - 1, PAIRS_TO_COMPARE), replace=False))
     rows = np.union1d(chosen, chosen + 1)
@@ -254,13 +260,13 @@ def _evidence_in_geometries(parts: Iterable[Molecules]) -> Evidence | None:
     between_neighbours = np.mean((after - before) ** 2)
     between_any = 2 * distances.var(axis=0).mean()
     if has_broken_bond.mean() >= 0.5:
-        return None
-    if between_neighbours < RESEMBLANCE * between_any:
-        return "correlated"
+        return None, False
     is_bond = (before.min(axis=0) > 0) & (before.mean(axis=0) < 1.25 * bond_lengths)
-    if is_bond.any() and np.median(distances[:, is_bond].std(axis=0)) > THERMAL_SPREAD:
-        return "thermal"
-    return None
+    spreads = distances[:, is_bond].std(axis=0)
+    vibrates = bool(is_bond.any() and np.median(spreads) > THERMAL_SPREAD)
+    if between_neighbours < RESEMBLANCE * between_any:
+        return "correlated", vibrates
+    return "thermal" if vibrates else None, vibrates
 
 
 def _lengths(arms: Array, structures: Structures, row: int) -> Array:

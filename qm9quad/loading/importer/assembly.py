@@ -1,24 +1,38 @@
 """Turning a batch of pieces into checked molecules, each with its charge and multiplicity."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..molecules.collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
-from ..molecules.elements import SYMBOLS
-from ..molecules.read_options import ReadOptions
-from ..molecules.structures import Crystals, Graphs, Structures, Texts, offsets_of
-from .charges import Origin, State, StateError, Statement, state_of, state_of_cell
-from .fields import field_statement, smiles_fields, state_fields, text_in
-from .geometry_options import apply_geometry_options
-from .parsing.formal_charges import smiles_statements
-from .plausibility import check_geometries
-from .record_columns import columns_in
-from .records import BadRecord, Piece, Record, TooLarge
+from ...errors import InputError
+from ...molecules.collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
+from ...molecules.elements import SYMBOLS
+from ...molecules.read_options import ReadOptions
+from ...molecules.structures import Crystals, Graphs, Structures, Texts, offsets_of
+from ..bonds import largest_fragment, made_whole
+from ..charges import (
+    Origin,
+    State,
+    StateError,
+    Statement,
+    smiles_statements,
+    state_of,
+    state_of_cell,
+)
+from ..fields import columns_in, smiles_fields, statements_in, text_in
+from ..records import (
+    UNITED_ATOMS,
+    WHOLE_CHARGE,
+    BadRecord,
+    NeedsOption,
+    Piece,
+    StructureRecord,
+    Topology,
+    check_size,
+)
+from .plausibility import GeometryFaults, check_geometries
 from .time_series import clock_table
 
 BATCH = 250_000
@@ -32,14 +46,6 @@ class Batch:
     first: int
     """How many pieces come before these."""
     pieces: Sequence[Piece]
-
-    def __reduce__(self) -> tuple[Callable[..., "Batch"], tuple[object, ...]]:
-        """Pickle by columns, which is several times faster than pickling named tuples."""
-        return _batch_from_columns, (self.first, list(zip(*self.pieces, strict=True)))
-
-
-def _batch_from_columns(first: int, columns: list[tuple[Any, ...]]) -> Batch:
-    return Batch(first, list(map(Piece, *columns)))
 
 
 def batches(pieces: Iterable[Piece]) -> Iterator[Batch]:
@@ -57,7 +63,7 @@ def batches(pieces: Iterable[Piece]) -> Iterator[Batch]:
 def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     """The usable molecules of a batch.
 
-    They have no ids yet. Their `texts` hold every candidate, among which `id_choice` chooses once
+    They have no ids yet. Their `texts` hold every candidate, among which `ids.py` chooses once
     the whole data set is known. Throughout, a row is a piece's index in the batch.
     """
     pieces, remarks = batch.pieces, Remarks()
@@ -65,27 +71,28 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     _leave_out_reference_atoms(records, pieces, remarks)
     _keep_one_kind(records, faults, pieces)
     structures = _as_structures(list(records.values()))
-    unusable, doubts = check_geometries(structures)
-    given = Statement(Origin.OPTION, options.charge, options.multiplicity)
+    geometry = check_geometries(structures)
+
     protons = structures.sums(structures.numbers).tolist()
     states, smiles = [], []
     for index, (row, record) in enumerate(records.items()):
         try:
-            if index in unusable:
-                raise unusable[index]
-            text, state = _smiles_and_state(record, pieces[row], protons[index], given, options)
+            if index in geometry.unusable:
+                raise geometry.unusable[index]
+            text, state = _smiles_and_state(record, pieces[row], protons[index], options)
+            if options.version > 1 and (cause := _objection(record, state, geometry, index)):
+                raise NeedsOption(cause)
         except BadRecord as fault:
             faults[row] = fault
             continue
-        states.append(state[:4])
+        states.append(state)
         smiles.append(text)
-        if record.remarks or state.remark or index in doubts:
-            for remark in filter(None, (*record.remarks, state.remark, doubts.get(index))):
-                remarks.add(remark, pieces[row].place())
+        for remark in filter(None, (*record.remarks, geometry.too_close.get(index))):
+            remarks.add(remark, pieces[row].place())
 
     skipped = [f"{pieces[row].place(faults[row].offset)}: {faults[row]}" for row in sorted(faults)]
     if skipped and not options.skip_bad:
-        if isinstance(faults[min(faults)], TooLarge):
+        if isinstance(faults[min(faults)], NeedsOption):
             raise InputError(skipped[0])
         raise InputError(f"{skipped[0]}. To leave out bad records instead, add --skip-bad")
     rows = [row for row in records if row not in faults]
@@ -104,6 +111,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
         remarks.add(remark, place, count)
     texts = {
         "smiles": smiles,
+        "geometry": [record.geometry for record in kept],
         "title": [record.title for record in kept],
         "comment": [record.comment_name for record in kept],
         "member": [pieces[row].member for row in rows],
@@ -128,7 +136,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
 
 def _parse(
     pieces: Sequence[Piece], options: ReadOptions
-) -> tuple[dict[int, Record], dict[int, BadRecord]]:
+) -> tuple[dict[int, StructureRecord], dict[int, BadRecord]]:
     """The records and the faults, by row."""
     records, faults = {}, {}
     for parser, group in groupby(enumerate(pieces), key=lambda pair: pair[1].parser):
@@ -137,7 +145,7 @@ def _parse(
             try:
                 if isinstance(outcome, BadRecord):
                     raise outcome
-                apply_geometry_options(outcome, options)
+                _apply_options(outcome, options)
                 records[row] = outcome
             except BadRecord as fault:
                 faults[row] = fault
@@ -145,7 +153,7 @@ def _parse(
 
 
 def _leave_out_reference_atoms(
-    records: dict[int, Record], pieces: Sequence[Piece], remarks: Remarks
+    records: dict[int, StructureRecord], pieces: Sequence[Piece], remarks: Remarks
 ) -> None:
     """Training sets for machine-learned potentials mark the lone atoms that set their zero."""
     marked = [
@@ -160,7 +168,7 @@ def _leave_out_reference_atoms(
 
 
 def _keep_one_kind(
-    records: dict[int, Record], faults: dict[int, BadRecord], pieces: Sequence[Piece]
+    records: dict[int, StructureRecord], faults: dict[int, BadRecord], pieces: Sequence[Piece]
 ) -> None:
     """A set holds either molecules or cells, so records of the rarer kind become faults."""
     cells = [row for row, record in records.items() if record.cell is not None]
@@ -177,29 +185,40 @@ def _keep_one_kind(
 
 
 def _smiles_and_state(
-    record: Record, piece: Piece, protons: int, given: Statement, options: ReadOptions
+    record: StructureRecord, piece: Piece, protons: int, options: ReadOptions
 ) -> tuple[str, State]:
     """A record's SMILES, and its charge and multiplicity from everything that states them."""
+    given = Statement(Origin.OPTION, options.charge, options.multiplicity)
     fields, statements, smiles = record.fields, (*record.statements, given), record.smiles
     if not record.is_fragment:
-        names = tuple(fields)
-        statements += piece.statements
-        for name in state_fields(names):
-            statements += (field_statement(name, text_in(fields[name])),)
-        for name in smiles_fields(names, options.smiles_column):
+        statements += piece.statements + statements_in(fields)
+        for name in smiles_fields(tuple(fields), options.smiles_column):
             if text := text_in(fields[name]):
                 smiles = text
                 if not record.has_bonds:
                     statements += smiles_statements(text, protons)
                 break
-    decide = state_of if record.cell is None else state_of_cell
     try:
-        return smiles, decide(statements, protons)
+        state = (state_of if record.cell is None else state_of_cell)(statements, protons)
     except StateError as error:
         raise BadRecord(str(error)) from None
+    if state.charge_origin == Origin.DEFAULT:
+        record.objections += tuple(f"{x.unclear}; give --charge" for x in statements if x.unclear)
+    return smiles, state
 
 
-def _as_structures(records: list[Record]) -> Structures:
+def _objection(record: StructureRecord, state: State, geometry: GeometryFaults, index: int) -> str:
+    """The first question about a record that neither its file nor an option has settled."""
+    if record.objections:
+        return record.objections[0]
+    if index in geometry.wrong_scale and record.length_unit is None:
+        return geometry.wrong_scale[index]
+    if index in geometry.without_hydrogens and state.multiplicity_origin == Origin.DEFAULT:
+        return UNITED_ATOMS
+    return ""
+
+
+def _as_structures(records: list[StructureRecord]) -> Structures:
     """The records as flat arrays, all neutral singlets for now. An unknown element becomes 0."""
     numbers = np.concatenate([np.zeros(0, int), *(record.numbers for record in records)])
     slots = [record.slots for record in records if record.slots is not None]
@@ -218,3 +237,47 @@ def _as_structures(records: list[Record]) -> Structures:
         return structures
     cells, periodic = zip(*((each.cell, each.periodic) for each in records), strict=True)
     return Crystals(**vars(structures), cells=np.array(cells, float), periodic=np.array(periodic))
+
+
+def _apply_options(record: StructureRecord, options: ReadOptions) -> None:
+    """Change the record's unit, cell and fragments in place, or raise BadRecord."""
+    if record.topology is not None:
+        _apply_topology(record, record.topology, options)
+    stays_periodic = record.cell is not None and not options.ignore_cell
+    check_size(len(record.numbers), stays_periodic)
+    if record.slots is not None:  # A graph has no geometry.
+        return
+    record.convert_to_angstrom(options.length_unit)
+    if stays_periodic:
+        if options.largest_fragment:
+            raise NeedsOption("it is periodic; --largest-fragment needs --ignore-cell too")
+        record.check_cell()
+        return
+    if record.cell is None and not options.largest_fragment:
+        return
+    if not np.isfinite(record.positions).all() or record.numbers.max() >= len(SYMBOLS):
+        return  # The geometry checks that follow explain these faults.
+    if record.cell is not None:
+        record.positions = made_whole(record.numbers, record.positions, record.lattice())
+        record.cell = None
+    if options.largest_fragment and not record.has_bonds:
+        kept = largest_fragment(record.numbers, record.positions)
+        if not kept.all():
+            record.numbers, record.positions = record.numbers[kept], record.positions[kept]
+            record.statements, record.is_fragment = (), True
+
+
+def _apply_topology(record: StructureRecord, topology: Topology, options: ReadOptions) -> None:
+    """Leave out the virtual sites, and take the charge that the topology states."""
+    is_atom = record.numbers > 0
+    record.numbers, record.positions = record.numbers[is_atom], record.positions[is_atom]
+    if topology.charges is not None:
+        total = float(topology.charges.sum())
+        origin = Origin.DRAWING if topology.has_formal_charges else Origin.PARTIAL_CHARGES
+        statement = Statement(origin, round(total))
+        if abs(total - round(total)) > WHOLE_CHARGE:
+            statement = Statement(origin, unclear=f"its partial charges add up to {total:.2f}")
+        record.statements += (statement,)
+    if np.any(topology.lacks_hydrogens) and options.multiplicity is None:
+        record.objections += (UNITED_ATOMS,)
+    record.topology = None

@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING
 
 import h5py
 
-from ..errors import InputError, warn
-from ..molecules.collection import Molecules
-from ..molecules.read_options import ReadOptions
-from ..molecules.store import read_molecules, write_molecules
-from ..runtime.resources import Resources
+from ...errors import InputError, warn
+from ...molecules.collection import Molecules
+from ...molecules.read_options import ReadOptions
+from ...molecules.store import read_molecules, write_molecules
+from ...runtime.resources import Resources
+from ..clusters.cutting import cut_clusters
+from ..fields import ID_FIELDS
+from ..file_format import refuse_unused_options
+from ..formats.ase_atoms import record_from_atoms
+from ..formats.smiles import PARSER as SMILES_PARSER
+from ..records import BadRecord, OneByOne, Piece, StructureRecord, already_parsed, load_of
 from .assembly import assemble, batches
-from .batch_import import parse_batches
-from .clusters.cutting import cut_clusters
-from .fields import ID_FIELDS
-from .file_format import refuse_unused_options
-from .formats.smiles import PARSER as SMILES_PARSER
-from .id_choice import with_ids
-from .parsing.ase_atoms import record_from_atoms
-from .records import BadRecord, OneByOne, Piece, Record, already_parsed, load_of
+from .batches import parse_batches
+from .ids import with_ids
 from .time_series import with_timeline
 
 if TYPE_CHECKING:
@@ -98,8 +98,8 @@ def _conformers(molecule: "Mol") -> Iterator[tuple["Mol", dict[str, str]]]:
         yield Chem.Mol(molecule, False, conformer.GetId()), fields | numbered | own
 
 
-def _from_rdkit(content: tuple["Mol", dict[str, str], ReadOptions]) -> Record:
-    from .parsing.rdkit_molecules import from_molecule
+def _from_rdkit(content: tuple["Mol", dict[str, str], ReadOptions]) -> StructureRecord:
+    from ..formats.rdkit_molecules import from_molecule
 
     molecule, fields, options = content
     title = fields.pop("_Name", "").strip()

@@ -1,22 +1,78 @@
-"""Finding the elements of a simulation's particles, which force fields name as they please.
+"""Finding the elements of atoms, which files and force fields name as they please.
 
 An element that the file states comes first, then the mass, and then the name. A name is checked
 against the atom's residue and its bond lengths.
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from ase.data import atomic_masses, covalent_radii
 
-from ...molecules.elements import IS_METAL, S_BLOCK_METALS, atomic_number
+from ...molecules.elements import IS_METAL, atomic_number
 from ...molecules.structures import Array
-from ..bonds import Contacts, contacts_of
-from ..charges import Origin, Statement
-from ..records import BadRecord, Record
-from ..topology import WHOLE_CHARGE, Topology
-from .atom_names import LONGEST_BOND, READ_AS_NAMES, by_bond_lengths, readings_of
+from ..bonds import BOND_STRETCH, LONGEST_BOND, Contacts, carbons_without_hydrogens, contacts_of
+from ..records import BadRecord, StructureRecord, Topology, check_size
+
+
+def record_from_names(
+    names: Sequence[str],
+    positions: Array | Sequence[Sequence[float]],
+    offsets: Sequence[int] = (),
+    lattice: Array | None = None,
+) -> StructureRecord:
+    """`offsets` are the atoms' lines, for an error."""
+    if not names:
+        check_size(0)
+    places = np.array(positions, float)
+    numbers = elements_named(names, places, lattice)
+    for atom in np.flatnonzero(numbers == 0).tolist():
+        cause = f"unknown element {names[atom][:20]!r}; use a symbol or atomic number"
+        raise BadRecord(cause, offsets[atom] if offsets else 0)
+    return StructureRecord(numbers, places, {})
+
+
+def elements_named(names: Sequence[str], positions: Array, lattice: Array | None = None) -> Array:
+    """Atomic numbers for atom names such as CA, HG21, 1HB or Cl2; 0 where a name has none."""
+    light, heavy = np.array([readings_of(name) for name in names]).T
+    if not (light * heavy).any():
+        return light + heavy
+    return by_bond_lengths(light, heavy, contacts_of(positions, lattice, LONGEST_BOND))
+
+
+def by_bond_lengths(light: Array, heavy: Array, near: Contacts) -> Array:
+    """Choose between the two readings of each name, either of which may be 0.
+
+    In capitals, CA is a carbon if it has a carbon's bond, and calcium if it does not.
+    """
+    numbers = np.where(light > 0, light, heavy)
+    stretch = near.least(near.stretches(numbers), len(numbers))
+    return np.where((heavy > 0) & (stretch >= np.where(light == 1, 1.25, 1.1)), heavy, numbers)
+
+
+def may_be_atom_name(symbol: str) -> bool:
+    """Whether it could be an element or, like CA, the name of a lighter atom."""
+    return all(readings_of(symbol))
+
+
+@lru_cache(4096)
+def readings_of(name: str) -> tuple[int, int]:
+    """The elements that the name's first letter and its first two letters may stand for."""
+    match = re.fullmatch(r"\d?([A-Za-z])([A-Za-z]?)[\w'*+-]{0,4}", name)
+    if match is None:
+        return 0, atomic_number(name)
+    first, both = atomic_number(match[1]), atomic_number(match[1] + match[2]) if match[2] else 0
+    if both and (match[2].islower() or both in (17, 35)):  # as chemists write it; CL and BR
+        return 0, both
+    both = both if both <= 96 else 0
+    in_proteins = first in (1, 6, 7, 8) or name[:2].upper() in ("PA", "PB")
+    if not in_proteins and (both or (match[2].islower() and first not in (15, 16))):
+        return 0, both
+    return first, both
+
 
 UNKNOWN = -1
 ION_NAMES = {"SOD": 11, "POT": 19, "CLA": 17, "CAL": 20, "CES": 55, "LIT": 3, "RUB": 37}
@@ -30,16 +86,6 @@ HEAVIEST_HYDROGEN = 4.6
 """Hydrogen mass repartitioning moves up to three units of mass to each hydrogen atom."""
 UNITED_MASSES = atomic_masses[6] + atomic_masses[1] * np.arange(1, 5)
 """CH, CH2, CH3 and CH4."""
-
-SITES_LEFT_OUT = "virtual sites, such as the charge site of TIP4P, are no atoms and were left out"
-UNITED_ATOMS = (
-    "some carbon atoms of the file lack their hydrogens, as in a united-atom force field; add them "
-    "before any calculation on those atoms"
-)
-UNBONDED = (
-    "the elements were guessed from atom names, and many atoms have no bond of a length that "
-    "fits; check them, since a coarse-grained model has no elements"
-)
 
 
 def identified(topology: Topology, positions: Array, lattice: Array | None) -> Topology:
@@ -74,27 +120,20 @@ def identified(topology: Topology, positions: Array, lattice: Array | None) -> T
     near = near.where(~is_site[near.own] & ~is_site[near.other])
     numbers = np.where(is_site, 0, by_bond_lengths(light, np.maximum(heavy, 0), near))
     _correct_false_metals(numbers, names, is_guessed & ~is_alone, near)
-    remarks = _doubts(numbers, is_guessed & ~is_alone & ~is_site, near)
-    read_as_names = set(names[is_guessed & (light > 0) & (numbers == light)].tolist())
-    if any(map(atomic_number, read_as_names)):
-        remarks += (READ_AS_NAMES,)
-    return replace(topology, numbers=numbers, remarks=topology.remarks + remarks)
+    needs_bond = is_guessed & ~is_alone & ~is_site & ~IS_METAL[numbers]
+    has_bond = near.least(near.stretches(numbers), count) < BOND_STRETCH
+    if needs_bond.any() and np.mean(has_bond[needs_bond]) < 0.5:
+        raise BadRecord(
+            "most of its atoms have no bond that fits the element in their name; give the "
+            "--length-unit of the coordinates. A coarse-grained model cannot be used"
+        )
+    lacking = carbons_without_hydrogens(numbers, near)
+    return replace(topology, numbers=numbers, lacks_hydrogens=lacking)
 
 
-def frame_of(topology: Topology, positions: Array, cell: Array | None) -> Record:
-    """A record of all particles. `geometry_options.py` later leaves out the virtual sites."""
-    return Record(topology.numbers, positions, {}, cell=cell, topology=topology)
-
-
-def stated_charge(topology: Topology) -> tuple[tuple[Statement, ...], tuple[str, ...]]:
-    """What the partial charges say of the whole system's charge, and any remark on that."""
-    if topology.charges is None:
-        return (), ()
-    total = float(topology.charges.sum())
-    if abs(total - round(total)) > WHOLE_CHARGE:
-        return (), ("the partial charges do not add up to a whole number, and were not used",)
-    origin = Origin.DRAWING if topology.has_formal_charges else Origin.PARTIAL_CHARGES
-    return (Statement(origin, round(total)),), ()
+def frame_of(topology: Topology, positions: Array, cell: Array | None) -> StructureRecord:
+    """A record of all particles. The importer later leaves out the virtual sites."""
+    return StructureRecord(topology.numbers, positions, {}, cell=cell, topology=topology)
 
 
 def element_of_mass(mass: float) -> int:
@@ -163,34 +202,11 @@ def _unknown_element(topology: Topology, atom: int) -> BadRecord:
     )
 
 
-def _stretches(numbers: Array, near: Contacts) -> Array:
-    """Each pair's distance over the sum of the covalent radii."""
-    radii = covalent_radii[numbers]
-    return near.lengths / (radii[near.own] + radii[near.other])
-
-
 def _correct_false_metals(numbers: Array, names: Array, is_guessed: Array, near: Contacts) -> None:
     """Take SN or SC for sulfur, and so on, if its bond to carbon is too short for the metal."""
     is_suspect = is_guessed[near.own] & IS_METAL[numbers[near.own]] & (numbers[near.other] == 6)
-    suspects = near.where(is_suspect & (_stretches(numbers, near) < 0.87))
+    suspects = near.where(is_suspect & (near.stretches(numbers) < 0.87))
     for atom, length in zip(suspects.own.tolist(), suspects.lengths.tolist(), strict=True):
         light = atomic_number(names[atom].lstrip("0123456789")[0])
         if light and 0.85 < length / (covalent_radii[light] + covalent_radii[6]) < 1.08:
             numbers[atom] = light
-
-
-def _doubts(numbers: Array, is_guessed: Array, near: Contacts) -> tuple[str, ...]:
-    doubts = [] if numbers.all() else [SITES_LEFT_OUT]
-    bonds = near.where(_stretches(numbers, near) < 1.3)
-    counts = np.bincount(bonds.own, minlength=len(numbers))
-    needs_bond = is_guessed & ~np.isin(numbers, S_BLOCK_METALS) & ~IS_METAL[numbers]
-    if needs_bond.any() and np.mean(counts[needs_bond] == 0) > 0.2:
-        doubts.append(UNBONDED)
-    # A carbon atom may have one short bond, as in CO, or two in a line, as in an alkyne.
-    directions = np.zeros((len(numbers), 3))
-    np.add.at(directions, bonds.own, bonds.arms / np.maximum(bonds.lengths, 0.1)[:, None])
-    is_terminal = (counts == 1) & (bonds.least(bonds.lengths, len(numbers)) > 1.3)
-    is_bent = (counts == 2) & (np.linalg.norm(directions, axis=1) > 0.7)
-    if is_terminal[numbers == 6].any() or is_bent[numbers == 6].sum() > 2:
-        doubts.append(UNITED_ATOMS)
-    return tuple(doubts)

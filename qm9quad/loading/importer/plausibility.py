@@ -3,19 +3,20 @@
 This catches overlapping atoms, coordinates in the wrong unit and misread elements.
 """
 
+from dataclasses import dataclass, field
+
 import numpy as np
 from ase.data import covalent_radii
 
-from ..molecules.elements import IS_METAL, NOBLE_GASES, SYMBOLS
-from ..molecules.geometry import compiled
-from ..molecules.neighbours import neighbours_of
-from ..molecules.structures import Array, Crystals, Graphs, Structures
-from .records import BadRecord
+from ...molecules.elements import IS_METAL, NOBLE_GASES, SYMBOLS
+from ...molecules.geometry import compiled
+from ...molecules.neighbours import neighbours_of
+from ...molecules.structures import Array, Crystals, Graphs, Structures
+from ..bonds import LONGEST_BOND, carbons_without_hydrogens, contacts_of
+from ..records import FARTHEST_ATOM, BadRecord
 
 CLOSEST_ATOMS = 0.3
 """In angstrom. Atoms that are closer than this make a structure unusable."""
-FARTHEST_ATOM = 1e6
-"""In angstrom. A larger coordinate is taken for a simulation that blew up."""
 # Limits on a bond's length, as multiples of the sum of the two covalent radii. The quintuple
 # Cr-Cr bond has 0.62, and bonds whose lengths are in bohr appear to have 1.5 or more.
 TIGHTEST_BOND, TIGHTEST_HYDRIDE, LOOSEST_BOND = 0.58, 0.7, 1.4
@@ -35,40 +36,56 @@ SHORTEST = _shortest_distances()
 LONGEST = LOOSEST_BOND * np.add.outer(covalent_radii, covalent_radii)
 
 UNBONDED = (
-    "no atom has a bond; if the coordinates are not in angstrom, give --length-unit bohr, and if "
-    "the elements are type numbers, replace them with symbols"
+    "no atom has a bond; give the --length-unit of its coordinates, which is probably bohr, or if "
+    "its elements are type numbers, replace them with symbols"
 )
 
 
-def check_geometries(structures: Structures) -> tuple[dict[int, BadRecord], dict[int, str]]:
-    """The faults that make structures unusable, and the warnings about others, both by row."""
-    faults, doubts = {}, {}
+@dataclass
+class GeometryFaults:
+    """What is wrong with the structures of a batch, by row."""
+
+    unusable: dict[int, BadRecord] = field(default_factory=dict)
+    wrong_scale: dict[int, str] = field(default_factory=dict)
+    """Where the lengths seem to be in another unit. Stating the unit settles that."""
+    too_close: dict[int, str] = field(default_factory=dict)
+    """Where two atoms are very close, as they may really be in a collision."""
+    without_hydrogens: set[int] = field(default_factory=set)
+
+
+def check_geometries(structures: Structures) -> GeometryFaults:
+    found = GeometryFaults()
     numbers, positions, offsets = structures.numbers, structures.positions, structures.offsets
     if isinstance(structures, Graphs):
         rows = np.flatnonzero(structures.sums(numbers == 0)).tolist()
         fault = BadRecord("it has an atom of no element; remove dummy atoms")
-        return dict.fromkeys(rows, fault), {}
-    if isinstance(structures, Crystals):
+        return GeometryFaults(dict.fromkeys(rows, fault))
+    if isinstance(structures, Crystals):  # Salts and rare-gas solids need no bonds.
         pairs, distances = _contacts_in_cells(structures)
-        bonded = np.ones(len(structures), bool)  # Salts and rare-gas solids need no bonds.
     else:
-        pairs, distances, bonded = _contacts(numbers, positions, offsets, SHORTEST**2, LONGEST**2)
-    for row in np.flatnonzero(~bonded & (np.diff(offsets) > 1)).tolist():
-        if not np.isin(structures.atoms_of(row)[0], NOBLE_GASES).all():
-            doubts[row] = UNBONDED
+        pairs, distances, bonds = _contacts(numbers, positions, offsets, SHORTEST**2, LONGEST**2)
+        found.wrong_scale = dict.fromkeys(_unbonded_rows(structures, bonds > 0), UNBONDED)
+        for row in np.flatnonzero((bonds < 2) & (structures.sums(numbers == 6) > 0)).tolist():
+            own, places = structures.atoms_of(row)
+            if carbons_without_hydrogens(own, contacts_of(places, None, LONGEST_BOND)).any():
+                found.without_hydrogens.add(row)
+
     for row in np.flatnonzero(distances < 1e3).tolist():
         atoms = offsets[row] + pairs[row]
         if distances[row] < CLOSEST_ATOMS:
-            faults[row] = BadRecord(
+            found.unusable[row] = BadRecord(
                 f"atoms {pairs[row, 0] + 1} and {pairs[row, 1] + 1} overlap (under {CLOSEST_ATOMS} "
                 "angstrom apart); correct the coordinates, or give their --length-unit"
             )
         else:
-            doubts[row] = (
+            found.too_close[row] = (
                 f"{' and '.join(sorted(SYMBOLS[z] for z in numbers[atoms]))} are closer than those "
                 "elements can be; if the symbols are atom names or type numbers, replace them, "
-                "and if the coordinates are not in angstrom, give --length-unit"
+                "and otherwise give the --length-unit of the coordinates"
             )
+    if len(found.too_close) > len(structures) / 2:
+        found.wrong_scale |= found.too_close
+
     is_not_finite = ~(np.abs(positions) @ np.ones(3) < FARTHEST_ATOM)
     for wrong, cause in (
         (is_not_finite, "has a coordinate that is NaN, infinite or huge; correct it"),
@@ -76,8 +93,15 @@ def check_geometries(structures: Structures) -> tuple[dict[int, BadRecord], dict
     ):
         for atom in np.flatnonzero(wrong)[::-1]:
             row = int(np.searchsorted(offsets, atom, side="right")) - 1
-            faults[row] = BadRecord(f"atom {atom - offsets[row] + 1} {cause}")
-    return faults, doubts
+            found.unusable[row] = BadRecord(f"atom {atom - offsets[row] + 1} {cause}")
+    return found
+
+
+def _unbonded_rows(structures: Structures, has_bond: Array) -> list[int]:
+    """The molecules without any bond, apart from the far end of a diatomic's dissociation curve."""
+    sizes = np.diff(structures.offsets)
+    rows = np.flatnonzero(~has_bond & (sizes > (2 if has_bond.any() else 1))).tolist()
+    return [row for row in rows if not np.isin(structures.atoms_of(row)[0], NOBLE_GASES).any()]
 
 
 def _contacts_in_cells(structures: Crystals) -> tuple[Array, Array]:
@@ -96,29 +120,18 @@ def _contacts_in_cells(structures: Crystals) -> tuple[Array, Array]:
     return pairs, distances
 
 
-def check_cell(lattice: Array, directions: int) -> None:
-    """Raise BadRecord unless the lattice spans this many periodic directions."""
-    vectors = lattice[lattice.any(axis=1)]
-    is_complete = len(vectors) == directions and np.abs(vectors).max() < FARTHEST_ATOM
-    if not is_complete or np.linalg.det(vectors @ vectors.T) < 0.5**directions:
-        raise BadRecord(
-            "it is periodic, but its cell is missing, flat or tiny; correct the cell, give its "
-            "--length-unit, or if it is one molecule add --ignore-cell"
-        )
-
-
 @compiled
 def _contacts(
     numbers: Array, positions: Array, offsets: Array, shortest: Array, longest: Array
 ) -> tuple[Array, Array, Array]:
-    """Each molecule's closest impossible pair of atoms, their distance, and whether it has a bond.
+    """Each molecule's closest impossible pair of atoms, their distance, and what bonds it has.
 
     `shortest` and `longest` are squared distances by pair of elements. Where no pair is impossible,
-    the distance is over 1,000.
+    the distance is over 1,000. The bonds are 0 for none, 2 if one is C-H, and otherwise 1.
     """
     distances = np.empty(len(offsets) - 1)
     pairs = np.zeros((len(offsets) - 1, 2), np.int64)
-    bonded = np.zeros(len(offsets) - 1, np.bool_)
+    bonds = np.zeros(len(offsets) - 1, np.int64)
     for row in range(len(offsets) - 1):
         first, closest = offsets[row], 1e9
         for i in range(first, offsets[row + 1]):
@@ -127,8 +140,12 @@ def _contacts(
                 for axis in range(3):
                     squared += (positions[i, axis] - positions[j, axis]) ** 2
                 if squared < longest[numbers[i], numbers[j]] or squared < 1.6:
-                    bonded[row] |= squared < longest[numbers[i], numbers[j]]
+                    if squared < longest[numbers[i], numbers[j]]:
+                        is_ch = (numbers[i] == 1 and numbers[j] == 6) or (
+                            numbers[i] == 6 and numbers[j] == 1
+                        )
+                        bonds[row] = max(bonds[row], 2 if is_ch else 1)
                     if squared < min(closest, shortest[numbers[i], numbers[j]]):
                         pairs[row, 0], pairs[row, 1], closest = j - first, i - first, squared
         distances[row] = np.sqrt(closest)
-    return pairs, distances, bonded
+    return pairs, distances, bonds

@@ -1,29 +1,31 @@
 """Records from RDKit molecules, which are taken as they are, completed in 3D, or refused."""
 
 import base64
+import re
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from ase.data import covalent_radii
 from rdkit import Chem
-from rdkit.Chem import Mol, rdDistGeom, rdForceFieldHelpers
+from rdkit.Chem import (
+    Mol,
+    rdFingerprintGenerator,
+    rdMolDescriptors,
+)
 
+from ...molecules.elements import atomic_number
 from ...molecules.read_options import ReadOptions
-from ...molecules.structures import Array
-from ..charges import Origin, Statement
-from ..records import BadRecord, Record, check_size
-from .formal_charges import drawing_statement, silenced_rdkit
-from .molecular_graphs import atomic_numbers, morgan_hashes
+from ...molecules.structures import SLOTS, Array
+from ..charges import Origin, Statement, drawing_statement, silenced_rdkit
+from ..conformers import in_3d
+from ..records import BadRecord, StructureRecord, check_size
 
-EMBEDDING_SEED = 1
-"""The same for every molecule, so that a geometry does not depend on its place in a file."""
-MAX_ATOMS_TO_EMBED = 500
 MAX_SMILES_LENGTH = 10_000
 Fields = Mapping[str, object]
 
 
-def from_smiles(content: tuple[str, Fields, ReadOptions]) -> Record:
+def from_smiles(content: tuple[str, Fields, ReadOptions]) -> StructureRecord:
     """The record for a SMILES with its fields: one conformer, or its graph with `graphs_only`."""
     smiles, fields, options = content
     with silenced_rdkit():
@@ -38,50 +40,59 @@ def from_smiles(content: tuple[str, Fields, ReadOptions]) -> Record:
             molecule = _sanitized(molecule)  # A fragment is cut out without its ring information.
         if options.graphs_only:
             record = _graph_record(molecule, fields, may_be_ion_or_radical="[" in smiles)
+            record.drawing = str(options.version)
             canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule)) if is_fragment else ""
         else:
             # The canonical atom order gives every spelling of a molecule the same geometry.
             canonical = Chem.MolToSmiles(Chem.RemoveHs(molecule))
-            record = _record(_embedded(Chem.MolFromSmiles(canonical) or molecule), fields)
-            record.length_unit = "angstrom"
-    record.smiles = canonical if is_fragment else smiles
-    if is_fragment:
-        _mark_as_fragment(record)
+            record = _embedded(Chem.MolFromSmiles(canonical) or molecule, fields, options)
+    record.smiles, record.is_fragment = canonical if is_fragment else smiles, is_fragment
     return record
 
 
 def from_molecule(
     molecule: Mol, title: str, fields: Fields, options: ReadOptions, flagged_2d: bool
-) -> Record:
+) -> StructureRecord:
     """The record for an unsanitized molecule. `flagged_2d` is whether its file calls it 2D."""
     check_size(molecule.GetNumAtoms())
     is_qm9 = title.startswith("gdb_") and title[4:].isdecimal()
     if is_qm9 and not options.graphs_only and _looks_complete(molecule):
         # gdb9.sdf has false charges and bonds, but its atoms are QM9's, and those are neutral.
-        return Record(*_numbers_and_positions(molecule), dict(fields), title, has_bonds=True)
+        return StructureRecord(
+            *_numbers_and_positions(molecule), dict(fields), title, has_bonds=True
+        )
     with silenced_rdkit():
         parent, is_fragment = _parent(Chem.Mol(molecule), options)
         parent.UpdatePropertyCache(strict=False)
         if options.graphs_only:
-            serialized = molecule.ToBinary(Chem.PropertyPickleOptions.CoordsAsDouble)
+            serialized = parent.ToBinary(Chem.PropertyPickleOptions.CoordsAsDouble)
             record = _graph_record(_sanitized(parent), fields, may_be_ion_or_radical=True)
             record.smiles = _smiles_if_valid(parent)
-            record.drawing = f"{flagged_2d:d}{base64.b64encode(serialized).decode()}"
+            record.drawing = (
+                f"{options.version}{flagged_2d:d}{base64.b64encode(serialized).decode()}"
+            )
         else:
-            record = _completed(parent, fields, options.embed, flagged_2d)
-    record.title = title
-    if is_fragment:
-        _mark_as_fragment(record)
+            record = _completed(parent, fields, options, flagged_2d)
+    record.title, record.is_fragment = title, is_fragment
     return record
 
 
-def from_drawing(drawing: str, options: ReadOptions) -> Record:
-    """The 3D record for the `Record.drawing` of a molecule that was read as a graph."""
-    molecule = Chem.Mol(base64.b64decode(drawing[1:]))
-    return from_molecule(molecule, "", {}, replace(options, embed=True), drawing[0] == "1")
+def from_drawing(smiles: str, drawing: str) -> StructureRecord:
+    """The 3D record of a molecule that was read as a graph.
+
+    `drawing` has a digit for the version of the reading options. If the molecule came with
+    coordinates, a digit for whether its file calls them 2D and the serialized molecule follow.
+    """
+    options = ReadOptions(embed=True, version=int(drawing[0]))
+    if len(drawing) == 1:
+        return from_smiles((smiles, {}, options))
+    molecule = Chem.Mol(base64.b64decode(drawing[2:]))
+    return from_molecule(molecule, "", {}, options, drawing[1] == "1")
 
 
-def _completed(molecule: Mol, fields: Fields, embed: bool, flagged_2d: bool) -> Record:
+def _completed(
+    molecule: Mol, fields: Fields, options: ReadOptions, flagged_2d: bool
+) -> StructureRecord:
     """Add hydrogens and 3D coordinates if `embed` allows it, and otherwise require them."""
     implicit = sum(atom.GetTotalNumHs() for atom in molecule.GetAtoms())
     explicit = sum(atom.GetAtomicNum() == 1 for atom in molecule.GetAtoms())
@@ -90,17 +101,15 @@ def _completed(molecule: Mol, fields: Fields, embed: bool, flagged_2d: bool) -> 
     # One or two open valences beside many hydrogens are a radical or a wrongly drawn bond.
     if implicit > 2 or (implicit > 0 and explicit < 2):
         faults.append(f"lacks {implicit} hydrogen(s)")
-    if faults and not embed:
+    if faults and not options.embed:
         raise BadRecord(f"the molecule {' and '.join(faults)}; add --embed to complete it")
-    if is_2d:
-        molecule = _embedded(_sanitized(molecule))
-    elif implicit and embed:
+    if implicit and options.embed and not is_2d:
         molecule = Chem.AddHs(_sanitized(molecule), addCoords=True)
-    record = _record(molecule, fields)
+    record = (
+        _embedded(_sanitized(molecule), fields, options) if is_2d else _record(molecule, fields)
+    )
     record.smiles = _smiles_if_valid(molecule)
-    if is_2d:
-        record.length_unit = "angstrom"
-    if implicit and not embed:
+    if implicit and not options.embed:
         record.remarks += ("its bonds leave room for more hydrogens; --embed adds them",)
     return record
 
@@ -111,11 +120,6 @@ def _parent(molecule: Mol, options: ReadOptions) -> tuple[Mol, bool]:
         return molecule, False
     fragments = Chem.GetMolFrags(molecule, asMols=True, sanitizeFrags=False)
     return max(fragments, key=lambda each: (each.GetNumHeavyAtoms(), each.GetNumAtoms())), True
-
-
-def _mark_as_fragment(record: Record) -> None:
-    record.is_fragment = True
-    record.remarks += ("only the largest fragment was kept, with its own charge",)
 
 
 def _looks_complete(molecule: Mol) -> bool:
@@ -161,7 +165,7 @@ def _check_connected(molecule: Mol) -> None:
         raise BadRecord(f"it has {parts} separate parts; --largest-fragment keeps the parent")
 
 
-def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) -> Record:
+def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) -> StructureRecord:
     """A record without positions. Visiting the atoms for their charges is skipped if it can be."""
     _check_connected(molecule)
     if molecule.GetNumAtoms() > molecule.GetNumHeavyAtoms():
@@ -170,7 +174,7 @@ def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) ->
     state = (
         drawing_statement(molecule) if may_be_ion_or_radical else Statement(Origin.DRAWING, 0, 1)
     )
-    return Record(
+    return StructureRecord(
         numbers,
         np.zeros((len(numbers), 0)),
         dict(fields),
@@ -180,34 +184,18 @@ def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) ->
     )
 
 
-def _embedded(molecule: Mol) -> Mol:
-    """One ETKDGv3 conformer with hydrogens, relaxed with MMFF94 where that has parameters."""
+def _embedded(molecule: Mol, fields: Fields, options: ReadOptions) -> StructureRecord:
     _check_connected(molecule)
-    molecule = Chem.AddHs(molecule)
-    if molecule.GetNumAtoms() > MAX_ATOMS_TO_EMBED:
-        raise BadRecord(f"over {MAX_ATOMS_TO_EMBED} atoms is too many to embed; give it in 3D")
-    settings = rdDistGeom.ETKDGv3()
-    settings.randomSeed, settings.maxIterations = EMBEDDING_SEED, 30
-    try:
-        # The second attempt starts from random coordinates. The third is plain distance geometry.
-        for attempt in range(3):
-            settings.useRandomCoords = attempt > 0
-            settings.useBasicKnowledge = settings.useExpTorsionAnglePrefs = attempt < 2
-            if rdDistGeom.EmbedMolecule(molecule, settings) == 0:
-                if rdForceFieldHelpers.MMFFHasAllMoleculeParams(molecule):
-                    rdForceFieldHelpers.MMFFOptimizeMolecule(molecule, maxIters=500)
-                return molecule
-    except (ValueError, RuntimeError):
-        pass  # RDKit raises for some molecules that it cannot embed.
-    raise BadRecord(
-        "RDKit finds no 3D geometry for it; check its stereochemistry, or give it in 3D"
-    )
+    molecule, force_field = in_3d(molecule, options.version)
+    record = _record(molecule, fields)
+    record.geometry, record.length_unit = force_field, "angstrom"
+    return record
 
 
-def _record(molecule: Mol, fields: Fields) -> Record:
+def _record(molecule: Mol, fields: Fields) -> StructureRecord:
     numbers, positions = _numbers_and_positions(molecule)
     statements = (drawing_statement(molecule),)
-    return Record(numbers, positions, dict(fields), statements=statements, has_bonds=True)
+    return StructureRecord(numbers, positions, dict(fields), statements=statements, has_bonds=True)
 
 
 def _smiles_if_valid(molecule: Mol) -> str:
@@ -216,3 +204,31 @@ def _smiles_if_valid(molecule: Mol) -> str:
         return Chem.MolToSmiles(Chem.RemoveHs(molecule))
     except (ValueError, RuntimeError):
         return ""
+
+
+FORMULA_TERM = re.compile(r"([A-Z][a-z]?|\*)(\d*)")
+
+
+@cache
+def _generator() -> "rdFingerprintGenerator.FingerprintGenerator64":
+    return rdFingerprintGenerator.GetMorganGenerator(
+        2, fpSize=SLOTS, includeRedundantEnvironments=True
+    )
+
+
+def morgan_hashes(molecule: Mol) -> Array:
+    """The set bits of the Morgan count fingerprint of radius 2, each repeated by its count.
+
+    The molecule must be sanitized, with its hydrogens implicit.
+    """
+    counts = _generator().GetCountFingerprintAsNumPy(molecule)
+    bits = np.flatnonzero(counts)
+    return bits.astype(np.uint16).repeat(counts[bits])
+
+
+def atomic_numbers(molecule: Mol) -> Array:
+    """All atoms, hydrogens included. Parsing the formula is far quicker than visiting each atom."""
+    numbers: list[int] = []
+    for symbol, count in FORMULA_TERM.findall(rdMolDescriptors.CalcMolFormula(molecule)):
+        numbers += [atomic_number(symbol)] * int(count or 1)
+    return np.array(numbers, int)

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..errors import InputError, listing
-from ..molecules.collection import Molecules
-from ..molecules.structures import Array, Graphs
-from .charges import Origin
+from ...errors import InputError, listing
+from ...molecules.collection import Molecules
+from ...molecules.structures import Array, Graphs
+from ..charges import Origin
 
 SAME_POSITION = 2e-3
 """The tolerance on distances, in angstrom. PDB files keep only three decimals."""
@@ -66,7 +66,7 @@ def without_copies(parts: Iterable[Molecules], name: str, notes: list[str]) -> I
         f"{name}: passed over {len(dropped):,} structure(s) that another file holds in another "
         f"format: {listing(dict.fromkeys(dropped), 4)}. --glob chooses files"
     )
-    return [part.without(~mask) for part, mask in zip(parts, keep, strict=True)]
+    return [part.keeping(np.flatnonzero(mask)) for part, mask in zip(parts, keep, strict=True)]
 
 
 def _suffix(member: str) -> str:

@@ -1,0 +1,74 @@
+"""The questions that a data set raises as a whole, once it has been read and labelled."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..errors import InputError, listing
+from ..molecules.collection import Molecules
+from ..molecules.elements import IS_METAL
+from ..molecules.read_options import ReadOptions
+from .charges import Origin
+from .embedding import note_on_force_fields
+
+if TYPE_CHECKING:
+    import ase
+
+MOST_REMARKS = 12
+VACUUM = 4.0
+"""In angstrom. An empty slab this thick separates a structure from its periodic images."""
+
+
+def check_states(molecules: Molecules, name: str, options: ReadOptions) -> None:
+    """Refuse molecules that may be ions or radicals, and an option that changes nothing."""
+    if molecules.origins is None:
+        return
+    structures = molecules.structures
+    is_unstated = (molecules.origins > Origin.OPTION).all(axis=1)
+    odd = np.flatnonzero(is_unstated & (structures.multiplicities > 1))
+    # A bare metal cluster is as likely to have an odd number of electrons as an even one.
+    odd = odd[(part := structures.take(odd)).sums(~IS_METAL[part.numbers]) > 0]
+    if len(odd):
+        more = f" and {len(odd) - 5:,} more" if len(odd) > 5 else ""
+        raise InputError(
+            f"{name}: {len(odd):,} structure(s) have an odd number of electrons, and state no "
+            f"charge or spin: {listing(molecules.ids_at(odd[:5]))}{more}. Give their --charge, "
+            "which is 0 for radicals; if the charges differ, list them in the table of --labels"
+        )
+    values = {"charge": structures.charges, "multiplicity": structures.multiplicities}
+    for option, origins in zip(values, molecules.origins.T, strict=True):
+        given = getattr(options, option)
+        is_unused = given is not None and given not in values[option]
+        if is_unused and (origins < Origin.OPTION).all() and not options.atoms:
+            raise InputError(
+                f"{name}: every structure has its {option} from {Origin(origins[0])}, and none has "
+                f"{given}; leave out --{option}, or correct the file"
+            )
+
+
+def warnings_about(molecules: Molecules, name: str) -> Iterator[str]:
+    """What was left out of a data set, and the doubts about it that nothing could settle."""
+    messages = [*molecules.notes, *molecules.remarks.messages()]
+    yield from messages[:MOST_REMARKS]
+    if len(messages) > MOST_REMARKS:
+        yield f"{name}: {len(messages) - MOST_REMARKS:,} more remarks like these"
+    for fault in dict.fromkeys(molecules.spoiled.values()):
+        yield f"{fault}. Until then that column gives no estimate"
+    if molecules.skipped:
+        faults = "\n  ".join(molecules.skipped)
+        yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
+    if note := note_on_force_fields(molecules):
+        yield f"{name}: {note}"
+    if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):
+        yield (
+            f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
+            "--ignore-cell"
+        )
+
+
+def _is_boxed(atoms: "ase.Atoms") -> bool:
+    """Whether vacuum separates the structure from its images in every periodic direction."""
+    fractional = np.sort(atoms.get_scaled_positions(), axis=0)
+    gaps = np.diff(fractional, axis=0, append=fractional[:1] + 1).max(axis=0)
+    return bool((gaps > VACUUM * atoms.cell.complete().reciprocal().lengths())[atoms.pbc].all())
