@@ -63,7 +63,8 @@ def in_3d(molecule: Mol, version: int) -> tuple[Mol, str]:
 
 def conformers_of(smiles: str, numbers: Array, positions: Array, count: int) -> list[Array]:
     """The given positions, and the distinct conformers among `count - 1` further attempts."""
-    molecule = _in_order_of(Chem.AddHs(Chem.MolFromSmiles(smiles)), numbers, positions)
+    molecule = Chem.AddHs(Chem.MolFromSmiles(Chem.CanonSmiles(smiles)))
+    molecule = _in_order_of(molecule, numbers, positions)
     Chem.AssignStereochemistryFrom3D(molecule)
     found, shapes = [positions], [shape_of(numbers, positions)]
     for seed in range(SEEDS[-1] + 1, SEEDS[-1] + count):

@@ -185,9 +185,6 @@ class StructureRecord:
             )
 
 
-Record = StructureRecord
-
-
 Outcome = StructureRecord | BadRecord
 Parser = Callable[[Sequence[Any]], Iterable[Outcome]]
 """Takes the contents of many pieces, and gives one outcome for each."""

@@ -200,7 +200,7 @@ def _summary_of(molecules: Molecules) -> DatasetSummary:
         if isinstance(structures, Crystals)
         else {},
         embedded=_counts(np.array(list(filter(None, geometries))), str),
-        frames=timeline and FramesSummary.of(timeline),
+        frames=None if timeline is None else FramesSummary.of(timeline),
         id_source=molecules.id_source or "the data set",
         first_ids=molecules.ids_at(np.arange(min(3, len(molecules)))),
         labels={name: molecules.units.get(name, "") for name in molecules.labels},

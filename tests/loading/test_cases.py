@@ -35,15 +35,14 @@ def read(name, **options):
 def test_charge_and_spin_are_as_stated(name, expected):
     molecules, warning = told(read, name)
     assert states(molecules) == expected
-    assert "open-shell" not in warning
+    assert not warning
 
 
-def test_open_shells_by_default_are_told_and_the_option_mends_them():
-    _, warning = told(read, "anion_ensemble.xyz")
-    assert all(text in warning for text in ("3 structure(s)", "frame_0", "--charge"))
-    molecules, warning = told(read, "anion_ensemble.xyz", charge=-1)
-    assert states(molecules) == [(-1, 1)] * 3
-    assert "open-shell" not in warning
+def test_an_odd_number_of_electrons_needs_a_charge():
+    with pytest.raises(qm9quad.InputError, match=r"3 structure\(s\).*frame_0.*--charge"):
+        read("anion_ensemble.xyz")
+    assert states(read("anion_ensemble.xyz", charge=-1)) == [(-1, 1)] * 3
+    assert states(read("anion_ensemble.xyz", charge=0)) == [(0, 2)] * 3
 
 
 @pytest.mark.parametrize(
@@ -52,9 +51,9 @@ def test_open_shells_by_default_are_told_and_the_option_mends_them():
         ("link1.gjf", [ETHANOL, GLYCINE], ""),
         ("two_formats", [ETHANOL, GLYCINE], "passed over 2"),
         ("stray_file", [ETHANOL, GLYCINE], "orca.out"),
-        ("no_element_column.pdb", [GLYCINE] * 3, "atom names"),
-        ("atom_names.xyz", [GLYCINE] * 3, "atom names"),
-        ("models_then_end.pdb", [GLYCINE] * 3, "frame_0"),
+        ("no_element_column.pdb", [GLYCINE] * 3, ""),
+        ("atom_names.xyz", [GLYCINE] * 3, ""),
+        ("models_then_end.pdb", [GLYCINE] * 3, ""),
         ("placeholder_cell.pdb", [GLYCINE] * 3, ""),
         ("xtb.trj", [ETHANOL] * 3, ""),
         ("scan.allxyz", [ETHANOL] * 3, ""),
@@ -66,7 +65,7 @@ def test_open_shells_by_default_are_told_and_the_option_mends_them():
 def test_the_right_molecules_are_read_once_each(name, formulas, word):
     molecules, warning = told(read, name)
     assert molecules.formulas == formulas
-    assert word in warning
+    assert word in warning and bool(word) == bool(warning)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +126,7 @@ def test_inspect_shows_what_was_read_and_assumed(cli):
     assert facts["charges"] == {"-1": 1, "0": 1, "1": 1}
     assert facts["charge_sources"] == {".CHRG or .UHF": 3}
     assert facts["id_source"] == "folder names"
-    text = cli("inspect", STRUCTURES / "anion_ensemble.xyz").stdout
-    assert all(word in text for word in ("energy (Ha)", "the default", "--charge", "frame_0"))
+    text = cli("inspect", STRUCTURES / "anion_ensemble.xyz", "--charge", -1).stdout
+    assert all(word in text for word in ("energy (Ha)", "the default", "the option", "frame_0"))
     short = cli("select", STRUCTURES / "xtb_folders", "-n", 2, "-o", "out").stderr
     assert "Read 3 structures" in short

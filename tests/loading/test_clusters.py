@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import bulk, molecule
-from helpers import CASES, states, told, write_trajectory
+from helpers import CASES, states, write_trajectory
 
 import qm9quad
 from qm9quad import InputError
@@ -123,9 +123,9 @@ def test_a_hopping_proton_stays_with_the_nearer_oxygen():
         places = [(0, 0, 0), (-0.4, 0.9, 0), (-0.4, -0.9, 0), (x, 0, 0), (2.45, 0, 0)]
         return Atoms("OHHHOHH", [*places, (2.85, 0, 0.9), (2.85, 0, -0.9)])
 
-    molecules, said = told(qm9quad.load, [dimer(1.2), dimer(1.25)], atoms="index 0")
+    molecules = qm9quad.load([dimer(1.2), dimer(1.25)], atoms="index 0")
     assert (molecules.formulas, states(molecules)) == (["H3O", "H2O"], [(1, 1), (0, 1)])
-    assert "formula differs" in said
+
     assert qm9quad.load([dimer(1.2), dimer(1.25)], atoms="resname H3O").formulas == ["H3O"] * 2
 
 
@@ -162,15 +162,16 @@ def test_refusals(dataset, options, cause):
 def test_a_stated_charge_makes_a_radical_of_an_ion(solute):
     box = solution(0, solutes=["OH"])[1]
     box.info = {"charge": 0, "multiplicity": 2}
-    molecules, said = told(qm9quad.load, [box], atoms=solute, shell=26)
-    assert states(molecules) == [(0, 2)] and "HO is taken to be neutral" in said
+    assert states(qm9quad.load([box], atoms=solute, shell=26)) == [(0, 2)]
     box.info = {"charge": 1, "multiplicity": 1}
-    assert "charge 1, which is not used" in told(qm9quad.load, [box], atoms=solute)[1]
+    with pytest.raises(InputError, match=r"states the charge 1.*--charge"):
+        qm9quad.load([box], atoms=solute)
 
 
-def test_a_wrapped_box_without_its_cell_is_pointed_out():
+def test_a_wrapped_box_without_its_cell_is_refused():
     box = solution(0)[1]
     box.translate(-box.positions[6] + 0.01)
     box.wrap()
     box.pbc = False
-    assert "cut by the walls" in told(qm9quad.load, [box], atoms="index 0", shell=3)[1]
+    with pytest.raises(InputError, match="cut by the walls"):
+        qm9quad.load([box], atoms="index 0", shell=3)

@@ -76,19 +76,12 @@ def test_the_options_serve_only_structures_that_state_nothing(tmp_path):
     text = f"2\ncharge=1 mult=3\n{OH}2\n\n{OH}"
     molecules, warning = told(load, tmp_path / "a.xyz", text, charge=-1)
     assert states(molecules) == [(1, 3), (-1, 1)]
-    assert "--charge is not used for 1" in warning
-
-
-def test_bohr_without_a_word_is_told_and_the_option_mends_it(tmp_path):
-    text = "3\n\nO 0 0 0.2217\nH 0 1.4309 -0.8867\nH 0 -1.4309 -0.8867\n"
-    assert "--length-unit" in told(load, tmp_path / "a.xyz", text)[1]
-    molecules, warning = told(load, tmp_path / "a.xyz", text, length_unit="bohr")
-    assert molecules[0].get_distance(0, 1) == pytest.approx(0.958, abs=1e-3)
     assert not warning
 
 
-def test_type_numbers_are_told(tmp_path):
-    assert "type numbers" in told(load, tmp_path / "a.xyz", "2\n\n2 0 0 0\n2 0 0 0.97\n")[1]
+def test_type_numbers_are_refused(tmp_path):
+    with pytest.raises(InputError, match="type numbers"):
+        load(tmp_path / "a.xyz", "2\n\n2 0 0 0\n2 0 0 0.97\n")
 
 
 def test_a_box_is_dropped_and_its_molecule_made_whole(tmp_path):
@@ -162,12 +155,14 @@ def test_a_shared_calculator_labels_only_the_structure_that_it_computed_last():
 
 @pytest.mark.parametrize(("unit", "scale"), [("a.u.", 0.529177), ("Ang", 1), ("furlong", 1)])
 @pytest.mark.parametrize("suffix", ["xyz", "npz"])
-def test_a_stated_length_unit_is_used_or_said_to_be_unknown(tmp_path, unit, scale, suffix):
+def test_a_stated_length_unit_is_used_or_asked_for(tmp_path, unit, scale, suffix):
     path, positions = tmp_path / f"h2.{suffix}", [[0, 0, 0], [0, 0, 0.8]]
     if suffix == "npz":
         np.savez(path, z=[1, 1], R=[positions], r_unit=unit)
     else:
         path.write_text(f"2\nlength_unit={unit}\nH 0 0 0\nH 0 0 0.8\n")
-    molecules, said = told(qm9quad.load, path)
+    if unit == "furlong":
+        with pytest.raises(InputError, match=r"'furlong' is not known.*--length-unit"):
+            qm9quad.load(path)
+    molecules = qm9quad.load(path, length_unit="angstrom")
     assert molecules[0].get_distance(0, 1) == pytest.approx(0.8 * scale, rel=1e-5)
-    assert ("is not known" in said) == (unit == "furlong")

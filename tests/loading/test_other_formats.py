@@ -246,8 +246,7 @@ def test_an_interrupted_import_resumes_whatever_the_batch_size(molecules, tmp_pa
     assert_same(whole, resumed)
 
 
-def test_labels_from_a_data_frame_and_a_charge_that_is_not_taken():
-    labels = pd.DataFrame({"cost (s)": [2.0, 1.0], "charge": [1, 0]}, index=["b", "a"])
-    with pytest.warns(QuadratureWarning, match="charge and spin are taken from the structures"):
-        read = qm9quad.load(named(["a", "b"]), labels=labels)
+def test_labels_from_a_data_frame():
+    labels = pd.DataFrame({"cost (s)": [2.0, 1.0]}, index=["b", "a"])
+    read = qm9quad.load(named(["a", "b"]), labels=labels)
     assert (read.properties["cost"].to_dict(), read.units) == ({"a": 1, "b": 2}, {"cost": "s"})

@@ -6,7 +6,7 @@ import re
 import pytest
 
 import qm9quad
-from qm9quad import InputError, QuadratureWarning
+from qm9quad import InputError
 from qm9quad.loading.formats.xyz import ATOMIC_U0
 from qm9quad.loading.qm9 import uncharacterized
 
@@ -55,8 +55,8 @@ def test_details(samples):
     assert len(read("user/cdk2.sdf")) == 47
     assert [len(atoms) for atoms in read("user/sotorasib_v3000.sdf")] == [71]
     assert (len(read("user/bzr.smi")), read("user/bzr.smi").ids[0]) == (10, "Adinazolam")
-    with pytest.warns(QuadratureWarning, match="109 of 109 organic molecules have no hydrogens"):
-        assert len(read("user/photoswitches.xyz").structures.numbers) == 1890
+    with pytest.raises(qm9quad.InputError, match="lack hydrogens"):
+        read("user/photoswitches.xyz")
     flagged = sorted(uncharacterized((samples / "qm9_other/uncharacterized_head.txt").read_text()))
     assert (len(flagged), flagged[:3]) == (50, [58, 61, 80])
     atoms = re.findall(

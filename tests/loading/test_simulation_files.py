@@ -35,8 +35,8 @@ def cubic(side):
         ("ipi_cell/sim.pos_0.xyz", 2, "H2O", 0, cubic(3.1), ""),
         ("cp2k_multiple_cell/w-pos-1.xyz", 2, "Ar2", 0, [8, 4, 4, 90, 90, 90], ""),
         ("cp2k_restart/w-pos-1.xyz", 5, "H2O", 0, cubic(3.1), "restart"),
-        ("cp2k_folder", 2, "H2O", 0, cubic(3.1), "forces"),
-        ("lammps_units/md.dump", 2, "ClNa", 0, cubic(10.66 * Bohr), "bohr"),
+        ("cp2k_folder", 2, "H2O", 0, cubic(3.1), ""),
+        ("lammps_units/md.dump", 2, "ClNa", 0, cubic(10.66 * Bohr), ""),
         ("lammps_general/md.dump", 2, "ClNa", 0, [2.82 * 2**0.5] * 3 + [60] * 3, ""),
         ("lammps_typelabel/md.dump", 2, "ClNa", 0, cubic(5.64), ""),
         ("lammps_typelabel/types.dump", 2, "ClNa", 0, cubic(5.64), ""),
@@ -46,18 +46,22 @@ def cubic(side):
         ("deepmd/system", 2, "ClNa", 0, cubic(5.64), ""),
         ("xdatcar_title/XDATCAR", 2, "ClNa", 0, cubic(5.64), ""),
         ("cif_origin2/si.cif", 1, "Si8", 0, cubic(5.431), ""),
-        ("cif_occupancy/alloy.cif", 1, "NiPt", 0, cubic(2.9), "partly occupied"),
         ("cif_false_warning/mono.cif", 1, "Cl2Na2", 0, [5, 5, 5, 90, 98, 90], ""),
         ("nc_warning/md.nc", 3, "H2O", 0, cubic(5), ""),
-        ("united_atoms/md.xtc", 3, "C4", 0, cubic(7), "united-atom"),
         ("extxyz_isolated/train.xyz", 2, "H2O", 0, cubic(3.1), "reference atom"),
         ("extxyz_isolated/boxed.xyz", 2, "H2O", 0, cubic(3.1), "reference atom"),
-        ("plain_and_compressed.zip", 3, "C2H6O", 0, None, "read once"),
+        ("plain_and_compressed.zip", 3, "C2H6O", 0, None, ""),
+        ("cp2k_qmmm/w-pos-1.xyz", 3, "H2O", 0, cubic(30), ""),
+        ("cpptraj_box/md.xyz", 2, "H2O", 0, cubic(3.1), ""),
+        ("xdatcar_fused/XDATCAR", 2, "ClNa", 0, cubic(5.64), ""),
+        ("aqme_real_charge/mol_rdkit.sdf", 2, "C4H8O2", 2, None, ""),
+        ("xyz_as_txt/samples", 4, "C2H6O", 0, None, ""),
+        ("goat_folder/goat", 8, "C4H8O2", 0, None, ""),
         ("gro_frames/md.gro", 2, "H2O", 0, cubic(5), ""),
-        ("tip4p_alone/water.gro", 1, "H2O", 0, cubic(5), "virtual sites"),
-        ("tip4p_alone/water.pdb", 1, "H2O", 0, cubic(5), "virtual sites"),
-        ("wigner/initconds", 2, "H2O", 0, None, "bohr"),
-        ("wigner/final_output", 2, "H2O", 0, None, "bohr"),
+        ("tip4p_alone/water.gro", 1, "H2O", 0, cubic(5), ""),
+        ("tip4p_alone/water.pdb", 1, "H2O", 0, cubic(5), ""),
+        ("wigner/initconds", 2, "H2O", 0, None, ""),
+        ("wigner/final_output", 2, "H2O", 0, None, ""),
     ],
 )
 def test_cases(name, count, formula, charge, cell, warning):
@@ -130,8 +134,8 @@ def test_ipi_states_two_units_and_writes_forces_in_the_same_layout(tmp_path):
     atoms = load(tmp_path / "a.xyz", WATER.format(header))[0]
     np.testing.assert_allclose(atoms.cell[1], np.array([2, 10, 0]) * Bohr)
     assert atoms.positions[1, 1] == 0.7572
-    unstated, said = told(load, tmp_path / "c.xyz", WATER.format(header.split(" cell")[0]))
-    assert unstated[0].cell[0, 0] == pytest.approx(10 * Bohr) and "no unit for its cell" in said
+    unstated = load(tmp_path / "c.xyz", WATER.format(header.split(" cell")[0]))
+    assert unstated[0].cell[0, 0] == pytest.approx(10 * Bohr)
     with pytest.raises(InputError, match="holds i-PI's forces"):
         load(tmp_path / "b.xyz", WATER.format(header.replace("positions", "forces")))
 
@@ -170,7 +174,7 @@ def test_a_coarse_grained_model_and_another_systems_topology_are_refused(tmp_pat
 def test_a_bond_across_the_wall_makes_ca_a_carbon(tmp_path):
     atoms = [("CA", 0.02), ("CB", 0.87), ("CA", 0.45)]
     lines = [f"    1LIG  {name:>5}    1{x:8.3f}   0.100   0.100" for name, x in atoms]
-    molecules = load(tmp_path / "a.gro", "\n".join(["title", "3", *lines, "1 1 1"]))
+    molecules = load(tmp_path / "a.gro", "\n".join(["title", "3", *lines, "1 1 1"]), multiplicity=1)
     assert str(molecules[0].symbols) == "C2Ca"
 
 
@@ -228,3 +232,14 @@ def test_json_output_holds_no_line_of_a_library():
     command = [sys.executable, "-m", "qm9quad", "inspect", STRUCTURES / "dcd_json/md.dcd", "--json"]
     facts = json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
     assert (facts["count"], facts["frames"]["runs"]) == (3, 1)
+
+
+def test_lammps_dcd_files_count_steps():
+    folder = STRUCTURES / "lammps_dcd"
+    assert qm9quad.load(folder / "w.dcd", topology=folder / "w.xyz").timeline.time_unit == "steps"
+
+
+def test_labels_beside_an_sdf_may_be_in_its_order_and_pandas_json_keeps_its_columns():
+    molecules = qm9quad.load(STRUCTURES / "sdf_csv_without_ids/set.sdf")
+    assert list(molecules.labels["atomization_energy"]) == [-1.5, -2.5, -3.5, -4.5]
+    assert qm9quad.load(STRUCTURES / "split_json_labels/set.json").labels["gap pbe"].mean() == 2

@@ -72,9 +72,9 @@ def test_a_lammps_dump_needs_its_types(form, tmp_path):
 def test_cp2ks_cell_comes_from_the_files_beside_it(tmp_path):
     path = tmp_path / "run-pos-1.xyz"
     text = "".join(WATER.format(f" i = {step}, time = 0.5, E = -17.1") for step in (0, 5))
-    molecules, warnings = told(load, path, text)
-    assert not molecules.is_periodic
-    assert ".cell file" in warnings
+    with pytest.raises(InputError, match=r"\.cell file.*--ignore-cell"):
+        load(path, text)
+    assert not qm9quad.load(path, ignore_cell=True).is_periodic
     (tmp_path / "md.inp").write_text("PROJECT run\n&CELL\n ABC [nm] 0.3 0.4 0.5 ! box\n&END CELL\n")
     assert qm9quad.load(path)[1].cell.lengths() == pytest.approx([3, 4, 5])
     (tmp_path / "run-1.cell").write_text(

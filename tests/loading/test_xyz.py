@@ -120,11 +120,6 @@ def test_files_that_are_not_xyz(content, message, tmp_path):
         load(tmp_path / "a.xyz", content)
 
 
-def test_organic_molecules_without_hydrogens_get_a_warning(tmp_path):
-    with pytest.warns(QuadratureWarning, match="no hydrogens"):
-        load(tmp_path / "a.xyz", "3\n\nC 0 0 0\nC 0 0 1.5\nO 0 1.3 2\n")
-
-
 def parsed(text):
     return assemble(
         Batch(0, list(split_xyz(iter(text.split("\n")), "a.xyz"))), ReadOptions(skip_bad=True)

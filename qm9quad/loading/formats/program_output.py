@@ -6,10 +6,10 @@ from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
+from ..charges import charge_line_statements
 from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..parsing.ase_atoms import pieces_from_copy, read_with_ase
-from ..parsing.input_geometry import charge_line_statements
-from ..records import Piece, Record
+from ..records import Piece, StructureRecord
+from .ase_atoms import pieces_from_copy, read_with_ase
 
 OUTPUT_SUFFIXES = (".out", ".log", ".nwo", ".qcout", ".fchk")
 PROGRAM_NAME = re.compile(
@@ -40,8 +40,8 @@ def _read(file: InputFile) -> Iterator[Piece]:
     return pieces_from_copy(file, partial(_records, last_only=not file.is_alone))
 
 
-def _records(path: Path, last_only: bool) -> Iterator[Record]:
-    records: list[Record] = []
+def _records(path: Path, last_only: bool) -> Iterator[StructureRecord]:
+    records: list[StructureRecord] = []
     with suppress(Exception):  # cclib may know a program that ASE does not.
         records = list(read_with_ase(path))
     if not records:
@@ -56,14 +56,14 @@ def _records(path: Path, last_only: bool) -> Iterator[Record]:
         yield record
 
 
-def _read_with_cclib(path: Path) -> Record:
+def _read_with_cclib(path: Path) -> StructureRecord:
     from cclib.io import ccread
 
     data = ccread(str(path), loglevel=100)
     if not hasattr(data, "atomcoords"):
         raise ValueError("no geometry was found")
     statements = charge_line_statements(getattr(data, "charge", None), getattr(data, "mult", None))
-    return Record(data.atomnos, data.atomcoords[-1], {}, statements=statements)
+    return StructureRecord(data.atomnos, data.atomcoords[-1], {}, statements=statements)
 
 
 FORMAT = Format(description="program output", detect=_detect, read=_read, role=Role.PROGRAM_OUTPUT)

@@ -7,8 +7,8 @@ from itertools import chain, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 
-from ...compilation import deferred_njit
 from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ...molecules.structures import Array, offsets_of
@@ -229,7 +229,7 @@ def parse_atom_lines(lines: list[str], element: int, x: int) -> tuple[Array, Arr
 
 
 # No fastmath, so that the division rounds exactly as float() does.
-@deferred_njit(cache=True, nogil=True)
+@njit(cache=True, nogil=True)
 def _scan(text: Array, lines: int, element: int, x: int) -> tuple[Array, Array, Array]:
     """Scan the text once, and return three arrays.
 

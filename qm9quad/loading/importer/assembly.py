@@ -211,7 +211,7 @@ def _objection(record: StructureRecord, state: State, geometry: GeometryFaults, 
     """The first question about a record that neither its file nor an option has settled."""
     if record.objections:
         return record.objections[0]
-    if index in geometry.wrong_scale and record.length_unit is None:
+    if index in geometry.wrong_scale and record.length_unit is None and not record.has_bonds:
         return geometry.wrong_scale[index]
     if index in geometry.without_hydrogens and state.multiplicity_origin == Origin.DEFAULT:
         return UNITED_ATOMS

@@ -1,1 +1,0 @@
-"""Parsing steps that several formats share."""
