@@ -12,8 +12,8 @@ import numpy as np
 from ..errors import InputError
 from ..molecules.structures import Array
 from ..units import DIMENSIONLESS, factor, multiply, without_per_atom
+from .operands import Operand, power, product
 from .parsing import ARITHMETIC, COMPARISONS, FUNCTIONS, INEQUALITIES, Expression, Literal
-from .quantities import Quantity, power, product
 from .sources import Column, Origin
 
 Comparison = tuple[ast.Compare, int]
@@ -73,17 +73,17 @@ class Evaluation:
         """The typed names whose columns have this origin."""
         return [name for name, column in self.columns.items() if column.origin is origin]
 
-    def _value(self, node: ast.expr) -> Quantity:
+    def _value(self, node: ast.expr) -> Operand:
         match node:
             case ast.Constant(value=str(text)):
-                return Quantity(np.asarray(text))
+                return Operand(np.asarray(text))
             case ast.Constant(value=int(number) | float(number)):
-                return Quantity.number(number)
+                return Operand.number(number)
             case ast.Name():
                 meaning = self.expression.meaning(node)
                 if isinstance(meaning, str):
-                    return Quantity(self.columns[meaning].values, self.columns[meaning].unit)
-                return Quantity(np.asarray(meaning.value), meaning.unit)
+                    return Operand(self.columns[meaning].values, self.columns[meaning].unit)
+                return Operand(np.asarray(meaning.value), meaning.unit)
             case ast.Compare():
                 truths = [self._compare(node, place) for place in range(len(node.ops))]
                 return _truth_value(reduce(np.minimum, truths))
@@ -101,7 +101,7 @@ class Evaluation:
         assert isinstance(node, ast.BinOp), "the parser allows nothing else"
         return self._arithmetic(node)
 
-    def _number(self, node: ast.expr) -> Quantity:
+    def _number(self, node: ast.expr) -> Operand:
         found = self._value(node)
         if found.values.dtype.kind != "f":
             raise InputError(
@@ -113,7 +113,7 @@ class Evaluation:
         """1 for true, 0 for false, and NaN where a value is missing."""
         return np.abs(np.sign(self._number(node).values))
 
-    def _call(self, name: str, arguments: Sequence[ast.expr]) -> Quantity:
+    def _call(self, name: str, arguments: Sequence[ast.expr]) -> Operand:
         function = FUNCTIONS[name]
         if len(arguments) > 1:
             return self._reduce(function, arguments)
@@ -132,9 +132,9 @@ class Evaluation:
         if name == "sqrt":
             return power(argument, np.asarray(0.5), values)
         self.is_converted_by_hand |= argument.is_converted_by_hand
-        return Quantity.number(values)
+        return Operand.number(values)
 
-    def _arithmetic(self, node: ast.BinOp) -> Quantity:
+    def _arithmetic(self, node: ast.BinOp) -> Operand:
         operation = ARITHMETIC[type(node.op)]
         if isinstance(node.op, ast.Sub):
             return self._difference(node.left, node.right)
@@ -145,9 +145,9 @@ class Evaluation:
             return power(left, right.values, operation(left.values, right.values))
         is_product = isinstance(node.op, ast.Mult)
         if is_product and self._is_literal(node.right) and not left.unit:
-            return Quantity(left.values * right.values, right.unit)  # `model * 1 eV`
+            return Operand(left.values * right.values, right.unit)  # `model * 1 eV`
         if is_product and self._is_literal(node.left) and not right.unit:
-            return Quantity(left.values * right.values, left.unit)
+            return Operand(left.values * right.values, left.unit)
         if left.has_dimension and right.has_dimension:
             self._check_converted_once([left, right], [multiply(left.unit, right.unit)[0]])
         for one, other, part in ((left, right, node.left), (right, left, node.right)):
@@ -159,7 +159,7 @@ class Evaluation:
             return replace(result, unit=without_per_atom(result.unit))
         return result
 
-    def _difference(self, left: ast.expr, right: ast.expr) -> Quantity:
+    def _difference(self, left: ast.expr, right: ast.expr) -> Operand:
         """Subtract. If both sides vary they are kept, in place of any differences within them."""
         earlier = len(self.differences)
         first, second = self._number(left), self._number(right)
@@ -187,22 +187,22 @@ class Evaluation:
         columns = [self.columns[name] for name in names if name in self.columns]
         return any(each.origin is Origin.STRUCTURE and each.name == "atoms" for each in columns)
 
-    def _reduce(self, operation: np.ufunc, nodes: Sequence[ast.expr]) -> Quantity:
+    def _reduce(self, operation: np.ufunc, nodes: Sequence[ast.expr]) -> Operand:
         """Apply an operation whose operands must have one unit, such as a sum or a maximum."""
         return self._in_one_unit(operation, nodes, list(map(self._number, nodes)))
 
     def _in_one_unit(
-        self, operation: np.ufunc, nodes: Sequence[ast.expr], operands: list[Quantity]
-    ) -> Quantity:
+        self, operation: np.ufunc, nodes: Sequence[ast.expr], operands: list[Operand]
+    ) -> Operand:
         """Convert the operands to the first unit among them, and then apply the operation."""
         leader = next((each for each in operands if each.has_dimension), None)
         if leader is None:
             values = reduce(operation, [each.values for each in operands])
             if not all(each.unit for each in operands):
-                return Quantity(values)
+                return Operand(values)
             if all(each.is_bare_number for each in operands):
-                return Quantity.number(values)
-            return Quantity(values, DIMENSIONLESS)
+                return Operand.number(values)
+            return Operand(values, DIMENSIONLESS)
         names = [name for node in nodes for name in self.expression.names(node)]
         scales = [
             self._scale(node, operand, leader.unit, self._counts_atoms(names))
@@ -212,13 +212,13 @@ class Evaluation:
         converted = [scale * each.values for scale, each in zip(scales, operands, strict=True)]
         # Beside a plain r2, the factor in `0.28 * r2` cannot be meant as a conversion.
         by_hand = all(each.is_converted_by_hand for each in operands if each.has_dimension)
-        return Quantity(reduce(operation, converted), leader.unit, is_converted_by_hand=by_hand)
+        return Operand(reduce(operation, converted), leader.unit, is_converted_by_hand=by_hand)
 
-    def _check_converted_once(self, operands: list[Quantity], scales: list[float]) -> None:
+    def _check_converted_once(self, operands: list[Operand], scales: list[float]) -> None:
         if any(each.is_converted_by_hand for each in operands) and set(scales) != {1}:
             raise converted_twice(self.expression)
 
-    def _scale(self, node: ast.expr, operand: Quantity, unit: str, ignore_per_atom: bool) -> float:
+    def _scale(self, node: ast.expr, operand: Operand, unit: str, ignore_per_atom: bool) -> float:
         """The factor that brings the operand to this unit."""
         if operand.is_bare_number:
             return 1.0
@@ -272,5 +272,5 @@ def converted_twice(expression: Expression) -> InputError:
     )
 
 
-def _truth_value(values: Array) -> Quantity:
-    return Quantity(np.asarray(values), DIMENSIONLESS)
+def _truth_value(values: Array) -> Operand:
+    return Operand(np.asarray(values), DIMENSIONLESS)

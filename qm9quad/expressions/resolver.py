@@ -16,12 +16,12 @@ from .names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
 from .parsing import QUALIFIED_NAME, Expression
 from .sources import (
     Column,
+    ColumnSource,
     DatasetColumns,
     Origin,
     Prefixed,
     ResultColumns,
     ResultTable,
-    Source,
     StructuralCounts,
 )
 
@@ -33,7 +33,7 @@ class Resolver:
         self.molecules = molecules
         self._results = None if results is None else ResultColumns(results, molecules)
         self._dataset, self._counts = DatasetColumns(molecules), StructuralCounts(molecules)
-        self._sources: list[Source] = [] if self._results is None else [self._results]
+        self._sources: list[ColumnSource] = [] if self._results is None else [self._results]
         self._level_names = list(results.level_names) if results else []
         self._sources += [self._dataset, self._counts]
         self._prefixed = [Prefixed(DATASET, self._dataset)]

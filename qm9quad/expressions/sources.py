@@ -1,6 +1,6 @@
 """The places that a column can come from: results, the data set's columns, and the structures.
 
-Each is a `Source`. To add one, write its class here and add it to the list in `Resolver`.
+Each is a `ColumnSource`. To add one, write its class here and add it to the list in `Resolver`.
 """
 
 import re
@@ -73,7 +73,7 @@ class Column:
         return replace(self, values=scale * self.values, unit=unit)
 
 
-class Source(Protocol):
+class ColumnSource(Protocol):
     """A set of named columns."""
 
     @property
@@ -154,7 +154,7 @@ class Prefixed:
     """Another source's columns, under names such as `xtb.energy`."""
 
     prefix: str
-    source: Source
+    source: ColumnSource
 
     @property
     def names(self) -> list[str]:

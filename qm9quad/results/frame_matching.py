@@ -25,7 +25,7 @@ SAME_FRAME = 2e-3
 """In angstrom: more than rounding to three decimals moves an atom, and less than an MD step."""
 
 
-class Match(NamedTuple):
+class FrameMatch(NamedTuple):
     """A frame that belongs to a selected structure."""
 
     row: int
@@ -40,7 +40,7 @@ class Match(NamedTuple):
 
 def match_frames(
     frames: Iterable["Atoms"], source: str, molecules: Molecules, index: IdIndex
-) -> list[Match]:
+) -> list[FrameMatch]:
     """The best frames for each structure and level of theory. All have the same `state`."""
     matcher = _Matcher(source, molecules, index)
     matches = [each for pair in enumerate(frames, start=1) for each in matcher.matches(*pair)]
@@ -58,7 +58,7 @@ def match_frames(
             f"({odd.state.suffix[2:]}), and not in that of every structure; correct the file, or "
             "keep each state in a file of its own"
         )
-    rivals: dict[tuple[int, str], list[Match]] = {}
+    rivals: dict[tuple[int, str], list[FrameMatch]] = {}
     for match in matches:
         level = str([value for key, value in match.frame.info.items() if may_state_level(key)])
         rivals.setdefault((match.row, level), []).append(match)
@@ -74,7 +74,7 @@ class _Matcher:
         self.source, self.index, self.structures = source, index, list(molecules)
         self.signatures = np.array(list(map(_signature, self.structures)))
 
-    def matches(self, number: int, frame: "Atoms") -> list[Match]:
+    def matches(self, number: int, frame: "Atoms") -> list[FrameMatch]:
         names = (str(value) for key, value in frame.info.items() if is_id_heading(key))
         row = next((row for row in map(self.index.find, names) if row is not None), None)
         if row is None:
@@ -83,21 +83,23 @@ class _Matcher:
         if np.array_equal(np.sort(frame.numbers), np.sort(atoms.numbers)):
             alignment = align(frame, atoms, SAME_GEOMETRY)
             if alignment or not self._by_geometry(frame):
-                return [Match(row, frame, alignment, 0.0, _state_change(frame, atoms))]
+                return [FrameMatch(row, frame, alignment, 0.0, _state_change(frame, atoms))]
         raise InputError(
             f"{self.source}, structure {number}: it has the id {self.index.ids[row]}, but the "
             "formula or the geometry of another structure; correct the ids, or remove them so "
             "that the structures are matched by their geometries"
         )
 
-    def _by_geometry(self, frame: "Atoms") -> list[Match]:
+    def _by_geometry(self, frame: "Atoms") -> list[FrameMatch]:
         is_near = (np.abs(self.signatures - _signature(frame)) < 4 * SAME_FRAME).all(axis=1)
         matches = []
         for row in np.flatnonzero(is_near).tolist():
             atoms = self.structures[row]
             if alignment := align(frame, atoms, SAME_FRAME):
                 distance = alignment.deviation + 1e-12
-                matches.append(Match(row, frame, alignment, distance, _state_change(frame, atoms)))
+                matches.append(
+                    FrameMatch(row, frame, alignment, distance, _state_change(frame, atoms))
+                )
         return matches
 
 

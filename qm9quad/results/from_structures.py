@@ -18,7 +18,7 @@ from ..molecules.structures import Array
 from ..runtime.progress import announce
 from ..tables.table import is_id_heading, split_unit
 from ..units import factor
-from .frame_matching import SAME_FRAME, Match, match_frames
+from .frame_matching import SAME_FRAME, FrameMatch, match_frames
 from .from_tables import Found, read_frame
 from .levels import calculation_of
 from .values import Values
@@ -158,7 +158,7 @@ def _with_results_in_info(frame: "Atoms") -> "Atoms":
 
 
 def _cells(
-    match: Match, selected: "Atoms", usual: Mapping[str, str], source: str
+    match: FrameMatch, selected: "Atoms", usual: Mapping[str, str], source: str
 ) -> tuple[Cells, dict[str, str]]:
     """A frame's results under headings with their units, and which of the `usual` units it took."""
     results, cells, assumed = _results_in(match), Cells(), {}
@@ -199,7 +199,7 @@ def _dipole_length(dipole: Array, unit: str, frame: "Atoms", charge: int, where:
     return float(min(given, centred) if np.linalg.norm(centre) > 2 * radius else centred)
 
 
-def _results_in(match: Match) -> Cells:
+def _results_in(match: FrameMatch) -> Cells:
     """A frame's numbers and texts, and its per-atom results in the selected structure's order."""
     frame, results = match.frame, Cells()
     shapes = (len(frame),), (len(frame), 3)

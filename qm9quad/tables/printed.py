@@ -12,12 +12,14 @@ from ..errors import InputError, listing
 from .aligned import PHRASE, Word, words_of
 from .table import Table, is_blank, is_number, is_unit
 
-RULE = re.compile(r" *([-=*_─━]{3,} *)+")
+RULE = re.compile(r" *([-=*_─━]{3,}+ *)+,*")
 """A line that is drawn across a report. Tables without one are left to the other readers."""
 BULLET = re.compile(r"^[ox*] {2,}(?=\S)")
-REMARK = re.compile(r"(<[-<=]|\b\w+!).*")
+REMARK = re.compile(r"(<[-<=]|(?<=[\s,])[A-Za-z]+!).*")
 """What may follow a row's numbers: an arrow at the lowest, or a warning."""
 TEMPERATURE = re.compile(r"(?:Temperature *[=:]| at) *(\d+\.?\d*) *(?:K|Kelvin)\b")
+TWO_NUMBERS = re.compile(r"\d\.\d+[\s,]+-?\d+\.\d")
+"""Such a line is no header, but the row of a molecule with an odd name."""
 MOST_HEADER_LINES = 4
 
 Line = tuple[int, str]
@@ -43,7 +45,8 @@ def printed_table(lines: Sequence[str], name: str, is_id: Callable[[str], bool])
         for cells in zip(*widest, strict=True)
     ]
     is_aligned = _cells(block[0][1]) == words_of(block[0][1])
-    header = _header(above[-MOST_HEADER_LINES:], columns, is_aligned)
+    headings = [line for line in above if not TWO_NUMBERS.search(line)][-MOST_HEADER_LINES:]
+    header = _header(headings, columns, is_aligned)
     if not all(header) or len(set(header)) < len(header):
         return None
     cells = [_placed(row, columns, is_aligned) for row in rows]

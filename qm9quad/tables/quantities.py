@@ -18,7 +18,7 @@ from ..units import by_quantity, factor, is_known
 from .cells import RESEMBLES_NUMBER, split_cell
 from .levels import level_columns
 from .long_format import widened
-from .statuses import Status, failed_rows, status_columns, unreadable_status
+from .statuses import FailureMark, failed_rows, status_columns, unreadable_status
 from .table import Table, is_blank, is_number, normalize_heading, split_unit
 from .units import assign_unit_columns, in_one_unit, unit_columns
 from .vocabulary import STRUCTURAL_HEADING
@@ -56,8 +56,8 @@ class Reading:
     quantities: list[Quantity] = field(default_factory=list)
     texts: dict[str, list[str]] = field(default_factory=dict)
     """The columns that are not numbers, by heading."""
-    failed: dict[int, Status] = field(default_factory=dict)
-    unclear: dict[int, Status] = field(default_factory=dict)
+    failed: dict[int, FailureMark] = field(default_factory=dict)
+    unclear: dict[int, FailureMark] = field(default_factory=dict)
     notes: list[Note] = field(default_factory=list)
 
 

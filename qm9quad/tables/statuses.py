@@ -32,7 +32,7 @@ YES = frozenset(("true", "yes", "y", "t", "1", ".true."))
 NO = frozenset(("false", "no", "n", "f", "0", ".false."))
 
 
-class Kind(Enum):
+class StatusKind(Enum):
     """How a column states success. Each value matches the headings of such columns."""
 
     EXIT_CODE = re.compile(r"(\w+_)?(exit|return|error)_?code|exit_status")
@@ -49,13 +49,13 @@ class Kind(Enum):
     REMARK = re.compile(r"notes?|comments?|remarks?|warnings?")
 
 
-MARK_FAILURES = (Kind.YES_IF_FAILED, Kind.ERROR_MESSAGE, Kind.REMARK)
+MARK_FAILURES = (StatusKind.YES_IF_FAILED, StatusKind.ERROR_MESSAGE, StatusKind.REMARK)
 ONE_CODE = ({"0": None}, {"1": None})
 """A code that every row has marks no failure, whatever it means."""
 RUN_STATUS = re.compile(r"(?i)((job|run|calc\w*|opt\w*|scf)\W*_?)?status|termination")
 
 
-class Status(NamedTuple):
+class FailureMark(NamedTuple):
     """The cell for which a row counts as failed."""
 
     heading: str
@@ -68,7 +68,7 @@ class Status(NamedTuple):
         return f"{self.heading} is {self.text or 'empty'} ({place})"
 
 
-def status_columns(table: Table) -> dict[int, Kind]:
+def status_columns(table: Table) -> dict[int, StatusKind]:
     """Return the columns that state success or failure, each with its way of doing so."""
     return {
         column: kind
@@ -77,10 +77,10 @@ def status_columns(table: Table) -> dict[int, Kind]:
     }
 
 
-def failed_rows(table: Table) -> dict[int, Status]:
+def failed_rows(table: Table) -> dict[int, FailureMark]:
     """Return the rows that are not successes. A remark counts only if nothing else is stated."""
     columns = status_columns(table)
-    stated = {column: kind for column, kind in columns.items() if kind is not Kind.REMARK}
+    stated = {column: kind for column, kind in columns.items() if kind is not StatusKind.REMARK}
     failed = {}
     for column, kind in (stated or columns).items():
         texts = table.texts(column)
@@ -92,7 +92,7 @@ def failed_rows(table: Table) -> dict[int, Status]:
         for row, text in enumerate(texts):
             is_unmarked = succeeded[text] is None and is_blank(text)
             if marks_successes if is_unmarked else not succeeded[text]:
-                failed[row] = Status(table.header[column], text)
+                failed[row] = FailureMark(table.header[column], text)
     return failed
 
 
@@ -103,7 +103,7 @@ def unreadable_status(table: Table, *, only_codes: bool) -> str:
     """
     for column, kind in _by_heading(table).items():
         heading, texts = table.header[column], table.texts(column)
-        if kind is not Kind.WORD or not _is_unreadable(kind, texts):
+        if kind is not StatusKind.WORD or not _is_unreadable(kind, texts):
             continue
         if not only_codes or (table.is_numeric(column) and RUN_STATUS.fullmatch(heading)):
             return (
@@ -113,17 +113,17 @@ def unreadable_status(table: Table, *, only_codes: bool) -> str:
     return ""
 
 
-def _by_heading(table: Table) -> dict[int, Kind]:
+def _by_heading(table: Table) -> dict[int, StatusKind]:
     found = {}
     for column, heading in enumerate(table.header):
         name = "_".join(re.findall(r"[^\W_]+", normalize_heading(heading)))
-        kind = next((kind for kind in Kind if kind.value.fullmatch(name)), None)
+        kind = next((kind for kind in StatusKind if kind.value.fullmatch(name)), None)
         if kind is not None and _cells_fit(kind, table, column):
             found[column] = kind
     return found
 
 
-def _is_unreadable(kind: Kind, texts: list[str]) -> bool:
+def _is_unreadable(kind: StatusKind, texts: list[str]) -> bool:
     """Whether the column has words, and none of them is understood."""
     distinct = set(texts)
     if any(_succeeded(kind, text) is not None for text in distinct):
@@ -131,31 +131,35 @@ def _is_unreadable(kind: Kind, texts: list[str]) -> bool:
     return not all(map(is_blank, distinct)) and dict.fromkeys(distinct) not in ONE_CODE
 
 
-def _cells_fit(kind: Kind, table: Table, column: int) -> bool:
+def _cells_fit(kind: StatusKind, table: Table, column: int) -> bool:
     """Rule out columns that only share a status's heading, such as an `error` of 0.02."""
     texts = {text for text in table.texts(column) if text}
     numbers = [number for number in map(parse_number, texts) if number is not None]
-    if kind in (Kind.ERROR_MESSAGE, Kind.REMARK):
+    if kind in (StatusKind.ERROR_MESSAGE, StatusKind.REMARK):
         return not numbers and not any(text[0] in "±+<0123456789" for text in texts)
-    if kind is Kind.POSSIBLY_WORD:
+    if kind is StatusKind.POSSIBLY_WORD:
         return not numbers and bool(texts)
     return all(number.is_integer() for number in numbers)
 
 
-def _succeeded(kind: Kind, text: str) -> bool | None:
+def _succeeded(kind: StatusKind, text: str) -> bool | None:
     """Whether the cell states a success or a failure. None if it is empty or not understood."""
     word = text.lower().strip().removesuffix(".0")
     if FAILURE.search(DENIED_FAILURE.sub("", word)):
         return False
     if is_blank(word):
         return None
-    if kind is Kind.REMARK or DENIED_FAILURE.search(word) or SUCCESS.fullmatch(word.rstrip(".!")):
+    if (
+        kind is StatusKind.REMARK
+        or DENIED_FAILURE.search(word)
+        or SUCCESS.fullmatch(word.rstrip(".!"))
+    ):
         return True
-    if kind is Kind.ERROR_MESSAGE:
+    if kind is StatusKind.ERROR_MESSAGE:
         return word in NO
-    if kind is Kind.EXIT_CODE:
+    if kind is StatusKind.EXIT_CODE:
         return word in ("0", "0:0")  # Slurm writes 0:0
     # A status of 0 may be an exit code or mean false, so neither 0 nor 1 is clear.
-    if word not in YES | NO or (kind is Kind.WORD and word in ("0", "1")):
+    if word not in YES | NO or (kind is StatusKind.WORD and word in ("0", "1")):
         return None
-    return (word in YES) != (kind is Kind.YES_IF_FAILED)
+    return (word in YES) != (kind is StatusKind.YES_IF_FAILED)

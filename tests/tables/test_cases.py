@@ -86,7 +86,7 @@ def test_two_levels_need_a_choice(name, twelve):
         values = values_of(twelve, TABLES / name, level_of_theory=level)
         found = pd.Series(values.columns["gap"], values.ids).dropna()
         assert found.to_dict() == expected.to_dict()
-        assert (values.levels, f"gap ({values.units['gap']})") == ([level], heading)
+        assert (values.label, f"gap ({values.units['gap']})") == (level, heading)
 
 
 def test_the_latest_level_is_used_whatever_its_unit(tmp_path):

@@ -72,6 +72,7 @@ def test_headings_of_several_lines_and_rows_with_remarks(three, tmp_path):
 
  NAME  E(low) dE(low)   E [Eh]      Gtot  im freq
        [a.u.]    [eV]  my-3c        [Eh]
+ x y   -16.30    0.10  -449.20   -449.00
  a     -16.39    0.00  -449.25   -449.50   <------
  b     -16.38    0.27  -449.00   Warning! No frequencies
  c     -16.37    0.54            -448.50

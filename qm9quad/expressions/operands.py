@@ -25,7 +25,7 @@ ROUNDING = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Quantity:
+class Operand:
     """The value of a part of an expression."""
 
     values: Array
@@ -40,7 +40,7 @@ class Quantity:
     """Whether it was multiplied by a number that may be meant as a conversion from `unit`."""
 
     @classmethod
-    def number(cls, values: Array | float) -> "Quantity":
+    def number(cls, values: Array | float) -> "Operand":
         """A pure number that was typed, or that a function such as log returned."""
         values = np.asarray(values, float)
         factors = (float(values),) if values.ndim == 0 else ()
@@ -52,31 +52,31 @@ class Quantity:
         return self.unit not in ("", DIMENSIONLESS)
 
 
-def product(left: Quantity, right: Quantity, exponent: int = 1) -> Quantity:
+def product(left: Operand, right: Operand, exponent: int = 1) -> Operand:
     """`left` times `right` if the exponent is 1, and `left` over `right` if it is -1."""
     values = left.values * right.values if exponent == 1 else left.values / right.values
     factors = (*left.typed_factors, *(each**exponent for each in right.typed_factors if each))
     if left.unit == right.unit == DIMENSIONLESS:
-        return Quantity(values, DIMENSIONLESS, left.is_bare_number or right.is_bare_number, factors)
+        return Operand(values, DIMENSIONLESS, left.is_bare_number or right.is_bare_number, factors)
     if not left.unit or not right.unit:
-        return Quantity(values)
+        return Operand(values)
     by_hand = left.is_converted_by_hand or right.is_converted_by_hand
     if right.unit == DIMENSIONLESS or (left.unit == DIMENSIONLESS and exponent == 1):
         unit = left.unit if left.has_dimension else right.unit
         by_hand = by_hand or any(_converts(unit, abs(each)) for each in factors)
-        return Quantity(values, unit, is_converted_by_hand=by_hand)
+        return Operand(values, unit, is_converted_by_hand=by_hand)
     scale, unit = units.multiply(left.unit, right.unit, exponent)
     if (to_pure_number := units.factor(unit, DIMENSIONLESS)) is not None:
-        return Quantity(scale * to_pure_number * values, DIMENSIONLESS)
-    return Quantity(scale * values, unit, is_converted_by_hand=by_hand)
+        return Operand(scale * to_pure_number * values, DIMENSIONLESS)
+    return Operand(scale * values, unit, is_converted_by_hand=by_hand)
 
 
-def power(base: Quantity, exponent: Array, values: Array) -> Quantity:
-    """The quantity for `values`, which are `base` to the power `exponent`."""
+def power(base: Operand, exponent: Array, values: Array) -> Operand:
+    """The operand for `values`, which are `base` to the power `exponent`."""
     if base.unit == DIMENSIONLESS:
-        return Quantity.number(values)
+        return Operand.number(values)
     if not base.unit or exponent.ndim or not np.isfinite(exponent):
-        return Quantity(values)
+        return Operand(values)
     return replace(base, values=values, unit=units.power(base.unit, float(exponent)))
 
 
