@@ -2,11 +2,10 @@
 
 from .comparison_plots import plot_comparison
 from .ensemble_plots import plot_energies, plot_populations
-from .estimate_plots import plot_distribution, plot_predictions
+from .estimate_plots import plot_against_time, plot_distribution, plot_predictions
 from .page import write_report
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
-from .time_plots import plot_against_time
 
 __all__ = [
     "plot_against_time",

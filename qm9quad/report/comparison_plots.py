@@ -6,6 +6,8 @@ from itertools import cycle
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from matplotlib.axes import Axes
+
 from ..errors import InputError, check_choice
 from ..expressions.names import find_property
 from ..runtime.files import csv_text, write_text
@@ -13,7 +15,6 @@ from .style import SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 COMPARISON_FILES = ("comparison.csv", "worst_case_error.png", "relative_error.png")
 

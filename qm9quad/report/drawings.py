@@ -1,16 +1,19 @@
-"""Small SVG drawings for the report: structural formulas of molecules, and periodic cells."""
+"""Small SVG drawings of structures: structural formulas, ball-and-stick projections and cells."""
 
+from collections.abc import Iterable
 from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from ase.data import covalent_radii
+from ase.data.colors import jmol_colors
 from rdkit import Chem, rdBase
 from rdkit.Chem import rdDepictor, rdDetermineBonds
 from rdkit.Chem.Draw import rdMolDraw2D
+from scipy.linalg import orthogonal_procrustes
 
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
-from .style import element_colour
 
 if TYPE_CHECKING:
     import ase
@@ -22,15 +25,26 @@ MOST_ATOMS_DRAWN = 300
 # several valences. Those are all atoms but H, C, F, Cl and Br.
 FIXED_VALENCE_ELEMENTS = (1, 6, 9, 17, 35)
 MOST_VARIABLE_VALENCE_ATOMS = 10
+BOND_FACTOR = 1.25
+"""Two atoms are bonded within this multiple of the sum of their covalent radii."""
+COMPARED_STRUCTURES = 12
 
 
-def draw_structure(molecules: Molecules, row: int) -> str | None:
+def drawings_of(
+    molecules: Molecules, rows: Iterable[int], are_conformers: bool = False
+) -> dict[int, str | None]:
+    """The drawing of each of these rows. Conformers and frames are drawn in three dimensions."""
+    if molecules.is_periodic:
+        return {row: _draw_cell(molecules[row]) for row in rows}
+    draw = _draw_projection if are_conformers or _are_one_molecule(molecules) else _draw_formula
+    return {row: draw(molecules, row) for row in rows}
+
+
+def _draw_formula(molecules: Molecules, row: int) -> str | None:
     """Draw a structure from its SMILES if it has one, and otherwise from its geometry.
 
     The result is None if the molecule is too large, or if RDKit cannot draw it.
     """
-    if molecules.is_periodic:
-        return _draw_cell(molecules[row])
     numbers, positions, charge, _ = molecules.structures.molecule(row)
     if len(numbers) > MOST_ATOMS_DRAWN:
         return None
@@ -52,7 +66,6 @@ def draw_structure(molecules: Molecules, row: int) -> str | None:
 
 def _draw_cell(atoms: "ase.Atoms") -> str:
     """Draw the edges of a cell and the atoms in it, in a parallel projection from a corner."""
-    from ase.data import covalent_radii
     from ase.utils import rotate
 
     atoms.wrap()
@@ -79,11 +92,10 @@ def _draw_cell(atoms: "ase.Atoms") -> str:
     back_to_front = np.argsort(positions[:, 2])
     for atom in back_to_front[-MOST_ATOMS_DRAWN:]:
         number, (x, y) = atoms.numbers[atom], atom_pixels[atom]
-        colour = element_colour(number)
+        colour = _element_colour(number)
         radius = 0.5 * scale * covalent_radii[number]
         shapes.append(f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius:.1f}" fill="{colour}"/>')
-    attributes = f'xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}"'
-    return f'<svg {attributes} stroke="#444" stroke-width=".5">{"".join(shapes)}</svg>'
+    return _svg(shapes)
 
 
 def _perceive_bonds(numbers: Array, positions: Array, charge: int) -> Chem.Mol:
@@ -103,3 +115,75 @@ def _perceive_bonds(numbers: Array, positions: Array, charge: int) -> Chem.Mol:
             pass  # RDKit finds no bond orders for radicals and metals.
     molecule.UpdatePropertyCache(strict=False)
     return Chem.RemoveHs(molecule, sanitize=False)
+
+
+def _are_one_molecule(molecules: Molecules) -> bool:
+    """Whether these are conformers or frames, whose structural formulas would all be the same."""
+    if len(molecules) < 2 or len(set(molecules.formulas)) > 1:
+        return False
+    if len(set(molecules.smiles)) > 1 or len(molecules[0]) > MOST_ATOMS_DRAWN:
+        return False
+    rows = range(min(len(molecules), COMPARED_STRUCTURES))
+    spectra = [_graph_spectrum(*molecules.structures.molecule(row)[:2]) for row in rows]
+    return sum(np.allclose(each, spectra[0]) for each in spectra) > len(spectra) / 2
+
+
+def _bonds(numbers: Array, positions: Array) -> Array:
+    distances = np.linalg.norm(positions[:, None] - positions, axis=2)
+    radii = covalent_radii[numbers]
+    return (distances > 0) & (distances < BOND_FACTOR * np.add.outer(radii, radii))
+
+
+def _graph_spectrum(numbers: Array, positions: Array) -> Array:
+    """Eigenvalues that depend on the bonds and the elements, and not on the order of the atoms."""
+    return np.linalg.eigvalsh(_bonds(numbers, positions) + np.diag(numbers.astype(float)))
+
+
+def _draw_projection(molecules: Molecules, row: int) -> str | None:
+    """Draw a structure, turned to lie as the first one does on its two longest axes.
+
+    It is only rotated and never reflected, so the picture keeps its chirality.
+    """
+    numbers, positions = molecules.structures.molecule(row)[:2]
+    if len(numbers) > MOST_ATOMS_DRAWN or np.isnan(positions).any():
+        return None
+    positions = _on_principal_axes(positions)
+    first_numbers, target = molecules.structures.molecule(0)[:2]
+    if np.array_equal(numbers, first_numbers) and not np.isnan(target).any():
+        # Only the signs of the axes follow the first, so each picture stays face on.
+        signs = np.sign(np.diag(orthogonal_procrustes(positions, _on_principal_axes(target))[0]))
+        x, y = np.where(signs[:2] < 0, -1, 1)
+        positions = positions * [x, y, x * y]
+
+    size, low, high = np.array([WIDTH, HEIGHT]), positions.min(axis=0), positions.max(axis=0)
+    scale = (size / ((high - low)[:2] + 1.2)).min()
+    pixels = (positions - (low + high) / 2)[:, :2] * [scale, -scale] + size / 2
+    bonds, shapes = _bonds(numbers, positions), []
+    for atom in np.argsort(positions[:, 2]):  # from back to front, each with its bonds to the front
+        number, (x, y) = numbers[atom], pixels[atom]
+        colour = _element_colour(number)
+        radius = scale * (0.12 + 0.28 * covalent_radii[number])
+        shapes.append(f'<circle cx="{x:.1f}" cy="{y:.1f}" r="{radius:.1f}" fill="{colour}"/>')
+        for other in np.flatnonzero(bonds[atom]):
+            start = pixels[atom] + 0.2 * (pixels[other] - pixels[atom])
+            line = "M{:.1f} {:.1f}L{:.1f} {:.1f}".format(*start, *pixels[other])
+            shapes.append(f'<path d="{line}" stroke-width="{0.13 * scale:.1f}"/>')
+        bonds[:, atom] = False
+    return _svg(shapes)
+
+
+def _on_principal_axes(positions: Array) -> Array:
+    centred = positions - positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1][:, ::-1]
+    return centred @ (axes * [1, 1, np.linalg.det(axes)])
+
+
+def _element_colour(number: int) -> str:
+    """Jmol's colour for this atomic number, as SVG writes it."""
+    channels = jmol_colors[min(number, len(jmol_colors) - 1)]
+    return "#" + "".join(f"{round(255 * each):02x}" for each in channels)
+
+
+def _svg(shapes: list[str]) -> str:
+    attributes = f'xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}"'
+    return f'<svg {attributes} stroke="#444" stroke-width=".6">{"".join(shapes)}</svg>'

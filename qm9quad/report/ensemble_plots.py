@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from .style import BLUE, GREY, ORANGE, labelled_axes
+from ..units import required_factor
+from .style import BLUE, GREY, ORANGE, labelled_axes, legend_above
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 MOST_CONFORMERS_PLOTTED = 20
 LONGEST_LABEL = 18
@@ -18,13 +19,17 @@ HIGHEST_ENERGY_PLOTTED = 25
 """In kcal/mol. A conformer far above this would squeeze all others into a corner."""
 
 
-def plot_energies(populations: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_energies(
+    populations: pd.DataFrame, *, units: str = "kcal/mol", ax: Axes | None = None
+) -> Axes:
     """Plot each conformer's costly energy against the data set's cheap one.
 
     Parameters
     ----------
     populations : pandas.DataFrame
         The table of `Selection.populations`.
+    units : str, default "kcal/mol"
+        The unit of the energies.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made with pyplot.
 
@@ -33,8 +38,10 @@ def plot_energies(populations: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax = labelled_axes(ax, "cheap energy (kcal/mol)", "costly energy (kcal/mol)")
-    computed, others = populations[populations["computed"]], populations[~populations["computed"]]
+    factor = required_factor("an energy", "kcal/mol", units)
+    ax = labelled_axes(ax, f"cheap energy ({units})", f"costly energy ({units})")
+    energies = populations.filter(like="energy") * factor
+    computed, others = energies[populations["computed"]], energies[~populations["computed"]]
     others = others.dropna(subset="energy")
     if len(others):
         cheap = others["cheap_energy"]
@@ -45,9 +52,9 @@ def plot_energies(populations: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     )
     ax.axline((0, 0), slope=1, color="black", linewidth=0.8, linestyle="--")
     for get, put in ((ax.get_xlim, ax.set_xlim), (ax.get_ylim, ax.set_ylim)):
-        if get()[1] > 2 * HIGHEST_ENERGY_PLOTTED:
-            put(-1, HIGHEST_ENERGY_PLOTTED)
-    ax.legend(frameon=False, ncols=2, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1))
+        if get()[1] > 2 * HIGHEST_ENERGY_PLOTTED * factor:
+            put(-factor, HIGHEST_ENERGY_PLOTTED * factor)
+    legend_above(ax)
     return ax
 
 
@@ -83,5 +90,5 @@ def plot_populations(populations: pd.DataFrame, *, ax: Axes | None = None) -> Ax
     ax.set_ylim(len(shown) - 0.4, -0.6)
     ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     ax.locator_params(axis="x", nbins=5)
-    ax.legend(frameon=False, ncols=3, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1))
+    legend_above(ax)
     return ax

@@ -12,38 +12,37 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from ..inference.boltzmann.summary import FREE_ENERGY, EnsembleSummary
 from ..inference.result_types import Estimates, Mean
 from ..runtime.numerals import rounded_like
 from ..study.selection import Selection
-from .drawings import draw_structure
+from .drawings import drawings_of
 from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
+    draw_against_time,
+    draw_distribution,
     draw_groups,
+    draw_parity,
+    draw_predictions,
 )
-from .parity_plots import distinct_differences, draw_parity
-from .projections import are_one_molecule, draw_projection
-from .small_charts import (
-    distribution_chart,
-    elements_chart,
-    map_chart,
-    predictions_chart,
-    sizes_chart,
-    weights_chart,
-)
+from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
 from .spectrum_plots import plot_spectrum
 from .style import standalone_figure, with_unit
-from .time_plots import draw_against_time
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
 # These limits keep the page to a size that a browser opens quickly.
 MOST_MOLECULES_DRAWN = 1000
 MOST_PROPERTIES_PLOTTED = 24
+# Matplotlib's automatic layout triples the time of a chart, so the most numerous ones have a fixed
+# place for their axes: left, bottom, width and height, as shares of the picture.
+Place = tuple[float, float, float, float]
+PREDICTION_AXES: Place = (0.3, 0.24, 0.66, 0.63)
+DISTRIBUTION_AXES: Place = (0.22, 0.28, 0.72, 0.69)
 
 
 @dataclass(frozen=True)
@@ -86,17 +85,17 @@ def estimate_rows(means: Mapping[str, Mean]) -> list[EstimateRow]:
 def selection_images(selection: Selection) -> dict[str, str]:
     """The plots that need no results, without those in which every bar would be 100%."""
     population = selection.population
-    plots = {"Histogram of the weights": weights_chart}
+    plots = {"Histogram of the weights": plot_weights}
     if np.count_nonzero(population.size_shares) > 1:
-        plots["Sizes of molecules in the data set and in the weighted selection"] = sizes_chart
+        plots["Sizes of molecules in the data set and in the weighted selection"] = plot_sizes
     if not np.allclose(list(population.element_shares.values()), 1):
-        plots["Elements in the data set and in the weighted selection"] = elements_chart
-    return {text: _svg_as_url(plot(selection)) for text, plot in plots.items()}
+        plots["Elements in the data set and in the weighted selection"] = plot_elements
+    return {text: _plot_as_url(partial(plot, selection), 3.6, 2.9) for text, plot in plots.items()}
 
 
 def map_image(selection: Selection) -> str:
     """The selected molecules on a map of the data set."""
-    return _svg_as_url(map_chart(selection))
+    return _plot_as_url(partial(plot_map, selection), 9, 4.7)
 
 
 def ensemble_images(ensemble: EnsembleSummary) -> dict[str, str]:
@@ -112,7 +111,7 @@ def ensemble_images(ensemble: EnsembleSummary) -> dict[str, str]:
 def prediction_images(means: Mapping[str, Mean]) -> dict[str, str]:
     """For each property, the plot of its leave-one-out predictions."""
     return {
-        name: _svg_as_url(predictions_chart(name, estimate))
+        name: _plot_as_url(partial(draw_predictions, name, estimate), 3.2, 3.1, PREDICTION_AXES)
         for name, estimate in islice(means.items(), MOST_PROPERTIES_PLOTTED)
         if name != FREE_ENERGY and np.isfinite(estimate.values + estimate.predictions).any()
     }
@@ -130,7 +129,9 @@ def time_images(selection: Selection, means: Mapping[str, Mean]) -> dict[str, st
 
 def parity_images(means: Mapping[str, Mean]) -> dict[str, str]:
     """For each difference in an expression, the plot of one side against the other."""
-    differences = distinct_differences(means.values())
+    differences = {
+        " - ".join(each.texts): each for mean in means.values() for each in mean.differences
+    }
     return {
         text: _plot_as_url(partial(draw_parity, difference), 3.2, 3.1)
         for text, difference in islice(differences.items(), MOST_PROPERTIES_PLOTTED)
@@ -142,7 +143,9 @@ def distribution_images(estimates: Estimates) -> dict[str, str]:
     images = {}
     for name, distribution in estimates.distributions.items():
         label = with_unit(name, estimates.means[name].unit)
-        images[name] = _svg_as_url(distribution_chart(label, distribution))
+        images[name] = _plot_as_url(
+            partial(draw_distribution, label, distribution), 3.2, 2.6, DISTRIBUTION_AXES
+        )
     return images
 
 
@@ -184,18 +187,17 @@ def gallery(
     atom_counts = np.diff(molecules.structures.offsets)
     results = [estimate.values for estimate in means.values()]
     sort_values = np.column_stack([np.arange(len(weights)), weights, atom_counts, *results])
-    drawn = set(np.argsort(-np.abs(weights))[:MOST_MOLECULES_DRAWN].tolist())
-    is_boltzmann = selection.settings.temperature is not None and not molecules.is_periodic
-    draw = draw_projection if is_boltzmann or are_one_molecule(molecules) else draw_structure
+    drawn = np.argsort(-np.abs(weights))[:MOST_MOLECULES_DRAWN].tolist()
+    drawings = drawings_of(molecules, drawn, selection.settings.temperature is not None)
     cards = []
     for row in order.tolist():
-        svg = draw(molecules, row) if row in drawn else None
+        svg = drawings.get(row)
         card = MoleculeCard(
             id=molecules.ids[row],
             formula=molecules.formulas[row],
             note=notes[row],
             sort_values=" ".join(f"{value:.10g}" for value in sort_values[row]),
-            image=_svg_as_url(svg) if svg else None,
+            image=_data_url(svg.encode(), "svg+xml") if svg else None,
         )
         cards.append(card)
     return sort_names, cards
@@ -207,18 +209,19 @@ def _conformer_note(population: float, energy: float, same_as: str) -> str:
     return f"{population:.1%}" if np.isnan(energy) else f"{population:.1%}, {energy:.2f} kcal/mol"
 
 
-def _plot_as_url(draw: Callable[..., Axes], width: float, height: float) -> str:
+def _plot_as_url(
+    draw: Callable[..., Axes], width: float, height: float, place: Place | None = None
+) -> str:
     """Call `draw(ax=...)` on a figure of this size in inches, and return it as a data URL."""
     figure, ax = standalone_figure(width, height)
+    if place:
+        figure.set_layout_engine(None)
+        ax.set_position(place)
     draw(ax=ax)
     picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
         figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
     return _data_url(picture.getvalue(), "png")
-
-
-def _svg_as_url(svg: str) -> str:
-    return _data_url(svg.encode(), "svg+xml")
 
 
 def _data_url(image: bytes, image_format: str) -> str:

@@ -6,16 +6,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 
+from ..constants import EV_TIMES_NM
 from ..inference.spectra import AXES
 from ..runtime.files import check_replaceable, csv_text, write_text
+from ..units import required_factor
 from .style import BLUE, SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
 
 if TYPE_CHECKING:
     import pandas as pd
-    from matplotlib.axes import Axes
 
-AXIS_LABELS = {"eV": "energy (eV)", "nm": "wavelength (nm)", "cm-1": "wavenumber (cm⁻¹)"}
+AXIS_LABELS = {"nm": "wavelength (nm)", "cm-1": "wavenumber (cm⁻¹)"}
 ABSORPTION_LABELS = {
     "oscillator-strength": "oscillator strength per eV",
     "cross-section": "cross section (cm²)",
@@ -27,7 +30,7 @@ DECADES_SHOWN = 6
 MOST_STATES_IN_LEGEND = 8
 
 
-def plot_spectrum(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+def plot_spectrum(table: pd.DataFrame, *, units: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot a mean spectrum with its confidence band, and each state if the table has them.
 
     The axes and their scales are those that were asked of `Selection.spectrum`.
@@ -36,6 +39,8 @@ def plot_spectrum(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ----------
     table : pandas.DataFrame
         The table that `Selection.spectrum` returns.
+    units : str, optional
+        The unit of the horizontal axis: "nm" or a unit of energy. The default is the table's.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made with pyplot.
 
@@ -49,8 +54,11 @@ def plot_spectrum(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     labels = DICHROISM_LABELS if is_dichroism else ABSORPTION_LABELS
     # A table that was read from spectrum.csv no longer says what its intensity is.
     label = labels.get(table.attrs.get("intensity", ""), "intensity")
-    ax = labelled_axes(ax, AXIS_LABELS[axis], label)
-    points = table[AXES[axis]]
+    points, units = table[AXES[axis]], units or axis
+    if units != axis:
+        in_ev = EV_TIMES_NM / points if axis == "nm" else points * _size_in_ev(axis)
+        points = EV_TIMES_NM / in_ev if units == "nm" else in_ev / _size_in_ev(units)
+    ax = labelled_axes(ax, AXIS_LABELS.get(units, f"energy ({units})"), label)
     ax.fill_between(points, table["low"], table["high"], color=BLUE, alpha=0.25, lw=0)
     ax.plot(points, table["intensity"], color=BLUE, label="all states")
     _draw_states(ax, points, table.filter(regex=r"^state_\d+$"))
@@ -65,6 +73,10 @@ def plot_spectrum(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _size_in_ev(unit: str) -> float:
+    return 1 / required_factor("the spectrum's axis", "eV", unit)
+
+
 def _draw_states(ax: Axes, points: pd.Series, states: pd.DataFrame) -> None:
     """Draw a thin line for each state. Of many states, the legend names an evenly spaced few."""
     count = len(states.columns)
@@ -73,8 +85,6 @@ def _draw_states(ax: Axes, points: pd.Series, states: pd.DataFrame) -> None:
     if count < len(SERIES_COLOURS):
         colours = list(SERIES_COLOURS[1:])
     else:
-        from matplotlib import colormaps
-
         colours = list(colormaps["plasma"](np.linspace(0, 0.85, count)))
     named = np.linspace(0, count - 1, MOST_STATES_IN_LEGEND).round()
     for place, (name, curve) in enumerate(states.items()):

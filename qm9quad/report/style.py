@@ -1,33 +1,20 @@
-"""The colours, axes and figures that all plots share.
-
-Matplotlib is imported only when a plot is drawn, since most reports need none.
-"""
-
-from __future__ import annotations
+"""The colours, axes and figures that all plots share."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from ase.data.colors import jmol_colors
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import ScalarFormatter
 
 from ..runtime.files import atomic_write
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
 # From the palette of Okabe and Ito, whose colours colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#B8BEC6"
 SERIES_COLOURS = (BLUE, ORANGE, "#009E73", "#555555", "#CC79A7", "#E69F00", "#56B4E9")
 LONGEST_LEVEL_TICK = 6
 """Tick labels with more characters are slanted."""
-
-
-def element_colour(number: int) -> str:
-    """Jmol's colour for this atomic number, as SVG writes it."""
-    channels = jmol_colors[min(number, len(jmol_colors) - 1)]
-    return "#" + "".join(f"{round(255 * each):02x}" for each in channels)
 
 
 def labelled_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
@@ -44,8 +31,6 @@ def labelled_axes(ax: Axes | None, x_label: str, y_label: str) -> Axes:
 
 def plain_ticks(ax: Axes) -> None:
     """Write whole numbers at the ticks, since Matplotlib's offset would be printed over a label."""
-    from matplotlib.ticker import ScalarFormatter
-
     for name, axis in (("x", ax.xaxis), ("y", ax.yaxis)):
         if not isinstance(axis.get_major_formatter(), ScalarFormatter):
             continue
@@ -54,9 +39,19 @@ def plain_ticks(ax: Axes) -> None:
             ax.ticklabel_format(axis=name, style="plain", useOffset=False)  # type: ignore[arg-type]
         else:
             axis.set_major_formatter(lambda value, _: f"{value:.10g}")
-    if any(len(label.get_text()) > LONGEST_LEVEL_TICK for label in ax.get_xticklabels()):
+    labels = ax.xaxis.get_major_formatter().format_ticks(list(ax.get_xticks()))
+    if any(len(label) > LONGEST_LEVEL_TICK for label in labels):
         ax.tick_params(axis="x", labelrotation=30, labelsize=8)
         ax.tick_params(axis="y", labelsize=8)
+
+
+def legend_above(ax: Axes, columns: int = 3) -> None:
+    """Put the legend where it hides no data. A $ in a group's name is not read as mathematics."""
+    legend = ax.legend(
+        frameon=False, ncols=columns, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1)
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
 
 
 def standalone_figure(width: float, height: float, columns: int = 1) -> tuple[Figure, Any]:
@@ -64,8 +59,6 @@ def standalone_figure(width: float, height: float, columns: int = 1) -> tuple[Fi
 
     The figure is made without pyplot, so it opens no window and needs no closing.
     """
-    from matplotlib.figure import Figure
-
     figure = Figure((width, height), layout="constrained")
     return figure, figure.subplots(1, columns)
 

@@ -1,8 +1,8 @@
 """The HTML report in a real browser, and the plot functions."""
 
 import shutil
+from dataclasses import replace
 from pathlib import Path
-from xml.etree import ElementTree
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,8 +11,6 @@ import pytest
 from helpers import SMALL, census
 
 from qm9quad import InputError, report
-from qm9quad.report import selection_shapes, small_charts
-from qm9quad.report.svg_chart import round_ticks
 
 HOSTILE = '<img src=x onerror="window.hacked=1"></script>'
 
@@ -132,20 +130,34 @@ def test_total_energies_are_plotted_without_an_offset(chosen):
     assert "309.1" in ax.get_xticklabels()[1].get_text()
 
 
-@pytest.mark.parametrize("limits", [(0, 1.05), (-410.8201, -410.8189), (-3e-7, 9e-7), (2, 29)])
-def test_ticks_are_few_evenly_spaced_and_say_where_they_are(limits):
-    ticks = round_ticks(limits)
-    assert 2 <= len(ticks) <= 6 and limits[0] <= min(ticks) and max(ticks) <= limits[1]
-    assert [float(label) for label in ticks.values()] == pytest.approx(list(ticks), rel=1e-12)
-    assert np.ptp(np.diff(list(ticks))) < 1e-6 * np.ptp(limits)
+def test_the_bars_and_the_map_hold_every_molecule(chosen):
+    for bars in report.plot_sizes(chosen).containers:
+        assert sum(bars.datavalues) == pytest.approx(1)
+    markers = report.plot_map(chosen).collections
+    assert sum(len(each.get_offsets()) for each in markers) == len(chosen.record.map)
+    plt.close("all")
 
 
-def test_the_bars_of_the_charts_hold_every_molecule(chosen):
-    sizes = selection_shapes.size_bars(chosen)
-    assert [sizes.in_dataset.sum(), sizes.in_selection.sum()] == pytest.approx([1, 1])
-    assert selection_shapes.weight_histogram(chosen)[0].sum() == len(chosen)
-    circles = ElementTree.fromstring(small_charts.map_chart(chosen)).findall(".//{*}circle")
-    assert len(circles) == len(chosen.record.map)
+def test_outliers_do_not_flatten_the_map(chosen):
+    points = np.random.default_rng(0).normal(size=chosen.record.map.shape)
+    points[:3] = 1000
+    ax = report.plot_map(replace(chosen, record=replace(chosen.record, map=points)))
+    assert np.abs([ax.get_xlim(), ax.get_ylim()]).max() < 5
+
+
+def test_plots_convert_units(chosen):
+    ax = report.plot_predictions(chosen, "gap", units="eV")
+    in_ev = 27.211386 * chosen.molecules.labels["gap"]
+    np.testing.assert_allclose(ax.collections[0].get_offsets()[:, 0], in_ev, rtol=1e-7)
+    assert report.plot_distribution(chosen, "gap", units="eV").get_xlabel() == "gap (eV)"
+    spectrum = pd.DataFrame({"energy": [2.0, 4.0], "intensity": 1.0, "low": 0.5, "high": 1.5})
+    for unit, expected in (("nm", [619.92, 309.96]), ("cm-1", [16131.1, 32262.2])):
+        line = report.plot_spectrum(spectrum, units=unit).lines[0]
+        np.testing.assert_allclose(line.get_xdata(), expected, rtol=1e-5)
+    energies = dict.fromkeys(["cheap_energy", "energy", "energy_low", "energy_high"], (1.0,))
+    ax = report.plot_energies(pd.DataFrame(energies | {"computed": True}), units="kJ/mol")
+    np.testing.assert_allclose(ax.collections[0].get_offsets(), [[4.184, 4.184]])
+    plt.close("all")
 
 
 def test_only_a_report_is_replaced_without_force(cli, tmp_path):
