@@ -76,7 +76,7 @@ def _from_table(table: Table, molecules: Molecules) -> Array:
     if table.find(ID_HEADINGS) or table.numbers(0) is None:
         matched = match_rows(table, index)
     elif len(table) == len(molecules):
-        matched = Matched(table, np.arange(len(table)), [], [])
+        matched = Matched(table, np.arange(len(table)))
     else:
         raise _row_count_error(table.name, len(table), molecules)
     joined = join(matched, index)

@@ -220,7 +220,7 @@ def _plot_as_url(
     draw(ax=ax)
     picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
-        figure.savefig(picture, format="png", dpi=160, metadata={"Software": None})
+        figure.savefig(picture, format="png", dpi=144, metadata={"Software": None})
     return _data_url(picture.getvalue(), "png")
 
 
