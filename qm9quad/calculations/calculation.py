@@ -10,14 +10,14 @@ from functools import cached_property
 
 from ..errors import InputError
 from .method_names import (
-    DISPERSIONS,
     METHODS,
     SOLVENTS,
     VALENCE_BASIS,
     MethodKind,
     basis_with_dashes,
-    known_method,
+    kind_of,
     known_solvent,
+    split_dispersion,
     squashed,
 )
 from .state_change import StateChange
@@ -113,7 +113,7 @@ class Calculation:
     @property
     def kind(self) -> MethodKind:
         """The kind of method. An unknown method is assumed to be a density functional."""
-        return "composite" if self.method == XTB else METHODS.get(self.method, "dft")
+        return kind_of(self.method)
 
     @property
     def level(self) -> str:
@@ -219,19 +219,6 @@ def _one_step(label: str) -> Calculation:
         level = f"{parts['method']}/{parts['basis']}"
         return replace(calculation, method=level, basis="", dispersion="")
     return calculation
-
-
-def split_dispersion(spelling: str) -> tuple[str, str]:
-    """Separate a method from its dispersion correction: B3LYP-D3(BJ) gives B3LYP and D3BJ.
-
-    A functional that was fitted together with its correction, such as wB97X-D3, is not split.
-    """
-    plain = re.sub(r"(?i)(?<=D3)\((BJ|0)\)$", r"\1", spelling)
-    if method := known_method(plain):
-        return method, ""
-    if match := re.fullmatch(r"(?i)(.+?)-?G?(D3(?:-?BJ|ZERO|0)?|D4)", plain):
-        return known_method(match[1]) or match[1], DISPERSIONS[squashed(match[2])]
-    return spelling, ""
 
 
 def checked_solvent(solvent: str | None) -> str:

@@ -14,8 +14,9 @@ COMMON_FUNCTIONALS = (
     *("PBE0", "PBE", "TPSS", "M06-2X", "M06-L", "PW6B95", "BHandHLYP"),
 )
 """The functionals that Gaussian, ORCA, Psi4 and PySCF all have."""
-NONLOCAL_FUNCTIONALS = ("wB97X-V", "wB97M-V")
+NONLOCAL_FUNCTIONALS = ("wB97X-V", "wB97M-V", "B97M-V")
 """The functionals with VV10 nonlocal correlation, for which programs lack some derivatives."""
+FITTED_WITH_D4 = ("B97-D4", "B97M-D4", "wB97X-D4", "wB97M-D4", "wB97X-D4rev", "wB97M-D4rev")
 
 _METHODS_BY_KIND: dict[MethodKind, tuple[str, ...]] = {
     "hf": ("HF",),
@@ -23,17 +24,25 @@ _METHODS_BY_KIND: dict[MethodKind, tuple[str, ...]] = {
         *COMMON_FUNCTIONALS,
         *NONLOCAL_FUNCTIONALS,
         *("revPBE", "SCAN", "r2SCAN", "MN15", "HSE06"),
-        *("wB97X-D", "wB97X-D3", "wB97X-D3BJ", "B97-D3"),
+        *("wB97X-D", "wB97X-D3", "wB97X-D3BJ", "B97-D3", "B97M-D3BJ", "wB97M-D3BJ"),
+        *FITTED_WITH_D4,
     ),
-    "double hybrid": ("B2PLYP",),
-    "correlated": ("MP2", "CCSD", "CCSD(T)", "DLPNO-CCSD(T)"),
+    "double hybrid": ("B2PLYP", "PWPB95"),
+    "correlated": ("MP2", "RI-MP2", "CCSD", "CCSD(T)", "DLPNO-CCSD(T)", "DLPNO-CCSD(T1)"),
     "composite": (
         *("r2SCAN-3c", "B97-3c", "HF-3c", "PBEh-3c"),
         *("AM1", "PM3", "PM6", "PM7", "CBS-QB3", "G3", "G4", "G4MP2"),
+        *("GFN2-xTB", "GFN1-xTB", "GFN-FF"),
     ),
 }
 METHODS = {name: kind for kind, names in _METHODS_BY_KIND.items() for name in names}
 """The kind of each known method, by its standard name."""
+_FAMILIES: dict[MethodKind, str] = {
+    "double hybrid": r"2(GP|K|T)?PLYP|D[SO]D|PWPB95|QIDH|CIDH|0DH|(PBE|SCAN)02|PR2SCAN|PP86|"
+    r"WB97X2|WB97M\(2\)",
+    "correlated": r"MP[2-5]|CC[S2D]|CI[SD]D?|CEPA|PT2|ADC2",
+    "composite": r"3C$|XTB|NDO|NDDO|NOTCH",
+}
 
 SYNONYMS = {
     "SCF": "HF",
@@ -92,6 +101,17 @@ VALENCE_BASIS = re.compile(
     r"(MA)?DEF2.*|LANL.*|SDD|.*PP|CRENB[LS]|SBKJC|STUTTGART.*|CCECP.*|BFD.*|.*VSZPS?"
 )
 """The basis sets that need effective core potentials, at least for heavy elements."""
+_TO_KRYPTON = set(range(1, 37))
+ELEMENTS_OF_BASIS = {
+    r"STO3G": set(range(1, 55)),
+    r"321\+*G.*": set(range(1, 56)),
+    r"631\+*G.*": _TO_KRYPTON,
+    r"6311\+*G.*": _TO_KRYPTON | {53},
+    _DUNNING: _TO_KRYPTON | {39, 47, 79},
+    r"(AUG)?PCS?SEG[0-4]": _TO_KRYPTON,
+    _KARLSRUHE: set(range(1, 87)),
+}
+"""For each family, the atomic numbers outside which no program has it."""
 
 DUNNING_SETS = tuple(f"{prefix}cc-pV{zeta}Z" for prefix in ("", "aug-") for zeta in "DTQ5")
 KARLSRUHE_SETS = ("def2-SVP", "def2-TZVP", "def2-TZVPP", "def2-QZVP", "def2-QZVPP")
@@ -135,6 +155,27 @@ def known_method(spelling: str) -> str | None:
     if text in OTHER_FUNCTIONALS_WITH_R:
         return None
     return _METHOD_SPELLINGS.get(text) or _METHOD_SPELLINGS.get(re.sub("^[RU]", "", text))
+
+
+def kind_of(method: str) -> MethodKind:
+    """The kind of any method. One that belongs to no known family is a density functional."""
+    families = (kind for kind, pattern in _FAMILIES.items() if re.search(pattern, squashed(method)))
+    return METHODS.get(method) or next(families, "dft")
+
+
+def split_dispersion(spelling: str) -> tuple[str, str]:
+    """Separate a method from its dispersion correction: B3LYP-D3(BJ) gives B3LYP and D3BJ.
+
+    A functional that was fitted together with its correction, such as wB97X-D3, is not split.
+    """
+    plain = re.sub(r"(?i)(?<=D3)\((BJ|0)\)$", r"\1", spelling)
+    if method := known_method(plain):
+        return method, ""
+    # These two keywords of Gaussian, which have no dash, mean Becke-Johnson damping.
+    plain = re.sub(r"(?i)(B2PLYP|PW6B95)D3$", r"\1-D3BJ", plain)
+    if match := re.fullmatch(r"(?i)(.+?)-?G?(D3(?:-?BJ|ZERO|0)?|D4)", plain):
+        return known_method(match[1]) or match[1], DISPERSIONS[squashed(match[2])]
+    return spelling, ""
 
 
 def known_solvent(spelling: str) -> str | None:

@@ -6,7 +6,7 @@ docs/thermochemistry.md states the conventions for users.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
@@ -31,6 +31,8 @@ LARGEST_MOMENT = 1e-44
 """In kg m^2: the limit that the same paper sets to the moment of inertia of such a rotor."""
 IMAGINARY_NOISE = 20.0
 """In 1/cm. A smaller imaginary frequency is numerical noise, and counts as real, as in xtb."""
+LARGEST_FORCE = 5e-3
+"""In hartree per bohr, at a stationary point: twice the threshold of Gaussian's Opt=Loose."""
 SAME_PLACE = 0.1
 """In angstrom: how far from an equivalent atom a symmetry operation may leave an atom."""
 ON_THE_AXIS = 0.01
@@ -203,24 +205,29 @@ class PrintedThermochemistry:
     """The one that the program used, if it says."""
     rotor_cutoff: float = 0.0
     """In 1/cm, if its G is a quasi-RRHO one."""
+    counts_noise: bool = False
+    """Whether the program takes a small imaginary frequency for real. Most leave that mode out."""
 
     def at(self, temperature: float, vibrations: Vibrations | None) -> dict[str, float]:
         """Those of the values that are for this temperature, or can be brought to it.
 
         The printed enthalpy and entropy change by what the frequencies give. That keeps the job's
-        own pressure and frequency scaling. A symmetry that the program missed is added.
+        own pressure and frequency scaling. A symmetry or a mode that it missed is added.
         """
         values, own = dict(self.values), self.temperature
         is_same = abs(temperature - own) < 0.006  # Outputs print two decimals.
         if vibrations is None or not values.keys() >= {"H", "G"}:
             return {key: each for key, each in values.items() if is_same or key == "zpve"}
+        as_printed, modes = vibrations, vibrations.wavenumbers
+        if not self.counts_noise and ((modes >= -IMAGINARY_NOISE) & (modes < 0)).any():
+            as_printed = replace(vibrations, wavenumbers=np.where(modes < 0, -np.inf, modes))
         entropy = (values["H"] - values["G"]) / own
         if self.symmetry_number and self.symmetry_number < vibrations.symmetry_number:
             missed = vibrations.symmetry_number / self.symmetry_number
             entropy -= BOLTZMANN_IN_HARTREE_PER_KELVIN * float(np.log(missed))
-        elif is_same:
+        elif is_same and as_printed is vibrations:
             return values
-        values["H"] += vibrations.thermal_enthalpy(temperature) - vibrations.thermal_enthalpy(own)
+        values["H"] += vibrations.thermal_enthalpy(temperature) - as_printed.thermal_enthalpy(own)
         entropy += vibrations.entropy(temperature, self.rotor_cutoff)
-        entropy -= vibrations.entropy(own, self.rotor_cutoff)
+        entropy -= as_printed.entropy(own, self.rotor_cutoff)
         return values | {"G": values["H"] - temperature * entropy}

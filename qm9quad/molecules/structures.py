@@ -20,6 +20,8 @@ Stored = Any
 ROWS_AT_A_TIME = 32768
 SLOTS = 2048
 """The length of the Morgan fingerprint in which `Graphs` count atomic environments."""
+SAME_GEOMETRY = 0.02
+"""In angstrom: more than programs change by rounding and symmetrizing, less than thermal motion."""
 SAME_DISTANCE = 1e-4
 """In angstrom. Structures whose distances all agree this closely are identical."""
 

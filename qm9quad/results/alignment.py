@@ -11,9 +11,6 @@ from ..molecules.structures import SAME_DISTANCE, Array
 if TYPE_CHECKING:
     from ase import Atoms
 
-SAME_GEOMETRY = 0.02
-"""In angstrom: more than programs change by rounding and symmetrizing, less than thermal motion."""
-
 
 class Alignment(NamedTuple):
     """How to bring per-atom results into the selected structure's atom order and orientation."""

@@ -14,9 +14,10 @@ from ..calculations.state_change import StateChange
 from ..errors import InputError
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
+from ..molecules.structures import SAME_GEOMETRY
 from ..tables.levels import may_state_level
 from ..tables.table import is_id_heading
-from .alignment import SAME_GEOMETRY, Alignment, align
+from .alignment import Alignment, align
 
 if TYPE_CHECKING:
     from ase import Atoms

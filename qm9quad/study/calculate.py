@@ -13,7 +13,7 @@ from ..calculations.batch.queues import DEFAULT_QUEUE, QUEUES
 from ..calculations.batch.site_header import site_header, usual_queue
 from ..calculations.batch.submit_script import SubmitScript
 from ..calculations.batch.templates import Template
-from ..calculations.job import Task, job_names
+from ..calculations.job import job_names
 from ..calculations.level import label_key
 from ..calculations.local.calculators import CalculatorLike, calculator_for
 from ..calculations.local.runner import FullRow, check_can_run, compute
@@ -23,7 +23,7 @@ from ..calculations.programs.vasp_input import list_potentials
 from ..errors import InputError, check_choice, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
-from ..results.from_outputs import UNRELAXED, outputs_in
+from ..results.from_outputs import outputs_in
 from ..results.gather import RESULTS_NAME, gather
 from ..results.levels import Results
 from ..runtime.arguments import as_list
@@ -172,9 +172,7 @@ def _write_jobs(
             "differ in their charge, spin or use of a template; choose another --name"
         )
     results = gather(results_in(folder), molecules, previous.levels)
-    if template is None:
-        _warn_if_not_optimized(task)
-    elif settings.template_digest != earlier.template_digest:
+    if template is not None and settings.template_digest != earlier.template_digest:
         _warn_of_results_from_other_inputs(results, settings)
     finished = finished_ids(results, settings) | set(molecules.unembedded)
     inputs = inputs_for(molecules, finished, program, task, template, level.state)
@@ -223,11 +221,6 @@ def _label_and_digest(settings: CalculationSettings, template: Template | None) 
 
 def _level_of_inputs(settings: CalculationSettings) -> str:
     return f"{label_key(settings.label)} {settings.template_digest}".strip()
-
-
-def _warn_if_not_optimized(task: Task) -> None:
-    if task.frequencies and not task.level.relaxed:
-        warn(UNRELAXED)
 
 
 def finished_ids(results: Results, settings: CalculationSettings) -> set[str]:
@@ -307,7 +300,6 @@ def run_calculations(
                 cores=cores,
                 job_memory=memory,
             )
-            _warn_if_not_optimized(settings.task)
             level_of_theory, wanted = settings.level_of_theory, settings.properties
             optimize, solvent, states = settings.optimize, settings.solvent, settings.states
             cores, memory = settings.cores, settings.job_memory

@@ -6,7 +6,6 @@ PSI4 is the path of a recent psi4 executable. The jobs are kept in the folder WO
 run repeats only those that are missing. It fails if two harmonic frequencies differ by 10 1/cm.
 """
 
-import re
 import sys
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import pandas as pd
 from ase import Atoms
 
 import qm9quad
-from qm9quad.calculations.programs.pyscf_job import FREQUENCIES
+from qm9quad.calculations.programs.registry import read_output
 from scripts.measuring import record, run_jobs, values_of
 
 FUNCTIONALS = ("B3LYP", "M06-2X", "TPSS")
@@ -23,7 +22,6 @@ MOLECULES = (
     Atoms("BrCl", [(0, 0, 0), (0, 0, 2.16)], info={"id": "BrCl"}),
     Atoms("OH2", [(0, 0, 0), (0, 0.757, 0.6), (0, -0.757, 0.6)], info={"id": "H2O"}),
 )
-PRINTED = {"psi4": r"Freq \[cm\^-1\](.*)", "pyscf": re.escape(FREQUENCIES) + "(.*)"}
 
 
 def frequencies(program: str, functional: str, psi4: Path, work: Path) -> dict[str, float]:
@@ -37,9 +35,10 @@ def frequencies(program: str, functional: str, psi4: Path, work: Path) -> dict[s
     assert selection.jobs(program) == [], values_of(selection).failures
     found = {}
     for name in sorted(selection.ids):
-        lines = re.findall(PRINTED[program], (folder / "jobs" / f"{name}.out").read_text())
-        for mode, word in enumerate(" ".join(lines).split(), start=1):
-            found[f"{functional} {name} {mode}"] = float(word)
+        wavenumbers = read_output(folder / "jobs" / f"{name}.out").wavenumbers
+        assert wavenumbers is not None
+        for mode, wavenumber in enumerate(wavenumbers, start=1):
+            found[f"{functional} {name} {mode}"] = wavenumber
     return found
 
 

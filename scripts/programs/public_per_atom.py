@@ -59,14 +59,14 @@ def checked(path: Path, output: ProgramOutput) -> list[dict[str, object]]:
         theirs = {}
     rows = []
     for name, array in arrays.items():
-        row: dict[str, object] = {"program": output.label.split()[0], "result": name}
+        row: dict[str, object] = {"program": output.calculation.label.split()[0], "result": name}
         row["file"] = "/".join(path.parts[-2:])
         if name == "nmr" and "nmrtensors" in theirs:
             tensors = theirs["nmrtensors"]
             own = {atom: np.trace(each["total"]) / 3 for atom, each in tensors.items()}
             row["from cclib's"] = max(abs(array[atom] - value) for atom, value in own.items())
         elif name == "nmr":
-            first, line = SHIELDINGS[output.label.split()[0]]
+            first, line = SHIELDINGS[output.calculation.label.split()[0]]
             printed = dict(re.findall(line, path.read_text(errors="replace")))
             in_order = [float(printed[str(first + atom)]) for atom in range(len(array))]
             row["from the file's"] = np.abs(array - in_order).max()
@@ -90,7 +90,7 @@ if __name__ == "__main__":
     rows = []
     for path in sorted(each for folder in sys.argv[1:] for each in Path(folder).rglob("*")):
         output = read_output(path) if path.suffix in (".out", ".log") else ProgramOutput()
-        if output.arrays and output.label.startswith(("ORCA", "Gaussian")):
+        if output.arrays and output.calculation.label.startswith(("ORCA", "Gaussian")):
             rows += checked(path, output)
     record(
         "public_per_atom", pd.DataFrame(rows).set_index(["program", "result", "file"]).sort_index()

@@ -167,7 +167,8 @@ def test_core_potentials_come_with_their_basis_set():
 def test_a_step_that_fails_spares_the_other_properties(monkeypatch):
     monkeypatch.setattr(pyscf_job, "_polarizability", lambda *_: 1 / 0)
     settings = settings_of(Task.of(Calculation.parse("HF/STO-3G")))
-    values, notes = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, settings)
+    report = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, settings)
+    values, notes = report["values"], report["notes"]
     assert values["energy (Ha)"] == pytest.approx(-74.3626, abs=1e-3)
     assert "gap (Ha)" in values
     assert list(notes) == ["alpha"]

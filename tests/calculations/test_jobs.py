@@ -80,7 +80,6 @@ def test_what_a_program_lacks_is_refused_before_anything_is_written(ion, program
 
 def test_doubtful_requests_are_told(ion):
     assert "APFD is not known" in told(ion.jobs, "gaussian", level_of_theory="APFD/6-31G")[1]
-    assert "--optimize" in told(ion.jobs, "orca", level_of_theory="HF/6-31G", properties="G")[1]
 
 
 def test_the_folder_remembers_the_level_and_the_resources(ion):

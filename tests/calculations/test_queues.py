@@ -11,9 +11,6 @@ import pytest
 from helpers import census, told
 
 from qm9quad import InputError
-from qm9quad.calculations.batch.submit_script import SubmitScript
-from qm9quad.calculations.programs import PROGRAMS
-from qm9quad.study.storage.level_file import CalculationSettings
 
 # It notes each call. The job b crashes the first time, and c ends normally without converging.
 ORCA = """#!/bin/bash
@@ -151,16 +148,3 @@ def test_a_sites_header_is_given_once(selection, tmp_path):
     other.jobs("orca", header=header)
     other.jobs("orca")
     assert "chem" not in (other.folder / "jobs" / "submit.sh").read_text()
-
-
-@pytest.mark.parametrize("addition", ["", "module load orca\n"])
-def test_the_script_of_an_earlier_release_learns_to_skip(selection, addition):
-    selection.jobs("orca", **OPTIONS)
-    jobs, task = selection.folder / "jobs", CalculationSettings.read(selection.folder).task
-    old = SubmitScript.of(PROGRAMS["orca"], task, selection.ids).text
-    (jobs / "submit.sh").write_text(old.replace("status=0\n", addition + "status=0\n"))
-    (jobs / "written.json").unlink()
-    assert ("edits are kept" in told(selection.jobs, "orca")[1]) == bool(addition)
-    text = (jobs / "submit.sh").read_text()
-    assert addition in text
-    assert text.count("ORCA TERMINATED NORMALLY") == 1

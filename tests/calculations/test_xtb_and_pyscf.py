@@ -45,7 +45,7 @@ def test_a_meta_gga_frequency_is_that_of_the_energys_curvature():
     """PySCF's analytic Hessian lacks the grid's response. A script checks BrCl against Psi4."""
     level, step = "M06-2X/STO-3G", 0.01
     chloride = [named(["HCl"], ["HCl"])[0] for _ in range(3)]
-    for atoms, length in zip(chloride, 1.32 + step * np.array([0, -1, 1]), strict=True):
+    for atoms, length in zip(chloride, 1.331 + step * np.array([0, -1, 1]), strict=True):
         atoms.set_distance(0, 1, length)
         atoms.info |= {"charge": 0, "multiplicity": 1}
     middle = pyscf(chloride[0], level, ["zpve"])

@@ -167,7 +167,7 @@ def test_gaussians_final_energy(route, lines, energy, label, tmp_path):
     (tmp_path / "a.log").write_text(gaussian(route, *lines))
     output = read_output(tmp_path / "a.log")
     assert output.values.get("energy") == pytest.approx(energy)
-    assert output.label.startswith(f"Gaussian {label}")
+    assert output.calculation.label.startswith(f"Gaussian {label}")
     assert ("energy" in output.missing) == (energy is None)
 
 
@@ -178,6 +178,7 @@ def test_gaussians_other_values(tmp_path):
         " Isotropic polarizability for W=    0.000000       5.00 Bohr**3.",
         " Isotropic polarizability for W=    0.077000       6.00 Bohr**3.",
         " Harmonic frequencies\n Frequencies --  -300.1  -20.5  900.0",
+        " Sum of electronic and thermal Free Energies= -74.9",
         " Excitation energies and oscillator strengths:",
         " Excited State   1:  Singlet-A  4.5000 eV  275.52 nm  f=0.0120  <S**2>=0.000",
     ]
@@ -186,7 +187,7 @@ def test_gaussians_other_values(tmp_path):
     # The centre of nuclear charge is at 10/9 angstrom, and e times an angstrom is 4.8032 D.
     expected = {"energy": -75, "mu": 4.8032 * 10 / 9 - 4, "alpha": 5, "e1": 4.5, "f1": 0.012}
     assert output.values == pytest.approx(expected, abs=1e-4)
-    assert output.cautions["imaginary_frequencies"].startswith("2 imaginary")
+    assert "saddle point, with 2 imaginary" in output.missing["G"]
 
 
 def test_orcas_td_single_point_gives_the_ground_state(tmp_path):
@@ -212,7 +213,11 @@ def test_xtbs_output(tmp_path):
     assert output.values == pytest.approx(
         {"energy": -5.07, "homo": -0.44, "lumo": 0.08, "gap": 0.52}
     )
-    assert (output.numbers, output.charge, output.label) == ([8, 1, 1], 0, "xtb GFN2-xTB")
+    assert (output.numbers, output.charge, output.calculation.label) == (
+        [8, 1, 1],
+        0,
+        "xtb GFN2-xTB",
+    )
 
 
 @pytest.mark.parametrize(
@@ -241,7 +246,7 @@ def test_an_output_must_be_of_its_own_structure(tmp_path):
         census(["a"]).estimate(tmp_path / "a")
     (tmp_path / "a" / "first.out").write_text(ORCA)
     table = census(["a"]).estimate(tmp_path / "a", level_of_theory="MP2")
-    assert table.attrs["level_of_theory"] == "ORCA MP2/def2-SVP, optimized"
+    assert table.attrs["level_of_theory"] == "ORCA MP2/def2-SVP//PBE/def2-SVP"
 
 
 @pytest.mark.parametrize("block", ["%rocis", "% rocis"])
@@ -335,9 +340,12 @@ def test_psi4_1_11s_optimization_and_dispersion():
     assert table["mean"]["energy"] == pytest.approx(-74.96599, abs=1e-6)
     assert table.attrs["level_of_theory"] == "Psi4 HF/STO-3G, optimized"
     text = (CASES / "outputs" / "psi4_1.11_d3" / "water.out").read_text()
-    assert read_psi4(text).label == "Psi4 PBE-D3/STO-3G"
-    assert read_psi4(text.replace("D3ZERO2B", "D3BJ2B")).label == "Psi4 PBE-D3BJ/STO-3G"
-    assert read_psi4(text.replace("D3ZERO2B", "D3BJATM")).label == "Psi4 PBE-D3BJATM/STO-3G"
+    assert read_psi4(text).calculation.label == "Psi4 PBE-D3/STO-3G"
+    assert read_psi4(text.replace("D3ZERO2B", "D3BJ2B")).calculation.label == "Psi4 PBE-D3BJ/STO-3G"
+    assert (
+        read_psi4(text.replace("D3ZERO2B", "D3BJATM")).calculation.label
+        == "Psi4 PBE-D3BJATM/STO-3G"
+    )
 
 
 @pytest.mark.parametrize(
@@ -353,8 +361,8 @@ def test_psi4_1_11s_optimization_and_dispersion():
 )
 def test_orcas_dipole_of_a_correlated_method(method, density, is_reference):
     output = read_orca(orca(f"{method} def2-SVP", density, "Magnitude (Debye) : 1.5"))
-    assert output.values["mu"] == 1.5
-    assert ("reference_dipole" in output.cautions) == is_reference
+    assert output.values["scf_mu" if is_reference else "mu"] == 1.5
+    assert ("mu" in output.values) != is_reference
 
 
 @pytest.mark.parametrize(
@@ -370,7 +378,6 @@ def test_orca_6_states_the_origin_of_an_ions_dipole(origin):
     output = read_orca(orca("PBE", *lines))
     # The centre of nuclear charge is at zero, so the dipole about it is 0.5 + 1 e bohr.
     assert output.values["mu"] == pytest.approx(1.5 * 2.541746473)
-    assert not output.cautions
 
 
 def test_triplets_do_not_pass_for_the_first_excitation(tmp_path):
@@ -384,10 +391,9 @@ def test_triplets_do_not_pass_for_the_first_excitation(tmp_path):
     ]
     both = read_text(gaussian("HF TD=50-50", *states), tmp_path)
     assert (both.values["e1"], "e2" in both.values) == (4.5, False)
-    assert "left out" in both.cautions["partly_read"]
     triplets = read_text(gaussian("HF TD=Triplets", *states[:2]), tmp_path)
     assert triplets.values["e1"] == 3
-    assert "are spin-forbidden" in triplets.cautions["partly_read"]
+    assert triplets.calculation.label == f"{both.calculation.label} with triplet states"
 
 
 @pytest.mark.parametrize("title", ["SOC CORRECTED", "SPIN ORBIT CORRECTED"])
@@ -396,12 +402,11 @@ def test_orca_5s_triplets_and_a_spin_orbit_spectrum(title):
     rows = "   1   80655.44  124.0   0.25   0.1\n   2   40000.0  250.0   spin forbidden (mult=3)\n"
     output = read_orca(orca("PBE", f"  {heading}", rows, f"{title} {heading}"))
     assert (output.values["e1"], output.values["f1"]) == pytest.approx((10, 0.25))
-    assert "spin-orbit" in output.cautions["partly_read"]
 
 
 def test_xtbs_solvent_is_not_its_mass(tmp_path):
     output = read_text(xtb("   Solvent      water", "   Solvent mass   1.8E+01 g/mol"), tmp_path)
-    assert output.label.endswith("in water (ALPB)")
+    assert output.calculation.label.endswith("in water (ALPB)")
 
 
 def test_logs_are_neither_outputs_nor_unknown_ids(tmp_path):

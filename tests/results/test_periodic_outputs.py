@@ -18,7 +18,7 @@ from qm9quad.calculations.programs.output import (
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
 )
-from qm9quad.calculations.programs.periodic_level import shared_labels
+from qm9quad.calculations.programs.periodic_level import shared_levels
 from qm9quad.calculations.programs.vasp_output import read_vasp
 
 OUTPUTS = CASES / "outputs"
@@ -140,7 +140,9 @@ def test_what_is_no_single_point(reader, text, cause):
 
 
 def test_a_relaxation_that_starts_at_the_minimum_is_optimized():
-    assert read_vasp(vasp(*RELAX, end=" reached required accuracy")).label.endswith(", optimized")
+    assert read_vasp(vasp(*RELAX, end=" reached required accuracy")).calculation.label.endswith(
+        ", optimized"
+    )
     assert read_cp2k(cp2k("GEOMETRY OPTIMIZATION COMPLETED", run_type="GEO_OPT")).relaxed
 
 
@@ -189,7 +191,7 @@ D3 = " vdW POTENTIAL|   DFT-D3 (Version 3.1)"
 
 def labels(reader, *texts):
     levels = [reader(text).periodic_level for text in texts]
-    return shared_labels(levels, [False] * len(levels))
+    return [list(map(str, each)) for each in shared_levels(levels, [False] * len(levels))]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ must make way for a new file is moved into a subfolder, and never deleted.
 import shlex
 import shutil
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
 from ...errors import InputError, listing, warn
@@ -15,8 +15,8 @@ from ...molecules.collection import Molecules
 from ...runtime.files import atomic_write, csv_text, write_text
 from ...runtime.progress import announce
 from ..job import Job, Task, job_names
-from ..programs import VASP
 from ..programs.program import Program
+from ..programs.registry import VASP
 from ..state_change import StateChange
 from .job_record import JobRecord, WrittenInput, sha256
 from .queues import DEFAULT_QUEUE, QUEUES
@@ -61,12 +61,9 @@ def inputs_for(
             f"{program.name} needs your cutoffs, k-points and potentials; give an input of your "
             "own as --template, with {{ cell }} and {{ coordinates }} (for VASP, an INCAR)"
         )
-    write = program.input_writer(task)
+    elements = {int(number) for job in jobs for number in job.atoms.numbers}
+    write = program.input_writer(program.planned(task, elements))
     return {job.name: {job.name + program.suffix: write(job)} for job in jobs}
-
-
-def texts_by_file(inputs: Inputs) -> dict[str, str]:
-    return {name: text for files in inputs.values() for name, text in files.items()}
 
 
 @dataclass
@@ -80,11 +77,14 @@ class JobFolder:
 
     def write(self, ids: list[str], inputs: Inputs, level: str, script: SubmitScript) -> None:
         """Write the inputs of the level of theory `level`, names.csv and submit.sh."""
-        texts = texts_by_file(inputs)
+        texts = {name: text for files in inputs.values() for name, text in files.items()}
         self._clear_other_levels(texts, level)
         self._write_inputs(texts, level)
-        names = zip(job_names(ids), ids, strict=True)
-        write_text(self.path / "names.csv", csv_text([("job", "id"), *names]))
+        names, file = zip(job_names(ids), ids, strict=True), self.path / "names.csv"
+        if file.exists() and not file.read_bytes().startswith(b"job,id"):
+            self._move_aside(file)
+            announce(f"Your own {file} was moved to {self.aside}")
+        write_text(file, csv_text([("job", "id"), *names]))
         self._write_script(script)
         self.record.save(self.path)
 
@@ -106,9 +106,9 @@ class JobFolder:
         return written is None or written.sha256 != sha256((self.path / name).read_bytes())
 
     def _has_output(self, name: str) -> bool:
-        output = (self.path / name).with_suffix(".out")
+        output = self.path / f"{name.partition('.')[0]}.out"
         if len(PurePosixPath(name).parts) > 1:
-            output = output.with_name("OUTCAR")
+            output = (self.path / name).with_name("OUTCAR")
         return output.exists()
 
     def _clear_other_levels(self, texts: Collection[str], level: str) -> None:
@@ -161,8 +161,6 @@ class JobFolder:
         if (self.path / NEW_SCRIPT).is_file():  # It is written again below if it is still needed.
             shutil.move(self.path / NEW_SCRIPT, self._place_aside(self.path / NEW_SCRIPT))
         present = file.read_bytes().decode(errors="surrogateescape") if file.exists() else None
-        if present is not None and before is not None and not before.jobs:
-            before = replace(before, jobs=listed_jobs(present))  # They were not recorded.
         if present is None or present == script.text or (before and present == before.text):
             self.record.script = script
             if script.jobs:

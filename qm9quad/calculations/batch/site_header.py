@@ -1,7 +1,9 @@
-"""A site's own lines for submit.sh, such as its account, kept for each user and queue."""
+"""A site's own lines for submit.sh, such as its account, kept for each folder and each user."""
 
+import math
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from platformdirs import user_config_path
@@ -10,16 +12,11 @@ from ...errors import InputError
 from ...runtime.files import write_text
 from ...runtime.progress import announce
 from ...runtime.text import read_text
+from ..job import Task
+from .job_record import RECORD, JobRecord
 from .queues import QUEUES
 
 DIRECTIVE = re.compile(r"^(#SBATCH|#PBS|#\$|#BSUB)(?=\s)(.*)", re.MULTILINE)
-ARRAY_OPTIONS = {
-    "slurm": r"--array\b|-a\s",
-    "pbs": r"-J\s",
-    "torque": r"-t\s",
-    "sge": r"-t\s",
-    "lsf": r"-J\s",
-}
 
 
 def _stored(queue: str) -> Path:
@@ -34,8 +31,24 @@ def usual_queue() -> str | None:
     return max(known, key=lambda queue: _stored(queue).stat().st_mtime_ns, default=None)
 
 
-def site_header(queue: str, given: Path | None) -> str:
-    """Return the header for a queue. One that is given is checked and remembered."""
+def _header_in(folder: Path, queue: str) -> str:
+    """The header of the jobs in this folder, or else that of the study's other jobs."""
+    top = folder if folder.name == "jobs" else folder.parent
+    others = sorted([*top.glob(RECORD), *top.glob(f"*/{RECORD}")], key=os.path.getmtime)
+    for place in (folder, *(path.parent for path in reversed(others))):
+        script = (JobRecord.read(place) or JobRecord()).script
+        if script is not None and script.queue == queue and script.site_header:
+            return script.site_header
+    return ""
+
+
+def site_header(queue: str, given: Path | None, folder: Path | None = None) -> str:
+    """Return the header for the jobs in a folder: the one given, its own, or the user's last.
+
+    One that is given is checked, and remembered for the folders that have none.
+    """
+    if given is None and folder is not None and (own := _header_in(folder, queue)):
+        return own
     stored = _stored(queue)
     if given is None and not stored.is_file():
         return ""
@@ -48,7 +61,7 @@ def site_header(queue: str, given: Path | None) -> str:
                 f"{source} has {prefix} lines, which {queue} would ignore; name their batch "
                 "system with --queue"
             )
-        if re.search(rf"\s(?:{ARRAY_OPTIONS[queue]})", options):
+        if re.search(rf"\s(?:{QUEUES[queue].array_option})", options):
             raise InputError(
                 f"{source} has the line {prefix}{options}, which would replace the array of "
                 "jobs that qm9quad writes; remove it"
@@ -57,7 +70,26 @@ def site_header(queue: str, given: Path | None) -> str:
         announce(f"Using the header in {stored}")
     elif text:
         write_text(stored, text + "\n")
-        announce(f"The header is remembered in {stored}, for every selection that uses {queue}")
+        announce(f"The header is remembered in {stored}, for new selections that use {queue}")
     else:
         stored.unlink(missing_ok=True)
     return text + "\n" if text else ""
+
+
+def fitted_to_header(task: Task, queue: str, header: str) -> Task:
+    """Give a task the cores that a header asks for. It is an error if the two disagree."""
+    system = QUEUES[queue]
+    counts = [count for count in system.stated_counts(header) if count > 1]
+    if counts and task.cores not in (None, math.prod(counts), *counts):
+        raise InputError(
+            f"the header asks for {math.prod(counts)} cores, and --cores for {task.cores}; give "
+            "the same number, or a --header without that line"
+        )
+    megabytes = system.stated_megabytes(header)
+    # A gigabyte is 1000 or 1024 of the next unit, depending on who reads it.
+    if megabytes and task.memory and megabytes < task.megabytes(0.9):
+        raise InputError(
+            f"the header asks for {megabytes:,} MB, which is less than --job-memory; lower that, "
+            "or give a --header without that line"
+        )
+    return replace(task, cores=counts[0]) if len(counts) == 1 and not task.cores else task

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..job import Task
-from ..programs.program import ENDING_LINES, Program
+from ..programs.program import Program
 from .queues import DEFAULT_QUEUE, QUEUES, Needs, Queue
 
 LARGEST_ARRAY = 1000
@@ -14,8 +14,7 @@ LARGEST_ARRAY = 1000
 MOST_AT_ONCE = 4
 
 JOB_LIST = re.compile(r"^names=\((.*?)^\)", re.MULTILINE | re.DOTALL)
-# The second form is that of earlier releases.
-TASK_COUNT = re.compile(r"(?<=^tasks=)\d+|(?<=; i \+= )\d+(?=\)\))", re.MULTILINE)
+TASK_COUNT = re.compile(r"(?<=^tasks=)\d+", re.MULTILINE)
 
 # A batch system runs a copy of the script, and PBS starts it in the home folder.
 ENTER_FOLDER = """\
@@ -43,25 +42,22 @@ class SubmitScript:
     """The lines that set the MPI launcher and the threads, where those are needed."""
     command: str
     jobs: Sequence[str]
-    queue: str = ""
-    """Empty for the Slurm script of earlier releases, which has none of the later parts."""
+    queue: str = DEFAULT_QUEUE
     header: str = ""
     """The site's own directives and commands."""
     checks: str = ""
     """The lines that skip a job which has finished or is running."""
+    given_header: str = ""
+    """The header before it was reconciled with `resources`, if that changed it."""
 
     @classmethod
     def of(
-        cls, program: Program, task: Task, jobs: Sequence[str], queue: str = "", header: str = ""
+        cls, program: Program, task: Task, jobs: Sequence[str], queue: str, header: str
     ) -> "SubmitScript":
-        system, cores = QUEUES[queue or DEFAULT_QUEUE], task.cores or 1
+        system, cores = QUEUES[queue], task.cores or 1
         needs = Needs(task.cores, task.megabytes(1) if task.memory else None, program.uses_mpi)
-        sites = "".join(line for line in header.splitlines(True) if line.startswith("#"))
-        resources = "".join(
-            f"{system.prefix} {option}\n"
-            for key, option in system.resources(needs).items()
-            if key not in sites
-        )
+        options, kept = system.reconciled(needs, header)
+        resources = "".join(f"{system.prefix} {option}\n" for option in options)
         launcher = ""
         if program.periodic:
             command = shlex.quote(system.launcher.format(cores)) if cores > 1 else ""
@@ -74,9 +70,14 @@ class SubmitScript:
   # Skip a job that another submission is running, and one that has ended normally.
   exec 9>> "$name{program.suffix}"
   flock -n -E 75 9 2> /dev/null || (($? != 75)) || {{ echo "$name is running"; continue; }}
-  tail -n {ENDING_LINES} "$name{program.output_suffix}" 2> /dev/null | grep -aq {shlex.quote(program.ending)} && {{ echo "$name has ended"; continue; }}
+  tail -n {program.ending_lines} "$name{program.output_suffix}" 2> /dev/null | grep -aq {shlex.quote(program.ending)} && {{ echo "$name has ended"; continue; }}
 """  # noqa: E501
-        return cls(resources, launcher, program.command, list(jobs), queue, header, checks)
+        given = header if kept != header else ""
+        return cls(resources, launcher, program.command, list(jobs), queue, kept, checks, given)
+
+    @property
+    def site_header(self) -> str:
+        return self.given_header or self.header
 
     @property
     def system(self) -> Queue:
@@ -92,8 +93,6 @@ class SubmitScript:
 
     @property
     def text(self) -> str:
-        if not self.queue:
-            return self._text_of_earlier_releases
         system, first = self.system, self.system.first_index
         array = system.array.format(f"{first}-{first + self.array_size - 1}")
         directives = "".join(f"{system.prefix} {each}\n" for each in (array, *system.fixed) if each)
@@ -123,27 +122,6 @@ exit $status
         directives = [line for line in lines if prefix and line.startswith(prefix)]
         return "".join(directives), "".join(line for line in lines if line not in directives)
 
-    @property
-    def _text_of_earlier_releases(self) -> str:
-        """By this, a script that the user has not edited is recognized and replaced."""
-        first = "${SLURM_ARRAY_TASK_ID:?submit this with sbatch}"
-        return f"""\
-#!/bin/bash
-#SBATCH --job-name=qm9quad
-#SBATCH --array=0-{self.array_size - 1}
-#SBATCH --output=slurm-%A_%a.txt
-{self.resources}# Submit from this folder, with your site's options: sbatch --time=4:00:00 submit.sh
-
-{self.launcher}{self.job_list}
-
-status=0
-for ((i = {first}; i < ${{#names[@]}}; i += {self.array_size})); do
-  name=${{names[i]}}
-  {self.command} || status=1
-done
-exit $status
-"""
-
     def merged_into(self, edited: str, before: "SubmitScript") -> str | None:
         """Make the changes from `before` to this script in the user's edited copy of `before`.
 
@@ -158,13 +136,10 @@ exit $status
         if not before.resources and self.resources not in text:
             first_directive = rf"(?m)^(?={re.escape(self.system.prefix)})"
             text = re.sub(first_directive, lambda _: self.resources, text, count=1)
-        # A script of an earlier release gains the checks, before the command that they guard.
-        if not before.queue and self.checks not in text:
-            text = text.replace("  name=${names[i]}\n", "  name=${names[i]}\n" + self.checks, 1)
         for old, new in (
             (before.resources, self.resources),
             (before.launcher, self.launcher),
-            (before.checks if before.queue else self.checks, self.checks),
+            (before.checks, self.checks),
             (before.command, self.command),
             *zip(before._header_parts, self._header_parts, strict=True),
         ):

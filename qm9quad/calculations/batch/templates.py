@@ -11,14 +11,25 @@ from ...errors import InputError
 from ...runtime.text import read_text
 from ..cells import right_handed, with_vacuum
 from ..job import PER_ATOM, Job, Task, vector_text
-from ..programs import CP2K, VASP
 from ..programs.program import Program
+from ..programs.registry import CP2K, VASP
 from ..programs.vasp_input import POSCAR
+from ..thermochemistry import STANDARD_TEMPERATURE
 
 PLACEHOLDER = re.compile(r"\{\{\s*(\w*)\s*\}\}")
 PLACEHOLDER_NAMES = (
     *("coordinates", "charge", "multiplicity", "name", "method", "basis", "solvent", "states"),
-    *("cores", "memory", "cell", "periodic", "atoms", "species", "elements", "counts"),
+    *(
+        "cores",
+        "memory",
+        "temperature",
+        "cell",
+        "periodic",
+        "atoms",
+        "species",
+        "elements",
+        "counts",
+    ),
 )
 DEFAULT_MEGABYTES = 2000
 
@@ -50,7 +61,16 @@ class Template:
         """Return the text of each of a job's files by its name, starting with the main input."""
         main = job.name + program.suffix
         is_incar = program is VASP and "coordinates" not in self.placeholders
-        for name, reason in _required_placeholders(job, is_incar).items():
+        if (
+            program is VASP
+            and job.charge
+            and not re.search(r"(?im)^[^#!\n]*\bNELECT *=", self.text)
+        ):
+            raise InputError(
+                f"{job.name} has charge {job.charge}, and VASP would compute it as neutral; set "
+                f"its number of valence electrons as NELECT in {self.path}"
+            )
+        for name, reason in _required_placeholders(job, program, is_incar).items():
             if name not in self.placeholders:
                 raise InputError(
                     f"{self.path} has no {{{{ {name} }}}}, but {job.name} has {reason}; add it"
@@ -82,18 +102,18 @@ class Template:
         return text
 
 
-def _required_placeholders(job: Job, is_incar: bool) -> dict[str, str]:
+def _required_placeholders(job: Job, program: Program, is_incar: bool) -> dict[str, str]:
     """List the placeholders without which the job would be another calculation, with reasons."""
     is_periodic, required = job.atoms.pbc.any(), {}
     if not is_incar:  # An INCAR comes with a POSCAR, which holds the structure.
         required["coordinates"] = "atoms"
         if is_periodic:
             required["cell"] = "a cell"
-    if job.charge != 0:
+    if job.charge != 0 and program is not VASP:
         required["charge"] = f"charge {job.charge}"
     if job.multiplicity != 1 and not is_periodic:
         required["multiplicity"] = f"multiplicity {job.multiplicity}"
-    if job.task.level.solvent:
+    if job.task.calculation.solvent:
         required["solvent"] = "a --solvent"
     if job.task.states:
         required["states"] = "--states"
@@ -118,10 +138,11 @@ def _placeholder_values(job: Job, program: Program) -> dict[str, object]:
         "charge": job.charge,
         "multiplicity": job.multiplicity,
         "name": job.name,
-        "method": task.level.typed_method,
-        "basis": task.level.basis,
-        "solvent": task.level.solvent,
+        "method": task.calculation.typed_method,
+        "basis": task.calculation.basis,
+        "solvent": task.calculation.solvent,
         "states": task.states,
+        "temperature": f"{task.calculation.temperature or STANDARD_TEMPERATURE:.2f}",
         "cores": task.cores or 1,
         "memory": task.megabytes(1) if task.memory else DEFAULT_MEGABYTES,
         "cell": "\n".join(vectors),

@@ -17,8 +17,9 @@ from ..calculation import DEFAULT_LEVEL, Calculation, checked_solvent
 from ..cells import VACUUM
 from ..job import PROPERTIES, Task, steps_for
 from ..method_names import SOLVENTS
-from ..programs import pyscf_job
+from ..programs.output import unit_of
 from ..programs.pyscf_input import settings_of
+from ..programs.pyscf_output import run_pyscf
 from .ase_calculators import ASE_PROPERTIES, run_ase
 from .calculator_warnings import Outcome, PerAtom
 from .charge_and_spin import store_in_atoms
@@ -97,9 +98,10 @@ def _pyscf(task: Task, wanted: Sequence[str]) -> Calculator:
         require("pyscf.dispersion", f"{task.level.dispersion} in PySCF")
     excitations = [f"{kind}{state + 1}" for state in range(task.states) for kind in "ef"]
     optional_steps = task.steps[1:]
+    settings_of(task)  # This refuses what PySCF cannot do.
     return Calculator(
         task.level.label("PySCF"),
-        partial(_run_pyscf, settings_of(task)),
+        partial(_run_pyscf, task),
         properties=(*(name for name in PROPERTIES if name != "nmr"), *FROM_FORCES, *excitations),
         steps=tuple(task.steps),
         required=tuple(optional_steps) if wanted or task.states else (),
@@ -107,9 +109,12 @@ def _pyscf(task: Task, wanted: Sequence[str]) -> Calculator:
     )
 
 
-def _run_pyscf(settings: pyscf_job.Settings, atoms: "Atoms") -> Outcome:
+def _run_pyscf(task: Task, atoms: "Atoms") -> Outcome:
     charge, multiplicity = atoms.info["charge"], atoms.info["multiplicity"]
-    return pyscf_job.calculate(atoms.numbers, atoms.positions, charge, multiplicity, settings)
+    output = run_pyscf(task, atoms.numbers, atoms.positions, charge, multiplicity)
+    found = output.values | {name: array.tolist() for name, array in output.arrays.items()}
+    headings = {name: f"{name} ({unit_of(name)})".removesuffix(" ()") for name in found}
+    return {headings[name]: value for name, value in found.items()}, output.missing
 
 
 def _xtb(solvent: str, wanted: Sequence[str], structures: Sequence["Atoms"]) -> Calculator:

@@ -109,10 +109,8 @@ def read_espresso(text: str) -> ProgramOutput:
     if energy is None:
         return ProgramOutput("it has no total energy")
     output = ProgramOutput(relaxed=is_relaxation, values={"energy": energy * RYDBERG_IN_HARTREE})
-    if "Total+Makov-Payne energy" in run:
-        output.note_partly_read(
-            "the energy lacks the Makov-Payne correction; to use that, give the energies in a table"
-        )
+    if corrected := last_number(run, r"Total\+Makov-Payne energy +="):
+        output.values["energy"] = corrected * RYDBERG_IN_HARTREE
     # A variable-cell relaxation prints the summary again, before a last SCF in the final cell.
     summary = from_last(run, "bravais-lattice index")
     elements = _elements_of_species(summary)
@@ -174,6 +172,8 @@ def _level(run: str, summary: str, elements: dict[str, str]) -> PeriodicLevel:
     method += first_meaning(run, DISPERSIONS)
     if "with spin-orbit" in run:
         method += "+SOC"
+    if "Total+Makov-Payne energy" in run:
+        method += "+Makov-Payne"
     cutoff = last_number(summary, "kinetic-energy cutoff +=")
     return PeriodicLevel("Quantum ESPRESSO", method, f"{cutoff:g}Ry" if cutoff else "", settings)
 
@@ -220,4 +220,6 @@ def _hubbard_u(run: str, elements: dict[str, str]) -> list[tuple[str, str]]:
     return pairs
 
 
-FORMAT = OutputFormat("Quantum ESPRESSO", "Program (?:PWSCF|NEB)", read_espresso, (".pwo",))
+FORMAT = OutputFormat(
+    "Quantum ESPRESSO", "Program (?:PWSCF|NEB)", read_espresso, suffixes=(".pwo",)
+)

@@ -1,11 +1,12 @@
 """Input files for Gaussian 16."""
 
 import re
+from dataclasses import replace
 
 from ...errors import InputError
 from ..job import Job, Task
 from ..method_names import COMMON_FUNCTIONALS, DUNNING_SETS, SOLVENTS, pople_sets
-from .program import InputWriter, Keywords, Program, check_states_alone, same_names, unsupported
+from .program import InputWriter, Keywords, check_states_alone, same_names, unsupported
 
 RECIPES = ("CBS-QB3", "G3", "G4", "G4MP2")
 """The methods that run a fixed sequence of steps, with their own optimization and frequencies."""
@@ -42,7 +43,18 @@ KEYWORDS = Keywords(
 
 # The functionals for which Gaussian has the parameters of each dispersion correction.
 WITH_D3BJ = ("B3LYP", "BLYP", "BP86", "B3PW91", "PBE", "PBE0", "TPSS", "CAM-B3LYP", "B2PLYP")
-PARAMETERIZED = {"D3": (*WITH_D3BJ, "M06", "M06-2X", "M06-L"), "D3BJ": WITH_D3BJ, "D4": ()}
+PARAMETERIZED = {
+    "D3": (*WITH_D3BJ, "M06", "M06-2X", "M06-L"),
+    "D3BJ": (*WITH_D3BJ, "PW6B95"),
+    "D4": (),
+}
+
+
+def plan(task: Task) -> Task:
+    """A recipe such as G4 optimizes the geometry, whether or not that is asked for."""
+    if task.calculation.method in RECIPES:
+        return replace(task, calculation=replace(task.calculation, optimizes=True))
+    return task
 
 
 def input_writer(task: Task) -> InputWriter:
@@ -65,21 +77,29 @@ def input_writer(task: Task) -> InputWriter:
 
 def _route(task: Task) -> list[str]:
     """List the keywords of the route section."""
-    level = task.level
+    level = task.calculation
     method, basis = KEYWORDS.method(level), KEYWORDS.basis(level)
     _check(task)
+    temperature = []
+    if task.frequencies and level.temperature:
+        temperature = [f"Temperature={level.temperature:.2f}"]
+    if level.dispersion and method == "PW6B95":
+        method = "PW6B95D3"  # Only this keyword brings the functional's parameters for D3BJ.
     route = [f"{method}/{basis}" if basis else method]
-    if level.dispersion:
+    if level.dispersion and method != "PW6B95D3":
         route.append(f"EmpiricalDispersion=G{level.dispersion}")
     if level.solvent:
-        route.append(f"SCRF=(CPCM,Solvent={SOLVENTS[level.solvent].gaussian})")
+        model = level.solvent_model or "CPCM"
+        route.append(f"SCRF=({model},Solvent={SOLVENTS[level.solvent].gaussian})")
+    if level.method in RECIPES:
+        return route + temperature
     if level.method in ("MP2", "CCSD", "B2PLYP"):
         route.append("Density=Current")  # The dipole is otherwise that of the SCF.
-    if level.relaxed:
+    if level.optimizes:
         route.append("Opt")
     # Opt can be combined with Freq but not with Polar, and Freq also gives the polarizability.
     # The same holds for Force, and Freq also gives the forces.
-    if task.frequencies or (task.polarizability and (level.relaxed or task.forces)):
+    if task.frequencies or (task.polarizability and (level.optimizes or task.forces)):
         route.append("Freq")
     elif task.polarizability:
         route.append("Polar")
@@ -91,11 +111,11 @@ def _route(task: Task) -> list[str]:
         route.append("NMR")
     if task.states:
         route.append(f"TD(NStates={task.states})")
-    return route
+    return route + temperature
 
 
 def _check(task: Task) -> None:
-    level = task.level
+    level = task.calculation
     check_states_alone("Gaussian", task)
     if level.dispersion and level.method not in PARAMETERIZED[level.dispersion]:
         raise unsupported("Gaussian", f"{level.dispersion} with {level.method}")
@@ -103,8 +123,10 @@ def _check(task: Task) -> None:
     needs_gradients = task.needs_derivatives or task.forces
     if needs_gradients and re.search(r"(?i)\(T\)|^MP4(\(SDTQ\))?$|^MP5", level.method):
         raise unsupported("Gaussian", f"{request}, since it has no gradients for that method")
-    if needs_gradients and level.method in RECIPES:
-        raise unsupported("Gaussian", f"{request}, since that method runs its own steps")
+    if level.method in RECIPES and (task.polarizability or task.forces):
+        raise unsupported(
+            "Gaussian", f"alpha or forces with {level.method}, which runs its own steps"
+        )
     if task.nmr and level.kind not in ("hf", "dft") and level.method != "MP2":
         raise unsupported("Gaussian", f"nmr with {level.method}")
     if task.nmr and (task.forces or task.polarizability or task.frequencies):
@@ -112,13 +134,3 @@ def _check(task: Task) -> None:
             "Gaussian computes nmr in a job of its own; run `jobs` with -p nmr alone, and once "
             "those jobs have finished, again for the other properties"
         )
-
-
-GAUSSIAN = Program(
-    "Gaussian",
-    input_writer,
-    ".gjf",
-    'g16 < "$name.gjf" > "$name.out"',
-    ending="Normal termination of Gaussian",
-    template_keywords={"forces": r"\b(force|freq)", "nmr": r"\bnmr\b"},
-)

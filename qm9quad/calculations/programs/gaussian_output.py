@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
-from ..level import Level
-from ..method_names import DISPERSIONS, known_method, known_solvent
+from ..calculation import Calculation
+from ..method_names import DISPERSIONS, known_solvent, split_dispersion, squashed
+from ..thermochemistry import LARGEST_FORCE, STANDARD_TEMPERATURE, PrintedThermochemistry
 from .output import (
     ATOMIC_FORCE,
     CUT_OFF,
@@ -59,6 +60,8 @@ THERMOCHEMISTRY = {
     "G": "Sum of electronic and thermal Free Energies=",
 }
 ROUTE = re.compile(r"^ *-{3,}\n (#.*(?:\n (?!-{3}).*)*)\n *-{3,}", re.MULTILINE)
+NORMAL_END = "Normal termination of Gaussian"
+ORIENTATION = "(?:Standard|Input|Z-Matrix) orientation:"
 TABLE_END = r"(?<=\d)\n *-{20}"
 ATOM = re.compile(rf"^ +\d+ +(-?\d+) +(?:-?\d+ +)?{NUMBER} *{NUMBER} *{NUMBER} *$", re.MULTILINE)
 
@@ -66,7 +69,7 @@ ATOM = re.compile(rf"^ +\d+ +(-?\d+) +(?:-?\d+ +)?{NUMBER} *{NUMBER} *{NUMBER} *
 def read_gaussian(text: str) -> ProgramOutput:
     """Read the result of the last job that the user's input asks for."""
     # Each step of a job ends normally by itself, so only what follows the last such end counts.
-    steps = text.split("Normal termination of Gaussian")
+    steps = text.split(NORMAL_END)
     if len(steps) == 1 or re.search(r"Link1:|\(Enter |SCF Done|Error term|Initial com", steps[-1]):
         return ProgramOutput(first_meaning(steps[-1], FAILURES) or CUT_OFF)
     if "Optimization stopped" in from_last(text, "Optimization completed"):
@@ -74,35 +77,58 @@ def read_gaussian(text: str) -> ProgramOutput:
     # With IOp(5/13=1), Gaussian prints this before "SCF Done" and carries on.
     if "Convergence criterion not met" in from_last(text.rpartition("SCF Done")[0], "SCF Done"):
         return ProgramOutput(SCF_NOT_CONVERGED)
-    found = _users_last_route(text, steps[-2])
-    if not found:
+    routes = _users_routes(text)
+    if not routes:
         return ProgramOutput("it has no route section, so its level of theory is unknown")
-    route, job = _joined(found[1]), text[found.start() :]
+    route, job = _joined(routes[-1][1]), text[routes[-1].start() :]
     is_path = re.search(r"\b(IRC|IRCMAX|SCAN|ADMP|BOMD)\b", route)
     if is_path or "Summary of Optimized Potential" in job:
         return ProgramOutput(MANY_GEOMETRIES)
-    output = ProgramOutput(relaxed="Optimization completed" in text)
+    # A frequency job at a minimum prints that an optimization is complete, too.
+    optimizes = re.search(r"\b[FP]?OPT|//", route) or _keyword(route, COMPOSITE)
+    output = ProgramOutput(relaxed=bool(optimizes) and "Optimization completed" in job)
     _read_structure(text, job, output)
-    method = _read_energy(job, route, output)
-    _read_properties(job, output)
+    unperturbed = _before_finite_fields(job)
+    method = _read_energy(unperturbed, route, output)
+    output.set_level(_level(text, job, route, method))
+    _read_properties(unperturbed, output)
+    _read_frequencies(job, route, output)
     _read_polarizability(job, output)
-    if not re.search(r"\bF?OPT|//", route) and not _keyword(route, COMPOSITE):
+    if not optimizes:
         _read_forces(text, job, output)
     _read_shieldings(job, output)
-    density = last_match(job, r"Population analysis using(.*)").lower()
+    density = last_match(unperturbed, r"Population analysis using(.*)").lower()
     is_correlated = re.match(r"MP\d|[CQ]CI?S?D|CI", method) or re.fullmatch(DOUBLE_HYBRID, method)
     if is_correlated and "the scf density" in density:
-        output.note_reference_dipole()
-    output.label = _level(job, route, method, output.relaxed).label("Gaussian")
+        output.set_dipole_apart()
     return output
 
 
-def _users_last_route(text: str, last_step: str) -> re.Match[str] | None:
-    """The last route section, except those that Gaussian generates for a job's later steps."""
-    routes = [route for route in ROUTE.finditer(text) if "GENCHK" not in _joined(route[1])]
-    if re.search(rf"\b(?:{COMPOSITE}) ?\(0 K\)", last_step):
-        routes = [route for route in routes if _keyword(_joined(route[1]), COMPOSITE)] or routes
-    return routes[-1] if routes else None
+def jobs_in(text: str) -> list[str]:
+    """The output up to the end of each job, since a later job takes its geometry from before."""
+    ends = (text.rfind(NORMAL_END, 0, route.start()) for route in _users_routes(text)[1:])
+    return [*(text[: end + len(NORMAL_END)] for end in ends if end > 0), text]
+
+
+def _users_routes(text: str) -> list[re.Match[str]]:
+    """The route sections, except those that Gaussian generates for a job's later steps."""
+    routes, busy_until = [], 0
+    summary = re.compile(rf"\b(?:{COMPOSITE}) ?\(0 K\)")
+    for route in ROUTE.finditer(text):
+        if route.start() >= busy_until and "GENCHK" not in _joined(route[1]):
+            routes.append(route)
+            if _keyword(_joined(route[1]), COMPOSITE) and (
+                end := summary.search(text, route.end())
+            ):
+                busy_until = end.end()
+    return routes
+
+
+def _before_finite_fields(job: str) -> str:
+    """Cut off the points with an applied field, from which Polar gets a numerical derivative."""
+    first_point = job.find("SCF Done")
+    field = re.compile("An electric field of.*[1-9]").search(job, max(first_point, 0))
+    return job[: field.start()] if field and "An electric field" not in job[:first_point] else job
 
 
 def _joined(route: str) -> str:
@@ -114,12 +140,17 @@ def _read_structure(text: str, job: str, output: ProgramOutput) -> None:
     if state := re.search(r"Charge = *(-?\d+) +Multiplicity = *(\d+)", job):
         output.charge, output.multiplicity = map(int, state.groups())
     # The dipole is in the last orientation that is printed.
-    title = last_match(text, "(?:Standard|Input|Z-Matrix) orientation:") or "orientation:"
-    rows = ATOM.findall(last_section(text, title, TABLE_END))
-    rows = [row for row in rows if int(row[0]) > 0]
-    if rows:
+    if rows := _atoms_in(last_section(text, last_match(text, ORIENTATION) or "orientation:")):
         output.numbers = [int(row[0]) for row in rows]
         output.positions = np.array([row[1:] for row in rows], float)
+    if (first := re.search(ORIENTATION, job)) and (rows := _atoms_in(job[first.end() :])):
+        output.start_positions = np.array([row[1:] for row in rows], float)
+
+
+def _atoms_in(text: str) -> list[tuple[str, ...]]:
+    """The rows of the first table, without dummy atoms: an atomic number and a vector each."""
+    table = re.split(TABLE_END, text, maxsplit=1)[0]
+    return [row for row in ATOM.findall(table) if int(row[0]) > 0]
 
 
 def _keyword(route: str, pattern: str) -> str:
@@ -128,30 +159,32 @@ def _keyword(route: str, pattern: str) -> str:
     return match[1] if match else ""
 
 
-def _read_composite_energy(job: str, method: str, output: ProgramOutput) -> None:
-    """A composite method's energy at 0 K includes the zero-point energy, which is subtracted."""
+def _composite_summary(job: str, method: str) -> dict[str, float]:
     name = re.escape(method)
     if method.startswith("G"):  # the summary of G3B3 may be headed G3
         name = name.replace("B3", "(?:B3)?")
     endings = {"at 0 K": r"\(0 K\) ?=", "H": " Enthalpy=", "G": " Free Energy="}
     found = last_numbers(job, {key: rf"\b{name} ?{ending}" for key, ending in endings.items()})
-    found |= last_numbers(job, {"zpve": r"E\(ZPE\)="})
-    output.values |= {key: found[key] for key in THERMOCHEMISTRY if key in found}
-    is_complete = "at 0 K" in found and "zpve" in found
-    output.set_energy(found["at 0 K"] - found["zpve"] if is_complete else None, method)
+    return found | last_numbers(job, {"zpve": r"E\(ZPE\)="})
 
 
 def _read_energy(job: str, route: str, output: ProgramOutput) -> str:
-    """Set the energy that the route asks for and any thermochemistry. Return the method's name."""
+    """Set the energy that the route asks for. Return the method's name."""
     route = re.sub(r"=\(?T(?=[\s,)/]|$)|\(T,", "(T) ", route)  # CCSD=T is CCSD(T)
     if method := _keyword(route, COMPOSITE):
-        _read_composite_energy(job, method, output)
+        found = _composite_summary(job, method)
+        is_complete = "at 0 K" in found and "zpve" in found
+        output.set_energy(found["at 0 K"] - found["zpve"] if is_complete else None, method)
         return method
-    output.values |= last_numbers(job, THERMOCHEMISTRY)
     if layers := re.search(r"ONIOM=?\((?:[^()]|\([^()]*\))*\)", route):
         output.set_energy(last_number(job, "ONIOM: extrapolated energy ="), "ONIOM")
         return layers[0]
-    method = last_match(job, r"SCF Done: +E\((?:R(?!O)|U)?(\S+)\)")
+    method = last_match(job, r"SCF Done: +E\((\S+)\)")
+    # The R of a restricted calculation is dropped, and that of ROHF is not. OLYP is a functional.
+    if not method.startswith("RO") or _keyword(
+        route.replace("RO", "_"), re.escape(squashed(method[1:]))
+    ):
+        method = re.sub("^[RU]", "", method)
     prefix: str | None = SCF
     if semiempirical := _keyword(route, SEMIEMPIRICAL):
         method, prefix = semiempirical, rf"{SCF}|\n Energy="
@@ -171,7 +204,8 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
     dipole = floats(last_section(job, "Dipole moment (", "Tot=").rpartition("\n")[2])
     if len(dipole) == 3:
         output.set_dipole(dipole)
-    orbitals = last_section(job, "Population analysis using the SCF", "Condensed to atoms")
+    before_the_last = job[: job.rfind(". eigenvalues --") + 200]
+    orbitals = last_section(before_the_last, "Population analysis using", "Condensed to atoms")
     occupied, virtual = (
         " ".join(re.findall(rf"{kind}\. eigenvalues --(.*)", orbitals)) for kind in ("occ", "virt")
     )
@@ -183,8 +217,29 @@ def _read_properties(job: str, output: ProgramOutput) -> None:
         Excitation(float(energy), float(f), is_singlet and "Triplet" in name, rotatory.get(number))
         for number, name, energy, f in rows
     )
-    modes = re.findall(r"Frequencies --(.*)", last_section(job, "Harmonic frequencies"))
-    output.note_imaginary_frequencies(sum(value < 0 for value in floats(" ".join(modes))))
+
+
+def _read_frequencies(job: str, route: str, output: ProgramOutput) -> None:
+    method = _keyword(route, COMPOSITE)
+    found = _composite_summary(job, method) if method else last_numbers(job, THERMOCHEMISTRY)
+    # With HPModes, an earlier table has the same frequencies after three dashes.
+    modes = re.findall(r"Frequencies --(?!-)(.*)", last_section(job, "Harmonic frequencies"))
+    if not found and not modes:
+        return
+    section = from_last(job, "- Thermochemistry -")
+    printed = PrintedThermochemistry(
+        {key: found[key] for key in THERMOCHEMISTRY if key in found},
+        last_number(section, r"\n Temperature(?= +[\d.]+ Kelvin)") or STANDARD_TEMPERATURE,
+        int(last_match(section, r"Rotational symmetry number +(\d+)") or 0),
+    )
+    output.set_frequencies(floats(" ".join(modes)), printed)
+    if masses := re.findall(rf"has atomic number +[1-9]\d* and mass +{NUMBER}", section):
+        output.masses = np.array(masses, float)
+    output.is_transition_state = bool(
+        re.search(r"OPT[=(]\S*\b(TS|QST[23])\b", re.sub(", +", ",", route))
+    )
+    if (force := last_number(job, "\n Maximum Force")) is not None:
+        output.is_stationary = force < LARGEST_FORCE
 
 
 def _read_forces(text: str, job: str, output: ProgramOutput) -> None:
@@ -193,17 +248,15 @@ def _read_forces(text: str, job: str, output: ProgramOutput) -> None:
     if job.count(title) != 1:  # Several are those of displaced geometries, or of fragments.
         return
     place = len(text) - len(job) + job.index(title)
-    before, table = text[:place], re.split(TABLE_END, text[place:], maxsplit=1)[0]
+    before = text[:place]
     orientation = last_match(before, "(?:Input|Z-Matrix) orientation:") or "Input orientation:"
-    rows = ATOM.findall(last_section(before, orientation, TABLE_END))
-    positions = [row[1:] for row in rows if int(row[0]) > 0]
+    positions = [row[1:] for row in _atoms_in(last_section(before, orientation))]
     if not positions:  # Above 50 atoms it is not printed, but the input's own lines are.
         echo = last_section(before, "Symbolic Z-matrix:", r"\n *\n")
         positions = re.findall(rf"(?m)^ *[A-Za-z\d]\S* +(?:-?\d +)?{XYZ} *$", echo)
-    forces = [row[1:] for row in ATOM.findall(table) if int(row[0]) > 0]
+    forces = [row[1:] for row in _atoms_in(text[place:])]
     if forces and len(positions) == len(forces):
-        # A frequency job at a minimum counts as optimized, though it has moved no atom.
-        output.arrays["forces"] = ATOMIC_FORCE * np.array(forces, float)
+        output.set_forces(forces, ATOMIC_FORCE)
         output.force_positions = np.array(positions, float)
     else:
         output.missing["forces"] = "it does not print the input orientation; add NoSymm"
@@ -247,24 +300,25 @@ def _read_polarizability(job: str, output: ProgramOutput) -> None:
         output.missing["alpha"] = "it has a polarizability at a frequency, and no static one"
 
 
-def _level(job: str, route: str, method: str, relaxed: bool) -> Level:
-    method = known_method(method) or method
-    basis = last_match(job, r"Standard basis: (\S+)")
+def _level(text: str, job: str, route: str, method: str) -> Calculation:
+    method, in_the_name = split_dispersion(method)
+    is_inherited = re.search(r"(CHK|CHECK|READ|RD)BAS", route)
+    basis = last_match(text if is_inherited else job, r"Standard basis: (\S+)")
     if not basis and "eneral basis" in job:
         basis = "own-basis"
     if re.fullmatch(f"{COMPOSITE}|{SEMIEMPIRICAL}|ONIOM.*", method.upper()):
         basis = ""
     dispersion = last_match(route, r"EM\w*[=(]+(?:G)?(D3BJ|D3|D2|PFD)")
-    solvent = last_match(job, r"Solvent +: (.+?), +Eps")
-    if solvent or "SCRF" in route:
+    dispersion = DISPERSIONS.get(dispersion, dispersion) or in_the_name
+    solvent, model = last_match(job, r"Solvent +: (.+?), +Eps"), ""
+    if solvent or re.search(r"SCRF(?!=CHECK)", route):
         solvent = known_solvent(solvent) or solvent or "a solvent"
-        if "SMD" in route:
-            solvent += " (SMD)"
-        elif not re.search("CPCM|COSMO", route):  # a label leaves out C-PCM, our own default
-            solvent += " (IEF-PCM)"
-    return Level(method, basis, DISPERSIONS.get(dispersion, dispersion), solvent, relaxed)
+        if "SMD" in route or "SMD-Coulomb" in job:
+            model = "SMD"
+        elif not re.search("CPCM|COSMO", route) and not re.search("Model +: C-PCM", job):
+            model = "IEF-PCM"
+    return Calculation(method, basis, dispersion, "Gaussian", solvent, model)
 
 
-FORMAT = OutputFormat(
-    "Gaussian", r"Entering Gaussian System|Gaussian, Inc\.|Gaussian \d\d: +\S+-G", read_gaussian
-)
+BANNER = r"Entering Gaussian System|Gaussian, Inc\.|Gaussian \d\d: +\S+-G"
+FORMAT = OutputFormat("Gaussian", BANNER, read_gaussian, jobs_in)

@@ -1,27 +1,31 @@
 """Input files for ORCA 5 and 6."""
 
+import re
+
+from ..calculation import Calculation
 from ..job import Job, Task
-from ..level import Level
 from ..method_names import (
     COMMON_FUNCTIONALS,
     DIFFUSE_KARLSRUHE_SETS,
     DUNNING_SETS,
+    FITTED_WITH_D4,
     JENSEN_SETS,
     KARLSRUHE_SETS,
     METHODS,
     NONLOCAL_FUNCTIONALS,
     SOLVENTS,
+    kind_of,
     pople_sets,
     squashed,
 )
 from .program import (
     InputWriter,
     Keywords,
-    Program,
     check_minnesota_dispersion,
     check_states_alone,
     same_names,
     unsupported,
+    without_optional_alpha,
 )
 
 SEMIEMPIRICAL = ("AM1", "PM3")
@@ -29,8 +33,9 @@ KEYWORDS = Keywords(
     "ORCA",
     methods={
         **same_names(("HF", *COMMON_FUNCTIONALS, *NONLOCAL_FUNCTIONALS, "revPBE", "r2SCAN")),
-        **same_names(("wB97X-D3", "wB97X-D3BJ", "B97-D3", "B2PLYP")),
-        **same_names(("MP2", "CCSD", "CCSD(T)", "DLPNO-CCSD(T)")),
+        **same_names(("wB97X-D3", "wB97X-D3BJ", "B97-D3", "B97M-D3BJ", "wB97M-D3BJ")),
+        **same_names((*FITTED_WITH_D4, "B2PLYP", "PWPB95")),
+        **same_names(("MP2", "RI-MP2", "CCSD", "CCSD(T)", "DLPNO-CCSD(T)", "DLPNO-CCSD(T1)")),
         **same_names(("r2SCAN-3c", "B97-3c", "HF-3c", "PBEh-3c", *SEMIEMPIRICAL)),
         "SCAN": "SCANfunc",  # The keyword SCAN asks for a scan of the geometry.
         "M06-2X": "M062X",
@@ -49,18 +54,36 @@ KEYWORDS = Keywords(
         *("def2-SV(P)", *KARLSRUHE_SETS, *DIFFUSE_KARLSRUHE_SETS, "def2-TZVP(-f)"),
         *("ma-def2-SVP", "ma-def2-SV(P)", "ma-def2-TZVP", "ma-def2-TZVPP", "ma-def2-QZVPP"),
         *(*JENSEN_SETS, "LANL2DZ"),
+        *(f"{family}-{size}" for family in ("pcSseg", "pcJ") for size in range(5)),
     ),
 )
 DISPERSION = {"D3": "D3ZERO", "D3BJ": "D3BJ", "D4": "D4"}  # ORCA's own keyword D3 means D3BJ.
+SMD_SOLVENTS = {"CH2Cl2": "Dichloromethane", "Hexane": "n-Hexane"}
+"""The solvents that ORCA 5 knows by another name in SMD."""
+
+
+def plan(task: Task) -> Task:
+    return task if _has_response(task.calculation) else without_optional_alpha(task)
+
+
+def _has_response(level: Calculation) -> bool:
+    """Whether ORCA 6.0 has the method's polarizability: not with VV10, and not beyond the SCF."""
+    is_scf = kind_of(level.method) not in ("correlated", "double hybrid")
+    return is_scf and level.method not in NONLOCAL_FUNCTIONALS
 
 
 def input_writer(task: Task) -> InputWriter:
-    keywords = " ".join(_keywords(task))
+    level, keywords = task.calculation, " ".join(_keywords(task))
     blocks = ""
     if task.cores:
         blocks += f"%pal\n  nprocs {task.cores}\nend\n"
     if task.memory:
         blocks += f"%maxcore {task.megabytes(0.75 / (task.cores or 1))}\n"
+    if level.solvent and level.solvent_model == "SMD":
+        name = SOLVENTS[level.solvent].orca
+        blocks += f'%cpcm\n  smd true\n  SMDsolvent "{SMD_SOLVENTS.get(name, name)}"\nend\n'
+    if task.frequencies and level.temperature:
+        blocks += f"%freq\n  Temp {level.temperature:.2f}\nend\n"
     if task.polarizability:
         blocks += "%elprop\n  Polar 1\nend\n"
     if task.states:
@@ -77,7 +100,7 @@ def input_writer(task: Task) -> InputWriter:
 
 def _keywords(task: Task) -> list[str]:
     """List the keywords of the line that starts with "!"."""
-    level = task.level
+    level = task.calculation
     keywords, basis = [KEYWORDS.method(level)], KEYWORDS.basis(level)
     check_states_alone("ORCA", task)
     check_minnesota_dispersion("ORCA", level)
@@ -85,7 +108,12 @@ def _keywords(task: Task) -> list[str]:
         raise unsupported(
             "ORCA", f"{level.method} with --optimize, alpha, forces, nmr or thermochemistry"
         )
-    if task.nmr and level.method in (*SEMIEMPIRICAL, "MP2", "B2PLYP"):
+    kind = kind_of(level.method)
+    if (task.polarizability or task.states) and not _has_response(level):
+        raise unsupported("ORCA", f"alpha or --states with {level.method}")
+    if "F12" in level.method.upper():
+        raise unsupported("ORCA", f"{level.method}, which needs a complementary basis set")
+    if task.nmr and (level.method in SEMIEMPIRICAL or kind in ("correlated", "double hybrid")):
         raise unsupported("ORCA", f"nmr with {level.method}")
     if level.dispersion:
         keywords.append(DISPERSION[level.dispersion])
@@ -93,12 +121,12 @@ def _keywords(task: Task) -> list[str]:
         keywords.append(basis)
     if squashed(basis) == "LANL2DZ":
         keywords.append("HayWadt")  # These are its core potentials.
-    if level.kind == "double hybrid" or level.method.startswith("DLPNO"):
+    if kind == "double hybrid" or re.search(r"(?i)DLPNO|RI-?(SCS-|SOS-)?MP2", level.method):
         keywords.append("AutoAux")
     if level.solvent:
         keywords.append(f"CPCM({SOLVENTS[level.solvent].orca})")
     keywords.append("TightSCF")
-    if level.relaxed:
+    if level.optimizes:
         keywords.append("Opt")
     if task.forces:
         keywords.append("EnGrad")
@@ -109,20 +137,8 @@ def _keywords(task: Task) -> list[str]:
     return keywords
 
 
-def _has_analytic_hessian(level: Level) -> bool:
+def _has_analytic_hessian(level: Calculation) -> bool:
     """An unknown method may be a double hybrid or use VV10, so it is assumed to have none."""
     if level.method not in METHODS or level.method in (*NONLOCAL_FUNCTIONALS, *SEMIEMPIRICAL):
         return False
     return level.kind in ("hf", "dft", "composite")
-
-
-# ORCA runs in parallel only if it is called by its full path.
-ORCA = Program(
-    "ORCA",
-    input_writer,
-    ".inp",
-    '"$(command -v orca)" "$name.inp" > "$name.out"',
-    ending="ORCA TERMINATED NORMALLY",
-    uses_mpi=True,
-    template_keywords={"forces": r"\b(en|num)grad", "nmr": r"\b(epr)?nmr\b"},
-)

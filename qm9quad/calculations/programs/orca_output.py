@@ -7,8 +7,9 @@ import numpy as np
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from ...molecules.elements import atomic_number
 from ...units import required_factor
-from ..level import Level, split_dispersion
-from ..method_names import known_method, known_solvent
+from ..calculation import Calculation
+from ..method_names import kind_of, known_method, known_solvent, split_dispersion
+from ..thermochemistry import ROTOR_CUTOFF, STANDARD_TEMPERATURE, PrintedThermochemistry
 from .output import (
     ATOMIC_FORCE,
     CUT_OFF,
@@ -44,18 +45,33 @@ THERMOCHEMISTRY = {
     "H": r"Total [Ee]nthalpy +\.\.\.",
     "G": r"Final Gibbs free en(?:ergy|thalpy) +\.\.\.",
 }
-# Keywords that do not change the level of theory, or that are read separately.
-NOT_OF_THE_LEVEL = re.compile(
-    r"(?!CAS).*SCF|.*(OPT|OPTTS|CONV|FREQ|START|READ|SYM|GRAD)|.*(PRINT|GRID|KEEP|POP).*|PAL\d+|"
-    r"[RU](KS|HF)|SP|AUTOAUX|HAYWADT|.*/(J|JK|C)|(NO)?(RI|RIJCOSX|COSX|RIJK)|(C?PCM|SMD)(\(.*\))?|"
-    r"BOHRS|ANGS|K?DIIS|XYZFILE|NMR|ENERGY|LOEWDIN|MAYER|MULLIKEN|SCFCONV\d+"
+# Keywords that do not change the level of theory, or that are read separately. Most have a form
+# that starts with NO. scripts/programs/orca_keywords.py compares them with ORCA's own lists.
+_KINDS_OF_KEYWORDS = {
+    "convergence": r"(?!CAS|DELTA).*SCF|SCF.*|.*SCFCHECK|.*CONV|.*DIIS|.*TRAH.*|DAMP|LSHIFT|"
+    r"(SEMI)?DIRECT|(USE)?INCREMENTAL",
+    "guess": r".*START|.*READ|.*GUESS.*|EHTANO|HCORE|HUECKEL|PATOM|PMODEL.*|USEGRAMSCHMIDT|RESCUE",
+    "task": r"SP|ENERGY|.*OPT|OPTH|OPTTS.*|.*FREQ|.*GRAD|NMR|G-TENSOR|NEARIR|VPT2",
+    "analysis": r".*POP.*|LOEWDIN|MAYER|MULLIKEN|HIRSHFELD|CHELPG.*|MBIS|RESP|AIM|NBO|NPA|U[NC]O|"
+    r"DENSITYANALYSIS|LED",
+    "files": r".*(PRINT|KEEP|PROPFILE).*|(XYZ|PDB)FILE|BOHRS|ANGS|PAL\d+|.*INTS|MASS2016",
+    "integrals": r".*GRID.*|RI|RIJ\w+|COSX|SPLIT-?RI-?J|AUTOAUX.*|.*/(J|JK|C)|.*/JKSMALL|.*MP2FIT|"
+    r"(USE)?SHARK|LIBINT|XCFUN|.*SYM(METRY)?|(PREFER|USE)(C2V|D2)",
+    "defaults": r"[RU](KS|HF)|DFT|NORMALPNO|HAYWADT|DEF2-?ECP|(C?PCMC?|SMD|ALPB|COSMO)(\(.*\))?",
+}
+NOT_OF_THE_LEVEL = re.compile(f"FROZENCORE|(NO)?({'|'.join(_KINDS_OF_KEYWORDS.values())})")
+BASIS = re.compile(
+    r".*(DEF2?-|CC-P|ANO-|HGBS|[STQ]Z?V(P|\(P\))|SAPPORO|PARTRIDGE|SARC2).*|M?\d-\d.*G.*|STO-\dG|"
+    r"LANL\d+[DT]Z.*|LANL08.*|(AUG-)?PC(S?SEG|[HJX])?-\d|(EPR|IGLO)-III?|VDZP|MINI[SX]?|MIDI|UGBS|"
+    r"HAV.*Z.*|D95P?|CP(\(PPP\))?|CRENBL|(OLD-)?(SV|TZV)|WACHTERS\+F|W1-.*|MINAO.*"
 )
-BASIS = re.compile(r"(MA-)?DEF2?-.*|.*CC-P.*|\d-\d.*G.*|STO-\dG|LANL.*|(AUG-)?PC(SEG)?-\d")
 DISPERSIONS = {"D3": "D3BJ", "D3BJ": "D3BJ", "D3ZERO": "D3", "D4": "D4", "D2": "D2"}
 PATH_INPUT = re.compile(r"(?m)^ *(!.*\b(IRC|MD|NEB|SCANTS|GOAT)\b|%MD\b)")
+NORMAL_END = "ORCA TERMINATED NORMALLY"
+ECHO = re.compile(r"^\| *\d+>([^#\n]*)", re.MULTILINE)
+"""A line of the input, without its comment."""
+NEW_JOB = re.compile(r"\$NEW_JOB|NEW_?STEP")
 PATH_OUTPUT = re.compile("RELAXED SURFACE SCAN STEP|TRAJECTORY STEP")
-# Methods that go beyond the SCF, as keywords and by the lines that they print.
-CORRELATED_METHOD = re.compile(r"MP[23]|CCSD|QCISD|CEPA|B2\w*-?PLYP|2PLYP|DSD-|PWPB95")
 CORRELATION_ENERGY = re.compile(r"MP2 (CORRELATION|TOTAL) ENERGY|\nE\(CORR\)")
 ABSORPTION_TITLE = "  ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS"
 GRADIENT = re.compile(
@@ -70,31 +86,48 @@ CD_TITLES = (
 
 
 def read_orca(text: str) -> ProgramOutput:
-    """Read the result of the file's last job."""
+    """Read the result of the last job in the echo of the input."""
     # An SCF that failed in an earlier cycle of an optimization does not spoil the result.
     if failure := first_meaning(from_last(text, "GEOMETRY OPTIMIZATION CYCLE"), FAILURES):
         return ProgramOutput(failure)
-    if "ORCA TERMINATED NORMALLY" not in text[-2000:]:
+    if NORMAL_END not in text[-2000:]:
         return ProgramOutput(CUT_OFF)
-    # The echo of the input, without comments.
-    whole_input = "\n".join(re.findall(r"^\| *\d+>([^#\n]*)", text, re.MULTILINE)).upper()
-    whole_input = re.sub(r"%\s+", "%", whole_input)
-    if PATH_INPUT.search(whole_input) or PATH_OUTPUT.search(text):
+    inputs = NEW_JOB.split(_input_of(text))
+    if PATH_INPUT.search(inputs[-1]) or PATH_OUTPUT.search(text):
         return ProgramOutput(MANY_GEOMETRIES)
-    job_input = re.split(r"\$NEW_JOB|NEW_?STEP", whole_input)[-1]
-    job = last_section(text, "JOB NUMBER") or text
     output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CYCLE" in text)
     _read_structure(text, output)
-    energy, state = _final_energy(job_input, job)
-    level = _level(job_input, job, state, output.relaxed)
-    output.set_energy(energy, level.method)
-    output.label = level.label("ORCA")
-    _read_dipole(job, level.method, output)
-    _read_properties(job, output)
-    _read_excitations(job, output)
-    _read_forces(job, output)
-    _read_shieldings(job, output)
+    energy, state = _final_energy(inputs[-1], text)
+    output.set_level(_level(inputs, text, state))
+    output.set_energy(energy, output.calculation.method)
+    _read_dipole(text, inputs[-1], output)
+    _read_properties(text, output)
+    _read_frequencies(text, inputs[-1], output)
+    _read_excitations(text, output)
+    _read_forces(text, output)
+    _read_shieldings(text, output)
     return output
+
+
+def _input_of(text: str) -> str:
+    return re.sub(r"%\s+", "%", "\n".join(ECHO.findall(text)).upper())
+
+
+def jobs_in(text: str) -> list[str]:
+    """Split at $new_job or a compound job's steps. Each part gets the input up to its own."""
+    head, *bodies = re.split(r"(?:JOB NUMBER|COMPOUND JOB) +\d+", text)
+    if not bodies:
+        return [text]
+    if "FINAL SINGLE POINT ENERGY" in head:
+        bodies.insert(0, head)
+    inputs = NEW_JOB.split(_input_of(head))
+    # What comes before a compound job's first step is no job.
+    counts = range(len(inputs) - len(bodies) + 1, len(inputs) + 1)
+    if counts[0] not in (1, 2):  # The steps are in another file, or in a loop.
+        counts, bodies = counts[-1:], bodies[-1:]
+    echoes = (re.sub("(?m)^", "| 1> ", "\n$NEW_JOB\n".join(inputs[:count])) for count in counts)
+    texts = [f"{echo}\n{body}" for echo, body in zip(echoes, bodies, strict=True)]
+    return [*(each + NORMAL_END for each in texts[:-1]), texts[-1]]
 
 
 def _final_energy(job_input: str, job: str) -> tuple[float | None, str]:
@@ -118,49 +151,80 @@ def _final_energy(job_input: str, job: str) -> tuple[float | None, str]:
 
 
 def _read_structure(text: str, output: ProgramOutput) -> None:
-    block = last_section(text, "CARTESIAN COORDINATES (ANGSTROEM)", BLANK_LINE)
-    rows = re.findall(rf"^ *([A-Za-z]+)>? +{NUMBER} +{NUMBER} +{NUMBER}", block, re.MULTILINE)
-    rows = [row for row in rows if row[0].upper() not in ("XX", "X", "DA", "Q")]  # dummies, charges
-    if rows:
+    def atoms_in(block: str) -> list[tuple[str, ...]]:
+        table = re.split(BLANK_LINE, block, maxsplit=1)[0]
+        rows = re.findall(rf"(?m)^ *([A-Za-z]+)>? +{NUMBER} +{NUMBER} +{NUMBER}", table)
+        return [row for row in rows if row[0].upper() not in ("XX", "X", "DA", "Q")]  # no atoms
+
+    title = "CARTESIAN COORDINATES (ANGSTROEM)"
+    if rows := atoms_in(last_section(text, title)):
         output.numbers = [atomic_number(row[0]) for row in rows]
         output.positions = np.array([row[1:] for row in rows], float)
+        first = atoms_in(text.partition(title)[2])
+        output.start_positions = np.array([row[1:] for row in first], float)
     state = r"Total Charge +Charge +\.+ +(-?\d+)\s+Multiplicity +Mult +\.+ +(\d+)"
     if states := re.findall(state, text):
         output.charge, output.multiplicity = map(int, states[-1])
 
 
-def _read_dipole(job: str, method: str, output: ProgramOutput) -> None:
+def _read_dipole(job: str, job_input: str, output: ProgramOutput) -> None:
+    from ase.data import atomic_masses
+
     if len(dipole := floats(last_match(job, r"Total Dipole Moment +:(.*)"))) == 3:
         # In bohr. The wording depends on the version.
         origin = floats(
             last_match(job, r"(?:CENTER OF MASS|Position of (?:the|electric) origin)(.*)")
         )
         in_angstrom = BOHR_IN_ANGSTROM * np.array(origin) if len(origin) == 3 else None
+        if in_angstrom is None and output.positions is not None and "ORIGIN" not in job_input:
+            in_angstrom = np.average(output.positions, 0, atomic_masses[output.numbers])
         output.set_dipole(E_BOHR_IN_DEBYE * np.array(dipole), in_angstrom)
     if not output.charge:  # no shift is needed, and this line has more digits
         output.values |= last_numbers(job, {"mu": r"Magnitude \(Debye\) +:"})
-    if CORRELATED_METHOD.search(method.upper()) or CORRELATION_ENERGY.search(job):
+    method = output.calculation.method
+    if kind_of(method) in ("correlated", "double hybrid") or CORRELATION_ENERGY.search(job):
         # ORCA 6 names the method of each dipole. Earlier versions name the density's file.
         density = last_match(
             job.rpartition("Magnitude (Debye)")[0],
             r"\n(?:Method +:|Electron density(?: file)? +\.\.\.) +(\S+)",
         )
-        if density in ("", "SCF") or ".scfp" in density:
-            output.note_reference_dipole()
+        if (density in ("", "SCF") or ".scfp" in density) and "CASSCF" not in method:
+            output.set_dipole_apart()
+        elif "(T" in method and output.values.pop("mu", None) is not None:
+            output.missing["mu"] = f"ORCA's dipole of a {method} job lacks the triples"
 
 
 def _read_properties(job: str, output: ProgramOutput) -> None:
-    output.values |= last_numbers(job, THERMOCHEMISTRY)
     static = re.split("(?i)DYNAMIC POLARIZ|FREQUENCY.DEPENDENT POLARIZ", job)[0]
     output.values |= last_numbers(static, {"alpha": "Isotropic polarizability :"})
+    if "CASSCF" in output.calculation.method:  # Partly occupied orbitals have no gap.
+        return
     table = last_section(job, "\nORBITAL ENERGIES\n", r"\n *[-*]{10}")
     rows = re.findall(rf"^ *\d+ +(\d\.\d+) +{NUMBER} +-?\d+\.\d+", table, re.MULTILINE)
     output.set_frontier_orbitals(
         [float(level) for occupation, level in rows if float(occupation) > 0.5],
         [float(level) for occupation, level in rows if float(occupation) <= 0.5],
     )
-    modes = last_section(job, "VIBRATIONAL FREQUENCIES")
-    output.note_imaginary_frequencies(modes.count("***imaginary mode"))
+
+
+def _read_frequencies(job: str, job_input: str, output: ProgramOutput) -> None:
+    table = last_section(job, "VIBRATIONAL FREQUENCIES", "NORMAL MODES")
+    modes = [float(each) for each in re.findall(rf"(?m)^ *\d+: +{NUMBER} cm\*\*-1", table)]
+    found = last_numbers(job, THERMOCHEMISTRY)
+    # An optimization may compute a Hessian on its way, which is not that of the final geometry.
+    is_stale = "GEOMETRY OPTIMIZATION CYCLE" in last_section(job, "VIBRATIONAL FREQUENCIES")
+    if is_stale or not (found or modes):
+        return
+    is_harmonic = re.search(r"Quasi RRHO +\.+ +False|QUASIRRHO +FALSE", job + job_input)
+    cutoff = float(last_match(job_input, r"QRRHOREFFREQ +([\d.]+)") or ROTOR_CUTOFF)
+    printed = PrintedThermochemistry(
+        found,
+        last_number(job, "THERMOCHEMISTRY AT") or STANDARD_TEMPERATURE,
+        int(last_match(job, r"Symmetry Number: +(\d+)") or 0),
+        0 if is_harmonic else cutoff,
+    )
+    output.set_frequencies(filter(None, modes), printed)
+    output.is_transition_state = "OPTTS" in job_input
 
 
 def _read_forces(job: str, output: ProgramOutput) -> None:
@@ -199,12 +263,8 @@ def _read_excitations(job: str, output: ProgramOutput) -> None:
             for name, energy, f in re.findall(row, table)
         ]
     output.set_excitations(states)
-    if re.search(r"(SOC|SPIN.ORBIT) CORRECTED ABSORPTION", job):
-        output.note_partly_read(
-            "the spectrum with spin-orbit coupling is not read; to use it, give it in a table"
-        )
-    elif not states and "ABSORPTION SPECTRUM" in job:
-        output.note_partly_read("its kind of absorption spectrum is not read; give it in a table")
+    if not states and "ABSORPTION SPECTRUM" in job:
+        output.missing["e1"] = "its kind of absorption spectrum is not read; give it in a table"
 
 
 def _rotatory_strengths(spectra: str) -> dict[str, float]:
@@ -220,23 +280,41 @@ def _rotatory_strengths(spectra: str) -> dict[str, float]:
     return {}
 
 
-def _level(job_input: str, job: str, state: str, relaxed: bool) -> Level:
+def _level(inputs: list[str], job: str, state: str) -> Calculation:
     """The level from the input's keywords. Those that are not known count as part of the method."""
-    words = " ".join(re.findall(r"^ *!(.*)", job_input, re.MULTILINE)).split()
-    words += re.findall(r"^ *(?:%METHOD +)?FUNCTIONAL +(\S+)", job_input, re.MULTILINE)
-    dispersion = "".join(DISPERSIONS[word] for word in words if word in DISPERSIONS)
-    rest = sorted({w for w in words if not NOT_OF_THE_LEVEL.fullmatch(w) and w not in DISPERSIONS})
-    bases = [word for word in rest if BASIS.fullmatch(word)]
-    methods = [known_method(word) or word for word in rest if word not in bases]
+    printed = last_match(job, r"(?i)orbital basis set.*\n*.*utilizes the basis: (\S+)")
+    job_input = ""
+    for earlier in reversed(inputs):  # A job that names no method keeps that of the one before.
+        job_input = f"{earlier}\n{job_input}"
+        words = " ".join(re.findall(r"(?m)^ *!(.*)", job_input)).split()
+        words += re.findall(r"(?m)^ *(?:%METHOD +)?FUNCTIONAL +(\S+)", job_input)
+        rest = {w for w in words if not NOT_OF_THE_LEVEL.fullmatch(w) and w not in DISPERSIONS}
+        bases = sorted(word for word in rest if BASIS.fullmatch(word) or word == printed.upper())
+        methods = _methods_in_blocks(job_input, sorted(rest.difference(bases)))
+        if methods:
+            break
     method, in_the_name = split_dispersion(" ".join(methods) or "HF")
+    dispersion = "".join(dict.fromkeys(DISPERSIONS[word] for word in words if word in DISPERSIONS))
+    if printed.upper() in bases or not (bases or kind_of(method) == "composite"):
+        bases = [printed]
     solvent = last_match(job_input, r"(?:SMDSOLVENT|CPCMC?\(|SMD\(|COSMO\(|ALPB\() *\"?([^\")\n]+)")
     if solvent or re.search(r"CPCM|COSMO", job_input):
         permittivity = last_match(job_input, r"EPSILON +(.*)")
         solvent = known_solvent(solvent) or solvent or f"epsilon {permittivity}"
-        if re.search(r"SMD(\(| +TRUE)", job_input):
-            solvent += " (SMD)"
-    basis = " ".join(bases) or last_match(job, r"orbital basis set.*\n*.*utilizes the basis: (\S+)")
-    return Level(method + state, basis, dispersion or in_the_name, solvent, relaxed)
+    model = "SMD" if re.search(r"SMD(\(| +TRUE)", job_input) else ""
+    basis = " ".join(bases)
+    return Calculation(method + state, basis, dispersion or in_the_name, "ORCA", solvent, model)
 
 
-FORMAT = OutputFormat("ORCA", "O   R   C   A", read_orca)
+def _methods_in_blocks(job_input: str, keywords: list[str]) -> list[str]:
+    """The methods that the keywords name, and those that a block such as %casscf switches on."""
+    methods = [known_method(word) or word for word in keywords]
+    if block := last_section(job_input, "%CASSCF"):
+        space = ",".join(last_match(block, rf"\b{name}[ =]+(\d+)") for name in ("NEL", "NORB"))
+        others = [each for each in methods if each not in ("HF", "CASSCF")]
+        methods = [f"CASSCF({space})", *others, *re.findall(r"PTMETHOD +(\S+)", block)]
+    methods += re.findall(r"CITYPE +(\S+)", job_input) or ["MRCI"] * ("%MRCI" in job_input)
+    return methods
+
+
+FORMAT = OutputFormat("ORCA", "O   R   C   A", read_orca, jobs_in)

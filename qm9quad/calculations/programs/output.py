@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,14 @@ import numpy as np
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
 from ...expressions.names import FORCE_UNIT
 from ...molecules.structures import Array
+from ..calculation import Calculation
+from ..thermochemistry import (
+    STANDARD_TEMPERATURE,
+    THERMOCHEMISTRY,
+    PrintedThermochemistry,
+    Vibrations,
+    saddle_fault,
+)
 from .periodic_level import PeriodicLevel
 
 ATOMIC_FORCE = HARTREE_IN_EV / BOHR_IN_ANGSTROM
@@ -24,6 +32,14 @@ MANY_GEOMETRIES = (
 )
 NOT_SELF_CONSISTENT = "it is a non-self-consistent run, such as for bands, with no total energy"
 
+NO_ORIGIN = (
+    "an ion's dipole depends on the origin, and this output does not tell where its atoms are "
+    "from that; give mu in a table"
+)
+NOT_STATIONARY = (
+    "its frequencies are at a geometry that is not optimized at this level; use --optimize"
+)
+
 
 class Excitation(NamedTuple):
     """An electronic excitation from the ground state."""
@@ -36,20 +52,33 @@ class Excitation(NamedTuple):
     """In 1e-40 cgs units, if the output has it."""
 
 
+class LooseDipole(NamedTuple):
+    """What xtb prints of a structure in place of its geometry."""
+
+    debye: Array
+    """The dipole about the origin of the input's coordinates."""
+    charges: Array
+    """The atomic charges, to three decimals."""
+    of_charges: Array
+    """Their dipole in e bohr, which shows whether some coordinates are the input's."""
+
+
 @dataclass
 class ProgramOutput:
     """The result of one job: either a failure, or values with their structure and level."""
 
     failure: str = ""
     """Why the job gave no result. If this is set, the other fields are empty."""
-    label: str = ""
-    """The program and the level of theory."""
+    calculation: Calculation = field(default_factory=Calculation)
+    """As far as the output states it."""
     relaxed: bool = False
-    """Whether the values are at an optimized geometry."""
+    """Whether the job optimized the geometry."""
     numbers: list[int] = field(default_factory=list)
     """The atomic numbers. Empty if the output does not give them."""
     positions: Array | None = None
     """The geometry that the values belong to, in angstrom."""
+    start_positions: Array | None = None
+    """The geometry that an optimization started from."""
     cell: Array | None = None
     """The lattice vectors as rows, in angstrom."""
     charge: int | None = None
@@ -62,14 +91,27 @@ class ProgramOutput:
     """The geometry in the orientation of the forces, if that is not the one of `positions`."""
     missing: dict[str, str] = field(default_factory=dict)
     """For each property that the job should have given and did not, the reason."""
-    cautions: dict[str, str] = field(default_factory=dict)
-    """Messages for the user, by kind of caution."""
     periodic_level: PeriodicLevel | None = None
-    """The settings behind `label`, for a program whose settings depend on the elements."""
+    """The settings behind `calculation`, for a program whose settings depend on the elements."""
+    wavenumbers: Array | None = None
+    """The harmonic frequencies in 1/cm. An imaginary one is negative."""
+    masses: Array | None = None
+    """In daltons, if the frequencies are not for the standard atomic weights."""
+    printed: PrintedThermochemistry | None = None
+    is_transition_state: bool = False
+    """Whether the job searched for a saddle point."""
+    is_stationary: bool | None = None
+    """Whether the gradient is small where the frequencies were computed, if the output tells."""
+    loose_dipole: LooseDipole | None = None
+    structure_file: str = ""
+    """The file that holds the geometry, if the output only names it."""
+
+    def set_level(self, calculation: Calculation) -> None:
+        self.calculation = replace(calculation, optimizes=self.relaxed)
 
     def set_periodic_level(self, level: PeriodicLevel) -> None:
-        """Store the level, and the label that it has when no other output is considered."""
-        self.periodic_level, self.label = level, level.label(self.relaxed)
+        """Store the level, and the calculation that it is when no other output is considered."""
+        self.periodic_level, self.calculation = level, level.calculation(self.relaxed)
 
     def set_dipole(
         self, debye: Iterable[float], origin: Iterable[float] | None = (0, 0, 0)
@@ -82,12 +124,31 @@ class ProgramOutput:
         vector = np.array(list(debye), float)
         if self.charge:
             if origin is None or self.positions is None or not self.numbers:
-                self.cautions["dipole_origin"] = "an ion's dipole is about the program's own origin"
-            else:
-                centre = np.average(self.positions, axis=0, weights=self.numbers)
-                shift = (centre - np.array(list(origin))) / BOHR_IN_ANGSTROM
-                vector -= self.charge * E_BOHR_IN_DEBYE * shift
+                self.missing["mu"] = NO_ORIGIN
+                return
+            centre = np.average(self.positions, axis=0, weights=self.numbers)
+            shift = (centre - np.array(list(origin))) / BOHR_IN_ANGSTROM
+            vector -= self.charge * E_BOHR_IN_DEBYE * shift
         self.values["mu"] = float(np.linalg.norm(vector))
+        self.missing.pop("mu", None)
+
+    def set_dipole_apart(self) -> None:
+        """Rename `mu` as `scf_mu`, since a correlated method's job gave its reference's dipole."""
+        if "mu" in self.values:
+            self.values["scf_mu"] = self.values.pop("mu")
+            self.missing["mu"] = "it has only the dipole of the SCF reference, which is scf_mu"
+
+    def try_positions(self, numbers: Sequence[int], positions: Array) -> None:
+        """Take these coordinates for the job's own, if they give the dipole of its charges."""
+        loose, bohr = self.loose_dipole, positions / BOHR_IN_ANGSTROM
+        if loose is None or self.positions is not None or list(numbers) != self.numbers:
+            return
+        # The sum of the charges is exact, so only distances from the centre magnify their rounding.
+        centre = bohr.mean(axis=0)
+        found = loose.charges @ (bohr - centre) + (self.charge or 0) * centre
+        if (abs(found - loose.of_charges) < 5e-4 * (2 + abs(bohr - centre).sum(axis=0))).all():
+            self.positions = positions
+            self.set_dipole(loose.debye)
 
     def set_forces(self, rows: Sequence[Sequence[str | float]], to_ev_per_angstrom: float) -> None:
         """Set `forces` from a row for each atom. A negative factor converts a gradient.
@@ -112,17 +173,12 @@ class ProgramOutput:
     def set_excitations(self, excitations: Iterable[Excitation]) -> None:
         """Set `e1`, `f1`, `r1`, `e2` ... from the spin-allowed excitations, in order of energy.
 
-        Spin-forbidden ones are used only if the job computed no others.
+        Spin-forbidden ones are used only if the job computed no others, and its level then says so.
         """
         states = sorted(excitations, key=lambda state: (state.energy, state.oscillator_strength))
         allowed = [state for state in states if not state.spin_forbidden]
         if states and not allowed:
-            self.note_partly_read("e1, e2 ... are spin-forbidden (triplet) excitations")
-        elif len(allowed) < len(states):
-            self.note_partly_read(
-                "spin-forbidden (triplet) excitations are left out of e1, e2 ...; to average "
-                "them, give them in a table"
-            )
+            self.calculation = replace(self.calculation, details="with triplet states")
         for number, state in enumerate(allowed or states, start=1):
             self.values |= {f"e{number}": state.energy, f"f{number}": state.oscillator_strength}
             if state.rotatory_strength is not None:
@@ -138,24 +194,61 @@ class ProgramOutput:
         else:
             self.values["energy"] = energy
 
-    def note_imaginary_frequencies(self, count: int) -> None:
-        """Add a caution if there are any."""
-        if count:
-            noun = "frequencies" if count > 1 else "frequency"
-            self.cautions["imaginary_frequencies"] = (
-                f"{count} imaginary {noun}, so the geometry is not a minimum, and zpve, H and G "
-                "are not those of a minimum"
-            )
+    def set_frequencies(
+        self, wavenumbers: Iterable[float], printed: PrintedThermochemistry | None = None
+    ) -> None:
+        """Store what `at_temperature` needs. Translations and rotations must be left out."""
+        self.wavenumbers = np.array(list(wavenumbers), float)
+        self.printed = printed
 
-    def note_reference_dipole(self) -> None:
-        """Add a caution that a correlated method's job gave the dipole of its SCF reference."""
-        if "mu" in self.values:
-            self.cautions["reference_dipole"] = "mu is the SCF reference's, not the correlated one"
+    @property
+    def vibrations(self) -> Vibrations | None:
+        """None unless the output has the geometry and all of its frequencies."""
+        if self.wavenumbers is None or self.positions is None:
+            return None
+        vibrations = Vibrations(
+            np.array(self.numbers),
+            self.positions,
+            self.multiplicity or 1,
+            self.wavenumbers,
+            self.masses if self.masses is None or len(self.masses) == len(self.numbers) else None,
+            self.is_transition_state,
+        )
+        return vibrations if vibrations.is_complete else None
 
-    def note_partly_read(self, message: str) -> None:
-        """Add a caution that part of the output is not used, after any earlier one."""
-        earlier = self.cautions.get("partly_read")
-        self.cautions["partly_read"] = f"{earlier}. Also, {message}" if earlier else message
+    def at_temperature(self, temperature: float | None = None) -> "ProgramOutput":
+        """A copy with zpve, H, G and qh_G, or with the reason why each is missing.
+
+        The default temperature is the job's own.
+        """
+        if self.wavenumbers is None:
+            return self
+        own = self.temperature
+        temperature, vibrations, found = temperature or own, self.vibrations, {}
+        fault = saddle_fault(self.wavenumbers, self.is_transition_state)
+        if self.is_stationary is False and not self.relaxed:
+            fault = NOT_STATIONARY
+        if not fault and vibrations is not None and "energy" in self.values:
+            found = vibrations.values(self.values["energy"], temperature)
+        if not fault and self.printed is not None:
+            found |= self.printed.at(temperature, vibrations)
+        reason = fault or (
+            f"it gives H and G for {own:g} K, and lacks the geometry or some of the frequencies "
+            f"from which they and qh_G at {temperature:g} K would be computed"
+        )
+        lacking = {name: reason for name in THERMOCHEMISTRY if name not in found}
+        return replace(
+            self,
+            values=self.values | found,
+            missing=lacking | self.missing,
+            calculation=replace(self.calculation, temperature=temperature),
+        )
+
+    @property
+    def temperature(self) -> float:
+        """That of the job's own thermochemistry."""
+        own = self.printed.temperature if self.printed else self.calculation.temperature
+        return own or STANDARD_TEMPERATURE
 
 
 @dataclass(frozen=True)
@@ -166,7 +259,9 @@ class OutputFormat:
     banner: str
     """A pattern that matches near the start of the program's output."""
     read: Callable[[str], ProgramOutput]
-    """Takes the whole text."""
+    """Takes the text of one job."""
+    jobs: Callable[[str], list[str]] = lambda text: [text]
+    """Splits an output that chains several jobs into a text for each."""
     suffixes: tuple[str, ...] = ()
     """Its usual file suffixes, besides .out and .log."""
     file_names: tuple[str, ...] = ()
@@ -181,4 +276,5 @@ def unit_of(name: str) -> str:
         return ""
     if re.fullmatch(r"r\d+", name):
         return "1e-40 cgs"
-    return {"mu": "D", "alpha": "bohr^3", "forces": FORCE_UNIT, "nmr": "ppm"}.get(name, "Ha")
+    units = {"mu": "D", "scf_mu": "D", "alpha": "bohr^3", "forces": FORCE_UNIT, "nmr": "ppm"}
+    return units.get(name, "Ha")

@@ -2,18 +2,16 @@
 
 import re
 
-from .program import Program
-
 FORCES_SECTION = "&FORCES ON\n&END FORCES\n"
 
 
-def _espresso_with_forces(text: str) -> str:
+def espresso_with_forces(text: str) -> str:
     """Set tprnfor in the namelist &CONTROL."""
     text, count = re.subn(r"(?im)^([^!\n]*\btprnfor *= *)[.\w]+", r"\1.true.", text)
     return text if count else re.sub(r"(?im)^( *&control\b)", r"\1\n  tprnfor = .true.\n", text)
 
 
-def _cp2k_with_forces(text: str) -> str:
+def cp2k_with_forces(text: str) -> str:
     """Make a single point compute the forces, and print them by FORCE_EVAL/PRINT/FORCES."""
     text = re.sub(
         r"(?im)^(\s*RUN_TYPE\s+)(ENERGY|WFN_OPT|WAVEFUNCTION_OPTIMIZATION)\b",
@@ -35,27 +33,3 @@ def _cp2k_with_forces(text: str) -> str:
     else:
         place, addition = starts["FORCE_EVAL"], f"&PRINT\n{FORCES_SECTION}&END PRINT\n"
     return text[:place] + addition + text[place:]
-
-
-ESPRESSO = Program(
-    "Quantum ESPRESSO",
-    None,
-    ".in",
-    '$launch pw.x -in "$name.in" > "$name.out"',
-    ending="JOB DONE",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": r"tprnfor *= *\.?t"},
-    add_forces=_espresso_with_forces,
-)
-CP2K = Program(
-    "CP2K",
-    None,
-    ".inp",
-    '$launch "$(command -v cp2k.psmp || command -v cp2k)" -i "$name.inp" > "$name.out"',
-    ending="PROGRAM ENDED AT",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": r"&FORCES\b(?! +OFF)"},
-    add_forces=_cp2k_with_forces,
-)

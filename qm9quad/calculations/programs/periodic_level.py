@@ -9,6 +9,8 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from ..calculation import Calculation
+
 HUBBARD_U, BASIS, POTENTIAL = "U", "basis", "potential"
 NO_U = "0"
 
@@ -37,7 +39,7 @@ class PeriodicLevel:
     cutoff_is_default: bool = False
     """Whether the cutoff is the one that the program derives from the elements' potentials."""
 
-    def label(self, relaxed: bool, disputed: Collection[Setting] = ()) -> str:
+    def calculation(self, relaxed: bool, disputed: Collection[Setting] = ()) -> Calculation:
         """Such as "VASP PBE-D3+U/520eV, U(Fe)=5.3". It also gives the `disputed` settings."""
         hubbard = {
             key for key, value in self.settings.items() if key.name == HUBBARD_U and value != NO_U
@@ -52,7 +54,7 @@ class PeriodicLevel:
                 parts.append(f"{key}={value}")
         if relaxed:
             parts.append("optimized")
-        return ", ".join(parts)
+        return Calculation.from_label(", ".join(parts))
 
     def agrees_with(self, other: "PeriodicLevel") -> bool:
         """Whether the two differ in nothing that both state."""
@@ -84,8 +86,10 @@ def with_exact_exchange(functional: str, fraction: float | None) -> str:
     return f"{functional}-hybrid({fraction:g})" if fraction else f"{functional}-hybrid"
 
 
-def shared_labels(levels: Sequence[PeriodicLevel], relaxed: Sequence[bool]) -> list[list[str]]:
-    """For each of a set's outputs, the labels of the levels that it belongs to.
+def shared_levels(
+    levels: Sequence[PeriodicLevel], relaxed: Sequence[bool]
+) -> list[list[Calculation]]:
+    """For each of a set's outputs, the levels that it belongs to.
 
     That is usually one. But if a set was run with two values of U for iron, a structure without
     iron belongs to both levels.
@@ -98,7 +102,7 @@ def shared_labels(levels: Sequence[PeriodicLevel], relaxed: Sequence[bool]) -> l
     disputed = [{key for other in merged for key in each.disputes(other)} for each in merged]
     return [
         [
-            shared.label(is_relaxed, keys)
+            shared.calculation(is_relaxed, keys)
             for shared, keys in zip(merged, disputed, strict=True)
             if _belongs_to(level, shared)
         ]

@@ -2,26 +2,50 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...errors import InputError, warn
+from ...errors import InputError, listing, warn
+from ...molecules.elements import SYMBOLS
+from ..calculation import Calculation
 from ..job import Job, Task
-from ..level import Level
-from ..method_names import METHODS, STANDARD_BASIS, basis_with_dashes, squashed_basis
-
-ENDING_LINES = 40
+from ..method_names import (
+    ELEMENTS_OF_BASIS,
+    METHODS,
+    STANDARD_BASIS,
+    basis_with_dashes,
+    kind_of,
+    squashed_basis,
+)
+from .output import OutputFormat
 
 InputWriter = Callable[[Job], str]
 """A function that returns the text of one job's input file."""
 
 
+def check_elements(task: Task, numbers: Collection[int]) -> None:
+    """Refuse a basis set whose whole family lacks one of these elements."""
+    basis = task.calculation.basis
+    for family, covered in ELEMENTS_OF_BASIS.items():
+        if re.fullmatch(family, squashed_basis(basis)) and (lacking := set(numbers) - covered):
+            raise lacks_elements(basis, lacking)
+
+
+def lacks_elements(basis: str, numbers: Iterable[int]) -> InputError:
+    return InputError(
+        f"the basis set {basis} has no functions for "
+        f"{listing(SYMBOLS[number] for number in sorted(numbers))}; choose a --level-of-theory "
+        "with another, such as def2-SVP, which reaches radon"
+    )
+
+
 @dataclass(frozen=True)
 class Program:
-    """A quantum chemistry program: how to write its inputs, and how to run them."""
+    """A quantum chemistry program: how its inputs are written and run, and its outputs read."""
 
     name: str
+    output: OutputFormat
     input_writer: Callable[[Task], InputWriter] | None
     """Checks a task and returns the writer of its inputs. None if the user must give a template."""
     suffix: str
@@ -30,7 +54,12 @@ class Program:
     """The shell command that runs the job named in the variable `name`."""
     ending: str
     """A pattern for grep and for Python, which matches near the end of an output that is whole."""
+    ending_lines: int = 40
+    """How near."""
     output_suffix: str = ".out"
+    plan: Callable[[Task], Task] = lambda task: task
+    """Gives the task that the program will in fact do."""
+    check_elements: Callable[[Task, Collection[int]], None] = check_elements
     periodic: bool = False
     uses_mpi: bool = False
     template_keywords: Mapping[str, str] = field(default_factory=dict)
@@ -39,12 +68,17 @@ class Program:
     add_forces: Callable[[str], str] | None = None
     """Edits a template so that the output has the forces."""
 
+    def planned(self, task: Task, numbers: Collection[int] = ()) -> Task:
+        """The task as this program does it, for structures with these atomic numbers."""
+        self.check_elements(task, numbers)
+        return self.plan(task)
+
     def has_ended(self, output: Path) -> bool:
         """Whether submit.sh takes this output's job for finished."""
         if not output.is_file():
             return False
         with output.open(errors="replace") as lines:
-            return any(re.search(self.ending, line) for line in deque(lines, ENDING_LINES))
+            return any(re.search(self.ending, line) for line in deque(lines, self.ending_lines))
 
 
 @dataclass(frozen=True)
@@ -56,26 +90,26 @@ class Keywords:
     """The program's keyword for each method, by the method's standard name."""
     basis_sets: Sequence[str]
 
-    def method(self, level: Level) -> str:
+    def method(self, level: Calculation) -> str:
         """Return the method's keyword. An unknown method is passed on with a warning."""
         if level.method not in METHODS:
             self._warn_of_unknown(f"the method {level.method}")
             return level.method
-        if not level.basis and level.kind != "composite":
+        if not level.basis and kind_of(level.method) != "composite":
             raise InputError(
-                f"{self.program} needs a basis set; write {level.name}/def2-SVP or similar"
+                f"{self.program} needs a basis set; write {level.level}/def2-SVP or similar"
             )
-        if level.kind == "composite" and (level.basis or level.dispersion):
+        if kind_of(level.method) == "composite" and (level.basis or level.dispersion):
             raise InputError(
                 f"{level.method} brings its own basis set and dispersion; name it alone"
             )
-        if level.dispersion and (level.kind == "correlated" or level.method.startswith("wB97")):
+        if level.dispersion and (kind_of(level.method) == "correlated" or "B97" in level.method):
             raise unsupported(self.program, f"{level.dispersion} with {level.method}")
         if level.method not in self.methods:
             raise unsupported(self.program, f"the method {level.method}")
         return self.methods[level.method]
 
-    def basis(self, level: Level) -> str:
+    def basis(self, level: Calculation) -> str:
         """Return the basis set's keyword. An unknown basis set is passed on with a warning."""
         if not level.basis:
             return ""
@@ -126,6 +160,10 @@ def check_states_alone(program: str, task: Task) -> None:
         )
 
 
+def without_optional_alpha(task: Task) -> Task:
+    return replace(task, polarizability=False) if task.alpha_is_optional else task
+
+
 def check_no_nmr(program: str, task: Task) -> None:
     if task.nmr:
         raise InputError(
@@ -134,7 +172,7 @@ def check_no_nmr(program: str, task: Task) -> None:
         )
 
 
-def check_minnesota_dispersion(program: str, level: Level) -> None:
+def check_minnesota_dispersion(program: str, level: Calculation) -> None:
     """Refuse Becke-Johnson damping with the M06 functionals, for which it was never fitted."""
     if level.dispersion == "D3BJ" and level.method.startswith("M06"):
         raise unsupported(program, f"D3BJ with {level.method}, which has parameters for D3 only")

@@ -1,6 +1,5 @@
 """Input files for Psi4, from version 1.3."""
 
-from ...errors import warn
 from ..job import Job, Task
 from ..method_names import (
     COMMON_FUNCTIONALS,
@@ -14,7 +13,6 @@ from ..method_names import (
 from .program import (
     InputWriter,
     Keywords,
-    Program,
     check_minnesota_dispersion,
     check_no_nmr,
     same_names,
@@ -26,6 +24,7 @@ KEYWORDS = Keywords(
     methods={
         **same_names((*COMMON_FUNCTIONALS, *NONLOCAL_FUNCTIONALS, "revPBE", "SCAN", "r2SCAN")),
         **same_names(("MN15", "HSE06", "wB97X-D", "wB97X-D3", "wB97X-D3BJ")),
+        **same_names(("B97M-D3BJ", "wB97M-D3BJ", "PWPB95")),
         **same_names(("B2PLYP", "MP2", "CCSD", "CCSD(T)")),
         "HF": "scf",
         "B97-D3": "B97-D3BJ",
@@ -62,7 +61,7 @@ total, wavefunction = gradient({arguments}, return_wfn=True)
 
 
 def input_writer(task: Task) -> InputWriter:
-    level = task.level
+    level = task.calculation
     method, basis = KEYWORDS.method(level), KEYWORDS.basis(level)
     if not basis or level.solvent or task.states:
         raise unsupported("Psi4", "a solvent, excited states, or a method without a basis set")
@@ -72,8 +71,6 @@ def input_writer(task: Task) -> InputWriter:
     check_no_nmr("Psi4", task)
     if level.dispersion:
         method = f"{level.method}-{level.dispersion}"
-    if level.dispersion or "-D3" in method or "SCAN" in method:
-        warn(f"{method} needs a recent Psi4, with dftd3 or dftd4 for dispersion; run one job first")
     steps = _steps(method, task)
     resources = ""
     if task.memory:
@@ -100,30 +97,22 @@ def _steps(method: str, task: Task) -> str:
     The last SCF is always at the final geometry, and not at one displaced for the frequencies.
     """
     gradient_arguments = hessian_arguments = repr(method)
-    if task.level.method in NONLOCAL_FUNCTIONALS:  # Psi4 has no analytic gradients of VV10.
+    if task.calculation.method in NONLOCAL_FUNCTIONALS:  # Psi4 has no analytic gradients of VV10.
         gradient_arguments = hessian_arguments = f"{method!r}, dertype=0"
-    elif task.level.kind == "hf":  # Debian's Psi4 1.3.2 crashes in the analytic Hessian.
+    elif task.calculation.kind == "hf":  # Debian's Psi4 1.3.2 crashes in the analytic Hessian.
         hessian_arguments += ", dertype=1"
     steps = ""
-    if task.level.relaxed:
+    if task.calculation.optimizes:
         steps += f"optimize({gradient_arguments})\n"
     if task.forces:
         call = GRADIENT_STEP.format(arguments=gradient_arguments)
         steps += OPTIONAL_STEP.format(call=call, name="forces")
     if task.frequencies:
+        if task.calculation.temperature:
+            steps += f"set t {task.calculation.temperature:.2f}\n"
         steps += OPTIONAL_STEP.format(call=f"frequency({hessian_arguments})", name="zpve")
     if not task.polarizability:
         return steps + f"energy({method!r})\n"
     # The response calculation gives the energy too, so `energy` runs only if that fails.
     response = f"properties({method!r}, properties=['DIPOLE', 'DIPOLE_POLARIZABILITIES'])"
     return steps + OPTIONAL_STEP.format(call=response, name="alpha") + f"    energy({method!r})\n"
-
-
-PSI4 = Program(
-    "Psi4",
-    input_writer,
-    ".in",
-    'psi4 "$name.in" "$name.out"',
-    ending="exiting successfully",
-    template_keywords={"forces": r"\bgradient *\("},
-)

@@ -6,7 +6,10 @@ import numpy as np
 
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
 from ...molecules.elements import atomic_number
-from ..level import Level, split_dispersion
+from ...molecules.structures import Array
+from ..calculation import Calculation
+from ..method_names import known_method, split_dispersion
+from ..thermochemistry import STANDARD_TEMPERATURE, PrintedThermochemistry
 from .output import (
     ATOMIC_FORCE,
     CUT_OFF,
@@ -44,6 +47,8 @@ CALL = re.compile(
     r"\( *(?:name *= *)?([^\n]*)",
     re.MULTILINE,
 )
+ECHO = re.compile(r"(?s)==> Input File <==\s+-{20,}(.*?)\n-{70,}")
+NORMAL_END = "Psi4 exiting successfully"
 SINGLE_POINTS = ("energy", "prop", "properties")
 OPTIMIZED = re.compile("Optimization (?:is )?complete|Final optimized geometry")
 FINITE_DIFFERENCES = re.compile("Loading displacement|FiniteDifference Computations")
@@ -56,10 +61,10 @@ UNDISPLACED_ENERGY = r"Total E(?:0|_e), Electronic energy at well bottom(?: at 0
 
 def read_psi4(text: str) -> ProgramOutput:
     """Read the result of the input's last call of energy, optimize, frequency or the like."""
-    if not re.search("(?i)Psi4 exiting successfully", text[-2000:]):
+    if not re.search(f"(?i){NORMAL_END}", text[-2000:]):
         return ProgramOutput(first_meaning(text, FAILURES) or CUT_OFF)
     text = re.sub(r" +\n", "\n", text)
-    echo = re.search(r"(?s)==> Input File <==\s+-{20,}(.*?)\n-{70,}", text)
+    echo = ECHO.search(text)
     job_input = echo[1] if echo else ""
     if failure := _failure_despite_normal_exit(text, job_input):
         return ProgramOutput(failure)
@@ -69,6 +74,7 @@ def read_psi4(text: str) -> ProgramOutput:
     output.missing |= dict(re.findall(r"^qm9quad: no (\w+): (.*)", text, re.MULTILINE))
     final = text if driver in SINGLE_POINTS else _before_displacements(text)
     _read_structure(final, output)
+    output.start_positions = _geometry(final.partition("Geometry (in ")[2])[1]
     functional = last_match(last_section(final, " Reference\n"), r"Composite Functional: (\S+)")
     energy, is_correlated = _energy(final, asked, functional)
     if driver.startswith(("freq", "hess")) and FIRST_DISPLACEMENT.search(text):
@@ -78,17 +84,56 @@ def read_psi4(text: str) -> ProgramOutput:
     elif re.search(r"\[|\+ *d:", basis):  # a basis set extrapolation, such as cc-pV[TQ]Z
         energy = last_number(text, r"\n +total +CBS")
     output.set_energy(energy, asked)
-    output.values |= last_numbers(text, THERMOCHEMISTRY)
+    _read_frequencies(text, job_input, output)
     _read_properties(final, output)
     is_whole = driver == "gradient" and not is_correlated and "Empirical Dispersion <=" not in text
     _read_forces(text, is_whole, output)
-    modes = re.findall(r"Freq \[cm\^-1\](.*)", last_section(text, "Harmonic Vibrational Analysis"))
-    output.note_imaginary_frequencies("".join(modes).count("i"))
     if is_correlated:
-        output.note_reference_dipole()
+        output.set_dipole_apart()
     method = (asked or "unknown") if is_correlated else (functional or "HF")
-    output.label = _level(final, job_input, method, basis, output.relaxed).label("Psi4")
+    # Psi4 prints a functional under its own name, which may not be the one that was asked for.
+    if functional and known_method(asked):
+        method = asked
+    output.set_level(_level(final, job_input, method, basis))
     return output
+
+
+def jobs_in(text: str) -> list[str]:
+    """Set a closing single point apart from the steps before it, if they have another level."""
+    echo, cut = ECHO.search(text), text.rfind("==> Geometry <==")
+    calls = list(CALL.finditer(echo[1])) if echo else []
+    steps = [call for call in calls if call[1] not in SINGLE_POINTS]
+    if echo is None or not steps or calls[-1][1] not in SINGLE_POINTS or cut < 0:
+        return [text]
+    step, last = steps[-1], calls[-1]
+    names = {re.split(r"[,)]", call[2])[0].lower() for call in (step, last)}
+    if len(names) == 1 and "basis" not in echo[1][step.end() : last.start()].lower():
+        return [text]
+    boundary = echo.start(1) + step.end()
+    first = f"{text[:boundary]}{text[echo.end(1) : cut]}\n{NORMAL_END}"
+    second = f"{text[: echo.start(1)]}{text[boundary : echo.end()]}\n{text[cut:]}"
+    return [first, second]
+
+
+def _read_frequencies(text: str, job_input: str, output: ProgramOutput) -> None:
+    from ase.data import atomic_masses_common
+
+    if not (found := last_numbers(text, THERMOCHEMISTRY)):
+        return
+    analysis = last_section(text, "Harmonic Vibrational Analysis")
+    words = " ".join(re.findall(r"Freq \[cm\^-1\](.*)", analysis)).split()
+    printed = PrintedThermochemistry(
+        found,
+        last_number(text, "Total H, Enthalpy at") or STANDARD_TEMPERATURE,
+        int(last_match(text, r"symmetry no\. = (\d+)") or 0),
+    )
+    modes = (-float(word[:-1]) if word.endswith("i") else float(word) for word in words)
+    output.set_frequencies(modes, printed)
+    output.masses = atomic_masses_common[output.numbers]
+    output.is_transition_state = bool(re.search(r"(?i)opt_type\W+ts\b", job_input))
+    # Psi4 projects the rotations out only where the gradient is small.
+    if "un-projected rotation-like modes" in analysis:
+        output.is_stationary = False
 
 
 def _failure_despite_normal_exit(text: str, job_input: str) -> str:
@@ -122,7 +167,7 @@ def _before_displacements(text: str) -> str:
     return text[: first.end()] if first else text
 
 
-def _level(text: str, job_input: str, method: str, basis: str, relaxed: bool) -> Level:
+def _level(text: str, job_input: str, method: str, basis: str) -> Calculation:
     # Recent versions add "2B" to the usual, two-body D3 correction.
     method, dispersion = split_dispersion(re.sub(r"(?i)(-D3\w*)2B$", r"\1", method))
     basis = basis or last_match(text, r"=> Primary Basis <==\s+Basis Set: (\S+)")
@@ -130,7 +175,7 @@ def _level(text: str, job_input: str, method: str, basis: str, relaxed: bool) ->
     if is_cartesian and re.search(r"[*(]", basis):  # polarized Pople sets come in both forms
         basis += " Cartesian"
     solvent = last_match(job_input, r"(?i)\bsolvent *=? *['\"]?(\w+)").lower()
-    return Level(method, basis, dispersion, solvent, relaxed)
+    return Calculation(method, basis, dispersion, "Psi4", solvent)
 
 
 def _energy(text: str, asked: str, functional: str) -> tuple[float | None, bool]:
@@ -155,14 +200,20 @@ def _energy(text: str, asked: str, functional: str) -> tuple[float | None, bool]
 
 
 def _read_structure(text: str, output: ProgramOutput) -> None:
-    block = last_section(text, "Geometry (in ", r"(?<=\d)\n *\n")
-    if state := re.match(r"(\w+)\), charge = (-?\d+), multiplicity = (\d+)", block):
-        output.charge, output.multiplicity = int(state[2]), int(state[3])
-        atom = rf"^ +([A-Za-z]{{1,2}})(?:[\d_]\w*)? +{NUMBER} +{NUMBER} +{NUMBER}"
-        if rows := [row for row in re.findall(atom, block, re.MULTILINE) if row[0] != "X"]:
-            output.numbers = [atomic_number(row[0]) for row in rows]
-            scale = BOHR_IN_ANGSTROM if state[1] == "Bohr" else 1.0
-            output.positions = scale * np.array([row[1:] for row in rows], float)
+    block = last_section(text, "Geometry (in ")
+    if state := re.match(r"\w+\), charge = (-?\d+), multiplicity = (\d+)", block):
+        output.charge, output.multiplicity = int(state[1]), int(state[2])
+        output.numbers, output.positions = _geometry(block)
+
+
+def _geometry(text: str) -> tuple[list[int], Array | None]:
+    """The atoms of the first table in a text that starts with the name of their unit."""
+    table = re.split(r"(?<=\d)\n *\n(?! +Center)", text, maxsplit=1)[0]
+    atom = rf"(?m)^ +([A-Za-z]{{1,2}})(?:[\d_]\w*)? +{NUMBER} +{NUMBER} +{NUMBER}"
+    rows = [row for row in re.findall(atom, table) if row[0] != "X"]
+    scale = BOHR_IN_ANGSTROM if text.startswith("Bohr") else 1.0
+    positions = scale * np.array([row[1:] for row in rows], float) if rows else None
+    return [atomic_number(row[0]) for row in rows], positions
 
 
 def _read_forces(text: str, own_table_is_whole: bool, output: ProgramOutput) -> None:
@@ -196,4 +247,6 @@ def _read_properties(text: str, output: ProgramOutput) -> None:
     output.set_frontier_orbitals(levels["Occupied"], levels["Virtual"])
 
 
-FORMAT = OutputFormat("Psi4", "(?i:Psi4): An Open-Source", read_psi4, file_names=("output.dat",))
+FORMAT = OutputFormat(
+    "Psi4", "(?i:Psi4): An Open-Source", read_psi4, jobs_in, file_names=("output.dat",)
+)

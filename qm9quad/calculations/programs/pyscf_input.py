@@ -2,14 +2,16 @@
 
 import re
 import warnings
+from collections.abc import Collection
 from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from pprint import pformat
 
-from ...errors import warn
+from ...errors import InputError
+from ...molecules.elements import SYMBOLS
+from ..calculation import Calculation
 from ..job import Job, Task
-from ..level import Level
 from ..method_names import (
     COMMON_FUNCTIONALS,
     DIFFUSE_KARLSRUHE_SETS,
@@ -28,9 +30,10 @@ from . import pyscf_job
 from .program import (
     InputWriter,
     Keywords,
-    Program,
+    check_elements,
     check_minnesota_dispersion,
     check_no_nmr,
+    lacks_elements,
     same_names,
     unsupported,
 )
@@ -65,7 +68,7 @@ CORE_POTENTIALS = (
 
 def settings_of(task: Task) -> pyscf_job.Settings:
     """Check that PySCF can do a task, and translate it."""
-    level = task.level
+    level = task.calculation
     if not level.basis:
         raise unsupported("PySCF", f"{level.method} without a basis set")
     basis, method = _basis(level), _method(level)
@@ -73,6 +76,8 @@ def settings_of(task: Task) -> pyscf_job.Settings:
         raise unsupported("PySCF", "MP2 with --optimize, alpha or thermochemistry")
     if method == "MP2" and task.forces and level.solvent:
         raise unsupported("PySCF", "MP2 forces in a solvent")
+    if task.states and level.solvent_model == "SMD":
+        raise unsupported("PySCF", "--states with SMD")
     check_minnesota_dispersion("PySCF", level)
     check_no_nmr("PySCF", task)
     core_potentials, first_with_core = _core_potentials(basis)
@@ -85,7 +90,8 @@ def settings_of(task: Task) -> pyscf_job.Settings:
         dispersion="d3zero" if level.dispersion == "D3" else level.dispersion.lower(),
         permittivity=solvent.permittivity if solvent else None,
         refractive_index=solvent.refractive_index if solvent else None,
-        optimize=level.relaxed,
+        smd_solvent=solvent.gaussian.lower() if solvent and level.solvent_model == "SMD" else "",
+        optimize=level.optimizes,
         polarizability=task.polarizability,
         frequencies=task.frequencies,
         forces=task.forces,
@@ -95,7 +101,26 @@ def settings_of(task: Task) -> pyscf_job.Settings:
     )
 
 
-def _method(level: Level) -> str:
+def check_basis(task: Task, numbers: Collection[int]) -> None:
+    """Refuse a basis set that lacks one of these elements. PySCF decides, if it is installed."""
+    if not numbers or not task.calculation.basis or find_spec("pyscf") is None:
+        check_elements(task, numbers)
+        return
+    from pyscf.lib.exceptions import BasisNotFoundError
+
+    settings, lacking = settings_of(task), []
+    for number in numbers:
+        try:
+            pyscf_job.core_potentials([SYMBOLS[number]], settings)
+        except BasisNotFoundError:
+            lacking.append(number)
+        except RuntimeError as error:
+            raise InputError(str(error)) from None
+    if lacking:
+        raise lacks_elements(task.calculation.basis, lacking)
+
+
+def _method(level: Calculation) -> str:
     """Return the method's keyword. PySCF itself, if installed, decides on an unlisted one."""
     if level.method in METHODS or find_spec("pyscf") is None:
         return KEYWORDS.method(level)
@@ -105,10 +130,10 @@ def _method(level: Level) -> str:
         dft.libxc.parse_xc(level.method)
     except Exception:  # Its parser raises several kinds of exception.
         raise unsupported("PySCF", f"{level.method}, which it does not know") from None
-    return KEYWORDS.method(level)
+    return level.method
 
 
-def _basis(level: Level) -> str:
+def _basis(level: Calculation) -> str:
     """Return the basis set's keyword. PySCF itself, if installed, decides on an unlisted one."""
     if "GTH" in squashed(level.basis):
         raise unsupported("PySCF", f"{level.basis}, which needs GTH pseudopotentials")
@@ -136,11 +161,21 @@ def _core_potentials(basis: str) -> tuple[str, int | None]:
 
 def input_writer(task: Task) -> InputWriter:
     settings, source = settings_of(task), Path(pyscf_job.__file__).read_text()
-    if task.level.dispersion:
-        warn("these jobs need the package pyscf-dispersion on the machine where they run")
+    level = task.calculation
+    # The request adds the charge state and the start geometry when the output is read.
+    stated = Calculation(
+        level.method,
+        level.basis,
+        level.dispersion,
+        "PySCF",
+        level.solvent,
+        level.solvent_model,
+        optimizes=level.optimizes,
+    )
 
     def write(job: Job) -> str:
         arguments = settings._asdict() | {
+            "temperature": level.temperature,
             "charge": job.charge,
             "multiplicity": job.multiplicity,
             "numbers": job.atoms.numbers.tolist(),
@@ -149,18 +184,9 @@ def input_writer(task: Task) -> InputWriter:
         return (
             f"# {job.name}\nimport sys\n\n"
             "del sys.path[0]  # Another job in this folder may have the name of a module.\n\n"
-            f"{source}\n\nLEVEL = {vars(task.level)!r}\n"
+            f"{source}\n\nLEVEL = {stated.label!r}\n"
             f"JOB = {pformat(arguments, sort_dicts=False, compact=True)}\n\n"
             'if __name__ == "__main__":\n    main(JOB, LEVEL)\n'
         )
 
     return write
-
-
-PYSCF = Program(
-    "PySCF",
-    input_writer,
-    ".py",
-    'python "$name.py" > "$name.out"',
-    ending='^qm9quad result: .*"values"',
-)

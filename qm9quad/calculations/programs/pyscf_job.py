@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 BOHR_IN_ANGSTROM = 0.529177210903
 HARTREE_IN_EV = 27.211386245988
 E_BOHR_IN_DEBYE = 2.541746473
+HARTREE_IN_WAVENUMBERS = 219474.6313632
+DALTON_IN_ELECTRON_MASSES = 1822.888486209
 
 FIELD = 5e-4
 """The electric field, in atomic units, for central differences of the dipole moment."""
@@ -25,8 +27,11 @@ DISPLACEMENT = 5e-3
 """The step, in bohr, for central differences of the gradient. Psi4's default is the same."""
 LARGEST_GRADIENT = 4.5e-4
 """The largest component of a converged gradient, in hartree/bohr. Gaussian's is the same."""
-START, RESULT = "qm9quad PySCF job", "qm9quad result:"
-FREQUENCIES = "Harmonic frequencies (1/cm):"
+IMAGINARY_NOISE = 20.0
+"""In 1/cm. A larger imaginary frequency marks a saddle point."""
+OFF_THE_SADDLE, MOST_ESCAPES = 0.5, 3
+"""How far, in bohr, an atom is moved at most along an imaginary mode, and how many times."""
+START, RESULT, FORMAT_VERSION = "qm9quad PySCF job", "qm9quad result:", 2
 
 
 class Settings(NamedTuple):
@@ -42,6 +47,8 @@ class Settings(NamedTuple):
     permittivity: "float | None"
     """The static permittivity of the solvent, or None in the gas phase."""
     refractive_index: "float | None"
+    smd_solvent: str
+    """The solvent's name if the model is SMD, and "" if it is C-PCM."""
     optimize: bool
     polarizability: bool
     frequencies: bool
@@ -57,10 +64,10 @@ def calculate(
     charge: int,
     multiplicity: int,
     settings: Settings,
-) -> "tuple[dict[str, float | list[list[float]]], dict[str, str]]":
-    """Compute one molecule, whose positions are in angstrom.
+) -> dict[str, Any]:
+    """Compute one molecule, whose positions are in angstrom, and return the job's report.
 
-    Returns the values by heading, and notes by property. If a step after the ground state fails,
+    It has the `values` by heading, and `notes` by property. If a step after the ground state fails,
     a note gives the reason and the other values are kept.
     """
     from pyscf import gto, lib
@@ -72,24 +79,30 @@ def calculate(
     molecule = gto.M(
         atom=[(symbol, tuple(positions[atom])) for atom, symbol in enumerate(symbols)],
         basis=settings.basis,
-        ecp=_core_potentials(symbols, settings),
+        ecp=core_potentials(symbols, settings),
         charge=charge,
         spin=multiplicity - 1,
         max_memory=settings.megabytes or lib.param.MAX_MEMORY,
         verbose=0,
     )
-    if settings.optimize:
-        molecule = _optimized(molecule, settings)
-    scf = _converged_scf(molecule, settings)
-    values: dict[str, Any] = _ground_state(scf, np.asarray(numbers, float), settings.method)
+    scf = _converged_scf(
+        _optimized(molecule, settings) if settings.optimize else molecule, settings
+    )
+    report: dict[str, Any] = {}
     notes: dict[str, str] = {}
+    if settings.frequencies:
+        try:
+            scf, wavenumbers = _at_a_minimum(scf, settings)
+            report = {"wavenumbers": wavenumbers, "largest_force": np.abs(_gradient(scf)).max()}
+        except Exception as error:
+            notes = dict.fromkeys(("zpve", "H", "G", "qh_G"), f"{type(error).__name__}: {error}")
+    report["final_positions"] = scf.mol.atom_coords() * lib.param.BOHR
+    values: dict[str, Any] = _ground_state(scf, np.asarray(numbers, float), settings.method)
     steps: dict[str, Callable[[], dict[str, Any]]] = {}
     if settings.forces:
         steps["forces"] = lambda: {"forces (eV/A)": _forces(scf, settings.method)}
     if settings.polarizability:
         steps["alpha"] = lambda: _polarizability(scf, settings)
-    if settings.frequencies:
-        steps["zpve"] = lambda: _thermochemistry(scf, settings, notes)
     if settings.states:
         steps[f"e{settings.states}"] = lambda: _excitations(scf, settings)
     for name, step in steps.items():
@@ -97,10 +110,14 @@ def calculate(
             values |= step()
         except Exception as error:
             notes[name] = f"{type(error).__name__}: {error}"
-    return {name: np.asarray(value, float).tolist() for name, value in values.items()}, notes
+    return _as_lists(report) | {"values": _as_lists(values), "notes": notes}
 
 
-def _core_potentials(symbols: list[str], settings: Settings) -> dict[str, str]:
+def _as_lists(arrays: dict[str, Any]) -> dict[str, Any]:
+    return {name: np.asarray(value, float).tolist() for name, value in arrays.items()}
+
+
+def core_potentials(symbols: list[str], settings: Settings) -> dict[str, str]:
     """Name each element's core potential. A valence basis set without one is an error."""
     from pyscf import gto
 
@@ -146,7 +163,12 @@ def _converged_scf(
         scf = kohn_sham(molecule, xc=settings.method)
     if settings.dispersion:
         scf.disp = settings.dispersion
-    if settings.permittivity:
+    if settings.smd_solvent:
+        from pyscf.solvent.smd import solvent_db
+
+        scf = scf.SMD()
+        scf.with_solvent.solvent = {name.lower(): name for name in solvent_db}[settings.smd_solvent]
+    elif settings.permittivity:
         scf = scf.PCM()
         scf.with_solvent.method = "C-PCM"
         scf.with_solvent.eps = settings.permittivity
@@ -237,7 +259,7 @@ def _hessian(scf: "SCF", settings: Settings) -> np.ndarray:
     PySCF's analytic DFT Hessian leaves out the motion of the grid, an error that reaches
     thousands of 1/cm for a meta-GGA on a heavy atom. So DFT uses central differences of gradients.
     """
-    if settings.method == "HF":
+    if settings.method == "HF" and not settings.smd_solvent:
         return scf.Hessian().kernel()
     coordinates, density = scf.mol.atom_coords().ravel(), scf.make_rdm1()
 
@@ -250,19 +272,41 @@ def _hessian(scf: "SCF", settings: Settings) -> np.ndarray:
     return symmetric.reshape(scf.mol.natm, 3, scf.mol.natm, 3).transpose(0, 2, 1, 3)
 
 
-def _thermochemistry(scf: "SCF", settings: Settings, notes: dict[str, str]) -> dict[str, float]:
-    """Compute zpve, H and G of an ideal gas of rigid, harmonic molecules at 298.15 K and 1 atm.
+def _normal_modes(scf: "SCF", settings: Settings) -> "tuple[np.ndarray, np.ndarray]":
+    """Compute the wavenumbers, ascending and negative if imaginary, and each one's displacements.
 
-    The number of imaginary frequencies, if any, is added to `notes`.
+    PySCF's own analysis takes a linear molecule for bent if an optimizer left it slightly off.
     """
-    from pyscf.hessian import thermo
+    from scipy.linalg import null_space
 
-    modes = thermo.harmonic_analysis(scf.mol, _hessian(scf, settings))
-    print(FREQUENCIES, *(f"{each:.1f}" for each in np.real_if_close(modes["freq_wavenumber"])))
-    if imaginary := np.count_nonzero(np.imag(modes["freq_au"])):
-        notes["imaginary"] = str(imaginary)
-    gas = thermo.thermo(scf, modes["freq_au"], 298.15, 101325)
-    return {"zpve (Ha)": gas["ZPE"][0], "H (Ha)": gas["H_tot"][0], "G (Ha)": gas["G_tot"][0]}
+    masses, size = scf.mol.atom_mass_list(isotope_avg=True), 3 * scf.mol.natm
+    if size == 3:
+        return np.empty(0), np.empty((0, 3))
+    centred = scf.mol.atom_coords() - np.average(scf.mol.atom_coords(), axis=0, weights=masses)
+    axes = np.linalg.svd(centred)[2]
+    is_linear = np.abs(centred @ axes[1:].T).max() < 0.05
+    rigid = [np.tile(axis, scf.mol.natm) for axis in axes]
+    rigid += [np.cross(axis, centred).ravel() for axis in axes[int(is_linear) :]]
+    roots = np.sqrt(np.repeat(masses * DALTON_IN_ELECTRON_MASSES, 3))
+    internal = null_space(np.array(rigid) * roots) / roots[:, None]
+    hessian = _hessian(scf, settings).transpose(0, 2, 1, 3).reshape(size, size)
+    squares, modes = np.linalg.eigh(internal.T @ hessian @ internal)
+    return np.sign(squares) * np.sqrt(np.abs(squares)) * HARTREE_IN_WAVENUMBERS, (
+        internal @ modes
+    ).T
+
+
+def _at_a_minimum(scf: "SCF", settings: Settings) -> "tuple[SCF, np.ndarray]":
+    """Compute the wavenumbers. An optimization that ended on a saddle point is moved off it."""
+    wavenumbers, modes = _normal_modes(scf, settings)
+    for _ in range(MOST_ESCAPES if settings.optimize else 0):
+        if not (wavenumbers < -IMAGINARY_NOISE).any():
+            break
+        step = modes[0] * OFF_THE_SADDLE / np.linalg.norm(modes[0].reshape(-1, 3), axis=1).max()
+        displaced = _moved(scf.mol, scf.mol.atom_coords().ravel() + step)
+        scf = _converged_scf(_optimized(displaced, settings), settings)
+        wavenumbers, modes = _normal_modes(scf, settings)
+    return scf, wavenumbers
 
 
 def _excitations(scf: "SCF", settings: Settings) -> dict[str, float]:
@@ -287,14 +331,15 @@ def _excitations(scf: "SCF", settings: Settings) -> dict[str, float]:
     return values
 
 
-def main(job: dict[str, Any], level: dict[str, Any]) -> None:
+def main(job: dict[str, Any], calculation: str) -> None:
     """Run a job and print its result as one line of JSON. `job` has the structure and settings."""
     print(START, flush=True)
     structure = {key: job[key] for key in ("numbers", "positions", "charge", "multiplicity")}
     settings = Settings(*(job[key] for key in Settings._fields))
-    report = structure | {"level": level}
+    report = structure | {"format_version": FORMAT_VERSION, "calculation": calculation}
+    report["temperature"] = job["temperature"]
     try:
-        report["values"], report["notes"] = calculate(**structure, settings=settings)
+        report |= calculate(**structure, settings=settings)
     except Exception as error:
         report["failure"] = f"{type(error).__name__}: {error}"
     print(RESULT, json.dumps(report))

@@ -3,11 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ...errors import warn
 from ...runtime.files import write_text
 from ...runtime.progress import announce
 from ...runtime.text import read_text
-from .program import Program
 
 POSCAR = "{{name}}\n1.0\n{{cell}}\n{{elements}}\n{{counts}}\nCartesian\n{{coordinates}}\n"
 POTENTIALS = "potentials.txt"
@@ -21,18 +19,6 @@ COMMAND = """(cd "$name" && for element in $(sed -n 6p POSCAR); do
     potential=$(tr -d '\\r' < ../potentials.txt | awk -v e="$element" '$1 == e {p = $2} END {print p}')
     cat "${POTCARS:?name the folder that holds H/POTCAR and the others}/$potential/POTCAR" || exit
   done > POTCAR && $launch vasp_std > vasp.txt)"""  # noqa: E501
-
-VASP = Program(
-    "VASP",
-    None,
-    "/POSCAR",
-    COMMAND,
-    ending="General timing and accounting",
-    output_suffix="/OUTCAR",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": ""},
-)
 
 
 def list_potentials(folder: Path, elements: Iterable[str]) -> None:
@@ -50,12 +36,6 @@ def list_potentials(folder: Path, elements: Iterable[str]) -> None:
         return
     # Current sets of potentials have no W_pv and no At_d.
     suffixes = get_default_setups()["recommended"] | {"W": "_sv", "At": ""}
-    if not path.exists() and any(folder.rglob("OUTCAR")):
-        suffixes = get_default_setups()["minimal"]
-        warn(
-            f"{path} names the potentials without a suffix wherever those exist, as submit.sh did "
-            "before; check that they are the ones of your finished jobs"
-        )
     lines = [f"{element} {element}{suffixes.get(element, '')}\n" for element in missing]
     write_text(path, text + "".join(lines))
     announce(f"The PAW potentials are listed in {path}; edit that file to choose others")

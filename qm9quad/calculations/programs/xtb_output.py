@@ -2,23 +2,33 @@
 
 import re
 
-from ...constants import E_BOHR_IN_DEBYE
-from ..level import Level
+import numpy as np
+
+from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
+from ...molecules.elements import atomic_number
+from ...molecules.structures import Array
+from ..calculation import Calculation
 from ..method_names import known_solvent
+from ..thermochemistry import STANDARD_TEMPERATURE, PrintedThermochemistry
 from .output import (
+    ATOMIC_FORCE,
     CUT_OFF,
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
+    LooseDipole,
     OutputFormat,
     ProgramOutput,
 )
 from .parsing import (
     BLANK_LINE,
     NUMBER,
+    XYZ,
     first_meaning,
     floats,
+    from_last,
     last_match,
+    last_number,
     last_numbers,
     last_section,
 )
@@ -36,16 +46,18 @@ DIPOLE = (
     r"(?:molecular dipole:\n.*\n(?: *q only:.*\n *full:| *q only:)|"
     r"dipole moment from electron density \(au\)\n.*\n)(.*)"
 )
-VALUES = {
-    "energy": r"\| TOTAL ENERGY",
+THERMOCHEMISTRY = {
     "H": r"\| TOTAL ENTHALPY",
     "G": r"\| TOTAL FREE ENERGY",
     "zpve": ":: zero point energy",
 }
+START = "qm9quad: start geometry"
+"""Our own inputs print this line and the geometry, which xtb itself does not."""
 
 
-def read_xtb(text: str) -> ProgramOutput:
-    """Read a single point, an optimization or a frequency job. Its geometry is not read."""
+def read_xtb(whole: str) -> ProgramOutput:
+    """Read the last run in the file: a single point, an optimization or a frequency job."""
+    text = from_last(whole, "x T B")
     if failure := first_meaning(text, FAILURES):
         return ProgramOutput(failure)
     if "cannot be satisfied" in last_match(text, r"\*\*\* convergence criteria .*"):
@@ -54,35 +66,97 @@ def read_xtb(text: str) -> ProgramOutput:
         return ProgramOutput(MANY_GEOMETRIES)
     if "finished run on" not in text:
         return ProgramOutput(CUT_OFF)
-    output = ProgramOutput(
-        relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text,
-        numbers=_atomic_numbers(text),
-        values=last_numbers(text, VALUES),
-    )
-    if charge := last_match(text, rf":: total charge +{NUMBER}"):
-        output.charge = round(float(charge))
+    output = ProgramOutput(relaxed="GEOMETRY OPTIMIZATION CONVERGED" in text)
+    if (energy := last_number(text, r"\| TOTAL ENERGY")) is not None:
+        output.values["energy"] = energy
+    _read_structure(whole, text, output)
     if dipole := floats(last_match(text, DIPOLE)):
-        output.set_dipole([E_BOHR_IN_DEBYE * each for each in dipole[:3]], None)
+        debye = E_BOHR_IN_DEBYE * np.array(dipole[:3])
+        output.set_dipole(debye)
+        table = last_section(text, "covCN", BLANK_LINE)
+        charges = re.findall(rf"(?m)^ *\d+ +\d+ [A-Za-z]+ +\S+ +{NUMBER}", table)
+        of_charges = floats(last_match(text, r"molecular dipole:\n.*\n *q only:(.*)"))
+        if charges and of_charges:
+            output.loose_dipole = LooseDipole(debye, np.array(charges, float), np.array(of_charges))
     homo, lumo = (last_match(text, rf"{NUMBER} +\S+ \({name}\)") for name in ("HOMO", "LUMO"))
     output.set_frontier_orbitals(floats(homo), floats(lumo))
-    output.note_imaginary_frequencies(int(last_match(text, r"# imaginary freq\. +(\d+)") or 0))
-    if solvent := last_match(text, r"\n +Solvent {2,}(\S+)"):
-        model = "GBSA" if "--gbsa" in text or " -g " in text else "ALPB"
-        solvent = f"{known_solvent(solvent) or solvent} ({model})"
+    _read_frequencies(text, output)
+    # Our own inputs print the file `gradient`, whose rows of positions end in a symbol.
+    output.set_forces(re.findall(rf"(?m)^ *{XYZ} *$", last_section(text, "$grad")), -ATOMIC_FORCE)
+    solvent = last_match(text, r"\n +Solvent {2,}:? ?(\S+)")
+    model = (
+        "ALPB"
+        if re.search(r"Solvation model: +ALPB|--alpb", text) or "GBSA" not in text
+        else "GBSA"
+    )
     method = last_match(text, r": +Hamiltonian +(\S+)") or "GFN-FF"
-    output.label = Level(method, solvent=solvent, relaxed=output.relaxed).label("xtb")
+    solvent = known_solvent(solvent) or solvent
+    output.set_level(Calculation(method, "", "", "xtb", solvent, model if solvent else ""))
     return output
 
 
+def _read_structure(whole: str, text: str, output: ProgramOutput) -> None:
+    numbers, start = geometry_in(last_section(whole, START, r"\n *-{10}"))
+    final = last_section(text, "final structure:", r"Bond Distances|\n *-{20}")
+    output.start_positions = start
+    numbers, output.positions = geometry_in(final) if output.relaxed else (numbers, start)
+    output.numbers = numbers or _atomic_numbers(text)
+    if not output.relaxed:
+        output.structure_file = last_match(text, r"coordinate file +: (\S+)")
+    if charge := last_match(text, rf":: total charge +{NUMBER}"):
+        output.charge = round(float(charge))
+    # xtb gives an odd number of electrons one unpaired, whatever it prints.
+    unpaired = int(last_match(text, r":  unpaired electrons +(\d+)") or 0)
+    unpaired = unpaired or round(2 * (last_number(text, r"\n +spin +:") or 0))
+    # It keeps the f electrons of the lanthanides in the core, so their spin is not stated.
+    if output.numbers and output.charge is not None and max(output.numbers) < 58:
+        output.multiplicity = 1 + (unpaired or (sum(output.numbers) - output.charge) % 2)
+
+
+def geometry_in(text: str) -> tuple[list[int], Array | None]:
+    """The atoms of an XYZ, Turbomole or MOL text. xtb prints its result in its input's format."""
+    symbol = "([A-Za-z]{1,2})"
+    rows = re.findall(
+        rf"(?m)^ *{symbol}[ \t]+([-+.\de]+)[ \t]+([-+.\de]+)[ \t]+([-+.\de]+)\b", text
+    )
+    rows = rows or [(row[3], *row[:3]) for row in re.findall(rf"(?m)^ *{XYZ} +{symbol}\b", text)]
+    scale = BOHR_IN_ANGSTROM if re.search(r"\$coord(?! +angs)", text) else 1.0
+    positions = scale * np.array([row[1:] for row in rows], float) if rows else None
+    return [atomic_number(row[0]) for row in rows], positions
+
+
+def _read_frequencies(text: str, output: ProgramOutput) -> None:
+    if not (found := last_numbers(text, THERMOCHEMISTRY)):
+        return
+    table = last_section(text, "vibrational frequencies", r"\n(?!eigval)")
+    modes = [each for each in floats(table) if abs(each) > 0.015]  # The others are rigid motions.
+    # With several temperatures, the totals are those of the last.
+    temperatures = last_section(text, "H(0)-H(T)+PV", ":::")
+    printed = PrintedThermochemistry(
+        found,
+        float(last_match(temperatures, rf"(?m)^ +{NUMBER} ") or STANDARD_TEMPERATURE),
+        int(last_match(text, r"rotational number +(\d+)") or 0),
+        last_number(text, "rotor cutoff") or 0,
+        counts_noise=True,
+    )
+    output.set_frequencies(modes, printed)
+    # --bhess makes any geometry a minimum, by a bias that it corrects for.
+    is_biased = "--bhess" in text
+    output.is_stationary = is_biased or "Hessian on incompletely optimized" not in text
+
+
 def _atomic_numbers(text: str) -> list[int]:
-    """From the table that lists each element's atoms as ranges, such as "2-3, 7"."""
+    """From the table of bond orders, or the one that lists each element's atoms as "2-3, 7"."""
+    bonds = last_section(text, "Z sym  total", r"\n *-{20}.*\n\n")
+    if listed := re.findall(r"(?m)^ +\d+ +(\d+) [A-Za-z]+ +\d+\.\d+ --", bonds):
+        return [int(number) for number in listed]
     table = last_section(text, "ID    Z sym.   atoms", BLANK_LINE)
     row = r"\d+ +(\d+) [A-Za-z]+ +([\d,\s-]+?)(?=\n +\d+ +\d+ [A-Za-z]|\s*\Z)"
-    numbers = []
+    numbers: dict[int, int] = {}
     for number, ranges in re.findall(row, table):
         for first, last in re.findall(r"(\d+)(?:-(\d+))?", ranges):
-            numbers += [int(number)] * (int(last or first) - int(first) + 1)
-    return numbers
+            numbers |= dict.fromkeys(range(int(first), int(last or first) + 1), int(number))
+    return [numbers[atom] for atom in sorted(numbers)]
 
 
 FORMAT = OutputFormat("xtb", "x T B", read_xtb)
