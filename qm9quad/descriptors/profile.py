@@ -19,7 +19,7 @@ REACTING_BONDS, FLICKERING_SHARE = 2, 0.05
 for one elementary reaction, plus this share of all bonds, for distances near the bond cutoff."""
 
 
-class Source(Enum):
+class ViewInput(Enum):
     """What a view computes its features from."""
 
     MOLECULES = auto()

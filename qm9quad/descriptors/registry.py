@@ -15,7 +15,7 @@ from ..molecules.structures import Graphs, Structures
 from . import views as views_package
 from .block import Block
 from .mbtr.terms import TUNED_TERMS
-from .profile import DatasetProfile, Source
+from .profile import DatasetProfile, ViewInput
 from .views.base import View
 
 
@@ -51,7 +51,7 @@ def describe(dataset: DatasetProfile) -> Description:
     """Choose the views of the structures, or of the user's own features."""
     source = _source_of(dataset)
     structures = dataset.molecules.structures
-    if source is Source.GRAPHS:
+    if source is ViewInput.GRAPHS:
         structures = graphs_of(dataset.molecules, dataset.resources)
     return _views_of(source, dataset, structures)
 
@@ -61,26 +61,26 @@ def recipe_defaults(views: Iterable[View]) -> dict[str, float]:
     return {name: value for view in views for name, value in view.recipe_defaults.items()}
 
 
-def _source_of(dataset: DatasetProfile) -> Source:
+def _source_of(dataset: DatasetProfile) -> ViewInput:
     """What the structures will be described by. Options that do not apply to it are refused."""
     options = dataset.options
     if dataset.user_features is not None:
-        return Source.USER_FEATURES
+        return ViewInput.USER_FEATURES
     if options.graph:
-        return Source.GRAPHS
+        return ViewInput.GRAPHS
     if isinstance(dataset.molecules.structures, Graphs):
         raise InputError("these molecules were read as graphs only; select with the graph recipe")
     if not dataset.molecules.is_periodic:
-        return Source.MOLECULES
+        return ViewInput.MOLECULES
     if options.terms != TUNED_TERMS or not options.bonding or options.backend != "compiled":
         raise InputError(
             "MBTR terms, and so the paper's recipe, are for molecules, and these structures "
             "are periodic; use the tuned recipe, or your own --features"
         )
-    return Source.CELLS
+    return ViewInput.CELLS
 
 
-def _views_of(source: Source, dataset: DatasetProfile, structures: Structures) -> Description:
+def _views_of(source: ViewInput, dataset: DatasetProfile, structures: Structures) -> Description:
     """Take each view of this source that the recipe allows and that suits the data set."""
     added = []
     for view_type in VIEW_TYPES:

@@ -11,12 +11,12 @@ from . import refinement
 from .arrays import Array, serial_blas
 from .expansion import Expansion
 from .finite import Empirical
-from .integrals import SINGLE_PRECISION_RIDGE, Covariates, Integrals, Target
+from .integrals import SINGLE_PRECISION_RIDGE, Covariates, Integrals, TargetIntegral
 from .kernels import KernelLike, as_kernel
 from .measures import Measure, Sample
 from .rule import Rule
 from .samplers import METHODS, Method
-from .samplers.base import Draw, Request, Stop
+from .samplers.base import Draw, SamplingTask, Stop
 from .weights import WEIGHTINGS, WeightSystem
 
 # A method that needs a finite set is given this many random draws from a continuous measure.
@@ -107,7 +107,7 @@ def build_rule(
     if covariates is not None and not isinstance(covariates, Covariates):
         raise TypeError("covariates must be a Covariates; pass Covariates(names, function)")
     sampler = METHODS[method]
-    target = Target(as_kernel(kernel), measure, _checked_g(g, measure), kernel_mean)
+    target = TargetIntegral(as_kernel(kernel), measure, _checked_g(g, measure), kernel_mean)
     start = _included_nodes(measure, include, n)
     if not sampler.sequential and (len(start) or refine or pool):
         raise ValueError(f"include, refine and pool need rpcholesky or greedy, not {method}")
@@ -115,20 +115,20 @@ def build_rule(
         pool = max(REFINEMENT_POOL_SIZE, 2 * n)
     if sampler.finite_only and pool is None and not isinstance(measure, Empirical):
         pool = max(CONTINUOUS_POOL_SIZE, 8 * n)
-    request = Request(target.kernel, measure, n, np.random.default_rng(rng), start, resolution)
+    task = SamplingTask(target.kernel, measure, n, np.random.default_rng(rng), start, resolution)
     exact = covariates or Covariates()
 
     with serial_blas():
         if pool is None:
-            draw = sampler.sample(request)
+            draw = sampler.sample(task)
             candidates, rows = draw.nodes, np.arange(len(draw.nodes))
         else:
-            draw, candidates, rows = _sample_from_pool(sampler, request, pool)
+            draw, candidates, rows = _sample_from_pool(sampler, task, pool)
         if not len(rows):
             raise ValueError("k(x, x) is zero wherever the measure has mass; check the kernel")
         if refine:
             rows, integrals = _refine_and_integrate(
-                request, target, candidates, rows, covariates, ridge
+                task, target, candidates, rows, covariates, ridge
             )
         else:
             integrals = target.integrate(candidates[rows].points, exact, ridge)
@@ -214,22 +214,22 @@ def _included_nodes(measure: Measure, include: ArrayLike | None, n: int) -> Samp
     return measure.at(given)
 
 
-def _sample_from_pool(method: Method, request: Request, size: int) -> tuple[Draw, Sample, Array]:
+def _sample_from_pool(method: Method, task: SamplingTask, size: int) -> tuple[Draw, Sample, Array]:
     """Choose nodes within a random pool. Return the draw, the pool, and the nodes' rows in it."""
-    start = request.start
-    drawn, masses = request.measure.distinct(size, request.rng)
+    start = task.start
+    drawn, masses = task.measure.distinct(size, task.rng)
     new = (drawn.indices < 0) | ~np.isin(drawn.indices, start.indices)
     candidates = Sample.join([start, drawn[new]])
     masses = np.append(np.full(len(start), masses.min()), masses[new])
-    finite = Empirical(candidates.points, masses, workers=request.measure.workers)
-    inner = method.sample(replace(request, measure=finite, start=finite.at(np.arange(len(start)))))
+    finite = Empirical(candidates.points, masses, workers=task.measure.workers)
+    inner = method.sample(replace(task, measure=finite, start=finite.at(np.arange(len(start)))))
     rows = inner.nodes.indices
     draw = replace(inner, nodes=candidates[rows], exact_law=False)
-    if isinstance(request.measure, Empirical):
-        draw = replace(draw, exact_law=len(drawn) == np.count_nonzero(request.measure.masses))
+    if isinstance(task.measure, Empirical):
+        draw = replace(draw, exact_law=len(drawn) == np.count_nonzero(task.measure.masses))
         if draw.stop != Stop.COMPLETE and not draw.exact_law:
             # The pool ran out of distinct points, so continue in the whole set.
-            draw = replace(method.sample(replace(request, start=draw.nodes)), exact_law=False)
+            draw = replace(method.sample(replace(task, start=draw.nodes)), exact_law=False)
             extra = draw.nodes[len(rows) :]
             rows = np.append(rows, len(candidates) + np.arange(len(extra)))
             candidates = Sample.join([candidates, extra])
@@ -237,8 +237,8 @@ def _sample_from_pool(method: Method, request: Request, size: int) -> tuple[Draw
 
 
 def _refine_and_integrate(
-    request: Request,
-    target: Target,
+    task: SamplingTask,
+    target: TargetIntegral,
     candidates: Sample,
     rows: Array,
     covariates: Covariates | None,
@@ -251,17 +251,17 @@ def _refine_and_integrate(
     expansion = Expansion.if_worthwhile(target, points, len(rows)) if has_ridge else None
     for_ranking = target
     if expansion is not None:
-        for_ranking = replace(target, kernel_mean=partial(expansion.kernel_means, rng=request.rng))
+        for_ranking = replace(target, kernel_mean=partial(expansion.kernel_means, rng=task.rng))
     integrals = for_ranking.integrate(points, exact, ridge)
-    rows = _refined_rows(request, target, candidates, rows, integrals, covariates, ridge)
+    rows = _refined_rows(task, target, candidates, rows, integrals, covariates, ridge)
     if expansion is None:
         return rows, replace(integrals, kernel_means=integrals.kernel_means[rows])
     return rows, target.integrate(points[rows], exact, ridge)
 
 
 def _refined_rows(
-    request: Request,
-    target: Target,
+    task: SamplingTask,
+    target: TargetIntegral,
     candidates: Sample,
     rows: Array,
     integrals: Integrals,
@@ -288,9 +288,9 @@ def _refined_rows(
         scale = np.where(scale > 0, scale, 1.0) * np.sqrt(len(centre))
         linear = (values - centre) / scale
         means = means + linear @ ((integrals.covariates - centre * integrals.covariates[0]) / scale)
-    fixed, rng = len(request.start), request.rng
+    fixed, rng = len(task.start), task.rng
     return refinement.refine(
-        request.kernel,
+        task.kernel,
         candidates.points,
         means,
         linear,
@@ -298,5 +298,5 @@ def _refined_rows(
         fixed=fixed,
         ridge=ridge,
         rng=rng,
-        workers=request.measure.workers,
+        workers=task.measure.workers,
     )

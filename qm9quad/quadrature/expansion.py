@@ -16,7 +16,7 @@ import numpy as np
 
 from .arrays import Array
 from .finite import Empirical
-from .integrals import Covariates, Target
+from .integrals import Covariates, TargetIntegral
 from .kernels import Gaussian, OnColumns
 
 SAMPLE_SIZE = 8192
@@ -36,7 +36,7 @@ class Expansion:
     measure: Empirical
 
     @classmethod
-    def if_worthwhile(cls, target: Target, candidates: Array, n: int) -> "Expansion | None":
+    def if_worthwhile(cls, target: TargetIntegral, candidates: Array, n: int) -> "Expansion | None":
         """The expansion, if it is accurate, and saves time in choosing n of these candidates."""
         kernel, measure = target.kernel, target.measure
         if not (isinstance(kernel, OnColumns) and isinstance(kernel.kernel, Gaussian)):
@@ -53,7 +53,9 @@ class Expansion:
         """Estimate the kernel's mean over the set, at each of these points."""
         drawn, masses = self.measure.distinct(SAMPLE_SIZE, rng)
         sample = Empirical(drawn.points.astype(np.float32), masses, workers=self.measure.workers)
-        of_sample = Target(self.kernel, sample).integrate(points.astype(np.float32), Covariates())
+        of_sample = TargetIntegral(self.kernel, sample).integrate(
+            points.astype(np.float32), Covariates()
+        )
         missed, v = self._moments(self.measure) - self._moments(sample), self._scaled(points)
         polynomial = missed[0, 0] + v @ missed[0, 1:] + np.sum(v @ missed[1:, 1:] * v, axis=1) / 2
         return of_sample.kernel_means + np.exp(-np.square(v).sum(axis=1) / 2) * polynomial

@@ -84,7 +84,7 @@ class Integrals:
 
 
 @dataclass(frozen=True, eq=False)
-class Target:
+class TargetIntegral:
     """The integral that a rule approximates."""
 
     kernel: Kernel

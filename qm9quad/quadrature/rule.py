@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array
-from .integrals import Target
+from .integrals import TargetIntegral
 from .samplers.base import Stop
 from .uncertainty.intervals import Estimate, estimate
 from .weights import WeightSystem
@@ -44,7 +44,7 @@ class Rule:
         Descriptions of any departure from the requested method.
     system : WeightSystem
         The equations that define the weights, kept to solve them again if values are missing.
-    target : Target
+    target : TargetIntegral
         The integral that the rule approximates, kept to compute the worst-case error.
     """
 
@@ -59,7 +59,7 @@ class Rule:
     dropped_covariates: tuple[str, ...]
     notes: tuple[str, ...]
     system: WeightSystem = field(repr=False)
-    target: Target = field(repr=False)
+    target: TargetIntegral = field(repr=False)
 
     def __len__(self) -> int:
         return len(self.weights)

@@ -17,8 +17,11 @@ EXTRAS = {
     "pyarrow": "parquet",
     "chemiscope": "chemiscope",
 }
-# The names to give to pip, where they differ from the module's.
-DISTRIBUTIONS = {"pyscf.dispersion": "pyscf-dispersion"}
+# How to install a module whose command is not `pip install MODULE` on every platform.
+COMMANDS = {
+    "pyscf.dispersion": "`pip install pyscf-dispersion`",
+    "tblite": "`pip install tblite`, or else `conda install -c conda-forge tblite-python`",
+}
 
 
 @contextmanager
@@ -32,8 +35,7 @@ def quietly() -> Iterator[None]:
 def require(package: str, purpose: str) -> None:
     """Raise an InputError unless `package` is installed. `purpose` names what needs it."""
     if find_spec(package) is None:
+        command = COMMANDS.get(package, f"`pip install {package}`")
         raise InputError(
-            f"{purpose} needs {package}; install it with: pip install "
-            f"{DISTRIBUTIONS.get(package, package)} "
-            f'(or, in your clone of qm9quad: pip install ".[{EXTRAS[package]}]")'
+            f"{purpose} needs {package}, of the extra {EXTRAS[package]}; install it with {command}"
         )

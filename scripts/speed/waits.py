@@ -1,8 +1,8 @@
-"""The waits that a user feels, beside those of another checkout, such as the last release's.
+"""The waits that a user feels. Each is the median time of the whole process.
 
-Usage: python -m scripts.speed.waits OTHER_CHECKOUT
+Usage: python -m scripts.speed.waits [OTHER_CHECKOUT]
 
-Each is the median time of the whole process. The two checkouts take turns.
+Another checkout, such as the last release's, takes turns with this one, and the ratios are printed.
 """
 
 import os
@@ -22,9 +22,9 @@ TURNS, FIRST_RUNS = 5, 2
 def waits(checkout: Path, scratch: Path, with_first_run: bool) -> dict[str, float]:
     cache, folder, times = scratch / "cache", scratch / "selection", {}
     os.chdir(checkout)  # `python -m` then finds this checkout's package first.
-    for entries in ("features", "layouts"):
-        shutil.rmtree(cache / entries, ignore_errors=True)
-    times["select"] = command("select", "qm9", "-o", folder, "--force", cache=cache)[0]
+    for earlier in (cache / "features", cache / "layouts", folder):
+        shutil.rmtree(earlier, ignore_errors=True)
+    times["select"] = command("select", "qm9", "-o", folder, cache=cache)[0]
     times |= {name: command(name, folder, cache=cache)[0] for name in ("estimate", "report")}
     if with_first_run:
         with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
@@ -33,7 +33,9 @@ def waits(checkout: Path, scratch: Path, with_first_run: bool) -> dict[str, floa
 
 
 if __name__ == "__main__":
-    checkouts = {"this": ROOT, "other": Path(sys.argv[1]).resolve()}
+    checkouts = {"this": ROOT}
+    if len(sys.argv) > 1:
+        checkouts["other"] = Path(sys.argv[1]).resolve()
     with tempfile.TemporaryDirectory() as temporary:
         runs = {
             (name, turn): waits(checkout, Path(temporary, name), 0 < turn <= FIRST_RUNS)
@@ -42,4 +44,6 @@ if __name__ == "__main__":
         }
     # The first turn converts QM9 and compiles, so it does not count.
     table = pd.DataFrame(runs).T.drop(0, level=1).groupby(level=0).median().T
-    record("speed_waits", table.assign(times_faster=table["other"] / table["this"]))
+    record("speed_waits", table[["this"]].rename(columns={"this": "seconds"}))
+    if "other" in table:
+        print(table.assign(ratio=table["this"] / table["other"]).round(2))

@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 from qm9quad import quadrature as kq
 from qm9quad.quadrature import arrays
 from qm9quad.quadrature.expansion import SAMPLE_SIZE, Expansion
-from qm9quad.quadrature.integrals import Target
+from qm9quad.quadrature.integrals import TargetIntegral
 
 
 @pytest.mark.parametrize("size", [1, 5, 64, 150])
@@ -57,12 +57,12 @@ def large_set():
 def test_the_expansion_is_far_more_accurate_than_its_sample(large_set):
     kernel, rng = kq.OnColumns(kq.Gaussian(16.0), slice(0, 12)), np.random.default_rng(1)
     everything = large_set.at(np.arange(large_set.size)).points
-    points, target = everything[:100], Target(kernel, large_set)
+    points, target = everything[:100], TargetIntegral(kernel, large_set)
     values = np.exp(-cdist(everything[:, :12], points[:, :12], "sqeuclidean") / (2 * 16**2))
     found = Expansion.if_worthwhile(target, points, 10).kernel_means(points, rng)
     of_a_sample = values.std(axis=0).mean() / np.sqrt(SAMPLE_SIZE)
     assert np.abs(found - large_set.masses @ values).mean() < of_a_sample / 100
-    narrow = Target(kq.OnColumns(kq.Gaussian(4.0), slice(0, 12)), large_set)
+    narrow = TargetIntegral(kq.OnColumns(kq.Gaussian(4.0), slice(0, 12)), large_set)
     assert Expansion.if_worthwhile(narrow, points, 10) is None
 
 

@@ -10,7 +10,7 @@ from scipy.stats import chisquare, kstest
 from qm9quad import quadrature as kq
 from qm9quad.quadrature.kernels import as_kernel
 from qm9quad.quadrature.samplers import METHODS
-from qm9quad.quadrature.samplers.base import Request
+from qm9quad.quadrature.samplers.base import SamplingTask
 from qm9quad.quadrature.samplers.volume import volume
 
 POINTS = np.array([[0.0], [0.3], [0.5], [1.4], [2.0]])
@@ -22,7 +22,7 @@ def varying(x, y):
 
 
 def draws(method, kernel, measure, n, count):
-    request = Request(
+    request = SamplingTask(
         as_kernel(kernel), measure, n, np.random.default_rng(0), measure.empty(), 1e-13
     )
     return [METHODS[method].sample(request).nodes for _ in range(count)]
@@ -71,7 +71,9 @@ def test_volume_sampling_follows_the_determinant():
         for pair in combinations(range(5), 2)
     }
     measure = kq.Empirical(POINTS, MASSES)
-    request = Request(as_kernel(varying), measure, 2, np.random.default_rng(0), measure.empty(), 0)
+    request = SamplingTask(
+        as_kernel(varying), measure, 2, np.random.default_rng(0), measure.empty(), 0
+    )
     pairs = [tuple(sorted(volume(request, 40).nodes.indices)) for _ in range(600)]
     assert p_value(pairs, law) > 1e-3
 

@@ -98,6 +98,6 @@ def test_each_missing_extra_names_an_install_command_that_exists(package, monkey
     from importlib.metadata import metadata
 
     monkeypatch.setattr(extras, "find_spec", lambda _: None)
-    with pytest.raises(InputError, match=rf'pip install "\.\[{extras.EXTRAS[package]}\]"'):
+    with pytest.raises(InputError, match=f"extra {extras.EXTRAS[package]}; .*pip install"):
         extras.require(package, "this")
     assert extras.EXTRAS[package] in metadata("qm9quad").get_all("Provides-Extra")

@@ -8,6 +8,8 @@ value decomposition. This preserves the distances between molecules.
 """
 
 import math
+import warnings
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -20,7 +22,6 @@ from ...runtime.cache import cached, code_digest, digest
 from ...runtime.progress import announce
 from ..simd import DOUBLES, aligned
 from . import loops
-from .dscribe_backend import dscribe_mbtr
 from .terms import EXP, INVERSE_SQUARE, SMOOTH_CUTOFF, UNITY, Term
 
 WEIGHTINGS = {
@@ -113,3 +114,16 @@ def _responses_by_dscribe(term: Term, values: Array) -> Array:
         for c in cosines
     )
     return dscribe_mbtr(term, [1, 2], trimers)[:, 2]  # the block He-H-He
+
+
+def dscribe_mbtr(
+    term: Term, species: Sequence[int], molecules: Iterable[tuple[Array, Array]]
+) -> Array:
+    """DScribe's own term before normalization, shaped (molecules, blocks, grid points)."""
+    from ase import Atoms
+    from dscribe.descriptors import MBTR
+
+    descriptor = MBTR(species=list(species), **term.for_dscribe())
+    with warnings.catch_warnings(action="ignore"):  # DScribe uses calls that ASE has deprecated
+        rows = [descriptor.create(Atoms(numbers, positions)) for numbers, positions in molecules]
+    return np.reshape(rows, (len(rows), -1, term.n))

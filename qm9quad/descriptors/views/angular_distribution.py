@@ -15,7 +15,7 @@ import numpy as np
 from ...molecules.geometry import compiled
 from ...molecules.structures import Array
 from ..block import Block
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, common_scale, no_covariates
 from .radial_distribution import channel_weights
 
@@ -50,7 +50,7 @@ LEGENDRE = _legendre_coefficients()
 @dataclass(frozen=True)
 class AngularDistribution(View):
     name = "angular distribution"
-    sources = (Source.CELLS,)
+    sources = (ViewInput.CELLS,)
     order = 40
     weight = 1.0
     components = 48

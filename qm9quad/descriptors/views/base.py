@@ -13,7 +13,7 @@ import numpy as np
 from ...molecules.structures import Array
 from ...quadrature.kernels import median_distance
 from ..block import Block
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 
 LEAST_SHARE = 0.1
 """A view of something that a smaller share of the structures has would blur the other views."""
@@ -32,7 +32,7 @@ class View(ABC):
 
     name: ClassVar[str]
     """The name that the output shows."""
-    sources: ClassVar[tuple[Source, ...]] = (Source.MOLECULES,)
+    sources: ClassVar[tuple[ViewInput, ...]] = (ViewInput.MOLECULES,)
     """The view is considered only for data sets that are described by one of these."""
     option: ClassVar[str | None] = None
     """If given, the view is used only if `Recipe.views` lists this name, as it does by default."""

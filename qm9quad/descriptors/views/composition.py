@@ -10,7 +10,7 @@ from ...molecules.structures import Array, Crystals
 from ..block import Block
 from ..chemistry.element_data import TRAITS
 from ..chemistry.stoichiometry import element_counts
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, common_scale
 
 STATE = ("net charge", "multiplicity")
@@ -26,7 +26,7 @@ ATOMIC_ENERGY_EXPONENT = 2.4
 @dataclass(frozen=True)
 class Composition(View):
     name = "composition"
-    sources = (Source.MOLECULES, Source.GRAPHS, Source.USER_FEATURES)
+    sources = (ViewInput.MOLECULES, ViewInput.GRAPHS, ViewInput.USER_FEATURES)
     order = 50
     weight = 0.5
 
@@ -70,7 +70,7 @@ class Composition(View):
 class CellComposition(Composition):
     """The same quantities per atom of a periodic cell, and the volume per atom."""
 
-    sources = (Source.CELLS, Source.GRAPHS, Source.USER_FEATURES)
+    sources = (ViewInput.CELLS, ViewInput.GRAPHS, ViewInput.USER_FEATURES)
 
     @cached_property
     def covariates(self) -> tuple[str, ...]:  # type: ignore[override]

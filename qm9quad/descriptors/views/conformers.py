@@ -15,7 +15,7 @@ _STRUCTURES_PER_TASK = 768
 
 
 @dataclass(frozen=True)
-class Conformers(View):
+class ConformerStrain(View):
     """Its features are the columns of `relative_strain`."""
 
     name = "conformer strain"
@@ -25,7 +25,7 @@ class Conformers(View):
     covariates = ("strain above the lowest conformer", "strain above the mean")
 
     @classmethod
-    def for_dataset(cls, dataset: DatasetProfile) -> "Conformers | None":
+    def for_dataset(cls, dataset: DatasetProfile) -> "ConformerStrain | None":
         """The view applies if enough structures repeat the bond graph of another."""
         size = len(dataset.sample)
         # A molecule's conformers are mostly stored together, and a random sample of a large set

@@ -9,14 +9,14 @@ import numpy as np
 
 from ...molecules.structures import SLOTS, Array, Graphs
 from ..block import Block
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, no_covariates
 
 
 @dataclass(frozen=True)
 class Graph(View):
     name = "molecular graph"
-    sources = (Source.GRAPHS,)
+    sources = (ViewInput.GRAPHS,)
     order = 100
     weight = 1.5
 

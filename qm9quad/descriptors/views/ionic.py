@@ -14,7 +14,7 @@ from ...molecules.elements import IS_METAL
 from ...molecules.structures import Array
 from ..block import Block
 from ..chemistry.element_data import ELECTRONEGATIVITY, GROUP, PERIOD
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, standardizing_scales
 
 ANION_ELECTRONEGATIVITY = 2.5
@@ -26,7 +26,7 @@ MOST_ASSIGNMENTS = 1024
 @dataclass(frozen=True)
 class IonicBalance(View):
     name = "ionic balance"
-    sources = (Source.CELLS,)
+    sources = (ViewInput.CELLS,)
     order = 20
     weight = 0.7
     covariates = ("closed-shell salts", "charge imbalance")

@@ -11,13 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from ...molecules.collection import Molecules
-from ...molecules.elements import SYMBOLS
+from ...molecules.elements import IS_METAL, SYMBOLS
 from ...molecules.structures import Array, Structures
 from ...runtime.sandbox import isolated
 from ..block import Block
-from ..mbtr.channels import element_channels
-from ..mbtr.dscribe_backend import dscribe_mbtr
-from ..mbtr.response import Response, response_of
+from ..chemistry.element_data import TRAITS
+from ..mbtr.response import Response, dscribe_mbtr, response_of
 from ..mbtr.terms import Term
 from ..profile import DatasetProfile
 from .base import View, common_scale, no_covariates
@@ -56,7 +55,7 @@ class Mbtr(View):
         responses, count = list(map(response_of, terms)), len(abundance)
         while count > 1 and sum(_feature_counts(responses, count)) > MOST_FEATURES:
             count -= 1
-        channels = tuple(map(tuple, element_channels(abundance, count)))
+        channels = tuple(map(tuple, _element_channels(abundance, count)))
         has_lone_atoms = bool((np.diff(molecules.structures.offsets) == 1).any())
         return cls(terms, channels, has_lone_atoms, components, backend)
 
@@ -109,3 +108,26 @@ def _by_dscribe(response: Response, structures: Structures, channel_count: int) 
 
 def _feature_counts(responses: list[Response], channel_count: int) -> list[int]:
     return [each.term.blocks(channel_count) * each.table.shape[1] for each in responses]
+
+
+def _element_channels(abundance: dict[int, int], most: int) -> list[list[int]]:
+    """Cluster the atomic numbers into at most `most` groups, by their traits.
+
+    This is Ward's method (J. Am. Stat. Assoc. 58, 236, 1963), with each element weighted by its
+    abundance: the number of structures that contain it. A metal never joins a nonmetal.
+    """
+    groups = [[number] for number in sorted(abundance)]
+
+    def centroid_and_weight(group: list[int]) -> tuple[Array, float]:
+        weights = np.array([abundance[number] for number in group], dtype=float)
+        traits = np.column_stack([TRAITS[group], 1000 * IS_METAL[group]])
+        return weights @ traits / weights.sum(), weights.sum()
+
+    while len(groups) > most:
+        centres, weights = map(np.array, zip(*map(centroid_and_weight, groups), strict=True))
+        squared_distances = np.square(centres[:, None] - centres).sum(axis=2)
+        costs = squared_distances / np.add.outer(1 / weights, 1 / weights)
+        np.fill_diagonal(costs, np.inf)
+        first, second = sorted(divmod(int(costs.argmin()), len(groups)))
+        groups[first] += groups.pop(second)
+    return groups

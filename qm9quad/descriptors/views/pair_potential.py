@@ -14,7 +14,7 @@ from ...molecules.elements import SYMBOLS
 from ...molecules.geometry import compiled, inlined
 from ...molecules.structures import Array
 from ..block import Block
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, standardizing_scales
 from .radial_distribution import CUTOFF, KNOTS, STEP, spline_values
 
@@ -28,7 +28,7 @@ MOST_ELEMENTS = 6
 @dataclass(frozen=True, eq=False)
 class PairPotential(View):
     name = "pair potential"
-    sources = (Source.CELLS,)
+    sources = (ViewInput.CELLS,)
     option = "frames"
     order = 10
     weight = 0.6

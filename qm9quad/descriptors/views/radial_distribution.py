@@ -14,7 +14,7 @@ from ...molecules.geometry import compiled, inlined
 from ...molecules.structures import Array
 from ..block import Block
 from ..chemistry.element_data import TRAITS
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, no_covariates
 
 CUTOFF, KNOTS = 5.0, 25
@@ -36,7 +36,7 @@ def channel_weights(elements: tuple[int, ...], most_elements: int) -> Array:
 @dataclass(frozen=True)
 class RadialDistribution(View):
     name = "radial distribution"
-    sources = (Source.CELLS,)
+    sources = (ViewInput.CELLS,)
     order = 30
     weight = 1.0
     components = 48

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...molecules.structures import Array
 from ..block import Block
-from ..profile import DatasetProfile, Source
+from ..profile import DatasetProfile, ViewInput
 from .base import View, no_covariates
 
 
@@ -15,7 +15,7 @@ class UserFeatures(View):
     """The user's descriptor matrix, which is not rescaled."""
 
     name = "own features"
-    sources = (Source.USER_FEATURES,)
+    sources = (ViewInput.USER_FEATURES,)
     order = 100
 
     @classmethod

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .base import Draw, Request
+from .base import Draw, SamplingTask
 from .greedy import greedy
 from .independent import independent
 from .recombination import recombination
@@ -16,7 +16,7 @@ from .volume import volume
 class Method:
     """A sampler, the weights that it uses by default, and what it supports."""
 
-    sample: Callable[[Request], Draw]
+    sample: Callable[[SamplingTask], Draw]
     weighting: str = "optimal"
     sequential: bool = False
     """Whether it can continue from given nodes."""

@@ -1,4 +1,4 @@
-"""The input (`Request`) and the output (`Draw`) that all samplers share."""
+"""The input (`SamplingTask`) and the output (`Draw`) that all samplers share."""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -36,7 +36,7 @@ class Stop(StrEnum):
 
 
 @dataclass(frozen=True)
-class Request:
+class SamplingTask:
     """The arguments of a sampler. `build_rule` describes them."""
 
     kernel: Kernel

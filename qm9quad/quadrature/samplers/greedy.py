@@ -7,15 +7,15 @@ highest bounds are brought up to date (lazy evaluation, Minoux 1978), and no N x
 import numpy as np
 
 from ..finite import Empirical
-from .base import Draw, Request, Stop
+from .base import Draw, SamplingTask, Stop
 
 
-def greedy(request: Request) -> Draw:
-    measure, kernel, pivots = request.measure, request.kernel, request.pivots()
+def greedy(task: SamplingTask) -> Draw:
+    measure, kernel, pivots = task.measure, task.kernel, task.pivots()
     assert isinstance(measure, Empirical)
     bounds = np.concatenate(list(measure.rows.scan(pivots.residual))) * (measure.masses > 0)
     if not len(pivots.nodes) and bounds.any():  # break the first tie at random
-        first = request.rng.choice(np.flatnonzero(bounds == bounds.max()), 1)
+        first = task.rng.choice(np.flatnonzero(bounds == bounds.max()), 1)
         pivots.offer(measure.at(first))
     size = min(measure.size, int(np.clip(measure.size // 32, 1024, 8192)))
     while pivots.room:

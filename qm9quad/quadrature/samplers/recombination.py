@@ -8,19 +8,19 @@ import numpy as np
 import scipy.linalg
 
 from ..arrays import Array
-from .base import Draw, Request
+from .base import Draw, SamplingTask
 from .rpcholesky import completed
 
 MOST_CANDIDATES = 2**16
 MOST_NODES = 512
 
 
-def recombination(request: Request) -> Draw:
-    kernel, measure, n = request.kernel, request.measure, request.n
+def recombination(task: SamplingTask) -> Draw:
+    kernel, measure, n = task.kernel, task.measure, task.n
     if n > MOST_NODES:
         raise ValueError(f"n is {n}; pwkq allows {MOST_NODES}. Use rpcholesky, weights positive")
-    candidates, masses = measure.distinct(min(n * n, MOST_CANDIDATES), request.rng)
-    landmarks = measure.distinct(10 * n, request.rng)[0].points
+    candidates, masses = measure.distinct(min(n * n, MOST_CANDIDATES), task.rng)
+    landmarks = measure.distinct(10 * n, task.rng)[0].points
     values, vectors = np.linalg.eigh(kernel(landmarks, landmarks))
     top = np.flatnonzero(values > 1e-15 * values[-1])[::-1][: n - 1]
     to_features = vectors[:, top] / np.sqrt(values[top])
@@ -30,7 +30,7 @@ def recombination(request: Request) -> Draw:
     moments = np.column_stack([np.ones(len(features)), features / np.sqrt(values[top])])
     nodes = candidates[np.flatnonzero(recombine(moments, residual, masses))]
     distinct = np.sort(np.unique(nodes.points, axis=0, return_index=True)[1])
-    return completed(request, Draw(nodes[distinct]))
+    return completed(task, Draw(nodes[distinct]))
 
 
 def recombine(moments: Array, cost: Array, masses: Array) -> Array:

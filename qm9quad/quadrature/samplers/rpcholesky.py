@@ -18,7 +18,7 @@ from ..arrays import Array
 from ..continuous import Continuous
 from ..finite import Empirical, draw_indices
 from ..pivots import Pivots
-from .base import Draw, Request, Stop
+from .base import Draw, SamplingTask, Stop
 
 # After this many consecutive rejections, the sampler searches for a tighter envelope.
 PATIENCE_EXACT = 200_000
@@ -29,22 +29,22 @@ FRUITLESS_SEARCHES = 14
 MARGIN = 1.5
 
 
-def rpcholesky(request: Request, patience: int = PATIENCE_EXACT) -> Draw:
-    if isinstance(request.measure, Empirical):
-        return _on_finite_set(request, request.measure)
-    assert isinstance(request.measure, Continuous)
-    return _on_continuum(request, request.measure, patience)
+def rpcholesky(task: SamplingTask, patience: int = PATIENCE_EXACT) -> Draw:
+    if isinstance(task.measure, Empirical):
+        return _on_finite_set(task, task.measure)
+    assert isinstance(task.measure, Continuous)
+    return _on_continuum(task, task.measure, patience)
 
 
-def rpcholesky_optimized(request: Request) -> Draw:
-    return rpcholesky(request, PATIENCE_OPTIMIZED)
+def rpcholesky_optimized(task: SamplingTask) -> Draw:
+    return rpcholesky(task, PATIENCE_OPTIMIZED)
 
 
-def completed(request: Request, draw: Draw) -> Draw:
+def completed(task: SamplingTask, draw: Draw) -> Draw:
     """If a draw has fewer than n nodes, add the rest by RPCholesky and record that in a note."""
-    if len(draw.nodes) == request.n:
+    if len(draw.nodes) == task.n:
         return draw
-    rest = rpcholesky_optimized(replace(request, start=draw.nodes))
+    rest = rpcholesky_optimized(replace(task, start=draw.nodes))
     added = len(rest.nodes) - len(draw.nodes)
     note = f"the method found {len(draw.nodes)} distinct nodes; RPCholesky added {added}"
     notes = (*draw.notes, note) if added else draw.notes
@@ -57,11 +57,11 @@ def _batch_size(pivots: Pivots, proposed: int, accepted: int) -> int:
     return int(np.clip(wanted * proposed / max(accepted, 0.5), 16, min(4 * proposed, 4096)))
 
 
-def _on_finite_set(request: Request, measure: Empirical) -> Draw:
-    pivots, rng = request.pivots(), request.rng
+def _on_finite_set(task: SamplingTask, measure: Empirical) -> Draw:
+    pivots, rng = task.pivots(), task.rng
     envelope = np.zeros(measure.size)
-    if request.kernel.constant_diagonal:
-        envelope += request.kernel.diagonal(measure.at(np.array([0])).points)
+    if task.kernel.constant_diagonal:
+        envelope += task.kernel.diagonal(measure.at(np.array([0])).points)
     else:
         envelope = np.concatenate(list(measure.rows.scan(pivots.residual)))
     size = 32
@@ -85,11 +85,11 @@ def _on_finite_set(request: Request, measure: Empirical) -> Draw:
     return Draw(pivots.chosen)
 
 
-def _on_continuum(request: Request, measure: Continuous, patience: int) -> Draw:
-    pivots, rng = request.pivots(), request.rng
+def _on_continuum(task: SamplingTask, measure: Continuous, patience: int) -> Draw:
+    pivots, rng = task.pivots(), task.rng
     notes = []
-    if request.kernel.constant_diagonal:
-        bound = float(request.kernel.diagonal(measure.draw(1, rng).points)[0])
+    if task.kernel.constant_diagonal:
+        bound = float(task.kernel.diagonal(measure.draw(1, rng).points)[0])
     else:
         bound = MARGIN * largest_residual(pivots, measure, rng)
         notes.append("k(x, x) is not known to be constant, so its bound was found by search")
