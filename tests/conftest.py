@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 
 import qm9quad
 from qm9quad.cli import app
+from qm9quad.errors import on_command_line
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=80)
 settings.load_profile("seeded")
@@ -35,6 +36,14 @@ def _private_cache(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _private_working_directory(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def _options_as_flags():
+    """Tests look for `--option` in messages. tests/test_messages.py checks Python's spelling."""
+    token = on_command_line.set(True)
+    yield
+    on_command_line.reset(token)
 
 
 @pytest.fixture

@@ -7,7 +7,7 @@ from functools import wraps
 
 import typer
 
-from ..errors import InputError, QuadratureWarning
+from ..errors import InputError, QuadratureWarning, on_command_line
 from ..runtime import progress
 
 
@@ -27,7 +27,7 @@ def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
                 printed.add(str(message))
                 typer.echo(f"Warning: {message}", err=True)
 
-        token = progress.shown.set(True)
+        token, spelling = progress.shown.set(True), on_command_line.set(True)
         try:
             with warnings.catch_warnings(action="always", category=QuadratureWarning):
                 warnings.showwarning = print_warning
@@ -39,6 +39,7 @@ def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(1) from None
         finally:
             progress.shown.reset(token)
+            on_command_line.reset(spelling)
 
     return wrapper
 

@@ -27,7 +27,7 @@ from ..runtime.progress import announce
 from ..study.chemiscope_file import TITLE as CHEMISCOPE_TITLE
 from ..study.question import Question, Sources
 from ..study.selection import Selection
-from ..study.storage.folder import REPORT, RESULTS, STATE, STRUCTURES, TABLE
+from ..study.storage.layout import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..study.storage.record import RunUnits
 from . import sections
 from .methods_text import dataset_name, methods_paragraph, settings_table

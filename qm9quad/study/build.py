@@ -11,7 +11,7 @@ from importlib import metadata
 
 import numpy as np
 
-from ..errors import InputError, listing, warn
+from ..errors import InputError
 from ..inference.boltzmann.ensemble import Ensemble
 from ..inference.boltzmann.populations import Populations
 from ..inference.boltzmann.rounds import choose_conformers
@@ -24,12 +24,13 @@ from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
+from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..version import __version__
-from .dataset import SelectionInputs, column_hashes, features_setting, labels_digest
+from .dataset import SelectionInputs, column_hashes, features_setting, files_digest
 from .ensemble import can_describe, check_can_reweight, describe_ensemble
 from .pooling import Pooling
 from .storage.population import Population
@@ -68,10 +69,9 @@ def build_record(
     rule, space = _choose_in_growing_pool(pooling, space, count, start, certain)
     population = Population.of(molecules, space.measure.masses)
     if settings.reweight_by:  # The rule is for the cheap populations, which no mean then uses.
-        rule = replace(rule, dropped_covariates=(), notes=())
         population = replace(population, true_means={})
     assert rule.indices is not None
-    _warn_of_shortfalls(rule, n, space.measure.masses)
+    _announce_shortfall(rule, n, space.measure.masses)
     is_boltzmann = settings.temperature is not None
     design = Design(
         molecules=embedded(molecules.take(rule.indices), resources),
@@ -97,7 +97,7 @@ def build_record(
         stop_reason="points exhausted" if len(rule) == count < n else str(rule.stop_reason),
         versions=_package_versions(),
         inputs=column_hashes(molecules, settings, inputs.features),
-        labels_digest=labels_digest(molecules.source) if molecules.labels else "",
+        labels_digest=files_digest(molecules.source),
         worst_case_error=cache(partial(_worst_case_error, rule, is_exact)),
         pool=space.pool,
         run_units=previous.run_units if previous else None,
@@ -146,8 +146,8 @@ def _certainty_stratum(
         return 0
     certain = len(included)
     if previous is None or not previous.design.certainty.any():
-        warn(
-            f"the {certain:,} included molecules are not representative of the data set. Each "
+        announce(
+            f"The {certain:,} included molecules are not representative of the data set. Each "
             f"counts only for itself, and the other {count - certain:,} estimate the remainder"
         )
     return certain
@@ -177,7 +177,7 @@ def extend_record(
     check_count(len(start) + more)
     settings = replace(previous.settings, features=features_setting(inputs.features))
     if not METHODS[settings.method].sequential:
-        warn(f"{settings.method} cannot continue a selection, so RPCholesky adds the new molecules")
+        announce(f"RPCholesky adds the new molecules, since {settings.method} cannot continue")
         settings = replace(settings, method="rpcholesky")
     n = len(start) + more
     return build_record(inputs, settings, n, start, resources, previous, populations)
@@ -192,7 +192,30 @@ def record_at(
             "the pool of the proxy was drawn for the selection's own mean, and does not serve "
             "another temperature; select anew at that temperature, or with --pool all"
         )
-    settings = replace(record.settings, temperature=temperature, method="rpcholesky")
+    return _same_molecules(
+        record, replace(record.settings, temperature=temperature), inputs, resources
+    )
+
+
+def weighted_again(record: Record, inputs: SelectionInputs, resources: Resources) -> Record:
+    """Weight the same molecules after the data set's weights, energies or proxies have changed."""
+    if record.has_partial_pool:
+        raise InputError(
+            "the pool of the proxy was drawn for the data set's earlier columns, which have "
+            "changed; repeat `qm9quad select` with --include and --force, which keeps the results"
+        )
+    return _same_molecules(
+        replace(record, design=replace(record.design, ensemble=None)),
+        record.settings,
+        inputs,
+        resources,
+    )
+
+
+def _same_molecules(
+    record: Record, settings: Settings, inputs: SelectionInputs, resources: Resources
+) -> Record:
+    settings = replace(settings, method="rpcholesky")
     if settings.recipe.weights == "equal":  # They suit only the masses that were drawn from.
         settings = replace(settings, recipe=replace(settings.recipe, weights="optimal"))
     start = record.design.indices.tolist()
@@ -242,23 +265,14 @@ def _worst_case_error(rule: Rule, exact: bool) -> float:
     return rule.worst_case_error if exact else rule.estimate_worst_case_error()
 
 
-def _warn_of_shortfalls(rule: Rule, n: int, masses: Array) -> None:
-    """Warn of each way in which the rule falls short of what was requested."""
+def _announce_shortfall(rule: Rule, n: int, masses: Array) -> None:
     if len(rule) < n:
-        warn(f"chose {len(rule):,} molecules, not {n:,}: no other distinct one is left")
+        announce(f"Chose {len(rule):,} molecules, not {n:,}: no other distinct one is left")
     if rule.system.is_census and rule.system.own_masses.sum() > masses[rule.indices].sum() + 1e-9:
-        warn(
-            f"the other {np.count_nonzero(masses) - len(rule):,} molecule(s) are identical to a "
-            "selected one and are assumed to have its values, so the intervals have zero width"
+        announce(
+            f"The other {np.count_nonzero(masses) - len(rule):,} molecule(s) are identical to a "
+            "selected one and have its values, so the means are exact"
         )
-    if rule.dropped_covariates:
-        warn(
-            f"with n = {len(rule):,} the weights cannot reproduce the means of these descriptors: "
-            f"{listing(rule.dropped_covariates, 30)}. The estimates remain valid, and a larger n "
-            "makes these means exact too"
-        )
-    for note in rule.notes:
-        warn(note)
 
 
 @cache

@@ -30,7 +30,8 @@ from ..runtime.arguments import as_list
 from ..runtime.cache import digest
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources, parse_memory
-from .storage.folder import JOBS, RESULTS, results_in, unused
+from .storage.folder import results_in
+from .storage.layout import JOBS, RESULTS, unused
 from .storage.level_file import CalculationSettings
 from .storage.lock import locked
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import product
 from typing import TYPE_CHECKING
 
-from ..errors import InputError
+from ..errors import InputError, in_python_terms
 from ..expressions.resolver import Resolver
 from ..loading.load import load
 from ..runtime.arguments import as_list
@@ -33,6 +33,7 @@ LARGEST_EXACT = 30_000
 
 
 @inherit_parameters(select)
+@in_python_terms
 def compare(
     molecules: DatasetLike,
     *,

@@ -14,15 +14,16 @@ from ..descriptors.user_features import read_user_features
 from ..errors import InputError, listing
 from ..expressions.resolver import Resolver
 from ..inference.full_dataset import DatasetUnavailable
-from ..loading.load import load_again, split_frames
-from ..molecules.collection import Molecules, Source
+from ..loading.load import files_of, load_again, split_frames
+from ..molecules.collection import DatasetSource, Molecules
+from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import boltzmann_columns
 from ..sampling.proxy_models import proxy_name
 from ..sampling.settings import Settings
 from .named_models import remember_named, was_named
 from .storage import legacy
-from .storage.folder import STATE
+from .storage.layout import STATE
 from .storage.record import Record
 
 if TYPE_CHECKING:
@@ -39,6 +40,8 @@ class SelectionInputs:
     dataset: DatasetLike | None = None
     features: FeaturesLike | None = None
     proxies: tuple[str | Model, ...] = ()
+    is_from_files: bool = True
+    """False once the user has passed the molecules themselves, which no file then overrides."""
 
     @property
     def molecules(self) -> Molecules:
@@ -91,19 +94,30 @@ class SelectionInputs:
             self.dataset if dataset is None else dataset,
             self.features if features is None else features,
             (*self.proxies, *proxies),
+            self.is_from_files if dataset is None else not isinstance(dataset, Molecules),
+        )
+
+    def with_features(self, record: Record) -> SelectionInputs:
+        """Add the file of the user's own features, if the selection was made from one."""
+        if self.features is None and record.settings.features == "":
+            raise DatasetUnavailable(
+                "the selection was made with an array of features; pass it again as --features"
+            )
+        return (
+            self if self.features is not None else replace(self, features=record.settings.features)
         )
 
     def located(self, record: Record, resources: Resources) -> SelectionInputs:
         """Read everything that the selection was made from, and check that it is the same."""
-        features = record.settings.features if self.features is None else self.features
-        if isinstance(features, str) and not features:
-            raise DatasetUnavailable(
-                "the selection was made with an array of features; pass it again as features= to "
-                "extend"
+        inputs = self.with_features(record)
+        molecules = verified(record, read_again(record, self.dataset, resources))
+        if changed := changed_columns(record, molecules, inputs.features):
+            raise InputError(
+                f"{' and '.join(changed)} changed since the selection was made, so the old weights "
+                "and new ones would not belong together; restore the old values, or select anew "
+                "with --include and --force, which keeps the results"
             )
-        molecules = _verified(record, _read_again(record, self.dataset, resources))
-        _check_columns(record, molecules, column_hashes(molecules, record.settings, features))
-        return replace(self, dataset=molecules, features=features)
+        return replace(inputs, dataset=molecules)
 
 
 def as_proxies(given: ProxyLike | None) -> list[str | Model]:
@@ -122,38 +136,42 @@ def features_setting(features: FeaturesLike | None) -> str | None:
     return None if features is None else ""
 
 
-def _read_again(record: Record, dataset: DatasetLike | None, resources: Resources) -> Molecules:
+def read_again(record: Record, dataset: DatasetLike | None, resources: Resources) -> Molecules:
     """Read the data set from where the user says it is, or else from where it was."""
     if isinstance(dataset, Molecules):
         return dataset
+    return load_again(_source_now(record, dataset), resources, record.population.fingerprint)
+
+
+def _source_now(record: Record, dataset: DatasetLike | None) -> DatasetSource:
+    """A table or topology that is gone from its place is looked for beside the data set."""
     source = record.population.source
-    arguments = source.arguments() if source else {}
+    if source is None and dataset is None:
+        raise DatasetUnavailable(
+            "the selection was made from molecules in memory; pass them again as --dataset"
+        )
+    if source is None or not isinstance(dataset, str | os.PathLike | None):
+        return DatasetSource.of((source.arguments() if source else {}) | {"dataset": dataset})
     if dataset is not None:
-        arguments["dataset"] = dataset
-        if source and isinstance(dataset, str | os.PathLike) and not split_frames(dataset)[1]:
-            arguments["dataset"] = f"{dataset}{split_frames(source.dataset)[1]}"  # the same slice
-    elif source is None:
-        raise DatasetUnavailable(
-            "the selection was made from molecules in memory; pass them again as dataset="
+        path, frames = split_frames(dataset)
+        source = replace(source, dataset=f"{path}{frames or split_frames(source.dataset)[1]}")
+    home = split_frames(source.dataset)[0]
+
+    def found(path: str) -> str:
+        for place in (Path(path), home.with_name(Path(path).name)):
+            if place.exists():
+                return str(place.absolute())
+        remedy = (
+            "say where it is now with --dataset"
+            if Path(path) == home
+            else "put it back, or beside the data set"
         )
-    elif os.path.isabs(source.dataset) and not split_frames(source.dataset)[0].exists():
-        raise DatasetUnavailable(
-            f"the data set {source.dataset} is gone; say where it is now with --dataset"
-        )
-    if arguments.get("labels") and not Path(arguments["labels"]).exists():
-        beside = split_frames(arguments["dataset"])[0].with_name(Path(arguments["labels"]).name)
-        if not beside.exists():
-            raise DatasetUnavailable(
-                f"the table {arguments['labels']} is gone; put it back, or beside the data set"
-            )
-        arguments["labels"] = beside
-    if arguments.get("topology") and not Path(arguments["topology"]).exists():
-        name = Path(arguments["topology"]).name
-        arguments["topology"] = split_frames(arguments["dataset"])[0].with_name(name)
-    return load_again(Source.of(arguments), resources, record.population.fingerprint)
+        raise DatasetUnavailable(f"{path} is gone; {remedy}")
+
+    return source.with_paths(found)
 
 
-def _verified(record: Record, molecules: Molecules) -> Molecules:
+def verified(record: Record, molecules: Molecules) -> Molecules:
     """Return the molecules if they are the ones that were selected from, and else explain."""
     if molecules.fingerprint == record.population.fingerprint:
         return molecules
@@ -210,44 +228,28 @@ def _columns_used(molecules: Molecules, settings: Settings) -> list[str]:
     return Resolver(molecules).labels_named(name for name in wanted if name)
 
 
-def _check_columns(record: Record, molecules: Molecules, hashes: dict[str, str]) -> None:
-    changed = [name for name, key in record.inputs.items() if hashes.get(name, key) != key]
-    if record.format_version == 1:
+def changed_columns(
+    record: Record, molecules: Molecules, features: FeaturesLike | None = None
+) -> list[str]:
+    """Name those of the inputs to the weights that are new, gone or different."""
+    if record.selected_in_version == 1:
         used = _columns_used(molecules, record.settings)
-        changed = [f"the column {name}" for name in legacy.changed_columns(record, molecules, used)]
-    if changed:
-        raise InputError(
-            f"{' and '.join(changed)} changed since the selection was made, so the old weights "
-            "and new ones would not estimate the same mean; restore the old values, or select "
-            "anew with --include and --force, which keeps the results"
-        )
+        return [f"the column {name}" for name in legacy.changed_columns(record, molecules, used)]
+    before, now = record.inputs, column_hashes(molecules, record.settings, features)
+    names = [name for name in before | now if features is not None or name != "the features"]
+    return [name for name in names if before.get(name) != now.get(name)]
 
 
-def _label_files(source: Source | None) -> list[Path]:
-    """List the user's files that the labels were read from. The list is empty if one is gone."""
-    if source is None:
-        return []
-    files = [Path(source.labels)] if source.labels else []
-    if os.path.isabs(source.dataset):
-        from ..loading.paths import files_behind
-
-        path = split_frames(source.dataset)[0]
-        if not path.exists():
-            return []
-        behind = files_behind(path, source.reading)
-        if path.is_dir():  # Selections may be kept inside the data set's folder.
-            selections = {state.parent for state in path.rglob(STATE)}
-            behind = [file for file in behind if selections.isdisjoint(file.parents)]
-        files += behind
-        if Path(f"{path}.csv").is_file():
-            files.append(Path(f"{path}.csv"))
-    return files if all(file.is_file() for file in files) else []
+def _files_of(source: DatasetSource) -> list[Path]:
+    """The files of a data set, without the selections that are kept inside its folder."""
+    selections = {state.parent for state in split_frames(source.dataset)[0].rglob(STATE)}
+    return [file for file in files_of(source) if selections.isdisjoint(file.parents)]
 
 
-def labels_digest(source: Source | None) -> str:
-    """Hash the files that the labels come from. The result is empty if there are none to read."""
+def files_digest(source: DatasetSource | None) -> str:
+    """Hash the files of a data set and its labels. It is empty if there are none to read."""
     try:
-        files, total = _label_files(source), hashlib.sha256()
+        files, total = _files_of(source) if source else [], hashlib.sha256()
         for file in files:
             with file.open("rb") as stream:
                 total.update(hashlib.file_digest(stream, "sha256").digest())
@@ -256,11 +258,12 @@ def labels_digest(source: Source | None) -> str:
     return total.hexdigest()[:32] if files else ""
 
 
-def labels_are_outdated(record: Record, folder: Path | None) -> bool:
-    """Whether the files that the stored labels came from have been edited since."""
-    source = record.population.source
-    if not record.design.molecules.labels:
+def files_have_changed(record: Record, dataset: PathLike | None, folder: Path | None) -> bool:
+    """Whether the data set's files have been edited since the selection. Missing ones have not."""
+    try:
+        source = _source_now(record, dataset)
+    except DatasetUnavailable:
         return False
     if record.labels_digest is None:
-        return folder is not None and legacy.any_newer(_label_files(source), folder / STATE)
-    return labels_digest(source) not in ("", record.labels_digest)
+        return folder is not None and legacy.any_newer(_files_of(source), folder / STATE)
+    return bool(record.labels_digest) and files_digest(source) not in ("", record.labels_digest)

@@ -20,7 +20,6 @@ from ..results.values import Values
 from ..runtime.resources import Resources
 from ..sampling.proxy_models import ModelFinder, models_among, short_name
 from ..tables.table import split_unit
-from .dataset import labels_are_outdated
 from .storage.record import Record
 
 if TYPE_CHECKING:
@@ -139,11 +138,6 @@ def _from_the_data_sets_file(record: Record, dataset: object, wanted: Sequence[s
         )
     if not path.exists():
         raise InputError(f"{cause}, and {path} is gone; say where it is now with --dataset")
-    if labels_are_outdated(record, None):
-        raise InputError(
-            f"{cause}, and its files have changed since the selection was made; name {path} as "
-            "results, or repeat `qm9quad select` with --force, which keeps any results"
-        )
     values = gather([path], molecules).select_level()
     if values.geometries:
         raise InputError(

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..calculations.programs import PROGRAMS
 from .reweighting import Target
-from .storage.folder import JOBS
+from .storage.layout import JOBS
 from .storage.level_file import CalculationSettings
 from .storage.record import Record
 

@@ -25,6 +25,7 @@ from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.resources import Resources
 from .build import build_full_dataset, extend_record
+from .changes import up_to_date
 from .chemiscope_file import write_chemiscope
 from .named_sources import with_named_sources
 from .predict import PredictionTable, prediction_table
@@ -32,7 +33,7 @@ from .retargeting import changed_settings, prepared
 from .reweighting import Target
 from .storage.record import Record
 from .study import Study
-from .values import Uses, checked_against_labels, find_values, note_proxy_failures
+from .values import Uses, find_values, note_proxy_failures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,10 +65,14 @@ class Question:
         self, study: Study, request: Request, sources: Sources, *, may_wait: bool = False
     ) -> None:
         self.study, self.request, self.sources, self.may_wait = study, request, sources, may_wait
-        self.record, self.target = study.record, Target.of(study.record.settings)
-        self.inputs = study.inputs.updated(
-            self.record.settings, sources.dataset, sources.features, sources.proxy
+        inputs = study.inputs.updated(
+            study.record.settings, sources.dataset, sources.features, sources.proxy
         )
+        current, self._changes = up_to_date(
+            Study(study.record, study.folder, inputs), Resources.of(request.workers)
+        )
+        self.record, self.inputs = current.record, current.inputs
+        self.target = Target.of(self.record.settings)
         if sources.temperature is not None or sources.reweight_by is not None:
             self._aim_at(sources.temperature, sources.reweight_by)
 
@@ -96,6 +101,7 @@ class Question:
             not self.may_wait,
             Uses(names_in(expressions), all_results=not as_list(self.request.properties)),
         )
+        found = found.with_cautions(*self._changes)
         model_named = self.inputs.model_named
         return with_named_sources(record, found, expressions, model_named, sources.dataset)
 
@@ -103,12 +109,10 @@ class Question:
     def design(self) -> Design:
         """The design to estimate with, which for a reweighted mean depends on the values."""
         note_proxy_failures(self.record, self.values)
-        folder, request = self.study.folder, self.request
-        design, values = checked_against_labels(self.record, folder, self.values, request)
         try:
-            return self.target.applied(design, values)
+            return self.target.applied(self.record.design, self.values)
         except InputError:
-            cautions_of(values)  # Failed runs may be the cause.
+            cautions_of(self.values)  # Failed runs may be the cause.
             raise
 
     @property

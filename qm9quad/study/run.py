@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..calculations.options import CalculationOptions
+from ..errors import in_python_terms
 from ..expressions.requests import Assignments
 from ..inference.request import Request
 from ..loading.load import load
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 
 @inherit_parameters(select, Selection.estimate, Selection.compute)
+@in_python_terms
 def run(
     molecules: DatasetLike = "qm9-sample",
     n: int | None = None,

@@ -11,6 +11,8 @@ from ..molecules.collection import Molecules
 from ..runtime.progress import announce
 from ..sampling.settings import Settings
 from .storage import folder as storage
+from .storage.layout import STATE
+from .storage.previous import adopt_cached_runs
 from .storage.record import Record
 
 
@@ -39,8 +41,9 @@ def is_repeat(folder: Path, dataset: Molecules, settings: Settings) -> bool:
 
 def save_stage(record: Record, folder: Path, overwrite: bool) -> None:
     """Save one stage of a run, unless the folder has a later stage of the same selection."""
-    if not (folder / storage.STATE).exists():
+    if not (folder / STATE).exists():
         storage.save(record, folder, overwrite)
+        adopt_cached_runs(record, folder)
     elif overwrite or not _holds_later_stage(folder, record):
         storage.save(record, folder, overwrite=True)
 

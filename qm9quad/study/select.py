@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, listing
+from ..errors import InputError, in_python_terms, listing
 from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
@@ -37,6 +38,7 @@ FEWEST_EFFECTIVE = 30
 
 
 @inherit_parameters(load)
+@in_python_terms
 def select(
     molecules: DatasetLike,
     n: int | None = None,
@@ -204,7 +206,8 @@ def select_from(
     if settings.temperature is not None:
         announce_weights(molecules, settings)
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
-    return Selection(build_record(inputs, settings, n, start, resources), inputs=inputs)
+    record = build_record(inputs, settings, n, start, resources)
+    return Selection(record, inputs=replace(inputs, is_from_files=True))
 
 
 def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:

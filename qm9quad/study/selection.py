@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..calculations.options import CalculationOptions
-from ..errors import InputError, warn
+from ..errors import InputError, in_python_terms, warn
 from ..expressions.requests import Assignments
 from ..inference.request import Request
 from ..inference.spectra import SpectrumRequest
@@ -23,6 +23,7 @@ from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
+from .changes import check_states
 from .question import Question, Sources
 from .retargeting import made_reweighted
 from .reweighting import Target
@@ -134,6 +135,7 @@ class Selection(Study):
         """Kish's effective sample size: the weights' squared sum over their sum of squares."""
         return effective_size(self.record.design.weights)
 
+    @in_python_terms
     def save(self, folder: PathLike, *, overwrite: bool = False) -> None:
         """Write the selection into a folder, which then also receives its results.
 
@@ -142,7 +144,8 @@ class Selection(Study):
         folder : path
             The folder. It is created if it does not exist.
         overwrite : bool, default False
-            Whether to replace a selection that is already there. Its results are kept.
+            Whether to replace a selection that is already there. That study is then kept whole
+            in the subfolder previous-1, and the new one keeps the results that apply to it.
         """
         target = Path(folder)
         is_update = self._is_extension and self.folder and self.folder.resolve() == target.resolve()
@@ -151,6 +154,7 @@ class Selection(Study):
         self.folder = target
 
     @classmethod
+    @in_python_terms
     def load(cls, folder: PathLike) -> Selection:
         """Open a selection that this or any earlier release saved.
 
@@ -167,6 +171,7 @@ class Selection(Study):
         record = storage.read(Path(folder))
         return cls(record, Path(folder), _ancestors={storage.selection_hash(record)})
 
+    @in_python_terms
     def estimate(
         self,
         values: ResultsLike | None = None,
@@ -253,6 +258,7 @@ class Selection(Study):
         return Question(self, request, sources).estimates().to_frame()
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def quantiles(
         self,
         values: ResultsLike | None = None,
@@ -304,6 +310,7 @@ class Selection(Study):
         return estimates.quantiles_frame()
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def predict(
         self,
         values: ResultsLike | None = None,
@@ -345,6 +352,7 @@ class Selection(Study):
         return Question(self, request, sources).predictions().to_frame()
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def spectrum(
         self,
         values: ResultsLike | None = None,
@@ -408,6 +416,7 @@ class Selection(Study):
         return Question(self, Request(level=level, keep=as_list(keep)), sources).spectrum(curve)
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def populations(
         self,
         values: ResultsLike | None = None,
@@ -444,6 +453,7 @@ class Selection(Study):
         return self._about_energies(sources, level, keep).populations()
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def average(
         self,
         vectors: pd.DataFrame | Mapping[str, ArrayLike],
@@ -478,6 +488,7 @@ class Selection(Study):
         return self._about_energies(sources, level, keep).average(vectors_by_id(vectors, self.ids))
 
     @inherit_parameters(estimate, load_dataset)
+    @in_python_terms
     def extend(
         self,
         n: int,
@@ -528,6 +539,7 @@ class Selection(Study):
         larger.record = question.extended(n, resources)
         return larger
 
+    @in_python_terms
     def jobs(
         self,
         program: str,
@@ -632,6 +644,7 @@ class Selection(Study):
         )
 
     @inherit_parameters(jobs, extend)
+    @in_python_terms
     def compute(
         self,
         calculator: str | Model,
@@ -729,6 +742,7 @@ class Selection(Study):
         return structures
 
     @inherit_parameters(estimate)
+    @in_python_terms
     def to_chemiscope(self, path: PathLike, values: ResultsLike | None = None) -> None:
         """Write the structures, their map, weights and values for the chemiscope viewer.
 
@@ -741,6 +755,7 @@ class Selection(Study):
 
     def _for_target(self, options: CalculationOptions) -> CalculationOptions:
         """Add what a Boltzmann mean needs of each calculation."""
+        check_states(self)
         needed = tuple(Target.of(self.settings).thermochemistry(self.molecules))
         return replace(options, temperature=self.settings.temperature, thermochemistry=needed)
 

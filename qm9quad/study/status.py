@@ -15,7 +15,8 @@ from ..results.levels import Results
 from ..runtime.files import is_locked
 from .calculate import finished_ids
 from .next_commands import first_commands, is_for_jobs, repeated
-from .storage.folder import JOBS, results_in
+from .storage.folder import results_in
+from .storage.layout import JOBS
 from .storage.level_file import CalculationSettings
 from .storage.record import Record
 

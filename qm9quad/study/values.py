@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,7 +11,7 @@ import numpy as np
 
 from ..calculations.requested_level import RequestedLevel
 from ..errors import InputError, listing, warn
-from ..expressions.names import DATASET, PROXY, match_property
+from ..expressions.names import DATASET, PROXY
 from ..expressions.parsing import by_prefix
 from ..expressions.sources import ResultColumns
 from ..inference.design import Design
@@ -22,10 +21,8 @@ from ..results.from_outputs import holds_outputs
 from ..results.gather import gather, is_atoms_list
 from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
-from ..runtime.arguments import as_list
 from ..runtime.progress import announce
 from ..sampling.proxy_models import short_name
-from .dataset import labels_are_outdated
 from .storage.folder import results_in
 from .storage.level_file import CalculationSettings
 from .storage.record import Record
@@ -84,14 +81,19 @@ def find_values(
                     names = {name_of_file(path): str(path), **values.level_names}
                     values = replace(values, level_names=names)
         return values
-    if molecules.labels:
+    if settings.levels and required and not prefixes:
+        raise InputError(
+            f"the results of {settings.label} are still to come; `qm9quad status` says what to run "
+            f"next. For the data set's own values, write {DATASET}.NAME"
+        )
+    if molecules.labels and not settings.levels:
         announce("No results were named or found, so the data set's labels are used")
     elif required and not prefixes:
         raise InputError(
             "there are no results yet, and the data set has no labels; name files with "
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
-    return labels_at_level(molecules, levels)
+    return Values(molecules.ids) if settings.levels else labels_at_level(molecules, levels)
 
 
 def _for_bare_names(
@@ -145,37 +147,6 @@ def note_proxy_failures(record: Record, values: Values) -> None:
                 "selected. Its values for those were predicted from their formulas, so it may "
                 "narrow the intervals less. No result was replaced",
             )
-
-
-def checked_against_labels(
-    record: Record, folder: Path | None, values: Values, request: Request
-) -> tuple[Design, Values]:
-    """Allow for labels that were edited after the selection stored its copy of them.
-
-    The stored true means are then dropped, and an estimate that may use a stored label gets a
-    caution.
-    """
-    design = record.design
-    labels = design.molecules.labels
-    are_labels = any(column is labels.get(name) for name, column in values.columns.items())
-    has_expression = any(
-        match_property(name, values.columns) is None for name in as_list(request.properties)
-    )
-    has_true_mean = not design.true_means.keys().isdisjoint(values.columns)
-    is_concerned = are_labels or has_expression or has_true_mean
-    if not is_concerned or not labels_are_outdated(record, folder):
-        return design, values
-    if are_labels or has_expression:
-        source = record.population.source
-        assert source is not None
-        files = source.dataset if source.labels is None else f"{source.dataset} or {source.labels}"
-        values.doubt(
-            "changed_labels",
-            f"{files} has changed since the selection was made, and the labels used here are the "
-            "old ones that it stored. To use the new ones, name their table as results, or repeat "
-            "`qm9quad select` with --force, which keeps any results",
-        )
-    return replace(design, true_means={}), values
 
 
 def vectors_by_id(given: pd.DataFrame | Mapping[str, ArrayLike], ids: list[str]) -> pd.DataFrame:

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import ase.io
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +48,59 @@ def test_a_result_is_not_taken_for_another_structure_of_its_id(tmp_path):
         census(list("ab"), formulas=["H2O", "CH4"]), tmp_path / "old" / "results.csv"
     )
     assert values.finished == {"a"}
+
+
+def test_force_leaves_the_old_study_whole(cli):
+    ase.io.write("old.xyz", named(list("abc")))
+    ase.io.write("new.xyz", named(list("abc"), ["CO", "HF", "N2"]))
+    cli("run", "old.xyz", "-n", 3, "--calculator", "xtb", "-o", "s")
+    before = cli.json("estimate", "s", "--by", "n_H > 2")
+    cli("select", "new.xyz", "-n", 3, "-o", "s", "--force")
+    assert cli.json("estimate", "s/previous-1", "--by", "n_H > 2") == before
+    assert "no results yet" in cli.error("estimate", "s")
+
+
+def test_outputs_follow_their_structures_to_other_ids(tmp_path):
+    (job,) = census(["a"], tmp_path).jobs("pyscf", level_of_theory="HF/STO-3G", properties="energy")
+    job.with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, job]))
+    shifted = census(["a", "b"], formulas=["NH3", "H2O"])
+    shifted.save(tmp_path, overwrite=True)
+    assert values_of(shifted).finished == {"b"}
+    assert values_of(Selection.load(tmp_path / "previous-1")).finished == {"a"}
+
+
+def test_a_damaged_selection_is_made_again_without_losing_anything(cli):
+    command = "select", CASES / "studies" / "twenty.xyz", "-n", 20, "-o", "s"
+    cli(*command)
+    Selection.load("s").compute(len)
+    table = Path("s/selection.csv").read_bytes()
+    Path("s/selection.h5").write_bytes(Path("s/selection.h5").read_bytes()[:5000])
+    assert "--force" in cli.error("estimate", "s")
+    cli(*command, "--seed", 1, "--force")
+    assert len(values_of(Selection.load("s")).finished) == 20
+    assert Path("s/previous-1/selection.csv").read_bytes() == table
+
+
+def test_a_project_holds_no_absolute_path_and_moves_as_a_whole(cli, tmp_path):
+    project = tmp_path / "project"
+    project.mkdir()
+    ase.io.write(project / "set.xyz", named(list("abcdefgh")))
+    for name in ("labels", "features"):
+        pd.DataFrame({"x": range(8)}, list("abcdefgh")).to_csv(
+            project / f"{name}.csv", index_label="id"
+        )
+    (project / "input.txt").write_text(
+        "! HF STO-3G\n* xyz {{ charge }} {{ multiplicity }}\n{{ coordinates }}\n*\n"
+    )
+    options = "--labels", project / "labels.csv", "--features", project / "features.csv"
+    cli("select", project / "set.xyz", *options, "-n", 4, "-o", project / "s")
+    cli("report", project / "s")
+    cli("jobs", project / "s", "--program", "orca", "--template", project / "input.txt")
+    files = [path for path in project.rglob("*") if path.is_file()]
+    assert [path for path in files if tmp_path.name.encode() in path.read_bytes()] == []
+    project.rename("moved")
+    assert cli.json("extend", "moved/s", "-n", 2)["n"] == 6
+    assert len(cli.json("jobs", "moved/s", "--program", "orca")["files"]) == 6
 
 
 def test_of_two_extensions_the_second_is_refused(saved):

@@ -6,7 +6,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import CASES, told
+from helpers import CASES, named
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -73,19 +73,26 @@ def test_a_boltzmann_mean_is_never_of_a_random_sample():
     assert whole.loc["mu", "mean"] == pytest.approx(1.066, abs=1e-3)
 
 
-def test_a_label_corrected_after_selecting_is_flagged(tmp_path):
-    library = tmp_path / "library.csv"
-    library.write_text("id,smiles,gap (eV)\na,C,1\nb,CC,2\nc,CO,3\nd,CN,6\n")
-    qm9quad.select(library, 4).save(tmp_path / "s")
-    library.touch()
-    assert not Selection.load(tmp_path / "s").estimate().attrs["cautions"]
-    library.write_text(library.read_text().replace("CN,6", "CN,10"))
-    selection = Selection.load(tmp_path / "s")
-    stale, warnings = told(selection.estimate)
-    assert [each["kind"] for each in stale.attrs["cautions"]] == ["changed_labels"]
-    assert "library.csv has changed" in warnings
-    assert "true_mean" not in stale
-    assert selection.estimate(library).loc["gap", "mean"] == pytest.approx(4)
+def test_every_question_takes_the_same_sources(molecules, tmp_path):
+    sources = {"level_of_theory", "temperature", "reweight_by", "dataset", "features", "proxy"}
+    for name in ("estimate", "quantiles", "predict", "spectrum", "average", "populations"):
+        assert sources <= keywords(getattr(Selection, name)).keys()
+    small = molecules[:100]
+    given = {"dataset": small, "features": small.properties[["alpha", "mu"]].to_numpy()}
+    selection = qm9quad.select(small, 30, features=given["features"])
+    selection.save(tmp_path)
+    stored = Selection.load(tmp_path)
+    pd.testing.assert_frame_equal(stored.predict(**given), selection.predict(), rtol=1e-5)
+
+
+def test_iterators_serve_as_lists(chosen):
+    table = chosen.estimate(properties=iter(["gap", "mu"]), units=iter(["eV"]))
+    assert table["unit"].to_dict() == {"gap": "eV", "mu": "D"}
+
+
+def test_a_run_knows_its_results_by_name():
+    table = qm9quad.run(named(["a", "b"]), 2, calculator="xtb", properties=["xtb.energy", "energy"])
+    assert table.loc["xtb.energy", "mean"] == pytest.approx(table.loc["energy", "mean"])
 
 
 def test_a_stored_proxy_is_imported_only_for_a_user_who_has_named_it(tmp_path, monkeypatch):

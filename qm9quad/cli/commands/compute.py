@@ -34,7 +34,7 @@ def compute(
     """
     from ...calculations.local.runner import SUCCESS
     from ...study.selection import Selection
-    from ...study.storage.folder import RESULTS
+    from ...study.storage.layout import RESULTS
 
     results = Selection.load(folder).compute(
         calculator,

@@ -58,7 +58,7 @@ def jobs(
     """
     from ...calculations.batch.job_folder import submit_command
     from ...study.selection import Selection
-    from ...study.storage.folder import JOBS
+    from ...study.storage.layout import JOBS
     from ...study.storage.level_file import CalculationSettings
 
     selection = Selection.load(folder)

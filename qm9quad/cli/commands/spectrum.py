@@ -77,7 +77,7 @@ def spectrum(
     """
     from ...report.spectrum_plots import check_spectrum_files, write_spectrum
     from ...study.selection import Selection
-    from ...study.storage.folder import SPECTRUM
+    from ...study.storage.layout import SPECTRUM
 
     path = folder / SPECTRUM
     check_spectrum_files(path)

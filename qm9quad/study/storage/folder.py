@@ -1,32 +1,27 @@
 """Saving and opening the selection folder, whose files docs/format.md describes."""
 
+import shutil
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
-from itertools import count
 from pathlib import Path
 
 import numpy as np
 
-from ...calculations.job import structure_key
-from ...calculations.local.array_file import ARRAYS
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
 from ...results.from_outputs import outputs_in
 from ...results.from_tables import OWN_COLUMNS
 from ...runtime.cache import digest
 from ...runtime.files import atomic_write, csv_text, write_text
+from ...runtime.progress import announce
 from ...tables.files import read_table_file
 from ...tables.table import normalize_heading
 from .hdf5 import read_record, write_record
-from .level_file import PLAN
+from .layout import EDITED_TABLES, JOBS, RESULTS, STATE, STRUCTURES, TABLE, unused
 from .lock import locked
+from .previous import set_aside
 from .record import Record
-
-TABLE, STRUCTURES, STATE = "selection.csv", "molecules.extxyz", "selection.h5"
-RESULTS, JOBS, REPORT = "results.csv", "jobs", "report.html"
-SPECTRUM = "spectrum.csv"
-EDITED_TABLES = "selection-edited-*.csv"
 
 
 def check_free(folder: Path) -> None:
@@ -37,7 +32,7 @@ def check_free(folder: Path) -> None:
         if (folder / name).exists():
             raise InputError(
                 f"{folder / name} already exists; choose another folder, add molecules with "
-                "`qm9quad extend`, or replace the selection with --force (overwrite=True)"
+                "`qm9quad extend`, or replace the selection with --force"
             )
 
 
@@ -71,7 +66,10 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
         table.write_bytes(csv_text(selection_table(record.design)).encode())
         structures.write_bytes(_extxyz(record.design).encode())
         write_record(record, state)
-        _set_aside(folder, old, record)
+        _keep_edited_table(folder)
+        is_replaced = old is None or not (expected or record.continues(old))
+        if is_replaced and any((folder / name).exists() for name in (STATE, TABLE)):
+            set_aside(folder, old, record)
         for name in (TABLE, STRUCTURES):
             (folder / name).unlink(missing_ok=True)
 
@@ -115,41 +113,11 @@ def _is_edited(folder: Path) -> bool:
     return any(normalize_heading(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
 
 
-def _set_aside(folder: Path, old: Record | None, new: Record) -> None:
-    """Keep what the user added, and keep another data set's results from joining this one's."""
+def _keep_edited_table(folder: Path) -> None:
     if _is_edited(folder):
         kept = unused(folder, EDITED_TABLES)
-        (folder / TABLE).rename(kept)
-        warn(f"the {TABLE} that you edited is now {kept}")
-    if not (folder / STATE).exists():
-        return
-    same = old is not None and _shares_its_structures(old, new)
-    names = RESULTS, ARRAYS, JOBS, REPORT, PLAN, EDITED_TABLES
-    stale = [path for name in names for path in folder.glob(name)]
-    if stale and not same:
-        aside = unused(folder, "previous-*")
-        aside.mkdir()
-        for path in stale:
-            path.rename(aside / path.name)
-        warn(f"the results of the previous data set are now in {aside}")
-
-
-def _shares_its_structures(old: Record, new: Record) -> bool:
-    """Whether the data set is the same, or all the ids that both selections have mean the same."""
-    if old.population.fingerprint == new.population.fingerprint:
-        return True
-    before, after = (
-        {atoms.info["id"]: structure_key(atoms) for atoms in each.design.molecules}
-        for each in (old, new)
-    )
-    shared = before.keys() & after.keys()
-    return bool(shared) and all(before[name] == after[name] for name in shared)
-
-
-def unused(folder: Path, pattern: str) -> Path:
-    """Replace the * in a name by the lowest number that gives a new path."""
-    paths = (folder / pattern.replace("*", str(number)) for number in count(1))
-    return next(path for path in paths if not path.exists())
+        shutil.copy2(folder / TABLE, kept)
+        announce(f"The {TABLE} that you edited is kept as {kept}")
 
 
 def _extxyz(design: Design) -> str:

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, fields
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, fields, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...inference.design import Design
-from ...molecules.collection import Source
+from ...molecules.collection import DatasetSource
 from ...molecules.store import read_molecules, reading, write_molecules, writing
 from ...quadrature.arrays import serial_blas
 from ...quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
@@ -37,6 +38,7 @@ FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
 
 def write_record(record: Record, path: Path) -> None:
     """Write arrays as checksummed data sets, and all else as attributes."""
+    record = _with_paths(record, partial(_relative, folder=path.parent))
     design, source = record.design, record.population.source
     system = _stored_fields(design.system)
     arrays = {"weights": design.weights, "indices": design.indices, "map": record.map}
@@ -76,8 +78,8 @@ def write_record(record: Record, path: Path) -> None:
         write_molecules(file.create_group("molecules"), [design.molecules], fletcher32=True)
         file.attrs.update({name: json.dumps(value) for name, value in as_json.items()})
         file.attrs.update(
-            # A copy of an older selection keeps its version, and with it its migrations.
-            format_version=record.format_version,
+            format_version=FORMAT_VERSION,
+            selected_in_version=record.selected_in_version,
             bandwidth=record.bandwidth,
             stop_reason=record.stop_reason,
             worst_case_error=record.worst_case_error(),
@@ -93,19 +95,45 @@ def read_record(path: Path) -> Record:
         with reading(path) as file:
             version = int(file.attrs["format_version"])
             if version <= FORMAT_VERSION:
-                return legacy.migrated(_record_in(file))
+                record = legacy.migrated(_record_in(file))
+                return _with_paths(
+                    record, lambda each: os.path.normpath(path.resolve().parent / each)
+                )
     except (OSError, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise InputError(
             f"{path} is damaged ({error}); restore it, or select again with the same settings "
-            "and seed, which gives the same molecules"
+            "and seed and with --force, which gives the same molecules and keeps their results"
         ) from error
     raise InputError(f"{path} has format version {version}, from a newer qm9quad; upgrade qm9quad")
+
+
+def _with_paths(record: Record, convert: Callable[[str], str]) -> Record:
+    """Paths are absolute in memory. The file has them relative, so that a project can move."""
+    source, features = record.population.source, record.settings.features
+    return replace(
+        record,
+        population=replace(record.population, source=source and source.with_paths(convert)),
+        settings=replace(record.settings, features=features and convert(features)),
+    )
+
+
+def _relative(path: str, folder: Path) -> str:
+    """The shorter way from the folder, with or without following the path's symbolic links."""
+    ways = Path(path), Path(path).parent.resolve() / Path(path).name
+    try:
+        return min(
+            (Path(os.path.relpath(way, folder.resolve())).as_posix() for way in ways), key=len
+        )
+    except ValueError:  # On Windows, there is no way to another drive.
+        return path
 
 
 def _record_in(file: h5py.File) -> Record:
     settings = Settings.from_json(legacy.completed_settings(json.loads(file.attrs["settings"])))
     stored = json.loads(file.attrs["population"])
-    population = Population(**stored | {"source": stored["source"] and Source.of(stored["source"])})
+    population = Population(
+        **stored | {"source": stored["source"] and DatasetSource.of(stored["source"])}
+    )
     shown = json.loads(file.attrs.get("run_units", "null"))
     return Record(
         design=_design_in(file, settings, population),
@@ -120,7 +148,9 @@ def _record_in(file: h5py.File) -> Record:
         labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
         pool=_pool_in(file) if "pool" in file else None,
         run_units=shown and RunUnits(tuple(shown["units"]), shown["per_atom"]),
-        format_version=int(file.attrs["format_version"]),
+        selected_in_version=int(
+            file.attrs.get("selected_in_version", file.attrs["format_version"])
+        ),
     )
 
 

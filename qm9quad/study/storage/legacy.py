@@ -16,7 +16,7 @@ VIEWS_OF_VERSION_2 = ("conformers", "environments", "frames", "metals")
 
 
 def is_from_an_earlier_release(record: Record) -> bool:
-    return record.format_version < FORMAT_VERSION
+    return record.selected_in_version < FORMAT_VERSION
 
 
 def completed_settings(stored: dict[str, Any]) -> dict[str, Any]:
@@ -30,7 +30,7 @@ def completed_settings(stored: dict[str, Any]) -> dict[str, Any]:
 
 def migrated(record: Record) -> Record:
     """Correct a record that was just read, in memory. Its file stays as it is."""
-    return _without_false_duplicates(record) if record.format_version == 1 else record
+    return _without_false_duplicates(record) if record.selected_in_version == 1 else record
 
 
 def _without_false_duplicates(record: Record) -> Record:

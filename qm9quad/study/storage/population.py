@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...molecules.collection import Molecules, Source
+from ...molecules.collection import DatasetSource, Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array
 from ...quadrature.integrals import ENERGY_SAMPLE
@@ -14,7 +14,7 @@ from ...quadrature.integrals import ENERGY_SAMPLE
 class Population:
     size: int
     fingerprint: str
-    source: Source | None
+    source: DatasetSource | None
     true_means: dict[str, float]
     """The exact mean of each label that every molecule has."""
     size_shares: list[float]
@@ -29,14 +29,19 @@ class Population:
 
     @classmethod
     def of(cls, molecules: Molecules, masses: Array) -> "Population":
-        means = {name: float(masses @ column[:]) for name, column in molecules.labels.items()}
         return cls(
             len(molecules),
             molecules.fingerprint,
             molecules.source,
-            {name: mean for name, mean in means.items() if np.isfinite(mean)},
+            label_means(molecules, masses),
             *shares(molecules, masses),
         )
+
+
+def label_means(molecules: Molecules, masses: Array) -> dict[str, float]:
+    """The exact mean of each label that every molecule has. The masses sum to 1."""
+    means = {name: float(masses @ column[:]) for name, column in molecules.labels.items()}
+    return {name: mean for name, mean in means.items() if np.isfinite(mean)}
 
 
 def shares(molecules: Molecules, masses: Array) -> tuple[list[float], dict[str, float]]:

@@ -9,7 +9,7 @@ from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from .population import Population
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The version of the selection folder that this release writes."""
 
 
@@ -40,12 +40,12 @@ class Record:
     inputs: dict[str, str]
     """A hash of each column that influenced the selection. Version 1 has none."""
     labels_digest: str | None
-    """A hash of the files that the labels were read from. Versions 1 and 2 have none."""
+    """A hash of the files that the data set was read from. Versions 1 and 2 have none."""
     pool: Pool | None
     """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
     run_units: RunUnits | None = None
     """Given if `run` made the selection."""
-    format_version: int = FORMAT_VERSION
+    selected_in_version: int = FORMAT_VERSION
     """The version of the folder in which the selection was made."""
 
     @property

@@ -1,0 +1,131 @@
+"""A command that is repeated after its inputs change answers as it would in a fresh folder."""
+
+import shutil
+from pathlib import Path
+
+import ase.io
+import pandas as pd
+import pytest
+from helpers import CASES, named
+
+import qm9quad
+from qm9quad import Selection
+
+STUDIES = CASES / "studies"
+
+
+def mean(answer, name):
+    return answer["estimates"][name]["mean"]
+
+
+def library(gaps=(1, 2, 3, 6), weights=(1, 1, 1, 1), charges=(0, 0, 0, 0)):
+    ase.io.write("set.xyz", named(list("abcd")))
+    columns = {"gap (eV)": gaps, "w": weights, "charge": charges}
+    pd.DataFrame(columns, list("abcd")).to_csv("labels.csv", index_label="id")
+    return "set.xyz", "--labels", "labels.csv", "-n", 4
+
+
+def test_a_repeated_run_takes_the_new_labels_and_the_old_runs(cli):
+    command = "run", STUDIES / "twenty.xyz", "-n", 20, "--calculator", "xtb", "--unit", "eV"
+    command += "-p", "mae(gap - model)", "--labels"
+    before = cli.json(*command, STUDIES / "model_old.csv")
+    results = Path("twenty-study", "results.csv").read_bytes()
+    after = cli.json(*command, STUDIES / "model_new.csv")
+    # The labels have four decimals, and xTB's gaps differ a little between its versions.
+    assert mean(before, "mae(gap - model)") == pytest.approx(1.0, abs=2e-3)
+    assert mean(after, "mae(gap - model)") == pytest.approx(0.1, abs=2e-3)
+    assert Path("twenty-study", "results.csv").read_bytes() == results
+    assert [path.name for path in Path().iterdir()] == ["twenty-study"]
+
+
+def test_a_repeated_run_takes_the_new_degeneracies(cli):
+    command = "run", STUDIES / "crest" / "crest_conformers.xyz", "--calculator", "xtb", "-p", "mu"
+    command += "--temperature", 298.15, "--reweight-by", "energy"
+    assert mean(cli.json(*command), "mu") == pytest.approx(0.577, abs=2e-3)
+    counted = cli.json(*command, "--labels", STUDIES / "crest" / "cre_members")
+    assert mean(counted, "mu") == pytest.approx(0.914, abs=2e-3)
+
+
+def test_corrected_labels_are_used(cli):
+    cli("select", *library(), "-o", "s")
+    selection = qm9quad.select("set.xyz", 4, labels="labels.csv")
+    library(gaps=(1, 2, 3, 10))
+    found = cli.json("estimate", "s", "-p", "gap")
+    assert (mean(found, "gap"), found["cautions"]) == (pytest.approx(4), [])
+    row = selection.estimate().loc["gap"]
+    assert (row["mean"], row["true_mean"]) == pytest.approx((4, 4))
+
+
+def test_corrected_weights_are_used(cli):
+    cli("select", *library(), "--weight-column", "w", "-o", "s")
+    library(weights=(5, 1, 1, 1))
+    assert mean(cli.json("estimate", "s", "-p", "gap"), "gap") == pytest.approx(16 / 8)
+
+
+def test_corrected_charges_need_a_new_selection(cli):
+    cli("select", *library(), "-o", "s")
+    command = library(charges=(0, 2, 0, 0))
+    for arguments in (["estimate"], ["jobs", "--program", "orca"]):
+        assert "gives b another charge" in cli.error(*arguments, "s")
+    cli("select", *command, "-o", "s", "--force")
+    cli("jobs", "s", "--program", "orca")
+    assert "* xyz 2 1" in Path("s", "jobs", "b.inp").read_text()
+
+
+def test_a_data_set_with_other_structures_leaves_the_results_but_not_the_labels(cli):
+    cli("select", *library(), "-o", "s")
+    ase.io.write("set.xyz", named(list("abcde")))
+    assert "5 structures instead of 4" in cli.error("estimate", "s", "-p", "gap")
+    Path("mine.csv").write_text("id,x\na,1\nb,2\nc,3\nd,4\n")
+    found = cli.json("estimate", "s", "mine.csv")
+    assert mean(found, "x") == pytest.approx(2.5)
+    assert [each["kind"] for each in found["cautions"]] == ["changed_dataset"]
+
+
+def test_labels_do_not_stand_in_for_results_that_are_still_to_come(cli):
+    cli(
+        "select",
+        STUDIES / "twenty.xyz",
+        "--labels",
+        STUDIES / "gaps.csv",
+        "--proxy",
+        "gap",
+        "-n",
+        12,
+        "-o",
+        "s",
+    )
+    cli("jobs", "s", "--program", "orca")
+    assert "still to come" in cli.error("estimate", "s", "-p", "gap")
+    exact = pd.read_csv(STUDIES / "gaps.csv")["gap (eV)"].mean()
+    found = cli.json("estimate", "s", "-p", "dataset.gap")
+    assert mean(found, "dataset.gap") == pytest.approx(exact, abs=1e-5)
+
+
+def test_a_run_with_other_settings_answers_as_a_fresh_one(cli):
+    command = "run", "qm9-sample", "--sample", 200, "-p", "gap", "-n"
+    cli(*command, 24, "-o", "s")
+    cli("extend", "s", "-n", 8)
+    assert cli.json(*command, 24, "-o", "s") == cli.json(*command, 24)
+    assert len(Selection.load("s")) == 32
+    assert cli.json(*command, 16, "-o", "s") == cli.json(*command, 16)
+    assert (len(Selection.load("s")), len(Selection.load("s/previous-1"))) == (16, 32)
+
+
+def test_a_run_does_not_replace_another_study_unasked(cli):
+    cli("select", *library(), "-o", "set-study")
+    assert "already exists" in cli.error("run", *library(), "--seed", 1, "-o", "set-study")
+    qm9quad.run("set.xyz", 3, calculator=len, seed=1)
+    assert [len(Selection.load(name)) for name in ("set-study", "set-study-2")] == [4, 3]
+
+
+def test_results_that_an_earlier_release_left_in_the_cache_are_found(cli, cache):
+    library()
+    cli("run", "set.xyz", "-n", 4, "--calculator", "xtb", "-o", cache / "runs" / "0a1b")
+    stored = pd.read_csv(cache / "runs" / "0a1b" / "results.csv").assign(**{"mu (D)": 7.0})
+    stored.to_csv(cache / "runs" / "0a1b" / "results.csv", index=False)
+    assert mean(cli.json("run", "set.xyz", "-n", 4, "--calculator", "xtb"), "mu") == pytest.approx(
+        7
+    )
+    shutil.rmtree(cache)
+    assert mean(cli.json("estimate", "set-study"), "mu") == pytest.approx(7)
