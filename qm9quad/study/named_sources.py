@@ -2,6 +2,8 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
+from ..inference.full_dataset import DatasetUnavailable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -57,7 +59,7 @@ def with_named_sources(
 
 
 def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder) -> Values:
-    """The stored values of the proxies. A model is run again for what the folder lacks."""
+    """The proxies' values. A user's model is run again, and xTB for what the folder lacks."""
     molecules, proxies = record.design.molecules, record.settings.proxies
     if not proxies:
         raise InputError(
@@ -72,8 +74,12 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
             columns, units = {column.name: column.values}, {column.name: column.unit}
             parts[name] = Values(molecules.ids, columns, units, source=name)
     lacking = [name for name in wanted if not _holders(parts, name)]
-    for model in models if lacking else ():
-        parts[model] = _computed(record, find_model(model), lacking)
+    for model in models:
+        if lacking:
+            parts[model] = _computed(record, find_model(model), wanted)
+        elif model != "xtb":  # It may have been trained again. If it is gone, it has not.
+            with suppress(DatasetUnavailable):
+                parts[model] = _computed(record, find_model(model), wanted)
     for name in wanted:
         if len(holders := _holders(parts, name)) > 1:
             raise InputError(

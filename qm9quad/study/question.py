@@ -33,7 +33,7 @@ from .retargeting import changed_settings, prepared
 from .reweighting import Target
 from .storage.record import Record
 from .study import Study
-from .values import Uses, find_values, note_proxy_failures
+from .values import Uses, find_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -100,6 +100,7 @@ class Question:
             as_list(sources.level_of_theory),
             not self.may_wait,
             Uses(names_in(expressions), all_results=not as_list(self.request.properties)),
+            self.target.temperature,
         )
         found = found.with_cautions(*self._changes)
         model_named = self.inputs.model_named
@@ -108,7 +109,6 @@ class Question:
     @cached_property
     def design(self) -> Design:
         """The design to estimate with, which for a reweighted mean depends on the values."""
-        note_proxy_failures(self.record, self.values)
         try:
             return self.target.applied(self.record.design, self.values)
         except InputError:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -14,18 +15,14 @@ from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY
 from ..expressions.parsing import by_prefix
 from ..expressions.sources import ResultColumns
-from ..inference.design import Design
-from ..inference.request import Request
 from ..molecules.collection import Molecules
 from ..results.from_outputs import holds_outputs
 from ..results.gather import gather, is_atoms_list
 from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
 from ..runtime.progress import announce
-from ..sampling.proxy_models import short_name
 from .storage.folder import results_in
 from .storage.level_file import CalculationSettings
-from .storage.record import Record
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,6 +47,7 @@ def find_values(
     levels: list[str],
     required: bool,
     uses: Uses,
+    temperature: float | None,
 ) -> Values:
     """Take the given results, or else the folder's, or else the data set's labels.
 
@@ -64,10 +62,10 @@ def find_values(
     else:  # A list of bare numbers is passed on whole, to be refused with its remedy.
         sources = [] if given is None else [given]
     prefixes, settings = by_prefix(uses.names).keys(), CalculationSettings.read(folder)
-    found = [gather(sources, molecules, settings.levels, prefixes)] if sources else []
+    found = [gather(sources, molecules, settings.levels, prefixes, temperature)] if sources else []
     unknown = prefixes - {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
     if folder is not None and (unknown or not sources) and (own := results_in(folder)):
-        found.append(gather(own, molecules, settings.levels))
+        found.append(gather(own, molecules, settings.levels, (), temperature))
     if found or (levels and not molecules.labels):
         found = found or [Results(molecules.ids)]
         values = _for_bare_names(found[0], molecules, levels, uses)
@@ -129,23 +127,6 @@ def _check_has_values(prefix: str, requests: list[RequestedLevel], results: Resu
             raise InputError(
                 f"the results named {request.name} have no values, since {cause}; `qm9quad status` "
                 "says what to run next"
-            )
-
-
-def note_proxy_failures(record: Record, values: Values) -> None:
-    """Give the values a caution for each proxy model that failed on some structures."""
-    if record.pool is None:
-        return
-    for model, columns in record.pool.values.items():
-        failed = record.pool.rows[np.isnan(list(columns.values())).any(axis=0)]
-        if len(failed):
-            selected = np.isin(record.design.indices, failed).sum()
-            values.doubt(
-                "proxy_failed",
-                f"the proxy {short_name(model)} failed on {len(failed):,} of the "
-                f"{len(record.pool):,} structures that it was run on, {selected:,} of them "
-                "selected. Its values for those were predicted from their formulas, so it may "
-                "narrow the intervals less. No result was replaced",
             )
 
 
