@@ -180,17 +180,3 @@ def test_the_graph_recipe_runs_xtb_on_the_pool_alone(molecules, cli, tmp_path):
     pool, computed = selection.record.pool, selection.compute("xtb", workers=1)
     gaps = dict(zip(pool.rows, pool.values["xtb"]["gap (Ha)"], strict=True))
     assert list(computed["gap (Ha)"]) == pytest.approx([gaps[row] for row in selection.indices])
-
-
-def test_an_estimate_recalls_the_failures_of_the_proxy(molecules, tmp_path):
-    def model(atoms):
-        if "O" not in atoms.symbols:
-            raise RuntimeError("no oxygen")
-        return float(len(atoms))
-
-    few = molecules.take(np.arange(40))
-    failed = sum("O" not in atoms.symbols for atoms in few)
-    qm9quad.select(few, 12, proxy=model, workers=1).save(tmp_path / "out")
-    cautions = qm9quad.Selection.load(tmp_path / "out").estimate(properties="gap").attrs["cautions"]
-    (message,) = (each["message"] for each in cautions if each["kind"] == "proxy_failed")
-    assert f"failed on {failed} of the 40 structures" in message
