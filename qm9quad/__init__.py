@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .descriptors.mbtr.terms import Term
     from .loading.load import load
     from .loading.qm9 import fetch
+    from .loading.summary import DatasetSummary, inspect
     from .molecules.collection import Molecules
     from .sampling.recipe import Recipe
     from .study.compare import compare
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from .study.selection import Selection
 
 __all__ = [
+    "DatasetSummary",
     "InputError",
     "Molecules",
     "QuadratureWarning",
@@ -30,18 +32,21 @@ __all__ = [
     "Term",
     "compare",
     "fetch",
+    "inspect",
     "load",
     "run",
     "select",
 ]
 
 _HOMES = {
+    "DatasetSummary": "loading.summary",
     "Molecules": "molecules.collection",
     "Recipe": "sampling.recipe",
     "Selection": "study.selection",
     "Term": "descriptors.mbtr.terms",
     "compare": "study.compare",
     "fetch": "loading.qm9",
+    "inspect": "loading.summary",
     "load": "loading.load",
     "run": "study.run",
     "select": "study.select",

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Sequence
 from contextlib import suppress
-from ..inference.full_dataset import DatasetUnavailable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -15,6 +14,7 @@ from ..errors import InputError, listing
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
 from ..expressions.parsing import by_prefix, names_in
 from ..expressions.resolver import Resolver
+from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import split_frames
 from ..results.from_structures import holds_structures
 from ..results.gather import gather

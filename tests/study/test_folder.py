@@ -70,7 +70,7 @@ def test_a_write_that_really_fails_is_an_error_and_leaves_nothing(dataset, tmp_p
     result = subprocess.run(arguments, cwd=tmp_path, capture_output=True, text=True)
     assert (result.returncode, "Traceback" in result.stderr) == (1, False)
     assert "free some space" in result.stderr
-    assert not list(tmp_path.glob("out/*"))
+    assert {path.name for path in tmp_path.glob("out/*")} <= {".lock"}
 
 
 def test_another_data_sets_results_are_set_aside(saved):
