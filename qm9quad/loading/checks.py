@@ -11,11 +11,17 @@ from ..molecules.elements import IS_METAL
 from ..molecules.read_options import ReadOptions
 from .charges import Origin
 from .embedding import note_on_force_fields
+from .records import ParentChange
 
 if TYPE_CHECKING:
     import ase
 
 MOST_REMARKS = 12
+PARENT_CHANGES = {
+    ParentChange.STRIPPED: "removed the counter-ions or solvents of",
+    ParentChange.NEUTRALIZED: "neutralized",
+    ParentChange.UNDECIDED: "could not decide, and kept the largest organic part of",
+}
 VACUUM = 4.0
 """In angstrom. An empty slab this thick separates a structure from its periodic images."""
 
@@ -47,7 +53,7 @@ def check_states(molecules: Molecules, name: str, options: ReadOptions) -> None:
             )
 
 
-def warnings_about(molecules: Molecules, name: str) -> Iterator[str]:
+def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
     """What was left out of a data set, and the doubts about it that nothing could settle."""
     messages = [*molecules.notes, *molecules.remarks.messages()]
     yield from messages[:MOST_REMARKS]
@@ -58,6 +64,12 @@ def warnings_about(molecules: Molecules, name: str) -> Iterator[str]:
     if molecules.skipped:
         faults = "\n  ".join(molecules.skipped)
         yield f"skipped {len(molecules.skipped):,} bad record(s):\n  {faults}"
+    if options.parent and "parent" in molecules.categories:
+        changes = np.array(molecules.categories["parent"].tolist())
+        for change, done in PARENT_CHANGES.items():
+            if len(rows := np.flatnonzero(changes == change)):
+                ids = listing(molecules.ids_at(rows), 20)
+                yield f"{name}: --parent {done} {len(rows):,} molecule(s): {ids}"
     if note := note_on_force_fields(molecules):
         yield f"{name}: {note}"
     if molecules.is_periodic and _is_boxed(molecules.take(np.arange(1))[0]):

@@ -18,7 +18,7 @@ from ..runtime.text import read_lines
 from .archives import XTB_STATE_FILES, dataset_files, holds_several, members
 from .charges import Origin, Statement
 from .clusters.cutting import cut_clusters
-from .file_format import FileStart, Format, InputFile, Match, Note, Role, decoded
+from .file_format import CONVERT, FileStart, Format, InputFile, Match, Note, Role, decoded
 from .formats import (
     ase_formats,
     binary_trajectory,
@@ -27,6 +27,7 @@ from .formats import (
     gro,
     initial_conditions,
     lammps,
+    maestro,
     mol2,
     npz,
     pdb,
@@ -48,6 +49,7 @@ FORMATS: tuple[Format, ...] = (
     smiles.LIST,
     smiles.TABLE,
     mol2.FORMAT,
+    maestro.FORMAT,
     pdb.FORMAT,
     tinker.FORMAT,
     program_inputs.GAUSSIAN,
@@ -160,11 +162,7 @@ def _identify(name: str, stream: IO[bytes]) -> tuple[Format | None, FileStart, I
     start = FileStart(name, decoded(data))
     if len(data) < LONGEST_SEARCH and (file_format := format_of(start, is_alone=True)):
         return file_format, start, BytesIO(data)
-    known = "; ".join(each.description for each in FORMATS)
-    raise InputError(
-        f"{name}: no block of atoms was found in a form that is read. Give the structure as XYZ, "
-        f"or in another of these formats: {known}"
-    )
+    raise InputError(f"{name}: no block of atoms was found in a form that is read; {CONVERT}")
 
 
 def _statements_beside(path: Path) -> tuple[Statement, ...]:

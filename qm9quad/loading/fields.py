@@ -43,6 +43,8 @@ STATE_FIELDS = {
     **dict.fromkeys(("uhf", "unpaired", "unpaired_electrons"), "unpaired"),
 }
 """For each field that states charge or spin, the quantity that it holds."""
+TIME_COLUMNS = ("time", "md_time", "sim_time", "simulation_time")
+STEP_COLUMNS = ("step", "md_step", "timestep", "time_step", "nstep", "istep")
 ROLES = frozenset((*ID_FIELDS, *SMILES_FIELDS, *STATE_FIELDS))
 """The fields that have a role of their own, and so never become labels."""
 

@@ -122,9 +122,13 @@ class Format:
     """
 
 
+CONVERT = "convert it to XYZ or SDF, as with Open Babel's `obabel FILE -O set.sdf`"
+"""The remedy for a file in a format that is not read."""
+
 FORMAT_SPECIFIC_OPTIONS = {
     "embed": "SDF records, SMILES and RDKit molecules",
     "length_unit": "files with coordinates",
+    "parent": "SDF records, SMILES and RDKit molecules",
     "topology": "trajectories",
     "types": "formats that number their atom types, such as LAMMPS'",
 }

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
-from ..molecules.structures import Texts
+from ..molecules.structures import Array, Texts
 from ..runtime.files import PathLike
 from ..runtime.text import read_text
 from ..tables.frames import as_frame, from_frame
@@ -18,9 +18,10 @@ from ..tables.join import Matched, join, match_rows, table_for
 from ..tables.labels import labels_by_level, labels_in
 from ..tables.levels import may_state_level, row_levels
 from ..tables.quantities import Quantity
-from ..tables.table import Table
+from ..tables.table import Table, normalize_heading, split_unit
+from ..tables.vocabulary import ID_HEADINGS
 from .charges import Origin, State, StateError, state_of, state_of_cell
-from .fields import ID_FIELDS, ROLES, state_fields, statements_in
+from .fields import ROLES, STEP_COLUMNS, TIME_COLUMNS, state_fields, statements_in
 from .records import BadRecord
 
 if TYPE_CHECKING:
@@ -71,13 +72,50 @@ def with_labels(
 
 def _matched(table: Table, molecules: Molecules, index: IdIndex, may_lack_ids: bool) -> Matched:
     try:
-        return match_rows(table, index)
+        return match_rows(paired_with_frames(table, molecules), index)
     except InputError:
         is_only_numbers = all(map(table.is_numeric, range(len(table.header))))
-        is_in_order = may_lack_ids and is_only_numbers and not table.find(ID_FIELDS)
+        is_in_order = may_lack_ids and is_only_numbers and not table.find(ID_HEADINGS)
         if is_in_order and len(table) == len(molecules) and not molecules.skipped:
-            return Matched(table, np.arange(len(table)), [], [])
+            return Matched(table, np.arange(len(table)))
         raise
+
+
+def paired_with_frames(table: Table, molecules: Molecules) -> Table:
+    """Give a simulation's log the ids of the frames that have its steps or times.
+
+    The rows of other steps are left out. Any other table is returned as it is.
+    """
+    if table.find(ID_HEADINGS):
+        return table
+    for column, heading in enumerate(table.header):
+        name, unit = split_unit(heading)
+        clocks = _clocks(molecules, normalize_heading(name), unit)
+        if clocks is None or (values := table.numbers(column)) is None:
+            continue
+        # Trajectories keep their times in single precision.
+        keys, wanted = (
+            each.astype(np.float32 if unit else float).tolist() for each in (clocks, values)
+        )
+        ids = dict(zip(keys, molecules.ids, strict=True))
+        if len(ids) == len(molecules) and (rows := [at for at, x in enumerate(wanted) if x in ids]):
+            paired = table.subset(rows).with_column(column, [ids[wanted[row]] for row in rows])
+            return replace(
+                paired, header=[*table.header[:column], "id", *table.header[column + 1 :]]
+            )
+    return table
+
+
+def _clocks(molecules: Molecules, name: str, unit: str) -> Array | None:
+    """The frames' steps, or their times in this unit, if `name` is the heading of either."""
+    kind = next((each for each in (STEP_COLUMNS, TIME_COLUMNS) if name in each), ())
+    for label, values in molecules.labels.items():
+        if normalize_heading(label) in kind and molecules.units.get(label, unit) == unit:
+            return values[:]
+    timeline = molecules.timeline
+    if kind and timeline and timeline.time_unit == ("steps" if kind is STEP_COLUMNS else unit):
+        return timeline.times
+    return None
 
 
 def _with_states(molecules: Molecules, matched: Matched) -> Molecules:

@@ -1,7 +1,7 @@
 """`load`, the one entry point for named data sets, paths and Python objects."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, TypeGuard
@@ -16,8 +16,10 @@ from ..molecules.structures import Graphs
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from .checks import check_states, warnings_about
+from .file_format import FORMAT_SPECIFIC_OPTIONS, refuse_unused_options
 from .labels import with_labels, with_levels_apart
 from .qm9 import SAMPLE_STORE, fetch
+from .sources import combined, source_names, with_runs_as_sources
 
 if TYPE_CHECKING:
     import ase
@@ -25,7 +27,9 @@ if TYPE_CHECKING:
     from distributed import Client
     from rdkit.Chem import Mol
 
-Dataset: TypeAlias = "PathLike | Molecules | ase.Atoms | Mol | Iterable[ase.Atoms | Mol | str]"
+Structure: TypeAlias = "ase.Atoms | Mol | str"
+OneDataset: TypeAlias = "PathLike | Molecules | pd.DataFrame | Structure | Iterable[Structure]"
+Dataset: TypeAlias = "OneDataset | Sequence[PathLike] | Mapping[str, OneDataset]"
 Labels: TypeAlias = "PathLike | pd.DataFrame"
 
 
@@ -45,6 +49,7 @@ def load(
     length_unit: str | None = None,
     ignore_cell: bool = False,
     largest_fragment: bool = False,
+    parent: bool = False,
     types: str | Iterable[str] | None = None,
     topology: PathLike | None = None,
     atoms: str | None = None,
@@ -61,9 +66,11 @@ def load(
 
     Parameters
     ----------
-    dataset : str, path, Molecules or list, default "qm9-sample"
-        "qm9", "qm9-sample", the path of a file, folder or archive, or a list of ase.Atoms, RDKit
-        molecules or SMILES. A path may end in @start:stop:step to take a slice of its structures.
+    dataset : str, path, Molecules, DataFrame, Series or list, default "qm9-sample"
+        "qm9", "qm9-sample", or the path of a file, folder or archive, which may end in
+        @start:stop:step to take a slice of its structures. A list, a Series or a column of a
+        DataFrame may hold ase.Atoms, RDKit molecules or SMILES; the index gives the ids. A list of
+        paths, or a dictionary of data sets by name, is one set with the text column "source".
     sample : int, optional
         Keep this many structures, drawn at random without replacement.
     seed : int, default 0
@@ -93,7 +100,9 @@ def load(
     ignore_cell : bool, default False
         Drop the periodic box around a molecule, and rejoin bonds that cross its walls.
     largest_fragment : bool, default False
-        Keep only the largest fragment of each structure, such as the parent of a salt.
+        Keep only the largest fragment of each structure, with its own charge.
+    parent : bool, default False
+        Keep the parent of each salt or solvate, and make it neutral where it can be.
     types : str or list of str, optional
         The elements of numbered atom types, in the order of the numbers, such as "O,H".
     topology : path, optional
@@ -132,6 +141,7 @@ def load(
         length_unit=length_unit,
         ignore_cell=ignore_cell,
         largest_fragment=largest_fragment,
+        parent=parent,
         types=types if types is None or isinstance(types, str) else ",".join(types),
         topology=None if topology is None else os.path.abspath(topology),
         atoms=atoms,
@@ -156,21 +166,24 @@ def load_again(source: DatasetSource, resources: Resources, fingerprint: str) ->
     `fingerprint` is that of the molecules that were selected from. The caller must still check it.
     """
     reading = _Reading(source.reading, source.sample, source.seed, source.labels, resources)
-    molecules = reading.load(source.dataset)
+    dataset = source.dataset
+    if source.others:
+        return reading.load([x if _is_named(x) else Path(x) for x in (dataset, *source.others)])
+    molecules = reading.load(dataset)
     is_early_sample = source.sample is not None and source.reading.version == 1
     if is_early_sample and molecules.fingerprint != fingerprint:
         # The first release sampled among the molecules that it had been able to embed.
-        return replace(reading, samples_before_embedding=False).load(source.dataset)
+        return replace(reading, samples_before_embedding=False).load(dataset)
     return molecules
 
 
 def files_of(source: DatasetSource) -> list[Path]:
     """The user's files that affect a data set and its labels. There are none if one is gone."""
     files = [Path(source.labels)] if source.labels else []
-    if source.dataset not in NAMED_DATASETS:
+    for dataset in filter(_is_path, (source.dataset, *source.others)):
         from .discover import files_behind
 
-        path = split_frames(source.dataset)[0]
+        path = split_frames(dataset)[0]
         if not path.exists():
             return []
         files += files_behind(path, source.reading)
@@ -200,24 +213,34 @@ class _Reading:
     def load(self, dataset: Dataset) -> Molecules:
         if isinstance(dataset, Molecules) and self.labels is None:
             return self._sampled(dataset)
-        name = _name_of(dataset)
-        molecules, frames = self._read(dataset)
+        name, parts = _name_of(dataset), _parts_of(dataset)
+        if parts:
+            molecules, frames = combined(self._read_each(parts)), ""
+        else:
+            molecules, frames = self._read(dataset, name)
         if self.labels is not None:
             molecules = with_labels(molecules, self.labels)
-        molecules = self._sampled(_slice(molecules, frames) if frames else molecules)
-        is_graphs = isinstance(molecules.structures, Graphs)
-        if is_graphs and _is_path(dataset) and not self.options.graphs_only:
+        molecules = self._sampled(_slice(molecules, frames))
+        was_given = isinstance(dataset, Molecules)
+        if isinstance(molecules.structures, Graphs) and not (self.options.graphs_only or was_given):
             from .importer.cache import embed_sample
 
             molecules = embed_sample(molecules, name, self.options.skip_bad, self.resources)
-        for message in warnings_about(molecules, name):
+        for message in () if was_given else warnings_about(molecules, name, self.options):
             warn(message)
-        source = self._source(dataset)
+        files = [*parts.values(), dataset, self.labels]
         return molecules.annotated(
-            source=source, spoiled=_without_folders(molecules.spoiled, [dataset, self.labels])
+            source=self._source(dataset, parts), spoiled=_without_folders(molecules.spoiled, files)
         )
 
-    def _read(self, dataset: Dataset) -> tuple[Molecules, str]:
+    def _read_each(self, parts: Mapping[str, object]) -> dict[str, Molecules]:
+        found = {name: _slice(*self._read(each, name)) for name, each in parts.items()}
+        kinds = {isinstance(each.structures, Graphs) for each in found.values()}
+        if len(kinds) > 1 and self.samples_before_embedding:
+            return replace(self, samples_before_embedding=False)._read_each(parts)
+        return found
+
+    def _read(self, dataset: object, name: str) -> tuple[Molecules, str]:
         """The whole data set with its own labels, and the slice of it that its name asks for."""
         if isinstance(dataset, Molecules):
             return dataset, ""
@@ -226,8 +249,8 @@ class _Reading:
         if not _is_path(dataset):
             from .importer.python_objects import from_objects
 
-            molecules = from_objects(dataset, self.options, self.resources)
-            return with_levels_apart(molecules, _name_of(dataset)), ""
+            molecules = from_objects(dataset, name, self.options, self.resources)
+            return with_runs_as_sources(with_levels_apart(molecules, name)), ""
 
         from .importer.cache import import_graphs_to_sample, import_path
 
@@ -237,7 +260,7 @@ class _Reading:
         if self.sample is not None and self.samples_before_embedding:
             graphs = import_graphs_to_sample(path, self.options, self.resources)
         molecules = import_path(path, self.options, self.resources) if graphs is None else graphs
-        molecules = with_levels_apart(molecules, str(path))
+        molecules = with_runs_as_sources(with_levels_apart(molecules, str(path)))
         if _side_table(path).is_file():
             molecules = with_labels(molecules, _side_table(path), may_lack_ids=True)
         return molecules, frames
@@ -245,16 +268,40 @@ class _Reading:
     def _sampled(self, molecules: Molecules) -> Molecules:
         return molecules if self.sample is None else molecules.sample(self.sample, self.seed)
 
-    def _source(self, dataset: Dataset) -> DatasetSource | None:
+    def _source(self, dataset: Dataset, parts: Mapping[str, object]) -> DatasetSource | None:
         if isinstance(dataset, Molecules):
             return dataset.source if self.sample is None else None
-        if not isinstance(dataset, str | os.PathLike):
-            return None
-        path, frames = split_frames(dataset)
-        name = str(dataset) if _is_named(dataset) else f"{path.absolute()}{frames}"
+        names = []
+        for each in parts.values() if parts else [dataset]:
+            if isinstance(dataset, Mapping) or not isinstance(each, str | os.PathLike):
+                return None
+            path, frames = split_frames(each)
+            names.append(str(each) if _is_named(each) else f"{path.absolute()}{frames}")
         labels = self.labels
         table = str(Path(labels).absolute()) if isinstance(labels, str | os.PathLike) else None
-        return DatasetSource(name, self.sample, self.seed, table, self.options)
+        return DatasetSource(
+            names[0], self.sample, self.seed, table, self.options, tuple(names[1:])
+        )
+
+
+def _parts_of(dataset: object) -> dict[str, object]:
+    """If these are several data sets, each by its name. A list of structures is not."""
+    if isinstance(dataset, Mapping):
+        return {str(name): each for name, each in dataset.items()}
+    if not isinstance(dataset, list | tuple) or not any(map(_is_a_dataset, dataset[:8])):
+        return {}
+    if not all(isinstance(each, str | os.PathLike) for each in dataset):
+        raise InputError('name the data sets in a dictionary, as in {"train": a, "generated": b}')
+    paths, frames = zip(*map(split_frames, dataset), strict=True)
+    return dict(zip(source_names(paths, frames), dataset, strict=True))
+
+
+def _is_a_dataset(item: object) -> bool:
+    """Whether an item of a list is a whole data set, and not one structure such as a SMILES."""
+    if isinstance(item, str):
+        path = FRAMES.sub("", item)
+        return _is_named(item) or os.path.isfile(path) or (len(path) > 2 and os.path.isdir(path))
+    return isinstance(item, os.PathLike | Molecules) or hasattr(item, "iloc")
 
 
 def _is_named(dataset: object) -> bool:
@@ -266,7 +313,11 @@ def _is_path(dataset: object) -> TypeGuard[PathLike]:
 
 
 def _name_of(dataset: Dataset) -> str:
-    return str(dataset) if isinstance(dataset, str | os.PathLike) else "the list"
+    if parts := _parts_of(dataset):
+        return " and ".join(parts)
+    if isinstance(dataset, str | os.PathLike):
+        return str(dataset)
+    return f"the {type(dataset).__name__}" if hasattr(dataset, "iloc") else "the list"
 
 
 def _side_table(path: Path) -> Path:
@@ -289,7 +340,9 @@ def _check_exists(path: Path) -> None:
 
 
 def _slice(molecules: Molecules, frames: str) -> Molecules:
-    """The structures that "@start:stop:step" or "@index" names."""
+    """The structures that "@start:stop:step" or "@index" names, or all if `frames` is empty."""
+    if not frames:
+        return molecules
     rows = np.arange(len(molecules))
     try:
         bounds = [int(each) if each else None for each in frames[1:].split(":")]
@@ -305,23 +358,22 @@ def _slice(molecules: Molecules, frames: str) -> Molecules:
 
 
 def _refuse_unused_options(dataset: Dataset, options: ReadOptions) -> None:
-    """Refuse options that cannot affect a data set. Those of a list are checked as it is read."""
-    if isinstance(dataset, Molecules) or _is_named(dataset):
+    """Refuse options that can affect no data set. Those of a list are checked as it is read."""
+    datasets = list(_parts_of(dataset).values()) or [dataset]
+    paths = [split_frames(each)[0] for each in datasets if _is_path(each)]
+    for path in paths:
+        _check_exists(path)
+    if all(isinstance(each, Molecules) or _is_named(each) for each in datasets):
         # These two ask for nothing that a finished set lacks, and commands pass them on freely.
         if unused := [name for name in options.given() if name not in ("skip_bad", "graphs_only")]:
             raise InputError(
                 f"--{unused[0].replace('_', '-')} applies to files and lists, and this set has "
                 "been read already"
             )
-    elif _is_path(dataset):
+    elif paths and FORMAT_SPECIFIC_OPTIONS.keys() & options.given():
         from .discover import formats_in
-        from .file_format import FORMAT_SPECIFIC_OPTIONS, refuse_unused_options
 
-        path = split_frames(dataset)[0]
-        _check_exists(path)
-        if FORMAT_SPECIFIC_OPTIONS.keys() & options.given() and (
-            formats := set(formats_in(path, options).values())
-        ):
+        if formats := {each for path in paths for each in formats_in(path, options).values()}:
             kinds = ", ".join(sorted(each.description for each in formats))
             used = {name for each in formats for name in each.options}
-            refuse_unused_options(options, used, f"{path} ({kinds})")
+            refuse_unused_options(options, used, f"{_name_of(dataset)} ({kinds})")

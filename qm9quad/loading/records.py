@@ -6,7 +6,7 @@ batches, by several processes where that pays.
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from enum import IntEnum
+from enum import IntEnum, StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -89,6 +89,15 @@ class BadRecord(Exception):
 
 class NeedsOption(BadRecord):
     """A record can be used once an option is given, so skipping it is not suggested."""
+
+
+class ParentChange(StrEnum):
+    """What `--parent` did to a record, as the text column `parent` says it."""
+
+    NONE = "unchanged"
+    STRIPPED = "stripped"
+    NEUTRALIZED = "neutralized"
+    UNDECIDED = "undecided"
 
 
 class ClockKind(IntEnum):

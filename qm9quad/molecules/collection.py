@@ -44,6 +44,8 @@ class DatasetSource:
     seed: int = 0
     labels: str | None = None
     reading: ReadOptions = field(default_factory=ReadOptions)
+    others: tuple[str, ...] = ()
+    """The further data sets, if there are several."""
 
     def arguments(self) -> dict[str, Any]:
         """All fields and reading options, in one flat mapping."""
@@ -54,7 +56,7 @@ class DatasetSource:
     def of(cls, arguments: dict[str, Any]) -> "DatasetSource":
         """The inverse of `arguments`. Those that state no version are of the first."""
         reading, rest = split_options({"version": 1} | arguments)
-        return cls(**rest, reading=reading)
+        return cls(**rest | {"others": tuple(rest.get("others", ()))}, reading=reading)
 
     def with_paths(self, convert: Callable[[str], str]) -> "DatasetSource":
         """Convert each path, as from absolute to relative. Named data sets and slices are kept."""
@@ -70,6 +72,7 @@ class DatasetSource:
         return replace(
             self,
             dataset=converted(self.dataset),
+            others=tuple(map(converted, self.others)),
             labels=self.labels and convert(self.labels),
             reading=replace(self.reading, topology=topology and convert(topology)),
         )

@@ -27,6 +27,7 @@ class _ReadingOptions(TypedDict, total=False):
     length_unit: str | None
     ignore_cell: bool
     largest_fragment: bool
+    parent: bool
     types: str | Iterable[str] | None
     topology: PathLike | None
     atoms: str | None
@@ -52,6 +53,7 @@ class ReadOptions:
     length_unit: str | None = None
     ignore_cell: bool = False
     largest_fragment: bool = False
+    parent: bool = False
     types: str | None = None
     topology: str | None = None
     atoms: str | None = None
@@ -80,6 +82,8 @@ class ReadOptions:
         if self.atoms and (self.largest_fragment or self.graphs_only):
             other = "--largest-fragment" if self.largest_fragment else "the graph recipe"
             raise InputError(f"--atoms cannot be used with {other}; leave one out")
+        if self.parent and self.largest_fragment:
+            raise InputError("--parent and --largest-fragment choose differently; leave one out")
 
     def given(self) -> list[str]:
         """The names of the options that differ from their defaults."""

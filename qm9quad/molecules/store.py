@@ -250,6 +250,13 @@ def read_timeline(group: h5py.Group, about: dict[str, Any]) -> Timeline:
     return Timeline(runs, frames, times, *facts)
 
 
+def concatenated(parts: Iterable[Molecules]) -> Molecules:
+    """The parts end to end as one set in memory."""
+    with h5py.File(io.BytesIO(), "w") as file:
+        write_molecules(file, parts)
+        return read_molecules(file)
+
+
 def write_store(path: Path, parts: Iterable[Molecules], *, compress: bool = False) -> None:
     """Write a file that holds only these molecules and their fingerprint."""
     with writing(path) as file:

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from ..options.common import Json
-from ..options.dataset import Dataset, DatasetOptions
+from ..options.dataset import Dataset, DatasetOptions, as_dataset
 from ..options.resources import ResourceOptions
 from ..printing.output import print_result
 
@@ -18,5 +18,5 @@ def inspect(
     """
     from ...loading import summary
 
-    found = summary.inspect(dataset, **vars(reading), **vars(resources))
+    found = summary.inspect(as_dataset(dataset), **vars(reading), **vars(resources))
     print_result(repr(found), asdict(found), as_json=json)

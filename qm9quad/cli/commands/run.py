@@ -18,11 +18,11 @@ from ..printing.output import print_result
 
 def run(
     dataset: Annotated[
-        str,
+        list[str] | None,
         Argument(
-            metavar="DATASET", help=f"{DATASET_HELP} Default: qm9-sample.", show_default=False
+            metavar="DATASET...", help=f"{DATASET_HELP} Default: qm9-sample.", show_default=False
         ),
-    ] = "qm9-sample",
+    ] = None,
     *,
     n: Annotated[
         int | None,
@@ -103,5 +103,6 @@ def run(
         overwrite=force,
         resources=Resources.of(**vars(resources)),
     )
-    estimates = run_study(reading.load(dataset, resources, choosing.recipe), plan)
+    molecules = reading.load(dataset or ["qm9-sample"], resources, choosing.recipe)
+    estimates = run_study(molecules, plan)
     print_result(format_estimates(estimates), estimates.to_json(), as_json=json)

@@ -17,9 +17,19 @@ _option = partial(option, heading="Reading the data set")
 
 DATASET_HELP = (
     "The structures: qm9, qm9-sample, or the path of a file, folder or archive. Write "
-    "FILE@start:stop:step, such as md.xyz@100::10, to take only some frames."
+    "FILE@start:stop:step, such as md.xyz@100::10, to take only some frames. Several data sets "
+    "make one, with the column source."
 )
-Dataset = Annotated[str, Argument(metavar="DATASET", help=DATASET_HELP)]
+Dataset = Annotated[list[str], Argument(metavar="DATASET...", help=DATASET_HELP)]
+
+
+def as_dataset(arguments: list[str]) -> "str | list[str | Path]":
+    """The DATASET arguments as `load` takes them. In a list, a string could be a SMILES."""
+    from ...molecules.collection import NAMED_DATASETS
+
+    if len(arguments) == 1:
+        return arguments[0]
+    return [each if each in NAMED_DATASETS else Path(each) for each in arguments]
 
 
 @dataclass(frozen=True)
@@ -125,9 +135,17 @@ class DatasetOptions:
     largest_fragment: Annotated[
         bool,
         _option(
-            "Keep only the largest fragment of a salt or solvate. By default a SMILES with "
-            "several fragments is refused.",
+            "Keep only the largest fragment of each structure, with its own charge. By default "
+            "all atoms are kept.",
             "--largest-fragment",
+        ),
+    ] = False
+    parent: Annotated[
+        bool,
+        _option(
+            "Keep the parent of each salt or solvate, and make it neutral where it can be. By "
+            "default a SMILES with several parts is refused.",
+            "--parent",
         ),
     ] = False
     types: Annotated[
@@ -164,7 +182,7 @@ class DatasetOptions:
         ),
     ] = None
 
-    def load(self, dataset: str, resources: ResourceOptions, recipe: str) -> "Molecules":
+    def load(self, dataset: list[str], resources: ResourceOptions, recipe: str) -> "Molecules":
         """Read the data set as this recipe needs it, and say on standard error what was read."""
         from ...loading.load import load
         from ...loading.summary import one_line_summary
@@ -172,6 +190,8 @@ class DatasetOptions:
         from ...sampling.recipe import recipe_from
 
         graphs_only = recipe_from(recipe).graph
-        molecules = load(dataset, **vars(self), **vars(resources), graphs_only=graphs_only)
+        molecules = load(
+            as_dataset(dataset), **vars(self), **vars(resources), graphs_only=graphs_only
+        )
         announce(one_line_summary(molecules))
         return molecules

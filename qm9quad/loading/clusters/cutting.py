@@ -85,7 +85,7 @@ class _Cutter:
         if record.slots is not None or record.has_bonds:
             raise InputError(
                 f"--atoms applies to the frames of a simulation, and not to {piece.file}; "
-                "--largest-fragment keeps the parent of a salt"
+                "--parent keeps the parent of a salt"
             )
         record.convert_to_angstrom(self.options.length_unit)
         if record.cell is not None:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ...errors import InputError
 from ...runtime.extras import quietly
 from ..charges import statements_from_atoms
-from ..file_format import InputFile
+from ..file_format import CONVERT, InputFile
 from ..records import DISORDERED, Piece, StructureRecord, already_parsed
 
 if TYPE_CHECKING:
@@ -83,5 +83,5 @@ def pieces_from_copy(
         except Exception as error:  # ASE's readers raise exceptions of every type.
             raise InputError(
                 f"{file.name}, structure {count + 1}: ASE cannot read it ({type(error).__name__}: "
-                f"{error}); check the file, or convert it to XYZ or SDF"
+                f"{error}). If the file is whole, {CONVERT}"
             ) from error

@@ -76,6 +76,20 @@ AIMS_ESPRESSO_OR_VASP = re.compile(r"(?im)^\s*(atom(_frac)? |ATOMIC_POSITIONS)|<
 SUFFIXES_LEFT_TO_OTHERS = (".inp", ".in", ".txt")
 
 
+WRITE_WITH_ASE = "make an ase.Atoms of each structure, and save them with ase.io.write as extxyz"
+UNREAD_FORMATS = {
+    (".h5", ".hdf5", ".hdf", ".h5md"): "HDF5 files have no common layout, and are not read; open "
+    f"it with h5py, {WRITE_WITH_ASE}",
+    (".aselmdb",): "LMDB databases are not read; convert it with `pip install ase-db-backends` "
+    "and `ase convert FILE set.extxyz`",
+    (".lmdb", ".pkl", ".pickle", ".pt", ".msgpack"): "files of Python objects are not read; load "
+    f"it with the library that wrote it, {WRITE_WITH_ASE}",
+    (".maegz",): "rename it to end in .mae.gz",
+    (".7z", ".rar", ".zst"): "such archives are not read; unpack it, and give the folder",
+}
+"""What to do with common downloads that are not read, by their suffixes."""
+
+
 def _detect_other(start: FileStart) -> Match:
     if start.suffix == ".json" and start.text.startswith('{"1": {'):
         return Match.SIGNATURE
@@ -101,6 +115,9 @@ def _ase_knows(name: str) -> bool:
 def _read_other(file: InputFile) -> Iterator[Piece]:
     if file.suffix in FORCE_FIELD_FORMATS:
         raise InputError(f"{file.name} is a topology; give it as --topology of its trajectory")
+    for suffixes, remedy in UNREAD_FORMATS.items():
+        if file.suffix in suffixes:
+            raise InputError(f"{file.name}: {remedy}")
     return pieces_from_copy(file, read_with_ase)
 
 

@@ -19,7 +19,8 @@ from ...molecules.read_options import ReadOptions
 from ...molecules.structures import SLOTS, Array
 from ..charges import Origin, Statement, drawing_statement, silenced_rdkit
 from ..conformers import in_3d
-from ..records import BadRecord, StructureRecord, check_size
+from ..records import BadRecord, ParentChange, StructureRecord, check_size
+from .parents import largest_fragment, parent_of
 
 MAX_SMILES_LENGTH = 10_000
 Fields = Mapping[str, object]
@@ -29,13 +30,9 @@ def from_smiles(content: tuple[str, Fields, ReadOptions]) -> StructureRecord:
     """The record for a SMILES with its fields: one conformer, or its graph with `graphs_only`."""
     smiles, fields, options = content
     with silenced_rdkit():
-        molecule = None
-        # RDKit would take the text after a space for a name, and so accept half of a SMILES.
-        if 0 < len(smiles) < MAX_SMILES_LENGTH and (" " not in smiles or "|" in smiles):
-            molecule = Chem.MolFromSmiles(smiles, sanitize=False)
-        if molecule is None:
+        if (molecule := _parsed(smiles)) is None:
             raise BadRecord(f"{smiles[:60]!r} is not valid SMILES; correct it")
-        molecule, is_fragment = _parent(_sanitized(molecule), options)
+        molecule, fields, is_fragment = _kept_part(_sanitized(molecule), fields, options)
         if is_fragment:
             molecule = _sanitized(molecule)  # A fragment is cut out without its ring information.
         if options.graphs_only:
@@ -62,7 +59,7 @@ def from_molecule(
             *_numbers_and_positions(molecule), dict(fields), title, has_bonds=True
         )
     with silenced_rdkit():
-        parent, is_fragment = _parent(Chem.Mol(molecule), options)
+        parent, fields, is_fragment = _kept_part(Chem.Mol(molecule), fields, options)
         parent.UpdatePropertyCache(strict=False)
         if options.graphs_only:
             serialized = parent.ToBinary(Chem.PropertyPickleOptions.CoordsAsDouble)
@@ -114,12 +111,18 @@ def _completed(
     return record
 
 
-def _parent(molecule: Mol, options: ReadOptions) -> tuple[Mol, bool]:
-    """The fragment with the most heavy atoms if that is wanted, and whether there were others."""
-    if not options.largest_fragment or len(Chem.GetMolFrags(molecule)) == 1:
-        return molecule, False
-    fragments = Chem.GetMolFrags(molecule, asMols=True, sanitizeFrags=False)
-    return max(fragments, key=lambda each: (each.GetNumHeavyAtoms(), each.GetNumAtoms())), True
+def _kept_part(molecule: Mol, fields: Fields, options: ReadOptions) -> tuple[Mol, Fields, bool]:
+    """What the options keep of a molecule, its fields, and whether it differs from the whole."""
+    if options.parent:
+        has_hydrogens = molecule.GetNumAtoms() > molecule.GetNumHeavyAtoms()
+        parent, change = parent_of(Chem.RemoveHs(_sanitized(Chem.Mol(molecule))))
+        fields = {**fields, "parent": change.value}
+        if change is not ParentChange.NONE:
+            parent = _sanitized(parent)
+            return Chem.AddHs(parent, addCoords=True) if has_hydrogens else parent, fields, True
+    elif options.largest_fragment and len(Chem.GetMolFrags(molecule)) > 1:
+        return largest_fragment(molecule), fields, True
+    return molecule, fields, False
 
 
 def _looks_complete(molecule: Mol) -> bool:
@@ -162,7 +165,7 @@ def _sanitized(molecule: Mol) -> Mol:
 
 def _check_connected(molecule: Mol) -> None:
     if (parts := len(Chem.GetMolFrags(molecule))) > 1:
-        raise BadRecord(f"it has {parts} separate parts; --largest-fragment keeps the parent")
+        raise BadRecord(f"it has {parts} separate parts; --parent keeps a salt's parent")
 
 
 def _graph_record(molecule: Mol, fields: Fields, may_be_ion_or_radical: bool) -> StructureRecord:
@@ -232,3 +235,16 @@ def atomic_numbers(molecule: Mol) -> Array:
     for symbol, count in FORMULA_TERM.findall(rdMolDescriptors.CalcMolFormula(molecule)):
         numbers += [atomic_number(symbol)] * int(count or 1)
     return np.array(numbers, int)
+
+
+def is_smiles(text: str) -> bool:
+    """Whether the text is written as a SMILES, whatever its valences."""
+    with silenced_rdkit():
+        return _parsed(text) is not None
+
+
+def _parsed(smiles: str) -> Mol | None:
+    # RDKit would take the text after a space for a name, and so accept half of a SMILES.
+    if 0 < len(smiles) < MAX_SMILES_LENGTH and (" " not in smiles or "|" in smiles):
+        return Chem.MolFromSmiles(smiles, sanitize=False)
+    return None

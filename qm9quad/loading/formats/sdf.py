@@ -93,5 +93,5 @@ FORMAT = Format(
     description="SDF and MOL",
     suffixes=(".sdf", ".sd", ".mol"),
     read=_read,
-    options=("embed", "length_unit"),
+    options=("embed", "length_unit", "parent"),
 )

@@ -1,14 +1,15 @@
-"""Reading SMILES, from a list with optional names or from a column of a table."""
+"""Lists of SMILES with optional names, and tables with a column of SMILES or of CIF texts."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain, islice
 
 import numpy as np
 
 from ...errors import InputError, listing
 from ...molecules.ids import IdIndex
 from ...molecules.read_options import ReadOptions
+from ...runtime.extras import quietly
 from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_table, tables_in_parts
 from ...tables.join import Matched, join
 from ...tables.labels import labels_in
@@ -18,7 +19,8 @@ from ...tables.quantities import descriptive_columns, note_on_unheaded
 from ...tables.table import Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
 from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..records import OneByOne, Piece, StructureRecord, load_of
+from ..records import BadRecord, OneByOne, Piece, StructureRecord, load_of, parsed_piece
+from .ase_formats import cif_structures
 
 
 def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> StructureRecord:
@@ -28,8 +30,9 @@ def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> StructureReco
 
 
 PARSER = OneByOne(_parse)
-LINE = re.compile(r"(\S+(?: \|[^|]*\|)?)\s*([^\t]*)")
-"""The SMILES, with any ChemAxon extension, and then the name."""
+LINE = re.compile(r'"?([^\s,;"]+(?: \|[^|]*\|)?)"?(?:\s*[,;]\s*"?([^,;"\t]*)|\s*([^\t]*))')
+"""The SMILES, with any ChemAxon extension, and then the name after a comma or after spaces."""
+CELLS_TO_TRY = 50
 
 
 def header_keys(reading: ReadOptions) -> tuple[str, ...]:
@@ -52,7 +55,7 @@ def split_smiles(
                 yield from split_tables(delimited_tables(whole, file, keys), reading, note)
         elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
             has_started = True
-            content = match[1], {"name": match[2]}, reading
+            content = match[1], {"name": (match[2] or match[3] or "").strip()}, reading
             yield Piece(file, number, PARSER, content, load_of(reading))
 
 
@@ -61,14 +64,19 @@ def split_tables(
 ) -> Iterator[Piece]:
     """Split a table into molecules. `tables` are its consecutive parts."""
     parts, load = iter(tables), load_of(reading)
+    smiles_headings: tuple[str, ...] = ()
     for position, table in enumerate(parts):
-        smiles_headings = _smiles_headings(table, reading)
+        if not position:
+            cells_by_heading = dict(zip(table.header, table.columns, strict=True))
+            smiles_headings = structure_columns(cells_by_heading, table.name, reading)
+        elif not set(smiles_headings) <= set(table.header):
+            raise InputError(f"{table.place(0)}: the rows lack {smiles_headings[0]!r}; add it")
         if long := long_columns(table, table.columns[table.header.index(smiles_headings[0])]):
             table = stacked([table, *parts])  # a molecule's rows may be anywhere in the file
             identifying = [
                 column
                 for column, heading in enumerate(table.header)
-                if _is_text(heading, reading) and column not in long
+                if (heading in smiles_headings or _is_text(heading, reading)) and column not in long
             ]
             table = one_row_per_molecule(table, identifying, note)
         columns = {}
@@ -79,18 +87,56 @@ def split_tables(
                 note(message)
         for line, *cells in zip(table.lines, *columns.values(), strict=True):
             fields = dict(zip(columns, cells, strict=True))
-            smiles = next((str(fields[name]) for name in smiles_headings if fields[name]), "")
-            yield Piece(table.name, line, PARSER, (smiles, fields, reading), load)
+            text = next((str(fields[name]) for name in smiles_headings if fields[name]), "")
+            fields = {name: cell for name, cell in fields.items() if name not in smiles_headings}
+            if _is_cif(text):
+                yield parsed_piece(table.name, line, _from_cif, text, fields)
+            else:
+                yield Piece(table.name, line, PARSER, (text, fields, reading), load)
 
 
-def _smiles_headings(table: Table, reading: ReadOptions) -> tuple[str, ...]:
-    found = smiles_fields(tuple(table.header), reading.smiles_column)
-    if not found:
+def structure_columns(
+    columns: Mapping[str, Sequence[object]], name: str, reading: ReadOptions
+) -> tuple[str, ...]:
+    """The headings of the columns that hold the structures, best first.
+
+    They are known by their headings, or else by their first cells.
+    """
+    from .rdkit_molecules import is_smiles
+
+    if found := smiles_fields(tuple(columns), reading.smiles_column):
+        return found
+    candidates = []
+    for heading, cells in ({} if reading.smiles_column else columns).items():
+        filled = (cell.strip() for cell in cells if isinstance(cell, str) and cell.strip())
+        texts = list(islice(filled, CELLS_TO_TRY))
+        # Single letters, such as the classes B, C and N, are SMILES only by chance.
+        is_structure = [_is_cif(text) or (len(text) > 1 and is_smiles(text)) for text in texts]
+        if sum(is_structure) > len(texts) / 2:
+            candidates.append(heading)
+    if len(candidates) != 1:
+        cause = "no column" if not candidates else "more than one column"
         raise InputError(
-            f"{table.name} has no structures: its columns are {listing(map(repr, table.header))}; "
-            "name the one with the SMILES with --smiles-column, or call it 'smiles'"
+            f"{name} has {cause} of structures among {listing(map(repr, candidates or columns))}; "
+            "name the one with the SMILES with --smiles-column"
         )
-    return found
+    if len(candidates[0]) > 1 and is_smiles(candidates[0]):
+        raise InputError(f"{name} has no header; add a first line such as smiles,id")
+    return tuple(candidates)
+
+
+def _is_cif(text: str) -> bool:
+    return "_cell_length_a" in text
+
+
+def _from_cif(text: str, fields: dict[str, Cell]) -> StructureRecord:
+    try:
+        with quietly():
+            (record,) = cif_structures(text.encode())
+    except Exception as error:  # ASE's readers raise exceptions of every type.
+        raise BadRecord(f"ASE finds no one structure in its CIF ({error!r}); correct it") from None
+    record.fields = fields
+    return record
 
 
 def _with_stated_unit(table: Table, heading: str) -> str:
@@ -133,7 +179,7 @@ LIST = Format(
     suffixes=(".smi", ".smiles", ".cxsmiles", ".ism", ".can"),
     detect=_detect_list,
     read=_read_list,
-    options=("embed",),
+    options=("embed", "parent"),
 )
 
 
@@ -155,7 +201,7 @@ TABLE = Format(
     suffixes=(*TABLE_SUFFIXES, ".xls", ".ods"),
     read=_read_table,
     role=Role.TABLE,
-    options=("embed",),
+    options=("embed", "parent"),
 )
 
 
@@ -171,7 +217,7 @@ def one_row_per_molecule(
     merged = table.only_columns(identifying).subset(first_rows)
     index = IdIndex(merged.texts(0))
     others = [column for column in range(len(table.header)) if column not in identifying]
-    joined = join(Matched(table.only_columns(others), molecules, [], []), index)
+    joined = join(Matched(table.only_columns(others), molecules), index)
 
     # Statuses, units and levels have been applied row by row, and must not be applied again.
     applied = {table.header[column] for column in descriptive_columns(table)}

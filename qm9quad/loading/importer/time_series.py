@@ -15,11 +15,9 @@ from ...molecules.collection import Molecules
 from ...molecules.structures import Array, Crystals, Graphs, Structures
 from ...molecules.timeline import Evidence, Timeline
 from ...tables.table import normalize_heading
-from ..fields import ID_FIELDS
+from ..fields import ID_FIELDS, STEP_COLUMNS, TIME_COLUMNS
 from ..records import Clock, ClockKind
 
-TIME_COLUMNS = ("time", "md_time", "sim_time", "simulation_time")
-STEP_COLUMNS = ("step", "md_step", "timestep", "time_step", "nstep", "istep")
 RUN_COLUMNS = ("run", "run_id", "trajectory", "traj", "traj_id", "trajectory_id", "replica")
 
 FEWEST_TO_COMPARE = 20
