@@ -11,16 +11,14 @@ from pathlib import Path, PurePath
 from ...errors import InputError
 from ...molecules.collection import EMBEDDING_FAILED, Molecules
 from ...molecules.read_options import ReadOptions
-from ...molecules.store import VERSION, open_store, write_store
+from ...molecules.store import open_store, write_store
 from ...molecules.structures import Graphs
-from ...runtime.cache import cache_folder, cached, digest
+from ...runtime.cache import cache_folder, cached, code_digest, digest
 from ...runtime.resources import Resources
 from ..discover import files_behind, formats_in, read_path
 from ..embedding import with_geometries
 from ..records import EMBEDDING_LOAD, GRAPH_LOAD
 
-READERS = 11
-"""Raise this number whenever a reader would make something else of the same file."""
 SECONDS_TO_COUNT = 5.0
 
 
@@ -51,8 +49,9 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
 
 
 def _key(*inputs: object) -> str:
-    """The releases of the libraries that read and embed are part of every key."""
-    return digest(VERSION, READERS, metadata.version("ase"), metadata.version("rdkit"), *inputs)
+    """The code that reads and embeds, ours and the libraries', is part of every key."""
+    ours = code_digest("loading", "molecules", "tables", "calculations")
+    return digest(ours, metadata.version("ase"), metadata.version("rdkit"), *inputs)
 
 
 def _count_of(path: Path, options: ReadOptions) -> int | None:
