@@ -1,9 +1,13 @@
 """The report's methods paragraph, with its references, and its table of settings."""
 
+from dataclasses import replace
 from pathlib import PurePath
 
+from ..calculations.calculation import Calculation
+from ..calculations.thermochemistry import ROTOR_CUTOFF
 from ..inference.boltzmann.summary import EnsembleSummary
 from ..quadrature.uncertainty.posterior import DRAWS
+from ..results.values import Values
 from ..study.selection import Selection
 
 REFERENCES = {
@@ -16,6 +20,8 @@ REFERENCES = {
     "xtb": "C. Bannwarth, S. Ehlert and S. Grimme, GFN2-xTB, "
     "J. Chem. Theory Comput. 15, 1652 (2019).",
     "geyer": "C. J. Geyer, Practical Markov chain Monte Carlo, Statist. Sci. 7, 473 (1992).",
+    "grimme": "S. Grimme, Supramolecular binding thermodynamics by dispersion-corrected density "
+    "functional theory, Chem. Eur. J. 18, 9955 (2012).",
     "qm9": "R. Ramakrishnan, P. O. Dral, M. Rupp and O. A. von Lilienfeld, Quantum chemistry "
     "structures and properties of 134 kilo molecules, Sci. Data 1, 140022 (2014).",
 }
@@ -34,12 +40,13 @@ class _Bibliography:
 
 
 def methods_paragraph(
-    selection: Selection, ensemble: EnsembleSummary | None
+    selection: Selection, values: Values, ensemble: EnsembleSummary | None
 ) -> tuple[str, list[str]]:
     """A paragraph that describes this selection for a paper, and the references that it cites."""
     settings, bibliography = selection.settings, _Bibliography()
     if selection.settings.reweight_by:
         sentences = _reweighted(selection, ensemble, bibliography)
+        sentences += _how_computed(values, bibliography)
         return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
     sentences = [
         _how_chosen(selection, bibliography),
@@ -65,8 +72,54 @@ def methods_paragraph(
         f"The interval covers the error of computing only some {_noun(selection)}, and not the "
         "error of the level of theory.",
         *_overall_interval(selection, bibliography),
+        *_how_computed(values, bibliography),
     ]
     return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
+
+
+def provenance(values: Values) -> list[str]:
+    """For each calculation, a sentence with its level of theory, geometries and temperature."""
+    sentences = []
+    for calculation in filter(None, values.calculations):
+        names = [name for name, each in values.named.items() if calculation in each.calculations]
+        own = values.named[names[0]] if names else values
+        subject = f"The results named {' and '.join(names)}" if names else "The results"
+        text = f"{subject} are from {_level(calculation)}, at {_geometries(calculation)}"
+        thermal = [name for name in ("H", "G", "qh_G") if name in own.columns]
+        if thermal and calculation.temperature:
+            text += f", with {', '.join(thermal)} for {calculation.temperature:g} K"
+        sentences.append(f"{text}.")
+    if values.are_labels and values.names:
+        sentences.append("The values are the data set's own labels.")
+    return sentences
+
+
+def _level(calculation: Calculation) -> str:
+    return replace(calculation, optimizes=False, conformers=0, geometry=None, force_field="").label
+
+
+def _geometries(calculation: Calculation) -> str:
+    optimization = calculation if calculation.optimizes else calculation.geometry
+    if optimization is None:
+        if calculation.force_field:
+            return f"geometries embedded with {calculation.force_field} and not optimized further"
+        return "the data set's geometries"
+    text = f"geometries optimized with {_level(optimization)}"
+    if optimization.geometry is not None:
+        text += f" from {_geometries(optimization.geometry)}"
+    if optimization.conformers:
+        text += f", each the lowest of {optimization.conformers} conformers"
+    return text
+
+
+def _how_computed(values: Values, bibliography: _Bibliography) -> list[str]:
+    sentences = provenance(values)
+    if any("qh_G" in each.columns for each in (values, *values.named.values())):
+        sentences.append(
+            "qh_G is the Gibbs energy of the ideal gas at 1 atm, with the quasi-RRHO entropy "
+            f"{bibliography.cite('grimme')} for modes below {ROTOR_CUTOFF:g} cm⁻¹."
+        )
+    return sentences
 
 
 def _noun(selection: Selection) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError
 from ..expressions.parsing import by_prefix, names_in
 from ..expressions.requests import Assignments
 from ..inference import overall_text
@@ -30,7 +30,7 @@ from ..study.selection import Selection
 from ..study.storage.layout import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..study.storage.record import RunUnits
 from . import sections
-from .methods_text import dataset_name, methods_paragraph, settings_table
+from .methods_text import dataset_name, methods_paragraph, provenance, settings_table
 
 TEMPLATE = Path(__file__).with_name("page.html")
 SPECTRUM_WIDTH_IN_EV = 0.1
@@ -165,7 +165,7 @@ def write_report(
     template = jinja2.Template(
         TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
     )
-    paragraph, references = methods_paragraph(selection, ensemble)
+    paragraph, references = methods_paragraph(selection, results, ensemble)
     page = template.render(
         sections=sections,
         without_folders=_without_folders,
@@ -175,7 +175,7 @@ def write_report(
         selection=selection,
         dataset=dataset_name(selection),
         level=f"{100 * level:g}%",
-        level_of_theory=" and ".join(results.levels),
+        provenance=" ".join(provenance(results)),
         failures=results.failures,
         estimates=estimates,
         ensemble=ensemble,
@@ -217,13 +217,12 @@ def _without_folders(text: str) -> str:
 
 
 def _can_estimate_distributions(question: Question) -> bool:
-    """Distributions need a sample of the data set. Warn if there is none to be had."""
+    """Distributions need a sample of the data set."""
     if question.record.design.error_model:  # Only a folder of version 1 stores no such sample.
         return True
     try:
         question.full_dataset()
-    except InputError as error:
-        warn(f"the report shows no distributions, since {error}")
+    except InputError:  # The page says what to do.
         return False
     return True
 

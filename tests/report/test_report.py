@@ -11,6 +11,9 @@ import pytest
 from helpers import SMALL, census
 
 from qm9quad import InputError, report
+from qm9quad.calculations.calculation import Calculation
+from qm9quad.report.methods_text import provenance
+from qm9quad.results.values import Values
 
 HOSTILE = '<img src=x onerror="window.hacked=1"></script>'
 
@@ -198,3 +201,23 @@ def test_the_report_names_files_without_their_folders(tmp_path):
     )
     page = report.write_report(selection).read_text(encoding="utf-8")
     assert "no &#39;w.pt&#39; at 1 kcal/mol/K" in page and "<td>b.log is cut off" in page
+
+
+@pytest.mark.parametrize(
+    ("label", "geometries"),
+    [
+        ("ORCA PBE0/def2-SVP", "the data set's geometries"),
+        ("ORCA PBE0/def2-SVP//MMFF94", "geometries embedded with MMFF94 and not optimized further"),
+        ("ORCA PBE0/def2-SVP, optimized", "geometries optimized with ORCA PBE0/def2-SVP"),
+        (
+            "ORCA PBE0/def2-SVP//GFN2-xTB, lowest of 5 conformers",
+            "geometries optimized with GFN2-xTB, each the lowest of 5 conformers",
+        ),
+    ],
+)
+def test_the_text_names_the_geometry_and_the_temperature(label, geometries):
+    calculation = replace(Calculation.from_label(label), temperature=195.0)
+    cold = Values(["a"], {"G": np.zeros(1)}, calculations=(calculation,))
+    assert provenance(Values(["a"]).with_named("cold", cold)) == [
+        f"The results named cold are from ORCA PBE0/def2-SVP, at {geometries}, with G for 195 K."
+    ]
