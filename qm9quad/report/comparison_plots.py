@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from matplotlib.axes import Axes
 
-from ..errors import InputError, check_choice
+from ..errors import InputError, check_choice, in_python_terms
 from ..expressions.names import find_property
 from ..runtime.files import csv_text, write_text
 from .style import SERIES_COLOURS, labelled_axes, save_figure, standalone_figure
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 COMPARISON_FILES = ("comparison.csv", "worst_case_error.png", "relative_error.png")
 
 
+@in_python_terms
 def plot_comparison(
     table: pd.DataFrame,
     value: str = "relative_error",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..errors import in_python_terms
 from ..units import required_factor
 from .style import BLUE, GREY, ORANGE, labelled_axes, legend_above
 
@@ -19,6 +20,7 @@ HIGHEST_ENERGY_PLOTTED = 25
 """In kcal/mol. A conformer far above this would squeeze all others into a corner."""
 
 
+@in_python_terms
 def plot_energies(
     populations: pd.DataFrame, *, units: str = "kcal/mol", ax: Axes | None = None
 ) -> Axes:
@@ -58,6 +60,7 @@ def plot_energies(
     return ax
 
 
+@in_python_terms
 def plot_populations(populations: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Plot the largest Boltzmann populations, beside those of the data set's energies.
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import InputError
+from ..errors import InputError, in_python_terms
 from ..expressions.evaluation import Difference
 from ..expressions.requests import Assignments
 from ..inference.quantiles import Distribution
@@ -40,6 +40,7 @@ def _estimates(selection: Selection, values: Any, **options: Any) -> Estimates:
     return Question(selection, Request(**options), Sources(values, **sources)).estimates()
 
 
+@in_python_terms
 def plot_predictions(
     selection: Selection,
     property: str,
@@ -90,6 +91,7 @@ def draw_predictions(name: str, estimate: Mean, ax: Axes | None) -> Axes:
     return ax
 
 
+@in_python_terms
 def plot_distribution(
     selection: Selection,
     property: str,
@@ -165,6 +167,7 @@ def draw_groups(label: str, groups: list[GroupMean], ax: Axes | None) -> Axes:
     return ax
 
 
+@in_python_terms
 def plot_against_time(
     selection: Selection,
     property: str,

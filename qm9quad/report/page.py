@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, in_python_terms
 from ..expressions.parsing import by_prefix, names_in
 from ..expressions.requests import Assignments
 from ..inference import overall_text
@@ -35,10 +35,11 @@ from .methods_text import dataset_name, methods_paragraph, provenance, settings_
 TEMPLATE = Path(__file__).with_name("page.html")
 SPECTRUM_WIDTH_IN_EV = 0.1
 CHEMISCOPE = "chemiscope.json"
-OWN_TITLE, OTHER_PATH = "· qm9quad</title>", "choose another -o, or add --force"
+OWN_TITLE, OTHER_PATH = "· qm9quad</title>", "name another file, or add --force"
 ABSOLUTE_FOLDER = re.compile(r"""(?<![^\s'"(=:,])([A-Z]:)?[/\\]([^\s/\\]+[/\\]+)+""")
 
 
+@in_python_terms
 def write_report(
     selection: Selection,
     values: Any = None,

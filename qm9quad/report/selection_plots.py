@@ -5,6 +5,7 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..errors import in_python_terms
 from ..molecules.structures import Array
 from ..study.selection import Selection
 from ..study.storage.population import shares
@@ -14,6 +15,7 @@ MOST_SIZE_BINS, WEIGHT_BINS = 24, 40
 ELEMENT_LABELS_PER_ROW = 14
 
 
+@in_python_terms
 def plot_map(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the selected molecules over a random sample of the data set.
 
@@ -56,6 +58,7 @@ def plot_map(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@in_python_terms
 def plot_sizes(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the distribution of atom counts in the data set and in the weighted selection.
 
@@ -85,6 +88,7 @@ def plot_sizes(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@in_python_terms
 def plot_elements(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the share of molecules with each element, in the data set and the weighted selection.
 
@@ -122,6 +126,7 @@ def _draw_paired_bars(ax: Axes, places: Array, spacing: int, heights: Array) -> 
     legend_above(ax)
 
 
+@in_python_terms
 def plot_weights(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot a histogram of the weights, as multiples of the equal weight 1/n.
 

@@ -10,6 +10,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from ..constants import EV_TIMES_NM
+from ..errors import in_python_terms
 from ..inference.spectra import AXES
 from ..runtime.files import check_replaceable, csv_text, write_text
 from ..units import required_factor
@@ -30,6 +31,7 @@ DECADES_SHOWN = 6
 MOST_STATES_IN_LEGEND = 8
 
 
+@in_python_terms
 def plot_spectrum(table: pd.DataFrame, *, units: str | None = None, ax: Axes | None = None) -> Axes:
     """Plot a mean spectrum with its confidence band, and each state if the table has them.
 
