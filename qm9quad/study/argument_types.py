@@ -8,12 +8,11 @@ import pandas as pd
 from ase.calculators.calculator import BaseCalculator
 from distributed import Client
 from numpy.typing import ArrayLike
-from rdkit.Chem import Mol
 
-from ..molecules.collection import Molecules
+from ..loading.load import Dataset
 from ..runtime.files import PathLike
 
-DatasetLike: TypeAlias = PathLike | Molecules | Iterable[ase.Atoms | Mol | str]
+DatasetLike: TypeAlias = Dataset
 LabelsLike: TypeAlias = PathLike | pd.DataFrame
 FeaturesLike: TypeAlias = PathLike | pd.DataFrame | ArrayLike
 Model: TypeAlias = BaseCalculator | Callable[[ase.Atoms], float | Mapping[str, float]]
