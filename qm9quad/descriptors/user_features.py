@@ -14,10 +14,8 @@ from ..runtime.files import PathLike
 from ..runtime.numerals import parse_number
 from ..runtime.text import read_text
 from ..tables.frames import from_frame
-from ..tables.join import Matched, join, match_rows, table_for
-from ..tables.labels import labels_in
-from ..tables.table import Table
-from ..tables.vocabulary import ID_HEADINGS
+from ..tables.join import Matched, join, labels_in, match_rows, table_for
+from ..tables.table import ID_HEADINGS, Table
 
 if TYPE_CHECKING:
     import pandas as pd

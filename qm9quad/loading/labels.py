@@ -14,12 +14,10 @@ from ..molecules.structures import Array, Texts
 from ..runtime.files import PathLike
 from ..runtime.text import read_text
 from ..tables.frames import as_frame, from_frame
-from ..tables.join import Matched, join, match_rows, table_for
-from ..tables.labels import labels_by_level, labels_in
+from ..tables.join import Matched, join, labels_by_level, labels_in, match_rows, table_for
 from ..tables.levels import may_state_level, row_levels
 from ..tables.quantities import Quantity
-from ..tables.table import Table, normalize_heading, split_unit
-from ..tables.vocabulary import ID_HEADINGS
+from ..tables.table import ID_HEADINGS, Table, normalize_heading, split_unit
 from .charges import Origin, State, StateError, state_of, state_of_cell
 from .fields import ROLES, STEP_COLUMNS, TIME_COLUMNS, state_fields, statements_in
 from .records import BadRecord

@@ -9,6 +9,7 @@ import numpy as np
 from ..calculations.calculation import Calculation
 from ..calculations.result import Result
 from ..errors import InputError
+from ..loading.labels import paired_with_frames
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
@@ -44,7 +45,7 @@ def values_in(
 ) -> Found:
     """Read the values at each level of theory. A faulty column is an error."""
     index = IdIndex.of(molecules)
-    matched = match_rows(table, index)
+    matched = match_rows(paired_with_frames(table, molecules), index)
     joined = join(matched, index, ignore=NOT_RESULTS)
     for fault in filter(None, (unreadable_status(matched.table, only_codes=False), *joined.faults)):
         raise InputError(fault)
@@ -70,7 +71,7 @@ def values_in(
         )
         for level, quantities in joined.by_level.items()
     ]
-    return Found(parts, joined.unknown)
+    return Found(parts, matched.unknown)
 
 
 def read_frame(

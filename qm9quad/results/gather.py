@@ -60,7 +60,8 @@ def gather(
             levels = {calculation_of(each) for each in found.parts if _has_values(each)}
             if name and len(levels) == 1:
                 names.append(NamedCalculation(levels.pop(), name))
-    from_outputs, unknown_outputs = read_outputs(outputs, molecules, asked, temperature)
+    optimized = [each for each in parts if isinstance(each, Result) and each.geometry is not None]
+    from_outputs, unknown_outputs = read_outputs(outputs, molecules, asked, temperature, optimized)
     if unknown_outputs and not (parts or from_outputs):
         raise InputError(
             f"no output is named after a selected molecule: {listing(unknown_outputs)}. "

@@ -16,7 +16,7 @@ from ..errors import Caution, InputError, listing
 from ..expressions.names import match_property
 from ..molecules.collection import Molecules
 from ..runtime.progress import announce
-from ..tables.labels import LEVEL_MARK, UNSTATED
+from ..tables.join import LEVEL_MARK, UNSTATED
 from .values import Values
 
 NO_LEVEL = Calculation()

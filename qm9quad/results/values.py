@@ -85,7 +85,10 @@ class Values:
         """
         merger = _Merger(ids)
         for part in parts:
-            merger.add_result(part) if isinstance(part, Result) else merger.add_values(part)
+            if isinstance(part, Result):
+                merger.add_result(part)
+            else:
+                merger.add_values(part)
         return merger.values()
 
     @property

@@ -1,9 +1,13 @@
-"""Assigning a table's rows to molecules. Rows are matched by id, never by position."""
+"""Assigning a table's rows to molecules. Rows are matched by id, never by position.
+
+Levels of theory are kept apart. In a data set each gets a label of its own, such as `gap@B3LYP`.
+"""
 
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,24 +19,28 @@ from .files import read_table_file
 from .levels import row_levels
 from .long_format import long_columns
 from .quantities import Note, Quantity, Reading, by_name, note_on_unheaded, read_quantities
-from .table import Cell, Table, is_id_heading, normalize_heading
-from .vocabulary import ID_HEADINGS, OTHER_ID_HEADING, ROW_NUMBER_HEADING
+from .table import ID_HEADINGS, Cell, Table, is_id_heading, is_structural, normalize_heading
+
+OTHER_ID_HEADING = re.compile(r"(\w+_)?(c?id|sid)|filename|file_name|path|job|frame|conformer")
+ROW_NUMBER_HEADING = re.compile(r"|unnamed:_\d+|index|level_0")
+"""What pandas and R call the row numbers that they write as a first column."""
+LEVEL_MARK = "@"
+"""Separates a label's name from its level of theory."""
+UNSTATED = "unstated"
+"""Stands for the level of values that state none."""
 
 
-@dataclass
+@dataclass(frozen=True)
 class Joined:
-    """A table's contents, arranged by molecule."""
+    """A table's contents, with each column in the order of the molecules."""
 
-    by_level: dict[str, dict[str, Quantity]] = field(default_factory=dict)
-    """The properties by level of theory ("" if none is stated) and name, in the index's order."""
-    failures: dict[str, dict[str, str]] = field(default_factory=dict)
+    by_level: dict[str, dict[str, Quantity]]
+    """The properties by level of theory ("" if none is stated) and name."""
+    failures: dict[str, dict[str, str]]
     """Why a molecule's run failed, by level of theory and id."""
-    notes: list[Note] = field(default_factory=list)
+    texts: dict[str, list[str]]
+    notes: list[Note]
     """Why columns that resemble numbers were left out, each with its place."""
-    texts: dict[str, list[str]] = field(default_factory=dict)
-    """The columns of text, in the index's order."""
-    unknown: list[str] = field(default_factory=list)
-    """The table's ids that match no molecule."""
 
     @property
     def faults(self) -> list[str]:
@@ -51,8 +59,7 @@ class Joined:
         return messages + [note.message for note in self.notes]
 
 
-@dataclass(frozen=True)
-class Matched:
+class Matched(NamedTuple):
     """The rows of a table that belong to known molecules."""
 
     table: Table
@@ -60,10 +67,7 @@ class Matched:
     molecules: Array
     """For each of those rows, the position of its molecule in the index."""
     unknown: Sequence[str] = ()
-    _cautions: Sequence[str] = ()
-
-    def subset(self, rows: Sequence[int]) -> "Matched":
-        return replace(self, table=self.table.subset(rows), molecules=self.molecules[list(rows)])
+    """The table's ids that match no molecule."""
 
 
 def table_for(path: Path, index: IdIndex) -> Table:
@@ -92,40 +96,71 @@ def match_rows(table: Table, index: IdIndex) -> Matched:
 
 def join(matched: Matched, index: IdIndex, ignore: Collection[str] = ()) -> Joined:
     """Read the matched rows' values. `ignore` lists normalized headings that are no properties."""
-    joined = Joined(unknown=list(matched.unknown))
-    table = _value_columns(matched, ignore, joined)
-    reading, levels = read_quantities(table, matched.molecules.tolist()), row_levels(table)
-    ids = [index.ids[position] for position in matched.molecules]
+    raw, owners = matched.table, matched.molecules.tolist()
+    unheaded = [at for at, heading in enumerate(raw.header) if _is_no_heading(heading)]
+    kept = {
+        column
+        for column, heading in enumerate(raw.header)
+        if not (
+            column in unheaded or normalize_heading(heading) in ignore or is_id_heading(heading)
+        )
+    }
+    table = raw.only_columns(sorted(kept.union(long_columns(raw, owners) or ())))
+    reading, levels = read_quantities(table, owners), row_levels(table)
 
+    by_level, failures, texts = {}, dict[str, dict[str, str]](), {}
     for level in dict.fromkeys(levels):
         rows = np.flatnonzero([each == level for each in levels])
         quantities = [
             replace(each, values=_by_molecule(matched, each, rows, index, reading))
             for each in reading.quantities
         ]
-        joined.by_level[level] = by_name(quantities)
-    for heading, texts in reading.texts.items():
-        by_position = dict(zip(matched.molecules.tolist(), texts, strict=True))
-        joined.texts[heading] = [by_position.get(at, "") for at in range(len(index.ids))]
-    for row, status in reading.failed.items():
-        joined.failures.setdefault(levels[row], {})[ids[row]] = status.reason(table.place(row))
-    for note in reading.notes:
-        joined.notes.append(note._replace(message=f"{table.place(note.row)}: {note.message}"))
-    return joined
+        by_level[level] = by_name(quantities)
+    for row, mark in reading.failed.items():
+        failures.setdefault(levels[row], {})[index.ids[owners[row]]] = mark.reason(table.place(row))
+    for heading, cells in reading.texts.items():
+        by_position = dict(zip(owners, cells, strict=True))
+        texts[heading] = [by_position.get(at, "") for at in range(len(index.ids))]
+    notes = [Note("", 0, text) for at in unheaded if (text := note_on_unheaded(raw, at))]
+    notes += [
+        each._replace(message=f"{table.place(each.row)}: {each.message}") for each in reading.notes
+    ]
+    return Joined(by_level, failures, texts, notes)
 
 
-def _value_columns(matched: Matched, ignore: Collection[str], joined: Joined) -> Table:
-    """Drop the columns that are to be ignored, that are further ids, or that have no heading."""
-    table = matched.table
-    kept = list(long_columns(table, matched.molecules.tolist()) or ())
-    for column, heading in enumerate(table.header):
-        name = normalize_heading(heading)
-        if name in ("", "unnamed:_0"):
-            if message := note_on_unheaded(table, column):
-                joined.notes.append(Note("", 0, message))
-        elif name not in ignore and not is_id_heading(heading) and column not in kept:
-            kept.append(column)
-    return table.only_columns(sorted(kept))
+def labels_in(joined: Joined, source: str) -> dict[str, Quantity]:
+    """Return all the properties of a joined table as labels, by name."""
+    labels: dict[str, Quantity] = {}
+    for name in dict.fromkeys(name for named in joined.by_level.values() for name in named):
+        by_level = {level: each[name] for level, each in joined.by_level.items() if name in each}
+        labels |= labels_by_level(name, by_level, source)
+    return labels
+
+
+def labels_by_level(
+    name: str, by_level: Mapping[str, Quantity], source: str
+) -> dict[str, Quantity]:
+    """Turn one property's values at each level of theory into labels.
+
+    With one level, the only label is `name`. With several, `name` has no values, and its fault
+    tells whoever asks for it to choose a level.
+    """
+    filled = {level: each for level, each in by_level.items() if not np.isnan(each.values).all()}
+    first = next(iter((filled or by_level).values()))
+    if len(filled) < 2:
+        return {name: first}
+    if is_structural(name):
+        return {name: replace(first, values=np.fmax.reduce([q.values for q in filled.values()]))}
+    labels = {f"{name}{LEVEL_MARK}{level or UNSTATED}": each for level, each in filled.items()}
+    fault = (
+        f"{source} gives {name} at several levels of theory, which must not be averaged together; "
+        f"choose with --level-of-theory, or name one of {listing(labels)}"
+    )
+    return {name: replace(first, values=np.full_like(first.values, np.nan), fault=fault), **labels}
+
+
+def _is_no_heading(heading: str) -> bool:
+    return normalize_heading(heading) in ("", "unnamed:_0")
 
 
 def _by_molecule(

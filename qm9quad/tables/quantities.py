@@ -6,8 +6,8 @@ brought to one unit. No column that resembles numbers is left out without a note
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,8 @@ from .cells import RESEMBLES_NUMBER, split_cell
 from .levels import level_columns
 from .long_format import widened
 from .statuses import FailureMark, failed_rows, status_columns, unreadable_status
-from .table import Table, is_blank, is_number, normalize_heading, split_unit
+from .table import Table, is_blank, is_number, is_structural, split_unit
 from .units import assign_unit_columns, in_one_unit, unit_columns
-from .vocabulary import STRUCTURAL_HEADING
 
 FORMULA = re.compile(r"=[^=<>]")
 NOTABLE_SHARE = 0.1
@@ -49,16 +48,14 @@ class Note(NamedTuple):
     message: str
 
 
-@dataclass
-class Reading:
+class Reading(NamedTuple):
     """Everything that a table says, row by row."""
 
-    quantities: list[Quantity] = field(default_factory=list)
-    texts: dict[str, list[str]] = field(default_factory=dict)
+    quantities: list[Quantity]
+    texts: dict[str, list[str]]
     """The columns that are not numbers, by heading."""
-    failed: dict[int, FailureMark] = field(default_factory=dict)
-    unclear: dict[int, FailureMark] = field(default_factory=dict)
-    notes: list[Note] = field(default_factory=list)
+    failed: dict[int, FailureMark]
+    notes: list[Note]
 
 
 def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
@@ -68,15 +65,18 @@ def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
     gets a `fault`, since it may never be asked for.
     """
     table = widened(table, molecules)
-    reading = Reading(failed=failed_rows(table))
+    failed = failed_rows(table)
+    quantities, texts, notes = [], {}, []
     descriptive, unreadable = descriptive_columns(table), unreadable_status(table, only_codes=True)
 
     found: dict[int, tuple[Quantity, Sequence[str]]] = {}
     for column, heading in enumerate(table.header):
-        if column not in descriptive and (numbers := _read_column(table, column, reading)):
-            found[column] = numbers
-            continue
-        reading.texts[heading] = table.texts(column)
+        read = None if column in descriptive else _read_column(table, column, failed)
+        if read is None or isinstance(read, Note):
+            texts[heading] = table.texts(column)
+            notes += [read] if read else []
+        else:
+            found[column] = read
 
     filled = [column for column, (each, _) in found.items() if not np.isnan(each.values).all()]
     unit_column_of, undecided = assign_unit_columns(table, filled)
@@ -87,10 +87,13 @@ def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
             stated = table.texts(unit_column_of[column])
             own_units = cell_units or [""] * len(table)
             cell_units = [own or unit for own, unit in zip(own_units, stated, strict=True)]
-        if unreadable and not _is_structural(quantity.name):
+        if unreadable and not is_structural(quantity.name):
             quantity = replace(quantity, fault=unreadable)
-        reading.quantities.append(_converted(table, quantity, cell_units, reading))
-    return reading
+        if isinstance(converted := _converted(table, quantity, cell_units), Note):
+            notes.append(converted)
+        else:
+            quantities.append(converted)
+    return Reading(quantities, texts, failed, notes)
 
 
 def descriptive_columns(table: Table) -> set[int]:
@@ -135,18 +138,14 @@ def note_on_unheaded(table: Table, column: int) -> str:
     )
 
 
-def _is_structural(name: str) -> bool:
-    return bool(STRUCTURAL_HEADING.fullmatch(normalize_heading(name)))
-
-
 def _read_column(
-    table: Table, column: int, reading: Reading
-) -> tuple[Quantity, Sequence[str]] | None:
-    """Return a column's numbers and the units in its cells, if any; or None if it is text."""
+    table: Table, column: int, failed: Collection[int]
+) -> tuple[Quantity, Sequence[str]] | Note | None:
+    """Return a column's numbers and the units in its cells, if any. Text gives a note, or None."""
     heading = table.header[column]
     name, unit = split_unit(heading)
     unit = unit or by_quantity(name, table.units.get(name, ""))
-    failed = {} if _is_structural(name) else reading.failed
+    failed = () if is_structural(name) else failed
     if (values := table.plain_numbers(column)) is not None:
         values[list(failed)] = np.nan
         return Quantity(heading, name, unit, values), ()
@@ -159,9 +158,7 @@ def _read_column(
     filled = sum(counts[cell] for cell in parts)
     numeric = sum(counts[cell] for cell, part in parts.items() if is_number(part.number))
     if 2 * numeric < filled:
-        if note := _note_on_text(table, column, numeric / filled):
-            reading.notes.append(note)
-        return None
+        return _note_on_text(table, column, numeric / filled)
     if (
         not filled
         and not all(map(is_blank, table.columns[column]))
@@ -208,23 +205,19 @@ def _note_on_text(table: Table, column: int, numeric_share: float) -> Note | Non
     return None
 
 
-def _converted(
-    table: Table, quantity: Quantity, row_units: Sequence[str], reading: Reading
-) -> Quantity:
+def _converted(table: Table, quantity: Quantity, row_units: Sequence[str]) -> Quantity | Note:
     if not row_units or quantity.fault:
         return quantity
     try:
         values, unit = in_one_unit(table, quantity.name, quantity.values, row_units, quantity.unit)
     except InputError as error:
-        emptied = replace(quantity, values=np.full(len(table), np.nan))
         if any(map(is_known, {quantity.unit, *row_units})):
-            return replace(emptied, fault=str(error))
+            return replace(quantity, values=np.full(len(table), np.nan), fault=str(error))
         # Such a column, like run times in minutes and hours, should not block the others.
         units = listing(unit or "none" for unit in dict.fromkeys(row_units))
         message = (
             f"the column {quantity.heading!r} mixes the units {units}, "
             "so it gives no mean; write all its values in one"
         )
-        reading.notes.append(Note(quantity.heading, 0, message))
-        return emptied
+        return Note(quantity.heading, 0, message)
     return replace(quantity, values=values, unit=unit)

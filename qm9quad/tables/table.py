@@ -13,11 +13,21 @@ from ..expressions.names import METHOD_NAME
 from ..molecules.structures import Array
 from ..runtime.numerals import decimal_marks, is_missing, parse_in_style, parse_number
 from ..units import by_quantity, is_known
-from .vocabulary import ID_HEADINGS
 
 Cell = str | float
 """Text as it was typed, or a number from a format that stores numbers. An empty cell is ""."""
 
+# Headings are compared after `normalize_heading`.
+ID_HEADINGS = ("id", "mol_id", "name", "molecule_id", "molecule", "title", "gdb_id", "file")
+"""The usual headings of a column of ids, with the most likely first."""
+STRUCTURAL_HEADING = re.compile(
+    r"weight|degeneracy|degen\.?|rotamers|(exact_?)?mol(ecular)?_?(wt|weight)|mw|(molar_)?mass|"
+    r"(n|num|number_of)_\w+|natoms|\w+_?count|index|step|time"
+)
+"""Numbers that describe a structure and are no result of a calculation.
+
+A row's status, unit and level of theory do not apply to them.
+"""
 BRACKETED = re.compile(r"(.*\S)(\s*)\[(.+)\]|(.*?\S)(\s*)\(((?:[^()]|\([^()]*\))+)\)")
 """A name, and then text in square or round brackets."""
 SEPARATED = re.compile(r"(.*?\S)(?:\s*[/,]\s*|\s+in\s+|\.\.)(.+?)\.?")
@@ -65,6 +75,10 @@ def normalize_heading(heading: str) -> str:
 
 def is_id_heading(heading: str) -> bool:
     return normalize_heading(heading) in ID_HEADINGS
+
+
+def is_structural(heading: str) -> bool:
+    return bool(STRUCTURAL_HEADING.fullmatch(normalize_heading(heading)))
 
 
 def text_of(cell: Cell) -> str:

@@ -9,8 +9,7 @@ import numpy as np
 from ..errors import InputError, listing
 from ..molecules.structures import Array
 from ..units import atomic_unit_of, by_quantity, factor
-from .table import Table, is_blank, is_unit, normalize_heading, split_unit
-from .vocabulary import STRUCTURAL_HEADING
+from .table import Table, is_blank, is_structural, is_unit, normalize_heading, split_unit
 
 UNIT_HEADING = re.compile(r"units?|units?_(?:of_)?(.+)|(.+?)[_.][(\[]?units?[)\]]?")
 """`unit`, `unit_gap` or `gap_unit`. The group that matches names the column that it is for."""
@@ -54,7 +53,7 @@ def assign_unit_columns(
         free = [
             column
             for column, name in names.items()
-            if column not in assigned and not STRUCTURAL_HEADING.fullmatch(name)
+            if column not in assigned and not is_structural(name)
         ]
         candidates = [column for column in free if not split_unit(table.header[column])[1]]
         fitting = [column for column in candidates or free if _fits(names[column], units)]

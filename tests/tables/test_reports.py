@@ -7,7 +7,6 @@ from helpers import CASES, census, told, values_of
 import qm9quad
 from qm9quad import InputError
 from qm9quad.results.gather import gather
-from qm9quad.tables.files import read_table_file
 
 REPORTS = CASES / "tables" / "reports"
 RULE = "-" * 40
@@ -61,9 +60,11 @@ def test_censo(as_labels):
     assert found["unit"].tolist() == ["Eh", "kcal/mol"]
 
 
-def test_openmm():
-    header = read_table_file(REPORTS / "state.csv", ["id"]).header
-    assert header == ["Step", "Time (ps)", "Potential Energy (kJ/mole)"]
+def test_an_openmm_log_is_joined_by_step():
+    selection = qm9quad.select(REPORTS / "md.xyz", 4, recipe="paper")
+    steps = selection.molecules.properties["step"].to_numpy()
+    values = values_of(selection, REPORTS / "state.csv")
+    np.testing.assert_array_equal(values.columns["Potential Energy"], 49 + steps / 500)
 
 
 def test_headings_of_several_lines_and_rows_with_remarks(three, tmp_path):

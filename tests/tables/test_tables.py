@@ -14,7 +14,7 @@ from qm9quad.molecules.ids import IdIndex
 from qm9quad.runtime.files import csv_text
 from qm9quad.tables.files import read_table
 from qm9quad.tables.join import join, match_rows
-from qm9quad.tables.vocabulary import ID_HEADINGS
+from qm9quad.tables.table import ID_HEADINGS
 from qm9quad.units import factor
 
 IDS = ["007", "1E5", "NA", "=2+3", "-é"]

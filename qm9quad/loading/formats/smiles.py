@@ -11,8 +11,7 @@ from ...molecules.ids import IdIndex
 from ...molecules.read_options import ReadOptions
 from ...runtime.extras import quietly
 from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_table, tables_in_parts
-from ...tables.join import Matched, join
-from ...tables.labels import labels_in
+from ...tables.join import Matched, join, labels_in
 from ...tables.layout import stacked
 from ...tables.long_format import long_columns
 from ...tables.quantities import descriptive_columns, note_on_unheaded
