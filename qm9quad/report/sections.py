@@ -17,8 +17,8 @@ from matplotlib.axes import Axes
 from ..inference.boltzmann.summary import FREE_ENERGY, EnsembleSummary
 from ..inference.result_types import Estimates, Mean
 from ..runtime.numerals import rounded_like
+from ..study.drawings import drawings_of
 from ..study.selection import Selection
-from .drawings import drawings_of
 from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
@@ -191,13 +191,12 @@ def gallery(
     drawings = drawings_of(molecules, drawn, selection.settings.temperature is not None)
     cards = []
     for row in order.tolist():
-        svg = drawings.get(row)
         card = MoleculeCard(
             id=molecules.ids[row],
             formula=molecules.formulas[row],
             note=notes[row],
             sort_values=" ".join(f"{value:.10g}" for value in sort_values[row]),
-            image=_data_url(svg.encode(), "svg+xml") if svg else None,
+            image=drawings.get(row),
         )
         cards.append(card)
     return sort_names, cards
@@ -221,8 +220,4 @@ def _plot_as_url(
     picture = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # A name may have letters that the font lacks.
         figure.savefig(picture, format="png", dpi=144, metadata={"Software": None})
-    return _data_url(picture.getvalue(), "png")
-
-
-def _data_url(image: bytes, image_format: str) -> str:
-    return f"data:image/{image_format};base64,{base64.b64encode(image).decode()}"
+    return f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"

@@ -49,6 +49,8 @@ if TYPE_CHECKING:
         ResultsLike,
     )
 
+MOST_DRAWN_IN_A_NOTEBOOK = 20
+
 
 @dataclass(eq=False, repr=False)
 class Selection(Study):
@@ -75,10 +77,14 @@ class Selection(Study):
         )
 
     def _repr_html_(self) -> str:
-        table = self._table()
-        if self.settings.reweight_by:
-            table = table.drop(columns="weight")
-        return f"<p>{self!r}</p>{table.to_html(max_rows=10)}"
+        from .drawings import gallery_html  # RDKit's drawing code is slow to import.
+
+        weights = self.record.design.weights[:MOST_DRAWN_IN_A_NOTEBOOK]
+        notes = ["" if self.settings.reweight_by else f"weight {each:.3g}" for each in weights]
+        are_conformers = self.settings.temperature is not None
+        gallery = gallery_html(self.molecules, dict(enumerate(notes)), are_conformers)
+        rest = f" The first {len(notes)} are shown." if len(notes) < len(self) else ""
+        return f"<p>{self!r}.{rest}</p>{gallery}"
 
     @property
     def molecules(self) -> Molecules:

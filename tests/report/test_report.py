@@ -221,3 +221,11 @@ def test_the_text_names_the_geometry_and_the_temperature(label, geometries):
     assert provenance(Values(["a"]).with_named("cold", cold)) == [
         f"The results named cold are from ORCA PBE0/def2-SVP, at {geometries}, with G for 195 K."
     ]
+
+
+def test_a_notebook_shows_drawings_with_weights(browser, chosen, tmp_path):
+    (tmp_path / "cell.html").write_text(chosen._repr_html_())
+    page = opened(browser, tmp_path / "cell.html")
+    assert page.locator("b").all_inner_texts() == chosen.ids[: page.locator("img").count()]
+    assert f"weight {chosen.weights[0]:.3g}" in page.inner_text("body")
+    assert HOSTILE not in census([HOSTILE, "b"])._repr_html_()

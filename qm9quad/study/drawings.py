@@ -1,6 +1,8 @@
 """Small SVG drawings of structures: structural formulas, ball-and-stick projections and cells."""
 
-from collections.abc import Iterable
+import base64
+from collections.abc import Iterable, Mapping
+from html import escape
 from itertools import combinations
 from typing import TYPE_CHECKING
 
@@ -32,12 +34,27 @@ COMPARED_STRUCTURES = 12
 
 def drawings_of(
     molecules: Molecules, rows: Iterable[int], are_conformers: bool = False
-) -> dict[int, str | None]:
-    """The drawing of each of these rows. Conformers and frames are drawn in three dimensions."""
+) -> dict[int, str]:
+    """The drawings of these rows, as data URLs. Conformers and frames are drawn in 3D."""
     if molecules.is_periodic:
-        return {row: _draw_cell(molecules[row]) for row in rows}
-    draw = _draw_projection if are_conformers or _are_one_molecule(molecules) else _draw_formula
-    return {row: draw(molecules, row) for row in rows}
+        drawn: dict[int, str | None] = {row: _draw_cell(molecules[row]) for row in rows}
+    else:
+        draw = _draw_projection if are_conformers or _are_one_molecule(molecules) else _draw_formula
+        drawn = {row: draw(molecules, row) for row in rows}
+    encoded = {row: base64.b64encode(svg.encode()).decode() for row, svg in drawn.items() if svg}
+    return {row: f"data:image/svg+xml;base64,{text}" for row, text in encoded.items()}
+
+
+def gallery_html(molecules: Molecules, notes: Mapping[int, str], are_conformers: bool) -> str:
+    """For a notebook: the rows that have a note, each drawn above its id and that note."""
+    drawings, cards = drawings_of(molecules, notes, are_conformers), ""
+    for row, note in notes.items():
+        image = f'<img src="{drawings[row]}" alt="">' if row in drawings else ""
+        caption = f"<b>{escape(molecules.ids[row])}</b><br>{escape(note)}"
+        cards += f'<div style="width: {WIDTH}px; overflow-wrap: anywhere">{image}{caption}</div>'
+    # Jupyter would otherwise read the text between two $ signs as mathematics.
+    style = "display: flex; flex-wrap: wrap; text-align: center; background: #fff; color: #000"
+    return f'<div class="mathjax_ignore tex2jax_ignore" style="{style}">{cards}</div>'
 
 
 def _draw_formula(molecules: Molecules, row: int) -> str | None:
