@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypeGuard
 
 import numpy as np
 
-from ..errors import InputError, warn
+from ..errors import InputError, in_python_terms, warn
 from ..molecules.collection import FRAMES, NAMED_DATASETS, DatasetSource, Molecules
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import open_store
@@ -33,6 +33,7 @@ Dataset: TypeAlias = "OneDataset | Sequence[PathLike] | Mapping[str, OneDataset]
 Labels: TypeAlias = "PathLike | pd.DataFrame"
 
 
+@in_python_terms
 def load(
     dataset: Dataset = "qm9-sample",
     *,

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import InputError, in_python_terms
 from ..molecules.elements import atomic_number
 from ..molecules.read_options import ReadOptions
 from ..molecules.store import VERSION
@@ -40,6 +40,7 @@ SIZE = 130_831
 """The number of characterized molecules."""
 
 
+@in_python_terms
 def fetch(archive: PathLike | None = None) -> Path:
     """Put QM9's 130,831 characterized molecules in the cache, unless they are there already.
 

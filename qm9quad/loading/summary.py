@@ -7,7 +7,7 @@ from typing import Unpack
 
 import numpy as np
 
-from ..errors import InputError, QuadratureWarning, listing
+from ..errors import InputError, QuadratureWarning, in_python_terms, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.read_options import DatasetOptions
@@ -131,6 +131,7 @@ class DatasetSummary:
         return "\n".join(f"{name + ':':<16}{text}" for name, text in rows.items())
 
 
+@in_python_terms
 def inspect(
     dataset: Dataset = "qm9-sample",
     *,

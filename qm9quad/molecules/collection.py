@@ -78,9 +78,6 @@ class DatasetSource:
         )
 
 
-Source = DatasetSource
-
-
 class Remarks(dict[str, tuple[str, int]]):
     """Readers' remarks about single records. Each maps to its first place and its count."""
 

@@ -86,7 +86,7 @@ def test_molecules_that_have_no_hydrogens_are_good_input():
     assert told(qm9quad.load, list(map(molecule, names)))[0].ids[-1] == "frame_9"
 
 
-def test_thermal_frames_are_known_and_a_scan_is_not(tmp_path):
+def test_thermal_frames_are_known_and_a_scan_is_not():
     frames = qm9quad.load(STRUCTURES / "langevin_300K.xyz")
     assert frames.is_thermal and frames.sample(5).is_thermal
     assert qm9quad.load(frames_of("CH3OH", 30)).is_thermal
@@ -95,6 +95,17 @@ def test_thermal_frames_are_known_and_a_scan_is_not(tmp_path):
         atoms.set_dihedral(2, 0, 1, 3, 6 * step)
         atoms.info["step"] = step
     assert qm9quad.load(scan).timeline is not None and not qm9quad.load(scan).is_thermal
+
+
+def test_dynamics_with_constrained_bonds_is_thermal():
+    rng, shake, frames = np.random.default_rng(0), np.zeros((8, 3)), []
+    for _ in range(60):
+        atoms, shake = molecule("C2H6"), 0.8 * shake + rng.normal(0, 0.04, (8, 3))
+        atoms.positions[2:] += shake[2:]
+        for hydrogen in range(2, 8):
+            atoms.set_distance(hydrogen // 5, hydrogen, 1.09, fix=0)
+        frames.append(atoms)
+    assert qm9quad.load(frames).is_thermal
 
 
 def test_an_energy_in_ev_is_not_taken_for_crests(tmp_path):

@@ -35,6 +35,11 @@ THERMAL_SPREAD = 0.015
 under 0.01 among optimized conformers."""
 
 
+THERMAL_BENDING = 0.025
+"""The same for the distance across a bond angle, which tells dynamics whose bonds are constrained.
+It is about 0.04 for benzene at 300 K, and at most 0.01 in the conformer ensembles that we tried."""
+
+
 def clock_table(clocks: list[Clock | None], first: int, rows: list[int]) -> Array:
     """What `Molecules.clocks` holds for a batch: each row's frame number, time and clock kind."""
     table = np.full((len(rows), 3), np.nan)
@@ -225,7 +230,7 @@ def _run_names(files: list[str]) -> tuple[str, ...]:
 
 
 def _evidence_in_geometries(parts: Iterable[Molecules]) -> tuple[Evidence | None, bool]:
-    """What shows that the structures are frames, if anything, and whether their bonds vibrate.
+    """What shows that the structures are frames, if anything, and whether they vibrate.
 
     Frames are more alike than random structures, or else vibrate. They also keep their bonds from
     one to the next, which isomers do not.
@@ -263,7 +268,12 @@ def _evidence_in_geometries(parts: Iterable[Molecules]) -> tuple[Evidence | None
     spreads = distances[:, is_bond].std(axis=0)
     vibrates = bool(is_bond.any() and np.median(spreads) > THERMAL_SPREAD)
     if between_neighbours < RESEMBLANCE * between_any:
-        return "correlated", vibrates
+        bonds = is_bond.reshape(len(atoms), -1)
+        is_angle = (bonds @ bonds & ~bonds & ~np.eye(len(atoms), dtype=bool)).ravel()
+        spreads = distances[:, is_angle].std(axis=0)
+        # With only a few angles, most may be those that a scan varies.
+        bends = len(spreads) > 12 and np.median(spreads) > THERMAL_BENDING
+        return "correlated", vibrates or bool(bends)
     return "thermal" if vibrates else None, vibrates
 
 
