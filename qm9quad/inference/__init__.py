@@ -1,6 +1,6 @@
 """From the selected molecules' values to estimates for the whole data set. No file is touched here.
 
-`estimate` is the entry point. It turns a `request` into `estimands`, and asks `means`, `shares`,
-`quantiles` and `groups` for each one's numbers. `predictions`, `vectors` and `spectra` are called
-directly. `design` and `full_dataset` hold the inputs, and `result_types` the outputs.
+Start at `estimate.py`. It turns a `request` into `estimands`, asks a `fit` for the analysis of
+each, and collects the `answers`. The fit is one of two siblings: `weighted` if the weights are
+known beforehand, and `boltzmann` if the results' own energies give them.
 """

@@ -13,8 +13,7 @@ from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
 from ..quadrature.uncertainty.two_phase import PoolSample
 from ..quadrature.weights import WeightSystem
-from .boltzmann.ensemble import Ensemble
-from .boltzmann.populations import Populations
+from .ensemble import Ensemble
 from .parent_population import ParentPopulation
 
 CACHED_ESTIMATORS = 3
@@ -45,8 +44,6 @@ class Design:
     """The data set's mean of each label that every molecule has."""
     ensemble: Ensemble | None = None
     """Every conformer, if the target is a Boltzmann mean."""
-    populations: Populations | None = None
-    """With `--reweight-by`, once there are results. They then take the place of `weights`."""
     parent: ParentPopulation | None = None
     """Given if the data set is itself a sample: the frames of a simulation, or `--sample`."""
     _estimators: dict[bytes, Estimator] = field(default_factory=dict, init=False, repr=False)

@@ -10,6 +10,7 @@ from ..expressions.evaluation import Difference, Evaluation
 from ..expressions.names import FROM_FORCES
 from ..molecules.structures import Array
 from .atoms import AtomSite
+from .ensemble_summary import FREE_ENERGY
 from .full_dataset import DatasetUnavailable, FullDataset
 
 
@@ -49,6 +50,11 @@ class Estimand:
         if self.evaluation is None or self.comes_from_atoms or self.transform is not None:
             return False
         return self.evaluation.expression.is_condition
+
+    @property
+    def has_distribution(self) -> bool:
+        """Whether it is a number that each molecule has, and so has quantiles and predictions."""
+        return not (self.is_share or self.summary or self.name == FREE_ENERGY)
 
     @property
     def bounds(self) -> tuple[float, float]:

@@ -18,6 +18,11 @@ from ..units import factor, is_atomic, required_factor
 OSCILLATOR, ROTATORY = "f", "r"
 """The letters that begin the names of the two kinds of strength."""
 
+LEAST_IN_EV, MOST_IN_EV = 1.0, 30.0
+"""Valence excitations without a unit can only be in eV if they lie in this range: they are below it
+in hartree, and above it in nm, kcal/mol, kJ/mol and cm-1."""
+MOST_IN_ATOMIC_UNITS = 5.0
+"""Larger rotatory strengths without a unit are in the usual one. A helicene has a few a.u."""
 USUAL_ROTATORY_UNIT = 1e-40
 """In esu^2 cm^2, the cgs unit. Programs and papers give rotatory strengths in this multiple."""
 
@@ -78,12 +83,10 @@ def read_excitations(molecules: Molecules, values: Values, strength: str) -> Exc
         cautions.append(Caution("few_states", message))
 
     resolver = Resolver(molecules, values)
-    energies = np.column_stack(
-        [_in_ev(resolver.result(f"e{state}"), molecules, cautions) for state in states]
-    )
+    energies = np.column_stack([_in_ev(resolver.result(f"e{state}")) for state in states])
     columns = [resolver.result(f"{strength}{state}") for state in states]
     if strength == ROTATORY:
-        strengths = _in_usual_rotatory_unit(columns, cautions)
+        strengths = _in_usual_rotatory_unit(columns)
     else:
         strengths = np.column_stack([column.values for column in columns])
 
@@ -91,38 +94,36 @@ def read_excitations(molecules: Molecules, values: Values, strength: str) -> Exc
     if incomplete.all():
         raise InputError("no molecule has all of the states; compute them again with --states N")
     if lacking := tuple(molecules.ids_at(np.flatnonzero(incomplete))):
-        message = f"{len(lacking):,} molecule(s) lack some states, and count as missing"
+        message = (
+            f"{listing(lacking)} lack some states or have one whose energy is not positive, and "
+            "count as missing"
+        )
         cautions.append(Caution("missing", message, lacking))
     energies[incomplete] = strengths[incomplete] = np.nan
-    return Excitations(states, energies, strengths, list(dict.fromkeys(cautions)))
+    return Excitations(states, energies, strengths, cautions)
 
 
-def _in_ev(column: Column, molecules: Molecules, cautions: list[Caution]) -> Array:
-    """One state's excitation energies in eV, from energies or wavelengths."""
-    if not column.unit:
-        message = (
-            "the excitation energies have no unit, and are taken as eV; state it as in 'e1 (eV)'"
-        )
-        cautions.append(Caution("assumed_unit", message))
-    to_nanometres = None if is_atomic(column.unit) else factor(column.unit, "nm")
-    if impossible := tuple(molecules.ids_at(np.flatnonzero(column.values <= 0))):
-        quantity = "excitation energy" if to_nanometres is None else "wavelength"
-        message = (
-            f"{column.name} is no positive {quantity} for {listing(impossible)}, and counts as "
-            "missing; a zero often stands for a failed run"
-        )
-        cautions.append(Caution("missing", message, impossible))
+def _in_ev(column: Column) -> Array:
+    """One state's excitation energies in eV, from energies or wavelengths. A zero is missing."""
     positive = np.where(column.values > 0, column.values, np.nan)
+    known = positive[~np.isnan(positive)]
+    if not column.unit and len(known) and not LEAST_IN_EV < np.median(known) < MOST_IN_EV:
+        raise InputError(
+            f"{column.name} has no unit, and is about {np.median(known):.3g}; state it in the "
+            f"heading, as in '{column.name} (nm)' or '{column.name} (Ha)'"
+        )
+    to_nanometres = None if is_atomic(column.unit) else factor(column.unit, "nm")
     if to_nanometres is None:
         return positive * required_factor(column.name, column.unit or "eV", "eV")
     return EV_TIMES_NM / (to_nanometres * positive)
 
 
-def _in_usual_rotatory_unit(columns: list[Column], cautions: list[Caution]) -> Array:
+def _in_usual_rotatory_unit(columns: list[Column]) -> Array:
     """The rotatory strengths in 1e-40 cgs units, with a column for each state."""
     strengths = np.column_stack([column.values for column in columns])
     # "cgs" is written both for the unit itself and for its usual multiple. Sizes tell them apart.
-    is_plain_cgs = np.nanmax(np.abs(strengths), initial=0) < 1e-30
+    largest = np.nanmax(np.abs(strengths), initial=0)
+    is_plain_cgs = largest < 1e-30
     any_atomic = any(is_atomic(column.unit) for column in columns)
     sizes = []
     for column in columns:
@@ -132,19 +133,13 @@ def _in_usual_rotatory_unit(columns: list[Column], cautions: list[Caution]) -> A
             sizes.append(ROTATORY_ATOMIC_UNIT_IN_CGS)
         elif cgs and cgs["exponent"]:
             sizes.append(10.0 ** -int(cgs["exponent"]))
-        elif cgs and is_plain_cgs:
-            sizes.append(1.0)
-        elif cgs or not column.unit:
+        elif cgs or (not column.unit and (is_plain_cgs or largest > MOST_IN_ATOMIC_UNITS)):
             sizes.append(1.0 if is_plain_cgs else USUAL_ROTATORY_UNIT)
-            message = (
-                f"the rotatory strengths are taken to be in {sizes[-1]:g} cgs units; state their "
-                "unit as in 'r1 (1e-40 cgs)'"
-            )
-            cautions.append(Caution("assumed_unit", message))
         else:
             raise InputError(
-                f"{column.name} is in {column.unit}, which is no known unit of a rotatory "
-                f"strength; give it as '{column.name} (1e-40 cgs)' or '{column.name} (a.u.)'"
+                f"{column.name} is in {column.unit or 'no stated unit'}, which is no known unit of "
+                f"a rotatory strength; give it as '{column.name} (1e-40 cgs)' or "
+                f"'{column.name} (a.u.)'"
             )
     return strengths * (np.array(sizes) / USUAL_ROTATORY_UNIT)
 

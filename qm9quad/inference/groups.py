@@ -6,18 +6,19 @@ indicator is then added as a covariate: the weights of its own selected molecule
 that they alone set its level.
 """
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..errors import Caution, InputError
+from ..errors import InputError, listing
 from ..expressions.evaluation import Evaluation
 from ..expressions.requests import UnitRequests
 from ..expressions.resolver import Resolver
 from ..expressions.sources import Origin
+from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.finite import Empirical
 from ..quadrature.uncertainty.error_variance import ErrorModel, ReferenceSample
@@ -36,8 +37,6 @@ MOST_DISTINCT_NUMBERS = 30
 BINS = 5
 REFERENCE_SAMPLE_SIZE = 768
 """How many of a group's molecules stand for it when the variance of its mean is computed."""
-FEWEST_SELECTED = 3
-"""A group needs this many of its own molecules with a value."""
 GROUP_INDICATOR = "the group"
 """The name of the covariate that is 1 inside a group and 0 outside it."""
 
@@ -46,14 +45,21 @@ GROUP_INDICATOR = "the group"
 class Group:
     """One group. Its design holds several n x n matrices, so groups are made one at a time."""
 
-    name: Hashable
-    full: FullDataset
-    members: Array
-    """A mask over the data set."""
-    sums: Array
-    """Its weighted sums of the kernel at each selected molecule, and then of the covariates."""
-    is_structural: bool
-    """Whether the structures alone define it, so that the descriptors can see it."""
+    grouping: "Grouping"
+    code: int
+
+    @property
+    def name(self) -> Hashable:
+        return self.grouping.names[self.code]
+
+    @property
+    def full(self) -> FullDataset:
+        return self.grouping.full
+
+    @cached_property
+    def members(self) -> Array:
+        """A mask over the data set."""
+        return self.grouping.codes == self.code
 
     @property
     def size(self) -> int:
@@ -80,7 +86,8 @@ class Group:
         """The selection as a design for this group's mean."""
         design, selected, masses = self.full.design, self.selected, self.masses
         assert design.points is not None and design.error_model is not None
-        kernel_means, covariate_means = np.split(self.sums / self.share, [len(selected)])
+        sums = self.grouping.sums[self.code]
+        kernel_means, covariate_means = np.split(sums / self.share, [len(selected)])
         system = replace(
             design.system,
             kernel_means=kernel_means,
@@ -96,7 +103,7 @@ class Group:
             system = pool.corrected(system, points.astype(float), design.error_model)
         measure = Empirical(self.full.measure.rows, masses)
         reference = ReferenceSample.of(measure, REFERENCE_SAMPLE_SIZE)
-        if not self.is_structural:
+        if not self.grouping.is_structural:
             system = replace(
                 system,
                 covariates=np.insert(system.covariates, 1, selected, axis=1),
@@ -135,59 +142,99 @@ class Grouping:
     codes: Array
     """Each molecule's place in `names`, or -1 if it is in no group."""
     is_structural: bool
-    cautions: list[Caution]
+    """Whether the structures alone define the groups, so that the descriptors can see them."""
 
     @classmethod
     def of(cls, full: FullDataset, by: GroupBy, units: UnitRequests) -> "Grouping":
         """Group by a column, an expression, or a pandas Series or dictionary by id."""
-        import pandas as pd
-
-        cautions, origins = [], set[Origin]()
-        if isinstance(by, str):
-            resolver = Resolver(full.molecules)
-            evaluation = units.evaluate(resolver.parse(by), resolver, BY_PURPOSE)
-            keys = _keys_from(evaluation, units, len(full.molecules))
-            origins = {column.origin for column in evaluation.columns.values()}
-        else:
-            keys = pd.Series(by).rename(str).reindex(full.molecules.ids).reset_index(drop=True)
-        keys = _binned(keys.mask(keys == ""), has_counts=Origin.STRUCTURE in origins)
-        codes, names = pd.factorize(keys, sort=True)
-        if not 0 < len(names) <= MOST_GROUPS:
-            raise InputError(
-                f"--by gives {len(names):,} groups among the data set's molecules; it needs from "
-                f"1 to {MOST_GROUPS}, so check its ids, or join some groups"
-            )
-        if outside := np.count_nonzero(codes < 0):
-            message = f"{outside:,} molecule(s) have no value for --by, and are in no group"
-            cautions.append(Caution("ungrouped", message))
-        return cls(full, names.tolist(), codes, origins == {Origin.STRUCTURE}, cautions)
+        keys, is_structural = _keys(full.molecules, by, units, announce)
+        return cls(full, *_numbered(keys), is_structural)
 
     def __iter__(self) -> Iterator[Group]:
-        """The groups in order. One pass over the descriptors serves all of them."""
+        return (Group(self, code) for code in range(len(self.names)))
+
+    @property
+    def outside(self) -> int:
+        """How many molecules are in no group."""
+        return int(np.count_nonzero(self.codes < 0))
+
+    def named(self, name: Hashable) -> Group:
+        """The group that `--versus` names, as it is printed or in other letter case."""
+        printed, typed = list(map(str, self.names)), str(name).strip()
+        codes = [code for code, each in enumerate(self.names) if name == each or typed == str(each)]
+        codes = codes or [
+            code for code, each in enumerate(printed) if each.lower() == typed.lower()
+        ]
+        if len(codes) != 1:
+            raise InputError(f"--versus {name} is not a group; choose from {listing(printed, 30)}")
+        if len(printed) == 1:
+            raise InputError(f"{name} is the only group, so it has no difference; change --by")
+        return Group(self, codes[0])
+
+    @cached_property
+    def sums(self) -> Array:
+        """Each group's weighted sums of the kernel at the selected molecules and of covariates.
+
+        One pass over the descriptors serves all groups.
+        """
         design, measure = self.full.design, self.full.measure
         assert design.points is not None and design.error_model is not None
         of_block = partial(_sums_by_group, design.error_model, design.points.astype(float))
         sums = np.zeros((len(self.names), len(design.indices) + design.system.covariates.shape[1]))
         for codes, block_sums in measure.rows.scan(of_block, self.codes, measure.masses):
             sums[codes] += block_sums
-        for code, name in enumerate(self.names):
-            yield Group(name, self.full, self.codes == code, sums[code], self.is_structural)
+        return sums
 
 
-def _keys_from(evaluation: Evaluation, units: UnitRequests, size: int) -> "pd.Series":
+def group_codes(molecules: Molecules, by: GroupBy) -> Array:
+    """Each molecule's group as a number from 0, or -1 if it is in none."""
+    return _numbered(_keys(molecules, by, UnitRequests(None), lambda _: None)[0])[1]
+
+
+def _keys(
+    molecules: Molecules, by: GroupBy, units: UnitRequests, tell: Callable[[str], None]
+) -> tuple["pd.Series", bool]:
+    """Each molecule's group, and whether the structures alone define it."""
+    import pandas as pd
+
+    origins = set[Origin]()
+    if isinstance(by, str):
+        resolver = Resolver(molecules)
+        evaluation = units.evaluate(resolver.parse(by), resolver, BY_PURPOSE)
+        keys = _keys_from(evaluation, units, len(molecules), tell)
+        origins = {column.origin for column in evaluation.columns.values()}
+    else:
+        keys = pd.Series(by).rename(str).reindex(molecules.ids).reset_index(drop=True)
+    keys = _binned(keys.mask(keys == ""), has_counts=Origin.STRUCTURE in origins)
+    return keys, origins == {Origin.STRUCTURE}
+
+
+def _numbered(keys: "pd.Series") -> tuple[list[Hashable], Array]:
+    codes, names = keys.factorize(sort=True)
+    if not 0 < len(names) <= MOST_GROUPS:
+        raise InputError(
+            f"--by gives {len(names):,} groups among the data set's molecules; it needs from 1 to "
+            f"{MOST_GROUPS}, so check its ids, or join some groups"
+        )
+    return names.tolist(), codes
+
+
+def _keys_from(
+    evaluation: Evaluation, units: UnitRequests, size: int, tell: Callable[[str], None]
+) -> "pd.Series":
     """Each molecule's value of the expression. Also says which unit it was read in."""
     import pandas as pd
 
     text, keys = evaluation.expression.text, pd.Series(evaluation.values[()], range(size))
     if evaluation.expression.is_condition:
         if thresholds := ", ".join(dict.fromkeys(evaluation.threshold_units)):
-            announce(f"The threshold in --by {text} is in {thresholds}")
+            tell(f"The threshold in --by {text} is in {thresholds}")
         return keys.map({0: False, 1: True})
     if evaluation.values.dtype.kind != "f":
         return keys
     unit = units.unit_of(evaluation)
     if unit:
-        announce(f"The groups are by {text} in {unit}")
+        tell(f"The groups are by {text} in {unit}")
         keys *= required_factor(text, evaluation.unit, unit)
     return keys.mask(np.isinf(keys))
 
@@ -212,7 +259,7 @@ def _binned(keys: "pd.Series", has_counts: bool) -> "pd.Series":
 def _sums_by_group(
     error_model: ErrorModel, selected: Array, points: Array, codes: Array, masses: Array
 ) -> tuple[Array, Array]:
-    """For one block of molecules: the groups that occur in it, and their part of `Group.sums`."""
+    """For one block of molecules: the groups that occur in it, and their part of the sums."""
     from scipy.sparse import csr_array
 
     rows, points = np.flatnonzero(codes >= 0), points.astype(float)

@@ -1,7 +1,7 @@
 """The sentences that say which interval is which, for the terminal and for the report."""
 
 from ..errors import listing
-from .result_types import Estimates, Mean
+from .answers import Estimates, Mean
 
 
 def scope_of(estimates: Estimates) -> str:

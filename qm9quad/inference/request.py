@@ -1,13 +1,15 @@
 """What a user asked to have estimated, checked as far as that is possible without any values."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from ..errors import InputError
+from ..expressions.extensivity import check_comparable
+from ..expressions.names import match_property
 from ..expressions.requests import Assignments, UnitRequests, assignments
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
@@ -23,7 +25,10 @@ GroupBy: TypeAlias = "str | pd.Series | Mapping[str, Hashable]"
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    """The options of `Selection.estimate` and `Selection.quantiles`, which document them."""
+    """The options of `Selection.estimate` and its siblings, which document them.
+
+    Each that may be one item or several becomes a tuple, so that an iterator is read only once.
+    """
 
     properties: str | Iterable[str] | None = None
     level: float = 0.95
@@ -31,7 +36,9 @@ class Request:
     tolerance: Assignments = None
     per_atom: bool = False
     by: "GroupBy | None" = None
-    keep: Sequence[str] | None = ()
+    versus: Hashable = None
+    """The group from which each other group's difference is wanted."""
+    keep: str | Iterable[str] | None = None
     """The ids of molecules whose values are real, however much they look like mistakes."""
     quantiles: Sequence[float] = ()
     units_may_be_idle: bool = False
@@ -42,6 +49,11 @@ class Request:
     """The most threads to use. The default is one for each granted CPU."""
 
     def __post_init__(self) -> None:
+        for name in ("properties", "units", "tolerance", "keep", "quantiles"):
+            given = getattr(self, name)
+            if not isinstance(given, Mapping):
+                items = as_list(given) if given is None or np.iterable(given) else [given]
+                object.__setattr__(self, name, tuple(items))
         _check_probability("level", self.level)
         for quantile in self.quantiles:
             _check_probability("a quantile", quantile)
@@ -50,6 +62,8 @@ class Request:
                 f"level is {self.level!r}, too close to {round(self.level)} for an interval to be "
                 "computed; give one such as 0.95 or 0.999"
             )
+        if self.versus is not None and self.by is None:
+            raise InputError("--versus names one of the groups of --by; add --by COLUMN")
         UnitRequests(self.units)
         self.tolerances()
 
@@ -62,16 +76,26 @@ class Request:
         """Every property and expression that the results are needed for."""
         return [*as_list(self.properties), *(each.name for each in self.tolerances())]
 
+    def without(self, name: str) -> "Request":
+        """The request for all else. If that property was the only one, the tolerances remain."""
+        tolerance = {key: text for key, text in assignments(self.tolerance) if key != name}
+        properties = [each for each in as_list(self.properties) if each != name]
+        if self.properties and not properties:
+            properties = list(tolerance)
+        return replace(self, properties=properties, tolerance=tolerance)
+
     def check_before_computing(self, molecules: Molecules) -> None:
-        """Refuse a `by` that this data set cannot supply, or a share per atom."""
+        """Refuse now what no results could answer."""
         resolver = Resolver(molecules.take(np.arange(1)))
-        for text in self.expressions if self.per_atom else ():
+        for text in self.expressions:
             try:
-                is_share = resolver.parse(text).is_condition
-            except InputError:  # It may be a summary, or the name of a result that is yet to come.
+                expression = resolver.parse(text, allow_summary=True)
+            except InputError:  # It may be the name of a result that is yet to come.
                 continue
-            if is_share:
+            if self.per_atom and expression.is_condition:
                 raise share_per_atom(text)
+            if expression.is_name and match_property(text, ["energy"]):
+                check_comparable(molecules, text, "Ha")
         if isinstance(self.by, str):
             UnitRequests(self.units).evaluate(resolver.parse(self.by), resolver, BY_PURPOSE)
 

@@ -5,64 +5,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import units
-from ..errors import Caution, InputError, listing, warn
+from ..calculations.job import PROPERTIES
+from ..errors import InputError, listing
 from ..expressions.evaluation import Difference, Evaluation
 from ..expressions.extensivity import check_comparable, is_extensive
-from ..expressions.names import match_property
+from ..expressions.names import DATASET, match_property
 from ..expressions.parsing import by_prefix, names_in
-from ..expressions.requests import Assignments, UnitRequests, is_same_text
+from ..expressions.requests import UnitRequests, is_same_text
 from ..expressions.resolver import Resolver
 from ..expressions.sources import Column, Origin
 from ..molecules.structures import Array
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
+from ..runtime.arguments import as_list
+from ..runtime.progress import announce
+from ..units import factor, per_atom, required_factor
 from .atoms import atom_sites, is_one_molecule
 from .design import Design
 from .estimands import Estimand
-from .request import share_per_atom
+from .request import Request, share_per_atom
 
 
 def resolve_estimands(
-    design: Design,
-    values: Values,
-    wanted: list[str],
-    needed: list[str],
-    units: Assignments | UnitRequests,
-    per_atom: bool,
+    design: Design, values: Values, request: Request, units: UnitRequests
 ) -> list[Estimand]:
-    """The estimands `wanted` and `needed`, in the requested units.
+    """The estimands of the request's properties and tolerances, in the requested units.
 
-    If none is wanted, they are every result that has enough values. A caller that passes
-    `UnitRequests` has more uses for them, and checks itself that all were used.
+    If it names no property, they are every result that has enough values.
     """
+    wanted = as_list(request.properties)
     resolver = Resolver(design.molecules, values)
     if not values.names and not by_prefix(names_in(wanted)):
         for name in wanted or values.spoiled:
             resolver.find(name)  # says why, if that column could not be read
         raise InputError("the results hold no values; give numbers for the selected molecules")
-    requests = units if isinstance(units, UnitRequests) else UnitRequests(units, per_atom)
     names = [] if wanted else _default_names(design, values)
     required = []
-    for text in (*wanted, *needed):
+    for text in request.expressions:
         required.append(estimand_name(text, names, values))
         if required[-1] not in names:
             names.append(required[-1])
     estimands = []
     for name in names:
-        found = _estimands(design, resolver, name, requests)
+        found = _estimands(design, resolver, name, units)
         # An output may have shieldings for some elements only.
         computed = [each for each in found if each.site and not np.isnan(each.values).all()]
         estimands += computed or found
     estimands = _with_enough_values(design, estimands, required)
-    if requests is not units:
-        requests.check_all_used()
     sizes = np.diff(design.molecules.structures.offsets)
-    if per_atom:
-        return [_per_atom(each, sizes) for each in estimands]
     for each in estimands:
         check_comparable(design.molecules, each.name, each.unit, each.evaluation)
-    return estimands
+    return [_per_atom(each, sizes) for each in estimands] if request.per_atom else estimands
 
 
 def _default_names(design: Design, values: Values) -> list[str]:
@@ -83,26 +76,25 @@ def estimand_name(text: str, names: Iterable[str], values: Values) -> str:
 
 
 def _estimands(
-    design: Design, resolver: Resolver, name: str, requests: UnitRequests
+    design: Design, resolver: Resolver, name: str, units: UnitRequests
 ) -> list[Estimand]:
     """One estimand, or one for each atom if this is a per-atom array that is not summarized."""
     expression = resolver.parse(name, allow_summary=True)
     column = resolver.result(name) if expression.is_name else None
     if column is not None and column.origin is Origin.RESULT and not column.is_per_atom:
-        converted = requests.convert(column, resolver)
+        converted = units.convert(column, resolver)
         true_mean = _true_mean(design, column)
         if true_mean is not None:
-            true_mean *= units.required_factor(name, column.unit, converted.unit)
+            true_mean *= required_factor(name, column.unit, converted.unit)
         return [Estimand(name, converted.values, converted.unit, true_mean)]
-    evaluation = requests.evaluate(expression, resolver, repr(name))
-    values, unit = _checked_values(design, evaluation), requests.unit_of(evaluation)
-    scale = units.required_factor(name, evaluation.unit, unit)
-    cautions = []
-    estimand = Estimand(name, scale * values, unit, evaluation=evaluation, scale=scale)
-    if estimand.uses_dataset_columns and not evaluation.names_from(Origin.RESULT):
-        cautions.append(Caution("no_result", "it uses the data set's columns alone, and no result"))
+    evaluation = units.evaluate(expression, resolver, repr(name))
+    values, unit = _checked_values(design, evaluation), units.unit_of(evaluation)
+    scale = required_factor(name, evaluation.unit, unit)
+    _check_is_no_missing_result(evaluation)
     differences = tuple(_in_unit(each, unit) for each in evaluation.differences)
-    estimand = replace(estimand, cautions=tuple(cautions), differences=differences)
+    estimand = Estimand(
+        name, scale * values, unit, evaluation=evaluation, scale=scale, differences=differences
+    )
     summary = expression.summary
     if values.ndim == 1:
         return [replace(estimand, summary="" if summary == "mean" else summary)]
@@ -113,9 +105,21 @@ def _estimands(
     return [replace(estimand, values=means, summary=summary, by_atom=by_molecule)]
 
 
+def _check_is_no_missing_result(evaluation: Evaluation) -> None:
+    """Refuse to let a label such as `gap` stand in for a result that was not computed."""
+    if evaluation.names_from(Origin.RESULT):
+        return
+    for name in evaluation.names_from(Origin.LABEL):
+        if match_property(name, PROPERTIES):
+            raise InputError(
+                f"the results hold no {name}, and only the data set has a column of that name; "
+                f"compute it, or write {DATASET}.{name} for the data set's own"
+            )
+
+
 def _in_unit(difference: Difference, unit: str) -> Difference:
     """The difference in this unit, if it converts."""
-    scale = units.factor(difference.unit, unit)
+    scale = factor(difference.unit, unit)
     if scale is None:
         return difference
     left, right = difference.values
@@ -175,7 +179,7 @@ def _with_enough_values(
         if len(short) == len(estimands) or set(short) & set(required):
             present = [np.isfinite(each.values) for each in estimands if each.name in short]
             raise InputError(f"{cause}; {design.how_to_get_more(np.all(present, axis=0))}")
-        warn(f"{cause}; left out")
+        announce(f"Left out for {cause}")
     return [each for each in estimands if each.name not in short]
 
 
@@ -190,13 +194,13 @@ def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
     return replace(
         estimand,
         values=estimand.values / sizes,
-        unit=units.per_atom(estimand.unit),
+        unit=per_atom(estimand.unit),
         true_mean=None,
         is_per_atom=True,
         differences=tuple(
             each._replace(
                 values=(each.values[0] / sizes, each.values[1] / sizes),
-                unit=units.per_atom(each.unit),
+                unit=per_atom(each.unit),
             )
             for each in estimand.differences
         ),

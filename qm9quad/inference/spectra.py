@@ -22,13 +22,10 @@ import numpy as np
 from scipy import constants
 
 from ..constants import EV_TIMES_NM
-from ..errors import Caution, InputError, listing, warn
+from ..errors import Caution, InputError, listing
 from ..molecules.structures import Array
-from ..results.values import Values
-from .design import Design
-from .estimate import cautions_of
 from .excitations import OSCILLATOR, ROTATORY, USUAL_ROTATORY_UNIT, Excitations, read_excitations
-from .vector_means import vector_mean
+from .fit import Fit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,14 +118,17 @@ def from_axis(points: Array, axis: str) -> Array:
     return points * (EV_TIMES_NM / 1e7) if axis == "cm-1" else points
 
 
-def spectrum_table(
-    design: Design, values: Values, request: SpectrumRequest, level: float
-) -> pd.DataFrame:
+def spectrum_table(fit: Fit, request: SpectrumRequest, level: float) -> pd.DataFrame:
     """Estimate the mean spectrum, as the table that `Selection.spectrum` returns."""
     import pandas as pd
 
-    of_the_results = cautions_of(values)
-    lines = read_excitations(design.molecules, values, ROTATORY if request.ecd else OSCILLATOR)
+    strength = ROTATORY if request.ecd else OSCILLATOR
+    lines = read_excitations(fit.design.molecules, fit.values, strength)
+    if request.width > (typical := np.nanmedian(lines.energies)) / 2:
+        raise InputError(
+            f"--width is in eV on every axis, and {request.width:g} would spread a line at "
+            f"{typical:.2g} eV below zero energy; 0.1 to 0.3 is usual"
+        )
     points = _default_grid(lines, request) if request.grid is None else _given_grid(request)
     energies = from_axis(points, request.axis)
     states = range(len(lines.states))
@@ -136,7 +136,7 @@ def spectrum_table(
     for state in states:
         curves += _state_curves(lines, state, energies, request)
 
-    mean, low, high = vector_mean(design, curves, level).T
+    mean, low, high = fit.vector_mean(curves, level).T
     if not request.ecd and np.nanmin(lines.strengths) >= 0:
         # The true curve is not negative, though a negative weight can take a far tail below zero.
         low = np.minimum(np.maximum(low, 0), mean)
@@ -145,27 +145,21 @@ def spectrum_table(
         threshold = NEGLIGIBLE_SHARE * np.nanmax(np.abs(curves), axis=0)
         for state, number in enumerate(lines.states):
             of_state = _state_curves(lines, state, energies, request)
-            columns[f"state_{number}"] = _mean_where_it_matters(design, of_state, threshold, level)
+            columns[f"state_{number}"] = _mean_where_it_matters(fit, of_state, threshold, level)
 
-    cautions = [*lines.cautions, _higher_states_caution(lines, request.axis)]
-    if request.width > np.nanmin(lines.energies) / 2:
-        message = (
-            f"the width of {request.width:g} is in eV on every axis, and spreads the lowest line "
-            "below zero energy; 0.1 to 0.3 eV is usual"
-        )
-        cautions.append(Caution("assumed_unit", message))
-    for caution in cautions:
-        warn(caution.message)
+    cautions = [*fit.cautions, *lines.cautions, _higher_states_caution(lines, request.axis)]
     table = pd.DataFrame(columns)
     table.attrs = {
-        "cautions": [asdict(caution) for caution in of_the_results + cautions],
-        "level_of_theory": " and ".join(values.levels) or None,
+        "cautions": [asdict(caution) for caution in cautions],
+        "level_of_theory": fit.values.label,
         "axis": request.axis,
         "intensity": request.quantity,
         "unit": INTENSITIES[request.quantity].unit,
         "ecd": request.ecd,
         "log": request.log,
     }
+    if ensemble := fit.ensemble(level):
+        table.attrs["ensemble"] = ensemble.to_json(with_conformers=False)
     return table
 
 
@@ -183,12 +177,12 @@ def _state_curves(
     return heights * np.exp(-0.5 * ((energies - centres) / request.width) ** 2)
 
 
-def _mean_where_it_matters(design: Design, curves: Array, threshold: Array, level: float) -> Array:
+def _mean_where_it_matters(fit: Fit, curves: Array, threshold: Array, level: float) -> Array:
     """The mean of one state's curves. Most points are far from the state, and are skipped."""
     matters = np.nanmax(np.abs(curves), axis=0) > threshold
     mean = np.zeros(len(threshold))
     if matters.any():
-        mean[matters] = vector_mean(design, curves[:, matters], level)[:, 0]
+        mean[matters] = fit.vector_mean(curves[:, matters], level)[:, 0]
     return mean
 
 

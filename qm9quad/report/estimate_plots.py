@@ -14,9 +14,9 @@ from matplotlib.axes import Axes
 from ..errors import InputError, in_python_terms
 from ..expressions.evaluation import Difference
 from ..expressions.requests import Assignments
-from ..inference.quantiles import Distribution
+from ..inference.answers import Estimates, GroupMean, Mean
+from ..inference.distribution import Distribution
 from ..inference.request import Request
-from ..inference.result_types import Estimates, GroupMean, Mean
 from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
 from ..study.question import Question, Sources
@@ -143,7 +143,7 @@ def draw_distribution(label: str, distribution: Distribution, ax: Axes | None) -
     ax.fill_between(distribution.thresholds, low, high, color=BLUE, alpha=0.25, lw=0)
     ax.plot(distribution.thresholds, share, color=BLUE, lw=1.2)
     # Leave out the far tails, which would squeeze the rest of the curve.
-    first, last = distribution.quantiles([0.002, 0.998])[:, 0]
+    first, last = (distribution.quantile(share).mean for share in (0.002, 0.998))
     if last > first:
         margin = 0.05 * (last - first)
         ax.set_xlim(first - margin, last + margin)

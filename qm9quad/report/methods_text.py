@@ -5,7 +5,7 @@ from pathlib import PurePath
 
 from ..calculations.calculation import Calculation
 from ..calculations.thermochemistry import ROTOR_CUTOFF
-from ..inference.boltzmann.summary import EnsembleSummary
+from ..inference.ensemble_summary import EnsembleSummary
 from ..quadrature.uncertainty.posterior import DRAWS
 from ..results.values import Values
 from ..study.selection import Selection
@@ -180,7 +180,7 @@ def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
         algorithm = f"the {settings.method} method"
     text += f" were chosen with qm9quad {selection.record.versions['qm9quad']} by {algorithm} "
     text += bibliography.cite("method")
-    if settings.refines and not settings.reweight_by:
+    if settings.refines and not settings.in_rounds:
         text += f", followed by exchanges of {_noun(selection)} that lower the worst-case error"
     return f"{text}."
 

@@ -139,8 +139,8 @@ def write_report(
     )
     sources = Sources(values, level_of_theory, temperature, reweight_by, dataset, features, proxy)
     question = Question(selection, request, sources, may_wait=True)
-    selection = replace(selection, record=question.record)
-    design, results = question.record.design, question.values
+    design = question.fit.design if question.has_weights else selection.record.design
+    results = question.values
 
     estimates, spectrum, distributions_possible = None, None, True
     has_values = has_enough(design, results) or by_prefix(names_in(request.expressions))
@@ -152,15 +152,15 @@ def write_report(
         if _has_enough_excitations(selection, results):
             spectrum = question.spectrum(SpectrumRequest(width=SPECTRUM_WIDTH_IN_EV))
     ensemble = estimates.ensemble if estimates else None
-    if estimates is None and not question.target.reweight_by:
+    if estimates is None and question.has_weights:
         ensemble = question.ensemble()
     # The page describes the mean that was asked for.
-    target_settings = replace(
-        selection.settings,
-        temperature=question.target.temperature,
-        reweight_by=question.target.reweight_by,
+    settings = question.target.settings
+    if ensemble is not None and ensemble.is_reweighted:
+        settings = replace(settings, reweight_by=ensemble.energies)
+    selection = replace(
+        selection, record=replace(selection.record, design=design, settings=settings)
     )
-    selection.record = replace(selection.record, settings=target_settings)
 
     # The template passes its numbers to the functions of `sections`, which round and plot them.
     template = jinja2.Template(
@@ -222,7 +222,7 @@ def _can_estimate_distributions(question: Question) -> bool:
     if question.record.design.error_model:  # Only a folder of version 1 stores no such sample.
         return True
     try:
-        question.full_dataset()
+        question.fit.full_dataset()
     except InputError:  # The page says what to do.
         return False
     return True

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..inference.boltzmann.summary import FREE_ENERGY, EnsembleSummary
-from ..inference.result_types import Estimates, Mean
+from ..inference.answers import Estimates, Mean
+from ..inference.ensemble_summary import FREE_ENERGY, EnsembleSummary
 from ..runtime.numerals import rounded_like
 from ..study.drawings import drawings_of
 from ..study.selection import Selection

@@ -5,19 +5,26 @@ from pathlib import Path
 
 import numpy as np
 
+from ..calculations.calculation import Calculation
 from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..descriptors.views.composition import element_counts
-from ..errors import InputError, listing, warn
+from ..errors import InputError, listing
 from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
 from ..runtime.progress import announce
+from ..tables.labels import LEVEL_MARK
+from ..tables.levels import may_state_level, row_levels
+from ..tables.table import Table
 from ..units import check_known, factor, is_known
 from .settings import Settings
 
 NEARLY_ALL, A_FEW = 0.99, 50
 """The user is told if at most this many structures carry this share of the weight."""
+MOST_THERMAL_SPREAD = 10
+"""The potential energy of m classical oscillators spreads by kT sqrt(m / 2). That of hotter runs or
+of a Wigner ensemble spreads up to about this many times more."""
 CREST_ROTAMERS = "cre_members"
 
 
@@ -32,6 +39,19 @@ def boltzmann_columns(molecules: Molecules, settings: Settings) -> tuple[str | N
             + (f", from {listing(names, 20)}" if names else ", after joining a table with --labels")
         )
     return energy, degeneracy_column(molecules)
+
+
+def level_to_keep(molecules: Molecules, settings: Settings) -> str:
+    """The stated level of theory of the data set's energies if it is DFT or better, and else ""."""
+    name, _ = boltzmann_columns(molecules, settings)
+    if name is None:
+        return ""
+    headings = list(filter(may_state_level, molecules.categories))
+    cells = [molecules.categories[heading].tolist() for heading in headings]
+    table = Table("the data set", headings, list(cells), range(len(molecules)))
+    levels = {name.partition(LEVEL_MARK)[2]} - {""} or set(row_levels(table))
+    calculations = {Calculation.from_label(level) for level in levels}
+    return min(levels) if all(each.is_dft_or_better for each in calculations) else ""
 
 
 def degeneracy_column(molecules: Molecules) -> str | None:
@@ -96,48 +116,56 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array | None:
 
 
 def announce_weights(molecules: Molecules, settings: Settings) -> None:
-    """Say what a new selection's Boltzmann weights rest on."""
+    """Check that a new selection can have Boltzmann weights, and say what they rest on."""
+    check_is_an_ensemble(molecules, settings)
     masses = boltzmann_masses(molecules, settings)
-    _tell_what_is_assumed(molecules, settings)
-    if masses is not None and not settings.reweight_by:
-        _tell_of_a_few(molecules, masses / masses.sum())
-
-
-def _tell_what_is_assumed(molecules: Molecules, settings: Settings) -> None:
     name, counts = boltzmann_columns(molecules, settings)
-    source = f"the computed {settings.reweight_by}"
-    if name is None:
-        warn(
-            "the data set has no energies to guide the first round, so all conformers are equally "
-            "likely; if it has cheap ones, name their column with --energy"
-        )
-    else:
+    cheap = "no cheap energy (--energy names a column of them)"
+    if name is not None:
         column = Resolver(molecules).complete(name, "--energy")
-        unit = settings.energy_unit or column.unit
-        if factor(column.unit, "Ha") not in (None, factor(unit, "Ha")):
-            warn(
-                f"{column.name} was read as {column.unit}, and is taken as {unit}, as "
-                "--energy-unit says"
-            )
-        cheap = f"the data set's {column.name} in {unit}"
-        source = f"{source}, guided by {cheap}" if settings.reweight_by else cheap
+        cheap = f"the data set's {column.name} in {settings.energy_unit or column.unit}"
+    source = cheap
+    if settings.reweight_by:
+        source = f"the computed {settings.reweight_by}, guided by {cheap}"
+    elif settings.explores:
+        source = f"the results' energies if they have any, and else from {cheap}"
     times = f"times {counts}" if counts else "with every degeneracy taken as 1"
     announce(f"Boltzmann weights at {settings.temperature:g} K from {source}, {times}")
     if counts is None and molecules.source is not None:
         members = Path(molecules.source.dataset).parent / CREST_ROTAMERS
         if members.is_absolute() and members.is_file():
-            warn(
-                f"every degeneracy is taken as 1. To use CREST's numbers of rotamers, add "
-                f"--labels {members}"
-            )
+            announce(f"To use CREST's numbers of rotamers, add --labels {members}")
+    if masses is not None and not settings.in_rounds:
+        _tell_of_a_few(molecules, masses / masses.sum())
 
 
-def check_is_whole(molecules: Molecules) -> None:
+def check_is_an_ensemble(molecules: Molecules, settings: Settings) -> None:
+    """Refuse structures to which Boltzmann factors do not apply."""
     if molecules.sampled_from is not None:
         raise InputError(
             "--sample draws structures regardless of their energies, so it may drop the "
             "conformers that carry most of the Boltzmann weight; leave out --sample"
         )
+    if _are_thermal_frames(molecules, settings):
+        raise InputError(
+            "the structures are frames of a thermal simulation, which has given them their "
+            "Boltzmann weights already, so their plain mean is the thermal one; leave out "
+            "--temperature. For frames that need other weights, give those as --weight-column"
+        )
+
+
+def _are_thermal_frames(molecules: Molecules, settings: Settings) -> bool:
+    """Distorted structures in no order are frames only if their energies are those of frames."""
+    if molecules.timeline is None or not molecules.is_thermal:
+        return False
+    if molecules.timeline.evidence != "thermal":
+        return True
+    energies = cheap_energies(molecules, settings)
+    if energies is None or settings.temperature is None:
+        return True
+    modes = 3 * molecules.structures.offsets[1]
+    thermal_spread = BOLTZMANN_IN_HARTREE_PER_KELVIN * settings.temperature * np.sqrt(modes / 2)
+    return bool(energies.std() < MOST_THERMAL_SPREAD * thermal_spread)
 
 
 def check_one_formula(molecules: Molecules) -> None:
@@ -164,9 +192,8 @@ def _tell_of_a_few(molecules: Molecules, shares: Array) -> None:
     order = np.argsort(-shares, kind="stable")
     count = int(np.searchsorted(np.cumsum(shares[order]), NEARLY_ALL)) + 1
     if count <= min(A_FEW, len(shares) / 2):
-        warn(
+        announce(
             f"{count} of the {len(shares):,} structures carry {shares[order[:count]].sum():.1%} of "
-            f"the Boltzmann weight, so running those (-n {count}) is exact enough for the data "
-            f"set's populations: {listing(molecules.ids_at(order[:count]))}. For the populations "
-            "of the level that you run, add --reweight-by energy"
+            f"the Boltzmann weight, so running those (-n {count}) is exact enough: "
+            f"{listing(molecules.ids_at(order[:count]))}"
         )

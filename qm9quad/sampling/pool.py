@@ -62,7 +62,7 @@ def pool_size(settings: Settings, n: int, masses: Array) -> int:
             )
         return settings.pool if settings.pool < weighted else len(masses)
     size = default_pool_size(n, len(masses))
-    if settings.pool == "all" or settings.reweight_by or not is_sequential or size == len(masses):
+    if settings.pool == "all" or settings.in_rounds or not is_sequential or size == len(masses):
         return len(masses)
     return min(size, weighted)
 

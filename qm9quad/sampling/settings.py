@@ -32,6 +32,10 @@ class Settings:
     energy_unit: str | None = None
     reweight_by: str | None = None
     """The result or expression whose Boltzmann factors weight the mean."""
+    keeps_populations: bool = False
+    """Whether `--reweight-by none` keeps the data set's populations, whatever the results hold."""
+    explores: bool = False
+    """Whether conformers are chosen as for `reweight_by`, since results may hold energies."""
     stated: tuple[str, ...] = ()
     """The recipe's settings that the user gave as options. No view's default overrides them."""
 
@@ -47,7 +51,7 @@ class Settings:
         is_count = isinstance(self.pool, int) and not isinstance(self.pool, bool) and self.pool > 1
         if not (is_count or self.pool in (None, "all")):
             raise InputError(f"--pool is {self.pool!r}; give a whole number above 1, or all")
-        if self.reweight_by is not None:
+        if self.reweight_by is not None or self.keeps_populations:
             self._check_reweighting()
         check_choice("method", self.method, METHODS)
         check_choice("backend", self.backend, BACKENDS)
@@ -55,10 +59,26 @@ class Settings:
             raise InputError(f"seed is {self.seed!r}; give a whole number from 0")
 
     def _check_reweighting(self) -> None:
-        if not isinstance(self.reweight_by, str) or not self.reweight_by.strip():
+        is_named = isinstance(self.reweight_by, str) and self.reweight_by.strip()
+        if not (is_named or self.keeps_populations):
             raise InputError(f"reweight_by is {self.reweight_by!r}; name a result, such as energy")
         if self.temperature is None:
             raise InputError("--reweight-by gives Boltzmann populations; add --temperature")
+
+    def aimed_at(self, temperature: float | None, reweight_by: str | None) -> "Settings":
+        """Replace those that are given. `reweight_by` may be "none", as the user types it."""
+        settings = self if temperature is None else replace(self, temperature=float(temperature))
+        if reweight_by is None:
+            return settings
+        keeps = isinstance(reweight_by, str) and reweight_by.strip().lower() == "none"
+        return replace(
+            settings, reweight_by=None if keeps else reweight_by, keeps_populations=keeps
+        )
+
+    @property
+    def in_rounds(self) -> bool:
+        """Whether conformers are chosen by the populations that the results so far predict."""
+        return self.explores or self.reweight_by is not None
 
     @classmethod
     def from_json(cls, data: dict[str, Any]) -> "Settings":

@@ -12,10 +12,10 @@ from importlib import metadata
 import numpy as np
 
 from ..errors import InputError
-from ..inference.boltzmann.ensemble import Ensemble
 from ..inference.boltzmann.populations import Populations
 from ..inference.boltzmann.rounds import choose_conformers
 from ..inference.design import Design
+from ..inference.ensemble import Ensemble
 from ..inference.full_dataset import FullDataset
 from ..inference.parent_population import ParentPopulation
 from ..loading.embedding import embedded
@@ -61,7 +61,7 @@ def build_record(
     pooling = Pooling(inputs, settings, structures, start[:included], resources)
     space = pooling.space_for(count, previous)
     ensemble = _ensemble_to_store(molecules, settings, structures, space, previous)
-    if settings.reweight_by:
+    if settings.in_rounds:
         start = _next_round(ensemble, settings, start, count, populations)
         count, certain = len(start), 0
     else:

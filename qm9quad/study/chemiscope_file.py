@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..inference.boltzmann.summary import EnsembleSummary
+from ..inference.ensemble_summary import EnsembleSummary
 from ..results.values import Values
 from ..runtime.extras import require
 from ..runtime.files import atomic_write

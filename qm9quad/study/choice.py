@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
+from ..molecules.collection import Molecules
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..sampling.proxy_models import proxy_name
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
 from .dataset import as_proxies, features_setting
+from .ensemble import should_explore
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -65,10 +67,22 @@ class Choice:
             temperature=None if self.temperature is None else float(self.temperature),
             energy=self.energy,
             energy_unit=self.energy_unit,
-            reweight_by=self.reweight_by,
             stated=tuple(name for name, value in overrides.items() if value is not None),
-        )
+        ).aimed_at(None, self.reweight_by)
         self._refuse_idle_options()
+
+    def settings_for(self, molecules: Molecules) -> Settings:
+        """The settings, with the decision whether to explore beyond the lowest cheap energies."""
+        explores = not self._options_of_the_rule and should_explore(molecules, self.settings)
+        return replace(self.settings, explores=explores)
+
+    @property
+    def _options_of_the_rule(self) -> list[str]:
+        """Those that were given for the quadrature rule, which rounds of conformers do not use."""
+        given = [*self.settings.stated, *(["refine"] if self.refine is not None else [])]
+        if self.settings.method != "rpcholesky":
+            given.append("method")
+        return [*given, "pool"] if isinstance(self.settings.pool, int) else given
 
     def _refuse_idle_options(self) -> None:
         settings = self.settings
@@ -76,12 +90,7 @@ class Choice:
             raise InputError(
                 f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
             )
-        idle = [*settings.stated, *(["refine"] if self.refine is not None else [])]
-        if settings.method != "rpcholesky":
-            idle.append("method")
-        if isinstance(settings.pool, int):
-            idle.append("pool")
-        if settings.reweight_by and idle:
+        if settings.reweight_by and (idle := self._options_of_the_rule):
             raise InputError(
                 f"--{idle[0]} would have no effect, since --reweight-by chooses and weights the "
                 "conformers by its own model; leave one of them out"

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..descriptors.conformer_features import conformer_features, handedness
 from ..errors import InputError
-from ..inference.boltzmann.ensemble import ENERGY_UNIT, MOST_CONFORMERS, Ensemble, reduced
+from ..inference.ensemble import ENERGY_UNIT, MOST_CONFORMERS, Ensemble, reduced
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, Graphs
 from ..quadrature.arrays import serial_blas
-from ..sampling.boltzmann import cheap_energies, check_one_formula, degeneracies_of
+from ..sampling.boltzmann import cheap_energies, check_one_formula, degeneracies_of, level_to_keep
 from ..sampling.feature_space import FeatureSpace
 from ..sampling.settings import Settings
 from ..units import required_factor
@@ -26,6 +26,13 @@ def describe_ensemble(molecules: Molecules, space: FeatureSpace, settings: Setti
     return molecules.derived["ensemble", space]
 
 
+def should_explore(molecules: Molecules, settings: Settings) -> bool:
+    """Whether to allow for results whose energies will replace the data set's populations."""
+    if settings.temperature is None or settings.reweight_by or settings.keeps_populations:
+        return False
+    return can_describe(molecules) and not level_to_keep(molecules, settings)
+
+
 def can_describe(molecules: Molecules) -> bool:
     return len(molecules) <= MOST_CONFORMERS and not isinstance(molecules.structures, Graphs)
 
@@ -33,12 +40,12 @@ def can_describe(molecules: Molecules) -> bool:
 def check_can_reweight(molecules: Molecules) -> None:
     if isinstance(molecules.structures, Graphs):
         raise InputError(
-            "--reweight-by needs the conformers' geometries, and the graph recipe has none; use "
-            "the tuned recipe"
+            "the results' populations need the conformers' geometries, and the graph recipe has "
+            "none; use the tuned recipe"
         )
     if len(molecules) > MOST_CONFORMERS:
         raise InputError(
-            f"--reweight-by takes at most {MOST_CONFORMERS:,} conformers, and the data set has "
+            f"reweighting takes at most {MOST_CONFORMERS:,} conformers, and the data set has "
             f"{len(molecules):,}; leave out duplicates and those far above the lowest"
         )
     check_one_formula(molecules)

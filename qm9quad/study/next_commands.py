@@ -21,7 +21,7 @@ def commands_to_run(folder: Path, record: Record) -> list[str]:
 def first_commands(folder: Path, record: Record) -> list[str]:
     """Examples for a folder in which nothing has been run: `jobs`, and `compute` if it can."""
     settings, molecules = record.settings, record.design.molecules
-    needs_frequencies = bool(Target.of(settings).thermochemistry(molecules))
+    needs_frequencies = bool(Target(settings).thermochemistry(molecules))
     optimize = ["--optimize"] if needs_frequencies else []
     program = "vasp" if molecules.is_periodic else "orca"
     commands = [["jobs", str(folder), "--program", program, *optimize]]

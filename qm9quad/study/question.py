@@ -5,32 +5,31 @@ Every method and command that turns results into an answer makes a `Question`, a
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..errors import InputError, QuadratureWarning
+from ..errors import Caution, InputError, warn
 from ..expressions.parsing import names_in
-from ..inference.boltzmann.summary import EnsembleSummary
-from ..inference.design import Design
-from ..inference.estimate import cautions_of, estimates_from
-from ..inference.full_dataset import FullDataset
+from ..inference.answers import Estimates, Mean
+from ..inference.boltzmann.energies import computed_ids
+from ..inference.ensemble_summary import EnsembleSummary
+from ..inference.estimate import estimates_from
+from ..inference.fit import Fit, cautions_of
 from ..inference.request import Request
-from ..inference.result_types import Estimates, Mean
 from ..inference.spectra import SpectrumRequest, spectrum_table
-from ..inference.vector_means import vector_mean
 from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.resources import Resources
-from .build import build_full_dataset, extend_record
+from .build import extend_record
 from .changes import up_to_date
 from .chemiscope_file import write_chemiscope
+from .dataset import SelectionInputs
 from .named_sources import with_named_sources
 from .predict import PredictionTable, prediction_table
-from .retargeting import changed_settings, prepared
-from .reweighting import Target
+from .reweighting import NoEnergiesYet, Target, with_ensemble
 from .storage.record import Record
 from .study import Study
 from .values import Uses, find_values
@@ -57,8 +56,8 @@ class Sources:
 class Question:
     """Each step from the sources to an answer is a property, which is computed when first needed.
 
-    `values` are the selected molecules' results, `design` holds their weights for the `target`,
-    and `full_dataset` reads the data set again. With `may_wait`, there need be no results yet.
+    `values` are the selected molecules' results, and `fit` is the estimator that the `target` takes
+    for them. Each caution is shown once, here. With `may_wait`, there need be no results yet.
     """
 
     def __init__(
@@ -72,21 +71,10 @@ class Question:
             Study(study.record, study.folder, inputs), Resources.of(request.workers)
         )
         self.record, self.inputs = current.record, current.inputs
-        self.target = Target.of(self.record.settings)
-        if sources.temperature is not None or sources.reweight_by is not None:
-            self._aim_at(sources.temperature, sources.reweight_by)
-
-    def _aim_at(
-        self, temperature: float | None, reweight_by: str | None, needs_ensemble: bool = False
-    ) -> None:
-        """Turn to another Boltzmann mean. The data set is read only if need be."""
-        wanted = changed_settings(
-            self.record.settings,
-            self.target.temperature if temperature is None else temperature,
-            self.target.reweight_by if reweight_by is None else reweight_by,
+        self.target = Target(
+            self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
         )
-        self.record, self.inputs = prepared(self.record, self.inputs, wanted, needs_ensemble)
-        self.target = Target(self.record.settings, wanted.temperature, wanted.reweight_by)
+        self._shown: set[Caution] = set()
 
     @cached_property
     def values(self) -> Values:
@@ -107,106 +95,109 @@ class Question:
         return with_named_sources(record, found, expressions, model_named, sources.dataset)
 
     @cached_property
-    def design(self) -> Design:
-        """The design to estimate with, which for a reweighted mean depends on the values."""
-        try:
-            return self.target.applied(self.record.design, self.values)
-        except InputError:
-            cautions_of(self.values)  # Failed runs may be the cause.
-            raise
+    def fit(self) -> Fit:
+        """The estimator. For a Boltzmann mean, the values decide which of the two it is."""
+        return self.target.fit(self.record, self.values, self._locate)
 
     @property
     def has_weights(self) -> bool:
         """Whether the weights are known. Those of a reweighted mean wait for enough energies."""
-        return self.target.is_ready(self.record.design, self.values)
+        try:
+            _ = self.fit
+        except InputError as error:
+            # The data set's labels may lack the energy, and were then not meant as results.
+            if isinstance(error, NoEnergiesYet) or not computed_ids(self.values):
+                return False
+            raise
+        return True
 
-    def full_dataset(self) -> FullDataset:
-        """The whole data set with its descriptors, for groups, shares and predictions."""
-        return self._full_dataset
+    def _locate(self) -> SelectionInputs:
+        """Read the data set again. The next question then reuses it."""
+        self.inputs = self.inputs.located(self.record, Resources.of(self.request.workers))
+        self.study.inputs = self.inputs
+        return self.inputs
 
-    @cached_property
-    def _full_dataset(self) -> FullDataset:
-        resources = Resources.of(self.request.workers)
-        self.study.inputs = self.inputs.located(self.record, resources)  # The next one reuses it.
-        return build_full_dataset(self.record, self.study.inputs, resources)
+    def _show(self, cautions: Iterable[Caution]) -> None:
+        for caution in cautions:
+            if caution not in self._shown:
+                self._shown.add(caution)
+                warn(caution.message)
+
+    def _fit_to_answer(self) -> Fit:
+        """The values' cautions are shown first, since failed runs may be the cause of an error."""
+        self._show(cautions_of(self.values))
+        self._show(self.fit.cautions)
+        return self.fit
 
     def estimates(self) -> Estimates:
-        """Every mean, group mean and quantile that the request asks for."""
-        design, values, request = self.design, self.values, self.request
-        found = estimates_from(design, values, request, self.full_dataset)
-
-        def reweighted(name: str) -> dict[str, Mean]:
-            sources = replace(self.sources, reweight_by=name)
-            return Question(self.study, replace(request, tolerance=None), sources).means()
-
-        more_runs = [mean.more_runs for mean in found.means.values() if mean.more_runs is not None]
-        return replace(
-            found,
-            weight_column=self.record.settings.weight_column,
-            ensemble=self.target.summary(design, values, request.level, more_runs),
-            cautions=found.cautions + self.target.ignored_energies(design, values, reweighted),
-        )
+        """Every mean, group mean, difference and quantile that the request asks for."""
+        found = estimates_from(self._fit_to_answer(), self.request)
+        self._show(found.cautions)
+        return replace(found, weight_column=self.record.settings.weight_column)
 
     def means(self) -> dict[str, Mean]:
-        """The request's means alone, without warnings."""
+        """The request's means alone, without showing their cautions."""
         request = replace(
-            self.request, by=None, quantiles=(), distributions=0, units_may_be_idle=True
+            self.request,
+            by=None,
+            versus=None,
+            quantiles=(),
+            distributions=0,
+            units_may_be_idle=True,
         )
-        with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
-            return estimates_from(self.design, self.values, request, self.full_dataset).means
+        return estimates_from(self.fit, request).means
 
     def predictions(self) -> PredictionTable:
         """A prediction of each property for every molecule of the data set."""
-        return prediction_table(self.design, self.values, self.request, self.full_dataset)
+        table = prediction_table(self._fit_to_answer(), self.request)
+        self._show(table.cautions)
+        return table
 
     def spectrum(self, curve: SpectrumRequest) -> pd.DataFrame:
         """The mean spectrum with its band."""
-        design, values = self.design, self.values
-        table = spectrum_table(design, values, curve, self.request.level)
-        if summary := self.ensemble():
-            table.attrs["ensemble"] = summary.to_json(with_conformers=False)
-            table.attrs["cautions"] += map(asdict, self.target.ignored_energies(design, values))
+        table = spectrum_table(self._fit_to_answer(), curve, self.request.level)
+        self._show(Caution(**each) for each in table.attrs["cautions"])
         return table
 
     def ensemble(self) -> EnsembleSummary | None:
         """Where the populations come from, if the target is a Boltzmann mean."""
-        return self.target.summary(self.design, self.values, self.request.level)
+        return self.fit.ensemble(self.request.level)
 
     def populations(self) -> pd.DataFrame:
         """The population of every conformer."""
-        self._aim_at(None, None, needs_ensemble=True)
-        summary = self.ensemble()
+        if self.target.temperature is None:
+            raise InputError("populations are those of a Boltzmann mean; give --temperature")
+        self.record = with_ensemble(self.record, self._locate)
+        summary = self._fit_to_answer().ensemble(self.request.level)
         assert summary is not None
-        cautions = cautions_of(self.values) + self.target.ignored_energies(self.design, self.values)
         frame = summary.to_frame()
-        frame.attrs["cautions"] = list(map(asdict, cautions))
+        frame.attrs["cautions"] = list(map(asdict, self.fit.cautions))
         return frame
 
     def average(self, vectors: pd.DataFrame) -> pd.DataFrame:
         """The mean of each column of a table that has a row for each selected molecule."""
         import pandas as pd
 
-        design = self.record.design
-        if self.target.reweight_by is not None:
-            if self.sources.values is None and not self.has_weights:
-                raise InputError(
-                    f"the populations need the computed {self.target.reweight_by}; pass the "
-                    "results that hold it as values="
-                )
-            design = self.design
-            cautions_of(self.values)
-        elif self.sources.values is not None or self.sources.level_of_theory is not None:
-            raise InputError("values and level_of_theory give the energies for reweight_by; add it")
-        means = vector_mean(design, vectors.to_numpy(), self.request.level)
+        self._need_only_energies()
+        if self.sources.values is None and self.target.reweight_by and not self.has_weights:
+            raise InputError(
+                f"the populations need the computed {self.target.reweight_by}; pass the results "
+                "that hold it as values="
+            )
+        means = self._fit_to_answer().vector_mean(vectors.to_numpy(), self.request.level)
         return pd.DataFrame(means, vectors.columns, ["mean", "low", "high"])
 
     def extended(self, n: int, resources: Resources) -> Record:
         """The selection with n more molecules. Only reweighted conformers depend on the values."""
-        populations = None
-        if self.target.reweight_by:
-            populations = self.target.populations_to_aim_by(self.record.design, self.values)
-        self.study.inputs = self.inputs.located(self.record, resources)
-        return extend_record(self.record, self.study.inputs, n, resources, populations)
+        self._need_only_energies()
+        self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
+        record, populations = self.target.for_next_round(self.record, self.values, self._locate)
+        return extend_record(record, self.inputs, n, resources, populations)
+
+    def _need_only_energies(self) -> None:
+        """Read no results if they cannot change the weights."""
+        if self.target.temperature is None or self.target.settings.keeps_populations:
+            self.values = Values(self.record.design.molecules.ids)
 
     def write_chemiscope(self, path: Path) -> None:
         """Write the selected structures and their values for the chemiscope viewer."""

@@ -1,32 +1,52 @@
-"""Giving a selection the populations of its results, and saying whose populations a mean has."""
+"""`Target`: which mean is wanted, and which of the two estimators gives it.
 
-import warnings
-from collections.abc import Callable, Sequence
+The populations of a Boltzmann mean are those of the results' energies, if there are any. They are
+the data set's own if `--reweight-by none` says so, or if its energies are from DFT or better.
+"""
+
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from ..calculations.job import THERMOCHEMISTRY
-from ..errors import Caution, InputError, QuadratureWarning, warn
-from ..expressions.names import DATASET, PROXY, match_property
+from ..errors import InputError
+from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
-from ..inference.boltzmann.energies import CostlyEnergies, costly_energies, likely_energy
+from ..inference.boltzmann.energies import (
+    CostlyEnergies,
+    computed_ids,
+    costly_energies,
+    default_energy,
+)
+from ..inference.boltzmann.fit import BoltzmannFit
 from ..inference.boltzmann.minima import same_minima
 from ..inference.boltzmann.populations import Populations
-from ..inference.boltzmann.summary import FREE_ENERGY, Conformers, EnsembleSummary, advised_round
-from ..inference.design import Design
-from ..inference.result_types import Mean
+from ..inference.ensemble_summary import Conformers, EnsembleSummary
+from ..inference.fit import Fit
+from ..inference.full_dataset import FullDataset
+from ..inference.weighted.fit import WeightedFit
 from ..molecules.collection import Molecules
-from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
-from ..runtime.numerals import with_interval
-from ..sampling.boltzmann import boltzmann_columns, degeneracy_column
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
+from ..sampling.boltzmann import (
+    boltzmann_columns,
+    check_is_an_ensemble,
+    degeneracy_column,
+    level_to_keep,
+)
 from ..sampling.settings import Settings
+from .build import build_full_dataset, ensemble_of, record_at
+from .dataset import SelectionInputs
 from .ensemble import relative_energies
+from .storage.record import Record
 
-MOST_MEANS_IN_A_CAUTION = 6
+Locate = Callable[[], SelectionInputs]
+"""Reads the data set again. It is called only if the folder is not enough."""
 
 
 class NoEnergiesYet(InputError):
@@ -35,163 +55,169 @@ class NoEnergiesYet(InputError):
 
 @dataclass(frozen=True)
 class Target:
-    """Which Boltzmann mean is wanted. An estimate may name another than the selection's."""
+    """A selection's settings, with any other temperature or populations that are asked for."""
 
     settings: Settings
-    """Those that the selection was made with."""
-    temperature: float | None
-    reweight_by: str | None
 
-    @classmethod
-    def of(cls, settings: Settings) -> "Target":
-        """The mean that a selection with these settings was made for."""
-        return cls(settings, settings.temperature, settings.reweight_by)
+    @property
+    def temperature(self) -> float | None:
+        return self.settings.temperature
 
-    def energies(self, design: Design, values: Values, text: str) -> CostlyEnergies:
-        """The result or expression `text`, as the energies of the selected conformers."""
-        cheap = relative_energies(design.molecules, self.settings)
-        unit = self.settings.energy_unit or ""
-        return costly_energies(text, design.molecules, values, unit, cheap)
+    @property
+    def reweight_by(self) -> str | None:
+        """The energy that the user has named. The results may give the populations without one."""
+        return self.settings.reweight_by
 
     def thermochemistry(self, molecules: Molecules) -> list[str]:
         """The results in `reweight_by` that need frequencies, and so are computed only if asked."""
         names = Resolver(molecules).parse(self.reweight_by).names() if self.reweight_by else []
         return [name for name in names if match_property(name, THERMOCHEMISTRY)]
 
-    def applied(self, design: Design, values: Values) -> Design:
-        """The design with the results' populations, if wanted. The values get any cautions."""
-        if self.reweight_by is None:
-            return design
-        ensemble, text = design.ensemble, self.reweight_by
-        assert ensemble is not None and self.temperature is not None
-        if not values.columns and not values.named:
-            raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {text}")
-        energies = self.energies(design, values, text)
-        if energies.are_cheap and not _finished(values):
+    def fit(self, record: Record, values: Values, locate: Locate) -> Fit:
+        """The estimator for this target, given these values."""
+        if self.temperature is None:
+            return WeightedFit(record.design, values, _full_dataset(record, locate))
+        if record.settings.temperature is None:
+            check_is_an_ensemble(record.design.molecules, self.settings)
+        try:
+            if energies := self._energies(record, values):
+                return self._reweighted(with_ensemble(record, locate), values, energies, locate)
+        except InputError as error:
+            if self.reweight_by:
+                raise
+            remedy = "To keep the data set's populations instead, add --reweight-by none"
+            raise type(error)(f"{error}. {remedy}") from None
+        return self._with_cheap_populations(record, values, locate)
+
+    def _energies(self, record: Record, values: Values) -> CostlyEnergies | None:
+        """The results that give the populations, or None if the data set's energies do."""
+        design, name = record.design, self.reweight_by
+        if name is None:
+            if self.settings.keeps_populations or level_to_keep(design.molecules, record.settings):
+                return None
+            name, cheap = (
+                default_energy(values),
+                boltzmann_columns(design.molecules, record.settings),
+            )
+            if name is None or (name == cheap[0] and not computed_ids(values)):
+                return None
+        elif not values.columns and not values.named:
+            raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {name}")
+        energies = _evaluated(name, record, values)
+        if energies.are_cheap and self.reweight_by is None:
+            return None
+        if energies.are_cheap and not computed_ids(values):
             raise NoEnergiesYet(
-                f"there are no results yet, and the data set's own {text} is the cheap one; name "
+                f"there are no results yet, and the data set's own {name} is the cheap one; name "
                 "files with results, or get some with `qm9quad compute` or `qm9quad jobs`"
             )
         present, fewest = np.isfinite(energies.values), fewest_values(design.system)
         if present.sum() < fewest:
             raise NoEnergiesYet(
-                f"too few values: --reweight-by needs {fewest}, and {text} has {present.sum()}; "
+                f"too few values: the populations need {fewest}, and {name} has {present.sum()}; "
                 f"{design.how_to_get_more(present)}"
             )
-        for caution in energies.cautions:
-            values.doubt(caution.kind, caution.message)
-        if energies.are_cheap:
-            message = f"the computed {text} equals the data set's, so the populations do too"
-            values.doubt("cheap_populations", message)
-        owners = same_minima(ensemble, design.indices, design.molecules, values, energies)
-        populations = Populations(ensemble, design.indices, energies, self.temperature, owners)
-        return replace(design, populations=populations, true_means={})
+        return energies
 
-    def is_ready(self, design: Design, values: Values) -> bool:
-        """Whether the values can give the populations yet, if they have to."""
-        try:
-            self.applied(design, values)
-        except NoEnergiesYet:
-            return False
-        except InputError:
-            if _finished(values):
-                raise
-            return False  # The data set's labels lack it, and were not meant as results.
-        return True
+    def _reweighted(
+        self, record: Record, values: Values, energies: CostlyEnergies, locate: Locate
+    ) -> BoltzmannFit:
+        design, ensemble = record.design, record.design.ensemble
+        assert ensemble is not None and self.temperature is not None
+        owners, repeats = same_minima(ensemble, design.indices, design.molecules, values, energies)
 
-    def populations_to_aim_by(self, design: Design, values: Values) -> Populations | None:
-        """The populations for the next round, or None if it has to explore like the first."""
-        if self.is_ready(design, values):
-            return self.applied(design, values).populations
-        warn(
-            f"too few conformers have a computed {self.reweight_by} yet, so the new ones are "
-            "chosen by the data set's energies alone; if you have results elsewhere, name them"
+        def cheap_fit() -> Fit | None:
+            """It is only shown for comparison, so it is left out if it needs a lost data set."""
+            if energies.cheap is not None and not energies.are_cheap:
+                with suppress(InputError):
+                    return self._with_cheap_populations(record, values, locate)
+            return None
+
+        return BoltzmannFit(
+            replace(design, true_means={}),
+            values.with_cautions(*energies.cautions, *repeats),
+            _full_dataset(record, locate),
+            Populations(ensemble, design.indices, energies, self.temperature, owners),
+            degeneracy_column(design.molecules),
+            cheap_fit,
         )
-        return None
 
-    def summary(
-        self, design: Design, values: Values, level: float, more_runs: Sequence[int] = ()
-    ) -> EnsembleSummary | None:
-        """Say where the populations come from. `more_runs` is what each tolerance needs."""
+    def _with_cheap_populations(self, record: Record, values: Values, locate: Locate) -> Fit:
+        assert self.temperature is not None
+        molecules, settings = record.design.molecules, replace(self.settings, reweight_by=None)
+        energies, degeneracies = boltzmann_columns(molecules, settings)
+        if self.temperature != record.settings.temperature:
+            record = record_at(record, self.temperature, locate(), Resources.of())
+        summary = EnsembleSummary(
+            temperature=self.temperature,
+            energies=energies or "",
+            degeneracies=degeneracies,
+            stated_level=level_to_keep(molecules, settings),
+            conformers=_cheap_conformers(record, values, self.temperature),
+        )
+        return WeightedFit(record.design, values, _full_dataset(record, locate), summary)
+
+    def for_next_round(
+        self, record: Record, values: Values, locate: Locate
+    ) -> tuple[Record, Populations | None]:
+        """The record to extend, which then keeps this target, and any populations to aim by."""
         if self.temperature is None:
-            return None
-        counts, model = degeneracy_column(design.molecules), design.populations
-        if model is None:
-            return EnsembleSummary(
-                temperature=self.temperature,
-                energies=boltzmann_columns(design.molecules, self.settings)[0] or "",
-                degeneracies=counts,
-                conformers=self._cheap_conformers(design, values),
-            )
-        places = np.flatnonzero(np.isnan(model.costly.values))
-        has_ended = np.isin(design.molecules.ids_at(places), [*values.failures, *_finished(values)])
-        with serial_blas():
-            return EnsembleSummary(
-                temperature=model.temperature,
-                energies=model.costly.name,
-                degeneracies=counts,
-                is_reweighted=True,
-                computed_share=model.computed_share,
-                lowest_unfound=model.lowest_unfound,
-                next_round=advised_round(model, level, list(more_runs)),
-                waiting=int(np.sum(~has_ended)),
-                failed_share=float(model.draws[:, model.rows[places[has_ended]]].mean(0).sum()),
-                conformers=Conformers.reweighted(model, level),
-            )
-
-    def _cheap_conformers(self, design: Design, values: Values) -> Conformers | None:
-        if design.ensemble is None or self.temperature is None:
-            return None
-        computed, energies = np.zeros(design.size, bool), np.full(design.size, np.nan)
-        computed[design.indices] = np.isin(design.molecules.ids, list(values.finished))
-        if name := likely_energy(values):
-            with suppress(InputError):  # The caution says why.
-                energies[design.indices] = self.energies(design, values, name).relative
-        computed |= ~np.isnan(energies)
-        return Conformers.cheap(design.ensemble, self.temperature, computed, energies)
-
-    def ignored_energies(
-        self,
-        design: Design,
-        values: Values,
-        reweighted: Callable[[str], dict[str, Mean]] | None = None,
-    ) -> list[Caution]:
-        """A caution, if the results hold energies that the populations ignore.
-
-        `reweighted` estimates the means with the populations of the result that it is given.
-        """
-        name = likely_energy(values)
-        if name is None or self.temperature is None or self.reweight_by is not None:
-            return []
-        message = (
-            f"the populations come from the data set's energies, and ignore the results' {name}. "
-        )
+            return record, None
         try:
-            with warnings.catch_warnings(action="ignore", category=QuadratureWarning):
-                if self.energies(design, values, name).are_cheap:
-                    return []
-                means = reweighted(name) if reweighted else {}
+            fit = self.fit(record, values, locate)
         except InputError as error:
-            message += f"They could not be compared with those of --reweight-by {name}: {error}"
-        else:
-            names = [each for each in means if each != FREE_ENERGY]
-            shown = sorted(names, key=lambda each: each == name)[:MOST_MEANS_IN_A_CAUTION]
-            if found := "; ".join(_with_its_interval(each, means[each]) for each in shown):
-                message += f"With --reweight-by {name}, {found}"
-                if others := len(names) - len(shown):
-                    message += f". That option gives the other {others:,} means too"
-            else:
-                message += f"To use them, add --reweight-by {name}"
-        warn(message)
-        return [Caution("cheap_populations", message)]
+            # The data set's labels may lack the energy, and were then not meant as results.
+            if not isinstance(error, NoEnergiesYet) and computed_ids(values):
+                raise
+            announce("Too few energies are known yet, so the data set's guide the new conformers")
+            fit = None
+        populations = fit.populations if isinstance(fit, BoltzmannFit) else None
+        # There is nothing to explore once the results have left the populations as they were.
+        is_settled = self.settings.keeps_populations or (fit is not None and computed_ids(values))
+        explores = populations is not None or (record.settings.explores and not is_settled)
+        settings = replace(self.settings, explores=explores)
+        if settings.in_rounds and record.has_partial_pool:
+            raise InputError(
+                "choosing by the results' populations needs the proxy of every conformer, and it "
+                "was run on a pool; select anew with --pool all, --include and --force, which "
+                "keeps the results"
+            )
+        if settings.in_rounds:
+            record = with_ensemble(record, locate)
+        elif self.temperature != record.settings.temperature:
+            record = record_at(record, self.temperature, locate(), Resources.of())
+            settings = replace(record.settings, keeps_populations=settings.keeps_populations)
+            settings = replace(settings, reweight_by=None, explores=False)
+        return replace(record, settings=settings), populations
 
 
-def _finished(values: Values) -> set[str]:
-    """The ids that have a result under any name. Labels do not count."""
-    computed = (each for name, each in values.named.items() if name not in (PROXY, DATASET))
-    return values.finished.union(*(each.finished for each in computed))
+def with_ensemble(record: Record, locate: Locate) -> Record:
+    """The record with a description of every conformer, which not every selection stores."""
+    if record.design.ensemble is not None:
+        return record
+    ensemble = ensemble_of(record, locate(), Resources.of())
+    return replace(record, design=replace(record.design, ensemble=ensemble))
 
 
-def _with_its_interval(name: str, estimate: Mean) -> str:
-    mean, ends = with_interval(estimate.mean, estimate.low, estimate.high)
-    return " ".join(filter(None, [name, "is", mean, estimate.unit, f"({ends})"]))
+def _full_dataset(record: Record, locate: Locate) -> Callable[[], FullDataset]:
+    return cache(lambda: build_full_dataset(record, locate(), Resources.of()))
+
+
+def _evaluated(text: str, record: Record, values: Values) -> CostlyEnergies:
+    """The result or expression `text`, as the energies of the selected conformers."""
+    molecules, settings = record.design.molecules, record.settings
+    cheap = relative_energies(molecules, settings)
+    return costly_energies(text, molecules, values, settings.energy_unit or "", cheap)
+
+
+def _cheap_conformers(record: Record, values: Values, temperature: float) -> Conformers | None:
+    """The data set's populations, beside any energies that the results hold."""
+    design = record.design
+    if design.ensemble is None:
+        return None
+    computed, energies = np.zeros(design.size, bool), np.full(design.size, np.nan)
+    computed[design.indices] = np.isin(design.molecules.ids, list(values.finished))
+    with suppress(InputError):  # They are only shown.
+        if name := default_energy(values):
+            energies[design.indices] = _evaluated(name, record, values).relative
+    return Conformers.cheap(design.ensemble, temperature, computed | ~np.isnan(energies), energies)

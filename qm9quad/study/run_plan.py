@@ -15,12 +15,12 @@ from ..errors import InputError, warn
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
 from ..expressions.requests import assignments
 from ..expressions.resolver import Resolver
+from ..inference.answers import Estimates
 from ..inference.boltzmann.rounds import first_round, next_round
-from ..inference.boltzmann.summary import FREE_ENERGY
+from ..inference.ensemble_summary import FREE_ENERGY
 from ..inference.estimate import has_enough
 from ..inference.overall_text import tolerance_advice
 from ..inference.request import Request
-from ..inference.result_types import Estimates
 from ..molecules.collection import Molecules
 from ..results.values import Values
 from ..runtime.arguments import as_list
@@ -90,25 +90,24 @@ class RunPlan:
             return min(FIRST_N_WITH_A_TOLERANCE, self.largest_n)
         return DEFAULT_N
 
-    @property
-    def first_n(self) -> int:
-        """The size of the first round. Only reweighted conformers come in several."""
-        n = self.planned_n
-        if not self.choice.settings.reweight_by:
+    def first_n(self, dataset: Molecules) -> int:
+        """The size of the first round. Only conformers that may be reweighted come in several."""
+        n, settings = self.planned_n, self.choice.settings_for(dataset)
+        if not settings.in_rounds or (settings.explores and n >= len(dataset)):
             return n
         return min(n, max(first_round(n), len(as_list(self.choice.include))))
 
 
 def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
-    request, calculator, settings = plan.request, plan.calculator, plan.choice.settings
+    request, calculator, settings = plan.request, plan.calculator, plan.choice.settings_for(dataset)
     request.check_before_computing(dataset)
     calculation = _checked_calculation(dataset, plan)
     folder = plan.folder or (None if calculator is None else folder_for(dataset, settings))
     if folder is not None and not plan.overwrite and not is_repeat(folder, dataset, settings):
         check_free(folder)
 
-    selection = select_from(dataset, plan.first_n, plan.choice, plan.resources)
+    selection = select_from(dataset, plan.first_n(dataset), plan.choice, plan.resources)
     typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(request.units))
     selection.record = replace(selection.record, run_units=RunUnits(tuple(typed), request.per_atom))
     selection.folder = folder
@@ -137,12 +136,13 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
 
 def _next_step(question: Question, plan: RunPlan) -> int:
     """How many molecules to add, given the results so far. The run ends with 0."""
-    record, in_rounds = question.record, question.target.reweight_by is not None
+    record, in_rounds = question.record, question.record.settings.in_rounds
     size = len(record.design.indices)
     left = record.population.size - size if record.stop_reason == "complete" else 0
     if in_rounds and (plan.calculator is None or not question.values.columns):
-        _ = question.design  # More rounds would not cure an error here.
-    if in_rounds and (step := min(next_round(size), plan.planned_n - size, left)) > 0:
+        _ = question.fit  # More rounds would not cure an error here.
+    planned = min(plan.planned_n - size, left)
+    if (step := min(next_round(size), planned) if in_rounds else planned) > 0:
         announce(f"Adding {step:,} conformers, chosen from the results of the first {size:,}")
         return step
     if not plan.request.tolerances() or not has_enough(record.design, question.values):

@@ -15,7 +15,7 @@ from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
-from ..sampling.boltzmann import announce_weights, check_is_whole
+from ..sampling.boltzmann import announce_weights
 from ..sampling.masses import masses_for
 from ..sampling.nodes import check_count
 from ..sampling.recipe import Recipe
@@ -118,8 +118,9 @@ def select(
         The unit of that column, if the data set states none.
     reweight_by : str, optional
         With `temperature`: the result, such as "energy" or "G", or the expression of results whose
-        Boltzmann factors give the populations. The data set's energies then only guide the
-        choice. Select few at first, and `extend` as the results come in.
+        Boltzmann factors give the populations, or "none" to keep the data set's. By default they
+        are those of any energies in the results, unless the data set's are from DFT or better.
+        Select few at first, and `extend` as the results come in.
     features : array, DataFrame or path, optional
         Your own descriptors, with a row for each molecule, in place of the recipe's.
     kernel : str, optional
@@ -198,15 +199,15 @@ def select_from(
     molecules: Molecules, n: int | None, choice: Choice, resources: Resources
 ) -> Selection:
     """Select from a data set that has been read."""
-    settings = choice.settings
+    settings = choice.settings_for(molecules)
     if n is None:
         n = first_round(DEFAULT_CONFORMERS) if settings.reweight_by else DEFAULT_N
+    if settings.temperature is not None:
+        announce_weights(molecules, settings)
     _check_sample_can_be_weighted(molecules, settings)
     start = _rows_of(as_list(choice.include), molecules)
     if len(start) > n:
         raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
-    if settings.temperature is not None:
-        announce_weights(molecules, settings)
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
     record = build_record(inputs, settings, n, start, resources)
     return Selection(record, inputs=replace(inputs, is_from_files=True))
@@ -216,8 +217,6 @@ def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> N
     """A uniform random sample is likely to miss the few structures that carry most weight."""
     if molecules.sampled_from is None:
         return
-    if settings.temperature is not None:
-        check_is_whole(molecules)
     if (masses := masses_for(molecules, settings)) is None:
         return
     worth = effective_size(masses)

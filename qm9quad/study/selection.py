@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -25,7 +25,6 @@ from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from .changes import check_states
 from .question import Question, Sources
-from .retargeting import made_reweighted
 from .reweighting import Target
 from .signatures import inherit_parameters
 from .storage import folder as storage
@@ -69,7 +68,7 @@ class Selection(Study):
         return len(self.indices)
 
     def __repr__(self) -> str:
-        if self.settings.reweight_by:
+        if self.settings.in_rounds:
             return f"{len(self):,} of {self.population.size:,} conformers"
         return (
             f"{len(self):,} of {self.population.size:,} molecules by {self.settings.method} "
@@ -228,7 +227,8 @@ class Selection(Study):
             The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
         reweight_by : str, optional
             The result, such as "energy" or "G", or the expression of results that gives the
-            Boltzmann populations. The default is the selection's.
+            Boltzmann populations, or "none" for the data set's own. The default is the selection's
+            choice, or else any energies that the results hold.
         dataset : Molecules or path, optional
             The data set, if it is needed and has moved or was never a file.
         features : array, DataFrame or path, optional
@@ -314,6 +314,55 @@ class Selection(Study):
                 "a condition or a summary has no quantiles; name a property and a quantile"
             )
         return estimates.quantiles_frame()
+
+    @inherit_parameters(estimate)
+    @in_python_terms
+    def differences(
+        self,
+        values: ResultsLike | None = None,
+        *,
+        by: GroupsLike,
+        versus: Hashable,
+        properties: Names | None = None,
+        level: float = 0.95,
+        units: Assignments = None,
+        level_of_theory: Names | None = None,
+        per_atom: bool = False,
+        temperature: float | None = None,
+        reweight_by: str | None = None,
+        dataset: DatasetLike | None = None,
+        features: FeaturesLike | None = None,
+        proxy: ProxyLike = (),
+        keep: Names = (),
+    ) -> pd.DataFrame:
+        """Estimate how each group's means differ from one group's, with confidence intervals.
+
+        Parameters
+        ----------
+        versus : str, number or bool
+            The group of `by` whose means are subtracted from the others'.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each other group and property, with `mean`, `low`, `high` and `unit`. Groups
+            of conformers also have the rows `ensemble_free_energy` and `population_ratio`.
+        """
+        if versus is None:
+            raise InputError("--versus names the group to compare the others with; give one")
+        request = Request(
+            properties=properties,
+            level=level,
+            units=units,
+            per_atom=per_atom,
+            by=by,
+            versus=versus,
+            keep=keep,
+        )
+        sources = Sources(
+            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        )
+        return Question(self, request, sources).estimates().differences_frame()
 
     @inherit_parameters(estimate)
     @in_python_terms
@@ -517,10 +566,10 @@ class Selection(Study):
         n : int
             How many molecules to add.
         values : DataFrame, Series, dict, path or list of those, optional
-            The results so far, from which a selection with `reweight_by` chooses new conformers.
+            The results so far, from whose energies a Boltzmann mean chooses new conformers.
             The default is the folder's. Other selections never look at results.
         temperature : float, optional
-            A new temperature for a reweighted selection, in kelvin. The larger selection keeps it.
+            A new temperature for a Boltzmann mean, in kelvin. The larger selection keeps it.
         reweight_by : str, optional
             Choose by the populations of this result or expression. The larger selection keeps it,
             and so is a reweighted one.
@@ -534,14 +583,14 @@ class Selection(Study):
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
         larger = Selection(self.record, self.folder, inputs, self._ancestors, _is_extension=True)
-        if temperature is not None or reweight_by is not None:
-            larger.record = made_reweighted(self.record, inputs, temperature, reweight_by)
-        if not larger.settings.reweight_by and (values is not None or level_of_theory):
+        question = larger._about_energies(
+            Sources(values, level_of_theory, temperature, reweight_by)
+        )
+        if question.target.temperature is None and (values is not None or level_of_theory):
             raise InputError(
-                "the selection was made without --reweight-by, so results do not change which "
-                "molecules are added; add --reweight-by, or leave out the results"
+                "the selection was made without --temperature, so results do not change which "
+                "molecules are added; leave out the results"
             )
-        question = larger._about_energies(Sources(values, level_of_theory))
         larger.record = question.extended(n, resources)
         return larger
 
@@ -762,12 +811,12 @@ class Selection(Study):
     def _for_target(self, options: CalculationOptions) -> CalculationOptions:
         """Add what a Boltzmann mean needs of each calculation."""
         check_states(self)
-        needed = tuple(Target.of(self.settings).thermochemistry(self.molecules))
+        needed = tuple(Target(self.settings).thermochemistry(self.molecules))
         return replace(options, temperature=self.settings.temperature, thermochemistry=needed)
 
     def _about_energies(self, sources: Sources, level: float = 0.95, keep: Names = ()) -> Question:
         """A question that needs no result but the energies which give the populations."""
-        energy = sources.reweight_by or self.settings.reweight_by
+        energy = self.settings.aimed_at(sources.temperature, sources.reweight_by).reweight_by
         request = Request(properties=energy, level=level, keep=as_list(keep))
         return Question(self, request, sources, may_wait=True)
 

@@ -17,8 +17,8 @@ import pandas as pd
 
 import qm9quad
 from qm9quad import Selection
-from qm9quad.inference import model_assisted
-from qm9quad.inference.means import mean_of
+from qm9quad.inference.weighted import assisted
+from qm9quad.inference.weighted.means import mean_of
 from qm9quad.quadrature.uncertainty import error_distribution
 from scripts.accuracy.panel_sets import (
     HEAVY_TAILED,
@@ -59,8 +59,8 @@ def variants_of_a_mean() -> Variants:
 def variants_of_a_share() -> Variants:
     return {
         "as it is": nullcontext(),
-        "with the whole correction": patch.object(model_assisted, "CORRECTION_APPLIED", 1),
-        "without a test of the correction": patch.object(model_assisted, "SIGNIFICANT", 1e3),
+        "with the whole correction": patch.object(assisted, "CORRECTION_APPLIED", 1),
+        "without a test of the correction": patch.object(assisted, "SIGNIFICANT", 1e3),
     }
 
 
@@ -69,7 +69,7 @@ def means(selection: Selection, labels: pd.DataFrame) -> Iterator[Row]:
         values = column.to_numpy(float)[selection.indices]
         for variant, change in variants_of_a_mean().items():
             with change:
-                found = mean_of(selection.record.design, values, 0.95).estimate
+                found = mean_of(selection.record.design, values, 0.95).interval
             yield variant, str(name), column.mean(), found.mean, found.low, found.high
 
 

@@ -18,7 +18,7 @@ from ase import Atoms
 from numpy.typing import NDArray
 
 import qm9quad
-from qm9quad.inference.autocorrelation import statistical_inefficiency
+from qm9quad.inference.weighted.time_series import statistical_inefficiency
 from scripts.measuring import record
 
 Array = NDArray[np.float64]

@@ -51,7 +51,6 @@ def test_a_share_that_uses_a_label_that_was_never_in_a_file(molecules, tmp_path)
     qm9quad.select(labelled, 40).save(tmp_path / "s")
     table = Selection.load(tmp_path / "s").estimate(gaps, properties="gap < limit")
     assert table["low"].item() < (gaps < labels["limit"]).mean() < table["high"].item()
-    assert "no_dataset" in [each["kind"] for each in table.attrs["cautions"]]
 
 
 def test_keywords_work_or_are_named(twelve):
@@ -105,7 +104,7 @@ def test_states_in_capitals_or_with_a_zero_wavelength(twelve):
     curve = twelve.spectrum(TABLES / "states_capitals.csv")
     assert np.trapezoid(curve["intensity"], curve["energy"]) == pytest.approx(0.1, rel=1e-3)
     curve, warnings = told(twelve.spectrum, TABLES / "states_zero_nm.csv")
-    assert "no positive wavelength for m1" in warnings
+    assert "m1 lack some states or have one whose energy is not positive" in warnings
     assert np.isfinite(curve.to_numpy()).all()
 
 

@@ -83,6 +83,7 @@ def test_rare_elements_do_not_take_all_the_slots(molecules):
     for atoms in structures:
         atoms.numbers[0] = 20 + rng.integers(56)
         del atoms.info["multiplicity"]
+        atoms.positions *= 1.5  # to make room for the larger atom
     many = qm9quad.load(structures)
     energy = np.array([np.sum(atoms.numbers**2.3) for atoms in structures])
     selections = [qm9quad.select(many, 32, seed=seed) for seed in range(4)]

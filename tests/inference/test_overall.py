@@ -14,8 +14,7 @@ from typer.testing import CliRunner
 import qm9quad
 from qm9quad.cli import app
 from qm9quad.inference import parent_population
-from qm9quad.inference.autocorrelation import statistical_inefficiency
-from qm9quad.inference.drift import drift_in
+from qm9quad.inference.weighted.time_series import drift_in, statistical_inefficiency
 
 
 def autoregressive(count, inefficiency, seed=0):

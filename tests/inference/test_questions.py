@@ -41,7 +41,7 @@ def many(molecules):
         ("abs(gap - model)", 1.0, "eV"),
         ("(gap - model)**2", 2.5, "eV^2"),
         ("max(gap, model, 5) / 2", 3.25, "eV"),
-        ("gap * 23.06", 115.3, "kcal/mol"),
+        ("gap * 23.0605", 5 * 23.0605, "kcal/mol"),
         ("a - b", 5.0, ""),
         ("`a - b` + n_H - atoms", 4.0, ""),
     ],
@@ -132,7 +132,7 @@ def test_the_commands_follow_a_moved_data_set(cli, molecules):
     cli("select", "a.xyz", "-n", 48, "-o", "out")
     Path("a.xyz").rename("b.xyz")
     assert "--dataset" in cli.error("estimate", "out", "--by", "family")
-    assert cli.json("estimate", "out", "-p", "gap < 0.25")["cautions"][0]["kind"] == "no_dataset"
+    assert "wider than need be" in cli("estimate", "out", "-p", "gap < 0.25").stderr
     asked = "--by", "family", "--quantile", "0.25,0.5", "--dataset", "b.xyz"
     found = cli.json("estimate", "out", "-p", "gap", "-p", "family == 'small'", *asked)
     assert [each["mean"] for each in found["groups"][1::2]] == pytest.approx([0, 1])
@@ -159,7 +159,9 @@ def test_a_label_never_stands_in_for_a_missing_result(many):
     results = many.molecules.properties[["gap"]]
     with pytest.raises(InputError, match="no property 'alpha' in the results"):
         many.estimate(results, properties="alpha")
-    assert "no result" in told(many.estimate, results, properties="2 * alpha")[1]
+    with pytest.raises(InputError, match=r"write dataset\.alpha"):
+        many.estimate(results, properties="2 * alpha")
+    assert many.estimate(results, properties="2 * dataset.alpha")["n_used"].item() == len(many)
 
 
 def test_values_that_pile_up_at_zero_are_not_predicted_below_it(many, molecules):

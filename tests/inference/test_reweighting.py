@@ -8,7 +8,7 @@ import ase.io
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import told
+from helpers import CASES, told
 from scipy import constants
 
 import qm9quad
@@ -50,6 +50,10 @@ class Case:
     def select(self, n, **options):
         options = {"temperature": 298.15, "reweight_by": "energy", "workers": 1} | options
         return qm9quad.select(self.molecules, n, **options)
+
+    def cheap_mu(self, kelvin=298.15):
+        cheap = pd.DataFrame({"energy (Ha)": self.molecules.properties["energy"] / HARTREE})
+        return exact(cheap, self.degeneracies, kelvin)[0] @ self.results["mu (D)"]
 
     def known(self, selection):
         return self.results.loc[selection.ids]
@@ -156,21 +160,87 @@ def test_optimizations_into_one_minimum_count_once(small):
     assert "both count" in said
 
 
-def test_without_the_option_the_numbers_stay_and_a_caution_gives_the_others(small, cli):
+def test_the_results_energies_give_the_populations_and_the_cheap_mean_is_shown(small, cli):
     small.results.to_csv("dft.csv")
     cli("select", HEXENAL, "-n", 15, "--temperature", 298.15, "-o", "out")
-    cheap = pd.DataFrame({"energy (Ha)": small.molecules.properties["energy"] / HARTREE})
-    for options, kelvin in (((), 298.15), (("--temperature", 400), 400)):
-        found = cli.json("estimate", "out", "dft.csv", *options)
-        expected = exact(cheap, small.degeneracies, kelvin)[0] @ small.results["mu (D)"]
+    for kelvin in (298.15, 400):
+        mu, command = (
+            small.results["mu (D)"],
+            ("estimate", "out", "dft.csv", "--temperature", kelvin),
+        )
+        found = cli.json(*command)
+        expected = exact(small.results, small.degeneracies, kelvin)[0] @ mu
         assert found["estimates"]["mu"]["mean"] == pytest.approx(expected)
-        stated = [found["ensemble"][key] for key in ("temperature", "energies", "degeneracies")]
+        assert found["estimates"]["mu"]["cheap_mean"] == pytest.approx(small.cheap_mu(kelvin))
+        assert found["ensemble"]["is_reweighted"] and not found["cautions"]
+        kept = cli.json(*command, "--reweight-by", "none")
+        assert kept["estimates"]["mu"]["mean"] == pytest.approx(small.cheap_mu(kelvin))
+        stated = [kept["ensemble"][key] for key in ("temperature", "energies", "degeneracies")]
         assert stated == [kelvin, "energy", "degeneracy"]
-    text = cli("estimate", "out", "dft.csv")
-    assert "298.15 K from the data set's column energy" in text.stdout
-    assert float(re.search(r"mu is ([\d.]+) D", text.stderr)[1]) == pytest.approx(small.mu)
-    reweighted = cli.json("estimate", "out", "dft.csv", "--reweight-by", "energy")
-    assert reweighted["estimates"]["mu"]["mean"] == pytest.approx(small.mu)
+    text = cli("estimate", "out", "dft.csv").stdout
+    assert "298.15 K from the computed energy" in text
+    assert f"{small.cheap_mu():.4f}"[:-1] in text and "with cheap populations" in text
+
+
+@pytest.mark.parametrize(
+    ("level", "is_kept"),
+    [
+        ("PBE0/def2-TZVP", True),
+        ("DLPNO-CCSD(T)/cc-pVTZ", True),
+        ("GFN2-xTB", False),
+        ("HF/6-31G", False),
+    ],
+)
+def test_populations_from_dft_or_better_are_kept(small, level, is_kept):
+    labels = pd.DataFrame({"level_of_theory": level}, small.molecules.ids).rename_axis("id")
+    selection = qm9quad.select(HEXENAL, 15, temperature=298.15, labels=labels)
+    assert selection.settings.explores != is_kept
+    found = selection.estimate(small.results)
+    assert found.loc["mu", "mean"] == pytest.approx(small.cheap_mu() if is_kept else small.mu)
+    assert (level in found.attrs["ensemble"]["statement"]) == is_kept
+    named = selection.estimate(small.results, reweight_by="energy")
+    assert named.loc["mu", "mean"] == pytest.approx(small.mu)
+
+
+def test_results_without_other_energies_leave_the_populations(small):
+    selection, mu = small.select(15, reweight_by=None), small.results[["mu (D)"]]
+    again = mu.assign(**{"energy (kcal/mol)": small.molecules.properties["energy"] - 7})
+    for results in (mu, again):
+        found = selection.estimate(results)
+        assert found.loc["mu", "mean"] == pytest.approx(small.cheap_mu())
+        assert FREE not in found.index
+    with pytest.raises(InputError, match=r"no stated unit.*reweight.by"):
+        selection.estimate(small.results.rename(columns={"energy (Ha)": "energy"}))
+
+
+def test_a_gibbs_energy_is_preferred_even_if_one_run_lacks_it(small):
+    results = small.results.assign(**{"G (Ha)": small.results["energy (Ha)"][::-1].to_numpy()})
+    results.iloc[0, -1] = np.nan
+    found = small.select(15, reweight_by=None).estimate(results, properties="mu")
+    assert found.attrs["ensemble"]["energies"] == "G"
+
+
+def test_a_temperature_alone_chooses_as_reweighting_does(large):
+    named, plain = large.select(12), large.select(12, reweight_by=None)
+    assert plain.ids == named.ids != large.select(12, reweight_by="none").ids
+    known = large.known(plain)
+    assert plain.extend(8, values=known).ids == named.extend(8, values=known).ids
+    kept = large.select(12, reweight_by="none")
+    assert kept.extend(4, values=large.known(kept)).ids == kept.extend(4).ids
+
+
+def test_thermal_frames_are_never_weighted_again():
+    frames = CASES / "structures" / "langevin_300K.xyz"
+    with pytest.raises(InputError, match="thermal simulation"):
+        qm9quad.select(frames, 20, temperature=300, energy_unit="eV")
+    with pytest.raises(InputError, match="thermal simulation"):
+        qm9quad.select(frames, 20).estimate(temperature=300)
+    shuffled = ase.io.read(frames, ":")
+    np.random.default_rng(0).shuffle(order := np.arange(len(shuffled)))
+    for atoms in shuffled:
+        del atoms.info["time"]
+    with pytest.raises(InputError, match="thermal simulation"):
+        qm9quad.select([shuffled[at] for at in order], 20, temperature=300, energy_unit="eV")
 
 
 def test_the_advised_command_turns_a_selection_into_a_reweighted_one(large, cli):
@@ -202,8 +272,7 @@ def test_an_exact_copy_is_pointed_out_and_a_mirror_image_is_not(small):
 
 def test_equal_weights_do_not_carry_over_to_another_temperature(small):
     selection = small.select(15, reweight_by=None, weights="equal")
-    cheap = pd.DataFrame({"energy (Ha)": small.molecules.properties["energy"] / HARTREE})
-    expected = exact(cheap, small.degeneracies, 100)[0] @ small.results["mu (D)"]
+    expected = small.cheap_mu(100)
     found = selection.estimate(small.results[["mu (D)"]], temperature=100)
     assert found.loc["mu", "mean"] == pytest.approx(expected)
 
@@ -327,8 +396,35 @@ def test_what_is_no_computed_energy_is_refused(small, name, cause):
 
 
 def test_results_do_not_reach_a_selection_that_is_not_reweighted(small):
-    with pytest.raises(InputError, match="without --reweight-by"):
-        small.select(4, reweight_by=None).extend(2, values=small.results)
+    with pytest.raises(InputError, match=r"without .*temperature"):
+        qm9quad.select(small.molecules, 4).extend(2, values=small.results)
+
+
+@pytest.mark.parametrize("reweight_by", ["energy", "none"])
+def test_two_groups_of_conformers_differ_in_free_energy_and_population(small, reweight_by):
+    is_folded = small.results["mu (D)"] < small.results["mu (D)"].median()
+    cheap = pd.DataFrame({"energy (Ha)": small.molecules.properties["energy"] / HARTREE})
+    populations = exact(cheap if reweight_by == "none" else small.results, small.degeneracies)[0]
+    ratio = populations[is_folded].sum() / populations[~is_folded].sum()
+    found = small.select(15, reweight_by=reweight_by).differences(
+        small.results, by=is_folded, versus=False, units="kcal/mol"
+    )
+    expected = [-R * 298.15 * np.log(ratio), ratio]
+    np.testing.assert_allclose(
+        found.loc[True].loc[[FREE, "population_ratio"], ENDS].T, [expected] * 3, 1e-6
+    )
+
+
+def test_the_difference_of_two_free_energies_holds_the_truth(large):
+    mu, covered = large.results["mu (D)"], []
+    is_folded = mu < mu[large.populations.nlargest(20).index].median()
+    ratio = large.populations[is_folded].sum() / large.populations[~is_folded].sum()
+    for seed in range(4):
+        selection = large.select(24, seed=seed)
+        found = selection.differences(large.known(selection), by=is_folded, versus=False)
+        low, high = found.loc[(True, "population_ratio"), ["low", "high"]]
+        covered.append(0 < low <= ratio <= high < np.inf)
+    assert sum(covered) >= 3  # At a true coverage of 95%, fewer has a chance of 1%.
 
 
 def test_predictions_agree_with_the_populations_and_hold_the_truth(large):

@@ -94,31 +94,33 @@ def test_each_state_has_its_own_area_and_they_add_up():
 
 
 @pytest.mark.parametrize(
-    ("unit", "size", "is_assumed"),
+    ("unit", "size"),
     [
-        (" (10**-40 erg-esu-cm/Gauss)", 1, False),
-        (" (10⁻⁴⁰ esu² cm²)", 1, False),
-        (" (1e40*cgs)", 1, False),
-        (" (1e-44 cgs)", 1e4, False),
-        (" (a.u.)", 1 / 471.444, False),
-        (" (cgs)", 1e-40, False),
-        (" (cgs)", 1, True),
-        ("", 1, True),
-        ("", 1e-40, True),
+        (" (10**-40 erg-esu-cm/Gauss)", 1),
+        (" (10⁻⁴⁰ esu² cm²)", 1),
+        (" (1e40*cgs)", 1),
+        (" (1e-44 cgs)", 1e4),
+        (" (a.u.)", 1 / 471.444),
+        (" (cgs)", 1e-40),
+        (" (cgs)", 1),
+        ("", 1),
+        ("", 1e-40),
     ],
 )
-def test_units_of_rotatory_strengths(three, unit, size, is_assumed):
+def test_units_of_rotatory_strengths(three, unit, size):
     lines = LINES.filter(like="eV").copy()
     lines[[f"R1{unit}", f"r2{unit}"]] = ROTATORY * size
-    found, warnings = told(three.spectrum, lines, ecd=True)
+    found = three.spectrum(lines, ecd=True)
     expected = three.spectrum(LINES, ecd=True)
     np.testing.assert_allclose(found["intensity"], expected["intensity"], rtol=1e-5)
-    assert ("are taken to be in" in warnings) == is_assumed
 
 
 @pytest.mark.parametrize(
     ("lines", "options", "message"),
     [
+        (LINES, {"axis": "nm", "width": 10}, "in eV on every axis"),
+        (LINES[["f1"]].assign(e1=250), {}, "e1 has no unit"),
+        (LINES[["e1 (eV)"]].assign(r1=0.1), {"ecd": True}, "r1 is in no stated unit"),
         (LINES, {"axis": "um"}, "choose from eV, nm"),
         (LINES, {"intensity": "epsilon"}, "cross-section"),
         (LINES, {"ecd": True, "log": True}, "both signs"),
@@ -137,7 +139,6 @@ def test_refusals(three, lines, options, message):
 def test_cautions(three):
     assert "lack f2, so" in told(three.spectrum, LINES.drop(columns="f2"))[1]
     assert "below 191 nm" in told(three.spectrum, LINES, axis="nm")[1]
-    assert "in eV on every axis" in told(three.spectrum, LINES, 10, axis="nm")[1]
 
 
 def test_a_logarithmic_plot_shows_a_weak_band(three):

@@ -7,7 +7,7 @@ import pytest
 from ase import units
 from ase.build import bulk, fcc111
 from ase.calculators.emt import EMT
-from helpers import CASES, frames_of, named, told, values_of
+from helpers import CASES, frames_of, named, values_of
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -37,18 +37,24 @@ def test_boltzmann_weights_with_degeneracies():
         qm9quad.select([*frames, *named(["a"])], 2, temperature=300, energy_unit="eV")
 
 
-def test_a_few_heavy_conformers_are_named_and_chosen():
-    frames = ensemble([*np.linspace(0.3, 9, 37), 0.0, 0.01, 0.02])
-    selection, warnings = told(qm9quad.select, frames, 3, temperature=298.15, energy_unit="eV")
-    assert "3 of the 40 structures carry 100.0%" in warnings
-    assert set(selection.indices) == {37, 38, 39}
+def test_a_few_heavy_conformers_are_named_and_chosen(cli):
+    ase.io.write("set.xyz", ensemble([*np.linspace(0.3, 9, 37), 0.0, 0.01, 0.02]))
+    options = "--temperature", 298.15, "--energy-unit", "eV", "--reweight-by", "none"
+    said = cli("select", "set.xyz", "-n", 3, *options, "-o", "out").stderr
+    assert "3 of the 40 structures carry 100.0%" in said
+    assert set(Selection.load("out").indices) == {37, 38, 39}
 
 
 def test_a_crest_ensemble_is_one_command(cli):
     crest = CASES / "structures" / "crest_energies.xyz"
     found = cli.json("run", crest, "--temperature", 298.15, "--calculator", "xtb", "-o", "out")
     table = pd.read_csv("out/results.csv").merge(pd.read_csv("out/selection.csv"))
-    assert found["estimates"]["mu"]["mean"] == pytest.approx(table["weight"] @ table["mu (D)"])
+    factors = np.exp(
+        -(table["energy (Ha)"] - table["energy (Ha)"].min()) * units.Ha / units.kB / 298.15
+    )
+    mu = found["estimates"]["mu"]
+    assert mu["mean"] == pytest.approx(np.average(table["mu (D)"], weights=factors), 1e-5)
+    assert mu["cheap_mean"] == pytest.approx(table["weight"] @ table["mu (D)"])
     assert table["weight"].nunique() == 3
 
 

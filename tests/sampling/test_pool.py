@@ -5,6 +5,7 @@ import pytest
 
 import qm9quad
 from qm9quad import InputError, Selection
+from qm9quad.cli.printing.estimates import format_estimates
 from qm9quad.inference.request import Request
 from qm9quad.quadrature import Empirical
 from qm9quad.sampling import proxy_models
@@ -77,19 +78,18 @@ def test_the_model_runs_on_the_pool_only_and_covariates_stay_exact(molecules, ru
 def test_intervals_cover_the_pools_own_error(molecules, runs):
     """The proxy is the property itself, so that the pool's error is the only one."""
     labels, scores = {name: molecules.labels[name][:] for name in ("mu", "gap")}, []
-    kinds = set()
     is_small = np.diff(molecules.structures.offsets) < 18
     for seed in range(12):
         selection = qm9quad.select(molecules, 32, proxy=cheap, pool=200, seed=seed, refine=False)
         whole = selection.estimate(properties=list(labels))
         groups = selection.estimate(properties=list(labels), by="atoms < 18")
-        kinds |= {caution["kind"] for caution in whole.attrs["cautions"]}
         for name, values in labels.items():
             cases = [(whole.loc[name], values.mean())]
             for key, row in groups.xs(name, level="property").iterrows():
                 cases.append((row, values[is_small == (str(key) == "True")].mean()))
             scores += [(row["mean"] - true) / (row["high"] - row["low"]) for row, true in cases]
-    assert "small_pool" in kinds
+    found = Question(selection, Request(properties=list(labels)), Sources()).estimates()
+    assert "larger --pool" in format_estimates(found)
     # In units of the stated standard error. Of 72 normal scores, the RMS is within 35% of 1.
     assert np.sqrt(np.mean(np.square(scores))) * 2 * 1.96 == pytest.approx(1, abs=0.35)
 

@@ -8,6 +8,7 @@ from ..options.estimate import (
     ResultPaths,
     SourceOptions,
     Tolerances,
+    Versus,
     parse_quantiles,
 )
 from ..printing.estimates import format_estimates
@@ -20,6 +21,7 @@ def estimate(
     *,
     property_options: PropertyOptions,
     by: GroupBy = None,
+    versus: Versus = None,
     quantile: Quantiles = None,
     tolerance: Tolerances = None,
     sources: SourceOptions,
@@ -30,14 +32,18 @@ def estimate(
     Each mean is the sum of weight times result over the selected molecules. If some results are
     missing, the weights are solved again without them. A condition such as -p "gap < 5 eV" gives
     the share of the data set that meets it. Groups and quantiles read the data set again.
-    With --reweight-by, the results themselves give the weights.
+    For a Boltzmann mean, the results' own energies give the weights.
     """
     from ...inference.request import Request
     from ...study.question import Question, Sources
     from ...study.selection import Selection
 
     request = Request(
-        **vars(property_options), tolerance=tolerance, by=by, quantiles=parse_quantiles(quantile)
+        **vars(property_options),
+        tolerance=tolerance,
+        by=by,
+        versus=versus,
+        quantiles=parse_quantiles(quantile),
     )
     question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
     estimates = question.estimates()

@@ -48,7 +48,7 @@ def predict(
         f"\n\n{format_table(rows, text_columns=2)}\n\n"
         "leave-one-out error: the mean absolute error of predicting each result from the others\n"
     )
-    if question.target.reweight_by:
+    if (ensemble := question.ensemble()) and ensemble.is_reweighted:
         text += (
             "The computed conformers are mostly the populated ones, so the others' errors are "
             "usually larger."

@@ -55,6 +55,15 @@ GroupBy = Annotated[
         metavar="COLUMN",
     ),
 ]
+Versus = Annotated[
+    str | None,
+    option(
+        "With --by, also estimate each other group's difference from this one. By default there "
+        "are no differences.",
+        "--versus",
+        metavar="GROUP",
+    ),
+]
 Quantiles = Annotated[
     list[str] | None,
     option(
@@ -77,7 +86,8 @@ ReweightBy = Annotated[
     str | None,
     option(
         "Take the Boltzmann populations from this result, such as energy or G, or from an "
-        "expression of results. Default: what the selection was made with, if anything.",
+        "expression of results; none keeps the data set's. Default: what the selection was made "
+        "with, or else any energies in the results.",
         "--reweight-by",
         metavar="NAME",
     ),

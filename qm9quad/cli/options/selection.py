@@ -95,8 +95,8 @@ class SelectionOptions:
         str | None,
         _target_option(
             "With --temperature, take the populations from this result, such as energy or G, or "
-            "from an expression of results. The conformers are then chosen in rounds. By default "
-            "the populations are those of the data set's energies.",
+            "from an expression of results; none keeps the data set's. By default any energies in "
+            "the results give them, unless the data set's are from DFT or better.",
             metavar="NAME",
         ),
     ] = None

@@ -5,15 +5,17 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ...errors import listing
 from ...runtime.numerals import rounded_like, with_interval
 from .output import format_table
 
 if TYPE_CHECKING:
-    from ...inference.boltzmann.summary import EnsembleSummary
-    from ...inference.overall import Overall
-    from ...inference.result_types import Estimates
+    from ...inference.answers import Estimates
+    from ...inference.ensemble_summary import EnsembleSummary
+    from ...inference.interval import Interval
 
 MOST_CONFORMERS_LISTED, LEAST_POPULATION_LISTED = 10, 0.01
+CHEAP = "with cheap populations"
 
 
 def format_estimates(estimates: "Estimates", to_extend: Sequence[object] = ()) -> str:
@@ -21,6 +23,8 @@ def format_estimates(estimates: "Estimates", to_extend: Sequence[object] = ()) -
     parts = [_heading(estimates), _means_table(estimates), "\n".join(_notes(estimates))]
     if estimates.groups:
         parts.append(_groups_table(estimates))
+    if estimates.differences:
+        parts.append(_differences_table(estimates))
     if estimates.quantiles:
         parts.append(_quantiles_table(estimates))
     if estimates.ensemble is not None:
@@ -67,51 +71,49 @@ def _heading(estimates: "Estimates") -> str:
     return text
 
 
+def _table(rows: list[dict[str, str]], text_columns: int) -> str:
+    """Align the columns that have anything in them. A `reason` is a sentence, which follows."""
+    shown = [key for key in rows[0] if key == "unit" or any(row[key] for row in rows)]
+    header = [key for key in shown if key != "reason"]
+    lines = format_table([header, *([row[key] for key in header] for row in rows)], text_columns)
+    reasons = ["", *(row.get("reason", "") for row in rows)]
+    pairs = zip(lines.split("\n"), reasons, strict=True)
+    return "\n".join(f"{line}  {reason}".rstrip() for line, reason in pairs)
+
+
+def _texts(found: "Interval") -> tuple[str, str]:
+    return with_interval(found.mean, found.low, found.high)
+
+
+def _interval_cells(found: "Interval", heading: str) -> dict[str, str]:
+    return dict(zip((heading, "interval"), _texts(found), strict=True))
+
+
 def _means_table(estimates: "Estimates") -> str:
-    interval = f"{estimates.level * 100:g}% interval"
     rows = []
-    for name, estimate in estimates.means.items():
-        half_width = (estimate.high - estimate.low) / 2
-        numbers = [estimate.mean, estimate.low, estimate.high]
-        if estimate.true_mean is not None:
-            numbers += [estimate.true_mean, estimate.mean - estimate.true_mean]
-        mean, low, high, *comparison = rounded_like(numbers, half_width)
+    for name, each in estimates.means.items():
+        numbers = [each.mean, each.low, each.high]
+        if each.true_mean is not None:
+            numbers += [each.true_mean, each.mean - each.true_mean]
+        mean, low, high, *comparison = rounded_like(numbers, each.half_width)
         true_mean, error = comparison or ("", "")
         rows.append(
             {
                 "property": name,
-                "unit": estimate.unit,
+                "unit": each.unit,
                 "mean": mean,
-                interval: f"{low} to {high}",
-                **_overall_cells(estimate.overall),
-                "used": f"{estimate.n_used:,}",
-                "random picks": f"{estimate.random_equivalent:,}"
-                if estimate.random_equivalent
-                else "",
+                f"{estimates.level * 100:g}% interval": f"{low} to {high}",
+                "overall interval": each.overall.text if each.overall else "",
+                "independent frames": each.overall.frames_text if each.overall else "",
+                "used": f"{each.n_used:,}",
+                "random picks": f"{each.random_equivalent:,}" if each.random_equivalent else "",
+                CHEAP: _texts(each.cheap)[0] if each.cheap else "",
                 "true mean": true_mean,
                 "error": error,
-                "cautions": ", ".join(estimate.cautions),
+                "cautions": ", ".join(dict.fromkeys(caution.kind for caution in each.cautions)),
             }
         )
-    header = ["property", "unit", "mean", interval]
-    for optional in (
-        *_overall_cells(None),
-        "used",
-        "random picks",
-        "true mean",
-        "error",
-        "cautions",
-    ):
-        if any(row[optional] for row in rows):
-            header.append(optional)
-    cells = [[row[heading] for heading in header] for row in rows]
-    return format_table([header, *cells], text_columns=2)
-
-
-def _overall_cells(overall: "Overall | None") -> dict[str, str]:
-    if overall is None:
-        return {"overall interval": "", "independent frames": ""}
-    return {"overall interval": overall.text, "independent frames": overall.frames_text}
+    return _table(rows, text_columns=2)
 
 
 def _notes(estimates: "Estimates") -> list[str]:
@@ -123,6 +125,13 @@ def _notes(estimates: "Estimates") -> list[str]:
         notes.append(
             f"random picks: how many {estimates.noun} chosen at random would give as narrow an "
             "interval"
+        )
+    if any(estimate.cheap for estimate in estimates.means.values()):
+        notes.append(f"{CHEAP}: those of the data set's energies, as --reweight-by none gives")
+    if pooled := [name for name, each in estimates.means.items() if each.is_limited_by_pool]:
+        notes.append(
+            f"Most of the interval of {listing(pooled)} comes from the proxy's pool. To narrow it "
+            "without more\ncostly runs, select again with a larger --pool, and --include these."
         )
     notes += overall_text.advice(estimates)
     for name, estimate in estimates.means.items():
@@ -137,7 +146,7 @@ def _notes(estimates: "Estimates") -> list[str]:
     arrays = estimates.per_atom_results
     if arrays and not any(name in each for name in arrays for each in estimates.means):
         notes.append(f'There are per-atom results too; try -p "rmse({min(arrays, key=len)})".')
-    in_table = {kind for estimate in estimates.means.values() for kind in estimate.cautions}
+    in_table = {caution.kind for each in estimates.means.values() for caution in each.cautions}
     general = [caution.kind for caution in estimates.cautions if caution.kind not in in_table]
     if general:
         kinds = ", ".join(dict.fromkeys(general))
@@ -146,32 +155,51 @@ def _notes(estimates: "Estimates") -> list[str]:
 
 
 def _groups_table(estimates: "Estimates") -> str:
-    rows = [["group", "property", "unit", "mean", "interval", estimates.noun, "selected"]]
-    for group in estimates.groups:
-        mean, interval = with_interval(group.mean, group.low, group.high)
-        counts = [f"{group.size:,}", f"{group.n_used:,}"]
-        rows.append([str(group.group), group.property, group.unit, mean, interval, *counts])
-    if any(group.overall for group in estimates.groups):
-        texts = [group.overall.text if group.overall else "" for group in estimates.groups]
-        cells = zip(rows, ["overall interval", *texts], strict=True)
-        rows = [[*row[:5], text, *row[5:]] for row, text in cells]
-    if estimates.ensemble is not None:
-        shares = ["population", *(f"{group.share:.1%}" for group in estimates.groups)]
-        rows = [[*row, share] for row, share in zip(rows, shares, strict=True)]
-    header, *lines = format_table(rows, text_columns=3).split("\n")
-    # The reason why a group has no estimate is a sentence, so it follows the aligned columns.
-    lines = [
-        f"{line}  {group.reason}".rstrip()
-        for line, group in zip(lines, estimates.groups, strict=True)
+    rows = [
+        {
+            "group": str(each.group),
+            "property": each.property,
+            "unit": each.unit,
+            **_interval_cells(each, "mean"),
+            "overall interval": each.overall.text if each.overall else "",
+            estimates.noun: f"{each.size:,}",
+            "selected": f"{each.n_used:,}",
+            "population": f"{each.share:.1%}" if estimates.ensemble else "",
+            "reason": each.reason,
+        }
+        for each in estimates.groups
     ]
-    return "\n".join([header, *lines])
+    outside = f"\n{estimates.ungrouped:,} have no value for --by, and are in no group."
+    return _table(rows, text_columns=3) + (outside if estimates.ungrouped else "")
+
+
+def _differences_table(estimates: "Estimates") -> str:
+    rows = [
+        {
+            "group": str(each.group),
+            "property": each.property,
+            "unit": each.unit,
+            **_interval_cells(each, "difference"),
+            "overall interval": _texts(each.overall)[1] if each.overall else "",
+            "reason": each.reason,
+        }
+        for each in estimates.differences
+    ]
+    heading = f"Each group minus {estimates.differences[0].versus}"
+    if estimates.ensemble is not None:
+        heading += ", and its population over that group's"
+    return f"{heading}\n{_table(rows, text_columns=3)}"
 
 
 def _quantiles_table(estimates: "Estimates") -> str:
-    rows = [["group", "property", "unit", "quantile", "value", "interval"]]
-    for each in estimates.quantiles:
-        numbers = with_interval(each.value, each.low, each.high)
-        rows.append([str(each.group), each.property, each.unit, f"{each.quantile:g}", *numbers])
-    if estimates.groups:
-        return format_table(rows, text_columns=3)
-    return format_table([row[1:] for row in rows], text_columns=2)
+    rows = [
+        {
+            "group": str(each.group) if estimates.groups else "",
+            "property": each.property,
+            "unit": each.unit,
+            "quantile": f"{each.quantile:g}",
+            **_interval_cells(each, "value"),
+        }
+        for each in estimates.quantiles
+    ]
+    return _table(rows, text_columns=3 if estimates.groups else 2)

@@ -25,6 +25,11 @@ def print_selection(selection: "Selection", *, as_json: bool, workers: int | Non
             f"Their weights will come from the computed {reweight_by}. Those in selection.csv are "
             "for the data set's\nenergies, so do not average your results with them."
         )
+    elif selection.settings.explores:
+        lines.append(
+            "If the results hold energies, those will give the populations. The weights in "
+            "selection.csv are for\nthe data set's energies, which --reweight-by none keeps."
+        )
     else:
         lines += [
             f"Views by which they were compared: {', '.join(selection.views)}",
@@ -52,7 +57,7 @@ def _next_steps(selection: "Selection") -> list[str]:
     assert selection.folder is not None
     first, *others = commands_to_run(selection.folder, selection.record)
     then = f"Then: qm9quad estimate {shlex.quote(str(selection.folder))}"
-    if selection.settings.reweight_by:
+    if selection.settings.in_rounds:
         then += ", which says whether to add another round"
     return [f"Next: {first}", *(f"  or: {command}" for command in others), then]
 
@@ -71,7 +76,7 @@ def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
     if pool is not None:
         return [f"The proxy was run on all {size:,} structures."]
     structures = selection.molecules.structures
-    if selection.settings.reweight_by:
+    if selection.settings.in_rounds:
         return []
     if workers is None or selection.molecules.is_periodic or len(selection) == size:
         return []

@@ -1,12 +1,12 @@
-"""The costly energies that `--reweight-by` names, taken from the results."""
+"""The costly energies that give the populations, taken from the results."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import Caution, InputError, listing
-from ...expressions.names import match_property
+from ...expressions.names import DATASET, PROXY, match_property
 from ...expressions.requests import UnitRequests
 from ...expressions.resolver import Resolver
 from ...expressions.sources import Origin
@@ -14,8 +14,10 @@ from ...molecules.collection import Molecules
 from ...molecules.structures import Array
 from ...results.values import Values
 from ...units import factor
-from .ensemble import ENERGY_UNIT
+from ..ensemble import ENERGY_UNIT
 
+ENERGIES = ("G", "qh_G", "Gtot", "energy", "total_energy", "E")
+"""The results that give the populations by default, in order of preference."""
 SAME_ENERGIES = 0.02
 """In kcal/mol. Two sets of energies that agree this well, apart from a constant, are one level."""
 MOST_SPREAD_RATIO = 8
@@ -34,9 +36,9 @@ class CostlyEnergies:
     values: Array
     """In `unit`, with NaN where one is missing."""
     unit: str
-    cautions: list[Caution]
     cheap: Array | None
     """The data set's energies of the same conformers, in kcal/mol."""
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def zero(self) -> float:
@@ -65,10 +67,43 @@ class CostlyEnergies:
         return len(differences) > 1 and bool(np.ptp(differences) < SAME_ENERGIES)
 
 
-def likely_energy(values: Values) -> str | None:
-    """The result that a chemist would reweight by, if there is one."""
-    found = [name for each in ("G", "energy") if (name := match_property(each, values.columns))]
-    return max(found, key=lambda name: np.isfinite(values.columns[name][:]).sum(), default=None)
+def computed_ids(values: Values) -> set[str]:
+    """The ids that have a result under any name. Labels do not count."""
+    return values.finished.union(*(each.finished for each in _calculated(values).values()))
+
+
+def _calculated(values: Values) -> dict[str, Values]:
+    return {name: each for name, each in values.named.items() if name not in (PROXY, DATASET)}
+
+
+def default_energy(values: Values) -> str | None:
+    """The result that a chemist would take the populations from, if there is one."""
+    sources = {f"{name}.": each for name, each in _calculated(values).items()}
+    if _best_energy(values):
+        sources = {"": values}
+    found = {
+        f"{prefix}{name}": each for prefix, each in sources.items() if (name := _best_energy(each))
+    }
+    # A cation's energies, at the same geometries, are not those of the ensemble's own state.
+    own = [
+        name
+        for name, each in found.items()
+        if not any(calculation.state.suffix for calculation in each.calculations)
+    ]
+    if found and len(own) != 1:
+        cause = "are at several levels" if own else "are for another charge or spin"
+        raise InputError(
+            f"the results' energies {cause}; name those that give the populations, as in "
+            f"--reweight-by {(own or list(found))[0]}"
+        )
+    return own[0] if own else None
+
+
+def _best_energy(values: Values) -> str | None:
+    """The first of `ENERGIES` that at least three quarters of the runs with any energy have."""
+    names = [name for each in ENERGIES if (name := match_property(each, values.columns))]
+    counts = {name: np.isfinite(values.columns[name][:]).sum() for name in names}
+    return next((name for name in names if counts[name] >= 0.75 * max(counts.values()) > 0), None)
 
 
 def costly_energies(
@@ -99,17 +134,16 @@ def costly_energies(
     if factor(unit, ENERGY_UNIT) is None:
         remedy = "name another result" if unit else "state it in the heading, as in 'energy (Ha)'"
         raise InputError(
-            f"{text} is in {unit or 'no stated unit'}, and --reweight-by needs the energy of a "
+            f"{text} is in {unit or 'no stated unit'}, and populations need the energy of a "
             f"whole structure; {remedy}"
         )
-    cautions = list[Caution]()
-    found = CostlyEnergies(text, energies, unit, cautions, cheap)
+    found = CostlyEnergies(text, energies, unit, cheap)
+    cautions = tuple(_implausible(found, molecules.ids))
     if not evaluation.unit:
         _check_assumed_unit(found, cheap)
-        message = f"{text} has no unit, and is taken to be in {unit}, like the file's energies"
-        cautions.append(Caution("assumed_unit", message))
-    cautions += _implausible(found, molecules.ids)
-    return found
+        message = f"{text} has no unit, and is taken to be in {unit}, as --energy-unit says"
+        cautions += (Caution("assumed_unit", message),)
+    return replace(found, cautions=cautions)
 
 
 def _check_assumed_unit(energies: CostlyEnergies, cheap: Array | None) -> None:

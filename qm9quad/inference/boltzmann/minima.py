@@ -7,12 +7,12 @@ minimum if their results agree more closely than those of any two conformers wou
 import numpy as np
 
 from ...calculations.programs.registry import read_output
-from ...errors import listing
+from ...errors import Caution, listing
 from ...molecules.collection import Molecules
 from ...molecules.structures import Array, shape_of
 from ...results.values import Values
+from ..ensemble import Ensemble
 from .energies import CostlyEnergies
-from .ensemble import Ensemble
 
 SAME_ENERGY = 0.05
 """In kcal/mol. Runs that differ by more have different minima. This is CREST's default too."""
@@ -29,15 +29,15 @@ FEWEST_PAIRS = 500
 
 def same_minima(
     ensemble: Ensemble, rows: Array, molecules: Molecules, values: Values, energies: CostlyEnergies
-) -> Array:
-    """For each conformer, the row that counts for its minimum. That is mostly its own.
+) -> tuple[Array, list[Caution]]:
+    """For each conformer, the row that counts for its minimum, which is mostly its own.
 
     `molecules` are the conformers in `rows`, whose `values` and `energies` are given. Of several
     with one minimum, the one with the largest degeneracy counts. Mirror images both count, and so
-    do duplicates in the data set unless they were optimized. The values get a caution about each
-    match, and about each near miss.
+    do duplicates in the data set unless they were optimized. The cautions name each match, and
+    each near miss.
     """
-    is_optimized = any("optimized" in level for level in values.levels)
+    is_optimized = any(calculation.is_relaxed for calculation in values.calculations)
     owners, chances = np.arange(len(ensemble)), _chances(molecules, values, energies, is_optimized)
     allowed = CHANCE_IF_OPTIMIZED if is_optimized else CHANCE_IF_UNKNOWN
     matches = [pair for pair, chance in chances.items() if chance < allowed]
@@ -57,29 +57,27 @@ def same_minima(
     copies = _copies(ensemble, rows)
     if is_optimized:
         owners[list(copies)] = owners[list(copies.values())]
-    ids = ensemble.ids
+    ids, messages = ensemble.ids, []
     if repeats := [f"{ids[row]} as {ids[owners[row]]}" for row in rows if owners[row] != row]:
         message = f"{len(repeats):,} run(s) ended in the same minimum as another"
-        values.doubt("same_minimum", f"{message}, which counts once: {listing(repeats)}")
+        messages.append(f"{message}, which counts once: {listing(repeats)}")
     if copies and not is_optimized:
-        values.doubt(
-            "same_minimum",
+        messages.append(
             "the data set lists some conformers twice, and both copies count: "
             f"{listing(f'{ids[row]} is {ids[first]}' for row, first in copies.items())}. Unless "
-            "that stands for a degeneracy, remove the copies and select again with --force",
+            "that stands for a degeneracy, remove the copies and select again with --force"
         )
     if near_misses := [
         f"{ids[rows[one]]} and {ids[rows[other]]}"
         for (one, other), chance in chances.items()
         if allowed <= chance < CHANCE_TO_MENTION and not count_separately(one, other)
     ]:
-        values.doubt(
-            "same_minimum",
+        messages.append(
             f"{listing(near_misses)} have nearly the same results, and both count. If the runs "
             "were optimizations, say so in a column 'calculator', as in 'PBE0/def2-TZVP, "
-            "optimized', and such runs will count once",
+            "optimized', and such runs will count once"
         )
-    return owners
+    return owners, [Caution("same_minimum", message) for message in messages]
 
 
 def _copies(ensemble: Ensemble, rows: Array) -> dict[int, int]:

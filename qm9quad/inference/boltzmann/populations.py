@@ -17,8 +17,8 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.posterior import DRAWS, MODELS, Posterior, interval
+from ..ensemble import GAS_CONSTANT, Ensemble, boltzmann
 from .energies import CostlyEnergies
-from .ensemble import GAS_CONSTANT, Ensemble, boltzmann
 from .minima import new_minimum_shares
 
 FENCE = 3.0

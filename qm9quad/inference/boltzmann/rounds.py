@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...molecules.structures import Array
-from .ensemble import GAS_CONSTANT, Ensemble
+from ..ensemble import GAS_CONSTANT, Ensemble
 from .populations import Populations
 
 CHEAP_ERROR = 1.2
@@ -22,6 +22,7 @@ CANDIDATES = 4
 TEMPERING = 0.8
 """Expected populations are raised to this power. Some runs then go to conformers that the model
 takes for minor, where it would otherwise never be corrected."""
+LEAST_IN_A_GROUP = 4
 SMALLEST_ROUND, LARGEST_FIRST_ROUND = 8, 16
 
 
@@ -42,22 +43,30 @@ def choose_conformers(
     n: int,
     seed: int,
     populations: Populations | None,
+    groups: Array | None = None,
 ) -> list[int]:
-    """Continue the rows in `start` to n, or until no distinct conformer is left."""
+    """Continue the rows in `start` to n, or until no distinct conformer is left.
+
+    `groups` gives each conformer's group as a number. The populations are then taken within each
+    group, so that every group gets its share of the runs however high it lies.
+    """
     prior, rows = ensemble.prior, list(start)
     variances = np.full(len(prior.diagonals), 1 / len(prior.diagonals))
     is_free = ~np.isin(ensemble.originals, ensemble.originals[rows])
     if len(rows) >= n or not is_free.any():
         return rows
+    parts = [None] if groups is None else [groups == code for code in np.unique(groups)]
     if populations is None:
-        importance = ensemble.cheap_populations(GAS_CONSTANT * temperature + CHEAP_ERROR)
-        if ensemble.cheap_energies is not None and is_free[ensemble.cheap_energies.argmin()]:
-            rows.append(int(ensemble.cheap_energies.argmin()))
+        thermal_energy = GAS_CONSTANT * temperature + CHEAP_ERROR
+        importance = sum(ensemble.cheap_populations(thermal_energy, part) for part in parts)
+        if (cheap := ensemble.cheap_energies) is not None:
+            lowest = (np.argmin(cheap if x is None else np.where(x, cheap, np.inf)) for x in parts)
+            rows += [int(row) for row in lowest if is_free[row]][: n - len(rows)]
     else:
         # Draws are too few to rank the unlikely conformers, which their predicted energies do.
         predicted = populations.energies.mean(axis=0)
-        importance = populations.draws.mean(axis=0) + 1e-9 / (1 + predicted - predicted.min()) ** 8
-        importance = importance**TEMPERING
+        importance = sum(populations.within(part)[0].mean(axis=0) for part in parts)
+        importance = (importance + 1e-9 / (1 + predicted - predicted.min()) ** 8) ** TEMPERING
         if len(populations.energies) > 1:
             # The other half keeps the choice good for properties unlike the energy.
             variances = (variances + populations.energy_model.variances.mean(axis=0)) / 2
@@ -75,6 +84,10 @@ def choose_conformers(
             candidates = np.array([rows[step]])
         elif is_free.any():
             odds = importance * residuals * is_free
+            if groups is not None:  # The first runs of each group come before any others.
+                counts = np.bincount(groups[rows] + 1, minlength=groups.max() + 2)[groups + 1]
+                fewest = counts[is_free].min()
+                odds *= counts == fewest if fewest < LEAST_IN_A_GROUP else 1
             candidates = rng.choice(len(odds), CANDIDATES, p=odds / odds.sum())
         else:
             break

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...inference.boltzmann.ensemble import Ensemble
+from ...inference.ensemble import Ensemble
 from ...molecules.structures import Array
 
 if TYPE_CHECKING:

@@ -2,7 +2,7 @@
 
 Each comparison of results has a margin, its left side minus its right side, which is predicted for
 every molecule. The margins' errors are drawn from the leave-one-out residuals, which gives each
-molecule a probability of meeting the whole condition. `model_assisted.py` does the rest.
+molecule a probability of meeting the whole condition. `assisted.py` does the rest.
 """
 
 from collections.abc import Mapping
@@ -10,13 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..expressions.evaluation import Comparison, Evaluation
-from ..expressions.sources import Origin
-from ..molecules.structures import Array
-from .design import Design
-from .estimands import Estimand
-from .full_dataset import FullDataset
-from .model_assisted import assisted_shares
+from ...expressions.evaluation import Comparison, Evaluation
+from ...expressions.sources import Origin
+from ...molecules.structures import Array
+from ..design import Design
+from ..estimands import Estimand
+from ..full_dataset import FullDataset
+from ..interval import Interval
+from .assisted import assisted_shares
 from .predictions import Predictions, Predictor
 
 DRAWS = 64
@@ -66,13 +67,13 @@ class ShareModel:
             without_pool = _probabilities(everywhere, imputed, errors)
         return cls(probabilities, leave_one_out, estimand.values, without_pool)
 
-    def share(self, design: Design, masses: Array, level: float) -> Array:
-        """The estimate and its interval's ends, for the whole set or for a group."""
+    def share(self, design: Design, masses: Array, level: float) -> Interval:
+        """The share for the whole set or for a group."""
         columns = (self.probabilities[:, None], self.leave_one_out[:, None], self.outcomes[:, None])
         differences = None
         if design.pool_sample is not None and self.without_pool is not None:
             differences = (self.probabilities - self.without_pool)[design.pool_sample.indices, None]
-        return assisted_shares(design, masses, *columns, level, differences)[:, 0]
+        return Interval.of(assisted_shares(design, masses, *columns, level, differences)[:, 0])
 
 
 def _drawn_errors(

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..errors import Caution, listing
-from ..molecules.structures import Array
-from ..quadrature.arrays import serial_blas
-from ..quadrature.rule import effective_size
-from ..quadrature.uncertainty.gaussian_process import GaussianProcess
-from ..quadrature.uncertainty.intervals import FEWEST_VALUES, Estimate, spread_over
-from .design import Design
+from ...errors import Caution, listing
+from ...molecules.structures import Array
+from ...quadrature.arrays import serial_blas
+from ...quadrature.uncertainty.gaussian_process import GaussianProcess
+from ...quadrature.uncertainty.intervals import FEWEST_VALUES, Estimate, spread_over
+from ..design import Design
+from ..interval import Interval
 
 CRITICAL_SHIFT = 2.5
 """Included molecules that shift the mean by this many standard errors raise a caution (p = 1%)."""
@@ -19,22 +19,24 @@ STRONG_SKEWNESS, VALUES_PER_SQUARED_SKEWNESS = 1.0, 80
 """A mean of skewed values is nearly normal only if n exceeds some multiple of their squared
 skewness (Cochran, Sampling Techniques, 1977, section 2.15). Cochran's multiple is 25, for the true
 skewness, which a sample understates. `python -m scripts.accuracy.intervals` checks this one."""
-LEAST_EFFECTIVE_SHARE = 0.1
-"""Weights count as extreme if their effective size is a smaller share of n than this."""
 FEWEST_OF_EACH_VALUE = 10
 """A property with two values needs this many of each for a normal approximation."""
 FEWEST_TO_DIAGNOSE = 20
-LARGEST_POOL_SHARE = 2 / 3
-"""A pool that contributes more of the error's variance than this raises a caution."""
 
 
 @dataclass(frozen=True, eq=False)
 class MeanFit:
+    interval: Interval
     estimate: Estimate
+    """The quadrature rule's own, before any widening."""
     fitted: GaussianProcess | None
     used: Array
     """(n,): the molecules that the model was fitted on."""
-    cautions: list[Caution]
+
+    @property
+    def pool_share(self) -> float:
+        """The share of the error's variance that comes from running a proxy on a pool only."""
+        return (self.estimate.pool_error / (self.estimate.standard_error or 1.0)) ** 2
 
 
 def mean_of(
@@ -44,25 +46,31 @@ def mean_of(
 
     If `like` is given, its kernel variances are reused instead of being fitted.
     """
-    present, cautions = ~np.isnan(values), list[Caution]()
+    present = ~np.isnan(values)
     with serial_blas():
         certain = design.certainty & present
         certain &= (present & ~certain).sum() >= FEWEST_VALUES
         found, fitted = _estimate(design, values, certain, level, like)
+        interval = Interval(found.mean, found.low, found.high)
         included = present & (np.arange(len(values)) < design.included)
-        if (included & ~certain).any() and found.high > found.low:
-            found = _widened_for_included(design, values, included, found, level, cautions)
-    found = _widened_to_binomial(design, values, found, level, cautions)
-    cautions += _cautions_for_missing(design, values, found)
-    if found.n_used >= FEWEST_TO_DIAGNOSE and found.high > found.low:
-        cautions += _cautions_for_extremes(design, values, found)
-    if found.pool_error**2 > LARGEST_POOL_SHARE * found.standard_error**2:
+        if (included & ~certain).any() and interval.half_width:
+            interval = _widened_for_included(design, values, included, found, level)
+    interval = _widened_to_binomial(design, values, interval, level)
+    if missing := tuple(design.molecules.ids_at(np.flatnonzero(~present))):
         message = (
-            "most of the interval is the sampling error of the proxy's pool. To narrow it without "
-            "more costly runs, select again with a larger --pool, and --include these molecules"
+            f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
+            "Failures may not be random, and the interval cannot see that"
         )
-        cautions.append(Caution("small_pool", message))
-    return MeanFit(found, fitted, present & ~certain, cautions)
+        interval = interval.with_cautions(Caution("missing", message, missing))
+    if interval.half_width and (side := _long_tail(values, found)):
+        message = (
+            f"the values have a long tail of {'high' if side > 0 else 'low'} ones. The data set "
+            "may hold more extreme values that were not selected, and then its mean lies "
+            f"{'above' if side > 0 else 'below'} the interval. The median (--quantile 0.5) is safer"
+        )
+        furthest = design.molecules.ids[np.nanargmax(side * values)]
+        interval = interval.with_cautions(Caution("heavy_tails", message, (furthest,)))
+    return MeanFit(interval, found, fitted, present & ~certain)
 
 
 def _estimate(
@@ -87,26 +95,21 @@ def _estimate(
 
 
 def _widened_for_included(
-    design: Design,
-    values: Array,
-    included: Array,
-    found: Estimate,
-    level: float,
-    cautions: list[Caution],
-) -> Estimate:
+    design: Design, values: Array, included: Array, found: Estimate, level: float
+) -> Interval:
     """Compare with the estimate in which the included molecules count only for themselves.
 
     This is Hausman's test (Econometrica 46, 1251, 1978): if they are representative, the variance
     of the difference between the two estimates is the difference of their variances.
     """
     ids = tuple(design.molecules.ids_at(np.flatnonzero(included)))
+    interval = Interval(found.mean, found.low, found.high)
     if found.n_used - len(ids) < FEWEST_VALUES:
         message = (
             "nearly all values are of included molecules. If those were picked for their values, "
             "the interval is wrong; add others to check that"
         )
-        cautions.append(Caution("included", message, ids))
-        return found
+        return interval.with_cautions(Caution("included", message, ids))
     other = _estimate(design, values, included, level)[0]
     shift = other.mean - found.mean
     # Both variances are estimates, so their difference is at least half that of a random sample.
@@ -117,22 +120,20 @@ def _widened_for_included(
             "the included molecules seem to have been picked for their values. Without them the "
             "mean differs, and the interval is widened to hold both"
         )
-        cautions.append(Caution("included", message, ids))
-        return replace(found, low=min(found.low, other.low), high=max(found.high, other.high))
+        wider = interval.including(other.low, other.high)
+        return wider.with_cautions(Caution("included", message, ids))
     excess = math.copysign(max(abs(shift) - by_chance, 0), shift)
-    return replace(found, low=found.low + min(excess, 0), high=found.high + max(excess, 0))
+    return interval.including(found.low + excess, found.high + excess)
 
 
-def _widened_to_binomial(
-    design: Design, values: Array, found: Estimate, level: float, cautions: list[Caution]
-) -> Estimate:
+def _widened_to_binomial(design: Design, values: Array, found: Interval, level: float) -> Interval:
     """Give values that are all or nearly all equal at least the Clopper-Pearson interval."""
     from scipy.special import betaincinv
 
     present = ~np.isnan(values)
     distinct, counts = np.unique(values[present], return_counts=True)
     is_share, usual = bool(np.isin(distinct, (0, 1)).all()), distinct[counts.argmax()]
-    others, low, high = counts.sum() - counts.max(), found.low, found.high
+    others = counts.sum() - counts.max()
     is_rare = len(distinct) == 2 and others < min(FEWEST_OF_EACH_VALUE, counts.sum() / 4)
     unselected = 1 - design.system.own_masses[present].sum()
     if unselected > 1e-9 and (is_rare or not others):
@@ -147,50 +148,17 @@ def _widened_to_binomial(
                 f"all values are {usual:g}, which is no proof of a constant. Up to {bound:.1%} of "
                 f"the set may differ, and the interval takes them to differ by {size}"
             )
-            cautions.append(Caution("constant", message))
-        ends = found.mean + unselected * bound * np.array(steps)
-        low, high = min(low, ends.min()), max(high, ends.max())
+            found = found.with_cautions(Caution("constant", message))
+        found = found.including(*(found.mean + unselected * bound * np.array(steps)).tolist())
     if is_share:
-        low, high = np.clip([low, high], 0, 1)
-    return replace(found, low=float(low), high=float(high))
-
-
-def _cautions_for_missing(design: Design, values: Array, found: Estimate) -> list[Caution]:
-    missing = tuple(design.molecules.ids_at(np.flatnonzero(np.isnan(values))))
-    if not missing:
-        return []
-    message = (
-        f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
-        "Failures may not be random, and the interval cannot see that"
-    )
-    cautions = [Caution("missing", message, missing)]
-    if lost := sorted(set(found.dropped_covariates) - set(design.dropped)):
-        cautions.append(Caution("inexact", f"the weights are no longer exact for {listing(lost)}"))
-    return cautions
-
-
-def _cautions_for_extremes(design: Design, values: Array, found: Estimate) -> list[Caution]:
-    cautions = []
-    if len(np.unique(values[~np.isnan(values)])) > 2 and (side := _long_tail(values, found)):
-        message = (
-            f"the values have a long tail of {'high' if side > 0 else 'low'} ones. The data set "
-            "may hold more extreme values that were not selected, and then its mean lies "
-            f"{'above' if side > 0 else 'below'} the interval. The median (--quantile 0.5) is safer"
-        )
-        furthest = design.molecules.ids[np.nanargmax(side * values)]
-        cautions.append(Caution("heavy_tails", message, (furthest,)))
-    usual = min(found.n_used, 1 / design.system.mass_squares)  # less in a weighted mean
-    if (size := effective_size(found.weights)) < LEAST_EFFECTIVE_SHARE * usual:
-        message = (
-            f"the weights are extreme (effective size {size:.0f} of {found.n_used}), which "
-            "magnifies noise in the values; a larger --ridge evens them"
-        )
-        cautions.append(Caution("extreme_weights", message))
-    return cautions
+        return replace(found.clipped(0, 1), mean=found.mean)
+    return found
 
 
 def _long_tail(values: Array, found: Estimate) -> int:
     """1 or -1 if the values and their residuals are both strongly skewed that way, and else 0."""
+    if found.n_used < FEWEST_TO_DIAGNOSE or len(np.unique(values[~np.isnan(values)])) <= 2:
+        return 0
     residuals = values - found.predictions
     if np.isnan(residuals).all() or np.nanstd(residuals) < 0.1 * np.nanstd(values):
         return 0  # The structures explain the tail.

@@ -9,13 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from ..errors import InputError
-from ..molecules.structures import Array
-from ..quadrature.arrays import serial_blas
-from ..quadrature.uncertainty.gaussian_process import GaussianProcess
-from ..quadrature.uncertainty.intervals import fewest_values
-from .boltzmann.populations import summarized
-from .design import Design
+from ...molecules.structures import Array
+from ...quadrature.arrays import serial_blas
+from ...quadrature.uncertainty.gaussian_process import GaussianProcess
+from ..design import Design
 from .means import mean_of
 
 FITTED_COMPONENTS = 8
@@ -24,21 +21,8 @@ SMALLEST_VARIANCE_SHARE = 1e-3
 
 
 def vector_mean(design: Design, vectors: Array, level: float) -> Array:
-    """Estimate the mean of `vectors`, which has a row for each selected molecule.
-
-    The result has a row for each component, with the mean and the two ends of its interval. A
-    molecule that lacks any component counts as missing in all of them.
-    """
-    vectors = np.where(np.isnan(vectors).any(axis=1, keepdims=True), np.nan, vectors)
+    """A row for each component: its mean and the two ends of its interval."""
     used = ~np.isnan(vectors[:, 0])
-    if used.sum() < fewest_values(design.system):
-        raise InputError(
-            f"too few values: an estimate needs {fewest_values(design.system)}, and {used.sum()} "
-            f"molecules have a whole vector; {design.how_to_get_more(used)}"
-        )
-    if design.populations is not None:
-        with serial_blas():
-            return summarized(design.populations.mean_draws(vectors), level).T
     to_fit = _components_to_fit(vectors[used])
     # Each component is scaled to at most 1, because the squares of a far tail would underflow.
     largest = np.abs(vectors[used]).max(axis=0)
@@ -50,8 +34,8 @@ def vector_mean(design: Design, vectors: Array, level: float) -> Array:
         models = _regularized([fit.fitted for fit in fits if fit.fitted])
         for column in vectors.T:
             loss = partial(_leave_one_out_loss, column[fits[0].used])
-            estimate = mean_of(design, column, level, min(models, key=loss, default=None)).estimate
-            rows.append([estimate.mean, estimate.low, estimate.high])
+            found = mean_of(design, column, level, min(models, key=loss, default=None)).interval
+            rows.append([found.mean, found.low, found.high])
     return np.array(rows) * scales[:, None]
 
 

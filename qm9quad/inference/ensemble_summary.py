@@ -5,19 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...molecules.structures import Array
-from ...quadrature.uncertainty.posterior import interval
+from ..molecules.structures import Array
 from .ensemble import GAS_CONSTANT, Ensemble
-from .populations import Populations, summarized
-from .rounds import next_round
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FREE_ENERGY = "ensemble_free_energy"
 """The name of its row among the estimates."""
-CONVERGED = 0.1
-"""In kcal/mol. No further round is advised once the free energy's half-width is below this."""
+POPULATION_RATIO = "population_ratio"
+"""The name of its row among the differences of groups."""
 WORTH_REPEATING = 0.02
 """The share of the population in failed runs above which it is advised to repeat them."""
 
@@ -46,19 +43,6 @@ class Conformers:
         }
         return cls(ensemble.ids, columns)
 
-    @classmethod
-    def reweighted(cls, model: Populations, level: float) -> "Conformers":
-        ensemble, known = model.ensemble, model.known_energies
-        table = cls.cheap(ensemble, model.temperature, model.is_computed, known)
-        populations = np.clip(summarized(model.draws, level), 0, 1)
-        energies = np.where(model.is_computed, known, summarized(model.energies, level))
-        energies[:, ~model.is_counted] = energies[:, model.owners[~model.is_counted]]
-        names = ("population", "low", "high", "energy", "energy_low", "energy_high")
-        table.columns.update(zip(names, [*populations, *energies], strict=True))
-        owners = np.array(ensemble.ids)[model.owners]
-        table.columns["same_as"] = np.where(model.is_counted, "", owners)
-        return table
-
     def to_json(self) -> dict[str, dict[str, object]]:
         rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
         return {
@@ -79,6 +63,8 @@ class EnsembleSummary:
     """A column of the data set or, if `is_reweighted`, a result or an expression."""
     degeneracies: str | None
     """The data set's column. Without one, every degeneracy is 1."""
+    stated_level: str = ""
+    """The level of theory of the data set's energies, if it is the reason for keeping them."""
     is_reweighted: bool = False
     computed_share: float | None = None
     lowest_unfound: float | None = None
@@ -105,6 +91,8 @@ class EnsembleSummary:
     def statement(self) -> str:
         """A few sentences for the table and the report."""
         text = f"Boltzmann populations {self.source}."
+        if self.stated_level:
+            return f"{text} They are kept, since that column is at the level {self.stated_level}."
         if self.computed_share is None or self.lowest_unfound is None:
             return f"{text} The results do not change these populations."
         if self.conformers is not None:
@@ -149,15 +137,6 @@ class EnsembleSummary:
         if with_conformers and self.is_reweighted and self.conformers is not None:
             data["populations"] = self.conformers.to_json()
         return data
-
-
-def advised_round(model: Populations, level: float, more_runs: list[int]) -> int:
-    """How many conformers to add. `more_runs` is what each tolerance needs, if any was given."""
-    originals = model.ensemble.originals
-    left = len(np.setdiff1d(originals, originals[model.rows]))
-    half_width = np.ptp(interval(model.within(None)[1], level)) / 2
-    is_worthwhile = any(more_runs) if more_runs else half_width > CONVERGED
-    return min(next_round(len(model.rows)), left) if is_worthwhile else 0
 
 
 def _percent(share: float) -> str:

@@ -11,15 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import InputError
-from ..molecules.structures import Array
-from ..quadrature.arrays import serial_blas
-from ..quadrature.finite import BLOCK
-from ..quadrature.uncertainty.error_distribution import student_quantile
-from ..quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
-from ..quadrature.uncertainty.intervals import FEWEST_VALUES
-from .design import Design
-from .full_dataset import FullDataset
+from ...errors import InputError
+from ...molecules.structures import Array
+from ...quadrature.arrays import serial_blas
+from ...quadrature.finite import BLOCK
+from ...quadrature.uncertainty.error_distribution import student_quantile
+from ...quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
+from ...quadrature.uncertainty.intervals import FEWEST_VALUES
+from ..design import Design
+from ..full_dataset import FullDataset
 
 
 class Predictions(NamedTuple):
@@ -64,7 +64,8 @@ class Predictor:
         if full is not None and known is None:
             known = full.known_values(values)
         present = ~np.isnan(values)
-        needs_no_model = design.is_census(present) or (known is not None and _has_all(known))
+        has_all = known is not None and not np.isnan(known).any()
+        needs_no_model = design.is_census(present) or has_all
         if present.sum() < FEWEST_VALUES and not needs_no_model:
             raise InputError(
                 f"{present.sum()} values are too few to predict from, which takes {FEWEST_VALUES}; "
@@ -116,7 +117,7 @@ class Predictor:
         errors = np.abs(self.values - self.leave_one_out.means)[self.present]
         return float(np.average(errors, weights=np.abs(self.design.weights[self.present]) + 1e-300))
 
-    def reach(self, level: float) -> float:
+    def _reach(self, level: float) -> float:
         """The half-width of a prediction interval, in the model's standard deviations.
 
         It is the larger of the conformal quantile of the standardized residuals (Lei et al., JASA
@@ -127,6 +128,12 @@ class Predictor:
         rank = min(int(np.ceil(level * (len(sizes) + 1))), len(sizes))
         student = student_quantile(freedom / 2, level) * np.sqrt(np.mean(sizes**2))
         return max(sizes[rank - 1], student)
+
+    def with_intervals(self, level: float) -> Iterator[Array]:
+        """For each block of molecules: the predictions and the ends of their intervals."""
+        steps = self._reach(level) * np.array([0, -1, 1])
+        for means, deviations in self.blocks():
+            yield np.maximum(means[:, None] + deviations[:, None] * steps, self.floor)
 
     def at(self, points: Array) -> Predictions:
         """The predictions for these descriptors. They are NaN if there is no model."""
@@ -193,7 +200,3 @@ class Predictor:
         """The predictions for all molecules at once."""
         means, deviations = zip(*self.blocks(), strict=True)
         return Predictions(np.concatenate(means), np.concatenate(deviations))
-
-
-def _has_all(known: Array) -> bool:
-    return not np.isnan(known).any()

@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ...constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
-from ...molecules.structures import Array
-from ...quadrature.uncertainty.posterior import Component, Kind, Prior
-from ...units import required_factor
+from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
+from ..molecules.structures import Array
+from ..quadrature.uncertainty.posterior import Component, Kind, Prior
+from ..units import required_factor
 
 ENERGY_UNIT = "kcal/mol"
-"""Of all energies in this package, unless another is named."""
+"""Of all energies of an ensemble, unless another is named."""
 GAS_CONSTANT = BOLTZMANN_IN_HARTREE_PER_KELVIN * required_factor("k", "Ha", ENERGY_UNIT)
 """In kcal/mol per kelvin."""
 MOST_CONFORMERS = 20_000
@@ -51,10 +51,11 @@ class Ensemble:
             groups.append(("exponential", together))
         return Prior([Component(kind, features) for kind, features in groups], len(self))
 
-    def cheap_populations(self, thermal_energy: float) -> Array:
-        """The Boltzmann populations from the cheap energies, at this value of kT."""
+    def cheap_populations(self, thermal_energy: float, members: Array | None = None) -> Array:
+        """The Boltzmann populations from the cheap energies, at this kT, within `members`."""
         energies = np.zeros(len(self)) if self.cheap_energies is None else self.cheap_energies
-        return boltzmann(energies, self.degeneracies, thermal_energy)[0]
+        counts = self.degeneracies if members is None else self.degeneracies * members
+        return boltzmann(energies, counts, thermal_energy)[0]
 
 
 def boltzmann(energies: Array, degeneracies: Array, thermal_energy: float) -> tuple[Array, Array]:

@@ -1,0 +1,54 @@
+"""A property's cumulative distribution over the data set, and its quantiles.
+
+A quantile is the threshold at which the share of molecules at or below it passes a probability. Its
+interval runs between the thresholds at which the ends of the share's interval do (Woodruff, JASA
+47, 635, 1952).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..molecules.structures import Array
+from .interval import Interval
+
+THRESHOLDS = 241
+"""How many thresholds are spaced evenly over the range of the values."""
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """An estimated cumulative distribution function with a pointwise band."""
+
+    thresholds: Array
+    below: Array
+    """(3, thresholds): the share at or below each, then its low and high ends. No row falls."""
+
+    @classmethod
+    def exact(cls, values: Array, masses: Array) -> "Distribution":
+        """The step function of molecules whose values are all known."""
+        steps, places = np.unique(values[masses > 0], return_inverse=True)
+        cumulative = np.append(0, np.cumsum(np.bincount(places, masses[masses > 0])))
+        thresholds = np.union1d(steps, np.nextafter(steps, -np.inf))
+        shares = cumulative[np.searchsorted(steps, thresholds, side="right")] / cumulative[-1]
+        return cls(thresholds, np.tile(shares, (3, 1)))
+
+    def quantile(self, probability: float) -> Interval:
+        """An end of the interval that the results cannot bound is infinite."""
+        # The band's upper curve passes a probability first, and so gives the quantile's low end.
+        value, high, low = (self._crossing(curve, probability) for curve in self.below)
+        return Interval(float(np.clip(value, self.thresholds[0], self.thresholds[-1])), low, high)
+
+    def _crossing(self, curve: Array, probability: float) -> float:
+        """The lowest threshold at which the curve reaches this probability."""
+        place = int(np.searchsorted(curve, probability * (1 - 1e-12)))
+        band_has_no_width = self.below[1, 0] == self.below[2, 0]
+        if place == 0:
+            return float(self.thresholds[0]) if band_has_no_width else -np.inf
+        if place == len(curve):
+            return np.inf
+        around = slice(place - 1, place + 1)
+        before, after = self.thresholds[around]
+        if np.nextafter(before, np.inf) == after:  # a step
+            return float(after)
+        return float(np.interp(probability, curve[around], self.thresholds[around]))
