@@ -1,8 +1,11 @@
 """The Typer application and its list of commands."""
 
-from typing import Annotated
+from collections.abc import Callable
+from copy import copy
+from typing import Annotated, get_args
 
 import typer
+from typer.models import OptionInfo
 
 from ..version import __version__
 from .commands.compare import compare
@@ -21,22 +24,23 @@ from .commands.status import status
 from .messages import with_plain_messages
 from .options.groups import with_groups_expanded
 
-# In the order of use, which is also their order in `--help` and in the manual.
-COMMANDS = (
-    run,
-    inspect,
-    select,
-    jobs,
-    compute,
-    status,
-    estimate,
-    predict,
-    spectrum,
-    extend,
-    report,
-    compare,
-    fetch,
-)
+# The commands in the order of use, which is also their order in `--help` and in the manual. Each
+# has the parameters that most people need, which its help lists first.
+COMMANDS: dict[Callable[..., None], str] = {
+    run: "n properties calculator level_of_theory units tolerance temperature output",
+    inspect: "labels parent skip_bad",
+    select: "n output labels parent temperature proxy",
+    jobs: "program level_of_theory properties queue header",
+    compute: "calculator level_of_theory properties optimize",
+    status: "",
+    estimate: "properties units by versus tolerance",
+    predict: "output properties units",
+    spectrum: "width axis intensity",
+    extend: "n",
+    report: "properties units by versus output export",
+    compare: "sizes methods properties output",
+    fetch: "archive",
+}
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -66,5 +70,19 @@ def _program(
     """
 
 
-for _command in COMMANDS:
-    app.command()(with_plain_messages(with_groups_expanded(_command)))
+def _put_first(command: Callable[..., None], common: list[str]) -> None:
+    """Give these options Typer's first panel, which has no heading, and that panel to no others."""
+    annotations = command.__annotations__
+    for name, annotation in annotations.items():
+        kind, declared = get_args(annotation)
+        if isinstance(declared, OptionInfo):
+            option = copy(declared)  # Commands share their options.
+            heading = option.rich_help_panel or "More options"
+            option.rich_help_panel = None if name in common else heading
+            annotations[name] = Annotated[kind, option]
+
+
+for _command, _common in COMMANDS.items():
+    _expanded = with_groups_expanded(_command)
+    _put_first(_expanded, _common.split())
+    app.command()(with_plain_messages(_expanded))

@@ -115,3 +115,11 @@ def test_an_option_has_the_name_and_the_default_of_its_python_keyword(group, fun
 
 def test_the_list_of_commands_shows_each_summary_whole(cli):
     assert "..." not in cli("--help").stdout.split("Commands")[1]
+
+
+@every_command
+def test_the_first_panel_holds_only_a_few_options(command):
+    options = [each for each in command.params if each.param_type_name == "option"]
+    first = [each for each in options if not each.rich_help_panel]
+    assert len(first) <= 8
+    assert all(each in first for each in options if each.required)
