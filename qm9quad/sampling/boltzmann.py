@@ -14,7 +14,7 @@ from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, blocks
 from ..runtime.progress import announce
-from ..tables.labels import LEVEL_MARK
+from ..tables.join import LEVEL_MARK
 from ..tables.levels import may_state_level, row_levels
 from ..tables.table import Table
 from ..units import check_known, factor, is_known
