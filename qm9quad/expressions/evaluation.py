@@ -226,7 +226,7 @@ class Evaluation:
             name = next(iter(self._without_unit(node)), self.expression.text_of(node))
             raise InputError(
                 f"{self.expression.text!r} combines a value in {unit} with {name}, which has no "
-                f"unit; state its unit in its heading, as in '{name} ({unit})', or write "
+                f"unit; state one in its heading, as in 'gap (eV)', or write "
                 f"{name} * 1 {unit} if that is its unit"
             )
         scale = factor(operand.unit, unit)

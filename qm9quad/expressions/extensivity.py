@@ -24,6 +24,8 @@ INTENSIVE_WORD = re.compile(
 """The length of the dipole vector is here since bond dipoles cancel."""
 EXCITATION = re.compile(r"[efr][1-9]\d*")
 """An excited state's energy or strength, or QM9's r2, which grows faster than the size."""
+ATOMIZATION = re.compile(r"(?i)[uhg](0|298)?_atom")
+"""The atomization energies of QM9."""
 EXTENSIVE_WORD = re.compile(
     r"energy|enthalpy|entropy|gibbs|[eghsu](0|298|tot|el|pot|kin)?|zpv?e|c[vp]|capacity|volume"
     r"|mass|alpha|polari[sz]ability|atoms|electrons|charge"
@@ -74,6 +76,8 @@ def size_exponent(name: str, unit: str) -> float | None:
         name = name.partition(".")[2]
     if is_per_atom(unit) or INTENSIVE_UNIT.fullmatch(unit) or EXCITATION.fullmatch(name):
         return 0
+    if ATOMIZATION.fullmatch(name):
+        return 1
     # In energy_GAP, that word is the Gaussian approximation potential.
     text = without_alias(re.sub(r"(?<=energy_)GAP|GAP(?=_energy)", "model", name))
     words = re.findall(r"[^\W_]+", text)

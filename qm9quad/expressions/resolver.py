@@ -32,7 +32,11 @@ class Resolver:
     def __init__(self, molecules: Molecules, results: ResultTable | None = None) -> None:
         self.molecules = molecules
         self._results = None if results is None else ResultColumns(results, molecules)
-        self._dataset, self._counts = DatasetColumns(molecules), StructuralCounts(molecules)
+        in_file = results.named.get(DATASET) if results else None
+        self._dataset, self._counts = (
+            DatasetColumns(molecules, in_file),
+            StructuralCounts(molecules),
+        )
         self._sources: list[ColumnSource] = [] if self._results is None else [self._results]
         self._level_names = list(results.level_names) if results else []
         self._sources += [self._dataset, self._counts]
@@ -51,6 +55,11 @@ class Resolver:
             if found := source.match(name):
                 return source.column(found)
         return None
+
+    def lacks_energy_unit(self, name: str) -> bool:
+        """Whether the name means an energy of the data set's that has no unit."""
+        column = self.find(name) if name.lower().endswith("energy") else None
+        return column is not None and column.origin is Origin.LABEL and not column.unit
 
     def means(self, name: str, column: Column) -> bool:
         """Whether a typed name is a spelling of this column's name, with or without its prefix."""

@@ -174,6 +174,8 @@ class DatasetColumns:
     """The data set's labels and its columns of text."""
 
     molecules: Molecules
+    in_file: ResultTable | None = None
+    """The data set's file read as results, which gives ASE's units to the labels in it."""
 
     @property
     def names(self) -> list[str]:
@@ -190,7 +192,14 @@ class DatasetColumns:
         if name in molecules.spoiled:
             raise InputError(molecules.spoiled[name])
         values = np.asarray(molecules.labels[name][:], float)
-        return Column(name, Origin.LABEL, values, molecules.units.get(name, ""))
+        unit, read = molecules.units.get(name, ""), self.in_file
+        if (
+            not unit
+            and read
+            and np.allclose(read.columns.get(name, np.inf), values, equal_nan=True)
+        ):
+            unit = read.units[name]
+        return Column(name, Origin.LABEL, values, unit)
 
 
 @dataclass(frozen=True, eq=False)

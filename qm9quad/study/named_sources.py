@@ -52,6 +52,9 @@ def with_named_sources(
     if DATASET in wanted:
         stored = _from_the_data_sets_file(record, dataset, wanted[DATASET])
         values = values.with_named(DATASET, stored)
+    elif energies := list(filter(resolver.lacks_energy_unit, names_in(expressions))):
+        with suppress(InputError):  # Without the file, an expression that needs the unit says so.
+            values = values.with_named(DATASET, _from_the_data_sets_file(record, dataset, energies))
     names = dict(values.level_names)
     if models := models_among(record.settings, record.design.molecules):
         names[PROXY] = " and ".join(map(short_name, models))

@@ -38,7 +38,7 @@ def test_only_what_is_extensive_is_divided(case, text):
     assert ("atom" in found["unit"].item()) == (text in TOTALS)
 
 
-@pytest.mark.parametrize("heading", ["ref", "formation_energy (eV)", "A (eV)", "U0_atom"])
+@pytest.mark.parametrize("heading", ["ref", "formation_energy (eV)", "A (eV)", "binding_energy"])
 def test_a_name_that_does_not_tell_is_refused(case, heading):
     selection, _, truth = case
     with pytest.raises(InputError, match=r'/ atoms" if this one is to be divided'):
@@ -50,6 +50,12 @@ def test_the_unit_can_tell(case, heading):
     selection, _, truth = case
     found = selection.estimate(pd.DataFrame({heading: truth["energy"]}), per_atom=True)
     assert found["mean"].item() == pytest.approx(truth["energy"].mean())
+
+
+def test_all_of_qm9s_properties_are_known(chosen):
+    units = chosen.estimate(per_atom=True)["unit"]
+    divided = [name for name, unit in units.items() if unit.endswith("/atom")]
+    assert divided == ["alpha", "zpve", "U0", "U", "H", "G", "Cv", "U0_atom"]
 
 
 def test_a_table_of_materials_properties():

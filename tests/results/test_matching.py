@@ -58,6 +58,13 @@ def test_a_plain_xyz_file_is_not_given_ases_units(twenty):
     assert twenty.estimate(TABLES / "hartree_results.xyz")["unit"].item() == ""
 
 
+def test_the_energies_of_a_data_set_that_ase_wrote_are_in_ev():
+    selection = qm9quad.select(TABLES / "other_run/hot_results.xyz", 10, sample=10)
+    model = (selection.molecules.properties["energy"] + 0.25).to_frame("energy (meV)") * 1000
+    table = selection.estimate(model, properties="mae(energy - dataset.energy)")
+    assert (table["mean"].item(), table["unit"].item()) == (pytest.approx(250), "meV")
+
+
 def test_another_runs_frames_are_refused():
     with pytest.raises(InputError, match="other geometries than the selected ones"):
         census_of(TABLES / "other_run/cold.xyz").estimate(TABLES / "other_run/hot_results.xyz")
