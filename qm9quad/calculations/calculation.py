@@ -92,8 +92,7 @@ class Calculation:
                 f"the level of theory is {text!r}; write METHOD/BASIS, such as {DEFAULT_LEVEL}. "
                 "Further keywords go in a --template"
             )
-        is_xtb = squashed(match[0]) in ("XTB", "GFN2", "GFN2XTB")
-        method, dispersion = (XTB, "") if is_xtb else split_dispersion(match[1])
+        method, dispersion = (XTB, "") if is_xtb(text) else split_dispersion(match[1])
         return cls(method, match[2] or "", dispersion, program, typed_method=match[1])
 
     @classmethod
@@ -190,6 +189,10 @@ class Calculation:
 
     def __str__(self) -> str:
         return self.label
+
+
+def is_xtb(level: str) -> bool:
+    return squashed(level) in ("XTB", "GFN2", "GFN2XTB")
 
 
 def _one_step(label: str) -> Calculation:

@@ -10,12 +10,11 @@ from ..errors import InputError
 from ..expressions.names import FROM_FORCES, find_property
 from ..molecules.elements import SYMBOLS
 from .calculation import Calculation
-from .level import Level
+from .thermochemistry import THERMOCHEMISTRY
 
 if TYPE_CHECKING:
     from ase import Atoms
 
-THERMOCHEMISTRY = ("zpve", "H", "G")
 PER_ATOM = ("forces", "nmr")
 PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "alpha", *THERMOCHEMISTRY, *PER_ATOM)
 
@@ -78,13 +77,6 @@ class Task:
             states=states,
             cores=cores,
             memory=memory,
-        )
-
-    @property
-    def level(self) -> Level:
-        own = self.calculation
-        return Level(
-            own.method, own.basis, own.dispersion, own.solvent, own.optimizes, own.typed_method
         )
 
     @property

@@ -1,19 +1,13 @@
-"""A level that `jobs` or `compute` was asked for, as far as it matters for reading results."""
+"""A calculation that `jobs` or `compute` was asked for, and the name of its results."""
 
 import keyword
 import re
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 from ..errors import InputError
 from ..expressions.names import DATASET, PROXY
 from .calculation import Calculation
 from .job import RESERVED_ON_WINDOWS
-from .level import label_key
-from .state_change import StateChange
-
-SUFFIX = re.compile(r"(?:, charge [-+]\d+)?(?:, multiplicity \d+)?(?:, template \w+)?$")
-"""The end of a label that comes from the request, and not from the program's output."""
 
 
 @dataclass(frozen=True)
@@ -28,8 +22,12 @@ class NamedCalculation:
     @property
     def subfolder(self) -> str:
         """Where its inputs go within jobs/, so that those of several levels can wait together."""
-        suffix = self.calculation.state.suffix
-        return self.name or suffix.replace(" ", "").replace(",", "-").lstrip("-")
+        step, number = self.calculation, 1
+        while step.geometry is not None:  # xTB's step leaves no files, and so needs no number.
+            number += bool(step.geometry.program or step.optimizes)
+            step = step.geometry
+        unnamed = f"step-{number}" * (number > 1) + self.calculation.state.suffix
+        return self.name or unnamed.replace(" ", "").replace(",", "-").lstrip("-")
 
     def completed(self, stated: Calculation) -> Calculation:
         """Add to the calculation that an output states what only this request can tell."""
@@ -50,53 +48,6 @@ class NamedCalculation:
             return other == own
         start = Calculation(own.method, own.basis, own.dispersion, own.program)
         return other.key.startswith(start.key) and self.completed(other) == other
-
-
-class RequestedLevel(NamedTuple):
-    """One request. The default stands for the structures as they are, at no particular level."""
-
-    label: str = ""
-    """With a template, the method may be lacking, since only the outputs state it."""
-    name: str = ""
-    state: StateChange = StateChange()
-    has_template: bool = False
-
-    @property
-    def suffix(self) -> str:
-        """What the request adds to the level that an output states.
-
-        A named template is part of it, since two templates may differ in what no output shows.
-        """
-        if self.has_template and self.name:
-            return f"{self.state.suffix}, template {self.name}"
-        return self.state.suffix
-
-    @property
-    def full_label(self) -> str:
-        return split_suffix(self.label)[0] + self.suffix
-
-    @property
-    def subfolder(self) -> str:
-        """Where its inputs go within jobs/, so that those of several levels can wait together."""
-        return self.name or self.state.suffix.replace(" ", "").replace(",", "-").lstrip("-")
-
-    @property
-    def named(self) -> NamedCalculation:
-        calculation = replace(Calculation.from_label(self.full_label), state=self.state)
-        return NamedCalculation(calculation, self.name, self.has_template)
-
-    def covers(self, label: str) -> bool:
-        """Whether results with this label answer the request."""
-        stem, suffix = split_suffix(label)
-        key, own = label_key(stem), label_key(split_suffix(self.label)[0])
-        is_same_method = key.startswith(own) if self.has_template else key == own
-        return is_same_method and label_key(suffix) == label_key(self.suffix)
-
-
-def split_suffix(label: str) -> tuple[str, str]:
-    """Separate a label such as "GFN2-xTB, charge +1" into the method and the request's suffix."""
-    stem = SUFFIX.sub("", label, count=1)
-    return stem, label[len(stem) :]
 
 
 def check_name(name: str) -> None:

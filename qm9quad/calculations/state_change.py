@@ -1,6 +1,5 @@
 """Running the same geometries with another charge or spin, as for a vertical ionization energy."""
 
-import re
 from dataclasses import dataclass
 from numbers import Integral
 from typing import TYPE_CHECKING
@@ -27,12 +26,6 @@ class StateChange:
             isinstance(multiplicity, Integral) and multiplicity >= 1
         ):
             raise InputError(f"multiplicity is {multiplicity!r}; give a whole number from 1")
-
-    @classmethod
-    def of_suffix(cls, suffix: str) -> "StateChange":
-        """The inverse of `suffix`."""
-        found = dict(re.findall(r", (charge|multiplicity) ([-+]?\d+)", suffix))
-        return cls(int(found.get("charge", 0)), int(found.get("multiplicity", 0)) or None)
 
     def __bool__(self) -> bool:
         return bool(self.added_charge or self.multiplicity)

@@ -10,7 +10,7 @@ from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.local.results_file import is_results_file, read_results
 from ..calculations.programs.registry import format_of
-from ..calculations.requested_level import NamedCalculation, RequestedLevel, is_reserved
+from ..calculations.requested_level import NamedCalculation, is_reserved
 from ..calculations.result import Result
 from ..errors import InputError, listing
 from ..molecules.collection import EMBEDDING_FAILED, Molecules
@@ -34,7 +34,7 @@ RESULTS_NAME = "results_name"
 def gather(
     sources: Iterable[object],
     molecules: Molecules,
-    requests: Sequence[NamedCalculation | RequestedLevel] = (),
+    requests: Sequence[NamedCalculation] = (),
     prefixes: Collection[str] = (),
     temperature: float | None = None,
 ) -> Results:
@@ -44,7 +44,6 @@ def gather(
     expressions use gives its results that name, and is a level of its own if it states none. H and
     G are brought to the `temperature`, if one is given.
     """
-    asked = [each.named if isinstance(each, RequestedLevel) else each for each in requests]
     parts: list[Values | Result] = []
     unknown, names, outputs = list[str](), list[NamedCalculation](), list[Path]()
     for source in sources:
@@ -61,7 +60,9 @@ def gather(
             if name and len(levels) == 1:
                 names.append(NamedCalculation(levels.pop(), name))
     optimized = [each for each in parts if isinstance(each, Result) and each.geometry is not None]
-    from_outputs, unknown_outputs = read_outputs(outputs, molecules, asked, temperature, optimized)
+    from_outputs, unknown_outputs = read_outputs(
+        outputs, molecules, requests, temperature, optimized
+    )
     if unknown_outputs and not (parts or from_outputs):
         raise InputError(
             f"no output is named after a selected molecule: {listing(unknown_outputs)}. "
@@ -72,7 +73,7 @@ def gather(
     ]
     return replace(
         Results.of(molecules.ids, [*parts, *from_outputs, *unembedded]),
-        requests=asked,
+        requests=requests,
         file_names=names,
         unknown=list(dict.fromkeys([*unknown, *unknown_outputs])),
     )

@@ -12,11 +12,12 @@ import pickle
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import IO, TypeVar
 
 import cloudpickle
 
@@ -24,6 +25,10 @@ T = TypeVar("T")
 
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
+LAST_WORDS = 400
+"""How many bytes, from the end of what a crashed worker printed, are passed on."""
+
+_printed: dict[subprocess.Popen[bytes], IO[bytes]] = {}
 _idle: list[subprocess.Popen[bytes]] = []
 _busy: set[subprocess.Popen[bytes]] = set()
 
@@ -41,6 +46,8 @@ def isolated(function: Callable[..., T], *arguments: object, timeout: float | No
     process = _idle_process()
     assert process.stdin and process.stdout
     _busy.add(process)
+    printed = _printed[process]
+    printed.truncate(printed.seek(0))
     timer = threading.Timer(timeout or 0, _kill, [process])
     started = time.monotonic()
     try:
@@ -51,10 +58,13 @@ def isolated(function: Callable[..., T], *arguments: object, timeout: float | No
         process.stdin.flush()
         succeeded, answer = pickle.load(process.stdout)
     except (EOFError, OSError, pickle.UnpicklingError):
+        printed.seek(max(printed.seek(0, os.SEEK_END) - LAST_WORDS, 0))
+        message = printed.read().decode(errors="replace").strip()
         _stop(process)
         if timeout is not None and time.monotonic() - started >= timeout:
             raise Failure(f"timed out after {timeout:g} s") from None
-        raise Failure(f"crashed with exit code {process.returncode}") from None
+        cause = f"crashed with exit code {process.returncode}"
+        raise Failure(f"{cause}: {message}" if message else cause) from None
     finally:
         timer.cancel()
         _busy.discard(process)
@@ -75,15 +85,17 @@ def _idle_process() -> subprocess.Popen[bytes]:
         **dict.fromkeys(THREAD_VARIABLES, "1"),
         "PYTHONPATH": os.pathsep.join(sys.path),
     }
+    printed = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
     # A new process group does not receive Ctrl-C, which would be recorded as a crash.
     process = subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
+        stderr=printed,
         env=environment,
         start_new_session=True,
     )
+    _printed[process] = printed
     assert process.stdout
     process.stdout.read(1)  # Wait until it is ready, so that starting does not count as running.
     return process
@@ -101,6 +113,7 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     _kill(process)
     with suppress(OSError):
         process.communicate()
+    _printed.pop(process).close()
 
 
 @contextmanager
@@ -127,6 +140,7 @@ def _serve() -> None:
     """Answer requests for ever. This is the worker's main loop."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What the function prints must not be mixed into the answers.
+    sys.stdout = sys.stderr  # Its lines are written at once, and so survive a crash.
     threading.Thread(target=_exit_with_parent, args=(os.getppid(),), daemon=True).start()
     answers.write(b"!")
     while True:
@@ -135,7 +149,7 @@ def _serve() -> None:
         try:
             function, arguments = pickle.loads(request)
             answer = cloudpickle.dumps((True, function(*arguments)))
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             answer = pickle.dumps((False, f"{type(error).__name__}: {error}"))
         answers.write(answer)
 

@@ -11,6 +11,7 @@ from ..errors import listing, warn
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from .pool import Pool
 from .settings import Settings
@@ -24,7 +25,7 @@ ModelFinder = Callable[[str], "CalculatorLike"]
 RECHECKED = 4
 """This many stored values are computed again before new ones join them."""
 SAME_VALUE = 1e-3
-"""How much a value may change between machines, in standard deviations over the pool."""
+"""How much xTB's values may change between machines, in standard deviations over the pool."""
 
 
 def proxy_name(proxy: "CalculatorLike") -> str:
@@ -33,7 +34,7 @@ def proxy_name(proxy: "CalculatorLike") -> str:
         return proxy
     from ..calculations.local.calculators import calculator_for
 
-    return calculator_for(proxy).label
+    return calculator_for(proxy).calculation.label
 
 
 def models_among(settings: Settings, molecules: Molecules) -> list[str]:
@@ -99,8 +100,10 @@ def _continued(
         for heading, column in columns.items():
             lacking = np.full(len(checked) + len(new), np.nan)
             again, added = np.split(found[name].get(heading, lacking), [len(checked)])
-            if not np.allclose(again, column[checked], 1e-6, SAME_VALUE * np.nanstd(column)):
-                warn(
+            # A retrained model's change may be tiny beside the spread of total energies.
+            slack = SAME_VALUE * np.nanstd(column) if name == "xtb" else 1e-12
+            if not np.allclose(again, column[checked], 1e-9, slack):
+                announce(
                     f"{short_name(name)} now gives other values than are stored with the "
                     "selection, so it is run again on the whole pool"
                 )

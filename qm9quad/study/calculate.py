@@ -1,58 +1,53 @@
 """The work behind `Selection.jobs` and `Selection.compute`, which document the options."""
 
+import json
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+import warnings
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..calculations.batch.job_folder import JobFolder, inputs_for
+from ..calculations.batch.job_folder import Inputs, JobFolder, inputs_for
 from ..calculations.batch.job_record import JobRecord
 from ..calculations.batch.queues import DEFAULT_QUEUE, QUEUES
-from ..calculations.batch.site_header import site_header, usual_queue
+from ..calculations.batch.site_header import fitted_to_header, site_header, usual_queue
 from ..calculations.batch.submit_script import SubmitScript
 from ..calculations.batch.templates import Template
-from ..calculations.job import job_names
-from ..calculations.level import label_key
-from ..calculations.local.calculators import CalculatorLike, calculator_for
-from ..calculations.local.runner import FullRow, check_can_run, compute
+from ..calculations.calculation import Calculation
+from ..calculations.geometries import CHANGED_BONDS
+from ..calculations.job import Task, job_names
+from ..calculations.local.calculators import Calculator, CalculatorLike, calculator_for
+from ..calculations.local.results_file import FAILED, RESULTS, ResultsFile
+from ..calculations.local.runner import Runner
 from ..calculations.options import CalculationOptions
-from ..calculations.programs import PROGRAMS, VASP
+from ..calculations.programs.registry import PROGRAMS, VASP
 from ..calculations.programs.vasp_input import list_potentials
-from ..errors import InputError, check_choice, listing, warn
+from ..errors import InputError, check_choice, warn
+from ..loading.embedding import conformers
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..results.from_outputs import outputs_in
-from ..results.gather import RESULTS_NAME, gather
+from ..results.gather import RESULTS_NAME
 from ..results.levels import Results
-from ..runtime.arguments import as_list
 from ..runtime.cache import digest
 from ..runtime.files import PathLike
-from ..runtime.resources import Resources, parse_memory
-from .storage.folder import results_in
-from .storage.layout import JOBS, RESULTS, unused
-from .storage.level_file import CalculationSettings
+from ..runtime.progress import announce
+from ..runtime.resources import Resources
+from ..tables.table import split_unit
+from .steps import Progress, export_geometries, first_step, planned, with_remembered_options
+from .storage.layout import JOBS, unused
+from .storage.level_file import Order, save_orders
 from .storage.lock import locked
 
 if TYPE_CHECKING:
     import pandas as pd
+    from ase import Atoms
 
-
-def write_jobs(
-    folder: Path,
-    molecules: Molecules,
-    options: CalculationOptions,
-    program: str,
-    *,
-    template: PathLike | None = None,
-    queue: str | None = None,
-    header: PathLike | None = None,
-) -> list[Path]:
-    """Write an input for each structure that has no result yet, and return the inputs' paths."""
-    return prepare_jobs(
-        folder, molecules, program, template=template, queue=queue, header=header, **_given(options)
-    )
+PYTHON_OBJECT = "package.module:factory"
+"""Stands for a calculator that cannot be named on the command line that `status` prints."""
+WAITING = "waiting for its geometry"
 
 
 def compute_results(
@@ -65,185 +60,255 @@ def compute_results(
     timeout: float | None = None,
     retry_failed: bool = False,
 ) -> "pd.DataFrame":
-    """Run the structures that have no result yet, and tabulate every structure's."""
-    import pandas as pd
+    """Run the structures that have no result yet, and tabulate every structure's.
 
-    given: dict[str, Any] = _given(options) | {"timeout": timeout, "retry_failed": retry_failed}
-    rows = run_calculations(folder, molecules, calculator, resources, **given)
-    table = pd.DataFrame(rows).set_index("id")
+    Without a folder, nothing is stored.
+    """
+    with ExitStack() as stack:
+        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        stack.enter_context(locked(folder))
+        runner = Runner(ResultsFile(folder / RESULTS, molecules), resources, timeout, retry_failed)
+        command = _Command(Progress.of(folder, molecules, options.temperature), runner, calculator)
+        order = command.carry_out(_order_for(calculator, options))
+        table = _table(order.calculation, command.progress, runner.file)
     if options.name is not None:
         table.attrs[RESULTS_NAME] = options.name
     return table
+
+
+def write_jobs(
+    folder: Path,
+    molecules: Molecules,
+    options: CalculationOptions,
+    program: str,
+    *,
+    template: PathLike | None = None,
+    queue: str | None = None,
+    header: PathLike | None = None,
+) -> list[Path]:
+    """Write an input for each job that can run now and has no result, and return their paths."""
+    check_choice("program", program, PROGRAMS)
+    own_input = None if template is None else Path(template)
+    with locked(folder):
+        command = _Command(
+            Progress.of(folder, molecules, options.temperature),
+            header=None if header is None else Path(header),
+        )
+        command.carry_out(
+            Order(options=options, program=program, template=own_input, queue=queue or "")
+        )
+    return command.inputs
 
 
 def check_calculator(
     molecules: Molecules, options: CalculationOptions, calculator: CalculatorLike
 ) -> tuple[str, ...]:
     """Refuse options that cannot work, and list the properties that will come, if that is known."""
-    level, wanted = options.level_of_theory, options.properties
-    return calculator_for(
-        calculator, level, wanted, options.optimize, options.solvent, states=options.states
-    ).properties
+    order = _order_for(calculator, options)
+    if first := first_step(order):
+        check_calculator(molecules, first.options, first.calculator)
+    return calculator_for(calculator, _own_options(order), [molecules[0]]).properties
 
 
-def _given(options: CalculationOptions) -> dict[str, Any]:
-    later = ("geometry", "conformers", "solvent_model", "temperature")
-    return {name: value for name, value in vars(options).items() if name not in later}
+def _order_for(calculator: CalculatorLike, options: CalculationOptions) -> Order:
+    typed = calculator if isinstance(calculator, str) and calculator else PYTHON_OBJECT
+    return Order(options=options, calculator=typed, program="pyscf" if typed == "pyscf" else "")
 
 
-def prepare_jobs(
-    folder: Path,
-    molecules: Molecules,
-    program: str,
-    *,
-    level_of_theory: str | None = None,
-    properties: str | Iterable[str] | None = (),
-    thermochemistry: Sequence[str] = (),
-    optimize: bool = False,
-    template: PathLike | None = None,
-    solvent: str | None = None,
-    states: int = 0,
-    cores: int | None = None,
-    job_memory: str | float | None = None,
-    name: str | None = None,
-    add_charge: int | None = None,
-    multiplicity: int | None = None,
-    queue: str | None = None,
-    header: PathLike | None = None,
-) -> list[Path]:
-    """Write an input for each structure that has no result yet, and return the inputs' paths."""
-    check_choice("program", program, PROGRAMS)
-    with locked(folder):
-        previous = CalculationSettings.read(folder)
-        settings = previous.starting_point(name, add_charge, multiplicity).updated(
-            program,
-            level_of_theory=level_of_theory,
-            properties=_with_thermochemistry(
-                properties, thermochemistry, level_of_theory, previous
-            ),
-            optimize=optimize,
-            solvent=solvent,
-            states=states,
-            cores=cores,
-            job_memory=parse_memory(job_memory) if job_memory else None,
-            template=str(Path(template).absolute()) if template else None,
+def _own_options(order: Order) -> CalculationOptions:
+    return order.options.steps(searches_conformers=not order.program)[1]
+
+
+def task_of(order: Order) -> Task:
+    """What each job of an order computes."""
+    program = PROGRAMS[order.program]
+    task = _own_options(order).task(program.name)
+    return task if order.template else program.planned(task)
+
+
+class _Command:
+    """One `jobs` or `compute`, which checks all its steps and then takes them in turn."""
+
+    def __init__(
+        self,
+        progress: Progress,
+        runner: Runner | None = None,
+        calculator: "CalculatorLike | None" = None,
+        header: Path | None = None,
+    ) -> None:
+        self.progress, self.runner, self.calculator = progress, runner, calculator
+        self.header = header
+        self.inputs: list[Path] = []
+
+    def carry_out(self, given: Order) -> Order:
+        before = self.progress
+        order = with_remembered_options(given, before.orders)
+        if given.options.optimize and order.template:
+            raise InputError(
+                "--optimize does not change a template; leave it out, and ask for the optimization "
+                f"in {order.template}"
+            )
+        if given.options.level_of_theory and order.template:
+            _check_takes_a_level(Template.read(order.template), _own_options(order))
+        if not order.calculator:
+            order = replace(order, queue=order.queue or usual_queue() or DEFAULT_QUEUE)
+            check_choice("queue", order.queue, QUEUES)
+        steps = planned(order, before, self._described)
+        while (first := before.order_of(steps[0].calculation.geometry)) and _runs(first, order):
+            steps.insert(0, first)
+        for step in steps:
+            _check_against_earlier(step, before)
+        header = ""
+        if not order.calculator:
+            place = before.folder / JOBS / steps[-1].named.subfolder
+            header = site_header(order.queue, self.header, place)
+            fitted_to_header(task_of(steps[-1]), order.queue, header)
+        _ = before.results  # Outputs that are there belong to the orders as they were.
+        self.progress = before.after(steps)
+        save_orders(before.folder, self.progress.orders)
+        for step in steps:
+            if not step.calculator:
+                self._write(step, before, header)
+            else:
+                self._run(step, is_last=step is steps[-1])
+                self.progress = before = replace(self.progress)  # This forgets the old results.
+        if steps[-1].calculation.is_relaxed:
+            export_geometries(before)
+        return steps[-1]
+
+    def _described(self, order: Order) -> Order:
+        if order.calculator:
+            calculator = self._calculator(order)
+            if self.runner is not None:
+                calculator = self.runner.versioned(calculator)
+            return replace(order, calculation=calculator.calculation)
+        with warnings.catch_warnings(action="ignore"):  # They come again when the jobs are written.
+            _inputs(
+                order, task_of(order), self.progress.molecules, self.progress.starts(Calculation())
+            )
+        calculation = task_of(order).calculation
+        if order.template is None:
+            return replace(order, calculation=calculation)
+        # A template's level is fully known only from its outputs.
+        template = Template.read(order.template)
+        stated = Calculation(program=calculation.program, state=calculation.state)
+        if "method" in template.placeholders:
+            stated = replace(calculation, solvent="", optimizes=False)
+        stated = replace(stated, template=order.name)
+        return replace(order, calculation=stated, template_digest=digest(template.text))
+
+    def _calculator(self, order: Order) -> Calculator:
+        model = order.calculator if order.calculator in ("xtb", "pyscf") else self.calculator
+        assert model is not None
+        options = replace(_own_options(order), temperature=self.progress.temperature)
+        structures = [options.state.applied(atoms) for atoms in self.progress.molecules]
+        return calculator_for(model, options, structures, conformers)
+
+    def _run(self, order: Order, is_last: bool) -> None:
+        progress, calculation = self.progress, order.calculation
+        runner = self.runner or Runner(
+            ResultsFile(progress.folder / RESULTS, progress.molecules), Resources.of()
         )
-        own_input = _template_of(settings)
-        if own_input is not None:
-            _check_options_reach(own_input, level_of_theory, optimize)
-        settings = previous.labelled(settings, *_label_and_digest(settings, own_input))
-        queue = queue or previous.queue or usual_queue() or DEFAULT_QUEUE
-        check_choice("queue", queue, QUEUES)
-        own_lines = site_header(queue, None if header is None else Path(header))
-        settings = replace(settings, queue=queue)
-        return _write_jobs(folder, molecules, settings, own_input, own_lines, previous)
+        if cores := order.options.cores:
+            workers = max(runner.resources.workers // cores, 1)
+            runner = replace(runner, resources=replace(runner.resources, workers=workers))
+        calculation = replace(calculation, temperature=progress.temperature)
+        calculator = replace(self._calculator(order), calculation=calculation)
+        known = () if is_last else progress.results.at(calculation).geometries
+        starts = {
+            key: each for key, each in progress.starts(calculation).items() if key not in known
+        }
+        runner.run(calculator, starts, needs_geometries=not is_last)
+
+    def _write(self, order: Order, before: Progress, header: str) -> None:
+        program, molecules = PROGRAMS[order.program], before.molecules
+        order = replace(order, options=replace(order.options, temperature=before.temperature))
+        path, results = before.folder / JOBS / order.named.subfolder, before.results
+        starts, finished = before.starts(order.calculation), finished_ids(results, order)
+        if not starts:
+            return
+        passed_over = finished | hopeless_ids(before, order) | set(molecules.ids) - set(starts)
+        waiting = {name: atoms for name, atoms in starts.items() if name not in passed_over}
+        task = fitted_to_header(task_of(order), order.queue, header)
+        inputs = _inputs(order, task, molecules, waiting)
+        jobs = JobFolder(path, unused(path, "earlier-*"), JobRecord.read(path) or JobRecord())
+        if program is VASP:
+            list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
+        jobs.keep_outputs(_outputs_to_be_overwritten(path, results, passed_over))
+        # The script would skip a job that ended normally without a result, as an unconverged one.
+        outputs = (path / (each + program.output_suffix) for each in inputs)
+        jobs.keep_outputs(filter(program.has_ended, outputs))
+        script = SubmitScript.of(program, task, list(inputs), order.queue, header)
+        level = f"{order.calculation.key} {order.template_digest}".strip()
+        jobs.write(molecules.ids, inputs, level, script)
+        self.inputs += [path / next(iter(files)) for files in inputs.values()]
 
 
-def _with_thermochemistry(
-    properties: str | Iterable[str] | None,
-    thermochemistry: Sequence[str],
-    level_of_theory: str | None,
-    previous: CalculationSettings,
-) -> tuple[str, ...]:
-    """The properties to compute, with any G, H or zpve that `--reweight-by` needs."""
-    wanted = tuple(as_list(properties))
-    if not thermochemistry:
-        return wanted
-    if not wanted and level_of_theory is None:
-        wanted = previous.properties
-    return tuple(dict.fromkeys([*wanted, *thermochemistry]))
+def _runs(step: Order, order: Order) -> bool:
+    """Whether a command also runs this earlier step for the molecules that lack its geometry."""
+    return step.calculator == "xtb" or (step.calculator == "pyscf" and bool(order.calculator))
 
 
-def _write_jobs(
-    folder: Path,
-    molecules: Molecules,
-    settings: CalculationSettings,
-    template: Template | None,
-    header: str,
-    previous: CalculationSettings,
-) -> list[Path]:
-    program, task, level = PROGRAMS[settings.program], settings.task, settings.level
-    path = folder / JOBS / level.subfolder
-    for_jobs = (each for each in previous.requests if not each.calculator)
-    same_folder = (each for each in for_jobs if each.level.subfolder == level.subfolder)
-    earlier = next(same_folder, CalculationSettings() if level.subfolder else previous)
-    if level.name and earlier.level.suffix != level.suffix and path.is_dir() and outputs_in(path):
-        raise InputError(
-            f"{path} holds outputs of {earlier.label or 'another calculation'}, and these jobs "
-            "differ in their charge, spin or use of a template; choose another --name"
-        )
-    results = gather(results_in(folder), molecules, previous.levels)
-    if template is not None and settings.template_digest != earlier.template_digest:
-        _warn_of_results_from_other_inputs(results, settings)
-    finished = finished_ids(results, settings) | set(molecules.unembedded)
-    inputs = inputs_for(molecules, finished, program, task, template, level.state)
-
-    record = JobRecord.read(path) or JobRecord()
-    jobs = JobFolder(path, unused(path, "earlier-*"), record)
-    if program is VASP:
-        list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
-    jobs.keep_outputs(_outputs_to_be_overwritten(path, results, finished))
-    # The script would skip a job that ended normally without a result, such as an unconverged one.
-    jobs.keep_outputs(
-        filter(program.has_ended, (path / (each + program.output_suffix) for each in inputs))
+def _inputs(
+    order: Order, task: Task, molecules: Molecules, starts: Mapping[str, "Atoms"]
+) -> Inputs:
+    names, unembedded = (
+        zip(job_names(molecules.ids), molecules.ids, strict=True),
+        molecules.unembedded,
     )
-    script = SubmitScript.of(program, task, list(inputs), settings.queue, header)
-    jobs.write(molecules.ids, inputs, _level_of_inputs(settings), script)
-    previous.after(settings).save(folder)
-    return [path / next(iter(files)) for files in inputs.values()]
+    jobs = {job: starts[name] for job, name in names if name in starts and name not in unembedded}
+    template = Template.read(order.template) if order.template else None
+    return inputs_for(jobs, PROGRAMS[order.program], task, template)
 
 
-def _template_of(settings: CalculationSettings) -> Template | None:
-    return Template.read(Path(settings.template)) if settings.template else None
-
-
-def _check_options_reach(template: Template, level_of_theory: str | None, optimize: bool) -> None:
-    """Refuse the options that a template would ignore."""
-    if optimize:
-        raise InputError(
-            f"--optimize does not change a template; leave it out, and ask for the optimization "
-            f"in {template.path}"
-        )
-    if level_of_theory and template.placeholders.isdisjoint({"method", "basis"}):
+def _check_takes_a_level(template: Template, options: CalculationOptions) -> None:
+    if options.level_of_theory and template.placeholders.isdisjoint({"method", "basis"}):
         raise InputError(
             f"{template.path} has no {{{{ method }}}} or {{{{ basis }}}}, so it would ignore "
             "--level-of-theory; add them, or leave that option out"
         )
 
 
-def _label_and_digest(settings: CalculationSettings, template: Template | None) -> tuple[str, str]:
-    """Label the results. A template's level is fully known only from its outputs."""
-    program, level = PROGRAMS[settings.program].name, settings.task.level
-    if template is None:
-        return level.label(program), ""
-    label = f"{program} {level.name}" if "method" in template.placeholders else program
-    return label, digest(template.text)
+def _check_against_earlier(order: Order, progress: Progress) -> None:
+    """Refuse jobs whose outputs could not be told from those that their folder holds."""
+    earlier = next(filter(order.is_replaced_by, progress.orders), Order())
+    old, new = earlier.calculation, order.calculation
+    path = progress.folder / JOBS / order.named.subfolder
+    if order.name and old and not order.calculator and path.is_dir() and outputs_in(path):
+        starts_elsewhere = old.optimizes and new.optimizes and old.geometry != new.geometry
+        if (old.state, old.template) != (new.state, new.template) or starts_elsewhere:
+            raise InputError(
+                f"{path} holds outputs of {old}, and these jobs differ in their charge, spin, "
+                "first geometry or use of a template; choose another --name"
+            )
+    if order.name and old and old != new:
+        announce(f"The name {order.name} now stands for {new}; the results of {old} are kept")
+    is_new_template = order.template and order.template_digest != earlier.template_digest
+    if is_new_template and (finished := finished_ids(progress.results, order)):
+        warn(
+            f"{len(finished):,} molecule(s) have results from other inputs, and get no new one; if "
+            "this template is another level of theory, give it a --name of its own"
+        )
 
 
-def _level_of_inputs(settings: CalculationSettings) -> str:
-    return f"{label_key(settings.label)} {settings.template_digest}".strip()
-
-
-def finished_ids(results: Results, settings: CalculationSettings) -> set[str]:
-    """Find the molecules for which a request to `jobs` needs no further job."""
-    if settings.template:  # It could stand for any level that its label begins.
-        levels, wanted = list(filter(settings.level.covers, results.labels)), settings.properties
-    else:
-        levels, wanted = [settings.label], tuple(settings.task.steps)
-    finished = set[str]().union(*(results.at(label).having(wanted) for label in levels))
-    if not settings.level.subfolder:  # A table that states no level counts only for this request.
-        finished |= results.at("").having(settings.properties)
+def finished_ids(results: Results, order: Order) -> set[str]:
+    """Find the molecules for which an order needs no further run."""
+    if order.calculator:
+        return results.at(order.calculation).finished
+    wanted = order.options.wanted if order.template else task_of(order).steps
+    covered = filter(order.named.covers, results.calculations)
+    finished = set[str]().union(*(results.at(each).having(wanted) for each in covered))
+    # A table that states no level counts for the plainest order only.
+    if not order.named.subfolder:
+        finished |= results.at(Calculation()).having(order.options.wanted)
     return finished
 
 
-def _warn_of_results_from_other_inputs(results: Results, settings: CalculationSettings) -> None:
-    for label in filter(settings.level.covers, results.labels):
-        if finished := results.at(label).having(settings.properties):
-            warn(
-                f"{len(finished):,} molecule(s) have results of {label} from other inputs, and get "
-                "no new one; if this template is another level of theory, give it a --name of its "
-                "own"
-            )
+def hopeless_ids(progress: Progress, order: Order) -> set[str]:
+    """Find the molecules whose runs would only fail in the same way again."""
+    failures = progress.results.at(order.calculation).failures
+    changed = {name for name, why in failures.items() if CHANGED_BONDS in why}
+    return changed | set(progress.molecules.unembedded)
 
 
 def _outputs_to_be_overwritten(jobs: Path, results: Results, finished: set[str]) -> Iterator[Path]:
@@ -256,84 +321,31 @@ def _outputs_to_be_overwritten(jobs: Path, results: Results, finished: set[str])
                 yield from {jobs / f"{name}.out", jobs / name / "OUTCAR"}.intersection(paths)
 
 
-def run_calculations(
-    folder: Path | None,
-    molecules: Molecules,
-    calculator: CalculatorLike,
-    resources: Resources,
-    *,
-    level_of_theory: str | None = None,
-    properties: str | Iterable[str] | None = (),
-    thermochemistry: Sequence[str] = (),
-    optimize: bool = False,
-    solvent: str | None = None,
-    states: int = 0,
-    cores: int | None = None,
-    job_memory: str | float | None = None,
-    timeout: float | None = None,
-    retry_failed: bool = False,
-    name: str | None = None,
-    add_charge: int | None = None,
-    multiplicity: int | None = None,
-) -> list[FullRow]:
-    """Run the structures that the folder's results.csv lacks, and return every structure's row.
+def _table(calculation: Calculation, progress: Progress, file: ResultsFile) -> "pd.DataFrame":
+    """A row for each selected molecule, with the headings of results.csv."""
+    import pandas as pd
 
-    Without a folder, nothing is stored.
-    """
-    wanted = tuple(as_list(properties))
-    memory = parse_memory(job_memory) if job_memory else None
-    with ExitStack() as stack:
-        folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        stack.enter_context(locked(folder))
-        previous = CalculationSettings.read(folder)
-        settings = previous.starting_point(name, add_charge, multiplicity)
-        state = settings.level.state
-        if calculator == "pyscf":  # Only PySCF shares the remembered settings with `jobs`.
-            settings = settings.updated(
-                "pyscf",
-                level_of_theory=level_of_theory,
-                properties=_with_thermochemistry(
-                    wanted, thermochemistry, level_of_theory, previous
-                ),
-                optimize=optimize,
-                solvent=solvent,
-                states=states,
-                cores=cores,
-                job_memory=memory,
-            )
-            level_of_theory, wanted = settings.level_of_theory, settings.properties
-            optimize, solvent, states = settings.optimize, settings.solvent, settings.states
-            cores, memory = settings.cores, settings.job_memory
-        else:
-            if calculator == "xtb" and thermochemistry:
-                warn(
-                    f"xtb gives no {listing(thermochemistry)}, which --reweight-by needs; use "
-                    "--calculator pyscf or `qm9quad jobs`, or estimate with --reweight-by energy"
-                )
-            settings = CalculationSettings(
-                name=settings.name,
-                add_charge=settings.add_charge,
-                multiplicity=settings.multiplicity,
-                properties=wanted,
-                solvent=solvent,
-            )
-        chosen = calculator_for(
-            calculator,
-            level_of_theory,
-            wanted,
-            optimize,
-            solvent,
-            states=states,
-            cores=cores,
-            memory=memory,
-            structures=[state.applied(atoms) for atoms in molecules],
-        )
-        check_can_run(molecules, chosen, timeout)
-        if cores:
-            resources = replace(resources, workers=max(resources.workers // cores, 1))
-        # A Python object cannot be named on the command line that `status` prints.
-        typed = calculator if isinstance(calculator, str) else "package.module:factory"
-        settings = previous.labelled(replace(settings, calculator=typed), chosen.label)
-        previous.after(settings).save(folder)
-        chosen = replace(chosen, label=settings.label)
-        return compute(folder / RESULTS, molecules, chosen, resources, timeout, retry_failed, state)
+    runs, starts = file.runs(calculation), progress.starts(calculation)
+    lacking = failed_geometries(progress.results, calculation) if calculation.geometry else {}
+    rows = []
+    for name, atoms in file.structures.items():
+        status = FAILED + lacking[name] if name in lacking else WAITING
+        row: dict[str, object] = {"id": name, "calculator": calculation.label, "status": status}
+        if name in runs and name in starts:
+            run, row["status"] = runs[name], runs[name].status
+            result = run.result(atoms, RESULTS, progress.temperature)
+            for heading, value in {} if result.failure else run.outcome.values.items():
+                is_array = isinstance(value, list)
+                row[heading] = value if is_array else result.numbers.get(split_unit(heading)[0])
+            row |= {"step_notes": json.dumps(result.missing)} if result.missing else {}
+        rows.append(row)
+    return pd.DataFrame(rows).set_index("id").fillna({"step_notes": ""})
+
+
+def failed_geometries(results: Results, calculation: Calculation) -> dict[str, str]:
+    """Why molecules have no geometry for this calculation to start from, by id."""
+    if calculation.geometry is None:
+        return {}
+    own = results.at(calculation.geometry).failures
+    failures = {name: f"its geometry: {why}" for name, why in own.items()}
+    return failures | failed_geometries(results, calculation.geometry)

@@ -1,58 +1,57 @@
 """The `jobs` and `compute` commands that `select`, `extend` and `status` advise."""
 
 import shlex
+from collections.abc import Sequence
 from pathlib import Path
 
-from ..calculations.programs import PROGRAMS
+from ..calculations.calculation import DEFAULT_LEVEL
 from .reweighting import Target
-from .storage.layout import JOBS
-from .storage.level_file import CalculationSettings
+from .storage.level_file import Order, read_orders
 from .storage.record import Record
+
+FLAGS = ("level_of_theory", "geometry", "conformers", "solvent", "solvent_model", "states")
 
 
 def commands_to_run(folder: Path, record: Record) -> list[str]:
-    """Alternatives that run the selected molecules: the folder's last request, if it has one."""
-    settings = CalculationSettings.read(folder)
-    if not settings.label:
-        return first_commands(folder, record)
-    return [repeated(folder, settings.requests[-1] if settings.requests else settings)]
+    """Alternatives that run the selected molecules: the folder's last order, if it has one."""
+    orders = read_orders(folder)
+    return [repeated(folder, orders[-1], orders)] if orders else first_commands(folder, record)
 
 
 def first_commands(folder: Path, record: Record) -> list[str]:
     """Examples for a folder in which nothing has been run: `jobs`, and `compute` if it can."""
     settings, molecules = record.settings, record.design.molecules
     needs_frequencies = bool(Target(settings).thermochemistry(molecules))
-    optimize = ["--optimize"] if needs_frequencies else []
+    options = ["--optimize"] if needs_frequencies else []
+    if molecules.geometry and not needs_frequencies:
+        options = ["--level-of-theory", f"{DEFAULT_LEVEL}//xtb"]
     program = "vasp" if molecules.is_periodic else "orca"
-    commands = [["jobs", str(folder), "--program", program, *optimize]]
+    commands = [["jobs", str(folder), "--program", program, *options]]
     if not needs_frequencies and "xtb" not in settings.proxies:
-        commands.append(["compute", str(folder), "--calculator", "xtb"])
+        optimize = ["--optimize"] if molecules.geometry else []
+        commands.append(["compute", str(folder), "--calculator", "xtb", *optimize])
     elif not molecules.is_periodic:
-        commands.append(["compute", str(folder), "--calculator", "pyscf", *optimize])
+        commands.append(["compute", str(folder), "--calculator", "pyscf", *options])
     return [shlex.join(["qm9quad", *words]) for words in commands]
 
 
-def is_for_jobs(folder: Path, request: CalculationSettings) -> bool:
-    """Whether a request came from `jobs`, and not from `compute`."""
-    if request.calculator or request.program not in PROGRAMS:
-        return False
-    # A folder of an earlier release does not say which of the two was its last command.
-    return (folder / JOBS).is_dir() and request.label.startswith(PROGRAMS[request.program].name)
-
-
-def repeated(folder: Path, request: CalculationSettings, *more: str) -> str:
-    """The command that makes this request again, with any `more` options."""
-    if is_for_jobs(folder, request):
-        words = ["jobs", str(folder), "--program", request.program]
-    else:
-        words = ["compute", str(folder), "--calculator", request.calculator or "xtb"]
-        if not request.program:  # Only PySCF's options are brought back by themselves.
-            words += [word for name in request.properties for word in ("-p", name)]
-            words += ["--solvent", request.solvent] if request.solvent else []
+def repeated(folder: Path, order: Order, orders: Sequence[Order], *more: str) -> str:
+    """The command that makes one of the folder's orders again, with any `more` options."""
+    options, words = order.options, ["compute", str(folder), "--calculator", order.calculator]
+    if not order.calculator:
+        words = ["jobs", str(folder), "--program", order.program]
+    if order.name:
+        return shlex.join(["qm9quad", *words, *more, "--name", order.name])
+    # Only the latest options of `jobs` and PySCF are brought back by themselves.
+    if [order] != [each for each in orders if each.program][-1:]:
+        given = {name: getattr(options, name) for name in FLAGS} | {"template": order.template}
+        if order.program and not order.template:
+            given["level_of_theory"] = options.level_of_theory or order.calculation.level
+        for name, value in given.items():
+            words += [f"--{name.replace('_', '-')}", str(value)] if value else []
+        words += [word for name in options.properties for word in ("-p", name)]
+        words += ["--optimize"] * options.optimize
     words += more
-    if request.name:
-        words += ["--name", request.name]
-    else:
-        words += [f"--add-charge={request.add_charge}"] if request.add_charge else []
-        words += [f"--multiplicity={request.multiplicity}"] if request.multiplicity else []
+    words += [f"--add-charge={options.add_charge}"] if options.add_charge else []
+    words += [f"--multiplicity={options.multiplicity}"] if options.multiplicity else []
     return shlex.join(["qm9quad", *words])

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.calculation import DEFAULT_LEVEL
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, warn
@@ -176,6 +177,9 @@ def _checked_calculation(dataset: Molecules, plan: RunPlan) -> CalculationOption
         properties=tuple(name for name in names if match_property(name, computable)),
         temperature=settings.temperature,
     )
+    if plan.calculator == "pyscf":  # A level of theory forgets the folder's earlier options.
+        level = calculation.level_of_theory or DEFAULT_LEVEL
+        calculation = replace(calculation, level_of_theory=level)
     known = check_calculator(dataset, calculation, plan.calculator)
     for name in names if known else ():
         find_property(name, known, "the calculator's results")

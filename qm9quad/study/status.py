@@ -1,90 +1,132 @@
 """How far a folder's calculations have come, and what to run next."""
 
-import re
+import shlex
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..calculations.batch.job_folder import script_to_submit, submit_command
 from ..calculations.batch.submit_script import listed_jobs
 from ..calculations.job import job_names
-from ..calculations.programs import PROGRAMS
-from ..calculations.programs.registry import read_output
-from ..molecules.collection import EMBEDDING_FAILED, Molecules
-from ..results.gather import gather
-from ..results.levels import Results
+from ..calculations.programs.registry import PROGRAMS, read_output
+from ..molecules.collection import EMBEDDING_FAILED
 from ..runtime.files import is_locked
-from .calculate import finished_ids
-from .next_commands import first_commands, is_for_jobs, repeated
-from .storage.folder import results_in
+from .calculate import failed_geometries, finished_ids, hopeless_ids
+from .next_commands import first_commands, repeated
+from .steps import Progress, first_step
 from .storage.layout import JOBS
-from .storage.level_file import CalculationSettings
+from .storage.level_file import Order
 from .storage.record import Record
 
 INCOMPLETE = "the output lacks a property that was asked for, or is of another level of theory"
 
 
 @dataclass(frozen=True)
-class Status:
-    """The state of the selected molecules at one level of theory."""
+class LevelStatus:
+    """The state of the selected molecules at one level of theory.
+
+    Attributes
+    ----------
+    level_of_theory : str
+        The label of the calculation, or "" if none has been asked for.
+    name : str
+        The name that it was given, or "".
+    finished : int
+        How many molecules have their result.
+    failures : dict of str to list of str
+        The ids for each cause of failure, with the commonest cause first.
+    waiting : int
+        How many are running, still to be run, or waiting for their geometry.
+    next_command : str
+        The command that continues it, or "" if nothing can be run now.
+    """  # numpydoc ignore=PR01
 
     level_of_theory: str
     name: str
     finished: int
     failures: dict[str, list[str]]
-    """The ids for each cause, with the commonest cause first."""
     waiting: int
     next_command: str
-    """Empty if nothing is left to run."""
 
     @property
     def failed(self) -> int:
+        """How many molecules have failed."""
         return sum(map(len, self.failures.values()))
 
 
-def statuses(folder: Path, record: Record) -> list[Status]:
-    """One for each name, and for each command's last request without one. The latest is first."""
-    molecules, settings = record.design.molecules, CalculationSettings.read(folder)
-    results = gather(results_in(folder), molecules, settings.levels)
-    requests = reversed(settings.requests or [settings])
-    found = [_status(folder, molecules, results, each) for each in requests]
-    if not settings.label and found[0].next_command:
-        return [replace(found[0], next_command=first_commands(folder, record)[-1])]
-    return found
+@dataclass(frozen=True)
+class Status:
+    """The state of all the calculations in a folder.
+
+    Attributes
+    ----------
+    levels : list of LevelStatus
+        One for each calculation that was asked for, with the latest first.
+    next_command : str
+        The command to run next, which is `qm9quad estimate` once nothing is left.
+    """  # numpydoc ignore=PR01
+
+    levels: list[LevelStatus]
+    next_command: str
 
 
-def _status(
-    folder: Path, molecules: Molecules, results: Results, request: CalculationSettings
-) -> Status:
-    is_submitted = is_for_jobs(folder, request)
-    finished = (
-        finished_ids(results, request) if is_submitted else results.at(request.label).finished
-    )
+def status(folder: Path, record: Record) -> Status:
+    """Count the finished, failed and waiting runs of each order."""
+    progress = Progress.of(folder, record.design.molecules, record.settings.temperature)
+    levels = [_status(order, progress) for order in reversed(progress.orders)]
+    if not levels:  # Only a table that states no level can hold results.
+        found = _status(Order(calculator="xtb"), progress)
+        command = found.next_command and first_commands(folder, record)[-1]
+        levels = [replace(found, next_command=command)]
+    # Runs that have not been tried come before those that have failed.
+    commands = (each.next_command for each in sorted(levels, key=lambda each: not each.waiting))
+    estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
+    return Status(levels, next(filter(None, commands), estimate))
+
+
+def _status(order: Order, progress: Progress) -> LevelStatus:
+    molecules, results = progress.molecules, progress.results
+    finished = finished_ids(results, order)
     unfinished = [name for name in molecules.ids if name not in finished]
-    if is_submitted:
-        causes, command = _of_jobs(folder, molecules, request, unfinished)
-    else:
-        causes, command = _of_compute(folder, results, request, unfinished)
+    causes = dict(results.at(order.calculation).failures)
     causes |= dict.fromkeys(molecules.unembedded, EMBEDDING_FAILED)
+    settled = hopeless_ids(progress, order)
+    ready = progress.starts(order.calculation).keys()
+    runnable = [name for name in unfinished if name in ready and name not in settled]
+    if order.calculator:
+        retry = ["--retry-failed"] * all(name in causes for name in runnable)
+        command = _repeated(order, progress, *retry)
+    else:
+        causes = {name: causes[name] for name in settled}
+        failures, command = _of_jobs(order, progress, runnable)
+        causes |= failures
+    causes |= failed_geometries(results, order.calculation)
     by_cause: dict[str, list[str]] = {}
     for name in filter(causes.__contains__, unfinished):
         by_cause.setdefault(causes[name], []).append(name)
-    return Status(
-        level_of_theory=request.label,
-        name=request.name,
+    return LevelStatus(
+        level_of_theory=order.calculation.label,
+        name=order.name,
         finished=len(finished),
         failures=dict(sorted(by_cause.items(), key=lambda pair: -len(pair[1]))),
         waiting=sum(name not in causes for name in unfinished),
-        next_command=command if set(unfinished) - set(molecules.unembedded) else "",
+        next_command=command if runnable else "",
     )
 
 
-def _of_jobs(
-    folder: Path, molecules: Molecules, request: CalculationSettings, unfinished: list[str]
-) -> tuple[dict[str, str], str]:
-    """Why each job failed, by id, and the command that runs the unfinished ones."""
-    program, place = PROGRAMS[request.program], folder / JOBS / request.level.subfolder
-    jobs = dict(zip(molecules.ids, job_names(molecules.ids), strict=True))
-    outputs = {name: place / (jobs[name] + program.output_suffix) for name in unfinished}
+def _repeated(order: Order, progress: Progress, *more: str) -> str:
+    """The command for an order. That of A//B also continues B, and keeps A the latest level."""
+    for later in reversed(progress.orders):
+        is_within = later.calculation.geometry == order.calculation and first_step(later)
+        if is_within and (later.calculator or not more):
+            return _repeated(later, progress, *more)
+    return repeated(progress.folder, order, progress.orders, *more)
+
+
+def _of_jobs(order: Order, progress: Progress, runnable: list[str]) -> tuple[dict[str, str], str]:
+    """Why each job failed, by id, and the command that runs these unfinished ones."""
+    program, place = PROGRAMS[order.program], progress.folder / JOBS / order.named.subfolder
+    jobs = dict(zip(progress.molecules.ids, job_names(progress.molecules.ids), strict=True))
+    outputs = {name: place / (jobs[name] + program.output_suffix) for name in runnable}
     causes = {
         name: read_output(path).failure or INCOMPLETE
         for name, path in outputs.items()
@@ -93,17 +135,6 @@ def _of_jobs(
     }
     script = script_to_submit(place)
     listed = listed_jobs(script.read_text(errors="replace")) if script.is_file() else []
-    runnable = set(unfinished) - set(molecules.unembedded)
     if all(jobs[name] in listed and not program.has_ended(outputs[name]) for name in runnable):
-        return causes, submit_command(place, request.queue)
-    return causes, repeated(folder, request)
-
-
-def _of_compute(
-    folder: Path, results: Results, request: CalculationSettings, unfinished: list[str]
-) -> tuple[dict[str, str], str]:
-    failures = results.at(request.label).failures
-    # Without the table's name, equal causes read the same.
-    causes = {name: re.sub(r" \([^()]*\.csv\)$", "", why) for name, why in failures.items()}
-    retry = ["--retry-failed"] if all(name in causes for name in unfinished) else []
-    return causes, repeated(folder, request, *retry)
+        return causes, submit_command(place, order.queue)
+    return causes, _repeated(order, progress)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..calculations.requested_level import RequestedLevel
+from ..calculations.requested_level import NamedCalculation
 from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY
 from ..expressions.parsing import by_prefix
@@ -22,7 +22,7 @@ from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
 from ..runtime.progress import announce
 from .storage.folder import results_in
-from .storage.level_file import CalculationSettings
+from .storage.level_file import named_calculations
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,37 +61,37 @@ def find_values(
         sources = list(given)
     else:  # A list of bare numbers is passed on whole, to be refused with its remedy.
         sources = [] if given is None else [given]
-    prefixes, settings = by_prefix(uses.names).keys(), CalculationSettings.read(folder)
-    found = [gather(sources, molecules, settings.levels, prefixes, temperature)] if sources else []
+    prefixes, requests = by_prefix(uses.names).keys(), named_calculations(folder)
+    found = [gather(sources, molecules, requests, prefixes, temperature)] if sources else []
     unknown = prefixes - {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
     if folder is not None and (unknown or not sources) and (own := results_in(folder)):
-        found.append(gather(own, molecules, settings.levels, (), temperature))
+        found.append(gather(own, molecules, requests, (), temperature))
     if found or (levels and not molecules.labels):
         found = found or [Results(molecules.ids)]
         values = _for_bare_names(found[0], molecules, levels, uses)
         for results in found:
             values = _with_named(values, results, prefixes)
         for prefix in prefixes - {PROXY, DATASET, *map(str.lower, values.named)}:
-            _check_has_values(prefix, settings.levels, found[-1])
+            _check_has_values(prefix, requests, found[-1])
             # The error for an unknown prefix then offers the files' names too.
             for path in (Path(each) for each in sources if isinstance(each, str | PathLike)):
                 if path.is_file() and not holds_outputs(path):
                     names = {name_of_file(path): str(path), **values.level_names}
                     values = replace(values, level_names=names)
         return values
-    if settings.levels and required and not prefixes:
+    if requests and required and not prefixes:
         raise InputError(
-            f"the results of {settings.label} are still to come; `qm9quad status` says what to run "
-            f"next. For the data set's own values, write {DATASET}.NAME"
+            f"the results of {requests[-1].calculation} are still to come; `qm9quad status` says "
+            f"what to run next. For the data set's own values, write {DATASET}.NAME"
         )
-    if molecules.labels and not settings.levels:
+    if molecules.labels and not requests:
         announce("No results were named or found, so the data set's labels are used")
     elif required and not prefixes:
         raise InputError(
             "there are no results yet, and the data set has no labels; name files with "
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
-    return Values(molecules.ids) if settings.levels else labels_at_level(molecules, levels)
+    return Values(molecules.ids) if requests else labels_at_level(molecules, levels)
 
 
 def _for_bare_names(
@@ -116,11 +116,11 @@ def _with_named(values: Values, results: Results, prefixes: Collection[str]) -> 
     return replace(values, level_names=names)
 
 
-def _check_has_values(prefix: str, requests: list[RequestedLevel], results: Results) -> None:
+def _check_has_values(prefix: str, requests: list[NamedCalculation], results: Results) -> None:
     """Explain a name that the folder knows, and for which no run has given a value."""
     for request in requests:
         if request.name.lower() == prefix:
-            failures = list(results.at(request.full_label).failures.items())
+            failures = list(results.at(request.calculation).failures.items())
             cause = "no run has finished"
             if failures:
                 cause = f"{len(failures):,} run(s) failed, such as {': '.join(failures[0])}"

@@ -32,7 +32,7 @@ def labelled(work: Path, atoms: str, shell: int) -> tuple[qm9quad.Molecules, pd.
     molecules = qm9quad.load(trajectory, atoms=atoms, shell=shell, workers=1)
     path = work / f"xtb_{molecules.fingerprint[:12]}.csv"
     if not path.exists():
-        pd.DataFrame([xtb(each)[0] for each in molecules], molecules.ids).to_csv(path)
+        pd.DataFrame([xtb(each).values for each in molecules], molecules.ids).to_csv(path)
     return molecules, pd.read_csv(path, index_col=0)[list(PROPERTIES)].rename(columns=PROPERTIES)
 
 

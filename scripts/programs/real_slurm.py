@@ -21,7 +21,7 @@ import pandas as pd
 from ase.build import molecule
 
 import qm9quad
-from qm9quad.study.status import statuses
+from qm9quad.study.status import status
 from scripts.measuring import record
 
 CONFIGURATION = """\
@@ -96,7 +96,7 @@ def main(folder: Path) -> None:
             rows[submission] = {
                 "version": version,
                 "array tasks so far": len(list(jobs.glob("slurm-*.txt"))),
-                "finished": statuses(folder / "study", selection.record)[0].finished,
+                "finished": status(folder / "study", selection.record).levels[0].finished,
                 "outputs as after the first": times[-1] == times[0],
             }
     record("real_slurm", pd.DataFrame(rows).T)

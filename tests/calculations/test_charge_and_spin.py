@@ -16,8 +16,10 @@ from ase.calculators.nwchem import NWChem
 from ase.calculators.orca import ORCA, OrcaProfile
 from helpers import census, told
 
-from qm9quad.calculations.local.calculator_warnings import UnsupportedState, run_recording_warnings
 from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.local.charge_and_spin import UnsupportedState
+from qm9quad.calculations.local.outcome import with_warnings
+from qm9quad.calculations.local.proxies import proxy_calculator
 
 
 def oxygen(charge, multiplicity):
@@ -26,7 +28,8 @@ def oxygen(charge, multiplicity):
 
 
 def run(calculator, atoms, is_proxy=False):
-    return run_recording_warnings(calculator_for(calculator).function, atoms, is_proxy)
+    chosen = proxy_calculator(calculator) if is_proxy else calculator_for(calculator)
+    return with_warnings(chosen.function, atoms)
 
 
 class Reporting(ase.calculators.calculator.Calculator):
@@ -71,8 +74,8 @@ WAYS = {
 def test_each_structure_gets_its_own_charge_and_spin(way):
     calculator = WAYS[way]()
     for charge, multiplicity in ((1, 2), (0, 3), (-1, 4), (0, 1)):
-        values, _, messages, _ = run(calculator, oxygen(charge, multiplicity))
-        assert (values["energy (eV)"], messages) == (10 * charge + multiplicity, [])
+        found = run(calculator, oxygen(charge, multiplicity))
+        assert (found.values["energy (eV)"], found.warnings) == (10 * charge + multiplicity, ())
 
 
 @pytest.fixture
@@ -114,7 +117,7 @@ def test_ases_calculators_write_the_state_into_their_inputs(program, make, expec
 def test_an_ion_is_refused_by_a_calculator_without_charges_unless_it_is_a_proxy():
     with pytest.raises(UnsupportedState, match="EMT cannot be given a charge"):
         run(EMT(), oxygen(1, 2))
-    assert "cannot be given a charge" in run(EMT(), oxygen(1, 2), is_proxy=True).warnings[0]
+    assert run(EMT(), oxygen(1, 2), is_proxy=True).values == run(EMT(), oxygen(0, 1)).values
 
 
 def test_a_calculators_own_charge_must_not_contradict_the_structure():
@@ -123,11 +126,12 @@ def test_a_calculators_own_charge_must_not_contradict_the_structure():
         run(calculator, oxygen(1, 2))
 
 
-def test_a_model_that_ignores_the_charge_is_found_out():
+def test_a_model_that_takes_the_spin_and_ignores_the_charge_is_found_out():
     class Blind(Reporting):
         pass
 
-    assert "ignores the charge" in run(Blind(lambda *_: 1.0), oxygen(1, 2)).warnings[0]
+    with pytest.raises(UnsupportedState, match="ignores the charge"):
+        run(Blind(lambda _, atoms: atoms.info["spin"]), oxygen(1, 2))
 
 
 def test_a_warning_through_logging_is_kept():
@@ -135,7 +139,7 @@ def test_a_warning_through_logging_is_kept():
         logging.getLogger("model").warning("far from\nthe training set")
         return 1.0
 
-    assert run(model, oxygen(0, 3)).warnings == ["far from the training set"]
+    assert run(model, oxygen(0, 3)).warnings == ("far from the training set",)
 
 
 def test_the_first_warning_is_shown_once():

@@ -13,13 +13,12 @@ from helpers import CASES, census, named, told, values_of
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.calculations.calculation import Calculation
-from qm9quad.calculations.job import Task
 from qm9quad.calculations.local import proxies
+from qm9quad.calculations.local.calculators import calculator_for
 from qm9quad.calculations.local.code_hash import identity
 from qm9quad.calculations.local.xtb import xtb
+from qm9quad.calculations.options import CalculationOptions
 from qm9quad.calculations.programs import pyscf_job
-from qm9quad.calculations.programs.pyscf_input import settings_of
 from qm9quad.runtime.resources import Resources
 
 IDS = list("abcdef")
@@ -30,13 +29,14 @@ def test_a_crash_a_time_out_and_an_exception_spare_the_rest(tmp_path):
         name = atoms.info["id"]
         print("noise")
         if name == "a":
+            print("no licence in /home/kim/licence.dat", file=sys.stderr)
             os._exit(3)
         time.sleep(600 if name == "b" else 0)
         return {"atoms (1/cm)": len(atoms) / (name != "c")}
 
     selection = census(IDS, tmp_path)
     status = selection.compute(count, timeout=8)["status"]
-    assert status["a"] == "failed: crashed with exit code 3"
+    assert status["a"] == "failed: crashed with exit code 3: noise no licence in licence.dat"
     assert status["b"] == "failed: timed out after 8 s"
     assert "ZeroDivisionError" in status["c"]
     values = values_of(selection)
@@ -134,13 +134,13 @@ def test_xtb_proxies_cope_with_failures_and_serve_another_sample(molecules, cach
         selection = qm9quad.select(mixed, 24, proxy="xtb")
     assert np.isfinite(selection.weights).all()
     assert "xtb mu" in selection.record.design.system.covariate_names
-    ran, tried = [], proxies._run
-    monkeypatch.setattr(proxies, "_run", lambda *given: ran.append(given) or tried(*given))
+    ran, tried = [], proxies.attempt
+    monkeypatch.setattr(proxies, "attempt", lambda *given: ran.append(given) or tried(*given))
     columns = proxies.proxy_values(
         molecules[30:43], proxies.proxy_calculator("xtb"), Resources.of()
     )
     assert len(ran) == 3
-    assert columns["energy (Ha)"][0] == pytest.approx(xtb(molecules[30])[0]["energy (Ha)"])
+    assert columns["energy (Ha)"][0] == pytest.approx(xtb(molecules[30]).values["energy (Ha)"])
 
 
 def test_a_functions_identity_follows_its_code_and_what_it_refers_to():
@@ -166,12 +166,13 @@ def test_core_potentials_come_with_their_basis_set():
 
 def test_a_step_that_fails_spares_the_other_properties(monkeypatch):
     monkeypatch.setattr(pyscf_job, "_polarizability", lambda *_: 1 / 0)
-    settings = settings_of(Task.of(Calculation.parse("HF/STO-3G")))
-    report = pyscf_job.calculate([8, 1], [(0, 0, 0), (0, 0, 0.97)], 0, 2, settings)
-    values, notes = report["values"], report["notes"]
-    assert values["energy (Ha)"] == pytest.approx(-74.3626, abs=1e-3)
-    assert "gap (Ha)" in values
-    assert list(notes) == ["alpha"]
+    radical = Atoms("OH", [(0, 0, 0), (0, 0, 0.97)], info={"charge": 0, "multiplicity": 2})
+    found = calculator_for("pyscf", CalculationOptions(level_of_theory="HF/STO-3G")).function(
+        radical
+    )
+    assert found.values["energy (Ha)"] == pytest.approx(-74.3626, abs=1e-3)
+    assert "gap (Ha)" in found.values
+    assert list(found.missing) == ["alpha"]
 
 
 def test_a_solvent_lowers_an_ions_energy_as_born_says(tmp_path):

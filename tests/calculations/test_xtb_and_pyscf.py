@@ -3,11 +3,12 @@
 import numpy as np
 import pytest
 from ase import Atoms
-from helpers import CASES, named, told
+from helpers import CASES, named
 
 import qm9quad
 from qm9quad import InputError
 from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.options import CalculationOptions
 
 
 def case(name):
@@ -19,26 +20,25 @@ def hydrogen():
 
 
 def pyscf(atoms, level, properties=("energy",), **options):
-    values, notes = calculator_for("pyscf", level, properties, **options).function(atoms)
-    assert not notes
-    return values
+    options = CalculationOptions(level_of_theory=level, properties=tuple(properties), **options)
+    outcome = calculator_for("pyscf", options).function(atoms)
+    assert not outcome.missing
+    return outcome.values
 
 
 def test_a_slab_gets_a_stated_vacuum_in_xtb():
     slab = case("slab")
     calculator = calculator_for("xtb", structures=[slab])
-    (values, _), shown = told(calculator.function, slab)
-    assert values["energy (Ha)"] == pytest.approx(-16.86, abs=0.01)
-    assert "15 angstrom of vacuum" in shown
-    assert calculator.label == "GFN2-xTB with 15 A of vacuum"
+    assert calculator.function(slab).values["energy (Ha)"] == pytest.approx(-16.86, abs=0.01)
+    assert calculator.calculation.label == "GFN2-xTB with 15 A of vacuum"
 
 
 def test_xtb_keeps_the_f_electrons_of_lanthanides_in_the_core():
     run, chloride = calculator_for("xtb").function, case("lanthanide")
-    assert run(chloride)[0]["gap (Ha)"] == pytest.approx(0.090, abs=1e-3)
+    assert run(chloride).values["gap (Ha)"] == pytest.approx(0.090, abs=1e-3)
     for symbol, multiplicity in (("Ce", 2), ("Nd", 4), ("Gd", 8)):
         chloride.symbols[0], chloride.info["multiplicity"] = symbol, multiplicity
-        assert run(chloride)[0]["gap (Ha)"] > 0.03
+        assert run(chloride).values["gap (Ha)"] > 0.03
 
 
 def test_a_meta_gga_frequency_is_that_of_the_energys_curvature():

@@ -11,6 +11,7 @@ from helpers import named, values_of
 import qm9quad
 from qm9quad import InputError
 from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.options import CalculationOptions
 from qm9quad.results.alignment import align
 
 ATOMIC_FORCE = 51.42206748  # eV/A, CODATA 2018
@@ -116,7 +117,10 @@ def test_vasps_forces_come_back_from_a_sorted_and_wrapped_cell(tmp_path):
 @pytest.mark.parametrize("level", [None, "HF/STO-3G", "MP2/STO-3G"])
 def test_forces_are_minus_the_slope_of_the_energy(level):
     pytest.importorskip("pyscf" if level else "tblite")
-    run = calculator_for("pyscf" if level else "xtb", level, ["forces"]).function
+    run = calculator_for(
+        "pyscf" if level else "xtb",
+        CalculationOptions(level_of_theory=level, properties=("forces",)),
+    ).function
     atoms, step = molecule("H2O"), 2e-3
     atoms.rattle(0.08, seed=2)
     atoms.info |= {"charge": 1, "multiplicity": 2}
@@ -124,9 +128,11 @@ def test_forces_are_minus_the_slope_of_the_energy(level):
     ends = [atoms.copy(), atoms.copy()]
     ends[0].positions += step * direction
     ends[1].positions -= step * direction
-    slope = np.subtract(*(run(each)[0]["energy (Ha)"] for each in ends)) * 27.211386 / (2 * step)
+    slope = (
+        np.subtract(*(run(each).values["energy (Ha)"] for each in ends)) * 27.211386 / (2 * step)
+    )
     # The central difference is off by a term in the step's square.
-    assert np.vdot(run(atoms)[0]["forces (eV/A)"], direction) == pytest.approx(-slope, rel=2e-3)
+    assert np.vdot(run(atoms).values["forces (eV/A)"], direction) == pytest.approx(-slope, rel=2e-3)
 
 
 def test_a_real_frequency_job_has_the_forces_that_cclib_finds(samples):

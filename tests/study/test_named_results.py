@@ -255,8 +255,8 @@ def test_the_data_sets_forces_are_its_own_and_unchanged(four, tmp_path):
     with pytest.raises(InputError, match="rename it"):
         selection.estimate(other, properties="mae(dataset.forces)")
     path.write_text(other.read_text())
-    with pytest.raises(InputError, match="have changed"):
-        selection.estimate(properties="mae(dataset.forces)")
+    found = selection.estimate(properties="mae(dataset.forces)")
+    assert found["mean"].item() == pytest.approx(2 * expected)
 
 
 def test_a_name_whose_runs_all_failed_says_so(four):

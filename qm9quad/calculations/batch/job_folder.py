@@ -6,22 +6,24 @@ must make way for a new file is moved into a subfolder, and never deleted.
 
 import shlex
 import shutil
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
 
 from ...errors import InputError, listing, warn
-from ...molecules.collection import Molecules
 from ...runtime.files import atomic_write, csv_text, write_text
 from ...runtime.progress import announce
 from ..job import Job, Task, job_names
 from ..programs.program import Program
 from ..programs.registry import VASP
-from ..state_change import StateChange
 from .job_record import JobRecord, WrittenInput, sha256
 from .queues import DEFAULT_QUEUE, QUEUES
 from .submit_script import SubmitScript, listed_jobs
 from .templates import Template
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 SCRIPT, NEW_SCRIPT = "submit.sh", "submit-new.sh"
 
@@ -30,15 +32,11 @@ Inputs = dict[str, dict[str, str]]
 
 
 def inputs_for(
-    molecules: Molecules,
-    finished: Collection[str],
-    program: Program,
-    task: Task,
-    template: Template | None,
-    state: StateChange,
+    structures: Mapping[str, "Atoms"], program: Program, task: Task, template: Template | None
 ) -> Inputs:
-    """Make the inputs of the structures whose ids are not in `finished`. Nothing is written."""
-    if molecules.is_periodic and not program.periodic:
+    """Make the inputs of these structures, which are by job name. Nothing is written."""
+    state = task.calculation.state
+    if not program.periodic and any(atoms.pbc.any() for atoms in structures.values()):
         raise InputError(
             f"these structures are periodic, and {program.name} would take them for isolated "
             "molecules; use --program vasp, espresso or cp2k with a --template"
@@ -49,11 +47,7 @@ def inputs_for(
             "check --add-charge or --multiplicity; set NELECT or NUPDOWN in the template, and "
             "give it a --name"
         )
-    jobs = [
-        Job(name, state.applied(atoms), task)
-        for name, atoms in zip(job_names(molecules.ids), molecules, strict=True)
-        if atoms.info["id"] not in finished
-    ]
+    jobs = [Job(name, state.applied(atoms), task) for name, atoms in structures.items()]
     if template is not None:
         return {job.name: template.files(job, program) for job in jobs}
     if program.input_writer is None:

@@ -9,9 +9,9 @@ ASE has no convention for them. Depending on the calculator, they are read from
 All three are set. The names of the parameters are in `CONVENTIONS`.
 """
 
-import warnings
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import warn
-from .calculator_warnings import UnsupportedState
+from .outcome import Function, Outcome
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -27,6 +27,30 @@ if TYPE_CHECKING:
 
 Parameters = MutableMapping[str, Any]
 """An ASE calculator's parameters, which may be nested."""
+
+_any_state_will_do = ContextVar("any_state_will_do", default=False)
+
+
+class UnsupportedState(Exception):
+    """A calculator cannot be given a structure's charge or spin, on which its result depends."""
+
+
+def in_any_state(function: Function, atoms: "Atoms") -> Outcome:
+    """Run a calculator even if it cannot take the charge or the spin. A proxy may be crude."""
+    token = _any_state_will_do.set(True)
+    try:
+        return function(atoms)
+    finally:
+        _any_state_will_do.reset(token)
+
+
+def refuse_state(message: str, is_certain: bool = True) -> None:
+    """Fail a run whose charge or spin is lost, or warn if its result may be right all the same."""
+    if _any_state_will_do.get():
+        return
+    if is_certain:
+        raise UnsupportedState(message)
+    warn(message)
 
 
 @dataclass(frozen=True)
@@ -78,6 +102,12 @@ def class_names(calculator: "BaseCalculator") -> list[str]:
 def is_listed(calculator: "BaseCalculator") -> bool:
     """Whether it is known how this calculator takes a charge and a spin."""
     return not CONVENTIONS.keys().isdisjoint(class_names(calculator))
+
+
+def is_known(calculator: "BaseCalculator") -> bool:
+    """Whether it is known without a trial what this calculator does with a charge and a spin."""
+    calculators = with_inner_calculators(calculator)
+    return any(map(is_listed, calculators)) or all(map(is_from_ase, calculators))
 
 
 def is_from_ase(calculator: "BaseCalculator") -> bool:
@@ -142,22 +172,20 @@ def _check_support(calculators: list["BaseCalculator"], atoms: "Atoms") -> None:
     name = type(calculators[0]).__name__
     has_no_way = all(is_from_ase(each) and not is_listed(each) for each in calculators)
     if charge and (has_no_way or any(map(_is_uma_without_spin, calculators))):
-        warnings.warn(
+        refuse_state(
             f"{name} cannot be given a charge, so it would compute the neutral structure. To "
             "accept that, or to set the charge yourself, wrap it in a function of the atoms",
-            UnsupportedState,
-            stacklevel=1,
         )
     elif multiplicity > 1 and (has_no_way or any(map(_is_uma_without_spin, calculators))):
-        warn(f"{name} gets an open shell only as initial magnetic moments, which it may ignore")
+        message = f"{name} gets an open shell only as initial magnetic moments, which it may ignore"
+        refuse_state(message, is_certain=False)
     for each in calculators:
         if multiplicity > 1 and "Dftb" in class_names(each) and not _convention_of(each).unpaired:
             # Without spin polarization, an odd electron still makes a doublet.
-            warnings.warn(
+            refuse_state(
                 "DFTB+ ignores the spin unless it is given Hamiltonian_SpinPolarisation_="
                 '"Colinear" and spin constants; add them to your calculator',
-                UnsupportedState if multiplicity > 2 else UserWarning,
-                stacklevel=1,
+                is_certain=multiplicity > 2,
             )
 
 
@@ -222,13 +250,12 @@ def _must_be_set(name: str, present: object, value: int, usual: int) -> bool:
     if present is None or present == usual:
         return value != usual
     if value == usual:
-        warn(f"the calculator's own {name}={present} is used, in place of the structure's {value}")
+        message = f"the calculator's own {name}={present} is used, and not the structure's {value}"
+        refuse_state(message, is_certain=False)
     elif present != value:
-        warnings.warn(
+        refuse_state(
             f"the calculator has {name}={present}, but this structure needs {value}; leave {name} "
             "out of the calculator, so that each structure gets its own",
-            UnsupportedState,
-            stacklevel=1,
         )
     return False
 

@@ -30,8 +30,12 @@ SOFTEST = 1e-3
 """The curvature that every direction has at least."""
 
 
-def optimized(atoms: "Atoms", surface: Surface) -> "Atoms":
-    """Copy the structure to a minimum, at which `surface` was last called. A cell stays fixed."""
+def optimized(atoms: "Atoms", surface: Surface, is_tight: bool = False) -> tuple[float, "Atoms"]:
+    """Return the energy of the nearest minimum, and a copy of the structure there.
+
+    A cell stays fixed. Frequencies need the tight criteria.
+    """
+    scale = 0.1 if is_tight else 1.0
     positions = atoms.positions / BOHR_IN_ANGSTROM
     hessian = np.eye(positions.size) * (STRETCH if atoms.pbc.any() else SOFTEST)
     if not atoms.pbc.any():
@@ -46,10 +50,11 @@ def optimized(atoms: "Atoms", surface: Surface) -> "Atoms":
         new_energy, new_gradient = surface(moved)
         if not np.isfinite(new_energy + new_gradient.sum()):
             break
-        if abs(new_energy - energy) < ENERGY_CHANGE and _is_flat(new_gradient):
+        is_flat = np.linalg.norm(new_gradient) < scale * GRADIENT_NORM
+        if is_flat and abs(new_energy - energy) < ENERGY_CHANGE:
             final = atoms.copy()
             final.positions = moved * BOHR_IN_ANGSTROM
-            return final
+            return new_energy, final
         hessian = _updated(hessian, step, (new_gradient - gradient).ravel())
         if new_energy > energy + ENERGY_CHANGE * len(atoms):
             reach = min(longest, reach) / 2
@@ -57,10 +62,6 @@ def optimized(atoms: "Atoms", surface: Surface) -> "Atoms":
             positions, energy, gradient = moved, new_energy, new_gradient
             reach = min(1.5 * reach, LONGEST_STEP)
     raise RuntimeError("the optimization did not converge")
-
-
-def _is_flat(gradient: Array) -> bool:
-    return bool(np.linalg.norm(gradient) < GRADIENT_NORM)
 
 
 def _updated(hessian: Array, step: Array, change: Array) -> Array:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...errors import QuadratureWarning, warn
 from ...runtime.sandbox import Failure, isolated
 
@@ -23,6 +25,8 @@ FOR_DEVELOPERS = (
     ImportWarning,
     ResourceWarning,
 )
+SAME_POSITION = 0.01
+"""In angstrom: two optimizations of one structure end within this of each other."""
 MOST_SHOWN = 3
 """The most warnings that are shown for one calculator, since each may name its own structure."""
 FOLDERS = re.compile(r"""(?<![\w.)/])(?:[A-Za-z]:)?[/\\](?:[^\s/\\'"]+[/\\])+""")
@@ -43,6 +47,12 @@ class Outcome:
     """The harmonic frequencies in 1/cm, which give H and G at any temperature."""
     failure: str = ""
     warnings: tuple[str, ...] = ()
+
+    def is_at(self, positions: PerAtom | None) -> bool:
+        """Whether the run is at this geometry, where None stands for the selected one."""
+        if self.positions is None or positions is None:
+            return self.positions is positions
+        return bool(np.abs(np.subtract(self.positions, positions)).max() < SAME_POSITION)
 
     @property
     def numbers(self) -> dict[str, float]:

@@ -10,14 +10,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import InputError
+from ...expressions.names import match_property
 from ...molecules.collection import Molecules
 from ...molecules.ids import IdIndex
 from ...runtime.numerals import is_missing, parse_number
 from ...tables.statuses import SUCCESS
 from ...tables.table import split_unit
+from ...units import required_factor
 from ..calculation import Calculation
 from ..job import structure_key
 from ..result import Result
+from ..thermochemistry import STANDARD_TEMPERATURE, THERMOCHEMISTRY, Vibrations
 from .array_file import ARRAYS, GEOMETRIES, StoredArrays, append_arrays, read_arrays
 from .outcome import Outcome, PerAtom
 from .results_table import CUT_OFF, OWN_COLUMNS, STRUCTURE_KEY, ResultsTable
@@ -27,6 +30,8 @@ if TYPE_CHECKING:
 
 RESULTS, OK, FAILED = "results.csv", "ok", "failed: "
 POSITIONS, WAVENUMBERS = "positions (A)", "wavenumbers (1/cm)"
+IMAGINARY = "imaginary"
+"""The step note in which earlier releases counted imaginary frequencies."""
 
 
 @dataclass(frozen=True)
@@ -43,25 +48,52 @@ class StoredRun:
     def status(self) -> str:
         return FAILED + self.outcome.failure if self.outcome.failure else OK
 
-    def result(self, atoms: "Atoms", source: str, temperature: float | None = None) -> Result:
-        """The typed values of this run of `atoms`, with H and G at the temperature."""
+    def atoms(self, selected: "Atoms") -> "Atoms":
+        """The structure as it was computed, in its state and at its final geometry."""
+        atoms = self.calculation.state.applied(selected).copy()
+        if self.outcome.positions is not None:
+            atoms.positions = np.array(self.outcome.positions)
+        return atoms
+
+    def result(self, selected: "Atoms", source: str, temperature: float | None = None) -> Result:
+        """The typed values of this run, with H and G at the temperature."""
         outcome = self.outcome
         if outcome.failure:
             return Result(self.id, self.calculation, source, failure=outcome.failure)
-        geometry = None
-        if outcome.positions is not None:
-            geometry = self.calculation.state.applied(atoms).copy()
-            geometry.positions = np.array(outcome.positions)
-        return Result(
+        result = Result(
             self.id,
             self.calculation,
             source,
             numbers={split_unit(key)[0]: each for key, each in outcome.numbers.items()},
             arrays={split_unit(key)[0]: np.array(each) for key, each in outcome.arrays.items()},
             units=dict(map(split_unit, outcome.values)),
-            missing=outcome.missing,
-            geometry=geometry,
+            missing={name: why for name, why in outcome.missing.items() if name != IMAGINARY},
+            geometry=None if outcome.positions is None else self.atoms(selected),
         )
+        return self._at_temperature(result, temperature or STANDARD_TEMPERATURE)
+
+    def _at_temperature(self, result: Result, temperature: float) -> Result:
+        atoms, wavenumbers = result.geometry, self.outcome.wavenumbers
+        energy = match_property("energy", result.numbers)
+        if atoms is not None and wavenumbers is not None and energy and "zpve" in result.numbers:
+            hartrees = required_factor(energy, result.units[energy] or "eV", "Ha")
+            state = atoms.numbers, atoms.positions, atoms.info["multiplicity"]
+            vibrations = Vibrations(*state, np.array(wavenumbers))
+            values = vibrations.values(hartrees * result.numbers[energy], temperature)
+            units = {**result.units, **dict.fromkeys(values, "Ha")}
+            return replace(result, numbers={**result.numbers, **values}, units=units)
+        if self.calculation.program != "PySCF" or "zpve" not in result.numbers:
+            return result
+        # Earlier releases stored no frequencies, and gave G at any geometry.
+        if IMAGINARY in self.outcome.missing or not self.calculation.optimizes:
+            fault = "the geometry is not a minimum"
+        elif abs(temperature - STANDARD_TEMPERATURE) > 0.005:
+            fault = f"it was stored for {STANDARD_TEMPERATURE} K, without its frequencies"
+        else:
+            return result
+        kept = {name: each for name, each in result.numbers.items() if name not in THERMOCHEMISTRY}
+        missing = {**result.missing, "G": f"{fault}; repeat `qm9quad compute` with -p G"}
+        return replace(result, numbers=kept, missing=missing)
 
 
 def is_results_file(path: Path) -> bool:
@@ -74,11 +106,8 @@ def read_results(
     path: Path, molecules: Molecules, temperature: float | None = None
 ) -> list[Result]:
     """Read the results that belong to these structures, whatever their ids were then."""
-    structures = dict(zip(molecules.ids, molecules, strict=True))
-    return [
-        run.result(structures[run.id], str(path), temperature)
-        for _, run in ResultsFile(path, molecules).matched
-    ]
+    file = ResultsFile(path, molecules)
+    return [run.result(file.structures[run.id], str(path), temperature) for _, run in file.matched]
 
 
 class ResultsFile:
@@ -86,11 +115,12 @@ class ResultsFile:
 
     def __init__(self, path: Path, molecules: Molecules) -> None:
         self.path = path
-        self.keys = {atoms.info["id"]: structure_key(atoms) for atoms in molecules}
+        self.structures = dict(zip(molecules.ids, molecules, strict=True))
+        self.keys = {name: structure_key(atoms) for name, atoms in self.structures.items()}
         self._index = IdIndex.of(molecules)
-        self._read()
+        self.read()
 
-    def _read(self) -> None:
+    def read(self) -> None:
         self._stamp = self._stamp_on_disk()
         self._table = _table_at(self.path)
         self.matched = self._matched(_runs_in(self._table, self.path))
@@ -124,29 +154,31 @@ class ResultsFile:
         keys = ((name, calculation) for name in self.keys)
         return {key[0]: self._runs[key][1] for key in keys if key in self._runs}
 
-    @property
-    def calculations(self) -> list[Calculation]:
-        return list(dict.fromkeys(calculation for _, calculation in self._runs))
-
     def store(self, name: str, calculation: Calculation, outcome: Outcome) -> None:
-        """Save a structure's run in place of any earlier one, and keep the user's latest edits."""
+        """Save a run in the row of any earlier one, and keep the user's latest edits."""
         if self._stamp_on_disk() not in (self._stamp, None):
-            self._read()
+            self.read()
         run = StoredRun(name, calculation, self.keys[name], outcome)
         row, earlier = self._runs.get((name, calculation)) or (self._table.add_row(), run)
-        self._table.update(row, dict.fromkeys(earlier.outcome.numbers, ""))
+        if earlier.outcome.failure or not earlier.outcome.is_at(outcome.positions):
+            outdated = [each for each in earlier.outcome.numbers if split_unit(each)[1]]
+            self._table.update(row, dict.fromkeys(outdated, ""))
         _write(run, self._table, row, self.path)
         self._table.save(self.path)
         self._stamp, self._runs[name, calculation] = self._stamp_on_disk(), (row, run)
 
 
-def copy_runs(source: Path, target: Path) -> None:
-    """Add the runs of one results.csv to another, unless that has a success for them."""
+def copy_runs(source: Path, target: Path, keys: Mapping[str, str]) -> None:
+    """Add the runs of one results.csv to another, unless that has a success for them.
+
+    `keys` has the structure key of each id in the source's selection, for rows that state none.
+    """
     table = _table_at(target)
     known = {_identity(run): (row, run) for row, run in enumerate(_runs_in(table, target))}
     for run in _runs_in(_table_at(source), source):
+        run = replace(run, structure=run.structure or keys.get(run.id, ""))
         row, earlier = known.get(_identity(run), (None, None))
-        if run.id and (earlier is None or earlier.outcome.failure):
+        if run.structure and (earlier is None or earlier.outcome.failure):
             _write(run, table, table.add_row() if row is None else row, target)
     if table.rows:
         table.save(target)

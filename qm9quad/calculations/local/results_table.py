@@ -38,9 +38,9 @@ class ResultsTable:
     @classmethod
     def read(cls, path: Path) -> "ResultsTable | None":
         """Return None for a file that lacks our columns."""
-        text = read_text(path)
-        is_whole = text.endswith(("\n", "\r"))
-        text += "" if is_whole else '"' * (text.count('"') % 2)
+        text = read_text(path).rstrip()
+        if text.count('"') % 2 and text.rpartition("\n")[2].count('"') % 2:
+            text += '"'  # The last row is cut off within a cell.
         for separator in ",;\t|":
             if (found := _split(path, text, separator)) is not None:
                 lines, top = found
@@ -49,19 +49,18 @@ class ResultsTable:
                 has_commas = any(DECIMAL_COMMA.fullmatch(cell) for row in rows for cell in row)
                 mark = "," if has_commas and separator != "," else "."
                 table = cls(header, rows, lines[:top], separator, mark)
-                if rows and table._is_cut_off(lines[-1], is_whole):
+                if rows and table._is_cut_off(lines[-1]):
                     table.update(len(rows) - 1, {"status": CUT_OFF, "structure": ""})
                 return table
         return None
 
-    def _is_cut_off(self, last: list[str], is_whole: bool) -> bool:
+    def _is_cut_off(self, last: list[str]) -> bool:
         """Whether the last row ends before its structure key does, as after a failed copy."""
         headings = self.headings
         if "structure" not in headings:
-            return not is_whole and len(last) < len(headings)
-        key = last[headings.index("structure") :][:1]
-        is_partial = key and key[0] and not is_whole and not STRUCTURE_KEY.fullmatch(key[0])
-        return any(last) and (not key or bool(is_partial))
+            return len(last) < len([each for each in headings if each])
+        key = last[headings.index("structure") :]
+        return not key or bool(len(key) == 1 and re.fullmatch(r"s[0-9a-f]{0,10}", key[0]))
 
     @property
     def headings(self) -> list[str]:

@@ -1,4 +1,4 @@
-"""GFN2-xTB single points, through the tblite library."""
+"""GFN2-xTB, through the tblite library."""
 
 import math
 from typing import TYPE_CHECKING
@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
-from ...errors import warn
 from ...molecules.structures import Array
-from ..cells import VACUUM, with_vacuum
-from .calculator_warnings import Outcome
+from ..cells import with_vacuum
 from .electronic_structure import Wavefunction, electronic_structure
+from .optimizer import Surface
+from .outcome import Outcome
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -21,11 +21,11 @@ LANTHANUM, LUTETIUM = 57, 71
 
 
 def xtb(
-    atoms: "Atoms", solvent: str | None = None, *, forces: bool = False, as_proxy: bool = False
+    atoms: "Atoms", solvent: str = "", *, forces: bool = False, as_proxy: bool = False
 ) -> Outcome:
     """Compute one structure, in the ALPB model of `solvent` if one is named.
 
-    Returns the values by heading, and no notes. A cell is computed at the gamma point alone.
+    A cell is computed at the gamma point alone.
     `as_proxy` adds the numbers that describe a molecule's electronic structure.
     To add a property, add a function of tblite's result here, and its name to `XTB_PROPERTIES`.
     """
@@ -40,7 +40,23 @@ def xtb(
         values |= electronic_structure(_wavefunction(calculator, result, atoms, unpaired))
     if forces:
         values["forces (eV/A)"] = -result["gradient"] * HARTREE_IN_EV / BOHR_IN_ANGSTROM
-    return {heading: np.asarray(value, float).tolist() for heading, value in values.items()}, {}
+    return Outcome({heading: np.asarray(each, float).tolist() for heading, each in values.items()})
+
+
+def xtb_surface(atoms: "Atoms", solvent: str = "", is_tight: bool = False) -> Surface:
+    """The energy and its gradient, for which each SCF starts from the one before."""
+    placed = separated_images(atoms)
+    shift = (placed.positions - atoms.positions) / BOHR_IN_ANGSTROM
+    calculator, result = _calculator(placed, unpaired_valence_electrons(placed), solvent), None
+    calculator.set("accuracy", 0.01 if is_tight else 1.0)
+
+    def surface(positions: Array) -> tuple[float, Array]:
+        nonlocal result
+        calculator.update(positions + shift)
+        result = calculator.singlepoint(result)
+        return float(result["energy"]), result["gradient"]
+
+    return surface
 
 
 def is_partly_periodic(atoms: "Atoms") -> bool:
@@ -55,10 +71,6 @@ def separated_images(atoms: "Atoms") -> "Atoms":
     """
     if not is_partly_periodic(atoms):
         return atoms
-    warn(
-        f"xTB is periodic in all three directions, so slabs and wires get {VACUUM:g} angstrom of "
-        "vacuum along their other directions"
-    )
     return with_vacuum(atoms, smallest_gap=math.inf)
 
 
@@ -82,7 +94,7 @@ def unpaired_valence_electrons(atoms: "Atoms") -> int:
     return int(unpaired or electrons % 2)
 
 
-def _calculator(atoms: "Atoms", unpaired: int, solvent: str | None) -> "Calculator":
+def _calculator(atoms: "Atoms", unpaired: int, solvent: str) -> "Calculator":
     from tblite.interface import Calculator
 
     is_periodic = atoms.pbc.any()

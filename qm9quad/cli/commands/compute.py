@@ -32,9 +32,9 @@ def compute(
     Each result is saved in DIR/results.csv as soon as it is ready, so an interrupted command
     continues where it stopped. A calculation that fails is recorded, and the others go on.
     """
-    from ...calculations.local.runner import SUCCESS
+    from ...calculations.local.results_file import OK, RESULTS
+    from ...study.calculate import WAITING
     from ...study.selection import Selection
-    from ...study.storage.layout import RESULTS
 
     results = Selection.load(folder).compute(
         calculator,
@@ -45,17 +45,25 @@ def compute(
         **vars(resources),
     )
     statuses, path = results["status"], folder / RESULTS
-    failures = statuses[statuses != SUCCESS].to_dict()
+    failures = statuses[statuses != OK].to_dict()
     for name, status in failures.items():
         warn(f"{name} {status}")
     finished = len(statuses) - len(failures)
+    if (statuses == WAITING).any() and not finished:
+        raise InputError(
+            "no geometry has been optimized yet for this calculation to start from; "
+            f"`qm9quad status {folder}` says what to run next"
+        )
     if not finished:
         raise InputError(
             f"every run failed, for the reasons in {path}; correct the cause, then repeat the "
             "command with --retry-failed"
         )
+    level = results["calculator"].iloc[0]
     text = (
         f"{finished:,} of {len(statuses):,} molecules have results in {path}\n"
+        f"Level of theory: {level}\n"
         f"Next: qm9quad estimate {shlex.quote(str(folder))}"
     )
-    print_result(text, {"path": path, "finished": finished, "failures": failures}, as_json=json)
+    data = {"path": path, "finished": finished, "failures": failures, "level_of_theory": level}
+    print_result(text, data, as_json=json)

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
+from ...errors import listing
 from ..options.calculation import JobOptions, TheoryOptions
 from ..options.common import Json, SelectionFolder, option
 from ..printing.output import print_result
@@ -14,8 +15,8 @@ def jobs(
     program: Annotated[
         str,
         option(
-            "The program to write inputs for: orca, gaussian, psi4, pyscf, vasp, espresso or "
-            "cp2k. The last three need --template.",
+            "The program to write inputs for: orca, gaussian, psi4, pyscf, xtb, vasp, espresso "
+            "or cp2k. The last three need --template.",
             metavar="NAME",
         ),
     ],
@@ -56,24 +57,33 @@ def jobs(
     there. The folder remembers the calculation's options until you name another level of theory.
     With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
-    from ...calculations.batch.job_folder import submit_command
     from ...study.selection import Selection
+    from ...study.status import status
     from ...study.storage.layout import JOBS
-    from ...study.storage.level_file import CalculationSettings
+    from ...study.storage.level_file import named_calculations
 
     selection = Selection.load(folder)
     paths = selection.jobs(
         program, template=template, queue=queue, header=header, **vars(theory), **vars(job)
     )
-    finished = len(selection) - len(paths)
-    settings = CalculationSettings.read(folder)
-    level, place = settings.label, folder / JOBS / settings.level.subfolder
+    found, asked = status(folder, selection.record), named_calculations(folder)
+    latest, places = found.levels[0], [folder / JOBS / each.subfolder for each in asked]
+    # The inputs are those of the first step if the last one still waits for its geometries.
+    holders = [each for each in places if paths and paths[-1].is_relative_to(each)]
+    place = max(holders, key=lambda each: len(each.parts), default=places[-1])
     lines = [
         f"Wrote {len(paths):,} input file(s) into {place}; "
-        f"{finished:,} molecule(s) have results already",
-        f"Level of theory: {level}",
+        f"{latest.finished:,} molecule(s) have results already",
+        f"Level of theory: {latest.level_of_theory}",
     ]
-    if paths:
-        lines.append(f"Next: {submit_command(place, settings.queue)}")
-    data = {"files": paths, "finished": finished, "level_of_theory": level, "folder": place}
+    lines += [
+        f"{len(ids):,} molecule(s) get no job, because of {cause} ({listing(ids)})"
+        for cause, ids in latest.failures.items()
+        if cause.startswith("its geometry")
+    ]
+    if latest.waiting and not latest.next_command:
+        lines.append("Its jobs are written once their geometries are optimized; status says when")
+    lines.append(f"Next: {found.next_command}")
+    data = {"files": paths, "finished": latest.finished, "folder": place}
+    data |= {"level_of_theory": latest.level_of_theory, "next": found.next_command}
     print_result("\n".join(lines), data, as_json=json)

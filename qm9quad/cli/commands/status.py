@@ -1,6 +1,5 @@
 """The `status` command."""
 
-import shlex
 from typing import TYPE_CHECKING
 
 from ...errors import listing
@@ -8,7 +7,7 @@ from ..options.common import Json, SelectionFolder
 from ..printing.output import print_result
 
 if TYPE_CHECKING:
-    from ...study.status import Status
+    from ...study.status import LevelStatus
 
 
 def status(folder: SelectionFolder, *, json: Json = False) -> None:
@@ -18,18 +17,16 @@ def status(folder: SelectionFolder, *, json: Json = False) -> None:
     grouped by their cause. A running job counts as waiting. The batch system is not asked, so on a
     file system without locks it counts as failed, with the cause that its output is cut off.
     """
+    from ...study import status as study_status
     from ...study.selection import Selection
-    from ...study.status import statuses
 
-    levels = statuses(folder, Selection.load(folder).record)
-    commands = [each.next_command for each in levels if each.next_command]
-    command = commands[0] if commands else f"qm9quad estimate {shlex.quote(str(folder))}"
-    text = "\n\n".join([*map(_paragraph, levels), f"Next: {command}"])
-    latest, *others = map(_as_json, levels)
-    print_result(text, latest | {"other_levels": others, "next": command}, as_json=json)
+    found = study_status.status(folder, Selection.load(folder).record)
+    text = "\n\n".join([*map(_paragraph, found.levels), f"Next: {found.next_command}"])
+    latest, *others = map(_as_json, found.levels)
+    print_result(text, latest | {"other_levels": others, "next": found.next_command}, as_json=json)
 
 
-def _paragraph(level: "Status") -> str:
+def _paragraph(level: "LevelStatus") -> str:
     title = level.level_of_theory or "No level of theory has been asked for"
     if level.name:
         title += f", named {level.name}"
@@ -43,7 +40,7 @@ def _paragraph(level: "Status") -> str:
     return "\n".join(lines)
 
 
-def _as_json(level: "Status") -> dict[str, object]:
+def _as_json(level: "LevelStatus") -> dict[str, object]:
     names = ("finished", "failed", "waiting", "failures")
     return {name: getattr(level, name) for name in names} | {
         "level_of_theory": level.level_of_theory or None,

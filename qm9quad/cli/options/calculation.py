@@ -29,7 +29,8 @@ class TheoryOptions:
     level_of_theory: Annotated[
         str | None,
         _option(
-            "The method and basis set, such as PBE0-D3BJ/def2-TZVP. Default: the level that the "
+            "The method and basis set, such as PBE0-D3BJ/def2-TZVP. A//B computes A at the "
+            "geometry optimized by B, as in PBE0/def2-TZVP//xtb. Default: the level that the "
             "folder last used, or at first B3LYP/def2-SVP.",
             metavar="METHOD/BASIS",
         ),
@@ -42,12 +43,34 @@ class TheoryOptions:
             "--optimize",
         ),
     ] = False
+    geometry: Annotated[
+        str | None,
+        _option(
+            "Start from the final geometries of the results with this name, or with dataset from "
+            "the data set's own. Default: those of the folder's optimization, if it has one.",
+            "--geometry",
+            metavar="NAME",
+        ),
+    ] = None
+    conformers: Annotated[
+        int | None,
+        _option(
+            "For molecules from SMILES: optimize this many conformers of each, and keep the "
+            "lowest. Default: the one that was embedded.",
+            metavar="N",
+            minimum=1,
+        ),
+    ] = None
     solvent: Annotated[
         str | None,
         _option(
             "Use an implicit model of this solvent, such as water. Default: the gas phase.",
             metavar="NAME",
         ),
+    ] = None
+    solvent_model: Annotated[
+        str | None,
+        _option("The model of the solvent: cpcm or smd. Default: cpcm.", metavar="NAME"),
     ] = None
     states: Annotated[
         int,
@@ -66,9 +89,9 @@ class JobOptions:
     properties: Annotated[
         list[str] | None,
         _option(
-            "A property to compute: energy, mu, homo, lumo, gap, alpha, zpve, H, G, forces or "
-            "nmr. zpve, H and G add a frequency calculation. Repeat the option for several. "
-            "Default: the first six, as far as the method gives them.",
+            "A property to compute: energy, mu, homo, lumo, gap, alpha, zpve, H, G, qh_G, forces "
+            "or nmr. zpve, H, G and qh_G add an optimization and frequencies. Repeat the option "
+            "for several. Default: the first six, as far as the method gives them.",
             "-p",
             "--property",
             metavar="NAME",

@@ -58,7 +58,7 @@ def pass_on_results(
 ) -> None:
     """Copy one study's results into another. Each mapping gives a study's structures by id."""
     if (source / RESULTS).is_file() and is_results_file(source / RESULTS):
-        copy_runs(source / RESULTS, target / RESULTS)
+        copy_runs(source / RESULTS, target / RESULTS, before)
     if (source / PLAN).is_file() and not (target / PLAN).exists():
         shutil.copy2(source / PLAN, target)
     name_of = dict(zip(after.values(), job_names(list(after)), strict=True))

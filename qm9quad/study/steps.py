@@ -1,0 +1,312 @@
+"""From a command to its steps: the remembered options, and the geometry that each step starts from.
+
+A//B has two steps, the optimization B and then A. Each is an `Order` of its own, so that its
+results are stored, reused and reported like any others.
+"""
+
+import io
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..calculations.calculation import Calculation, is_xtb
+from ..calculations.options import CalculationOptions
+from ..calculations.requested_level import check_name
+from ..errors import InputError, listing
+from ..expressions.names import DATASET
+from ..molecules.collection import Molecules
+from ..results.gather import gather
+from ..results.levels import Results
+from ..runtime.files import write_text
+from ..runtime.progress import announce
+from .storage.folder import results_in
+from .storage.level_file import PLAN, Order, read_orders
+
+if TYPE_CHECKING:
+    from ase import Atoms
+
+EXPORTED = "geometries"
+GEOMETRY_ENDING = "_geometry"
+"""Ends the name of B in a named A//B, whose jobs need a folder of their own."""
+Describer = Callable[[Order], Order]
+"""Checks one step, and fills in its calculation apart from the geometry."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a folder has been asked for, and the results that it holds."""
+
+    folder: Path
+    molecules: Molecules
+    orders: Sequence[Order]
+    temperature: float | None = None
+
+    @classmethod
+    def of(cls, folder: Path, molecules: Molecules, temperature: float | None = None) -> "Progress":
+        return cls(folder, molecules, read_orders(folder), temperature)
+
+    @cached_property
+    def results(self) -> Results:
+        requests = [order.named for order in self.orders]
+        return gather(results_in(self.folder), self.molecules, requests, (), self.temperature)
+
+    @property
+    def optimizations(self) -> dict[Calculation, str]:
+        """Those that have final geometries, or have a name and will get them, with their names."""
+        found = {
+            each: name
+            for name, calculations in self.results.names.items()
+            for each in calculations
+            if each.optimizes and self.results.at(each).geometries
+        }
+        named = (order for order in self.orders if order.name and order.calculation.optimizes)
+        return found | {order.calculation: order.name for order in named}
+
+    def optimization(self, text: str) -> Calculation:
+        """The optimization that has this name or this label."""
+        ordered = {each.calculation: "" for each in self.orders if each.calculation.optimizes}
+        known, typed = ordered | self.optimizations, Calculation.from_label(text)
+        for calculation, name in reversed(known.items()):
+            if name.lower() == text.lower() or calculation == typed:
+                return calculation
+        choices = listing([*self.optimizations.values(), DATASET])
+        raise InputError(
+            f"no optimized geometries in {self.folder} are named {text}; choose from {choices}, or "
+            "optimize first, with --optimize or --level-of-theory A//B"
+        )
+
+    def starts(self, calculation: Calculation) -> dict[str, "Atoms"]:
+        """The structures that a calculation can start from now, by id, each in its own state."""
+        structures = dict(zip(self.molecules.ids, self.molecules, strict=True))
+        if calculation.geometry is None:
+            return structures
+        finals = self.results.at(calculation.geometry).geometries
+        for name, final in finals.items():
+            structures[name].positions, structures[name].cell = final.positions, final.cell
+        return {name: atoms for name, atoms in structures.items() if name in finals}
+
+    def order_of(self, calculation: Calculation | None) -> Order | None:
+        return next((each for each in self.orders[::-1] if each.calculation == calculation), None)
+
+    def after(self, steps: Sequence[Order]) -> "Progress":
+        """Remember these steps. One that gives the geometry of another is never forgotten."""
+        orders = list(self.orders)
+        for step in steps:
+            orders = [each for each in orders if each != step] + [step]
+        kept: list[Order] = []
+        for order in reversed(orders):
+            is_needed = any(each.calculation.geometry == order.calculation for each in kept)
+            is_new = all(each.calculation != order.calculation for each in kept)
+            if not any(map(order.is_replaced_by, kept)):
+                kept.append(order)
+            elif is_needed and is_new and order.calculator:
+                kept.append(replace(order, options=replace(order.options, name=None)))
+        return replace(self, orders=kept[::-1])
+
+
+def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
+    """Fill in what the user left out from an earlier order.
+
+    A known name brings back its own options. Anything else starts from the latest ones of `jobs`
+    or PySCF, but never inherits a charge or a multiplicity. A level of theory forgets all but the
+    resources, and another program forgets the template.
+    """
+    new = given.options
+    if new.name is not None:
+        check_name(new.name)
+    known = next((each for each in orders if given.name and each.is_replaced_by(given)), None)
+    earlier = next((each for each in orders[::-1] if each.program and given.program), Order())
+    if known and ((given.program and known.program) or given.calculator == known.calculator):
+        earlier = known
+    kept = earlier.options
+    if new.level_of_theory is not None:
+        kept = CalculationOptions(cores=kept.cores, job_memory=kept.job_memory)
+    elif earlier.calculation:
+        announce(f"Using the settings in {PLAN}; give --level-of-theory to replace them")
+    is_another = earlier is not known and (new.name or (new.state and new.state != kept.state))
+    if kept.optimize and (is_another or new.geometry):  # It then starts from those geometries.
+        kept = replace(kept, optimize=False, geometry=None)
+        if "//" in (kept.level_of_theory or "") or kept.conformers:
+            level = (kept.level_of_theory or "").partition("//")[0]
+            kept = replace(kept, level_of_theory=level or None, conformers=None)
+    if (earlier.program == "xtb") != (given.program == "xtb") and earlier.program:
+        kept = replace(kept, level_of_theory=None, solvent_model=None)
+    own = known.options if known else CalculationOptions()
+    is_same_charge = new.add_charge in (None, own.add_charge or 0)
+    kept = replace(
+        kept,
+        add_charge=own.add_charge,
+        multiplicity=own.multiplicity if is_same_charge else None,
+        temperature=None,
+        thermochemistry=(),
+    )
+    changes = {
+        each.name: value
+        for each in fields(new)
+        if (value := getattr(new, each.name)) != each.default
+    }
+    keeps_template = earlier.program == given.program and new.level_of_theory is None
+    queues = [each.queue for each in (*orders, earlier, given) if each.queue]
+    return replace(
+        given,
+        options=replace(replace(kept, **changes), name=own.name or new.name),
+        template=given.template or (earlier.template if keeps_template else None),
+        queue=queues[-1] if queues and not given.calculator else "",
+    )
+
+
+def first_step(order: Order) -> Order | None:
+    """The optimization B of A//B. xTB runs on this machine, and any other as A does."""
+    options = order.options.steps(searches_conformers=not order.program)[0]
+    if options is None:
+        return None
+    if is_xtb((options.level_of_theory or "").partition("//")[0]):
+        return Order(options=options, calculator="xtb")
+    if order.calculator:
+        return Order(options=options, calculator="pyscf", program="pyscf")
+    name = order.name[:31] + GEOMETRY_ENDING if order.name else None
+    return Order(options=replace(options, name=name), program=order.program, queue=order.queue)
+
+
+def planned(order: Order, progress: Progress, described: Describer) -> list[Order]:
+    """Give the order its calculation, and return it after the steps that come before it."""
+    before, options = [], order.options
+    if first := first_step(order):
+        before = planned(first, progress, described)
+        known = progress.order_of(before[-1].calculation)
+        if known and known.calculator == first.calculator:  # It may ask for more properties.
+            before[-1] = replace(known, queue=first.queue)
+    order = described(_optimizing_if_needed(order))
+    if options.conformers and not all(progress.molecules.geometries):
+        raise InputError(
+            "--conformers is for molecules that qm9quad embedded, and these came with their "
+            "geometries; leave it out, or select from their SMILES"
+        )
+    if before:
+        geometry: Calculation | None = before[-1].calculation
+    elif options.conformers or (options.geometry or "").lower() == DATASET or _is_direct(options):
+        if options.geometry and options.geometry.lower() != DATASET:
+            raise InputError("--conformers makes its own geometries; leave out --geometry")
+        geometry = None
+    elif options.geometry:
+        geometry = progress.optimization(options.geometry)
+    else:
+        geometry = _default_geometry(order, progress)
+        if (source := progress.order_of(geometry)) and source.name not in ("", order.name):
+            order = replace(order, options=replace(order.options, geometry=source.name))
+    force_field = "" if geometry else progress.molecules.geometry
+    calculation = replace(order.calculation, geometry=geometry, force_field=force_field)
+    return [*before, _named(replace(order, calculation=calculation), progress)]
+
+
+def _is_direct(options: CalculationOptions) -> bool:
+    """Whether it is A//dataset, or names the force field that made those geometries."""
+    return "//" in (options.level_of_theory or "")
+
+
+def _optimizing_if_needed(order: Order) -> Order:
+    """Conformers are compared, and frequencies are taken, only at a minimum."""
+    options = order.options
+    is_users_own = not order.program and order.calculator != "xtb"  # It may give a G of its own.
+    if options.optimize or order.template:
+        return order
+    if options.conformers and not first_step(order):
+        return replace(order, options=replace(options, optimize=True))
+    is_fixed = first_step(order) or (options.geometry or DATASET).lower() != DATASET
+    if is_users_own or (is_fixed and options.properties):
+        options = replace(options, thermochemistry=())
+    if options.needs_frequencies and not is_users_own:
+        if is_fixed:
+            raise InputError(
+                "zpve, H and G need a geometry that is optimized at their own level of theory; add "
+                "--optimize, or ask for -p energy and take G from the optimization, as in "
+                "fine.energy + rough.G - rough.energy"
+            )
+        options = replace(options, optimize=True)
+    return replace(order, options=options)
+
+
+def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
+    """A repeated calculation keeps its geometry, and a new one takes the folder's optimization."""
+
+    def bare(calculation: Calculation) -> Calculation:
+        return replace(calculation, geometry=None, fingerprint="")
+
+    optimizations = progress.optimizations
+    earlier = [each.calculation for each in progress.orders if order.name in ("", each.name)]
+    for calculation in reversed([*optimizations, *earlier]):
+        if bare(calculation) == bare(order.calculation):
+            return calculation.geometry
+    # An order that takes over a name must not start from what that name stood for.
+    others = {each: name for each, name in optimizations.items() if name != order.name}
+    if len(others) > 1:
+        choices = "".join(f"\n  {name}: {each}" for each, name in others.items())
+        raise InputError(
+            f"{progress.folder} holds several optimizations; say where this calculation starts "
+            f"with --geometry NAME:{choices}\n  {DATASET}: the data set's own geometries"
+        )
+    for calculation, name in others.items():
+        announce(
+            f"Starting from the geometries of {name} ({calculation}); --geometry {DATASET} would "
+            "use the data set's own"
+        )
+        return calculation
+    return None
+
+
+def _named(order: Order, progress: Progress) -> Order:
+    """Give an order the name that its calculation already has. Two names would compare nothing."""
+
+    def essence(each: Order) -> tuple[object, ...]:
+        filled_in = each.options.level_of_theory, each.options.solvent, each.options.states
+        return (
+            replace(each.calculation, template=""),
+            each.template_digest,
+            each.template and filled_in,
+        )
+
+    twins = [each for each in progress.orders if each.name and essence(each) == essence(order)]
+    if not twins or any(each.name == order.name for each in twins):
+        return order
+    twin = twins[-1]
+    if order.name and not order.name.endswith(GEOMETRY_ENDING):
+        raise InputError(
+            f"{order.name} would be a second name for {twin.name}, which is {twin.calculation}; a "
+            "new name starts from the folder's latest options, so give what differs, such as "
+            f"--solvent none or --level-of-theory, or use --name {twin.name}"
+        )
+    calculation = replace(order.calculation, template=twin.calculation.template)
+    return replace(order, options=replace(order.options, name=twin.name), calculation=calculation)
+
+
+def final_geometries(folder: Path, molecules: Molecules, name: str | None = None) -> list["Atoms"]:
+    """The geometries of the named optimization, or of the folder's only one."""
+    progress = Progress.of(folder, molecules)
+    if name is None and len(names := list(progress.optimizations.values())) != 1:
+        raise InputError(
+            f"{folder} holds several optimizations; name one of {listing(names)}"
+            if names
+            else f"{folder} holds no optimized geometries; get some with --optimize"
+        )
+    return _final_structures(progress, progress.optimization(name or names[0]))
+
+
+def _final_structures(progress: Progress, calculation: Calculation) -> list["Atoms"]:
+    structures = []
+    for atoms in progress.starts(Calculation(geometry=calculation)).values():
+        structures.append(calculation.state.applied(atoms))
+        structures[-1].info["geometry"] = calculation.label
+    return structures
+
+
+def export_geometries(progress: Progress, folder: Path | None = None) -> None:
+    """Write each optimization's geometries as extended XYZ, into a file with its name."""
+    from ase.io import write
+
+    for calculation, name in progress.optimizations.items():
+        if structures := _final_structures(progress, calculation):
+            text = io.StringIO()
+            write(text, structures, format="extxyz")
+            write_text((folder or progress.folder / EXPORTED) / f"{name}.xyz", text.getvalue())

@@ -1,0 +1,169 @@
+"""Calculations in steps: an optimization, and others that start from its geometries."""
+
+import subprocess
+import sys
+
+import ase.io
+import numpy as np
+import pandas as pd
+import pytest
+from ase import Atoms
+from ase.build import molecule
+from ase.calculators.emt import EMT
+from ase.optimize import BFGS
+from helpers import CASES, census, named, values_of
+
+import qm9quad
+from qm9quad import InputError
+from qm9quad.calculations.geometries import bond_change
+from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.local.optimizer import _model_hessian
+from qm9quad.calculations.local.results_file import read_results
+from qm9quad.calculations.options import CalculationOptions
+from qm9quad.study.status import status
+from qm9quad.study.steps import final_geometries
+
+KCAL = 627.5095
+
+
+def run(calculator, atoms, **options):
+    atoms.info |= {"charge": 0, "multiplicity": 1}
+    return calculator_for(calculator, CalculationOptions(**options)).function(atoms)
+
+
+def length(atoms):
+    return {"length (A)": atoms.get_distance(0, 1)}
+
+
+@pytest.mark.parametrize(("formula", "rigid"), [("CH3CH2OH", 6), ("CH3CN", 6), ("C2H2", 5)])
+def test_the_model_hessian_resists_all_but_rigid_motions(formula, rigid):
+    atoms = molecule(formula)
+    curvatures = np.linalg.eigvalsh(_model_hessian(atoms.numbers, atoms.positions / 0.529177))
+    assert np.count_nonzero(curvatures < 1e-6) == rigid
+
+
+def test_any_calculator_with_forces_reaches_the_minimum_that_ase_finds():
+    cluster = Atoms("Cu4", [(0, 0, 0), (2.6, 0, 0), (1.2, 2.1, 0), (1.3, 0.8, 2.2)])
+    found = run(EMT(), cluster.copy(), optimize=True)
+    cluster.calc = EMT()
+    BFGS(cluster, logfile=None).run(fmax=1e-4)
+    # The criterion of convergence is 5e-6 Ha, or 1e-4 eV.
+    assert found.values["energy (eV)"] == pytest.approx(cluster.get_potential_energy(), abs=2e-4)
+
+
+def test_xtb_leaves_a_saddle_point_and_gives_the_xtb_programs_frequencies():
+    planar = ase.io.read(CASES / "calculations" / "planar_ammonia.xyz")
+    found = run("xtb", planar, optimize=True, properties=("G",))
+    # From `xtb --ohess vtight` 6.7.1 on pyramidal ammonia, which has no soft mode to treat apart.
+    assert found.values["energy (Ha)"] == pytest.approx(-4.426244, abs=1e-6)
+    assert found.wavenumbers == pytest.approx([1160, 1593, 1593, 3426, 3478, 3478], abs=3)
+    assert found.values["G (Ha)"] == pytest.approx(-4.410707, abs=0.02 / KCAL)
+
+
+def test_g_is_brought_to_another_temperature_from_the_stored_frequencies(tmp_path):
+    selection = census(["a"], tmp_path)
+    assert selection.compute("xtb", properties="G")["calculator"].item() == "GFN2-xTB, optimized"
+    (cold,) = read_results(tmp_path / "results.csv", selection.molecules, 195)
+    direct = run("xtb", *named(["a"]), optimize=True, properties=("G",), temperature=195)
+    assert cold.numbers["G"] == pytest.approx(direct.values["G (Ha)"], abs=1e-7)
+
+
+def test_a_composite_energy_runs_its_single_points_at_the_optimized_geometries(tmp_path):
+    selection = qm9quad.select(CASES / "calculations" / "formic.xyz", 2, recipe="paper")
+    selection.save(tmp_path)
+    rough = {"level_of_theory": "HF/STO-3G", "optimize": True, "properties": "energy"}
+    selection.compute("pyscf", **rough, name="rough")
+    fine = selection.compute("pyscf", level_of_theory="HF/6-31G", properties="mu", name="fine")
+    assert set(fine["calculator"]) == {"PySCF HF/6-31G//HF/STO-3G"}
+    total = KCAL * fine["energy (Ha)"]
+    assert total["E"] - total["Z"] == pytest.approx(7.27, abs=0.02)
+    assert fine["mu (D)"]["Z"] == pytest.approx(1.241, abs=0.003)
+
+
+def test_a_new_calculation_takes_the_one_optimization_and_asks_among_several(tmp_path):
+    selection = census(["a"], tmp_path)
+
+    def measured(**options):
+        return selection.compute(length, workers=1, **options)["length (A)"].item()
+
+    given = measured(name="given")
+    selection.compute("xtb", optimize=True, name="neutral", workers=1)
+    assert measured(name="given") == given == selection.molecules[0].get_distance(0, 1)
+    (exported,) = ase.io.read(tmp_path / "geometries" / "neutral.xyz", ":")
+    assert measured(name="relaxed") == pytest.approx(exported.get_distance(0, 1), abs=1e-7)
+    assert measured(name="relaxed") == pytest.approx(0.959, abs=1e-3)  # GFN2-xTB's O-H
+
+    ions = selection.compute("xtb", optimize=True, add_charge=1, name="cation", workers=1)
+    assert ions["calculator"].item() == "GFN2-xTB, optimized, charge +1, from GFN2-xTB"
+    with pytest.raises(InputError, match=r"(?s)--geometry NAME.*neutral.*cation.*dataset"):
+        measured(name="third")
+    (ion,) = final_geometries(tmp_path, selection.molecules, "cation")
+    assert measured(name="third", geometry="cation") == ion.get_distance(0, 1) > 0.98
+    assert measured(geometry="dataset") == given
+
+
+def test_a_molecule_that_changes_its_bonds_is_reported_and_left_out(tmp_path):
+    water, zwitterion = named(["a"])[0], qm9quad.load(["[NH3+]CC(=O)[O-]"])[0]
+    zwitterion.info["id"] = "glycine"
+    selection = qm9quad.select([water, zwitterion], 2, recipe="paper")
+    selection.save(tmp_path)
+    table = selection.compute(length, level_of_theory="//xtb", workers=1)
+    assert table["status"]["a"] == "ok"
+    assert "its geometry: the optimization changed its bonds: N1-H" in table["status"]["glycine"]
+    assert list(values_of(selection).failures) == ["glycine"]
+    found = status(tmp_path, selection.record)
+    assert [each.failed for each in found.levels] == [1, 1]
+    assert found.next_command.startswith("qm9quad estimate")
+
+
+def test_only_a_bond_that_breaks_or_forms_is_a_change():
+    ethanol = molecule("CH3CH2OH")
+    moved = ethanol.copy()
+    moved.rattle(0.05, seed=1)
+    assert bond_change(ethanol, moved) == ""
+    moved.positions[2:4] += 2 * (moved.positions[2] - moved.positions[1])
+    assert bond_change(ethanol, moved).endswith("C2-O3 broke")
+    assert bond_change(moved, ethanol).endswith("C2-O3 formed")
+
+
+def test_the_lowest_conformer_is_kept_whatever_else_is_selected():
+    found = []
+    for library in (["OCCO"], ["C", "OCCO"]):
+        selection = qm9quad.select(library, len(library), recipe="paper", seed=len(library))
+        table = selection.compute("xtb", conformers=8, workers=1)
+        found.append(table["energy (Ha)"].min())
+    assert table["calculator"].iloc[0] == "GFN2-xTB, optimized, lowest of 8 conformers"
+    assert found[0] == found[1] <= selection.compute("xtb", optimize=True)["energy (Ha)"].min()
+    assert selection.compute("xtb")["calculator"].iloc[0] == "GFN2-xTB//MMFF94"
+    with pytest.raises(InputError, match="came with their geometries"):
+        census(["a"]).compute("xtb", conformers=3)
+
+
+def test_jobs_are_written_at_the_geometries_that_xtb_optimizes_here(tmp_path):
+    selection = census(["a"], tmp_path)
+    with pytest.raises(InputError, match="optimized at their own level"):
+        selection.jobs("orca", level_of_theory="PBE0/def2-TZVP//xtb", properties="G")
+    with pytest.raises(InputError, match="needs a basis set"):
+        selection.jobs("orca", level_of_theory="PBE0//xtb")
+    assert not (tmp_path / "results.csv").exists()
+    (path,) = selection.jobs("orca", level_of_theory="PBE0/def2-TZVP//xtb")
+    (final,) = final_geometries(tmp_path, selection.molecules)
+    assert path.parent.name == "jobs" and f"{final.positions[1, 1]:.10f}" in path.read_text()
+    assert selection.jobs("orca") == [path]
+    assert len(pd.read_csv(tmp_path / "results.csv")) == 1
+    latest = status(tmp_path, selection.record).levels[0]
+    assert (latest.level_of_theory, latest.waiting) == ("ORCA PBE0/def2-TZVP//GFN2-xTB", 1)
+
+
+def test_two_rounds_of_jobs_give_what_compute_gives(tmp_path):
+    selection = census(["a"], tmp_path, ["H2"])
+    options = {"level_of_theory": "HF/6-31G//HF/STO-3G", "properties": "energy"}
+    for repeat, folder in (({}, "jobs"), (dict.fromkeys(options), "step-2")):
+        (path,) = selection.jobs("pyscf", **options | repeat)
+        assert path.parent.name == folder
+        assert "submit.sh" in status(tmp_path, selection.record).next_command
+        path.with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, path]))
+        expected = "qm9quad jobs" if folder == "jobs" else "qm9quad estimate"
+        assert status(tmp_path, selection.record).next_command.startswith(expected)
+    here = census(["a"], formulas=["H2"]).compute("pyscf", **options)["energy (Ha)"].item()
+    assert selection.estimate()["mean"]["energy"] == pytest.approx(here, abs=1e-8)
