@@ -80,6 +80,8 @@ class Calculation:
     """What made the data set's geometries, if they were embedded. It is only displayed."""
     temperature: float | None = None
     """In kelvin, for H and G. Equality ignores it, since frequencies give those at any other."""
+    version: str = ""
+    """That of the program or library, if it is known. Equality and the label ignore it."""
     typed_method: str = ""
     """The method and its dispersion correction as the user wrote them, for use in a template."""
 

@@ -1,6 +1,5 @@
 """The work behind `Selection.jobs` and `Selection.compute`, which document the options."""
 
-import json
 import tempfile
 import warnings
 from collections.abc import Iterator, Mapping
@@ -19,7 +18,8 @@ from ..calculations.calculation import Calculation
 from ..calculations.geometries import CHANGED_BONDS
 from ..calculations.job import Task, job_names
 from ..calculations.local.calculators import Calculator, CalculatorLike, calculator_for
-from ..calculations.local.results_file import FAILED, RESULTS, ResultsFile
+from ..calculations.local.outcome import heading
+from ..calculations.local.results_file import FAILED, OK, RESULTS, ResultsFile
 from ..calculations.local.runner import Runner
 from ..calculations.options import CalculationOptions
 from ..calculations.programs.registry import PROGRAMS, VASP
@@ -35,9 +35,8 @@ from ..runtime.cache import digest
 from ..runtime.files import PathLike
 from ..runtime.progress import announce
 from ..runtime.resources import Resources
-from ..tables.table import split_unit
 from .steps import Progress, export_geometries, first_step, planned, with_remembered_options
-from .storage.layout import JOBS, unused
+from .storage.layout import unused
 from .storage.level_file import Order, save_orders
 from .storage.lock import locked
 
@@ -141,40 +140,44 @@ class _Command:
         self.inputs: list[Path] = []
 
     def carry_out(self, given: Order) -> Order:
-        before = self.progress
-        order = with_remembered_options(given, before.orders)
-        if given.options.optimize and order.template:
+        """Return the last step, with its calculation. Nothing is stored until all are checked."""
+        before, steps = self.progress, self._checked_steps(given)
+        last, header = steps[-1], ""
+        if not last.calculator:
+            header = site_header(last.queue, self.header, before.place_of(last))
+            fitted_to_header(task_of(last), last.queue, header)
+        elif not before.starts(steps[0].calculation):
             raise InputError(
-                "--optimize does not change a template; leave it out, and ask for the optimization "
-                f"in {order.template}"
+                f"{steps[0].calculation.geometry} has no geometries yet to start from; `qm9quad "
+                "status` says what to run next, and --geometry dataset uses the data set's own"
             )
-        if given.options.level_of_theory and order.template:
-            _check_takes_a_level(Template.read(order.template), _own_options(order))
-        if not order.calculator:
-            order = replace(order, queue=order.queue or usual_queue() or DEFAULT_QUEUE)
-            check_choice("queue", order.queue, QUEUES)
-        steps = planned(order, before, self._described)
-        while (first := before.order_of(steps[0].calculation.geometry)) and _runs(first, order):
-            steps.insert(0, first)
-        for step in steps:
-            _check_against_earlier(step, before)
-        header = ""
-        if not order.calculator:
-            place = before.folder / JOBS / steps[-1].named.subfolder
-            header = site_header(order.queue, self.header, place)
-            fitted_to_header(task_of(steps[-1]), order.queue, header)
-        _ = before.results  # Outputs that are there belong to the orders as they were.
+        _ = before.results  # The outputs that are there belong to the orders as they were.
         self.progress = before.after(steps)
         save_orders(before.folder, self.progress.orders)
         for step in steps:
-            if not step.calculator:
-                self._write(step, before, header)
+            if step.calculator:
+                self._run(step, is_last=step is last)
+                self.progress = before = replace(self.progress)  # This reads the results again.
             else:
-                self._run(step, is_last=step is steps[-1])
-                self.progress = before = replace(self.progress)  # This forgets the old results.
-        if steps[-1].calculation.is_relaxed:
+                self._write(step, before, header)
+        if last.calculation.is_relaxed:
             export_geometries(before)
-        return steps[-1]
+        return last
+
+    def _checked_steps(self, given: Order) -> list[Order]:
+        progress = self.progress
+        order = with_remembered_options(given, progress.orders)
+        if order.template:
+            _check_options_reach(Template.read(order.template), _own_options(given))
+        if not order.calculator:
+            order = replace(order, queue=order.queue or usual_queue() or DEFAULT_QUEUE)
+            check_choice("queue", order.queue, QUEUES)
+        steps = planned(order, progress, self._described)
+        while (first := progress.order_of(steps[0].calculation.geometry)) and _runs(first, order):
+            steps.insert(0, first)
+        for step in steps:
+            _check_against_earlier(step, progress)
+        return steps
 
     def _described(self, order: Order) -> Order:
         if order.calculator:
@@ -214,16 +217,17 @@ class _Command:
             runner = replace(runner, resources=replace(runner.resources, workers=workers))
         calculation = replace(calculation, temperature=progress.temperature)
         calculator = replace(self._calculator(order), calculation=calculation)
-        known = () if is_last else progress.results.at(calculation).geometries
+        values = progress.results.at(calculation)
+        done = values.having(calculator.steps) & set(values.files) if is_last else values.geometries
         starts = {
-            key: each for key, each in progress.starts(calculation).items() if key not in known
+            key: each for key, each in progress.starts(calculation).items() if key not in done
         }
         runner.run(calculator, starts, needs_geometries=not is_last)
 
     def _write(self, order: Order, before: Progress, header: str) -> None:
         program, molecules = PROGRAMS[order.program], before.molecules
         order = replace(order, options=replace(order.options, temperature=before.temperature))
-        path, results = before.folder / JOBS / order.named.subfolder, before.results
+        path, results = before.place_of(order), before.results
         starts, finished = before.starts(order.calculation), finished_ids(results, order)
         if not starts:
             return
@@ -261,7 +265,13 @@ def _inputs(
     return inputs_for(jobs, PROGRAMS[order.program], task, template)
 
 
-def _check_takes_a_level(template: Template, options: CalculationOptions) -> None:
+def _check_options_reach(template: Template, options: CalculationOptions) -> None:
+    """Refuse the options that a template would ignore."""
+    if options.optimize:
+        raise InputError(
+            "--optimize does not change a template; leave it out, and ask for the optimization in "
+            f"{template.path}"
+        )
     if options.level_of_theory and template.placeholders.isdisjoint({"method", "basis"}):
         raise InputError(
             f"{template.path} has no {{{{ method }}}} or {{{{ basis }}}}, so it would ignore "
@@ -273,7 +283,7 @@ def _check_against_earlier(order: Order, progress: Progress) -> None:
     """Refuse jobs whose outputs could not be told from those that their folder holds."""
     earlier = next(filter(order.is_replaced_by, progress.orders), Order())
     old, new = earlier.calculation, order.calculation
-    path = progress.folder / JOBS / order.named.subfolder
+    path = progress.place_of(order)
     if order.name and old and not order.calculator and path.is_dir() and outputs_in(path):
         starts_elsewhere = old.optimizes and new.optimizes and old.geometry != new.geometry
         if (old.state, old.template) != (new.state, new.template) or starts_elsewhere:
@@ -326,19 +336,19 @@ def _table(calculation: Calculation, progress: Progress, file: ResultsFile) -> "
     import pandas as pd
 
     runs, starts = file.runs(calculation), progress.starts(calculation)
-    lacking = failed_geometries(progress.results, calculation) if calculation.geometry else {}
-    rows = []
-    for name, atoms in file.structures.items():
-        status = FAILED + lacking[name] if name in lacking else WAITING
-        row: dict[str, object] = {"id": name, "calculator": calculation.label, "status": status}
-        if name in runs and name in starts:
-            run, row["status"] = runs[name], runs[name].status
-            result = run.result(atoms, RESULTS, progress.temperature)
-            for heading, value in {} if result.failure else run.outcome.values.items():
-                is_array = isinstance(value, list)
-                row[heading] = value if is_array else result.numbers.get(split_unit(heading)[0])
-            row |= {"step_notes": json.dumps(result.missing)} if result.missing else {}
-        rows.append(row)
+    values, rows = progress.results.at(calculation), []
+    lacking = failed_geometries(progress.results, calculation)
+    for place, (name, atoms) in enumerate(file.structures.items()):
+        cells: dict[str, object] = {
+            "status": FAILED + lacking[name] if name in lacking else WAITING
+        }
+        if name in values.files and name in values.finished:  # A job has computed it.
+            cells = {"status": OK}
+            for key, column in values.columns.items():
+                cells[heading(key, values.units[key])] = column[place]
+        elif name in runs and name in starts:
+            cells = runs[name].cells(atoms, progress.temperature)
+        rows.append({"id": name, "calculator": calculation.label, **cells})
     return pd.DataFrame(rows).set_index("id").fillna({"step_notes": ""})
 
 

@@ -13,7 +13,6 @@ from ..runtime.files import is_locked
 from .calculate import failed_geometries, finished_ids, hopeless_ids
 from .next_commands import first_commands, repeated
 from .steps import Progress, first_step
-from .storage.layout import JOBS
 from .storage.level_file import Order
 from .storage.record import Record
 
@@ -124,7 +123,7 @@ def _repeated(order: Order, progress: Progress, *more: str) -> str:
 
 def _of_jobs(order: Order, progress: Progress, runnable: list[str]) -> tuple[dict[str, str], str]:
     """Why each job failed, by id, and the command that runs these unfinished ones."""
-    program, place = PROGRAMS[order.program], progress.folder / JOBS / order.named.subfolder
+    program, place = PROGRAMS[order.program], progress.place_of(order)
     jobs = dict(zip(progress.molecules.ids, job_names(progress.molecules.ids), strict=True))
     outputs = {name: place / (jobs[name] + program.output_suffix) for name in runnable}
     causes = {

@@ -22,6 +22,7 @@ from ..results.levels import Results
 from ..runtime.files import write_text
 from ..runtime.progress import announce
 from .storage.folder import results_in
+from .storage.layout import JOBS
 from .storage.level_file import PLAN, Order, read_orders
 
 if TYPE_CHECKING:
@@ -65,7 +66,11 @@ class Progress:
         return found | {order.calculation: order.name for order in named}
 
     def optimization(self, text: str) -> Calculation:
-        """The optimization that has this name or this label."""
+        """The optimization that has this name or label, or gave the results of that name."""
+        for order in self.orders:
+            own = order.calculation
+            if order.name.lower() == text.lower() and own.geometry and not own.optimizes:
+                return own.geometry
         ordered = {each.calculation: "" for each in self.orders if each.calculation.optimizes}
         known, typed = ordered | self.optimizations, Calculation.from_label(text)
         for calculation, name in reversed(known.items()):
@@ -86,6 +91,10 @@ class Progress:
         for name, final in finals.items():
             structures[name].positions, structures[name].cell = final.positions, final.cell
         return {name: atoms for name, atoms in structures.items() if name in finals}
+
+    def place_of(self, order: Order) -> Path:
+        """The folder of an order's jobs."""
+        return self.folder / JOBS / order.named.subfolder
 
     def order_of(self, calculation: Calculation | None) -> Order | None:
         return next((each for each in self.orders[::-1] if each.calculation == calculation), None)
@@ -301,7 +310,7 @@ def _final_structures(progress: Progress, calculation: Calculation) -> list["Ato
     return structures
 
 
-def export_geometries(progress: Progress, folder: Path | None = None) -> None:
+def export_geometries(progress: Progress) -> None:
     """Write each optimization's geometries as extended XYZ, into a file with its name."""
     from ase.io import write
 
@@ -309,4 +318,4 @@ def export_geometries(progress: Progress, folder: Path | None = None) -> None:
         if structures := _final_structures(progress, calculation):
             text = io.StringIO()
             write(text, structures, format="extxyz")
-            write_text((folder or progress.folder / EXPORTED) / f"{name}.xyz", text.getvalue())
+            write_text(progress.folder / EXPORTED / f"{name}.xyz", text.getvalue())

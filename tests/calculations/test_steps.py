@@ -167,3 +167,5 @@ def test_two_rounds_of_jobs_give_what_compute_gives(tmp_path):
         assert status(tmp_path, selection.record).next_command.startswith(expected)
     here = census(["a"], formulas=["H2"]).compute("pyscf", **options)["energy (Ha)"].item()
     assert selection.estimate()["mean"]["energy"] == pytest.approx(here, abs=1e-8)
+    assert selection.compute("pyscf")["energy (Ha)"].item() == pytest.approx(here, abs=1e-8)
+    assert not (tmp_path / "results.csv").exists()  # The outputs were reused.

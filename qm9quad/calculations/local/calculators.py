@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import metadata
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..programs.registry import PYSCF
 from ..thermochemistry import THERMOCHEMISTRY
 from .ase_calculators import ASE_PROPERTIES
 from .models import UserModel, identified, is_ase, run_model
-from .outcome import Function, Outcome
+from .outcome import Function, Outcome, heading
 from .relaxation import ConformerSearch, SurfaceMaker, relaxed, surface_of
 from .xtb import XTB_PROPERTIES, core_f_electrons, is_partly_periodic, xtb, xtb_surface
 
@@ -105,7 +106,7 @@ def _pyscf(options: CalculationOptions, elements: set[int]) -> Calculator:
     settings_of(task)  # This refuses what PySCF cannot do.
     excitations = [f"{kind}{state + 1}" for state in range(task.states) for kind in "ef"]
     return Calculator(
-        task.calculation,
+        replace(task.calculation, version=metadata.version("pyscf")),
         partial(_run_pyscf, task),
         properties=(*(name for name in PROPERTIES if name != "nmr"), *FROM_FORCES, *excitations),
         steps=tuple(task.steps),
@@ -117,7 +118,7 @@ def _run_pyscf(task: Task, atoms: "Atoms") -> Outcome:
     state = atoms.info["charge"], atoms.info["multiplicity"]
     output = run_pyscf(task, atoms.numbers, atoms.positions, *state)
     values = {
-        f"{name} ({unit_of(name)})".removesuffix(" ()"): np.asarray(each, float).tolist()
+        heading(name, unit_of(name)): np.asarray(each, float).tolist()
         for name, each in (output.values | output.arrays).items()
     }
     positions = output.positions if task.calculation.optimizes else None
@@ -148,7 +149,7 @@ def _xtb(
     if any(len(core_f_electrons(atoms)) for atoms in structures):
         details.append("with 4f electrons in the core")
     single_point = Calculator(
-        replace(calculation, details=" ".join(details)),
+        replace(calculation, details=" ".join(details), version=metadata.version("tblite")),
         partial(xtb, solvent=solvent, forces="forces" in required),
         properties=(*available, *FROM_FORCES),
         steps=("forces",) if "forces" in required else (),

@@ -63,6 +63,10 @@ class Outcome:
         return {key: each for key, each in self.values.items() if isinstance(each, list)}
 
 
+def heading(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
 Function = Callable[["Atoms"], Outcome]
 """Computes a structure, whose `info` has the id, the charge and the multiplicity."""
 

@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
-from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -61,7 +60,7 @@ def proxy_values(
     columns: dict[str, Array] = {}
     label, failures = calculator.calculation.label, []
     display = WarningDisplay(label)
-    version = "" if calculator.calculation.fingerprint else metadata.version("tblite")
+    version = calculator.calculation.version
     path = cache_folder() / "proxies" / f"{digest(CACHE_VERSION, label, version)}.sqlite"
     with tidying(), locked_entry(path), closing(_open_cache(path, calculator)) as cache:
         chunks = resources.map(partial(_completed, calculator), _chunks(molecules, cache))

@@ -72,6 +72,15 @@ class StoredRun:
         )
         return self._at_temperature(result, temperature or STANDARD_TEMPERATURE)
 
+    def cells(self, selected: "Atoms", temperature: float | None) -> dict[str, object]:
+        """The status, the values by heading and any step notes, for a table in Python."""
+        result, cells = self.result(selected, RESULTS, temperature), dict[str, object]()
+        if not result.failure:
+            cells = {key: result.numbers.get(split_unit(key)[0]) for key in self.outcome.numbers}
+            cells |= self.outcome.arrays
+        notes = {"step_notes": json.dumps(result.missing)} if result.missing else {}
+        return {"status": self.status, **cells, **notes}
+
     def _at_temperature(self, result: Result, temperature: float) -> Result:
         atoms, wavenumbers = result.geometry, self.outcome.wavenumbers
         energy = match_property("energy", result.numbers)

@@ -3,7 +3,7 @@
 import shlex
 from typing import Annotated
 
-from ...errors import InputError, warn
+from ...errors import InputError, listing, warn
 from ..options.calculation import CALCULATOR_HELP, JobOptions, TheoryOptions, Timeout
 from ..options.common import Json, SelectionFolder, option
 from ..options.resources import ResourceOptions
@@ -33,7 +33,6 @@ def compute(
     continues where it stopped. A calculation that fails is recorded, and the others go on.
     """
     from ...calculations.local.results_file import OK, RESULTS
-    from ...study.calculate import WAITING
     from ...study.selection import Selection
 
     results = Selection.load(folder).compute(
@@ -46,14 +45,9 @@ def compute(
     )
     statuses, path = results["status"], folder / RESULTS
     failures = statuses[statuses != OK].to_dict()
-    for name, status in failures.items():
-        warn(f"{name} {status}")
+    for status in dict.fromkeys(failures.values()):
+        warn(f"{listing(name for name in failures if failures[name] == status)} {status}")
     finished = len(statuses) - len(failures)
-    if (statuses == WAITING).any() and not finished:
-        raise InputError(
-            "no geometry has been optimized yet for this calculation to start from; "
-            f"`qm9quad status {folder}` says what to run next"
-        )
     if not finished:
         raise InputError(
             f"every run failed, for the reasons in {path}; correct the cause, then repeat the "

@@ -71,10 +71,11 @@ def read_orders(folder: Path | None) -> list[Order]:
 def _from_json(stored: dict[str, Any], folder: Path) -> Order:
     given, template = stored["options"], stored["template"]
     lists = {key: tuple(each) for key, each in given.items() if isinstance(each, list)}
+    version = stored.pop("version", "")
     order = replace(
         Order(**stored),
         options=CalculationOptions(**given | lists),
-        calculation=Calculation.from_label(stored["calculation"]),
+        calculation=replace(Calculation.from_label(stored["calculation"]), version=version),
         template=template and Path(os.path.normpath(folder.resolve() / template)),
     )
     if order.name:  # It becomes part of a path.
@@ -97,6 +98,7 @@ def _as_json(order: Order, folder: Path) -> dict[str, Any]:
     return vars(order) | {
         "options": asdict(order.options),
         "calculation": order.calculation.label,
+        "version": order.calculation.version,
         "template": template and Path(template).as_posix(),
     }
 
