@@ -1,4 +1,6 @@
-"""A look at the values before they are averaged: single wrong ones, and failures that cluster."""
+"""A look at the values before they are averaged: outliers, and failures that cluster."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -7,102 +9,90 @@ from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array
 from .design import Design
 
-# In standard deviations of the others' residuals. Real residuals have heavy tails, so a value must
-# be very far out, unless a known slip explains it.
-FAR, FAR_WITH_A_CAUSE = 14.0, 7.0
-FACTORS = {
-    27.211: "eV and hartree",
-    627.51: "kcal/mol and hartree",
-    2625.5: "kJ/mol and hartree",
-    1000.0: "a prefix such as milli",
-}
-FEWEST_SPARE = 10
+FAR, NEAR = 14.0, 3.0
+"""In standard deviations of a prediction. Real residuals have heavy tails, so an outlier must be
+very far out."""
+FEWEST_SPARE = 3
+"""With fewer values beyond those that fix the trend, nothing is predicted."""
+MOST_TAKEN_OUT = 24
 UNLIKELY = 0.005
 
 
-def outliers(design: Design, values: Array, is_result: bool = True) -> list[Caution]:
-    """One caution for each cause. The values stay as they are.
+@dataclass(frozen=True, eq=False)
+class Expectations:
+    """What the other molecules predict for each value that is in doubt."""
 
-    A wrong unit or a failed run is named as a cause only for a result, and not for an expression.
+    means: Array
+    """Any other value is its own mean."""
+    deviations: Array
+    """Infinite for any other value, and for one that cannot be predicted."""
+
+    def distances(self, values: Array) -> Array:
+        return np.abs(values - self.means) / self.deviations
+
+
+def expectations(design: Design, values: Array, suspects: Array) -> Expectations:
+    """Predict the `suspects`, which is a mask, and any other values that fit badly, from the rest.
+
+    The worst are taken out in turn, so that they can neither hide nor accuse others. Those that
+    then turn out to be near their predictions are put back.
     """
     present = ~np.isnan(values)
-    known, ids = values[present], np.array(design.molecules.ids)[present]
-    if len(known) < 5 or np.unique(known, return_counts=True)[1].max() > max(len(known) / 4, 1):
-        return []  # with many ties, as in a count or a share, an odd value is no surprise
-    found = _far_from_the_rest(known) if is_result else {}
-    found |= _far_from_prediction(design, present, known, is_result)
-    by_cause: dict[str, list[int]] = {}
-    for place, (cause, _) in found.items():
-        by_cause.setdefault(cause, []).append(place)
-    return [
-        Caution(
-            "outlier",
-            "far from what the others predict: "
-            + listing(f"{ids[at]} ({known[at]:.6g}, not about {found[at][1]:.4g})" for at in places)
-            + f"{cause}. The values are kept; correct them, or remove them from the results",
-            tuple(ids[places].tolist()),
-        )
-        for cause, places in by_cause.items()
-    ]
-
-
-def _cause(value: float, expected: float, spread: float) -> str:
-    if value == 0:
-        return ". A zero often stands for a failed run"
-    for size, units in FACTORS.items():
-        if min(abs(value / size - expected), abs(value * size - expected)) < min(
-            4 * spread + 1e-3 * abs(expected), 0.5 * abs(expected)
-        ):
-            return f". That is a factor of about {size:.4g}, as between {units}"
-    return ""
-
-
-def _far_from_the_rest(values: Array) -> dict[int, tuple[str, float]]:
-    """By place, the cause and the usual value. This needs no model, so a cause must show."""
-    centre = float(np.median(values))
-    spread = 1.4826 * float(np.median(np.abs(values - centre)))
-    far = np.flatnonzero(np.abs(values - centre) > np.where(values, FAR_WITH_A_CAUSE, 4) * spread)
-    usual = np.delete(values, far)
-    # A long tail that leads up to a value explains it too.
-    apart = [at for at in far.tolist() if np.abs(usual - values[at]).min() > 0.3 * np.ptp(usual)]
-    causes = {at: _cause(values[at], centre, spread) for at in apart}
-    return {at: (cause, centre) for at, cause in causes.items() if cause}
-
-
-def _far_from_prediction(
-    design: Design, present: Array, values: Array, is_result: bool
-) -> dict[int, tuple[str, float]]:
-    """The worst few are taken out in turn, so that they can neither hide nor accuse others."""
     estimator = design.estimator(present, np.zeros(len(present), bool))
-    spare = len(values) - len(estimator.system.exact_covariates)
-    if spare < FEWEST_SPARE:
-        return {}
-    precision, centred = estimator.precision, values - np.median(values)
-    pulled, diagonal = precision @ centred, precision.diagonal().copy()
-    usable = diagonal > 1e-4 * np.median(diagonal)
-    taken, updates = list[int](), list[Array]()
-    for _ in range(min(max(spare // 8, 1), 24) + 1):
-        squares = np.where(usable, pulled**2 / np.where(usable, diagonal, 1), 0)
-        worst = int(squares.argmax())
-        column = precision[worst] - sum(each * each[worst] for each in updates)
-        updates.append(column / np.sqrt(diagonal[worst]))
-        pulled, diagonal = (
-            pulled - column * pulled[worst] / diagonal[worst],
-            diagonal - updates[-1] ** 2,
-        )
-        taken.append(worst)
-        usable &= diagonal > 1e-4 * np.median(precision.diagonal())
-    # Each one's error and its spread, given all that were not taken out.
-    covariance = np.linalg.pinv(precision[np.ix_(taken, taken)])
-    errors = covariance @ (precision[taken] @ centred)
-    noise = np.sqrt(np.mean(pulled[usable] ** 2 / diagonal[usable])) if usable.any() else np.inf
-    spreads = np.maximum(noise * np.sqrt(covariance.diagonal()), 1e-6 * np.abs(values).max())
-    found = {}
-    for at, error, spread in zip(taken, errors.tolist(), spreads.tolist(), strict=True):
-        cause = _cause(values[at], values[at] - error, spread) if is_result else ""
-        if abs(error) > (FAR_WITH_A_CAUSE if cause else FAR) * (1 + 12 / spare) * spread:
-            found[at] = cause, values[at] - error
-    return found
+    known, out = values[present], suspects[present]
+    freedom = len(known) - len(estimator.system.exact_covariates)
+    means, deviations = values.copy(), np.full(len(values), np.inf)
+    if (spare := freedom - int(out.sum())) < FEWEST_SPARE:
+        return Expectations(means, deviations)
+    # A suspect's own value plays no part, and a huge one would swamp the others in rounding.
+    centre = np.median(known[~out])
+    centred, precision = np.where(out, 0, known - centre), estimator.precision
+    pulled, diagonal = precision @ centred, precision.diagonal()
+    negligible = 1e-4 * np.median(diagonal)
+
+    def held_out() -> tuple[Array, Array, Array]:
+        """The errors of those that are out, their spreads, and the others' squared residuals."""
+        across = precision[out]
+        covariance = np.linalg.inv(across[:, out] + 1e-6 * negligible * np.eye(len(across)))
+        errors = covariance @ pulled[out]
+        left = diagonal - np.einsum("ij,ij->j", covariance @ across, across)
+        usable = ~out & (left > negligible)
+        squares = np.where(usable, (pulled - errors @ across) ** 2 / np.maximum(left, negligible), 0)
+        spreads = np.sqrt(covariance.diagonal() * squares.sum() / max(usable.sum(), 1))
+        spreads[covariance.diagonal() * negligible > 1] = np.inf
+        # A spread that rests on few residuals is itself uncertain.
+        spreads *= 1 + 12 / (freedom - len(across))
+        return errors, np.maximum(spreads, 1e-6 * np.abs(known[~out]).max() + 1e-300), squares
+
+    for _ in range(min(spare // 4, MOST_TAKEN_OUT)):
+        out[held_out()[2].argmax()] = True
+    errors, spreads, _ = held_out()
+    out[out] = suspects[present][out] | (np.abs(errors) > NEAR * spreads)
+    places = np.flatnonzero(present)[out]
+    errors, deviations[places], _ = held_out()
+    means[places] = centre + centred[out] - errors
+    return Expectations(means, deviations)
+
+
+def has_many_ties(values: Array) -> bool:
+    """Whether they are like counts or shares, among which an odd value is no surprise."""
+    counts = np.unique(values[~np.isnan(values)], return_counts=True)[1]
+    return bool(counts.max(initial=0) > max(counts.sum() / 4, 1))
+
+
+def outliers(design: Design, values: Array, is_result: bool = True) -> list[Caution]:
+    """Name the values that are far from what the others predict. They stay as they are."""
+    if has_many_ties(values):
+        return []
+    expected, ids = expectations(design, values, np.zeros(len(values), bool)), design.molecules.ids
+    if not len(far := np.flatnonzero(expected.distances(values) > FAR)):
+        return []
+    found = (f"{ids[at]} ({values[at]:.6g}, not about {expected.means[at]:.4g})" for at in far)
+    message = (
+        f"far from what the others predict: {listing(found)}. Such a value may be real, and "
+        "counts; if its run went wrong, remove it from the results"
+    )
+    return [Caution("outlier", message, tuple(design.molecules.ids_at(far)))]
 
 
 def clustered_failures(design: Design, missing: Array) -> list[Caution]:
