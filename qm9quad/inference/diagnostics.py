@@ -57,8 +57,11 @@ def expectations(design: Design, values: Array, suspects: Array) -> Expectations
         errors = covariance @ pulled[out]
         left = diagonal - np.einsum("ij,ij->j", covariance @ across, across)
         usable = ~out & (left > negligible)
-        squares = np.where(usable, (pulled - errors @ across) ** 2 / np.maximum(left, negligible), 0)
+        residuals = np.where(usable, pulled - errors @ across, 0) / np.maximum(left, negligible)
+        squares = residuals**2 * left
         spreads = np.sqrt(covariance.diagonal() * squares.sum() / max(usable.sum(), 1))
+        # The kernel expects little error beside a close neighbour, which noisy values belie.
+        spreads = np.maximum(spreads, np.median(np.abs(residuals[~out])))
         spreads[covariance.diagonal() * negligible > 1] = np.inf
         # A spread that rests on few residuals is itself uncertain.
         spreads *= 1 + 12 / (freedom - len(across))
@@ -80,7 +83,7 @@ def has_many_ties(values: Array) -> bool:
     return bool(counts.max(initial=0) > max(counts.sum() / 4, 1))
 
 
-def outliers(design: Design, values: Array, is_result: bool = True) -> list[Caution]:
+def outliers(design: Design, values: Array) -> list[Caution]:
     """Name the values that are far from what the others predict. They stay as they are."""
     if has_many_ties(values):
         return []

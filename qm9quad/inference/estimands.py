@@ -75,11 +75,6 @@ class Estimand:
         return self.by_atom is not None or self.site is not None
 
     @property
-    def is_plain_result(self) -> bool:
-        """Whether the values are results as they were read, in which a wrong unit can show."""
-        return self.evaluation is None or self.evaluation.expression.is_name
-
-    @property
     def may_differ_in_duplicates(self) -> bool:
         """Whether a duplicate needs more than its twin's value: its own columns or atom order."""
         return self.uses_dataset_columns or self.site is not None

@@ -8,18 +8,23 @@ planted mistakes that are not.
 
 import math
 import re
-from collections.abc import Collection
 from dataclasses import dataclass
 from itertools import permutations
 
 import numpy as np
 
 from ..errors import InputError, listing
+from ..expressions.parsing import names_in
+from ..expressions.resolver import Resolver
 from ..expressions.sources import Column, Origin
-from ..molecules.structures import Array
+from ..molecules.elements import IS_METAL
+from ..molecules.structures import Array, Structures
+from ..results.values import Values
+from ..runtime.arguments import as_list
 from ..units import atomic_unit_of, by_quantity, factor, is_atomic
 from .design import Design
-from .diagnostics import FAR, NEAR, expectations, has_many_ties
+from .diagnostics import FAR, NEAR, Expectations, expectations, has_many_ties
+from .request import Request
 
 CONFUSED_UNITS = (
     ("Ha", "eV", "kcal/mol", "kJ/mol", "Ry", "meV", "cm-1"),
@@ -49,37 +54,51 @@ ROUNDING = 1e-3
 PRECISE = 0.01
 """A factor that a prediction confirms within this relative deviation is no coincidence."""
 FEWEST_OTHERS, ENOUGH_OTHERS = 3, 12
-"""The range of fewer than enough values understates the true one, and is widened in proportion."""
+MARGIN = 0.3
+"""A corrected value fits if it is within so many widths of the others' range."""
 LEAST_STEP = 1.7
 """Values whose sizes step by this factor may be in different units. Bohr and angstrom do by 1.9."""
 LEAST_FACTOR_BY_RANGE = 5
 """A smaller factor, such as that between kcal and kJ, is identified only by a prediction."""
-TRANSITION_METALS = np.r_[21:31, 39:49, 57:81, 89:113]
 
 
-def refuse_mistakes(design: Design, column: Column, keep: Collection[str] = ()) -> None:
-    """Raise an error if the column, in the unit that it came in, holds a mistake.
+def refuse_mistakes(design: Design, values: Values, request: Request, energy: str | None) -> None:
+    """Raise an error if a column that the request or the reweighting `energy` uses has a mistake.
 
-    The values of the molecules whose ids are in `keep` are real.
+    Each column is judged as it was read, before any expression or change of unit hides the cause.
     """
-    if column.origin not in (Origin.RESULT, Origin.LABEL) or column.is_per_atom:
+    resolver = Resolver(design.molecules, values)
+    names = names_in([*request.expressions, *as_list(energy)])
+    if not as_list(request.properties):
+        names += [name for name in values.columns if name not in values.spoiled]
+    columns = {each.name: each for each in map(resolver.find, names) if each is not None}
+    ids, keep = design.molecules.ids, set(map(str, as_list(request.keep)))
+    found: dict[tuple[str, str], list[int]] = {}
+    for name, column in columns.items():
+        if column.origin in (Origin.RESULT, Origin.LABEL) and not column.is_per_atom:
+            for at, cause in _causes(design, column).items():
+                if ids[at] not in keep:
+                    found.setdefault((name, cause), []).append(at)
+    if not found:
         return
-    ids, by_cause = design.molecules.ids, dict[str, list[int]]()
-    for place, cause in _Screening(design, column).causes().items():
-        if ids[place] not in keep:
-            by_cause.setdefault(cause, []).append(place)
-    if not by_cause:
-        return
-    findings = [
-        f"{listing(f'{ids[at]} ({column.values[at]:.9g})' for at in places)}: {cause}"
-        for cause, places in by_cause.items()
+    lines = [
+        f"{name} of {listing(f'{ids[at]} ({columns[name].values[at]:.9g})' for at in places)}"
+        f" looks like {cause}"
+        for (name, cause), places in found.items()
     ]
-    wrong = [ids[at] for places in by_cause.values() for at in places]
-    count = "a value" if len(wrong) == 1 else f"{len(wrong):,} values"
+    first = ids[next(iter(found.values()))[0]]
     raise InputError(
-        f"{column.name} has {count} that cannot be right. {'. '.join(findings)}. Correct such a "
-        f"value, or leave its cell empty if the run failed. If it is real, give --keep {wrong[0]}"
+        ";\n".join(lines) + ". Correct such a value, or leave its cell empty if the run failed. "
+        f"If it is real, give --keep {first}"
     )
+
+
+def with_a_void_state(values: Values) -> list[str]:
+    """The ids of the molecules that have an excitation energy that is not positive."""
+    energies = [
+        each for name, each in values.columns.items() if re.fullmatch(r"[eE][1-9]\d*", name)
+    ]
+    return [values.ids[at] for each in energies for at in np.flatnonzero(each[:] <= 0)]
 
 
 @dataclass(frozen=True)
@@ -88,6 +107,10 @@ class _Quantity:
 
     is_always_positive: bool
     may_vanish: bool
+    is_orbital_energy: bool
+    """If so, it has no long tail, although it may have either sign."""
+    in_hartree: float
+    """The size of its unit, or zero if that is no energy."""
     factors: dict[float, str]
     """Between the units in which it is written, with their names. The commonest comes first."""
 
@@ -96,9 +119,13 @@ class _Quantity:
         name = column.name.rpartition(".")[2].lower()
         is_positive = ALWAYS_POSITIVE.search(name) or ("gap" in name and not is_periodic)
         is_always_positive = bool(is_positive) and not SIGNED.search(name)
-        may_vanish = MAY_VANISH.search(name) or SIGNED.search(name) or factor(column.unit, "D")
-        factors = _unit_factors(by_quantity(name, column.unit), atomic_unit_of(name) or "")
-        return cls(is_always_positive, bool(may_vanish) and not is_always_positive, factors)
+        may_vanish = not is_always_positive and bool(
+            MAY_VANISH.search(name) or SIGNED.search(name) or factor(column.unit, "D")
+        )
+        unit = by_quantity(name, column.unit)
+        factors = _unit_factors(unit, atomic_unit_of(name) or "")
+        is_orbital = name in ("homo", "lumo")
+        return cls(is_always_positive, may_vanish, is_orbital, factor(unit, "Ha") or 0, factors)
 
 
 def _unit_factors(unit: str, kind: str) -> dict[float, str]:
@@ -114,128 +141,26 @@ def _unit_factors(unit: str, kind: str) -> dict[float, str]:
     return found
 
 
-class _Screening:
-    """Finds the mistakes in one column. `others` is always a mask of the values to judge by."""
+def _causes(design: Design, column: Column) -> dict[int, str]:
+    """The cause of each mistake, by its place in the column.
 
-    def __init__(self, design: Design, column: Column) -> None:
-        self.molecules, self.values = design.molecules, column.values
-        self.quantity = _Quantity.of(column, design.molecules.is_periodic)
-        self.suspects = _suspects(self.values, self.quantity)
-        self.expected = expectations(design, self.values, self.suspects)
-        self.distances = self.expected.distances(self.values)
-
-    def causes(self) -> dict[int, str]:
-        """The cause of each mistake, by its place in the column.
-
-        A value that is cleared joins the others, and may clear more: a long tail is no mistake.
-        """
-        accused = np.flatnonzero(self.suspects | np.isfinite(self.expected.deviations)).tolist()
-        while True:
-            others = ~np.isnan(self.values)
-            others[accused] = False
-            found = {at: cause for at in accused if (cause := self._cause(at, others))}
-            if len(found) == len(accused):
-                return found
-            accused = list(found)
-
-    def _cause(self, at: int, others: Array) -> str:
-        if self._is_placeholder(at, self.values[others]):
-            return "a placeholder for a missing value"
-        if others.sum() < FEWEST_OTHERS or has_many_ties(self.values[others]):
-            return ""
-        value, factors = self.values[at], self.quantity.factors
-        if value == 0:
-            is_false = self._is_false_zero(at, others)
-            return "a zero, as is often written for a failed run" if is_false else ""
-        if self._is_explained(at, -1, others):
-            return "the wrong sign"
-        if not (fitting := [size for size in factors if self._is_explained(at, size, others)]):
-            return ""
-        # The commonest mistake is named, unless the prediction favours another.
-        mean, deviation = self.expected.means[at], self.expected.deviations[at]
-        size = min(fitting, key=lambda each: max(abs(value / each - mean) / deviation, 1))
-        return (
-            f"another unit, since it should be about {max(size, 1 / size):.5g} times "
-            f"{'smaller' if size > 1 else 'larger'}, as between {factors[size]}"
-        )
-
-    def _is_placeholder(self, at: int, rest: Array) -> bool:
-        value = self.values[at]
-        if len(rest) < 2 or abs(value) >= HUGE:
-            return bool(value == -999 or value == -9999 or abs(value) >= HUGE)
-        if _is_nines(value):
-            return self.distances[at] > NEAR or _is_apart(value, rest)
-        if value not in SMALL_PLACEHOLDERS or has_many_ties(rest[rest != 0]):
-            return False
-        # Among values with many digits, such a round one can hardly be a coincidence.
-        has_digits = not np.allclose(rest, rest.round(2), rtol=1e-9, atol=0)
-        if value < 0 <= rest.min():
-            return has_digits or self.quantity.is_always_positive or _is_apart(value, rest)
-        return has_digits and (self.distances[at] > FAR or _is_apart(value, rest))
-
-    def _is_false_zero(self, at: int, others: Array) -> bool:
-        rest = self.values[others & (self.values != 0)]
-        if self.quantity.may_vanish or rest.min() <= 0 <= rest.max():
-            return False
-        if self.quantity.is_always_positive:
-            return self._has_peers(at, others)
-        if rest.max() < 0:
-            return self.distances[at] > NEAR or not _reaches_zero(rest)
-        # The lowest of several isomers or conformers is often the zero of their energies.
-        if np.count_nonzero(self.values == 0) == 1 and len(set(self.molecules.formulas)) == 1:
-            return _is_apart(0, rest, widths=4)
-        return self.distances[at] > FAR or _is_apart(0, rest)
-
-    def _is_explained(self, at: int, size: float, others: Array) -> bool:
-        """Whether the value does not fit, and would if it were divided by this factor."""
-        value = self.values[at]
-        mean, deviation = self.expected.means[at], self.expected.deviations[at]
-        if abs(value / size - mean) > NEAR * deviation + ROUNDING * abs(mean):
-            return False
-        if deviation < PRECISE * abs(mean):
-            return True
-        if not self._has_peers(at, others):
-            return False
-        # A large value is also judged by its logarithm, since a long tail is no mistake.
-        step = math.log(size) if size > 1 else 1 - size
-        if min(self.distances[at], step * abs(mean) / deviation) > FAR:
-            return True
-        return self._is_explained_by_range(at, size, self.values[others])
-
-    def _is_explained_by_range(self, at: int, size: float, rest: Array) -> bool:
-        """The same without a good prediction, which takes a large factor or a change of sign."""
-        value, quantity = self.values[at], self.quantity
-        if quantity.is_always_positive:
-            rest = rest[rest > 0]
-        if len(rest) < FEWEST_OTHERS or 1 / LEAST_FACTOR_BY_RANGE < size < LEAST_FACTOR_BY_RANGE:
-            return False
-        if rest.min() < 0 < rest.max():
-            is_predicted = abs(self.expected.means[at]) > 2 * self.expected.deviations[at]
-            return size > 1 and is_predicted and _is_apart(value, rest, widths=2)
-        if (value / size * rest <= 0).any():
-            return False
-        logs, log = np.log(np.abs(rest)), math.log(abs(value))
-        if _is_apart(log - math.log(abs(size)), np.append(logs - ROUNDING, logs + ROUNDING), 0.3):
-            return False
-        if size < 0:
-            return quantity.is_always_positive or _is_apart(value, rest)
-        if size > 1:
-            return _is_apart(log, logs)
-        # Radicals and transition metals can have orbitals that are nearly degenerate.
-        structures = self.molecules.structures
-        has_metal = np.isin(structures.molecule(at)[0], TRANSITION_METALS).any()
-        widths = 2.5 if has_metal or structures.multiplicities[at] > 1 else 1
-        return not quantity.may_vanish and _is_apart(log, logs, widths)
-
-    def _has_peers(self, at: int, others: Array) -> bool:
-        """A lone ion, radical or heavy molecule may have a value that is unlike all the others."""
-        structures = self.molecules.structures
-        # A total energy grows roughly with the sum of the squared atomic numbers.
-        sizes = structures.sums(structures.numbers.astype(float) ** 2)
-        is_alike = structures.charges == structures.charges[at]
-        is_alike &= structures.multiplicities == structures.multiplicities[at]
-        is_in_range = sizes[others].min() / 2 <= sizes[at] <= 2 * sizes[others].max()
-        return bool(is_in_range and (is_alike & others).any())
+    A doubtful value without a cause joins the others, and may then clear more, so that a long tail
+    is no mistake. Those nearest to the others go first.
+    """
+    values, quantity = column.values, _Quantity.of(column, design.molecules.is_periodic)
+    suspects = _suspects(values, quantity)
+    expected = expectations(design, values, suspects)
+    accused = np.flatnonzero(suspects | np.isfinite(expected.deviations))
+    while len(accused):
+        others = ~np.isnan(values)
+        others[accused] = False
+        screening = _Screening(design.molecules.structures, values, quantity, expected, others)
+        causes = {at: screening.cause(at) for at in accused.tolist()}
+        if not (cleared := [at for at, cause in causes.items() if not cause]):
+            return causes
+        remoteness = screening.remoteness(cleared)
+        accused = np.setdiff1d(accused, np.compress(remoteness <= 2 * remoteness.min(), cleared))
+    return {}
 
 
 def _suspects(values: Array, quantity: _Quantity) -> Array:
@@ -259,11 +184,138 @@ def _is_nines(value: float) -> bool:
     return abs(value) >= HUGE or bool(NINES.fullmatch(f"{abs(value):.12g}"))
 
 
-def _reaches_zero(values: Array) -> bool:
-    return bool(np.abs(values).min() < 0.1 * np.median(np.abs(values)))
+@dataclass(frozen=True)
+class _Range:
+    low: float
+    high: float
+    width: float
+
+    @classmethod
+    def of(cls, values: Array) -> "_Range":
+        """Too few values span everything, and the width of a few understates the true one."""
+        if len(values) < FEWEST_OTHERS:
+            return cls(-math.inf, math.inf, math.inf)
+        low, high = float(values.min()), float(values.max())
+        return cls(low, high, (high - low) * max(ENOUGH_OTHERS / len(values), 1))
+
+    def excludes(self, value: float, widths: float = 1) -> bool:
+        """Whether the value lies more than so many widths outside."""
+        return max(self.low - value, value - self.high) > widths * self.width
 
 
-def _is_apart(value: float, rest: Array, widths: float = 1) -> bool:
-    """Whether the value lies farther from the range of the rest than so many of its widths."""
-    width = np.ptp(rest) * max(ENOUGH_OTHERS / len(rest), 1)
-    return bool(max(rest.min() - value, value - rest.max()) > widths * width)
+class _Screening:
+    """Judges the values of one column by those that the mask `others` marks."""
+
+    def __init__(
+        self,
+        structures: Structures,
+        values: Array,
+        quantity: _Quantity,
+        expected: Expectations,
+        others: Array,
+    ) -> None:
+        self.structures, self.values, self.quantity = structures, values, quantity
+        self.expected, self.distances = expected, expected.distances(values)
+        rest = values[others]
+        nonzero = rest[rest > 0] if quantity.is_always_positive else rest[rest != 0]
+        self.all, self.range = _Range.of(rest), _Range.of(nonzero)
+        self.logs = _Range.of(np.log(np.abs(nonzero)))
+        self.typical = float(np.sort(nonzero)[len(nonzero) // 2]) if len(nonzero) else 1.0
+        self.are_counts = has_many_ties(nonzero)
+        self.have_digits = not np.allclose(rest, rest.round(2), rtol=1e-9, atol=0)
+        # A total energy grows roughly with the sum of the squared atomic numbers.
+        self.sizes = structures.sums(structures.numbers.astype(float) ** 2)
+        self.size_range = _Range.of(self.sizes[others])
+        self.states = set(
+            zip(structures.charges[others], structures.multiplicities[others], strict=True)
+        )
+
+    def remoteness(self, places: list[int]) -> Array:
+        """Grows with a value's ratio to the typical one, and is largest for the other sign."""
+        return 0.25 + np.abs(np.log(np.maximum(self.values[places] / self.typical, 1e-300)))
+
+    def cause(self, at: int) -> str:
+        """What the value looks like, or nothing if it may be real."""
+        value, factors = self.values[at], self.quantity.factors
+        if self._is_placeholder(at):
+            return "a placeholder for a missing value"
+        if self.are_counts:
+            return ""
+        if value == 0:
+            return "a zero that was written for a failed run" if self._is_false_zero(at) else ""
+        if self._is_explained(at, -1):
+            return "a value with the wrong sign"
+        if not (fitting := [size for size in factors if self._is_explained(at, size)]):
+            return ""
+        # The commonest mistake is named, unless the prediction favours another.
+        mean, deviation = self.expected.means[at], self.expected.deviations[at]
+        size = min(fitting, key=lambda each: max(abs(value / each - mean) / deviation, 1))
+        return (
+            f"a value in another unit: it is {max(size, 1 / size):.5g} times too "
+            f"{'large' if size > 1 else 'small'}, which is the factor between {factors[size]}"
+        )
+
+    def _is_placeholder(self, at: int) -> bool:
+        value, is_apart = self.values[at], self.all.excludes(self.values[at])
+        if _is_nines(value):
+            is_alone = self.all.width == math.inf and value < 0
+            return is_apart or is_alone or abs(value) >= HUGE or self.distances[at] > NEAR
+        if value not in SMALL_PLACEHOLDERS or self.are_counts:
+            return False
+        # Among values with many digits, such a round one can hardly be a coincidence.
+        if value < 0 <= self.all.low:
+            return self.have_digits or self.quantity.is_always_positive or is_apart
+        return self.have_digits and (self.distances[at] > FAR or is_apart)
+
+    def _is_false_zero(self, at: int) -> bool:
+        if self.quantity.may_vanish or self.range.low < 0 < self.range.high:
+            return False
+        if self.quantity.is_always_positive:
+            return self._has_peers(at)
+        if self.range.high < 0:
+            return self.distances[at] > NEAR or self.range.high < 0.1 * self.typical
+        # The lowest of several isomers or conformers is often the zero of their energies.
+        if np.ptp(self.sizes) == 0 and np.count_nonzero(self.values == 0) == 1:
+            return self.range.excludes(0, widths=4)
+        return self.distances[at] > FAR or self.range.excludes(0)
+
+    def _is_explained(self, at: int, size: float) -> bool:
+        """Whether the value does not fit, and would if it were divided by this factor."""
+        mean, deviation = self.expected.means[at], self.expected.deviations[at]
+        fits = abs(self.values[at] / size - mean) <= NEAR * deviation + ROUNDING * abs(mean)
+        if deviation < PRECISE * abs(mean):
+            return bool(fits)
+        # A large value is also judged by its logarithm, since a long tail is no mistake.
+        step = math.log(size) if size > 1 else 1 - size
+        is_far = fits and min(self.distances[at], step * abs(mean) / deviation) > FAR
+        return (is_far or self._is_explained_by_range(at, size)) and self._has_peers(at)
+
+    def _is_explained_by_range(self, at: int, size: float) -> bool:
+        """The same without a good prediction, which takes a large factor or a change of sign."""
+        value, quantity = self.values[at], self.quantity
+        if 1 / LEAST_FACTOR_BY_RANGE < size < LEAST_FACTOR_BY_RANGE:
+            return False
+        if self.range.low < 0 < self.range.high:
+            fits = not self.range.excludes(value / size, MARGIN)
+            return quantity.is_orbital_energy and fits and self.range.excludes(value, widths=2)
+        log = math.log(abs(value))
+        margin = MARGIN + ROUNDING / (self.logs.width or ROUNDING)
+        if value / size * self.range.low < 0 or self.logs.excludes(
+            log - math.log(abs(size)), margin
+        ):
+            return False
+        if size < 0:
+            is_total_energy = self.range.high * quantity.in_hartree < -1
+            return quantity.is_always_positive or is_total_energy or self.range.excludes(value)
+        if size > 1:
+            return self.logs.excludes(log)
+        # Radicals and metal complexes can have orbitals that are nearly degenerate.
+        has_metal = IS_METAL[self.structures.molecule(at)[0]].any()
+        widths = 2.5 if has_metal or self.structures.multiplicities[at] > 1 else 1
+        return not quantity.may_vanish and self.logs.excludes(log, widths)
+
+    def _has_peers(self, at: int) -> bool:
+        """A lone ion, radical or heavy molecule may have a value that is unlike all the others."""
+        state = self.structures.charges[at], self.structures.multiplicities[at]
+        is_in_range = self.size_range.low / 2 <= self.sizes[at] <= 2 * self.size_range.high
+        return is_in_range and state in self.states

@@ -18,6 +18,7 @@ from ..inference.boltzmann.energies import computed_ids
 from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
 from ..inference.fit import Fit, cautions_of
+from ..inference.mistakes import refuse_mistakes, with_a_void_state
 from ..inference.request import Request
 from ..inference.spectra import SpectrumRequest, spectrum_table
 from ..results.values import Values
@@ -97,6 +98,7 @@ class Question:
     @cached_property
     def fit(self) -> Fit:
         """The estimator. For a Boltzmann mean, the values decide which of the two it is."""
+        refuse_mistakes(self.record.design, self.values, self.request, self.target.reweight_by)
         return self.target.fit(self.record, self.values, self._locate)
 
     @property
@@ -155,6 +157,9 @@ class Question:
 
     def spectrum(self, curve: SpectrumRequest) -> pd.DataFrame:
         """The mean spectrum with its band."""
+        # A spectrum leaves these molecules out by itself, so their energies need no refusal.
+        kept = [*as_list(self.request.keep), *with_a_void_state(self.values)]
+        self.request = replace(self.request, keep=kept)
         table = spectrum_table(self._fit_to_answer(), curve, self.request.level)
         self._show(Caution(**each) for each in table.attrs["cautions"])
         return table

@@ -30,9 +30,8 @@ def test_each_molecule_gets_its_own_gap_in_one_unit(ten, name):
 def test_the_cases_that_are_told(ten):
     failed = ten.estimate(TABLES / "status_failed.csv")
     assert (failed["n_used"]["gap"], len(failed.attrs["failures"])) == (9, 1)
-    table, warnings = told(ten.estimate, TABLES / "zero_placeholder.csv")
-    assert (kinds(table), table["n_used"]["energy"]) == ({"outlier": ("4",)}, 10)
-    assert "zero" in warnings
+    with pytest.raises(InputError, match=r"energy of 4 \(0\) looks like a zero"):
+        ten.estimate(TABLES / "zero_placeholder.csv")
     assert list(ten.estimate(TABLES / "bracket_names.csv").index) == ["E(HOMO)", "E(LUMO)"]
 
 
@@ -66,17 +65,14 @@ def test_pandas_index_is_never_an_id(ten, tmp_path):
         ten.estimate(tmp_path / "r.csv")
 
 
-@pytest.mark.parametrize(
-    ("name", "factor", "cause"),
-    [("gap", 27.211, "27.21"), ("U0", 627.5, "627.5"), ("alpha", 1e-3, "1000"), ("U0", 1.01, "")],
-)
-def test_a_slip_is_named_with_its_cause(chosen, name, factor, cause):
+@pytest.mark.parametrize(("name", "factor"), [("alpha", 3.3), ("U0", 1.01)])
+def test_an_outlier_without_a_cause_is_named_and_counts(chosen, name, factor):
     values = chosen.molecules.properties[[name]]
     assert "outlier" not in kinds(chosen.estimate(values))
     values.iloc[[5, 9]] *= factor
     table, warnings = told(chosen.estimate, values)
     assert set(kinds(table)["outlier"]) == {chosen.ids[5], chosen.ids[9]}
-    assert cause in warnings
+    assert "unit" not in warnings
     assert table["mean"][name] == pytest.approx(chosen.weights @ values[name])
 
 

@@ -38,18 +38,6 @@ def test_an_interval_is_never_negative_where_the_quantity_cannot_be(chosen):
     assert (table["mean"] < table["high"]).all()
 
 
-def test_an_outlier_of_an_expression_is_not_blamed_on_a_unit(chosen):
-    values = pd.Series(1 + 0.01 * np.sin(np.arange(len(chosen))), chosen.ids, name="x")
-    values.iloc[5] = 27.2
-    for text, is_blamed in (("x", True), ("exp(log(x))", False)):
-        (caution,) = (
-            each
-            for each in chosen.estimate(values, properties=text).attrs["cautions"]
-            if each["kind"] == "outlier"
-        )
-        assert ("hartree" in caution["message"]) == is_blamed
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -42,7 +42,7 @@ class BoltzmannAnalysis(Analysis):
             message = f"{len(missing):,} selected conformer(s) have no value, and are predicted"
             mean = mean.with_cautions(Caution("missing", message, missing))
         if self.estimand.name != FREE_ENERGY:
-            mean = mean.with_cautions(*outliers(design, values, self.estimand.is_plain_result))
+            mean = mean.with_cautions(*outliers(design, values))
         is_constant = np.nanmin(values) == np.nanmax(values) and not self.estimand.is_share
         if is_constant and not self.populations.is_complete(self.populations.known(values)):
             message = "all values are the same, so the interval cannot show whether others differ"

@@ -65,7 +65,7 @@ class WeightedAnalysis(Analysis):
             is_limited_by_pool=self.whole.pool_share > LARGEST_POOL_SHARE,
             overall=self.overall(),
         ).with_cautions(
-            *outliers(design, estimand.values, estimand.is_plain_result),
+            *outliers(design, estimand.values),
             *clustered_failures(design, np.isnan(estimand.values)),
             *(doubts_about(error) if error else ()),
         )
