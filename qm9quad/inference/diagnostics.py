@@ -60,8 +60,6 @@ def expectations(design: Design, values: Array, suspects: Array) -> Expectations
         residuals = np.where(usable, pulled - errors @ across, 0) / np.maximum(left, negligible)
         squares = residuals**2 * left
         spreads = np.sqrt(covariance.diagonal() * squares.sum() / max(usable.sum(), 1))
-        # The kernel expects little error beside a close neighbour, which noisy values belie.
-        spreads = np.maximum(spreads, np.median(np.abs(residuals[~out])))
         spreads[covariance.diagonal() * negligible > 1] = np.inf
         # A spread that rests on few residuals is itself uncertain.
         spreads *= 1 + 12 / (freedom - len(across))

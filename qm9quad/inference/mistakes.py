@@ -107,7 +107,7 @@ class _Quantity:
 
     is_always_positive: bool
     may_vanish: bool
-    is_orbital_energy: bool
+    is_lumo: bool
     """If so, it has no long tail, although it may have either sign."""
     in_hartree: float
     """The size of its unit, or zero if that is no energy."""
@@ -124,8 +124,8 @@ class _Quantity:
         )
         unit = by_quantity(name, column.unit)
         factors = _unit_factors(unit, atomic_unit_of(name) or "")
-        is_orbital = name in ("homo", "lumo")
-        return cls(is_always_positive, may_vanish, is_orbital, factor(unit, "Ha") or 0, factors)
+        is_lumo = name in ("lumo", "e_lumo", "e(lumo)")
+        return cls(is_always_positive, may_vanish, is_lumo, factor(unit, "Ha") or 0, factors)
 
 
 def _unit_factors(unit: str, kind: str) -> dict[float, str]:
@@ -142,13 +142,22 @@ def _unit_factors(unit: str, kind: str) -> dict[float, str]:
 
 
 def _causes(design: Design, column: Column) -> dict[int, str]:
-    """The cause of each mistake, by its place in the column.
-
-    A doubtful value without a cause joins the others, and may then clear more, so that a long tail
-    is no mistake. Those nearest to the others go first.
-    """
+    """The cause of each mistake, by its place in the column."""
     values, quantity = column.values, _Quantity.of(column, design.molecules.is_periodic)
-    suspects = _suspects(values, quantity)
+    if not (found := _screened(design, values, quantity, _suspects(values, quantity))):
+        return {}
+    # Suspects that were cleared took no part in the predictions, which may have biased those.
+    return _screened(design, values, quantity, np.isin(np.arange(len(values)), list(found)))
+
+
+def _screened(
+    design: Design, values: Array, quantity: _Quantity, suspects: Array
+) -> dict[int, str]:
+    """The causes of the suspects, and of any other values that fit badly.
+
+    A value without a cause joins the others, and may then clear more, so that a long tail is no
+    mistake. Those nearest to the others go first.
+    """
     expected = expectations(design, values, suspects)
     accused = np.flatnonzero(suspects | np.isfinite(expected.deviations))
     while len(accused):
@@ -169,7 +178,8 @@ def _suspects(values: Array, quantity: _Quantity) -> Array:
     usual = ~np.isnan(values) & ~suspects & (values != 0)
     if usual.sum() < FEWEST_OTHERS or has_many_ties(values[usual]):
         return suspects
-    usual &= (values > 0) == (np.median(np.sign(values[usual])) > 0)
+    if not quantity.is_lumo:
+        usual &= (values > 0) == (np.median(np.sign(values[usual])) > 0)
     if quantity.factors:
         sizes = np.sort(np.abs(values[usual]))
         clusters = np.split(sizes, np.flatnonzero(sizes[1:] > LEAST_STEP * sizes[:-1]) + 1)
@@ -297,7 +307,7 @@ class _Screening:
             return False
         if self.range.low < 0 < self.range.high:
             fits = not self.range.excludes(value / size, MARGIN)
-            return quantity.is_orbital_energy and fits and self.range.excludes(value, widths=2)
+            return quantity.is_lumo and fits and self.range.excludes(value, widths=2)
         log = math.log(abs(value))
         margin = MARGIN + ROUNDING / (self.logs.width or ROUNDING)
         if value / size * self.range.low < 0 or self.logs.excludes(
