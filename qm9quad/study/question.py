@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from ..errors import Caution, InputError, warn
 from ..expressions.parsing import names_in
 from ..inference.answers import Estimates, Mean
-from ..inference.boltzmann.energies import computed_ids
+from ..inference.boltzmann.energies import computed_ids, default_energy
 from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
 from ..inference.fit import Fit, cautions_of
@@ -98,8 +98,11 @@ class Question:
     @cached_property
     def fit(self) -> Fit:
         """The estimator. For a Boltzmann mean, the values decide which of the two it is."""
-        refuse_mistakes(self.record.design, self.values, self.request, self.target.reweight_by)
-        return self.target.fit(self.record, self.values, self._locate)
+        target, energy = self.target, self.target.reweight_by
+        if target.temperature is not None and not target.settings.keeps_populations:
+            energy = energy or default_energy(self.values)
+        refuse_mistakes(self.record.design, self.values, self.request, energy)
+        return target.fit(self.record, self.values, self._locate)
 
     @property
     def has_weights(self) -> bool:

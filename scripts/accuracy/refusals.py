@@ -65,7 +65,7 @@ def is_refused(selection: Selection, values: pd.Series, unit: str) -> bool:
     """Every estimate begins with this step, and no later one looks for mistakes."""
     column = values.rename(f"{values.name} ({unit})" if unit else values.name)
     try:
-        _ = Question(selection, Request(), Sources(column)).design
+        _ = Question(selection, Request(), Sources(column)).fit
     except InputError as error:
         if "--keep" not in str(error):
             raise

@@ -134,10 +134,11 @@ def test_every_question_refuses_but_only_for_the_columns_that_it_uses(chosen):
     assert chosen.estimate(values, properties="f1")["mean"].item() == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("energy", [None, "energy + zpve"])
 @pytest.mark.parametrize(("scale", "shift"), [(EV, 0), (-1, 0), (0, 0), (0, -999)])
-def test_an_energy_that_gives_the_populations(scale, shift):
+def test_an_energy_that_gives_the_populations(scale, shift, energy):
     conformers = qm9quad.load(HEXENAL)
-    selection = qm9quad.select(conformers, 8, temperature=298.15, reweight_by="energy + zpve")
+    selection = qm9quad.select(conformers, 8, temperature=298.15, reweight_by=energy)
     energies = conformers.properties["energy"][selection.ids] / KCAL - 309.87
     values = pd.DataFrame({"energy (Ha)": energies, "zpve (Ha)": 0.15, "mu (D)": np.arange(8)})
     values.iloc[2, 0] = scale * values.iloc[2, 0] + shift
