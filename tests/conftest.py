@@ -66,9 +66,13 @@ def molecules(_private_cache):
 
 
 @pytest.fixture(scope="session")
-def chosen(molecules):
-    """Shared between tests, so never saved. `saved` is a copy in a folder."""
+def _chosen_once(molecules):
     return qm9quad.select(molecules, 64)
+
+
+@pytest.fixture
+def chosen(_chosen_once):
+    return replace(_chosen_once, shown=set())
 
 
 @pytest.fixture

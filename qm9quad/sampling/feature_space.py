@@ -87,6 +87,9 @@ class FeatureSpace:
         sample = self.reference.points[:1000, : self.layout.feature_count]
         # A column of zeros is added, so that there are two axes even with a single feature.
         centred = np.pad(sample - sample.mean(axis=0), ((0, 0), (0, 1)))
+        # Far outliers are drawn in, since a few of them would otherwise decide both axes.
+        lengths = np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-30)
+        centred *= np.minimum(1, np.quantile(lengths, 0.9) / lengths)
         axes = np.random.default_rng(0).normal(size=(centred.shape[1], 2)).astype(np.float32)
         for _ in range(20):  # subspace iteration
             axes = np.linalg.qr(centred.T @ (centred @ axes))[0]

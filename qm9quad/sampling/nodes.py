@@ -36,11 +36,13 @@ def choose(
     n: int,
     start: Sequence[int] = (),
     certainty: int = 0,
+    groups: Array | None = None,
 ) -> kq.Rule:
     """Build a quadrature rule of n molecules, of which the rows in `start` are the first.
 
     The first `certainty` of those form a certainty stratum: each keeps only its own mass, and the
-    other molecules estimate the rest of the data set.
+    other molecules estimate the rest of the data set. With `groups`, a number from 0 for each
+    molecule, they are chosen as if all groups had equal mass, and weighted for the true masses.
     """
     recipe, measure = settings.recipe, space.measure
     sequential = METHODS[settings.method].sequential
@@ -79,8 +81,10 @@ def choose(
 
     rest, own, rows = measure, list(start[:certainty]), list(start[certainty:])
     pool = space.pool_sample
-    if certainty or pool is not None:
+    if certainty or pool is not None or groups is not None:
         masses = np.where(np.isin(np.arange(measure.size), own), 0, space.candidate_masses)
+        if groups is not None:
+            masses = masses / np.maximum(np.bincount(groups, masses), np.finfo(float).tiny)[groups]
         rest = kq.Empirical(measure.rows, masses, workers=measure.workers)
     if recipe.covariates and sequential:
         rows += rows_covering_elements(molecules, rest.masses, rows, n - certainty, rng)
@@ -100,7 +104,7 @@ def choose(
     rows = own + chosen.tolist()
     if sequential and not rule.system.is_census:
         rows += _unresolved_structures(molecules, rest, rows, n - len(rows), rng)
-    if len(rows) == len(rule) and pool is None:
+    if len(rows) == len(rule) and pool is None and groups is None:
         return rule
     rule = build(measure, len(rows), rows, refine=False)
     system = replace(rule.system, certainty=np.arange(len(rows)) < certainty if certainty else None)

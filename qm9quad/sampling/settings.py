@@ -36,6 +36,8 @@ class Settings:
     """Whether `--reweight-by none` keeps the data set's populations, whatever the results hold."""
     explores: bool = False
     """Whether conformers are chosen as for `reweight_by`, since results may hold energies."""
+    by: str | None = None
+    """The column or expression whose groups are each to be estimated about equally well."""
     stated: tuple[str, ...] = ()
     """The recipe's settings that the user gave as options. No view's default overrides them."""
 

@@ -17,6 +17,7 @@ from ..inference.boltzmann.rounds import choose_conformers
 from ..inference.design import Design
 from ..inference.ensemble import Ensemble
 from ..inference.full_dataset import FullDataset
+from ..inference.groups import group_codes
 from ..inference.parent_population import ParentPopulation
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
@@ -48,25 +49,37 @@ def build_record(
     resources: Resources,
     previous: Record | None = None,
     populations: Populations | None = None,
+    included: int = 0,
 ) -> Record:
     """Select n molecules, of which the rows in `start` are the first.
 
-    Those rows are the molecules of the `previous` record if there is one, and otherwise the ones
-    that the user included. With `--reweight-by`, the `populations` so far guide the others.
+    Those rows are the molecules of the `previous` record if there is one. Otherwise the user picked
+    the first `included` of them, and the others are reused from an earlier study.
+    With `--reweight-by`, the `populations` so far guide the others.
     """
     molecules = inputs.molecules
     count = min(n, len(molecules))
-    included = previous.design.included if previous else len(start)
+    included = previous.design.included if previous else included
     structures = build_feature_space(molecules, settings, inputs.features, count, resources)
-    pooling = Pooling(inputs, settings, structures, start[:included], resources)
+    pooling = Pooling(
+        inputs, settings, structures, start[:included] if previous else start, resources
+    )
     space = pooling.space_for(count, previous)
     ensemble = _ensemble_to_store(molecules, settings, structures, space, previous)
+    groups = None
+    if settings.by is not None and count > len(start):
+        groups = group_codes(molecules, settings.by) + 1  # Those in no group count as another.
     if settings.in_rounds:
-        start = _next_round(ensemble, settings, start, count, populations)
-        count, certain = len(start), 0
+        assert ensemble is not None and settings.temperature is not None
+        with serial_blas():
+            start = choose_conformers(ensemble, settings.temperature, start, count, settings.seed, populations, groups)
+        count, certain, groups = len(start), 0, None
     else:
         certain = _certainty_stratum(space, start[:included], count, previous)
-    rule, space = _choose_in_growing_pool(pooling, space, count, start, certain)
+    rule = choose(molecules, space, settings, count, start, certain, groups)
+    while len(rule) < count and space.pool_sample is not None:  # It has too few distinct ones.
+        space = pooling.doubled(space)
+        rule = choose(molecules, space, settings, count, start, certain, groups)
     population = Population.of(molecules, space.measure.masses)
     if settings.reweight_by:  # The rule is for the cheap populations, which no mean then uses.
         population = replace(population, true_means={})
@@ -123,21 +136,6 @@ def _ensemble_to_store(
     return describe_ensemble(molecules, structures if space.pool_sample else space, settings)
 
 
-def _next_round(
-    ensemble: Ensemble | None,
-    settings: Settings,
-    start: Sequence[int],
-    count: int,
-    populations: Populations | None,
-) -> Sequence[int]:
-    """The rows of a reweighted selection: those in `start`, and then the new conformers."""
-    assert ensemble is not None and settings.temperature is not None
-    with serial_blas():
-        return choose_conformers(
-            ensemble, settings.temperature, start, count, settings.seed, populations
-        )
-
-
 def _certainty_stratum(
     space: FeatureSpace, included: Sequence[int], count: int, previous: Record | None
 ) -> int:
@@ -151,18 +149,6 @@ def _certainty_stratum(
             f"counts only for itself, and the other {count - certain:,} estimate the remainder"
         )
     return certain
-
-
-def _choose_in_growing_pool(
-    pooling: Pooling, space: FeatureSpace, count: int, start: Sequence[int], certain: int
-) -> tuple[Rule, FeatureSpace]:
-    """Choose and weight the molecules. A pool that has too few distinct ones is doubled."""
-    molecules, settings = pooling.inputs.molecules, pooling.settings
-    rule = choose(molecules, space, settings, count, start, certain)
-    while len(rule) < count and space.pool_sample is not None:
-        space = pooling.doubled(space)
-        rule = choose(molecules, space, settings, count, start, certain)
-    return rule, space
 
 
 def extend_record(

@@ -105,7 +105,7 @@ def _without_labels(study: Study, cause: str) -> tuple[Study, tuple[Caution, ...
     design = replace(record.design, molecules=molecules, true_means={})
     message = (
         f"the data set has changed since the selection was made. These means are still those of "
-        f"the {design.size:,} structures that it had then; for today's, select anew"
+        f"the {design.size:,} structures that it had then; for today's, select with --reuse"
     )
     return replace(study, record=replace(record, design=design)), (
         Caution("changed_dataset", message),

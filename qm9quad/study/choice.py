@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..errors import InputError
 from ..molecules.collection import Molecules
+from ..quadrature.samplers import METHODS
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..sampling.proxy_models import proxy_name
@@ -17,6 +19,7 @@ from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
 from .dataset import as_proxies, features_setting
 from .ensemble import should_explore
+from .study import Study
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -31,6 +34,8 @@ class Choice:
     method: str = "rpcholesky"
     seed: int = 0
     include: Names = ()
+    reuse: Study | PathLike | None = None
+    by: str | None = None
     proxy: ProxyLike = ()
     pool: int | str | None = None
     weight_column: str | None = None
@@ -67,9 +72,15 @@ class Choice:
             temperature=None if self.temperature is None else float(self.temperature),
             energy=self.energy,
             energy_unit=self.energy_unit,
+            by=self.by,
             stated=tuple(name for name, value in overrides.items() if value is not None),
         ).aimed_at(None, self.reweight_by)
         self._refuse_idle_options()
+
+    def reuses(self, folder: Path) -> bool:
+        """Whether the study in this folder is the reused one, which may then be replaced."""
+        earlier = self.reuse.folder if isinstance(self.reuse, Study) else self.reuse
+        return earlier is not None and Path(earlier).resolve() == folder.resolve()
 
     def settings_for(self, molecules: Molecules) -> Settings:
         """The settings, with the decision whether to explore beyond the lowest cheap energies."""
@@ -90,6 +101,9 @@ class Choice:
             raise InputError(
                 f"--refine follows rpcholesky, not {settings.method}; leave one of them out"
             )
+        if (self.by or self.reuse is not None) and not METHODS[settings.method].sequential:
+            option = "--by" if self.by else "--reuse"
+            raise InputError(f"{option} needs --method rpcholesky or greedy, not {settings.method}")
         if settings.reweight_by and (idle := self._options_of_the_rule):
             raise InputError(
                 f"--{idle[0]} would have no effect, since --reweight-by chooses and weights the "

@@ -75,7 +75,6 @@ class Question:
         self.target = Target(
             self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
         )
-        self._shown: set[Caution] = set()
 
     @cached_property
     def values(self) -> Values:
@@ -124,8 +123,8 @@ class Question:
 
     def _show(self, cautions: Iterable[Caution]) -> None:
         for caution in cautions:
-            if caution not in self._shown:
-                self._shown.add(caution)
+            if caution not in self.study.shown:
+                self.study.shown.add(caution)
                 warn(caution.message)
 
     def _fit_to_answer(self) -> Fit:

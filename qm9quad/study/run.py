@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     )
 
 
-@inherit_parameters(select, Selection.estimate, Selection.compute)
+@inherit_parameters(select, Selection.estimate, Selection.differences, Selection.compute)
 @in_python_terms
 def run(
     molecules: DatasetLike = "qm9-sample",
@@ -62,6 +62,7 @@ def run(
     tolerance: Assignments = None,
     per_atom: bool = False,
     by: GroupsLike | None = None,
+    versus: Hashable = None,
     keep: Names = (),
     quantile: float | Sequence[float] = (),
     max_n: int | None = None,
@@ -69,6 +70,7 @@ def run(
     method: str = "rpcholesky",
     seed: int = 0,
     include: Names = (),
+    reuse: Selection | PathLike | None = None,
     proxy: ProxyLike = (),
     pool: int | str | None = None,
     weight_column: str | None = None,
@@ -134,6 +136,8 @@ def run(
     reweight_by : str, optional
         With `temperature`: the result, such as "energy" or "G", or the expression of results whose
         Boltzmann factors give the populations.
+    by : str, Series or dict, optional
+        Estimate within groups. A column or an expression also guides the choice, as in `select`.
     quantile : float or list of float, optional
         Return these quantiles instead of means, as `Selection.quantiles` does.
     max_n : int, optional
@@ -142,13 +146,16 @@ def run(
     Returns
     -------
     pandas.DataFrame
-        The table of `Selection.estimate`, or with `quantile` that of `Selection.quantiles`.
+        The table of `Selection.estimate`, or else with `versus` that of `Selection.differences`,
+        and with `quantile` that of `Selection.quantiles`.
     """
     choice = Choice(
         recipe=recipe,
         method=method,
         seed=seed,
         include=include,
+        reuse=reuse,
+        by=by if isinstance(by, str) and method == "rpcholesky" else None,
         proxy=proxy,
         pool=pool,
         weight_column=weight_column,
@@ -172,6 +179,7 @@ def run(
         tolerance=tolerance,
         per_atom=per_atom,
         by=by,
+        versus=versus,
         keep=as_list(keep),
         quantiles=np.ravel(quantile).tolist(),
         workers=workers,
@@ -223,4 +231,6 @@ def run(
         graphs_only=graphs_only or choice.settings.recipe.graph,
     )
     estimates = run_study(dataset, plan)
+    if versus is not None:
+        return estimates.differences_frame()
     return estimates.quantiles_frame() if estimates.quantiles else estimates.to_frame()

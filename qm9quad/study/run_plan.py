@@ -31,6 +31,7 @@ from ..sampling.nodes import check_count
 from .calculate import check_calculator, compute_results
 from .choice import Choice
 from .question import Question, Sources
+from .reuse import take_over_results
 from .run_folder import folder_for, is_repeat, save_stage
 from .select import DEFAULT_CONFORMERS, DEFAULT_N, select_from
 from .storage.folder import check_free
@@ -105,16 +106,23 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     request.check_before_computing(dataset)
     calculation = _checked_calculation(dataset, plan)
     folder = plan.folder or (None if calculator is None else folder_for(dataset, settings))
-    if folder is not None and not plan.overwrite and not is_repeat(folder, dataset, settings):
+    if folder and not (
+        plan.overwrite or plan.choice.reuses(folder) or is_repeat(folder, dataset, settings)
+    ):
         check_free(folder)
 
-    selection = select_from(dataset, plan.first_n(dataset), plan.choice, plan.resources)
+    if plan.choice.reuse is None:
+        selection = select_from(dataset, plan.first_n(dataset), plan.choice, plan.resources)
+    else:
+        selection = select_from(dataset, plan.n, plan.choice, plan.resources)
+        plan = replace(plan, n=len(selection))
     typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(request.units))
     selection.record = replace(selection.record, run_units=RunUnits(tuple(typed), request.per_atom))
     selection.folder = folder
     while True:
         if folder is not None:
             save_stage(selection.record, folder, plan.overwrite)
+            take_over_results(selection, folder)
         molecules = selection.molecules
         if calculator is None:
             sources = Sources(Values.labels_of(molecules))

@@ -14,6 +14,7 @@ from ..molecules.ids import IdIndex
 from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
+from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import announce_weights
 from ..sampling.masses import masses_for
@@ -23,8 +24,10 @@ from ..sampling.settings import Settings
 from .build import build_record
 from .choice import Choice
 from .dataset import SelectionInputs
+from .reuse import Reuse
 from .selection import Selection
 from .signatures import inherit_parameters
+from .study import Study
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
@@ -47,6 +50,8 @@ def select(
     method: str = "rpcholesky",
     seed: int = 0,
     include: Names = (),
+    reuse: Selection | PathLike | None = None,
+    by: str | None = None,
     proxy: ProxyLike = (),
     pool: int | str | None = None,
     weight_column: str | None = None,
@@ -102,6 +107,13 @@ def select(
         The seed of the random selection, and of `sample`.
     include : str or list of str, optional
         The ids of molecules to start from, such as those already computed. They count towards `n`.
+    reuse : Selection or path, optional
+        An earlier study of a data set that has since grown, shrunk or been given other ids. Those
+        of its structures that are still there stay selected, and count towards `n`, whose default
+        then grows with the data set. `Selection.save` copies their results.
+    by : str, optional
+        A column or an expression. The molecules are chosen so that each of its groups is estimated
+        about equally well, and the weights are still those of the whole set's mean.
     proxy : str, calculator, function or list of those, optional
         Cheap values that correlate with the costly ones: "xtb", the name of a column, an ASE
         calculator, a function of ``ase.Atoms``, or "package.module:factory".
@@ -148,6 +160,8 @@ def select(
         method=method,
         seed=seed,
         include=include,
+        reuse=reuse,
+        by=by,
         proxy=proxy,
         pool=pool,
         weight_column=weight_column,
@@ -199,18 +213,36 @@ def select_from(
     molecules: Molecules, n: int | None, choice: Choice, resources: Resources
 ) -> Selection:
     """Select from a data set that has been read."""
-    settings = choice.settings_for(molecules)
-    if n is None:
+    settings, reuse = choice.settings_for(molecules), reuse_for(molecules, choice, resources)
+    if n is None and reuse is not None:
+        n = reuse.default_n(len(molecules))
+    elif n is None:
         n = first_round(DEFAULT_CONFORMERS) if settings.reweight_by else DEFAULT_N
     if settings.temperature is not None:
         announce_weights(molecules, settings)
     _check_sample_can_be_weighted(molecules, settings)
-    start = _rows_of(as_list(choice.include), molecules)
+    picked, kept = _rows_of(as_list(choice.include), molecules), reuse.rows if reuse else []
+    included = dict.fromkeys([*kept[: reuse.included if reuse else 0], *picked])
+    start = list(included | dict.fromkeys(kept))
     if len(start) > n:
-        raise InputError(f"{len(start)} molecules are included, but n is {n}; n counts them too")
+        raise InputError(
+            f"{len(start):,} molecules are included or reused, but n is {n:,}; -n counts them too"
+        )
+    if reuse is not None:
+        earlier = len(reuse.earlier.record.design.indices)
+        announce(f"Kept {len(kept):,} of the {earlier:,} molecules that were selected before")
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
-    record = build_record(inputs, settings, n, start, resources)
-    return Selection(record, inputs=replace(inputs, is_from_files=True))
+    record = build_record(inputs, settings, n, start, resources, included=len(included))
+    inputs = replace(inputs, is_from_files=True)
+    return Selection(record, inputs=inputs, reused=reuse.earlier if reuse else None)
+
+
+def reuse_for(molecules: Molecules, choice: Choice, resources: Resources) -> Reuse | None:
+    """What the data set has of the study that is to be reused, if there is one."""
+    if choice.reuse is None:
+        return None
+    earlier = choice.reuse if isinstance(choice.reuse, Study) else Selection.load(choice.reuse)
+    return Reuse.of(earlier, molecules, resources)
 
 
 def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
@@ -236,6 +268,7 @@ def _rows_of(ids: list[str], molecules: Molecules) -> list[int]:
     if unknown := [name for name, row in rows.items() if row is None]:
         raise InputError(
             f"cannot include {listing(unknown)}: not in the data set, whose ids look like "
-            f"{listing(molecules.ids[:3])}; correct them"
+            f"{listing(molecules.ids[:3])}; correct them or, if the data set has changed "
+            "since an earlier study, give that study's folder as --reuse"
         )
     return list(dict.fromkeys(row for row in rows.values() if row is not None))

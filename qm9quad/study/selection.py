@@ -25,6 +25,7 @@ from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from .changes import check_states
 from .question import Question, Sources
+from .reuse import take_over_results
 from .reweighting import Target
 from .signatures import inherit_parameters
 from .storage import folder as storage
@@ -155,6 +156,7 @@ class Selection(Study):
         target = Path(folder)
         is_update = self._is_extension and self.folder and self.folder.resolve() == target.resolve()
         storage.save(self.record, target, overwrite, self._ancestors if is_update else ())
+        take_over_results(self, target)
         self._ancestors.add(storage.selection_hash(self.record))
         self.folder = target
 
@@ -582,7 +584,14 @@ class Selection(Study):
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        larger = Selection(self.record, self.folder, inputs, self._ancestors, _is_extension=True)
+        larger = Selection(
+            self.record,
+            self.folder,
+            inputs,
+            self.reused,
+            _ancestors=self._ancestors,
+            _is_extension=True,
+        )
         question = larger._about_energies(
             Sources(values, level_of_theory, temperature, reweight_by)
         )

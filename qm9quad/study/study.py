@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..errors import Caution
 from .dataset import SelectionInputs
 from .storage.record import Record
 
@@ -17,3 +18,7 @@ class Study:
     """Where the selection was last saved or loaded. Its results are kept there."""
     inputs: SelectionInputs = field(default_factory=SelectionInputs)
     """The data set, features and proxies, as far as this process holds them."""
+    shown: set[Caution] = field(default_factory=set, kw_only=True)
+    """The cautions that have been given as warnings, so that a notebook has each only once."""
+    reused: "Study | None" = None
+    """The earlier study whose results are copied when this one is saved."""

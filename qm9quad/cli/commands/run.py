@@ -9,7 +9,14 @@ from ...errors import InputError
 from ..options.calculation import CALCULATOR_HELP, TheoryOptions, Timeout
 from ..options.common import OUTPUT_HEADING, Force, Json, option
 from ..options.dataset import DATASET_HELP, DatasetOptions
-from ..options.estimate import GroupBy, PropertyOptions, Quantiles, Tolerances, parse_quantiles
+from ..options.estimate import (
+    GroupBy,
+    PropertyOptions,
+    Quantiles,
+    Tolerances,
+    Versus,
+    parse_quantiles,
+)
 from ..options.resources import ResourceOptions
 from ..options.selection import SelectionOptions
 from ..printing.estimates import format_estimates
@@ -42,6 +49,7 @@ def run(
     ] = None,
     property_options: PropertyOptions,
     by: GroupBy = None,
+    versus: Versus = None,
     quantile: Quantiles = None,
     tolerance: Tolerances = None,
     max_n: Annotated[
@@ -88,11 +96,12 @@ def run(
         **vars(property_options),
         tolerance=tolerance,
         by=by,
+        versus=versus,
         quantiles=parse_quantiles(quantile),
         workers=resources.workers,
     )
     plan = RunPlan(
-        choice=choosing.choice(reading.seed),
+        choice=choosing.choice(reading.seed, by if choosing.method == "rpcholesky" else None),
         request=request,
         n=n,
         max_n=max_n,

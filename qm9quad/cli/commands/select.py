@@ -25,6 +25,15 @@ def select(
     output: Annotated[
         Path, option("The folder in which to save the selection.", "-o", "--output", metavar="DIR")
     ],
+    by: Annotated[
+        str | None,
+        option(
+            "Choose so that each group of this column or expression is estimated about equally "
+            "well. By default the choice serves the whole set's mean alone.",
+            "--by",
+            metavar="COLUMN",
+        ),
+    ] = None,
     reading: DatasetOptions,
     choosing: SelectionOptions,
     resources: ResourceOptions,
@@ -45,9 +54,10 @@ def select(
     # Reading a large data set takes long, so whatever can be checked is checked first.
     if n is not None:
         check_count(n)
+    choice, machine = choosing.choice(reading.seed, by), Resources.of(**vars(resources))
+    force = force or choice.reuses(output)
     if not force:
         check_free(output)
-    choice, machine = choosing.choice(reading.seed), Resources.of(**vars(resources))
     selection = select_from(reading.load(dataset, resources, choosing.recipe), n, choice, machine)
     selection.save(output, overwrite=force)
     print_selection(selection, as_json=json, workers=machine.workers)

@@ -42,6 +42,14 @@ class SelectionOptions:
             metavar="IDS",
         ),
     ] = None
+    reuse: Annotated[
+        Path | None,
+        _target_option(
+            "Keep the molecules and results of the study in this folder, as far as the data set "
+            "still has their structures. They count towards -n. By default nothing is reused.",
+            metavar="DIR",
+        ),
+    ] = None
     proxy: Annotated[
         list[str] | None,
         _target_option(
@@ -173,12 +181,22 @@ class SelectionOptions:
         ),
     ] = "compiled"
 
-    def choice(self, seed: int) -> "Choice":
-        """The options in the form that the library takes, with the files of `--include` read."""
-        from ...study.choice import Choice
+    def choice(self, seed: int, by: str | None) -> "Choice":
+        """The options in the form that the library takes, with the files of `--include` read.
 
-        include = [name for text in self.include or () for name in _ids_in(text)]
-        return Choice(**vars(replace(self, include=include, terms=self.terms or None)), seed=seed)
+        An earlier study's selection.csv stands for its structures, whose ids may have changed.
+        """
+        from ...study.choice import Choice
+        from ...study.storage.layout import STATE, TABLE
+
+        include, reuse = [], self.reuse
+        for text in self.include or ():
+            if reuse is None and Path(text).name == TABLE and Path(text).with_name(STATE).is_file():
+                reuse = Path(text).parent
+            else:
+                include += _ids_in(text)
+        options = replace(self, include=include, reuse=reuse, terms=self.terms or None)
+        return Choice(**vars(options), seed=seed, by=by)
 
 
 def _ids_in(text: str) -> list[str]:

@@ -1,6 +1,5 @@
 """Saving and opening the selection folder, whose files docs/format.md describes."""
 
-import shutil
 from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -11,14 +10,11 @@ from ...errors import InputError
 from ...inference.design import Design
 from ...molecules.elements import SYMBOLS
 from ...results.from_outputs import outputs_in
-from ...results.from_tables import OWN_COLUMNS
 from ...runtime.cache import digest
 from ...runtime.files import atomic_write, csv_text, write_text
-from ...runtime.progress import announce
-from ...tables.files import read_table_file
-from ...tables.table import normalize_heading
+from .edited import edited_tables, keep_edited_table
 from .hdf5 import read_record, write_record
-from .layout import EDITED_TABLES, JOBS, RESULTS, STATE, STRUCTURES, TABLE, unused
+from .layout import JOBS, RESULTS, STATE, STRUCTURES, TABLE
 from .lock import locked
 from .previous import set_aside
 from .record import Record
@@ -66,10 +62,10 @@ def save(record: Record, folder: Path, overwrite: bool, expected: Collection[str
         table.write_bytes(csv_text(selection_table(record.design)).encode())
         structures.write_bytes(_extxyz(record.design).encode())
         write_record(record, state)
-        _keep_edited_table(folder)
         is_replaced = old is None or not (expected or record.continues(old))
         if is_replaced and any((folder / name).exists() for name in (STATE, TABLE)):
             set_aside(folder, old, record)
+        keep_edited_table(folder)
         for name in (TABLE, STRUCTURES):
             (folder / name).unlink(missing_ok=True)
 
@@ -96,28 +92,7 @@ def results_in(folder: Path) -> list[Path]:
     found = [folder / RESULTS] if (folder / RESULTS).is_file() else []
     if (folder / JOBS).is_dir() and outputs_in(folder / JOBS):
         found.append(folder / JOBS)
-    found += sorted(folder.glob(EDITED_TABLES))
-    if _is_edited(folder):
-        found.append(folder / TABLE)
-    return found
-
-
-def _is_edited(folder: Path) -> bool:
-    """Whether the user has added columns to selection.csv."""
-    try:
-        header = read_table_file(folder / TABLE, ["id"]).header
-    except FileNotFoundError:
-        return False
-    except InputError:  # it is no longer the table that was written
-        return True
-    return any(normalize_heading(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
-
-
-def _keep_edited_table(folder: Path) -> None:
-    if _is_edited(folder):
-        kept = unused(folder, EDITED_TABLES)
-        shutil.copy2(folder / TABLE, kept)
-        announce(f"The {TABLE} that you edited is kept as {kept}")
+    return found + edited_tables(folder)
 
 
 def _extxyz(design: Design) -> str:

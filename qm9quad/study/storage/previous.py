@@ -13,7 +13,10 @@ from ...loading.load import load
 from ...molecules.collection import Molecules
 from ...results.from_outputs import outputs_in
 from ...runtime.cache import cache_folder
+from ...runtime.files import csv_text, write_text
 from ...runtime.progress import announce
+from ...tables.files import read_table_file
+from .edited import edited_tables
 from .hdf5 import read_record, write_record
 from .layout import EDITED_TABLES, JOBS, PREVIOUS, RESULTS, STATE, STRUCTURES, TABLE, unused
 from .level_file import PLAN
@@ -29,8 +32,8 @@ def set_aside(folder: Path, old: Record | None, new: Record) -> None:
 
     The folder keeps every result that is of one of the new structures.
     """
-    before = _structures_in(folder) if old is None else _keys(old.design.molecules)
-    after = _keys(new.design.molecules)
+    before = _structures_in(folder) if old is None else keys_of(old.design.molecules)
+    after = keys_of(new.design.molecules)
     aside = unused(folder, PREVIOUS)
     aside.mkdir()
     for path in _existing(folder, STATE, TABLE, STRUCTURES, *RESULT_FILES):
@@ -47,7 +50,7 @@ def set_aside(folder: Path, old: Record | None, new: Record) -> None:
         # The jobs stay where they are, since some may be running.
         _copy_outputs(folder, aside, {name: name for name in job_names(list(before))})
         return
-    for path in _existing(folder, JOBS, *RESULT_FILES):
+    for path in _existing(folder, JOBS, TABLE, *RESULT_FILES):
         path.replace(aside / path.name)
     if not before or not set(before.values()).isdisjoint(after.values()):
         pass_on_results(aside, before, folder, after)
@@ -61,9 +64,18 @@ def pass_on_results(
         copy_runs(source / RESULTS, target / RESULTS, before)
     if (source / PLAN).is_file() and not (target / PLAN).exists():
         shutil.copy2(source / PLAN, target)
-    name_of = dict(zip(after.values(), job_names(list(after)), strict=True))
-    names = zip(job_names(list(before)), before.values(), strict=True)
-    _copy_outputs(source, target, {name: name_of[key] for name, key in names if key in name_of})
+    id_of = {key: name for name, key in after.items()}
+    new_ids = {
+        name: name if after.get(name) == key else id_of[key]
+        for name, key in before.items()
+        if key in id_of
+    }
+    for table in edited_tables(source):
+        _copy_table(table, unused(target, EDITED_TABLES), new_ids)
+    old_job, new_job = (
+        dict(zip(each, job_names(list(each)), strict=True)) for each in (before, after)
+    )
+    _copy_outputs(source, target, {old_job[old]: new_job[new] for old, new in new_ids.items()})
 
 
 def adopt_cached_runs(record: Record, folder: Path) -> None:
@@ -72,8 +84,19 @@ def adopt_cached_runs(record: Record, folder: Path) -> None:
         with suppress(InputError):
             old = read_record(state)
             if old.population.fingerprint == record.population.fingerprint:
-                before, after = (_keys(each.design.molecules) for each in (old, record))
+                before, after = (keys_of(each.design.molecules) for each in (old, record))
                 pass_on_results(state.parent, before, folder, after)
+
+
+def _copy_table(source: Path, target: Path, new_ids: Mapping[str, str]) -> None:
+    """Copy the rows of a selection.csv that the user has typed values into."""
+    with suppress(InputError):  # It is no longer a table, and `estimate` could not read it either.
+        table = read_table_file(source, ["id"])
+        for place in table.find(["id"])[:1]:
+            columns = [table.texts(each) for each in range(len(table.header))]
+            columns[place] = [new_ids.get(name, "") for name in columns[place]]
+            rows = [row for row in zip(*columns, strict=True) if row[place]]
+            write_text(target, csv_text([table.header, *rows]))
 
 
 def _copy_outputs(source: Path, target: Path, new_names: Mapping[str, str]) -> None:
@@ -91,14 +114,15 @@ def _copy_outputs(source: Path, target: Path, new_names: Mapping[str, str]) -> N
             shutil.copy2(path, target / place)
 
 
-def _keys(molecules: Molecules) -> dict[str, str]:
+def keys_of(molecules: Molecules) -> dict[str, str]:
+    """The key of each structure, by id."""
     return {atoms.info["id"]: structure_key(atoms) for atoms in molecules}
 
 
 def _structures_in(folder: Path) -> dict[str, str]:
     """The structures of a folder whose selection.h5 is damaged, as far as they can be read."""
     with suppress(InputError):
-        return _keys(load(folder / STRUCTURES))
+        return keys_of(load(folder / STRUCTURES))
     return {}
 
 
