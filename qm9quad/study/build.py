@@ -72,7 +72,9 @@ def build_record(
     if settings.in_rounds:
         assert ensemble is not None and settings.temperature is not None
         with serial_blas():
-            start = choose_conformers(ensemble, settings.temperature, start, count, settings.seed, populations, groups)
+            start = choose_conformers(
+                ensemble, settings.temperature, start, count, settings.seed, populations, groups
+            )
         count, certain, groups = len(start), 0, None
     else:
         certain = _certainty_stratum(space, start[:included], count, previous)
