@@ -1,6 +1,6 @@
 """Choosing the quadrature nodes, which are the molecules to run, and solving for their weights."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
 from ..quadrature.samplers import METHODS
 from ..quadrature.uncertainty.intervals import FEWEST_VALUES
+from ..runtime.progress import announce
 from .element_coverage import covariates_in_order, rows_covering_elements
 from .feature_space import FeatureSpace
 from .settings import Settings
@@ -22,6 +23,8 @@ MOST_NODES = 10_000
 RESOLUTION = 1e-9
 # The largest of some hundreds of standard normal scores exceeds this with a probability of 1%.
 CRITICAL_SCORE = 4.2
+# With fewer runs for each group, an equal share would spoil the whole set's mean for no gain.
+FEWEST_FOR_A_GROUP = 4
 
 
 def check_count(n: int) -> None:
@@ -42,7 +45,7 @@ def choose(
 
     The first `certainty` of those form a certainty stratum: each keeps only its own mass, and the
     other molecules estimate the rest of the data set. With `groups`, a number from 0 for each
-    molecule, they are chosen as if all groups had equal mass, and weighted for the true masses.
+    molecule, each group first gets an equal number, chosen for its own mean.
     """
     recipe, measure = settings.recipe, space.measure
     sequential = METHODS[settings.method].sequential
@@ -81,30 +84,36 @@ def choose(
 
     rest, own, rows = measure, list(start[:certainty]), list(start[certainty:])
     pool = space.pool_sample
-    if certainty or pool is not None or groups is not None:
+    if certainty or pool is not None:
         masses = np.where(np.isin(np.arange(measure.size), own), 0, space.candidate_masses)
-        if groups is not None:
-            masses = masses / np.maximum(np.bincount(groups, masses), np.finfo(float).tiny)[groups]
         rest = kq.Empirical(measure.rows, masses, workers=measure.workers)
-    if recipe.covariates and sequential:
-        rows += rows_covering_elements(molecules, rest.masses, rows, n - certainty, rng)
-    if pool is None:
-        rule = build(rest, n - certainty, rows, settings.refines)
-        chosen = np.asarray(rule.indices)
-    else:
+
+    def continued(part: kq.Empirical, n: int, rows: list[int]) -> tuple[kq.Rule, list[int]]:
+        """A rule for this part of the data set that starts with these rows, and all its rows."""
+        if pool is None:
+            rule = build(part, n, rows, settings.refines)
+            return rule, np.asarray(rule.indices).tolist()
         places = {row: place for place, row in enumerate(pool.indices.tolist())}
         rule = build(
-            kq.Empirical(pool.points, rest.masses[pool.indices], workers=measure.workers),
-            n - certainty,
+            kq.Empirical(pool.points, part.masses[pool.indices], workers=measure.workers),
+            n,
             [places[row] for row in rows],
             settings.refines,
             lambda a, b: molecules.structures.are_identical(pool.indices[a], pool.indices[b]),
         )
-        chosen = pool.indices[rule.indices]
-    rows = own + chosen.tolist()
+        return rule, pool.indices[rule.indices].tolist()
+
+    if recipe.covariates and sequential:
+        rows += rows_covering_elements(molecules, rest.masses, rows, n - certainty, rng)
+    for members, more in _allocation(groups, rest.masses, rows, n - certainty):
+        part = kq.Empirical(measure.rows, rest.masses * members, workers=measure.workers)
+        inside = [row for row in rows if members[row]]
+        rows += continued(part, len(inside) + more, inside)[1][len(inside) :]
+    rule, rows = continued(rest, n - certainty, rows)
+    rows = own + rows
     if sequential and not rule.system.is_census:
         rows += _unresolved_structures(molecules, rest, rows, n - len(rows), rng)
-    if len(rows) == len(rule) and pool is None and groups is None:
+    if len(rows) == len(rule) and pool is None:
         return rule
     rule = build(measure, len(rows), rows, refine=False)
     system = replace(rule.system, certainty=np.arange(len(rows)) < certainty if certainty else None)
@@ -113,6 +122,26 @@ def choose(
             system = pool.corrected(system, rule.nodes, space.error_model(names))
         weights = system.solve()
     return replace(rule, weights=weights, system=system, dropped_covariates=system.unmet(weights))
+
+
+def _allocation(
+    groups: Array | None, masses: Array, rows: list[int], n: int
+) -> Iterator[tuple[Array, int]]:
+    """Each group's mask, and how many more it gets so that all have as many as they can."""
+    if groups is None:
+        return
+    sizes = np.bincount(groups, masses > 0)
+    if n < FEWEST_FOR_A_GROUP * np.count_nonzero(sizes):
+        announce(
+            f"The choice is for the whole set, since {n:,} runs are too few for so many groups"
+        )
+        return
+    before = np.bincount(groups[rows], minlength=len(sizes))
+    counts = before.copy()
+    for _ in range(n - len(rows)):
+        counts[np.where(counts < sizes, counts, np.inf).argmin()] += 1
+    for group in np.flatnonzero(np.minimum(counts, sizes) > before):
+        yield groups == group, int(counts[group] - before[group])
 
 
 def _unresolved_structures(

@@ -83,7 +83,7 @@ def test_a_small_group_gets_its_share_of_the_runs(molecules):
     groups = pd.DataFrame({"part": np.where(is_small, "small", "large")}, molecules[:1000].ids)
     library = qm9quad.load(molecules[:1000], labels=groups)
     selection = qm9quad.select(library, 40, by="part").extend(24)
-    assert 24 <= is_small[selection.indices].sum() <= 40
+    assert is_small[selection.indices].sum() == 32
     # The weights are still those of the whole set, for which they count the atoms exactly.
     sizes = np.array([len(atoms) for atoms in library])
     assert selection.weights @ sizes[selection.indices] == pytest.approx(sizes.mean(), rel=1e-5)
