@@ -21,14 +21,17 @@ if TYPE_CHECKING:
     from .study.run import run
     from .study.select import select
     from .study.selection import Selection
+    from .study.status import LevelStatus, Status
 
 __all__ = [
     "DatasetSummary",
     "InputError",
+    "LevelStatus",
     "Molecules",
     "QuadratureWarning",
     "Recipe",
     "Selection",
+    "Status",
     "Term",
     "compare",
     "fetch",
@@ -40,9 +43,11 @@ __all__ = [
 
 _HOMES = {
     "DatasetSummary": "loading.summary",
+    "LevelStatus": "study.status",
     "Molecules": "molecules.collection",
     "Recipe": "sampling.recipe",
     "Selection": "study.selection",
+    "Status": "study.status",
     "Term": "descriptors.mbtr.terms",
     "compare": "study.compare",
     "fetch": "loading.qm9",

@@ -12,7 +12,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from ase.build import molecule
+from ase.optimize import BFGS
 from helpers import SMALL
+from tblite.ase import TBLite
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -66,25 +68,36 @@ def write_dataset(rng, truth, folder):
     return {"labels": folder / "labels.csv"}
 
 
-def draw_weighting(rng, truth, is_ensemble):
-    """The options to select with, those to estimate with, and the mass of each structure."""
+def corrected(rng, truth):
+    """Other labels, weights and degeneracies for the same structures."""
+    scales = {name: rng.uniform(0.5, 1.5) for name in truth.index}
+    changed = truth.assign(degeneracy=[rng.choice([1, 2, 3]) for _ in truth.index])
+    changed[["w", "cheap"]] = truth[["w", "cheap"]].mul(pd.Series(scales), axis=0)
+    return changed.assign(model=truth["model"] + 0.25)
+
+
+def draw_weighting(rng, is_ensemble):
+    """The options to select with, and those to estimate with."""
     kind = rng.choice(["plain", "column", *["boltzmann"] * 4 * is_ensemble])
-    if kind == "column":
-        return {"weight_column": "w"}, {}, truth["w"]
-    if kind == "plain":
-        return {}, {}, pd.Series(1.0, truth.index)
+    if kind != "boltzmann":
+        return {"weight_column": "w"} if kind == "column" else {}, {}
     selecting = {"temperature": rng.choice([200, 298.15, 900]), "energy": "cheap"}
     estimating = rng.choice([{}, {"temperature": 500}])
-    energies = truth["cheap"]
     if rng.random() < 0.6:  # Any energy among the results will do.
         rng.choice([selecting, estimating])["reweight_by"] = "gap / 50"
-        energies = truth["gap"] / 50
-    thermal_energy = BOLTZMANN_IN_EV * (selecting | estimating)["temperature"]
-    return selecting, estimating, truth["degeneracy"] * np.exp(-energies / thermal_energy)
+    return selecting, estimating
+
+
+def masses_of(truth, options):
+    """The mass of each structure in the mean that these options ask for."""
+    if "temperature" not in options:
+        return truth["w"] if "weight_column" in options else pd.Series(1.0, truth.index)
+    energies = truth["gap"] / 50 if "reweight_by" in options else truth["cheap"]
+    return truth["degeneracy"] * np.exp(-energies / (BOLTZMANN_IN_EV * options["temperature"]))
 
 
 def select_everything(rng, dataset, size, options, folder):
-    """Select all structures, at once or by extending, and perhaps through a folder."""
+    """Select all structures, at once, by extending or by reusing, and perhaps through a folder."""
 
     def perhaps_stored(selection):
         if rng.random() < 0.5:
@@ -93,13 +106,18 @@ def select_everything(rng, dataset, size, options, folder):
         return Selection.load(folder)
 
     options |= {"recipe": rng.choice(["tuned", "tuned", "paper"]), "seed": rng.randrange(100)}
+    options["by"] = rng.choice([None, None, "vendor"])
     if rng.random() < 0.25:
         options["proxy"] = "model"
     first = rng.choice([size, size, 4])
     if first < size and "temperature" not in options and rng.random() < 0.5:
         options |= {"proxy": "builtins:len", "pool": 6}  # `extend` must then enlarge the pool.
     selection = perhaps_stored(qm9quad.select(dataset, first, workers=1, **options))
-    return selection if first == size else perhaps_stored(selection.extend(size - first))
+    if first == size:
+        return selection
+    if "pool" not in options and rng.random() < 0.4:
+        return perhaps_stored(qm9quad.select(dataset, size, workers=1, reuse=selection, **options))
+    return perhaps_stored(selection.extend(size - first))
 
 
 def write_results(rng, truth, path, levels, failed):
@@ -180,6 +198,13 @@ def check_exact(rng, selection, results, level, question, masses):
         expected = np.average(values[ids], weights=masses[ids])
         assert list(row[["mean", "low", "high"]]) == pytest.approx([expected] * 3, **TOLERANCE)
         check_overall(selection, row, values[ids], masses[ids], question)
+    if question.groups is not None and len(parts) > 1:
+        first, second = (np.average(values[ids], weights=masses[ids]) for ids in parts.values())
+        found = selection.differences(results, versus=next(iter(parts)), **options)
+        row = found.xs(text, level="property").iloc[0]
+        assert list(row[["mean", "low", "high"]]) == pytest.approx(
+            [second - first] * 3, **TOLERANCE
+        )
     if question.is_share:
         return
     share = rng.uniform(0.05, 0.95)
@@ -189,9 +214,7 @@ def check_exact(rng, selection, results, level, question, masses):
         reached = masses[ordered.index].cumsum() >= share * masses[ids].sum()
         found = quantiles["value"].iloc[0] if group is None else quantiles["value"].T[group, share]
         assert found == pytest.approx(ordered[reached].iloc[0], **TOLERANCE)
-    options = {
-        name: options[name] for name in options.keys() - {"by", "temperature", "reweight_by"}
-    }
+    options = {name: options[name] for name in options.keys() - {"by"}}
     predicted = selection.predict(results, **options)[text]
     assert list(predicted[values.index]) == pytest.approx(list(values), **TOLERANCE)
 
@@ -278,7 +301,7 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
     rng = Random(draw)
     is_ensemble = rng.random() < 0.5
     truth = draw_structures(rng, is_ensemble)
-    options = write_dataset(rng, truth, tmp_path)
+    whole, options = truth, write_dataset(Random(draw), truth, tmp_path)
     frames, rows = rng.choice(
         [("", slice(None))] * 2 + [("@2:", slice(2, None)), ("@::-1", slice(None))]
     )
@@ -290,7 +313,8 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
         options = {}
     elif is_ensemble and rng.random() < 0.3:  # Cutting out the only molecule changes nothing.
         options |= {"atoms": "index 0", "shell": 0}
-    weighting, target, masses = draw_weighting(rng, truth, is_ensemble)
+    weighting, target = draw_weighting(rng, is_ensemble)
+    masses = masses_of(truth, weighting | target)
     selection = select_everything(rng, dataset, len(truth), options | weighting, tmp_path / "s")
     assert sorted(truth.loc[selection.ids, "twin"]) == sorted(set(truth["twin"]))
 
@@ -314,3 +338,81 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
             check_exact(rng, selection, results, level | target, question, masses)
     if len(levels) > 1:
         check_comparisons(rng, selection, results, target, truth, masses)
+
+    # The labels and weights are corrected, and the same selection answers for the new ones.
+    if isinstance(dataset, str) and not selection.record.has_partial_pool:
+        whole = corrected(rng, whole)
+        write_dataset(Random(draw), whole, tmp_path)
+        truth = whole.iloc[rows]
+        masses = masses_of(truth, weighting | target)
+        question = draw_question(rng, truth)
+        question.options["per_atom"] &= not question.is_share
+        check_exact(rng, selection, results, level | target, question, masses)
+
+
+def model_in(folder):
+    """A calculator with a file of its own, as a trained model has. It logs each call."""
+
+    def model(atoms):
+        with open(folder / "calls.txt", "a") as log:
+            log.write(f"{atoms.info['id']}\n")
+        size = atoms.get_all_distances().sum()
+        return {"gap (eV)": float((folder / "scale.txt").read_text()) * size}
+
+    return model
+
+
+@pytest.mark.parametrize("change", ["labels", "weights", "n", "seed", "model", "library"])
+def test_a_repeated_run_answers_as_a_fresh_folder_does(change, tmp_path):
+    rng = Random(change)
+    truth = draw_structures(rng, is_ensemble=change == "weights")
+    options = draw_weighting(rng, change == "weights")[0] | {"n": 9, "workers": 1}
+    options |= {"calculator": model_in(tmp_path), "properties": ["gap", "mae(gap - model)"]}
+
+    def run(folder, truth):
+        (tmp_path / "calls.txt").write_text("")
+        labels = write_dataset(Random(change), truth, tmp_path)
+        table = qm9quad.run(tmp_path / "set.xyz", folder=folder, **labels, **options)
+        return table, set((tmp_path / "calls.txt").read_text().split())
+
+    (tmp_path / "scale.txt").write_text("0.1")
+    first, computed = run("s", truth)
+    if change in ("labels", "weights"):
+        truth = corrected(rng, truth)
+    elif change == "library":
+        truth = truth.iloc[2:]
+    elif change == "model":
+        (tmp_path / "scale.txt").write_text("0.2")
+    else:
+        options[change] = 11
+    repeated, again = run("s", truth)
+    pd.testing.assert_frame_equal(repeated, run("fresh", truth)[0], rtol=TOLERANCE["rel"])
+    assert not repeated.equals(first)
+    # One stored structure is computed again, to see whether the model has changed.
+    assert len(again & computed) <= 1 or change == "model"
+
+
+@pytest.mark.parametrize("way", ["default", "by name", "one command", "dataset"])
+def test_a_second_step_is_at_the_geometries_of_the_first(way, tmp_path):
+    """Two libraries from DataFrames are relaxed by xTB, and a function then measures them."""
+    libraries = {"old": pd.Series(["O", "N"], ["a", "b"]), "new": pd.Series(["F", "C"], ["c", "d"])}
+    selection = qm9quad.select(libraries, 4)
+    selection.save(tmp_path / "s")
+    (tmp_path / "scale.txt").write_text("1")
+    if way == "one command":
+        options = {"level_of_theory": "//xtb"}
+    else:
+        selection.compute("xtb", optimize=True, name="relaxed", workers=1)
+        options = {"geometry": {"default": None, "by name": "relaxed", "dataset": "dataset"}[way]}
+    selection.compute(model_in(tmp_path), workers=1, **options)
+
+    sizes = {}
+    for atoms in selection.to_atoms():
+        if way != "dataset":
+            atoms.calc = TBLite(method="GFN2-xTB", verbosity=0)
+            BFGS(atoms, logfile=None).run(fmax=1e-3)
+        sizes[atoms.get_chemical_formula()] = atoms.get_all_distances().sum()
+    found = selection.differences(by="source", versus="old", properties="gap")["mean"].item()
+    expected = (sizes["HF"] + sizes["CH4"] - sizes["H2O"] - sizes["H3N"]) / 2
+    # Two optimizers agree on a bond to about 0.001 A, and the force field's differ by 0.02 A.
+    assert found == pytest.approx(expected, abs=0.02)

@@ -10,13 +10,6 @@ MODULES = ("qm9quad", "qm9quad.report", "qm9quad.quadrature")
 LISTED_MEMBERS = {
     "Molecules": ("formulas", "properties"),
     "Recipe": (),
-    "Selection": (
-        *("ids", "weights", "indices", "molecules", "views"),
-        *("worst_case_error", "effective_size", "stop_reason"),
-        *("save", "load", "extend", "jobs", "compute"),
-        *("estimate", "quantiles", "predict", "spectrum", "average", "populations"),
-        *("to_frame", "to_atoms", "to_chemiscope"),
-    ),
     "Term": (),
 }
 

@@ -97,11 +97,14 @@ class Question:
     @cached_property
     def fit(self) -> Fit:
         """The estimator. For a Boltzmann mean, the values decide which of the two it is."""
+        self._refuse_mistakes()
+        return self.target.fit(self.record, self.values, self._locate)
+
+    def _refuse_mistakes(self) -> None:
         target, energy = self.target, self.target.reweight_by
         if target.temperature is not None and not target.settings.keeps_populations:
             energy = energy or default_energy(self.values)
         refuse_mistakes(self.record.design, self.values, self.request, energy)
-        return target.fit(self.record, self.values, self._locate)
 
     @property
     def has_weights(self) -> bool:
@@ -197,6 +200,8 @@ class Question:
     def extended(self, n: int, resources: Resources) -> Record:
         """The selection with n more molecules. Only reweighted conformers depend on the values."""
         self._need_only_energies()
+        if self.values.names:
+            self._refuse_mistakes()
         self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
         record, populations = self.target.for_next_round(self.record, self.values, self._locate)
         return extend_record(record, self.inputs, n, resources, populations)

@@ -48,6 +48,7 @@ if TYPE_CHECKING:
         ProxyLike,
         ResultsLike,
     )
+    from .status import Status
 
 MOST_DRAWN_IN_A_NOTEBOOK = 20
 
@@ -557,6 +558,7 @@ class Selection(Study):
         reweight_by: str | None = None,
         features: FeaturesLike | None = None,
         proxy: ProxyLike = (),
+        keep: Names = (),
         workers: int | None = None,
         memory: str | float | None = None,
         client: Cluster | None = None,
@@ -593,7 +595,7 @@ class Selection(Study):
             _is_extension=True,
         )
         question = larger._about_energies(
-            Sources(values, level_of_theory, temperature, reweight_by)
+            Sources(values, level_of_theory, temperature, reweight_by), keep=keep
         )
         if question.target.temperature is None and (values is not None or level_of_theory):
             raise InputError(
@@ -695,10 +697,8 @@ class Selection(Study):
             add_charge=add_charge,
             multiplicity=multiplicity,
         )
-        if self.folder is None:
-            raise InputError("the selection has no folder yet; call save(folder) first")
         return write_jobs(
-            self.folder,
+            self._saved_in,
             self.molecules,
             self._for_target(options),
             program,
@@ -781,6 +781,37 @@ class Selection(Study):
             retry_failed=retry_failed,
         )
 
+    @in_python_terms
+    def status(self) -> Status:
+        """Count the finished, failed and waiting runs of each calculation in the folder.
+
+        Returns
+        -------
+        Status
+            The counts for each level of theory, and the command to run next.
+        """
+        from .status import status
+
+        return status(self._saved_in, self.record)
+
+    @in_python_terms
+    def geometries(self, name: str | None = None) -> list[ase.Atoms]:
+        """Get the final geometries of an optimization.
+
+        Parameters
+        ----------
+        name : str, optional
+            The name of its results. The default is the folder's only optimization.
+
+        Returns
+        -------
+        list of ase.Atoms
+            The structures whose optimization succeeded, with their `id` in ``info``.
+        """
+        from .steps import final_geometries
+
+        return final_geometries(self._saved_in, self.molecules, name)
+
     def to_frame(self) -> pd.DataFrame:
         """Make a table of the selected molecules.
 
@@ -816,6 +847,12 @@ class Selection(Study):
             The file to write, ending in .json or .json.gz.
         """
         Question(self, Request(), Sources(values), may_wait=True).write_chemiscope(Path(path))
+
+    @property
+    def _saved_in(self) -> Path:
+        if self.folder is None:
+            raise InputError("the selection has no folder yet; call save(folder) first")
+        return self.folder
 
     def _for_target(self, options: CalculationOptions) -> CalculationOptions:
         """Add what a Boltzmann mean needs of each calculation."""

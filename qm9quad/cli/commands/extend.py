@@ -13,7 +13,7 @@ from ..options.common import (
     SelectionFolder,
     option,
 )
-from ..options.estimate import LevelsToUse
+from ..options.estimate import Keep, LevelsToUse
 from ..options.resources import ResourceOptions
 from ..printing.selection import print_selection
 
@@ -52,6 +52,7 @@ def extend(
     dataset: MovedDataset = None,
     features: MovedFeatures = None,
     proxy: ConfirmedProxies = None,
+    keep: Keep = None,
     resources: ResourceOptions,
     json: Json = False,
 ) -> None:
@@ -74,6 +75,7 @@ def extend(
             reweight_by=reweight_by,
             features=features,
             proxy=proxy or (),
+            keep=keep or (),
             **vars(resources),
         )
         extended.save(folder, overwrite=True)
