@@ -4,7 +4,7 @@ import hashlib
 import os
 import posixpath
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -249,10 +249,14 @@ def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
     if repeated := repeated & wanted:
         _check_copies(top, repeated)
     jobs = {_job_of(member) for member in wanted if roles[member] is Role.PROGRAM_OUTPUT}
+    read_in = Counter(map(posixpath.dirname, wanted))
+    job_folders = {folder for folder in map(posixpath.dirname, jobs) if read_in[folder] == 1} - {""}
     if others := [
         member
         for member in detected.keys() - wanted - belonging
-        if _job_of(member) not in jobs and not member.lower().endswith(DOCUMENT_SUFFIXES)
+        if _job_of(member) not in jobs
+        and posixpath.dirname(member) not in job_folders
+        and not member.lower().endswith(DOCUMENT_SUFFIXES)
     ]:
         advice = ". --labels joins a table" if Role.TABLE in map(roles.get, others) else ""
         note(

@@ -1,6 +1,7 @@
 """Joining a table of known values (labels) to a data set, and keeping levels of theory apart."""
 
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 MOST_WARNINGS = 12
+PLUMED_HEADER = "#! FIELDS"
 
 
 def with_labels(
@@ -39,6 +41,8 @@ def with_labels(
     index = IdIndex.of(molecules)
     if isinstance(labels, str | os.PathLike) and Path(labels).name == "cre_members":
         table = _crest_degeneracies(Path(labels), molecules)
+    elif isinstance(labels, str | os.PathLike) and _is_plumeds(Path(labels)):
+        table = _plumed_table(Path(labels))
     elif isinstance(labels, str | os.PathLike):
         table = table_for(Path(labels), index)
     else:
@@ -91,16 +95,18 @@ def paired_with_frames(table: Table, molecules: Molecules) -> Table:
         clocks = _clocks(molecules, normalize_heading(name), unit)
         if clocks is None or (values := table.numbers(column)) is None:
             continue
+        order = np.argsort(clocks)
+        ordered = clocks[order]
+        if not (gaps := np.diff(ordered)).all() or np.isnan(ordered).any():
+            continue  # Several runs have this step, so it does not tell a frame.
+        nearest = np.searchsorted(ordered[:-1] + gaps / 2, values)
         # Trajectories keep their times in single precision.
-        keys, wanted = (
-            each.astype(np.float32 if unit else float).tolist() for each in (clocks, values)
-        )
-        ids = dict(zip(keys, molecules.ids, strict=True))
-        if len(ids) == len(molecules) and (rows := [at for at, x in enumerate(wanted) if x in ids]):
-            paired = table.subset(rows).with_column(column, [ids[wanted[row]] for row in rows])
-            return replace(
-                paired, header=[*table.header[:column], "id", *table.header[column + 1 :]]
-            )
+        tolerance = 0 if normalize_heading(name) in STEP_COLUMNS else 2e-7
+        is_frame = np.isclose(values, ordered[nearest], rtol=tolerance, atol=5 * tolerance)
+        if len(rows := np.flatnonzero(is_frame)):
+            ids = molecules.ids_at(order[nearest[rows]])
+            header = [*table.header[:column], "id", *table.header[column + 1 :]]
+            return replace(table.subset(rows.tolist()).with_column(column, ids), header=header)
     return table
 
 
@@ -139,6 +145,32 @@ def _with_states(molecules: Molecules, matched: Matched) -> Molecules:
     charges, multiplicities = np.ascontiguousarray(states.T)
     structures = replace(structures, charges=charges, multiplicities=multiplicities)
     return replace(molecules, structures=structures, origins=origins, known_fingerprint=None)
+
+
+def _is_plumeds(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as stream:
+        return stream.read(len(PLUMED_HEADER)) == PLUMED_HEADER.encode()
+
+
+def _plumed_table(path: Path) -> Table:
+    """A COLVAR file, in PLUMED's default units. After a restart, the later row of a time counts."""
+    names: list[str] = []
+    rows: dict[str, tuple[int, list[str]]] = {}
+    for line, text in enumerate(read_text(path).splitlines(), start=1):
+        words = text.split()
+        if text.startswith(PLUMED_HEADER):
+            if names and words[2:] != names:
+                raise InputError(f"{path}, line {line}: the fields change; keep one run's rows")
+            names = words[2:]
+        elif len(words) == len(names) and not text.startswith("#"):  # The last may be cut short.
+            rows[words[0]] = line, words
+    units = {name: "kJ/mol" for name in names if re.search(r"(?:^|[._])(r?bias|rct)$", name)}
+    units["time"] = "ps"
+    header = [f"{name} ({units[name]})" if name in units else name for name in names]
+    lines = [line for line, _ in rows.values()]
+    return Table.of_rows(str(path), header, [words for _, words in rows.values()], lines)
 
 
 def _crest_degeneracies(path: Path, molecules: Molecules) -> Table:

@@ -69,7 +69,7 @@ def load(
     ----------
     dataset : str, path, Molecules, DataFrame, Series or list, default "qm9-sample"
         "qm9", "qm9-sample", or the path of a file, folder or archive, which may end in
-        @start:stop:step to take a slice of its structures. A list, a Series or a column of a
+        @start:stop:step to take a slice of each run in it. A list, a Series or a column of a
         DataFrame may hold ase.Atoms, RDKit molecules or SMILES; the index gives the ids. A list of
         paths, or a dictionary of data sets by name, is one set with the text column "source".
     sample : int, optional
@@ -221,7 +221,7 @@ class _Reading:
             molecules, frames = self._read(dataset, name)
         if self.labels is not None:
             molecules = with_labels(molecules, self.labels)
-        molecules = self._sampled(_slice(molecules, frames))
+        molecules = self._sampled(self._sliced(molecules, frames))
         was_given = isinstance(dataset, Molecules)
         if isinstance(molecules.structures, Graphs) and not (self.options.graphs_only or was_given):
             from .importer.cache import embed_sample
@@ -235,10 +235,11 @@ class _Reading:
         )
 
     def _read_each(self, parts: Mapping[str, object]) -> dict[str, Molecules]:
-        found = {name: _slice(*self._read(each, name)) for name, each in parts.items()}
+        found = {name: self._sliced(*self._read(each, name)) for name, each in parts.items()}
         kinds = {isinstance(each.structures, Graphs) for each in found.values()}
-        if len(kinds) > 1 and self.samples_before_embedding:
-            return replace(self, samples_before_embedding=False)._read_each(parts)
+        if len(kinds) > 1 and self.samples_before_embedding:  # Then all are read in 3D.
+            options = replace(self.options, graphs_only=False)
+            return replace(self, options=options, samples_before_embedding=False)._read_each(parts)
         return found
 
     def _read(self, dataset: object, name: str) -> tuple[Molecules, str]:
@@ -246,7 +247,8 @@ class _Reading:
         if isinstance(dataset, Molecules):
             return dataset, ""
         if _is_named(dataset):
-            return open_store(fetch() if dataset == "qm9" else SAMPLE_STORE), ""
+            stored = open_store(fetch() if dataset == "qm9" else SAMPLE_STORE)
+            return replace(stored, notes=()), ""  # Its one note is its citation.
         if not _is_path(dataset):
             from .importer.python_objects import from_objects
 
@@ -265,6 +267,27 @@ class _Reading:
         if _side_table(path).is_file():
             molecules = with_labels(molecules, _side_table(path), may_lack_ids=True)
         return molecules, frames
+
+    def _sliced(self, molecules: Molecules, frames: str) -> Molecules:
+        """The structures of each run that "@start:stop:step" or "@index" names, or else all."""
+        if not frames:
+            return molecules
+        runs = [np.arange(len(molecules))]
+        if molecules.timeline is not None and self.options.version > 1:
+            runs = list(map(np.sort, molecules.timeline.series()))
+        try:
+            bounds = [int(each) if each else None for each in frames[1:].split(":")]
+            chosen = slice(*bounds) if len(bounds) > 1 else [int(frames[1:])]
+            rows = np.concatenate([run[chosen] for run in runs])
+        except (ValueError, IndexError):
+            rows = np.zeros(0, int)
+        if not len(rows):
+            each_run = " of a run" if len(runs) > 1 else ""
+            raise InputError(
+                f"{frames} leaves none of the {max(map(len, runs)):,} structures{each_run}; write "
+                "FILE@start:stop:step, counting from 0"
+            )
+        return molecules.keeping(rows)
 
     def _sampled(self, molecules: Molecules) -> Molecules:
         return molecules if self.sample is None else molecules.sample(self.sample, self.seed)
@@ -338,24 +361,6 @@ def _check_exists(path: Path) -> None:
         raise InputError(f"a slice applies to files, and not to {path}; use --sample instead")
     if not path.exists():
         raise InputError(f"{path} does not exist; give qm9, qm9-sample or the path of a data set")
-
-
-def _slice(molecules: Molecules, frames: str) -> Molecules:
-    """The structures that "@start:stop:step" or "@index" names, or all if `frames` is empty."""
-    if not frames:
-        return molecules
-    rows = np.arange(len(molecules))
-    try:
-        bounds = [int(each) if each else None for each in frames[1:].split(":")]
-        rows = rows[slice(*bounds)] if len(bounds) > 1 else rows[[int(frames[1:])]]
-    except (ValueError, IndexError):
-        rows = rows[:0]
-    if not len(rows):
-        raise InputError(
-            f"{frames} leaves none of the {len(molecules):,} structures; write "
-            "FILE@start:stop:step, counting from 0"
-        )
-    return molecules.keeping(rows)
 
 
 def _refuse_unused_options(dataset: Dataset, options: ReadOptions) -> None:

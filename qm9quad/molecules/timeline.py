@@ -24,7 +24,7 @@ class Timeline:
     runs: Array
     """(structures,): the separate run that each belongs to, as an index into `run_names`."""
     frames: Array
-    """(structures,): the position in the data set as it was read, before any slice or sample."""
+    """(structures,): the position in its run as that was read, before any slice or sample."""
     times: Array
     """(structures,): the time in `time_unit`. All are NaN if the files give none."""
     time_unit: str = ""

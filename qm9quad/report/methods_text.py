@@ -254,7 +254,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
         energies = f"the computed {target.reweight_by}" if target.reweight_by else "the data set"
         weighted_by = f"Boltzmann factors at {target.temperature:g} K, from {energies}"
     else:
-        weighted_by = settings.weight_column or "nothing: all molecules count equally"
+        weighted_by = settings.weighted_by or "nothing: all molecules count equally"
     ridge, proxies = selection.record.design.system.ridge, ", ".join(settings.proxies)
     table = {
         "Data set": dataset_name(selection),

@@ -150,7 +150,7 @@ def check_is_an_ensemble(molecules: Molecules, settings: Settings) -> None:
         raise InputError(
             "the structures are frames of a thermal simulation, which has given them their "
             "Boltzmann weights already, so their plain mean is the thermal one; leave out "
-            "--temperature. For frames that need other weights, give those as --weight-column"
+            "--temperature. For a biased run, name the bias with --bias"
         )
 
 

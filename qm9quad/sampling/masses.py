@@ -1,17 +1,23 @@
 """Each structure's weight in the mean that is estimated."""
 
+import numpy as np
+
+from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..errors import InputError
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..units import factor
 from .boltzmann import boltzmann_masses
 from .settings import Settings
 
 
 def masses_for(molecules: Molecules, settings: Settings) -> Array | None:
-    """Boltzmann factors, a column of weights, or None if all structures count equally."""
+    """Boltzmann factors, those that undo a bias, a column, or None if all count equally."""
     if settings.temperature is not None:
         return boltzmann_masses(molecules, settings)
+    if settings.bias is not None:
+        return _unbiasing_masses(molecules, settings)
     column = settings.weight_column
     if column is None:
         return None
@@ -22,3 +28,17 @@ def masses_for(molecules: Molecules, settings: Settings) -> Array | None:
             "negative or all zero. For a Boltzmann average give exp(-E / kT), not E"
         )
     return masses
+
+
+def _unbiasing_masses(molecules: Molecules, settings: Settings) -> Array:
+    """exp(bias / kT), as in Torrie and Valleau, J. Comput. Phys. 23, 187 (1977)."""
+    assert settings.bias is not None and settings.bias_temperature is not None
+    column = Resolver(molecules).complete(settings.bias, "--bias")
+    unit = settings.energy_unit or column.unit
+    if (scale := factor(unit, "Ha")) is None:
+        raise InputError(
+            f"{column.name} is in {unit or 'no stated unit'}, and a bias needs a unit of energy; "
+            "give --energy-unit kJ/mol, kcal/mol, eV or Ha"
+        )
+    in_kelvin = (column.values - column.values.max()) * scale / BOLTZMANN_IN_HARTREE_PER_KELVIN
+    return np.exp(in_kelvin / settings.bias_temperature)

@@ -38,11 +38,17 @@ class Settings:
     """Whether conformers are chosen as for `reweight_by`, since results may hold energies."""
     by: str | None = None
     """The column or expression whose groups are each to be estimated about equally well."""
+    bias: str | None = None
+    """The column of a biased run's potential. Its frames are weighted by exp(bias / kT)."""
+    bias_temperature: float | None = None
+    """The temperature of that run. `temperature` is then None, since it is no Boltzmann mean."""
     stated: tuple[str, ...] = ()
     """The recipe's settings that the user gave as options. No view's default overrides them."""
 
     def __post_init__(self) -> None:
-        if self.temperature is None and (self.energy or self.energy_unit):
+        if self.bias is not None:
+            self._check_bias()
+        elif self.temperature is None and (self.energy or self.energy_unit):
             raise InputError(
                 "--energy and --energy-unit are for a Boltzmann mean; add --temperature"
             )
@@ -59,6 +65,21 @@ class Settings:
         check_choice("backend", self.backend, BACKENDS)
         if not isinstance(self.seed, int) or self.seed < 0:
             raise InputError(f"seed is {self.seed!r}; give a whole number from 0")
+
+    def _check_bias(self) -> None:
+        if self.bias_temperature is None or not 0 < self.bias_temperature < math.inf:
+            raise InputError("--bias needs the simulation's --temperature, in kelvin and above 0")
+        others = {"temperature": self.temperature, "weight-column": self.weight_column}
+        others |= {"energy": self.energy, "reweight-by": self.reweight_by or self.keeps_populations}
+        if given := [name for name, value in others.items() if value]:
+            raise InputError(f"the frames are weighted by --bias already; leave out --{given[0]}")
+
+    @property
+    def weighted_by(self) -> str | None:
+        """The column that gives each structure its weight, and how, for a sentence about it."""
+        if self.bias is None:
+            return self.weight_column
+        return f"{self.bias}, as exp(bias / kT) at {self.bias_temperature:g} K"
 
     def _check_reweighting(self) -> None:
         is_named = isinstance(self.reweight_by, str) and self.reweight_by.strip()

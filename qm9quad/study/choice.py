@@ -40,6 +40,7 @@ class Choice:
     pool: int | str | None = None
     weight_column: str | None = None
     temperature: float | None = None
+    bias: str | None = None
     energy: str | None = None
     energy_unit: str | None = None
     reweight_by: str | None = None
@@ -60,6 +61,7 @@ class Choice:
             name: getattr(self, name) for name in ("kernel", "bandwidth", "ridge", "weights")
         }
         is_count = isinstance(self.pool, np.integer) or str(self.pool).isdecimal()
+        temperature = None if self.temperature is None else float(self.temperature)
         self.settings = Settings(
             recipe=recipe_from(self.recipe, **overrides, refine=self.refine, terms=self.terms),
             method=self.method,
@@ -69,7 +71,9 @@ class Choice:
             weight_column=self.weight_column,
             proxies=tuple(map(proxy_name, self.proxy)),
             pool=int(str(self.pool)) if is_count else self.pool,
-            temperature=None if self.temperature is None else float(self.temperature),
+            temperature=temperature if self.bias is None else None,
+            bias=self.bias,
+            bias_temperature=None if self.bias is None else temperature,
             energy=self.energy,
             energy_unit=self.energy_unit,
             by=self.by,

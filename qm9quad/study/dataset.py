@@ -223,7 +223,7 @@ def column_hashes(
 
 
 def _columns_used(molecules: Molecules, settings: Settings) -> list[str]:
-    wanted = [settings.weight_column, *settings.proxies]
+    wanted = [settings.weight_column, settings.bias, *settings.proxies]
     if settings.temperature is not None:
         wanted += boltzmann_columns(molecules, settings)
     return Resolver(molecules).labels_named(name for name in wanted if name)

@@ -140,7 +140,7 @@ class Question:
         """Every mean, group mean, difference and quantile that the request asks for."""
         found = estimates_from(self._fit_to_answer(), self.request)
         self._show(found.cautions)
-        return replace(found, weight_column=self.record.settings.weight_column)
+        return replace(found, weight_column=self.record.settings.weighted_by)
 
     def means(self) -> dict[str, Mean]:
         """The request's means alone, without showing their cautions."""

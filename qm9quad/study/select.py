@@ -56,6 +56,7 @@ def select(
     pool: int | str | None = None,
     weight_column: str | None = None,
     temperature: float | None = None,
+    bias: str | None = None,
     energy: str | None = None,
     energy_unit: str | None = None,
     reweight_by: str | None = None,
@@ -124,6 +125,9 @@ def select(
         A column of non-negative weights. The target is then the weighted mean.
     temperature : float, optional
         A temperature in kelvin. The target is then the Boltzmann mean.
+    bias : str, optional
+        For the frames of a biased run at `temperature`, the column of the bias potential. Each
+        frame is then weighted by exp(bias / kT).
     energy : str, optional
         The column of energies for `temperature`. By default it is found by its name.
     energy_unit : str, optional
@@ -166,6 +170,7 @@ def select(
         pool=pool,
         weight_column=weight_column,
         temperature=temperature,
+        bias=bias,
         energy=energy,
         energy_unit=energy_unit,
         reweight_by=reweight_by,
@@ -254,7 +259,7 @@ def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> N
     worth = effective_size(masses)
     if worth < min(FEWEST_EFFECTIVE, len(molecules) / 2):
         raise InputError(
-            f"--sample draws structures regardless of {settings.weight_column}, which is so uneven "
+            f"--sample draws structures regardless of {settings.weighted_by}, which is so uneven "
             f"that the {len(molecules):,} drawn are worth {worth:.0f}. They may miss those "
             "that carry most of the weight; leave out --sample"
         )

@@ -2,6 +2,7 @@
 
 import shutil
 
+import ase.io
 import numpy as np
 import pandas as pd
 import pytest
@@ -62,6 +63,7 @@ def test_a_dissociation_curve_is_no_wrong_unit(tmp_path):
 def test_partial_occupancies_are_bad_records(name, tmp_path):
     with pytest.raises(InputError, match="partly occupied"):
         qm9quad.load(STRUCTURES / name)
+    ase.io.write(tmp_path / "copy.extxyz", ase.io.read(STRUCTURES / name))
     for each in (name, "cif_origin2/si.cif"):
         shutil.copy(STRUCTURES / each, tmp_path)
     assert qm9quad.load(tmp_path, skip_bad=True).formulas == ["Si8"]

@@ -95,6 +95,12 @@ def test_several_files_are_one_study_that_extends(cli, tmp_path):
     assert "typo.smi does not exist" in cli.error("inspect", "train.csv", "typo.smi")
 
 
+def test_qm9_and_smiles_go_together_for_the_graph_recipe(tmp_path):
+    (tmp_path / "new.smi").write_text("CCF a\n")
+    molecules, said = told(qm9quad.load, ["qm9-sample", tmp_path / "new.smi"], graphs_only=True)
+    assert (len(molecules), molecules.geometries[-1], said) == (10_001, "MMFF94", "")
+
+
 def test_a_dictionary_names_its_data_sets():
     molecules = qm9quad.load({"old": pd.Series(SMILES), "new": [molecule("H2O")]})
     assert molecules.categories["source"].tolist() == ["old"] * 3 + ["new"]

@@ -5,7 +5,7 @@ import ase.io
 import numpy as np
 import pytest
 from ase.build import bulk
-from helpers import SAVED_FORMS, WATER, frames_of, load, told, write_trajectory
+from helpers import CASES, SAVED_FORMS, WATER, frames_of, load, told, write_trajectory
 
 import qm9quad
 from qm9quad import InputError
@@ -145,3 +145,32 @@ def test_unsound_periodic_sets(tmp_path):
     )
     metal, warnings = told(qm9quad.load, [bulk("Al")])
     assert (metal[0].info["multiplicity"], warnings) == (1, "")
+
+
+def test_a_slice_applies_to_each_run():
+    frames = qm9quad.load(f"{CASES}/structures/replicas@60:")
+    assert [frames.timeline.frames[rows][0] for rows in frames.timeline.series()] == [60] * 4
+    assert np.mean([atoms.get_distance(0, 1) for atoms in frames]) == pytest.approx(0.958, abs=5e-5)
+
+
+def test_a_biased_run_is_weighted_by_plumeds_bias(cli):
+    folder = CASES / "structures/metadynamics"
+    bias = np.loadtxt(folder / "COLVAR")[:, 3]
+    torsions = [atoms.get_dihedral(2, 0, 1, 3) for atoms in ase.io.iread(folder / "metad.xyz")]
+    values = 3 * abs(np.cos(np.radians(torsions) / 2))
+    exact = np.average(values, weights=np.exp(bias / (0.00831446 * 298.15)))
+    assert exact == pytest.approx(1.284, abs=5e-4)
+    options = folder / "metad.xyz", "--labels", folder / "COLVAR", "--bias", "metad.rbias"
+    assert "--temperature" in cli.error("select", *options, "-o", "s")
+    cli("select", *options, "--temperature", 298.15, "-n", 48, "-o", "s")
+    selection = qm9quad.Selection.load("s").extend(16)
+    # The values vary by 1, and the plain mean of the frames is 0.6 away.
+    assert selection.weights @ values[selection.indices] == pytest.approx(exact, abs=0.03)
+
+
+def test_a_restarted_colvar_file_gives_each_frame_its_last_row(tmp_path):
+    header = "#! FIELDS time opes.bias\n"
+    (tmp_path / "COLVAR").write_text(f"{header} 0.0 1\n 0.5 9\n 1.0 9\n{header} 1.0 2\n 1.5")
+    text = WATER.format("time=0") + WATER.format("time=1")
+    frames = load(tmp_path / "a.xyz", text, labels=tmp_path / "COLVAR")
+    assert (list(frames.labels["opes.bias"]), frames.units) == ([1, 2], {"opes.bias": "kJ/mol"})

@@ -83,6 +83,14 @@ class SelectionOptions:
             metavar="KELVIN",
         ),
     ] = None
+    bias: Annotated[
+        str | None,
+        _target_option(
+            "For the frames of a biased run at --temperature, weight each by exp(bias / kT), with "
+            "the bias from this column, such as metad.rbias. By default frames count equally.",
+            metavar="COLUMN",
+        ),
+    ] = None
     energy: Annotated[
         str | None,
         _target_option(
@@ -94,7 +102,7 @@ class SelectionOptions:
     energy_unit: Annotated[
         str | None,
         _target_option(
-            "The unit of the energies for --temperature, such as Ha, eV or kcal/mol, if the file "
+            "The unit of the energies or of the bias, such as Ha, eV or kcal/mol, if the file "
             "gives none. Default: the file's unit.",
             metavar="UNIT",
         ),

@@ -16,6 +16,7 @@ from ...runtime.numerals import parse_number
 from ..charges import statements_from_atoms
 from ..file_format import FileStart, Format, InputFile, Match
 from ..records import (
+    DISORDERED,
     BadRecord,
     Outcome,
     Piece,
@@ -171,6 +172,9 @@ def _parse_line_by_line(lines: list[str], layout: Layout, cell: Array | None) ->
 
 def _with_comment(record: StructureRecord, frame: Frame, comment: Comment) -> StructureRecord:
     record.fields, layout, record.cell, record.periodic, length_unit, has_free_text = comment
+    sites = record.fields.get("occupancy", "")  # ASE writes those of a CIF file as JSON.
+    if sites.startswith("_JSON") and re.search(r": 0\.(?!99)", record.fields.pop("occupancy")):
+        record.objections += (DISORDERED,)
     if length_unit:
         set_length_unit(record, length_unit)
     if has_free_text:

@@ -105,7 +105,10 @@ def _check_not_empty(parts: Parts, name: str, notes: list[str]) -> None:
     fault = next((fault for part in parts for fault in part.skipped), None)
     cause = f"every record is bad, the first being {fault}" if fault else "no molecules"
     details = "".join(f"\n  {note}" for note in notes)
-    raise InputError(f"{name}: {cause}; give XYZ, SDF, SMILES or a format that ASE reads{details}")
+    remedy = "give XYZ, SDF, SMILES or a format that ASE reads"
+    if notes and not fault:
+        remedy += ", or name one of its files to learn how to convert it"
+    raise InputError(f"{name}: {cause}; {remedy}{details}")
 
 
 def _first_usable(parts: Parts, headings: list[str]) -> tuple[_Candidate, list[str]]:

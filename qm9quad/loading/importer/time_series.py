@@ -95,9 +95,10 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
             f"the first being frame {frames[~keep][0] + 1:.0f}; the later ones are kept"
         )
     run_files = np.array(files)[np.searchsorted(starts, np.flatnonzero(is_start), "right") - 1]
-    runs = np.cumsum(is_start) - 1
+    runs, places = np.cumsum(is_start) - 1, np.cumsum(keep) - keep
+    places -= places[is_start][runs]
     timeline = Timeline(
-        runs, np.cumsum(keep) - 1, times, unit, _run_names(run_files.tolist()), evidence, is_thermal
+        runs, places, times, unit, _run_names(run_files.tolist()), evidence, is_thermal
     )
     return _TimedParts(parts, timeline, keep)
 
