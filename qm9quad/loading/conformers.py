@@ -5,6 +5,7 @@ stereochemistry that was drawn. Every seed is fixed, so a geometry depends on th
 """
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -52,7 +53,7 @@ def in_3d(molecule: Mol, version: int) -> tuple[Mol, str]:
     if version > 1:  # An SDF record has not had its double bonds' configurations worked out.
         Chem.AssignStereochemistry(molecule, cleanIt=True)
     for seed in SEEDS if version > 1 else SEEDS[:1]:
-        if not _embed(molecule, seed):
+        if not _embed(molecule, seed, attempts=3 if version == 1 else 4):
             break
         if version == 1:
             return molecule, "MMFF94" if _relax_with_mmff(molecule) else "ETKDG"
@@ -99,13 +100,17 @@ def _in_order_of(molecule: Mol, numbers: Array, positions: Array) -> Mol:
     return molecule
 
 
-def _embed(molecule: Mol, seed: int) -> bool:
+def _embed(molecule: Mol, seed: int, attempts: int = 4) -> bool:
     """Replace the molecule's conformer by one from distance geometry, if there is any."""
     settings = rdDistGeom.ETKDGv3()
     settings.randomSeed, settings.maxIterations = seed, 30
     try:
-        # The second attempt starts from random coordinates. The third is plain distance geometry.
-        for attempt in range(3):
+        # The second attempt starts from random coordinates. The third is plain distance geometry,
+        # and the fourth is for metal complexes, whose bounds may be too loose or contradictory.
+        for attempt in range(attempts):
+            if attempt == 3:
+                settings.ignoreSmoothingFailures = True
+                _make_octahedral(molecule)
             settings.useRandomCoords = attempt > 0
             settings.useBasicKnowledge = settings.useExpTorsionAnglePrefs = attempt < 2
             if rdDistGeom.EmbedMolecule(molecule, settings) == 0:
@@ -115,9 +120,19 @@ def _embed(molecule: Mol, seed: int) -> bool:
     return False
 
 
+def _make_octahedral(molecule: Mol) -> None:
+    for atom in molecule.GetAtoms():
+        if atom.GetDegree() == 6 and atom.GetChiralTag() == Chem.ChiralType.CHI_UNSPECIFIED:
+            atom.SetChiralTag(Chem.ChiralType.CHI_OCTAHEDRAL)
+
+
 def _relaxed(molecule: Mol) -> tuple[Mol, str] | None:
     """A relaxed copy, from the first force field that gives a sound one, and that one's name."""
-    for name, relax in (("MMFF94", _relax_with_mmff), ("UFF", _relax_with_uff)):
+    for name, relax in (
+        ("MMFF94", _relax_with_mmff),
+        ("UFF", _relax_with_uff),
+        ("UFF", partial(_relax_with_uff, only_light=True)),
+    ):
         if relax(copy := Chem.Mol(molecule)) and _is_sound(copy):
             return copy, name
     return None
@@ -130,9 +145,17 @@ def _relax_with_mmff(molecule: Mol) -> bool:
     return True
 
 
-def _relax_with_uff(molecule: Mol) -> bool:
-    """Restraints replace UFF's terms at each atom that it has no type for, or gets wrong."""
-    centres = [atom for atom in molecule.GetAtoms() if _needs_restraints(molecule, atom)]
+def _relax_with_uff(molecule: Mol, only_light: bool = False) -> bool:
+    """Restraints replace UFF's terms at each atom that it has no type for, or gets wrong.
+
+    With `only_light`, they also replace those of metals and of all elements beyond argon.
+    """
+    centres = [
+        atom
+        for atom in molecule.GetAtoms()
+        if _needs_restraints(molecule, atom)
+        or (only_light and (atom.GetAtomicNum() > 18 or IS_METAL[atom.GetAtomicNum()]))
+    ]
     typed = Chem.Mol(molecule)
     for centre in centres:  # UFF leaves out every term of a dummy atom.
         dummy = typed.GetAtomWithIdx(centre.GetIdx())
@@ -173,7 +196,9 @@ def _restrain(field: ForceField, molecule: Mol, centre: Chem.Atom) -> None:
     for ligand in centre.GetNeighbors():
         angle = BOND_ANGLES.get(ligand.GetHybridization(), TETRAHEDRAL_ANGLE)
         for atom in ligand.GetNeighbors():
-            if atom.GetIdx() not in (index, *ligands):
+            # In a ring of three or four atoms, the bond lengths decide the angle.
+            is_in_small_ring = sum(x.GetIdx() in ligands for x in atom.GetNeighbors()) > 1
+            if atom.GetIdx() not in (index, *ligands) and not is_in_small_ring:
                 atoms = index, ligand.GetIdx(), atom.GetIdx()
                 field.UFFAddAngleConstraint(*atoms, False, angle, angle, BENDING)
     for first, second, distance, constant in _ligand_distances(molecule, centre, lengths):
@@ -196,8 +221,8 @@ def _ligand_distances(
         elif len(ligands) > 4 or IS_METAL[centre.GetAtomicNum()]:
             # Ligands that all repel each other form the polyhedra of VSEPR theory.
             yield first, second, a + b, SOFT
-        else:
-            yield first, second, distances[first, second], 10 * SOFT
+        else:  # Atoms with lone pairs, such as selenium and arsenic, have angles near 100 degrees.
+            yield first, second, np.sqrt(a * a + b * b + a * b / 3), 10 * SOFT
 
 
 def _is_sound(molecule: Mol) -> bool:

@@ -16,17 +16,27 @@ INTEGER_AS_FLOAT = re.compile(r"\d\.\d+e\+\d\d|\d+\.0+")
 LEADING_ZERO = re.compile(r"0\d")
 
 
+PANDAS_INDEX = "the column 'index'"
+"""The `Molecules.id_source` of a DataFrame whose index has no name."""
+
+
 class IdIndex:
     """Finds a molecule's position from its id. `aliases` gives each molecule a second name."""
 
-    def __init__(self, ids: Sequence[str], aliases: Sequence[str] = ()) -> None:
+    def __init__(
+        self, ids: Sequence[str], aliases: Sequence[str] = (), from_pandas: bool = False
+    ) -> None:
         self.ids = ids
+        self.from_pandas = from_pandas
+        """Whether the ids are the index of a DataFrame, and so may be its row numbers."""
         self._rows = {name: row for names in (aliases, ids) for row, name in enumerate(names)}
 
     @classmethod
     def of(cls, molecules: Molecules) -> "IdIndex":
         frames = molecules.texts.get("frame")
-        return cls(molecules.ids, frames.tolist() if frames else ())
+        return cls(
+            molecules.ids, frames.tolist() if frames else (), molecules.id_source == PANDAS_INDEX
+        )
 
     def find(self, text: str) -> int | None:
         """Return the position of an id, which may also be written as a file's name or path."""

@@ -222,8 +222,12 @@ def draw_against_time(name: str, estimate: Mean, selected: Timeline, ax: Axes | 
     runs = series.timeline.series()
     by_time = series.timeline.has_times and len(runs) == 1
 
+    lengths = np.zeros(len(series.timeline.run_names), int)
+    np.maximum.at(lengths, series.timeline.runs, series.timeline.frames + 1)
+
     def places(timeline: Timeline) -> Array:
-        return timeline.times if by_time else timeline.frames
+        starts = np.cumsum(lengths) - lengths
+        return timeline.times if by_time else starts[timeline.runs] + timeline.frames
 
     unit = series.timeline.time_unit
     label = "step" if unit == "steps" else with_unit("time", unit)

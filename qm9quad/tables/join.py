@@ -195,7 +195,8 @@ def _id_column(table: Table, index: IdIndex) -> int | None:
     """Return the first likely column that holds any of the molecules' ids.
 
     Columns with an id's heading come first, then the first two columns. Row numbers are never
-    taken for ids, although QM9's ids may be written as plain numbers.
+    taken for ids, although QM9's ids may be written as plain numbers, unless the ids are a
+    DataFrame's own and all of them are there.
     """
     named = table.find(ID_HEADINGS)
     headed = named + [
@@ -207,6 +208,8 @@ def _id_column(table: Table, index: IdIndex) -> int | None:
     leading = [at for at in range(min(len(table.header), 2)) if at not in counters]
     for column in (*headed, *leading, *counters):
         texts = table.texts(column)
+        if column in counters and index.from_pandas and set(index.ids) <= set(texts):
+            return column
         if column in headed:
             if all(position is None for position in index.find_all(texts)):
                 continue

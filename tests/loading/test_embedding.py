@@ -45,11 +45,13 @@ def test_molecules_without_mmff_parameters_are_sound_and_listed():
     [
         ("FP(F)(F)(F)F", "P", [90] * 6 + [120] * 3 + [180]),
         ("Cl[Pt-2](Cl)(Cl)Cl", "Pt", [90] * 4 + [180] * 2),
+        ("N[Co](N)(N)(N)(N)N", "Co", [90] * 12 + [180] * 3),
         ("Cl[Zn-2](Cl)(Cl)Cl", "Zn", [109.5] * 6),
     ],
 )
 def test_coordination_polyhedra(smiles, centre, angles):
-    np.testing.assert_allclose(angles_at(qm9quad.load([smiles])[0], centre), angles, atol=3)
+    # Ligands with hydrogens distort their polyhedron. Any other has an angle 19 degrees away.
+    np.testing.assert_allclose(angles_at(qm9quad.load([smiles])[0], centre), angles, atol=8)
 
 
 @pytest.mark.parametrize("smiles", ["C/C=C\\[C@H](N)O", "C/C=C/[C@@H](N)O", "C/C=C\\[C@H](F)B(O)O"])

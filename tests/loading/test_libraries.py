@@ -46,6 +46,15 @@ def test_row_numbers_are_the_ids_unless_a_column_has_them():
         qm9quad.load(pd.Series(["C", None]))
 
 
+def test_a_data_frames_own_columns_join_on_its_row_numbers():
+    frame = pd.DataFrame({"smiles": ["C", "N", "O", "F"], "y": [1.5, 2.5, 3.5, 9.0]})
+    assert list(qm9quad.load(frame.smiles[1:], labels=frame[["y"]]).labels["y"]) == [2.5, 3.5, 9]
+    selection = qm9quad.select(frame.smiles[1:], 3, recipe="paper")
+    assert selection.estimate(frame.y)["mean"]["y"] == pytest.approx(5)
+    with pytest.raises(InputError, match="'id'"):
+        selection.estimate(frame.y[1:].reset_index(drop=True))
+
+
 def test_parents_are_neutral_and_listed():
     with pytest.raises(InputError, match="--parent"):
         qm9quad.load(CASES / "structures/salts.smi")

@@ -155,9 +155,8 @@ def test_a_slice_applies_to_each_run():
 
 def test_a_biased_run_is_weighted_by_plumeds_bias(cli):
     folder = CASES / "structures/metadynamics"
-    bias = np.loadtxt(folder / "COLVAR")[:, 3]
-    torsions = [atoms.get_dihedral(2, 0, 1, 3) for atoms in ase.io.iread(folder / "metad.xyz")]
-    values = 3 * abs(np.cos(np.radians(torsions) / 2))
+    _, torsions, _, bias = np.loadtxt(folder / "COLVAR").T
+    values = 3 * abs(np.cos(torsions / 2))
     exact = np.average(values, weights=np.exp(bias / (0.00831446 * 298.15)))
     assert exact == pytest.approx(1.284, abs=5e-4)
     options = folder / "metad.xyz", "--labels", folder / "COLVAR", "--bias", "metad.rbias"

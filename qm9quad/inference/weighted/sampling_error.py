@@ -140,7 +140,7 @@ def doubts_about(error: SamplingError) -> list[Caution]:
         else:
             first = timeline.frames[rows[drift.skip]]
             remedy = "leave out each run's earlier frames"
-            if len(runs) == 1 and (np.diff(timeline.frames[rows]) > 0).all():
+            if (np.diff(timeline.frames[rows]) > 0).all():
                 remedy = f"select again from a slice that starts there, such as FILE@{first}:"
             message = (
                 f"it drifts until about frame {first}{where}, as if the simulation had not yet "

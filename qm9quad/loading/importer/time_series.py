@@ -12,7 +12,7 @@ import numpy as np
 from ase.data import covalent_radii
 
 from ...molecules.collection import Molecules
-from ...molecules.structures import Array, Crystals, Graphs, Structures
+from ...molecules.structures import Array, Crystals, Graphs, Structures, offsets_of
 from ...molecules.timeline import Evidence, Timeline
 from ...tables.table import normalize_heading
 from ..fields import ID_FIELDS, STEP_COLUMNS, TIME_COLUMNS
@@ -78,9 +78,10 @@ def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> It
         if has_times and evidence != "correlated":
             runs = _runs_of_unordered(parts, times)
             names = tuple(f"run {run + 1}" if runs.any() else "" for run in range(runs.max() + 1))
-            timeline = Timeline(
-                runs, np.arange(len(frames)), times, unit, names, "stated", is_thermal
-            )
+            places = np.empty(len(frames), int)
+            places[np.argsort(runs, kind="stable")] = np.arange(len(frames))
+            places -= offsets_of(np.bincount(runs))[runs]
+            timeline = Timeline(runs, places, times, unit, names, "stated", is_thermal)
             return _TimedParts(parts, timeline, keep)
         times, unit = np.full(len(frames), np.nan), ""
     is_start = np.zeros(len(frames), bool)
