@@ -53,20 +53,14 @@ class Results:
         by_level = {each: Values.merged(ids, group) for each, group in groups.items()}
         return cls(ids, by_level, intermediate=intermediate)
 
-    def at(self, calculation: Calculation | str) -> Values:
+    def at(self, calculation: Calculation) -> Values:
         """The values and the failures of exactly this calculation."""
-        if isinstance(calculation, str):
-            calculation = Calculation.from_label(calculation)
         return self.by_level.get(calculation) or Values(self.ids)
 
     @property
     def calculations(self) -> list[Calculation]:
         """The stated calculations that have any value."""
         return [each for each, values in self.by_level.items() if each and values.names]
-
-    @property
-    def labels(self) -> list[str]:
-        return [each.label for each in self.calculations]
 
     @cached_property
     def names(self) -> dict[str, list[Calculation]]:
@@ -133,9 +127,11 @@ class Results:
 
     def _default(self) -> list[Calculation]:
         stated = self.calculations
+        latest = list(filter(self.requests[-1].covers, stated)) if self.requests else []
+        if self.requests and not latest and self.requests[-1].calculation.geometry in stated:
+            raise self._still_to_come(self.requests[-1].calculation)
         if not self._share_a_property(stated):
             return stated
-        latest = list(filter(self.requests[-1].covers, stated)) if self.requests else []
         chosen = self._final(latest or stated)
         if self._share_a_property(chosen):
             raise self._several_levels(stated)
@@ -163,7 +159,14 @@ class Results:
         for step in (step for each in chosen for step in _earlier_steps(each)):
             failures |= {key: f"its geometry: {why}" for key, why in self.at(step).failures.items()}
         parts = [Values(self.ids, failures=failures), *map(self.at, chosen)]
-        return Values.merged(self.ids, parts)
+        values = Values.merged(self.ids, parts)
+        # results.csv does not state the program's version, and the request does.
+        versions = {each.calculation: each.calculation.version for each in self.requests}
+        calculations = (
+            replace(each, version=each.version or versions.get(each, ""))
+            for each in values.calculations
+        )
+        return replace(values, calculations=tuple(calculations))
 
     def _meant_by(self, text: str) -> list[Calculation]:
         """What --level-of-theory chooses. A name that was made up yields to a matching label."""
@@ -193,6 +196,14 @@ class Results:
             if only in (None, each)
             for earlier in calculations[:position]
             for name in self.at(each).names
+        )
+
+    def _still_to_come(self, calculation: Calculation) -> InputError:
+        failures = [f"{key}: {why}" for key, why in self.at(calculation).failures.items()]
+        cause = f"have all failed, such as {failures[0]}" if failures else "are still to come"
+        return InputError(
+            f"the runs of {calculation} {cause}; `qm9quad status` says what to run next. "
+            f"--level-of-theory chooses these instead:{self._describe(self.calculations)}"
         )
 
     def _several_levels(self, calculations: list[Calculation]) -> InputError:

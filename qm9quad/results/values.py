@@ -149,9 +149,6 @@ class Values:
     def levels(self) -> list[str]:
         return [each.label for each in self.calculations if each]
 
-    def doubt(self, kind: str, message: str) -> None:
-        object.__setattr__(self, "cautions", self.with_cautions(Caution(kind, message)).cautions)
-
 
 class _Merger:
     """Collects the parts of `Values.merged`, and knows which source gave each value."""

@@ -1,5 +1,7 @@
 """Results reach the right structures and levels of theory, or are refused."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +13,7 @@ from helpers import CASES, told
 import qm9quad
 from qm9quad import InputError
 from qm9quad.calculations.calculation import Calculation
+from qm9quad.calculations.requested_level import NamedCalculation
 from qm9quad.calculations.result import Result
 from qm9quad.results.levels import Results
 
@@ -111,6 +114,14 @@ def test_a_single_point_is_preferred_to_the_optimization_before_it():
     values = results.select_level()
     assert (values.label, values.failures) == (final, {"b": "its geometry: lost"})
     assert results.select_level(["xtb"]).label == relaxed
+
+
+def test_the_optimization_does_not_stand_in_for_single_points_that_are_still_to_come():
+    request = NamedCalculation(Calculation.from_label("ORCA PBE0/def2-SVP//GFN2-xTB"))
+    results = replace(results_at("GFN2-xTB, optimized"), requests=[request])
+    with pytest.raises(InputError, match="still to come"):
+        results.select_level()
+    assert results.select_level(["xtb"]).finished == {"a"}
 
 
 @pytest.mark.parametrize(
