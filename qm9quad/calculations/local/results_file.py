@@ -266,7 +266,11 @@ def _by_run(path: Path) -> dict[tuple[str, Calculation, str], Mapping[str, list]
 def _failure(status: str, path: Path) -> str:
     if status.startswith(FAILED) or status == CUT_OFF:
         return status.removeprefix(FAILED)
-    return "" if SUCCESS.fullmatch(status.lower()) else f"its status is {status!r} in {path.name}"
+    return (
+        ""
+        if SUCCESS.fullmatch(status.lower().rstrip("."))
+        else f"its status is {status!r} in {path.name}"
+    )
 
 
 def _step_notes(cell: str) -> dict[str, str]:

@@ -21,6 +21,8 @@ LAST_COLUMNS = ("structure", "step_notes")
 OWN_COLUMNS = (*FIRST_COLUMNS, *LAST_COLUMNS)
 """The columns that hold no value of a property. `structure` holds the `structure_key`."""
 STRUCTURE_KEY = re.compile(r"s[0-9a-f]{11}")
+MOST_LINES_ABOVE = 100
+"""How many lines of the user's own may stand above the header."""
 CUT_OFF = "its row is cut off"
 DECIMAL_COMMA = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
 
@@ -131,6 +133,8 @@ def _split(path: Path, text: str, separator: str) -> tuple[list[list[str]], int]
         for line in csv.reader(io.StringIO(text, newline=""), delimiter=separator, strict=True):
             if top is None and {*FIRST_COLUMNS} <= {normalize_heading(c.strip()) for c in line}:
                 top = len(lines)
+            elif top is None and len(lines) > MOST_LINES_ABOVE:
+                break
             lines.append(line)
     except csv.Error as error:
         if top is not None:
