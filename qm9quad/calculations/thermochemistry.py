@@ -201,18 +201,18 @@ class PrintedThermochemistry:
 
     values: Mapping[str, float]
     temperature: float = STANDARD_TEMPERATURE
-    symmetry_number: int | None = None
-    """The one that the program used, if it says."""
     rotor_cutoff: float = 0.0
     """In 1/cm, if its G is a quasi-RRHO one."""
     counts_noise: bool = False
     """Whether the program takes a small imaginary frequency for real. Most leave that mode out."""
+    symmetry_number: int | None = None
+    """The one that the program used, if it is to be corrected."""
 
     def at(self, temperature: float, vibrations: Vibrations | None) -> dict[str, float]:
         """Those of the values that are for this temperature, or can be brought to it.
 
         The printed enthalpy and entropy change by what the frequencies give. That keeps the job's
-        own pressure and frequency scaling. A symmetry or a mode that it missed is added.
+        own pressure, frequency scaling and symmetry number. A mode that it left out is added.
         """
         values, own = dict(self.values), self.temperature
         is_same = abs(temperature - own) < 0.006  # Outputs print two decimals.

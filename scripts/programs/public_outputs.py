@@ -21,13 +21,21 @@ from cclib.io import ccread
 from cclib.parser.utils import convertor
 from scipy.constants import physical_constants
 
+import qm9quad
 from qm9quad.calculations.programs.output import MANY_GEOMETRIES, NOT_SELF_CONSISTENT, ProgramOutput
-from qm9quad.calculations.programs.registry import format_of, read_output
+from qm9quad.calculations.programs.registry import (
+    NO_OUTPUTS,
+    OUTPUT_NAMES,
+    OUTPUT_SUFFIXES,
+    format_of,
+    read_output,
+)
 from scripts.measuring import record
 
 FAILED = re.compile("cut off|not converge|ended with an error")
 PERIODIC = ("VASP", "Quantum ESPRESSO", "CP2K")
 ASE_FORMATS = {"VASP": "vasp-out", "Quantum ESPRESSO": "espresso-out"}
+ENERGY_LINES = (["total", "energy"], ["Total+Makov-Payne", "energy"])
 SAME_ENERGY = 1e-6
 """In hartree. cclib keeps energies in eV, and some programs print no more digits."""
 SAME_POSITION = 1e-4
@@ -61,9 +69,7 @@ def printed_energies(path: Path, program: str) -> Iterator[float]:
         if program == "VASP" and "energy(sigma->0)" in words:
             in_ev = float(words[words.index("energy(sigma->0)") + 2])
             yield in_ev / physical_constants["Hartree energy in eV"][0]
-        elif (
-            program == "Quantum ESPRESSO" and line[:1] == "!" and words[1:3] == ["total", "energy"]
-        ):
+        elif program == "Quantum ESPRESSO" and line[:1] == "!" and words[1:3] in ENERGY_LINES:
             yield float(words[-2]) / 2
         elif program == "CP2K" and (words[:1] == ["ENERGY|"] or "Minimum Structure" in previous):
             yield float(words[-1])
@@ -101,12 +107,37 @@ def structure_agrees(path: Path, program: str, output: ProgramOutput) -> bool | 
     )
 
 
+def data_set_agrees(path: Path, output: ProgramOutput) -> bool | None:
+    """Whether a data set of this file has the same structure and values, or none if it failed."""
+    if output.failure == MANY_GEOMETRIES or not (output.failure or output.positions is not None):
+        return None
+    try:
+        molecules = qm9quad.load(path, workers=1)
+    except qm9quad.InputError as error:
+        if not output.failure:
+            print(error)
+        return bool(output.failure)
+    atoms = molecules[0]
+    return (
+        not output.failure
+        and len(molecules) == 1
+        and atoms.numbers.tolist() == output.numbers
+        and output.charge in (None, atoms.info["charge"])
+        and output.multiplicity in (None, atoms.info["multiplicity"])
+        and np.allclose(atoms.positions, np.asarray(output.positions), 0, SAME_POSITION)
+        and {name: column[0] for name, column in molecules.labels.items()} == output.values
+    )
+
+
 def survey(folders: list[Path]) -> pd.DataFrame:
     """One row for each output. The periodic programs' files count whatever they are called."""
     rows = []
     for path in sorted(path for folder in folders for path in folder.rglob("*") if path.is_file()):
         found = format_of(path)
-        if found and (found.program in PERIODIC or path.suffix in (".out", ".log", ".ref")):
+        is_named_so = path.suffix in OUTPUT_SUFFIXES or path.name in OUTPUT_NAMES
+        if NO_OUTPUTS.fullmatch(path.name):
+            continue
+        if found and (found.program in PERIODIC or is_named_so or path.suffix == ".ref"):
             output = read_output(path)
             rows.append(
                 {
@@ -116,6 +147,7 @@ def survey(folders: list[Path]) -> pd.DataFrame:
                     "failure": output.failure,
                     "energy": energy_agrees(path, found.program, output),
                     "structure": structure_agrees(path, found.program, output),
+                    "data set": data_set_agrees(path, output) if is_named_so else None,
                 }
             )
     return pd.DataFrame(rows)
@@ -127,11 +159,11 @@ def main(folders: list[Path]) -> None:
     for row in table.itertuples():
         if row.outcome == "refused":
             print(f"{row.path}: {row.failure}")
-        for check in ("energy", "structure"):
+        for check in ("energy", "structure", "data set"):
             if getattr(row, check) is False:
                 print(f"{row.path}: the {check} differs")
     counts = pd.crosstab(table["program"], table["outcome"])
-    for check in ("energy", "structure"):
+    for check in ("energy", "structure", "data set"):
         compared = table.dropna(subset=check).astype({check: int}).groupby("program")[check]
         counts[f"{check} compared"], counts[f"{check} agrees"] = compared.size(), compared.sum()
     counts = counts.fillna(0).astype(int)

@@ -49,3 +49,11 @@ def test_compute_keeps_an_unheaded_column_of_notes(tmp_path):
     table = selection.compute("xtb", workers=1)
     assert "\na,GFN2-xTB,ok,-5.0,ask Kim," in path.read_text()
     assert table["energy (Ha)"]["b"] == pytest.approx(-4.43, abs=0.01)
+
+
+def test_a_users_own_list_of_names_is_not_overwritten(tmp_path):
+    selection, path = census(["a"], tmp_path), tmp_path / "jobs" / "names.csv"
+    path.parent.mkdir()
+    path.write_text("mine\n")
+    selection.jobs("orca", **LEVEL)
+    assert (path.parent / "earlier-1" / "names.csv").read_text() == "mine\n"

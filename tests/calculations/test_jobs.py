@@ -194,3 +194,12 @@ def test_vasp_gets_a_right_handed_cell_and_potentials_that_the_user_can_change(t
 def test_the_r_of_a_revised_functional_does_not_mean_restricted(ion, typed, keyword):
     path = ion.jobs("orca", level_of_theory=f"{typed}/def2-SVP")[0]
     assert f"! {keyword} " in path.read_text()
+
+
+def test_a_charged_structure_needs_vasps_number_of_electrons(ion, tmp_path):
+    template = tmp_path / "INCAR"
+    template.write_text("ENCUT = 400 # charge {{ charge }} {{ multiplicity }}\n")
+    with pytest.raises(InputError, match="NELECT"):
+        ion.jobs("vasp", template=template)
+    template.write_text("NELECT = 7\nNUPDOWN = 1\n")
+    assert len(ion.jobs("vasp", template=template)) == 1

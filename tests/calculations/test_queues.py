@@ -148,3 +148,57 @@ def test_a_sites_header_is_given_once(selection, tmp_path):
     other.jobs("orca", header=header)
     other.jobs("orca")
     assert "chem" not in (other.folder / "jobs" / "submit.sh").read_text()
+
+
+def directives(selection, tmp_path, queue, header, program="orca", **options):
+    (tmp_path / "site.sh").write_text(header)
+    selection.jobs(program, **OPTIONS, queue=queue, header=tmp_path / "site.sh", **options)
+    lines = (selection.folder / "jobs" / "submit.sh").read_text().splitlines()
+    return [line for line in lines if re.match(r"#\S+ .*(task|mem|cpu|node|-pe)", line)]
+
+
+@pytest.mark.parametrize(
+    ("queue", "header", "options", "expected"),
+    [
+        ("slurm", "#SBATCH --cpus-per-task=8", {"cores": 8}, "--nodes=1 --ntasks=8"),
+        ("slurm", "#SBATCH -c 8", {}, "--nodes=1 --ntasks=8"),
+        ("slurm", "#SBATCH -n 8", {"program": "gaussian"}, "--nodes=1 --cpus-per-task=8"),
+        (
+            "slurm",
+            "#SBATCH --nodes=2\n#SBATCH --ntasks-per-node=4",
+            {"cores": 8},
+            "--nodes=2 --ntasks-per-node=4",
+        ),
+        ("pbs", "#PBS -l mem=16gb", {"cores": 8}, "-l select=1:ncpus=8:mpiprocs=8:mem=16384mb"),
+        ("pbs", "#PBS -l walltime=1:00:00,mem=1gb", {}, "-l select=1:mem=1024mb"),
+        ("sge", "# remember this\n#$ -P x # remember", {"job_memory": "1GiB"}, "-l h_vmem=1024M"),
+    ],
+)
+def test_a_header_and_our_directives_are_one_request(
+    selection, tmp_path, queue, header, options, expected
+):
+    found = directives(selection, tmp_path, queue, header, **options)
+    assert " ".join(line.partition(" ")[2] for line in found if "-P" not in line) == expected
+
+
+@pytest.mark.parametrize(
+    ("queue", "header"),
+    [
+        ("slurm", "#SBATCH --ntasks=16"),
+        ("slurm", "#SBATCH --mem=1G"),
+        ("torque", "#PBS -l nodes=1:ppn=16"),
+        ("sge", "#$ -pe mpi 16"),
+        ("lsf", "#BSUB -n 16"),
+    ],
+)
+def test_a_header_that_contradicts_the_options_is_refused(selection, tmp_path, queue, header):
+    with pytest.raises(InputError, match="the header asks for"):
+        directives(selection, tmp_path, queue, header, cores=8, job_memory="8GB")
+
+
+def test_each_folder_keeps_its_own_header(selection, tmp_path):
+    directives(selection, tmp_path, "slurm", "#SBATCH --account=a")
+    directives(census(["d"], tmp_path / "other"), tmp_path, "slurm", "#SBATCH --account=b")
+    for options, place in (({}, "."), ({"name": "ion", "add_charge": 1}, "ion")):
+        selection.jobs("orca", **options)
+        assert "--account=a\n" in (selection.folder / "jobs" / place / "submit.sh").read_text()

@@ -61,15 +61,8 @@ class Template:
         """Return the text of each of a job's files by its name, starting with the main input."""
         main = job.name + program.suffix
         is_incar = program is VASP and "coordinates" not in self.placeholders
-        if (
-            program is VASP
-            and job.charge
-            and not re.search(r"(?im)^[^#!\n]*\bNELECT *=", self.text)
-        ):
-            raise InputError(
-                f"{job.name} has charge {job.charge}, and VASP would compute it as neutral; set "
-                f"its number of valence electrons as NELECT in {self.path}"
-            )
+        if program is VASP:
+            self._check_state_for_vasp(job)
         for name, reason in _required_placeholders(job, program, is_incar).items():
             if name not in self.placeholders:
                 raise InputError(
@@ -82,6 +75,19 @@ class Template:
             name: PLACEHOLDER.sub(lambda match: str(values[match[1]]), text)
             for name, text in texts.items()
         }
+
+    def _check_state_for_vasp(self, job: Job) -> None:
+        """No tag of an INCAR takes a charge or a multiplicity, so no placeholder can give them."""
+        is_open_shell = job.multiplicity != 1 and not job.atoms.pbc.any()
+        for is_needed, state, tags in (
+            (job.charge, f"charge {job.charge}", "NELECT"),
+            (is_open_shell, f"multiplicity {job.multiplicity}", "NUPDOWN or ISPIN"),
+        ):
+            tag = rf"(?im)^[^#!\n]*\b({tags.replace(' or ', '|')}) *="
+            if is_needed and not re.search(tag, self.text):
+                raise InputError(
+                    f"{job.name} has {state}, which VASP would ignore; set {tags} in {self.path}"
+                )
 
     def _with_per_atom_results(self, task: Task, program: Program) -> str:
         """Return the text, with a request for the forces if those are wanted and can be added."""
@@ -111,7 +117,7 @@ def _required_placeholders(job: Job, program: Program, is_incar: bool) -> dict[s
             required["cell"] = "a cell"
     if job.charge != 0 and program is not VASP:
         required["charge"] = f"charge {job.charge}"
-    if job.multiplicity != 1 and not is_periodic:
+    if job.multiplicity != 1 and not is_periodic and program is not VASP:
         required["multiplicity"] = f"multiplicity {job.multiplicity}"
     if job.task.calculation.solvent:
         required["solvent"] = "a --solvent"

@@ -91,6 +91,9 @@ def read_qchem(text: str) -> ProgramOutput:
 
 
 def qchem_jobs(text: str) -> list[str]:
+    # Two dashes part a molecule into fragments, whose jobs are printed within that of the whole.
+    if re.search(r"(?m)^ *-- *$", text):
+        return [text]
     head, *jobs = text.split("User input:")
     return [f"{head}User input:{job}" for job in jobs] or [text]
 

@@ -230,7 +230,6 @@ def _read_frequencies(job: str, route: str, output: ProgramOutput) -> None:
     printed = PrintedThermochemistry(
         {key: found[key] for key in THERMOCHEMISTRY if key in found},
         last_number(section, r"\n Temperature(?= +[\d.]+ Kelvin)") or STANDARD_TEMPERATURE,
-        int(last_match(section, r"Rotational symmetry number +(\d+)") or 0),
     )
     output.set_frequencies(floats(" ".join(modes)), printed)
     if masses := re.findall(rf"has atomic number +[1-9]\d* and mass +{NUMBER}", section):

@@ -63,7 +63,7 @@ NOT_OF_THE_LEVEL = re.compile(f"FROZENCORE|(NO)?({'|'.join(_KINDS_OF_KEYWORDS.va
 BASIS = re.compile(
     r".*(DEF2?-|CC-P|ANO-|HGBS|[STQ]Z?V(P|\(P\))|SAPPORO|PARTRIDGE|SARC2).*|M?\d-\d.*G.*|STO-\dG|"
     r"LANL\d+[DT]Z.*|LANL08.*|(AUG-)?PC(S?SEG|[HJX])?-\d|(EPR|IGLO)-III?|VDZP|MINI[SX]?|MIDI|UGBS|"
-    r"HAV.*Z.*|D95P?|CP(\(PPP\))?|CRENBL|(OLD-)?(SV|TZV)|WACHTERS\+F|W1-.*|MINAO.*"
+    r"HAV.*Z.*|D95P?|CP(\(PPP\))?|CRENBL|(OLD-)?(SV|TZV)|WACHTERS\+F|W1-.*|MINAO.*|GFN.BASIS"
 )
 DISPERSIONS = {"D3": "D3BJ", "D3BJ": "D3BJ", "D3ZERO": "D3", "D4": "D4", "D2": "D2"}
 PATH_INPUT = re.compile(r"(?m)^ *(!.*\b(IRC|MD|NEB|SCANTS|GOAT)\b|%MD\b)")
@@ -120,13 +120,13 @@ def jobs_in(text: str) -> list[str]:
         return [text]
     if "FINAL SINGLE POINT ENERGY" in head:
         bodies.insert(0, head)
-    inputs = NEW_JOB.split(_input_of(head))
-    # What comes before a compound job's first step is no job.
-    counts = range(len(inputs) - len(bodies) + 1, len(inputs) + 1)
-    if counts[0] not in (1, 2):  # The steps are in another file, or in a loop.
-        counts, bodies = counts[-1:], bodies[-1:]
-    echoes = (re.sub("(?m)^", "| 1> ", "\n$NEW_JOB\n".join(inputs[:count])) for count in counts)
-    texts = [f"{echo}\n{body}" for echo, body in zip(echoes, bodies, strict=True)]
+    texts = bodies  # Each step of a compound job prints its own input.
+    if not ECHO.search(bodies[-1]):
+        inputs = NEW_JOB.split(_input_of(head))
+        # What comes before a compound job's first step is no job.
+        counts = range(len(inputs) - len(bodies) + 1, len(inputs) + 1)
+        echoes = (re.sub("(?m)^", "| 1> ", "\n$NEW_JOB\n".join(inputs[:count])) for count in counts)
+        texts = [f"{echo}\n{body}" for echo, body in zip(echoes, bodies, strict=True)]
     return [*(each + NORMAL_END for each in texts[:-1]), texts[-1]]
 
 
@@ -220,7 +220,6 @@ def _read_frequencies(job: str, job_input: str, output: ProgramOutput) -> None:
     printed = PrintedThermochemistry(
         found,
         last_number(job, "THERMOCHEMISTRY AT") or STANDARD_TEMPERATURE,
-        int(last_match(job, r"Symmetry Number: +(\d+)") or 0),
         0 if is_harmonic else cutoff,
     )
     output.set_frequencies(filter(None, modes), printed)

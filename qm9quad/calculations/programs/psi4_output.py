@@ -122,10 +122,12 @@ def _read_frequencies(text: str, job_input: str, output: ProgramOutput) -> None:
         return
     analysis = last_section(text, "Harmonic Vibrational Analysis")
     words = " ".join(re.findall(r"Freq \[cm\^-1\](.*)", analysis)).split()
+    # Our own inputs switch the symmetry off, so that Psi4 cannot be relied on to find it.
+    used = last_match(text, r"symmetry no\. = (\d+)")
     printed = PrintedThermochemistry(
         found,
         last_number(text, "Total H, Enthalpy at") or STANDARD_TEMPERATURE,
-        int(last_match(text, r"symmetry no\. = (\d+)") or 0),
+        symmetry_number=int(used) if used and "symmetry c1" in job_input.lower() else None,
     )
     modes = (-float(word[:-1]) if word.endswith("i") else float(word) for word in words)
     output.set_frequencies(modes, printed)

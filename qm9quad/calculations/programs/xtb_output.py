@@ -57,7 +57,7 @@ START = "qm9quad: start geometry"
 
 def read_xtb(whole: str) -> ProgramOutput:
     """Read the last run in the file: a single point, an optimization or a frequency job."""
-    text = from_last(whole, "x T B")
+    text = from_last(whole, "* xtb version")
     if failure := first_meaning(text, FAILURES):
         return ProgramOutput(failure)
     if "cannot be satisfied" in last_match(text, r"\*\*\* convergence criteria .*"):
@@ -135,7 +135,6 @@ def _read_frequencies(text: str, output: ProgramOutput) -> None:
     printed = PrintedThermochemistry(
         found,
         float(last_match(temperatures, rf"(?m)^ +{NUMBER} ") or STANDARD_TEMPERATURE),
-        int(last_match(text, r"rotational number +(\d+)") or 0),
         last_number(text, "rotor cutoff") or 0,
         counts_noise=True,
     )
