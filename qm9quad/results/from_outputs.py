@@ -266,7 +266,12 @@ def _with_shared_levels(jobs: list[_Job]) -> list[_Job]:
         [each for _, each in periodic], [job.output.relaxed for job, _ in periodic]
     )
     return [job for job in jobs if job.output.periodic_level is None] + [
-        replace(job, output=replace(job.output, calculation=calculation))
+        replace(
+            job,
+            output=replace(
+                job.output, calculation=replace(calculation, version=job.output.calculation.version)
+            ),
+        )
         for (job, _), calculations in zip(periodic, shared, strict=True)
         for calculation in calculations
     ]
@@ -295,10 +300,10 @@ def _result_of(job: _Job, optima: Sequence[Result], temperature: float) -> Resul
         return replace(result, failure=_with_file(failure, job.path))
     arrays, missing = _aligned_arrays(output, reference)
     is_doubtful = "zpve" in output.values and not calculation.optimizes and not output.is_stationary
-    values = output.values | arrays
+    values, stated = output.values | arrays, output.calculation
     return replace(
         result,
-        calculation=replace(calculation, temperature=output.calculation.temperature),
+        calculation=replace(calculation, temperature=stated.temperature, version=stated.version),
         numbers=output.values,
         arrays=arrays,
         units={key: unit_of(key) for key in values},

@@ -176,6 +176,7 @@ def test_only_a_search_for_a_transition_state_gives_a_saddle_points_g(tmp_path):
 def test_a_real_gaussian_job_at_another_temperature(samples):
     output = read_jobs(samples / "qc" / "g16_dvb_ir.out")[-1]
     assert output.at_temperature().values["G"] == -382.164915
+    assert output.calculation.version == "16, Revision A.03"
     # GoodVibes 4.4 gives these, with unscaled frequencies.
     cold = output.at_temperature(195).values
     assert (cold["G"], cold["qh_G"]) == pytest.approx((-382.150851, -382.150571), abs=2e-6)

@@ -203,7 +203,24 @@ def _read_properties(found: Attributes, output: ProgramOutput) -> None:
 
 
 NWCHEM = OutputFormat(
-    "NWChem", "Northwest Computational Chemistry", read_nwchem, suffixes=(".nwo",)
+    "NWChem",
+    "Northwest Computational Chemistry",
+    read_nwchem,
+    suffixes=(".nwo",),
+    version=r"\(NWChem\) (\S+)",
 )
-QCHEM = OutputFormat("Q-Chem", "Welcome to Q-Chem|Q-Chem, Inc", read_qchem, qchem_jobs, (".qcout",))
-TURBOMOLE = OutputFormat("Turbomole", "TURBOMOLE", read_turbomole, file_names=("job.last",))
+QCHEM = OutputFormat(
+    "Q-Chem",
+    "Welcome to Q-Chem|Q-Chem, Inc",
+    read_qchem,
+    qchem_jobs,
+    (".qcout",),
+    version=r"Q-Chem (\d[\d.]*\d)",
+)
+TURBOMOLE = OutputFormat(
+    "Turbomole",
+    "TURBOMOLE",
+    read_turbomole,
+    file_names=("job.last",),
+    version=r"TURBOMOLE (?:rev\. )?V(\d[\d.]*)",
+)

@@ -147,4 +147,4 @@ def _method(run: str) -> str:
     return method + first_meaning("".join(re.findall(r"vdW POTENTIAL\|.*", run)), DISPERSIONS)
 
 
-FORMAT = OutputFormat("CP2K", r"CP2K\|", read_cp2k)
+FORMAT = OutputFormat("CP2K", r"CP2K\|", read_cp2k, version=r"CP2K version (\S+)")

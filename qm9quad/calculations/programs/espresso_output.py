@@ -221,5 +221,9 @@ def _hubbard_u(run: str, elements: dict[str, str]) -> list[tuple[str, str]]:
 
 
 FORMAT = OutputFormat(
-    "Quantum ESPRESSO", "Program (?:PWSCF|NEB)", read_espresso, suffixes=(".pwo",)
+    "Quantum ESPRESSO",
+    "Program (?:PWSCF|NEB)",
+    read_espresso,
+    suffixes=(".pwo",),
+    version=r"Program PWSCF v\.(\S+)",
 )

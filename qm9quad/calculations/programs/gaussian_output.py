@@ -320,4 +320,6 @@ def _level(text: str, job: str, route: str, method: str) -> Calculation:
 
 
 BANNER = r"Entering Gaussian System|Gaussian, Inc\.|Gaussian \d\d: +\S+-G"
-FORMAT = OutputFormat("Gaussian", BANNER, read_gaussian, jobs_in)
+FORMAT = OutputFormat(
+    "Gaussian", BANNER, read_gaussian, jobs_in, version=r"Gaussian (\d\d, Revision [A-Z]\.\d+)"
+)

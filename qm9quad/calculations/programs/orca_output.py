@@ -316,4 +316,6 @@ def _methods_in_blocks(job_input: str, keywords: list[str]) -> list[str]:
     return methods
 
 
-FORMAT = OutputFormat("ORCA", "O   R   C   A", read_orca, jobs_in)
+FORMAT = OutputFormat(
+    "ORCA", "O   R   C   A", read_orca, jobs_in, version=r"Program Version (\d[\d.]*)"
+)

@@ -266,6 +266,8 @@ class OutputFormat:
     """Its usual file suffixes, besides .out and .log."""
     file_names: tuple[str, ...] = ()
     """Names that the program itself gives to its output."""
+    version: str = field(kw_only=True)
+    """A pattern whose group is the program's version."""
 
 
 def unit_of(name: str) -> str:

@@ -250,5 +250,10 @@ def _read_properties(text: str, output: ProgramOutput) -> None:
 
 
 FORMAT = OutputFormat(
-    "Psi4", "(?i:Psi4): An Open-Source", read_psi4, jobs_in, file_names=("output.dat",)
+    "Psi4",
+    "(?i:Psi4): An Open-Source",
+    read_psi4,
+    jobs_in,
+    file_names=("output.dat",),
+    version=r"\n +Psi4 (\d\S*)",
 )

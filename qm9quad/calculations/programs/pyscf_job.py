@@ -339,6 +339,9 @@ def main(job: dict[str, Any], calculation: str) -> None:
     report = structure | {"format_version": FORMAT_VERSION, "calculation": calculation}
     report["temperature"] = job["temperature"]
     try:
+        from pyscf import __version__
+
+        print("PySCF version", __version__)
         report |= calculate(**structure, settings=settings)
     except Exception as error:
         report["failure"] = f"{type(error).__name__}: {error}"

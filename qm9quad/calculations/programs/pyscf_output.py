@@ -78,4 +78,4 @@ def _without_a_version(report: dict[str, Any]) -> ProgramOutput:
     return output
 
 
-FORMAT = OutputFormat("a PySCF job", pyscf_job.START, read_pyscf)
+FORMAT = OutputFormat("a PySCF job", pyscf_job.START, read_pyscf, version=r"PySCF version (\S+)")

@@ -195,11 +195,18 @@ def jobs_in(text: str, folder: Path) -> list[ProgramOutput]:
     last = jobs[-1]
     if last.failure:
         return [last]
+    if version := re.search(output_format.version, text):
+        for job in jobs:
+            job.calculation = replace(job.calculation, version=version[1])
     if last.structure_file:
         with suppress(OSError, InputError, ValueError):
             numbers, positions = xtb_output.geometry_in(_text(folder / last.structure_file))
             if positions is not None:
                 last.try_positions(numbers, positions)
+            # Without charges to check it by, a file is trusted unless every job overwrites it.
+            is_trusted = last.loose_dipole is None and "xtbopt" not in last.structure_file
+            if is_trusted and last.positions is None and last.numbers in ([], numbers):
+                last.numbers, last.positions = numbers, positions
     reason = last.missing.get("energy", "it has no energy")
     finished = [job for job in jobs if job.values or (job.printed and job.printed.values)]
     return _merged(finished) or [ProgramOutput(f"it gives no value: {reason}")]

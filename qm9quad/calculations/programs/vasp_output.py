@@ -218,4 +218,6 @@ def _hubbard_u(text: str, elements: list[str]) -> list[tuple[str, str]]:
     return pairs
 
 
-FORMAT = OutputFormat("VASP", r"^ vasp\.\d", read_vasp, file_names=("OUTCAR",))
+FORMAT = OutputFormat(
+    "VASP", r"^ vasp\.\d", read_vasp, file_names=("OUTCAR",), version=r"vasp\.(\d[\d.]*\d)"
+)

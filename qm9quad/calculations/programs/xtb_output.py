@@ -51,6 +51,7 @@ THERMOCHEMISTRY = {
     "G": r"\| TOTAL FREE ENERGY",
     "zpve": ":: zero point energy",
 }
+STRUCTURE_FILE = r"coordinate file +: (\S+)"
 START = "qm9quad: start geometry"
 """Our own inputs print this line and the geometry, which xtb itself does not."""
 
@@ -102,7 +103,7 @@ def _read_structure(whole: str, text: str, output: ProgramOutput) -> None:
     numbers, output.positions = geometry_in(final) if output.relaxed else (numbers, start)
     output.numbers = numbers or _atomic_numbers(text)
     if not output.relaxed:
-        output.structure_file = last_match(text, r"coordinate file +: (\S+)")
+        output.structure_file = last_match(text, STRUCTURE_FILE)
     if charge := last_match(text, rf":: total charge +{NUMBER}"):
         output.charge = round(float(charge))
     # xtb gives an odd number of electrons one unpaired, whatever it prints.
@@ -158,4 +159,4 @@ def _atomic_numbers(text: str) -> list[int]:
     return [numbers[atom] for atom in sorted(numbers)]
 
 
-FORMAT = OutputFormat("xtb", "x T B", read_xtb)
+FORMAT = OutputFormat("xtb", "x T B", read_xtb, version=r"xtb version (\S+)")

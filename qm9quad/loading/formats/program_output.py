@@ -18,9 +18,11 @@ from ...calculations.programs.registry import (
     format_of_text,
     jobs_in,
 )
+from ...calculations.programs.xtb_output import STRUCTURE_FILE
+from ...molecules.read_options import ReadOptions
 from ...runtime.text import read_lines
 from ..charges import charge_line_statements
-from ..file_format import FileStart, Format, InputFile, Match, Role
+from ..file_format import FileStart, Format, InputFile, Match, Role, decoded
 from ..records import BadRecord, Piece, StructureRecord, parsed_piece
 from .ase_atoms import pieces_from_copy, read_with_ase
 
@@ -106,4 +108,19 @@ def _read_with_cclib(path: Path) -> StructureRecord:
     return StructureRecord(data.atomnos, data.atomcoords[-1], {}, statements=statements)
 
 
-FORMAT = Format(description="program output", detect=_detect, read=_read, role=Role.PROGRAM_OUTPUT)
+def _input_of_xtb(path: Path, options: ReadOptions) -> list[Path]:
+    """The file that holds the geometry of an xtb single point."""
+    if path.suffix.lower() not in OUTPUT_SUFFIXES or not path.is_file():
+        return []
+    with path.open("rb") as stream:
+        names = re.findall(STRUCTURE_FILE, decoded(stream.read(2**16)))
+    return [path.parent / name for name in names if (path.parent / name).is_file()]
+
+
+FORMAT = Format(
+    description="program output",
+    detect=_detect,
+    read=_read,
+    role=Role.PROGRAM_OUTPUT,
+    side_files=_input_of_xtb,
+)
