@@ -66,7 +66,7 @@ def census(ids, folder=None, formulas=SMALL):
 
 def values_of(selection, values=None, level_of_theory=None):
     """The values that an estimate from these results would use."""
-    return Question(selection, Request(), Sources(values, level_of_theory)).values
+    return Question(selection, Request(), Sources(values, level_of_theory=level_of_theory)).values
 
 
 def load(path, content, **options):

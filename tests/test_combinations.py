@@ -46,7 +46,7 @@ def draw_structures(rng, is_ensemble):
     return pd.DataFrame(rows, [f"m{number}" for number in range(len(rows))])
 
 
-def write_dataset(rng, truth, folder):
+def write_dataset(rng, truth, folder, may_be_frames=False):
     """Write the structures, with their labels in the same file or in a table."""
     unit = rng.choice(list(IN_EV))
     labels = truth[["w", "vendor", "degeneracy"]].copy()
@@ -54,7 +54,7 @@ def write_dataset(rng, truth, folder):
         labels[f"{name}[{unit}]"] = truth[name] / IN_EV[unit]
     in_a_table = rng.random() < 0.5
     lines = []
-    has_times = rng.random() < 0.4  # Structures of one molecule are then frames.
+    has_times = rng.random() < 0.4 and may_be_frames  # Structures of one molecule are then frames.
     for time, (name, row) in enumerate(truth.iterrows()):
         fields = {} if in_a_table else labels.loc[name].to_dict()
         fields |= {"time": time} if has_times else {}
@@ -182,8 +182,7 @@ def draw_question(rng, truth):
         "by": by,
         "per_atom": rng.random() < 0.25,
     }
-    is_divided = options["per_atom"] and text not in ("gap", "mu", "gap / atoms")  # not extensive
-    values = expressions[text].astype(float) / (truth["size"] if is_divided else 1)
+    values = expressions[text].astype(float)  # None is extensive, so `per_atom` divides none.
     return Question(options, values, groupings.get(by), expressions[text].dtype == bool)
 
 
@@ -260,10 +259,9 @@ def check_comparisons(rng, selection, results, options, truth, masses):
     tables = [results, other.loc[selection.ids], own.loc[selection.ids]]
     unit, by = rng.choice(list(IN_EV)), rng.choice([None, "vendor"])
     per_atom = rng.random() < 0.3
-    scale = IN_EV[unit] * (truth["size"] if per_atom else 1)
     expressions = {
         "xtb_cation.gap - gap": truth["mu"] / IN_EV[unit],
-        "gap - dataset.model": (truth["gap"] - truth["model"]) / scale,
+        "gap - dataset.model": (truth["gap"] - truth["model"]) / IN_EV[unit],
         "forces - xtb_cation.forces": -errors,
         "norm(forces)": forces.map(lambda each: np.linalg.norm(each, axis=1)),
     }
@@ -301,7 +299,9 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
     rng = Random(draw)
     is_ensemble = rng.random() < 0.5
     truth = draw_structures(rng, is_ensemble)
-    whole, options = truth, write_dataset(Random(draw), truth, tmp_path)
+    weighting, target = draw_weighting(rng, is_ensemble)
+    may_be_frames = "temperature" not in weighting
+    whole, options = truth, write_dataset(Random(draw), truth, tmp_path, may_be_frames)
     frames, rows = rng.choice(
         [("", slice(None))] * 2 + [("@2:", slice(2, None)), ("@::-1", slice(None))]
     )
@@ -313,7 +313,6 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
         options = {}
     elif is_ensemble and rng.random() < 0.3:  # Cutting out the only molecule changes nothing.
         options |= {"atoms": "index 0", "shell": 0}
-    weighting, target = draw_weighting(rng, is_ensemble)
     masses = masses_of(truth, weighting | target)
     selection = select_everything(rng, dataset, len(truth), options | weighting, tmp_path / "s")
     assert sorted(truth.loc[selection.ids, "twin"]) == sorted(set(truth["twin"]))
@@ -342,7 +341,7 @@ def test_each_answer_is_exact_or_refused(draw, tmp_path):
     # The labels and weights are corrected, and the same selection answers for the new ones.
     if isinstance(dataset, str) and not selection.record.has_partial_pool:
         whole = corrected(rng, whole)
-        write_dataset(Random(draw), whole, tmp_path)
+        write_dataset(Random(draw), whole, tmp_path, may_be_frames)
         truth = whole.iloc[rows]
         masses = masses_of(truth, weighting | target)
         question = draw_question(rng, truth)

@@ -137,7 +137,15 @@ def write_report(
         quantiles=np.ravel(quantile).tolist(),
         keep=as_list(keep),
     )
-    sources = Sources(values, level_of_theory, temperature, reweight_by, dataset, features, proxy)
+    sources = Sources(
+        values,
+        level_of_theory=level_of_theory,
+        temperature=temperature,
+        reweight_by=reweight_by,
+        dataset=dataset,
+        features=features,
+        proxy=proxy,
+    )
     question = Question(selection, request, sources, may_wait=True)
     design = question.fit.design if question.has_weights else selection.record.design
     results = question.values

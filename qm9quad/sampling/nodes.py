@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import quadrature as kq
 from ..errors import InputError
+from ..loading.duplicates import duplicates_of
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.arrays import serial_blas
@@ -108,7 +109,9 @@ def choose(
     for members, more in _allocation(groups, rest.masses, rows, n - certainty):
         part = kq.Empirical(measure.rows, rest.masses * members, workers=measure.workers)
         inside = [row for row in rows if members[row]]
-        rows += continued(part, len(inside) + more, inside)[1][len(inside) :]
+        rows = _without_copies(
+            molecules, rows, continued(part, len(inside) + more, inside)[1][len(inside) :]
+        )
     rule, rows = continued(rest, n - certainty, rows)
     rows = own + rows
     if sequential and not rule.system.is_census:
@@ -142,6 +145,14 @@ def _allocation(
         counts[np.where(counts < sizes, counts, np.inf).argmin()] += 1
     for group in np.flatnonzero(np.minimum(counts, sizes) > before):
         yield groups == group, int(counts[group] - before[group])
+
+
+def _without_copies(molecules: Molecules, rows: list[int], new: list[int]) -> list[int]:
+    """Add the new rows, except those whose structure another group has brought already."""
+    both = rows + new
+    pairs = duplicates_of(molecules.take(np.array(both)), np.arange(len(rows))) if rows else ()
+    copies = {both[place] for place, _ in pairs}
+    return [row for row in both if row not in copies]
 
 
 def _unresolved_structures(

@@ -23,12 +23,63 @@ from .study import Study
 
 if TYPE_CHECKING:
     from ..descriptors.mbtr.terms import Term
-    from .argument_types import FeaturesLike, Names, ProxyLike
+    from .keywords import FeaturesLike, Names, ProxyLike
 
 
 @dataclass(kw_only=True, eq=False)
 class Choice:
-    """The options as `select` documents them. They are checked at once, before any long work."""
+    """The options are checked at once, before any long work. `select` describes `reuse` and `by`.
+
+    Parameters
+    ----------
+    recipe : str, path or Recipe, default "tuned"
+        The descriptors, kernel and weighting: "tuned", "graph", "paper", a TOML file or a `Recipe`.
+    method : str, default "rpcholesky"
+        How molecules are drawn: "rpcholesky", "greedy", "iid", "monte-carlo", "volume", "thinning"
+        or "pwkq".
+    seed : int, default 0
+        The seed of the random selection, and of `sample`.
+    include : str or list of str, optional
+        The ids of molecules to start from, such as those already computed. They count towards `n`.
+    proxy : str, calculator, function or list of those, optional
+        Cheap values that correlate with the costly ones: "xtb", the name of a column, an ASE
+        calculator, a function of ``ase.Atoms``, or "package.module:factory".
+    pool : int or "all", optional
+        How many structures a model given as `proxy` is run on. The `n` are chosen among those. The
+        default is 48 n and at least 2,048, or the whole set if that is at most twice as large.
+    weight_column : str, optional
+        A column of non-negative weights. The target is then the weighted mean.
+    temperature : float, optional
+        A temperature in kelvin. The target is then the Boltzmann mean.
+    bias : str, optional
+        For the frames of a biased run at `temperature`, the column of the bias potential. Each
+        frame is then weighted by exp(bias / kT).
+    energy : str, optional
+        The column of energies for `temperature`. By default it is found by its name.
+    energy_unit : str, optional
+        The unit of that column, if the data set states none.
+    reweight_by : str, optional
+        With `temperature`: the result, such as "energy" or "G", or the expression of results whose
+        Boltzmann factors give the populations, or "none" to keep the data set's. By default they
+        are those of any energies in the results, unless the data set's are from DFT or better.
+        Select few at first, and `extend` as the results come in.
+    features : array, DataFrame or path, optional
+        Your own descriptors, with a row for each molecule, in place of the recipe's.
+    kernel : str, optional
+        "gaussian", "laplace" or "matern". The default is the recipe's.
+    bandwidth : float, optional
+        The kernel's bandwidth, in median distances between molecules. The default is the recipe's.
+    ridge : float, optional
+        The number added to the kernel matrix's diagonal. The default is the recipe's.
+    refine : bool, optional
+        Whether to exchange RPCholesky's molecules for better ones. The default is the recipe's.
+    weights : str, optional
+        "optimal", "positive" or "equal". The default is the method's own.
+    terms : list of Term or str, optional
+        The MBTR terms. The default is the recipe's.
+    backend : str, default "compiled"
+        "dscribe" computes the same MBTR by calling DScribe for each molecule, which is far slower.
+    """
 
     recipe: PathLike | Recipe = "tuned"
     method: str = "rpcholesky"

@@ -5,26 +5,28 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from itertools import product
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
-from ..errors import InputError, in_python_terms
+from ..errors import InputError
 from ..expressions.resolver import Resolver
-from ..loading.load import load
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.progress import track
-from ..runtime.resources import Resources
+from ..runtime.resources import ResourceOptions, Resources
+from ..runtime.signatures import picked, public
 from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
-from .select import select
-from .signatures import inherit_parameters
+from .keywords import (
+    LoadKeywords,
+)
+from .select import load_for, select
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .argument_types import Cluster, DatasetLike, LabelsLike, Names
+    from .keywords import DatasetLike, Names
 
 METHODS = ("rpcholesky", "greedy", "iid", "monte-carlo")
 SIZES = (4, 8, 16, 32, 64, 128, 256, 512)
@@ -32,8 +34,7 @@ SIZES = (4, 8, 16, 32, 64, 128, 256, 512)
 LARGEST_EXACT = 30_000
 
 
-@inherit_parameters(select)
-@in_python_terms
+@public(select, keywords=LoadKeywords)
 def compare(
     molecules: DatasetLike,
     *,
@@ -42,28 +43,7 @@ def compare(
     trials: int = 10,
     properties: Names = (),
     recipe: PathLike | Recipe = "tuned",
-    seed: int = 0,
-    sample: int | None = None,
-    labels: LabelsLike | None = None,
-    embed: bool = False,
-    skip_bad: bool = False,
-    charge: int | None = None,
-    multiplicity: int | None = None,
-    id_column: str | None = None,
-    smiles_column: str | None = None,
-    glob: str | None = None,
-    length_unit: str | None = None,
-    ignore_cell: bool = False,
-    largest_fragment: bool = False,
-    parent: bool = False,
-    types: Names | None = None,
-    topology: PathLike | None = None,
-    atoms: str | None = None,
-    shell: int | None = None,
-    graphs_only: bool = False,
-    workers: int | None = None,
-    memory: str | float | None = None,
-    client: Cluster | None = None,
+    **options: Unpack[LoadKeywords],
 ) -> pd.DataFrame:
     """Measure the errors of sampling methods against the true means of a labelled data set.
 
@@ -88,37 +68,13 @@ def compare(
     """
     import pandas as pd
 
-    base = Settings(recipe_from(recipe), seed=seed)
+    base = Settings(recipe_from(recipe), seed=options.get("seed", 0))
     each_method = [replace(base, method=method) for method in as_list(methods)]
     sizes = sorted(set(sizes))
     for n in sizes:
         check_count(n)
-    resources = Resources.of(workers, memory, client)
-    dataset = load(
-        molecules,
-        sample=sample,
-        seed=seed,
-        labels=labels,
-        embed=embed,
-        skip_bad=skip_bad,
-        charge=charge,
-        multiplicity=multiplicity,
-        id_column=id_column,
-        smiles_column=smiles_column,
-        glob=glob,
-        length_unit=length_unit,
-        ignore_cell=ignore_cell,
-        largest_fragment=largest_fragment,
-        parent=parent,
-        types=types,
-        topology=topology,
-        atoms=atoms,
-        shell=shell,
-        workers=workers,
-        memory=memory,
-        client=client,
-        graphs_only=graphs_only or base.recipe.graph,
-    )
+    resources = Resources.of(**picked(ResourceOptions, options))
+    dataset = load_for(base, molecules, options)
     sizes = [n for n in sizes if n <= len(dataset)]
     if trials < 1 or not sizes:
         raise InputError(f"give trials from 1, and an n up to the set's {len(dataset):,}")
@@ -132,7 +88,7 @@ def compare(
     space = build_feature_space(dataset, base, None, sizes[-1], resources)
     is_exact = len(dataset) <= LARGEST_EXACT
     rows = []
-    runs = list(product(each_method, sizes, range(seed, seed + trials)))
+    runs = list(product(each_method, sizes, range(base.seed, base.seed + trials)))
     for settings, n, trial in track(runs, "Comparing methods", len(runs)):
         rule = choose(dataset, space, replace(settings, seed=trial), n)
         error = rule.worst_case_error if is_exact else rule.estimate_worst_case_error()

@@ -27,7 +27,7 @@ from .storage.layout import STATE
 from .storage.record import Record
 
 if TYPE_CHECKING:
-    from .argument_types import DatasetLike, FeaturesLike, Model, ProxyLike
+    from .keywords import DatasetLike, FeaturesLike, Model, ProxyLike
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ Every method and command that turns results into an answer makes a `Question`, a
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import KW_ONLY, asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,14 +38,36 @@ from .values import Uses, find_values
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .argument_types import DatasetLike, FeaturesLike, Names, ProxyLike, ResultsLike
+    from .keywords import DatasetLike, FeaturesLike, Names, ProxyLike, ResultsLike
 
 
 @dataclass(frozen=True, eq=False)
 class Sources:
-    """Where the numbers of an answer come from. `Selection.estimate` documents each."""
+    """Where the numbers of an answer come from. `Selection.estimate` describes `values`.
+
+    Parameters
+    ----------
+    level_of_theory : str or list of str, optional
+        Which results to use if there are several levels. The default is the level that was
+        last requested in the folder.
+    temperature : float, optional
+        The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
+    reweight_by : str, optional
+        The result, such as "energy" or "G", or the expression of results that gives the
+        Boltzmann populations, or "none" for the data set's own. The default is the selection's
+        choice, or else any energies that the results hold.
+    dataset : Molecules or path, optional
+        The data set, if it is needed and has moved or was never a file.
+    features : array, DataFrame or path, optional
+        Your own descriptors, if they are needed and have moved or were never a file.
+    proxy : str, calculator, function or list of those, optional
+        The model that the selection was made with, if it is needed again. A Python object
+        must be passed again after `load`. A name such as "package.module:factory" must be
+        given once on each machine, to confirm that it may be imported.
+    """
 
     values: ResultsLike | Values | None = None
+    _: KW_ONLY
     level_of_theory: Names | None = None
     temperature: float | None = None
     reweight_by: str | None = None

@@ -2,45 +2,40 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from ..calculations.options import CalculationOptions
-from ..errors import in_python_terms
 from ..expressions.requests import Assignments
 from ..inference.request import Request
-from ..loading.load import load
-from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
-from ..runtime.resources import Resources
-from ..sampling.recipe import Recipe
+from ..runtime.resources import ResourceOptions, Resources
+from ..runtime.signatures import picked, public
 from .choice import Choice
+from .keywords import (
+    ChoiceKeywords,
+    PropertyKeywords,
+    RunKeywords,
+    TheoryKeywords,
+)
 from .run_plan import RunPlan, run_study
-from .select import select
+from .select import load_for, select
 from .selection import Selection
-from .signatures import inherit_parameters
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..descriptors.mbtr.terms import Term
-    from .argument_types import (
-        Cluster,
+    from .keywords import (
         DatasetLike,
-        FeaturesLike,
         GroupsLike,
-        LabelsLike,
         Model,
-        Names,
-        ProxyLike,
     )
 
 
-@inherit_parameters(select, Selection.estimate, Selection.differences, Selection.compute)
-@in_python_terms
+@public(select, Selection.estimate, Selection.differences, Selection.compute, keywords=RunKeywords)
 def run(
     molecules: DatasetLike = "qm9-sample",
     n: int | None = None,
@@ -48,66 +43,14 @@ def run(
     folder: PathLike | None = None,
     overwrite: bool = False,
     calculator: str | Model | None = None,
-    level_of_theory: str | None = None,
-    optimize: bool = False,
-    geometry: str | None = None,
-    conformers: int | None = None,
-    solvent: str | None = None,
-    solvent_model: str | None = None,
-    states: int = 0,
     timeout: float | None = None,
-    properties: Names | None = None,
-    level: float = 0.95,
-    units: Assignments = None,
     tolerance: Assignments = None,
-    per_atom: bool = False,
     by: GroupsLike | None = None,
     versus: Hashable = None,
-    keep: Names = (),
     quantile: float | Sequence[float] = (),
     max_n: int | None = None,
-    recipe: PathLike | Recipe = "tuned",
-    method: str = "rpcholesky",
-    seed: int = 0,
-    include: Names = (),
     reuse: Selection | PathLike | None = None,
-    proxy: ProxyLike = (),
-    pool: int | str | None = None,
-    weight_column: str | None = None,
-    temperature: float | None = None,
-    bias: str | None = None,
-    energy: str | None = None,
-    energy_unit: str | None = None,
-    reweight_by: str | None = None,
-    features: FeaturesLike | None = None,
-    kernel: str | None = None,
-    bandwidth: float | None = None,
-    ridge: float | None = None,
-    refine: bool | None = None,
-    weights: str | None = None,
-    terms: Iterable[Term | str | Mapping[str, object]] | None = None,
-    backend: str = "compiled",
-    sample: int | None = None,
-    labels: LabelsLike | None = None,
-    embed: bool = False,
-    skip_bad: bool = False,
-    charge: int | None = None,
-    multiplicity: int | None = None,
-    id_column: str | None = None,
-    smiles_column: str | None = None,
-    glob: str | None = None,
-    length_unit: str | None = None,
-    ignore_cell: bool = False,
-    largest_fragment: bool = False,
-    parent: bool = False,
-    types: Names | None = None,
-    topology: PathLike | None = None,
-    atoms: str | None = None,
-    shell: int | None = None,
-    graphs_only: bool = False,
-    workers: int | None = None,
-    memory: str | float | None = None,
-    client: Cluster | None = None,
+    **options: Unpack[RunKeywords],
 ) -> pd.DataFrame:
     """Select molecules, take their values from a calculator or the labels, and estimate means.
 
@@ -150,89 +93,30 @@ def run(
         The table of `Selection.estimate`, or else with `versus` that of `Selection.differences`,
         and with `quantile` that of `Selection.quantiles`.
     """
-    choice = Choice(
-        recipe=recipe,
-        method=method,
-        seed=seed,
-        include=include,
-        reuse=reuse,
-        by=by if isinstance(by, str) and method == "rpcholesky" else None,
-        proxy=proxy,
-        pool=pool,
-        weight_column=weight_column,
-        temperature=temperature,
-        bias=bias,
-        energy=energy,
-        energy_unit=energy_unit,
-        reweight_by=reweight_by,
-        features=features,
-        kernel=kernel,
-        bandwidth=bandwidth,
-        ridge=ridge,
-        refine=refine,
-        weights=weights,
-        terms=terms,
-        backend=backend,
-    )
-    request = Request(
-        properties=as_list(properties),
-        level=level,
-        units=units,
-        tolerance=tolerance,
-        per_atom=per_atom,
-        by=by,
-        versus=versus,
-        keep=as_list(keep),
-        quantiles=np.ravel(quantile).tolist(),
-        workers=workers,
-    )
-    calculation = CalculationOptions(
-        level_of_theory=level_of_theory,
-        optimize=optimize,
-        geometry=geometry,
-        conformers=conformers,
-        solvent=solvent,
-        solvent_model=solvent_model,
-        states=states,
+    resources = Resources.of(**picked(ResourceOptions, options))
+    chosen_by = (
+        by if isinstance(by, str) and options.get("method", "rpcholesky") == "rpcholesky" else None
     )
     plan = RunPlan(
-        choice=choice,
-        request=request,
+        choice=Choice(reuse=reuse, by=chosen_by, **picked(ChoiceKeywords, options)),
+        request=Request(
+            tolerance=tolerance,
+            by=by,
+            versus=versus,
+            quantiles=np.ravel(quantile).tolist(),
+            workers=resources.workers,
+            **picked(PropertyKeywords, options),
+        ),
         n=n,
         max_n=max_n,
         calculator=calculator,
-        calculation=calculation,
+        calculation=CalculationOptions(**picked(TheoryKeywords, options)),
         timeout=timeout,
         folder=None if folder is None else Path(folder),
         overwrite=overwrite,
-        resources=Resources.of(workers, memory, client),
+        resources=resources,
     )
-    dataset = load(
-        molecules,
-        sample=sample,
-        seed=seed,
-        labels=labels,
-        embed=embed,
-        skip_bad=skip_bad,
-        charge=charge,
-        multiplicity=multiplicity,
-        id_column=id_column,
-        smiles_column=smiles_column,
-        glob=glob,
-        length_unit=length_unit,
-        ignore_cell=ignore_cell,
-        largest_fragment=largest_fragment,
-        parent=parent,
-        types=types,
-        topology=topology,
-        atoms=atoms,
-        shell=shell,
-        workers=workers,
-        memory=memory,
-        client=client,
-        graphs_only=graphs_only or choice.settings.recipe.graph,
-    )
-    estimates = run_study(dataset, plan)
+    estimates = run_study(load_for(plan.choice.settings, molecules, options), plan)
     if versus is not None:
         return estimates.differences_frame()
     return estimates.quantiles_frame() if estimates.quantiles else estimates.to_frame()

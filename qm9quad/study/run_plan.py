@@ -38,7 +38,7 @@ from .storage.folder import check_free
 from .storage.record import RunUnits
 
 if TYPE_CHECKING:
-    from .argument_types import Model
+    from .keywords import Model
 
 FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 64, 2048
 # Each extension multiplies n by a factor in this range. With few, large steps, an interval has few

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
-from ..errors import InputError, in_python_terms, listing
+from ..errors import InputError, listing
 from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
@@ -15,23 +15,26 @@ from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.progress import announce
-from ..runtime.resources import Resources
+from ..runtime.resources import ResourceOptions, Resources
+from ..runtime.signatures import picked, public
 from ..sampling.boltzmann import announce_weights
 from ..sampling.masses import masses_for
 from ..sampling.nodes import check_count
-from ..sampling.recipe import Recipe
 from ..sampling.settings import Settings
 from .build import build_record
 from .choice import Choice
 from .dataset import SelectionInputs
+from .keywords import (
+    ChoiceKeywords,
+    LoadKeywords,
+    SelectKeywords,
+)
 from .reuse import Reuse
 from .selection import Selection
-from .signatures import inherit_parameters
 from .study import Study
 
 if TYPE_CHECKING:
-    from ..descriptors.mbtr.terms import Term
-    from .argument_types import Cluster, DatasetLike, FeaturesLike, LabelsLike, Names, ProxyLike
+    from .keywords import DatasetLike
 
 DEFAULT_N = 512
 DEFAULT_CONFORMERS = 32
@@ -40,55 +43,14 @@ FEWEST_EFFECTIVE = 30
 """The effective size from which a weighted sample's own sampling error can be estimated."""
 
 
-@inherit_parameters(load)
-@in_python_terms
+@public(Choice, load, keywords=SelectKeywords)
 def select(
     molecules: DatasetLike,
     n: int | None = None,
     *,
-    recipe: PathLike | Recipe = "tuned",
-    method: str = "rpcholesky",
-    seed: int = 0,
-    include: Names = (),
     reuse: Selection | PathLike | None = None,
     by: str | None = None,
-    proxy: ProxyLike = (),
-    pool: int | str | None = None,
-    weight_column: str | None = None,
-    temperature: float | None = None,
-    bias: str | None = None,
-    energy: str | None = None,
-    energy_unit: str | None = None,
-    reweight_by: str | None = None,
-    features: FeaturesLike | None = None,
-    kernel: str | None = None,
-    bandwidth: float | None = None,
-    ridge: float | None = None,
-    refine: bool | None = None,
-    weights: str | None = None,
-    terms: Iterable[Term | str | Mapping[str, object]] | None = None,
-    backend: str = "compiled",
-    sample: int | None = None,
-    labels: LabelsLike | None = None,
-    embed: bool = False,
-    skip_bad: bool = False,
-    charge: int | None = None,
-    multiplicity: int | None = None,
-    id_column: str | None = None,
-    smiles_column: str | None = None,
-    glob: str | None = None,
-    length_unit: str | None = None,
-    ignore_cell: bool = False,
-    largest_fragment: bool = False,
-    parent: bool = False,
-    types: Names | None = None,
-    topology: PathLike | None = None,
-    atoms: str | None = None,
-    shell: int | None = None,
-    graphs_only: bool = False,
-    workers: int | None = None,
-    memory: str | float | None = None,
-    client: Cluster | None = None,
+    **options: Unpack[SelectKeywords],
 ) -> Selection:
     """Choose n molecules and their weights, from their structures and any proxies.
 
@@ -99,15 +61,6 @@ def select(
     n : int, optional
         How many molecules to choose, from 1 to 10,000. The default is 512, or a first round of 16
         with `reweight_by`.
-    recipe : str, path or Recipe, default "tuned"
-        The descriptors, kernel and weighting: "tuned", "graph", "paper", a TOML file or a `Recipe`.
-    method : str, default "rpcholesky"
-        How molecules are drawn: "rpcholesky", "greedy", "iid", "monte-carlo", "volume", "thinning"
-        or "pwkq".
-    seed : int, default 0
-        The seed of the random selection, and of `sample`.
-    include : str or list of str, optional
-        The ids of molecules to start from, such as those already computed. They count towards `n`.
     reuse : Selection or path, optional
         An earlier study of a data set that has since grown, shrunk or been given other ids. Those
         of its structures that are still there stay selected, and count towards `n`, whose default
@@ -115,103 +68,24 @@ def select(
     by : str, optional
         A column or an expression. The molecules are chosen so that each of its groups is estimated
         about equally well, and the weights are still those of the whole set's mean.
-    proxy : str, calculator, function or list of those, optional
-        Cheap values that correlate with the costly ones: "xtb", the name of a column, an ASE
-        calculator, a function of ``ase.Atoms``, or "package.module:factory".
-    pool : int or "all", optional
-        How many structures a model given as `proxy` is run on. The `n` are chosen among those. The
-        default is 48 n and at least 2,048, or the whole set if that is at most twice as large.
-    weight_column : str, optional
-        A column of non-negative weights. The target is then the weighted mean.
-    temperature : float, optional
-        A temperature in kelvin. The target is then the Boltzmann mean.
-    bias : str, optional
-        For the frames of a biased run at `temperature`, the column of the bias potential. Each
-        frame is then weighted by exp(bias / kT).
-    energy : str, optional
-        The column of energies for `temperature`. By default it is found by its name.
-    energy_unit : str, optional
-        The unit of that column, if the data set states none.
-    reweight_by : str, optional
-        With `temperature`: the result, such as "energy" or "G", or the expression of results whose
-        Boltzmann factors give the populations, or "none" to keep the data set's. By default they
-        are those of any energies in the results, unless the data set's are from DFT or better.
-        Select few at first, and `extend` as the results come in.
-    features : array, DataFrame or path, optional
-        Your own descriptors, with a row for each molecule, in place of the recipe's.
-    kernel : str, optional
-        "gaussian", "laplace" or "matern". The default is the recipe's.
-    bandwidth : float, optional
-        The kernel's bandwidth, in median distances between molecules. The default is the recipe's.
-    ridge : float, optional
-        The number added to the kernel matrix's diagonal. The default is the recipe's.
-    refine : bool, optional
-        Whether to exchange RPCholesky's molecules for better ones. The default is the recipe's.
-    weights : str, optional
-        "optimal", "positive" or "equal". The default is the method's own.
-    terms : list of Term or str, optional
-        The MBTR terms. The default is the recipe's.
-    backend : str, default "compiled"
-        "dscribe" computes the same MBTR by calling DScribe for each molecule, which is far slower.
 
     Returns
     -------
     Selection
         The chosen molecules and their weights. Call `Selection.save` to keep it.
     """
-    choice = Choice(
-        recipe=recipe,
-        method=method,
-        seed=seed,
-        include=include,
-        reuse=reuse,
-        by=by,
-        proxy=proxy,
-        pool=pool,
-        weight_column=weight_column,
-        temperature=temperature,
-        bias=bias,
-        energy=energy,
-        energy_unit=energy_unit,
-        reweight_by=reweight_by,
-        features=features,
-        kernel=kernel,
-        bandwidth=bandwidth,
-        ridge=ridge,
-        refine=refine,
-        weights=weights,
-        terms=terms,
-        backend=backend,
-    )
-    resources = Resources.of(workers, memory, client)
+    choice = Choice(reuse=reuse, by=by, **picked(ChoiceKeywords, options))
+    resources = Resources.of(**picked(ResourceOptions, options))
     if n is not None:
         check_count(n)
-    dataset = load(
-        molecules,
-        sample=sample,
-        seed=seed,
-        labels=labels,
-        embed=embed,
-        skip_bad=skip_bad,
-        charge=charge,
-        multiplicity=multiplicity,
-        id_column=id_column,
-        smiles_column=smiles_column,
-        glob=glob,
-        length_unit=length_unit,
-        ignore_cell=ignore_cell,
-        largest_fragment=largest_fragment,
-        parent=parent,
-        types=types,
-        topology=topology,
-        atoms=atoms,
-        shell=shell,
-        workers=workers,
-        memory=memory,
-        client=client,
-        graphs_only=graphs_only or choice.settings.recipe.graph,
-    )
-    return select_from(dataset, n, choice, resources)
+    return select_from(load_for(choice.settings, molecules, options), n, choice, resources)
+
+
+def load_for(settings: Settings, dataset: DatasetLike, options: Mapping[str, object]) -> Molecules:
+    """Read the data set with those of the options that `load` takes, as the recipe needs it."""
+    reading = picked(LoadKeywords, options)
+    reading["graphs_only"] = reading.get("graphs_only", False) or settings.recipe.graph
+    return load(dataset, **reading)
 
 
 def select_from(

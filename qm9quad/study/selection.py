@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
@@ -21,13 +21,19 @@ from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
+from ..runtime.signatures import picked, public
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from .changes import check_states
+from .keywords import (
+    JobKeywords,
+    PropertyKeywords,
+    QuestionKeywords,
+    SourceKeywords,
+)
 from .question import Question, Sources
 from .reuse import take_over_results
 from .reweighting import Target
-from .signatures import inherit_parameters
 from .storage import folder as storage
 from .storage.population import Population
 from .study import Study
@@ -36,10 +42,10 @@ from .values import vectors_by_id
 if TYPE_CHECKING:
     import ase
     import pandas as pd
+    from distributed import Client
     from numpy.typing import ArrayLike
 
-    from .argument_types import (
-        Cluster,
+    from .keywords import (
         DatasetLike,
         FeaturesLike,
         GroupsLike,
@@ -179,24 +185,14 @@ class Selection(Study):
         record = storage.read(Path(folder))
         return cls(record, Path(folder), _ancestors={storage.selection_hash(record)})
 
-    @in_python_terms
+    @public(Request, Sources, keywords=QuestionKeywords)
     def estimate(
         self,
         values: ResultsLike | None = None,
         *,
-        properties: Names | None = None,
-        level: float = 0.95,
-        units: Assignments = None,
         tolerance: Assignments = None,
-        level_of_theory: Names | None = None,
-        per_atom: bool = False,
         by: GroupsLike | None = None,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
-        keep: Names = (),
+        **options: Unpack[QuestionKeywords],
     ) -> pd.DataFrame:
         """Estimate the data set's mean of each property, with a confidence interval.
 
@@ -217,29 +213,12 @@ class Selection(Study):
         tolerance : str, list of str or dict, optional
             The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}``. The
             column `more_runs` then estimates how many more molecules that needs.
-        level_of_theory : str or list of str, optional
-            Which results to use if there are several levels. The default is the level that was
-            last requested in the folder.
         per_atom : bool, default False
             Whether to divide each extensive value, such as an energy, by its structure's number of
             atoms. Those that are known not to be, such as `gap` and `max_force`, stay as they are.
         by : str, Series or dict, optional
             Estimate within groups, given by a column of the data set, an expression, or a group
             for each id.
-        temperature : float, optional
-            The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
-        reweight_by : str, optional
-            The result, such as "energy" or "G", or the expression of results that gives the
-            Boltzmann populations, or "none" for the data set's own. The default is the selection's
-            choice, or else any energies that the results hold.
-        dataset : Molecules or path, optional
-            The data set, if it is needed and has moved or was never a file.
-        features : array, DataFrame or path, optional
-            Your own descriptors, if they are needed and have moved or were never a file.
-        proxy : str, calculator, function or list of those, optional
-            The model that the selection was made with, if it is needed again. A Python object
-            must be passed again after `load`. A name such as "package.module:factory" must be
-            given once on each machine, to confirm that it may be imported.
         keep : str or list of str, optional
             The ids of molecules whose values are real, though they look like a mistake such as a
             wrong unit. Such a value is otherwise refused.
@@ -252,39 +231,17 @@ class Selection(Study):
             `level_of_theory` and, for a Boltzmann mean, `ensemble`. A reweighted mean also has the
             row `ensemble_free_energy`.
         """
-        request = Request(
-            properties=properties,
-            level=level,
-            units=units,
-            tolerance=tolerance,
-            per_atom=per_atom,
-            by=by,
-            keep=as_list(keep),
-        )
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        return Question(self, request, sources).estimates().to_frame()
+        request = Request(tolerance=tolerance, by=by, **picked(PropertyKeywords, options))
+        return self._question(request, values, options).estimates().to_frame()
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=QuestionKeywords)
     def quantiles(
         self,
         values: ResultsLike | None = None,
         quantile: float | Sequence[float] = (0.1, 0.5, 0.9),
         *,
-        properties: Names | None = None,
-        level: float = 0.95,
-        units: Assignments = None,
-        level_of_theory: Names | None = None,
-        per_atom: bool = False,
         by: GroupsLike | None = None,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
-        keep: Names = (),
+        **options: Unpack[QuestionKeywords],
     ) -> pd.DataFrame:
         """Estimate quantiles of each property over the data set, with confidence intervals.
 
@@ -300,43 +257,23 @@ class Selection(Study):
             `value`, `low`, `high` and `unit`. An end that the values cannot bound is infinite.
         """
         request = Request(
-            properties=properties,
-            level=level,
-            units=units,
-            per_atom=per_atom,
-            by=by,
-            quantiles=np.ravel(quantile).tolist(),
-            keep=as_list(keep),
+            by=by, quantiles=np.ravel(quantile).tolist(), **picked(PropertyKeywords, options)
         )
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        estimates = Question(self, request, sources).estimates()
+        estimates = self._question(request, values, options).estimates()
         if not estimates.quantiles:
             raise InputError(
                 "a condition or a summary has no quantiles; name a property and a quantile"
             )
         return estimates.quantiles_frame()
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=QuestionKeywords)
     def differences(
         self,
         values: ResultsLike | None = None,
         *,
         by: GroupsLike,
         versus: Hashable,
-        properties: Names | None = None,
-        level: float = 0.95,
-        units: Assignments = None,
-        level_of_theory: Names | None = None,
-        per_atom: bool = False,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
-        keep: Names = (),
+        **options: Unpack[QuestionKeywords],
     ) -> pd.DataFrame:
         """Estimate how each group's means differ from one group's, with confidence intervals.
 
@@ -353,37 +290,14 @@ class Selection(Study):
         """
         if versus is None:
             raise InputError("--versus names the group to compare the others with; give one")
-        request = Request(
-            properties=properties,
-            level=level,
-            units=units,
-            per_atom=per_atom,
-            by=by,
-            versus=versus,
-            keep=keep,
-        )
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        return Question(self, request, sources).estimates().differences_frame()
+        request = Request(by=by, versus=versus, **picked(PropertyKeywords, options))
+        return self._question(request, values, options).estimates().differences_frame()
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=QuestionKeywords)
     def predict(
         self,
         values: ResultsLike | None = None,
-        *,
-        properties: Names | None = None,
-        level: float = 0.95,
-        units: Assignments = None,
-        level_of_theory: Names | None = None,
-        per_atom: bool = False,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
-        keep: Names = (),
+        **options: Unpack[QuestionKeywords],
     ) -> pd.DataFrame:
         """Predict each property for every molecule of the data set.
 
@@ -401,16 +315,10 @@ class Selection(Study):
             The columns NAME, NAME_low and NAME_high for each property, indexed by id. Its
             ``attrs`` hold the `units`, and the mean absolute leave-one-out `errors`.
         """
-        request = Request(
-            properties=properties, level=level, units=units, per_atom=per_atom, keep=as_list(keep)
-        )
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        return Question(self, request, sources).predictions().to_frame()
+        request = Request(**picked(PropertyKeywords, options))
+        return self._question(request, values, options).predictions().to_frame()
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=SourceKeywords)
     def spectrum(
         self,
         values: ResultsLike | None = None,
@@ -423,13 +331,8 @@ class Selection(Study):
         by_state: bool = False,
         log: bool = False,
         level: float = 0.95,
-        level_of_theory: Names | None = None,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
         keep: Names = (),
+        **sources: Unpack[SourceKeywords],
     ) -> pd.DataFrame:
         """Estimate the mean spectrum from the excitations e1, f1, e2, f2 and so on.
 
@@ -468,25 +371,16 @@ class Selection(Study):
             by_state=by_state,
             log=log,
         )
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        return Question(self, Request(level=level, keep=as_list(keep)), sources).spectrum(curve)
+        return self._question(Request(level=level, keep=keep), values, sources).spectrum(curve)
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=SourceKeywords)
     def populations(
         self,
         values: ResultsLike | None = None,
         *,
         level: float = 0.95,
-        level_of_theory: Names | None = None,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
         keep: Names = (),
+        **sources: Unpack[SourceKeywords],
     ) -> pd.DataFrame:
         """Estimate the Boltzmann population of every conformer of the ensemble.
 
@@ -505,26 +399,17 @@ class Selection(Study):
             its minimum is counted if that is not its own. Its ``attrs`` hold the `temperature`,
             the `computed_share` of the population and the probability `lowest_unfound`.
         """
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
-        )
-        return self._about_energies(sources, level, keep).populations()
+        return self._about_energies(Sources(values, **sources), level, keep).populations()
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate, keywords=SourceKeywords)
     def average(
         self,
         vectors: pd.DataFrame | Mapping[str, ArrayLike],
         *,
         level: float = 0.95,
         values: ResultsLike | None = None,
-        level_of_theory: Names | None = None,
-        temperature: float | None = None,
-        reweight_by: str | None = None,
-        dataset: DatasetLike | None = None,
-        features: FeaturesLike | None = None,
-        proxy: ProxyLike = (),
         keep: Names = (),
+        **sources: Unpack[SourceKeywords],
     ) -> pd.DataFrame:
         """Estimate the mean of a result that is a vector, such as a curve or per-atom values.
 
@@ -540,13 +425,11 @@ class Selection(Study):
         pandas.DataFrame
             A row for each component, with `mean`, `low` and `high`.
         """
-        sources = Sources(
-            values, level_of_theory, temperature, reweight_by, dataset, features, proxy
+        return self._about_energies(Sources(values, **sources), level, keep).average(
+            vectors_by_id(vectors, self.ids)
         )
-        return self._about_energies(sources, level, keep).average(vectors_by_id(vectors, self.ids))
 
-    @inherit_parameters(estimate, load_dataset)
-    @in_python_terms
+    @public(estimate, load_dataset)
     def extend(
         self,
         n: int,
@@ -561,7 +444,7 @@ class Selection(Study):
         keep: Names = (),
         workers: int | None = None,
         memory: str | float | None = None,
-        client: Cluster | None = None,
+        client: Client | str | None = None,
     ) -> Selection:
         """Add molecules, keep those already chosen, and solve for all weights again.
 
@@ -595,7 +478,13 @@ class Selection(Study):
             _is_extension=True,
         )
         question = larger._about_energies(
-            Sources(values, level_of_theory, temperature, reweight_by), keep=keep
+            Sources(
+                values,
+                level_of_theory=level_of_theory,
+                temperature=temperature,
+                reweight_by=reweight_by,
+            ),
+            keep=keep,
         )
         if question.target.temperature is None and (values is not None or level_of_theory):
             raise InputError(
@@ -605,27 +494,16 @@ class Selection(Study):
         larger.record = question.extended(n, resources)
         return larger
 
-    @in_python_terms
+    @public(CalculationOptions, keywords=JobKeywords)
     def jobs(
         self,
         program: str,
         *,
-        level_of_theory: str | None = None,
         properties: Names = (),
-        optimize: bool = False,
-        geometry: str | None = None,
-        conformers: int | None = None,
         template: PathLike | None = None,
-        solvent: str | None = None,
-        solvent_model: str | None = None,
-        states: int = 0,
-        cores: int | None = None,
-        job_memory: str | float | None = None,
-        name: str | None = None,
-        add_charge: int | None = None,
-        multiplicity: int | None = None,
         queue: str | None = None,
         header: PathLike | None = None,
+        **options: Unpack[JobKeywords],
     ) -> list[Path]:
         """Write submit.sh and an input for each molecule without a result, into jobs/.
 
@@ -682,55 +560,29 @@ class Selection(Study):
         """
         from .calculate import write_jobs
 
-        options = CalculationOptions(
-            level_of_theory=level_of_theory,
-            properties=tuple(as_list(properties)),
-            optimize=optimize,
-            geometry=geometry,
-            conformers=conformers,
-            solvent=solvent,
-            solvent_model=solvent_model,
-            states=states,
-            cores=cores,
-            job_memory=job_memory,
-            name=name,
-            add_charge=add_charge,
-            multiplicity=multiplicity,
-        )
+        calculation = self._calculation(properties, options)
         return write_jobs(
             self._saved_in,
             self.molecules,
-            self._for_target(options),
+            calculation,
             program,
             template=template,
             queue=queue,
             header=header,
         )
 
-    @inherit_parameters(jobs, extend)
-    @in_python_terms
+    @public(jobs, extend, keywords=JobKeywords)
     def compute(
         self,
         calculator: str | Model,
         *,
-        level_of_theory: str | None = None,
         properties: Names = (),
-        optimize: bool = False,
-        geometry: str | None = None,
-        conformers: int | None = None,
-        solvent: str | None = None,
-        solvent_model: str | None = None,
-        states: int = 0,
-        cores: int | None = None,
-        job_memory: str | float | None = None,
-        name: str | None = None,
-        add_charge: int | None = None,
-        multiplicity: int | None = None,
         timeout: float | None = None,
         retry_failed: bool = False,
         workers: int | None = None,
         memory: str | float | None = None,
-        client: Cluster | None = None,
+        client: Client | str | None = None,
+        **options: Unpack[JobKeywords],
     ) -> pd.DataFrame:
         """Run the calculations that the folder's results.csv lacks, and save each as it ends.
 
@@ -755,26 +607,14 @@ class Selection(Study):
         """
         from .calculate import compute_results
 
-        options = CalculationOptions(
-            level_of_theory=level_of_theory,
-            properties=tuple(as_list(properties)),
-            optimize=optimize,
-            geometry=geometry,
-            conformers=conformers,
-            solvent=solvent,
-            solvent_model=solvent_model,
-            states=states,
-            cores=cores,
-            job_memory=job_memory,
-            name=name,
-            add_charge=add_charge,
-            multiplicity=multiplicity,
+        calculation, resources = (
+            self._calculation(properties, options),
+            Resources.of(workers, memory, client),
         )
-        resources = Resources.of(workers, memory, client)
         return compute_results(
             self.folder,
             self.molecules,
-            self._for_target(options),
+            calculation,
             calculator,
             resources,
             timeout=timeout,
@@ -836,8 +676,7 @@ class Selection(Study):
             atoms.info["weight"] = weight
         return structures
 
-    @inherit_parameters(estimate)
-    @in_python_terms
+    @public(estimate)
     def to_chemiscope(self, path: PathLike, values: ResultsLike | None = None) -> None:
         """Write the structures, their map, weights and values for the chemiscope viewer.
 
@@ -854,16 +693,25 @@ class Selection(Study):
             raise InputError("the selection has no folder yet; call save(folder) first")
         return self.folder
 
-    def _for_target(self, options: CalculationOptions) -> CalculationOptions:
-        """Add what a Boltzmann mean needs of each calculation."""
+    def _calculation(self, properties: Names, options: JobKeywords) -> CalculationOptions:
+        """The options, with what a Boltzmann mean needs of each calculation."""
         check_states(self)
-        needed = tuple(Target(self.settings).thermochemistry(self.molecules))
-        return replace(options, temperature=self.settings.temperature, thermochemistry=needed)
+        return CalculationOptions(
+            properties=tuple(as_list(properties)),
+            temperature=self.settings.temperature,
+            thermochemistry=tuple(Target(self.settings).thermochemistry(self.molecules)),
+            **options,
+        )
+
+    def _question(
+        self, request: Request, values: ResultsLike | None, options: SourceKeywords
+    ) -> Question:
+        return Question(self, request, Sources(values, **picked(SourceKeywords, options)))
 
     def _about_energies(self, sources: Sources, level: float = 0.95, keep: Names = ()) -> Question:
         """A question that needs no result but the energies which give the populations."""
         energy = self.settings.aimed_at(sources.temperature, sources.reweight_by).reweight_by
-        request = Request(properties=energy, level=level, keep=as_list(keep))
+        request = Request(properties=energy, level=level, keep=keep)
         return Question(self, request, sources, may_wait=True)
 
     def _table(self) -> pd.DataFrame:

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from numpy.typing import ArrayLike
 
-    from .argument_types import ResultsLike
+    from .keywords import ResultsLike
 
 
 class Uses(NamedTuple):
