@@ -21,7 +21,7 @@ from ..calculations.programs.registry import (
     OUTPUT_NAMES,
     OUTPUT_SUFFIXES,
     UNKNOWN,
-    format_of,
+    program_of,
     read_jobs,
 )
 from ..calculations.requested_level import NamedCalculation
@@ -61,7 +61,7 @@ def holds_outputs(path: Path) -> bool:
     suffix = path.suffix.lower()
     if path.is_dir() or suffix in OUTPUT_SUFFIXES:
         return True
-    return suffix not in TABLE_SUFFIXES and format_of(path) is not None
+    return suffix not in TABLE_SUFFIXES and program_of(path) is not None
 
 
 def outputs_in(folder: Path) -> list[Path]:
@@ -159,7 +159,7 @@ def _rows_by_file(
                 strays.append(path)
     if rows:  # Otherwise the user needs to hear of everything that was there.
         strays = [
-            path for path in strays if not SCHEDULER_LOG.search(path.name) and format_of(path)
+            path for path in strays if not SCHEDULER_LOG.search(path.name) and program_of(path)
         ]
     return rows, [path.name for path in strays]
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeGuard
 from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.local.results_file import is_results_file, read_results
-from ..calculations.programs.registry import format_of
+from ..calculations.programs.registry import program_of
 from ..calculations.requested_level import NamedCalculation, is_reserved
 from ..calculations.result import Result
 from ..errors import InputError, listing
@@ -89,7 +89,7 @@ def _is_output(path: Path, molecules: Molecules) -> bool:
     """A report with a table of the molecules is none, although it may end in .out."""
     if holds_structures(path) or not holds_outputs(path):
         return False
-    if not path.is_file() or format_of(path) or path.stem in molecules.ids:
+    if not path.is_file() or program_of(path) or path.stem in molecules.ids:
         return True
     index, lines = IdIndex.of(molecules), path.read_text(errors="replace").splitlines()
     return printed_table(lines, str(path), lambda key: index.find(key) is not None) is None

@@ -23,7 +23,7 @@ from ..calculations.local.results_file import FAILED, OK, RESULTS, ResultsFile
 from ..calculations.local.runner import Runner
 from ..calculations.options import CalculationOptions
 from ..calculations.programs.registry import PROGRAMS, VASP
-from ..calculations.programs.vasp_input import list_potentials
+from ..calculations.programs.vasp import list_potentials
 from ..errors import InputError, check_choice, warn
 from ..loading.embedding import conformers
 from ..molecules.collection import Molecules
@@ -243,8 +243,7 @@ class _Command:
         outputs = (path / (each + program.output_suffix) for each in inputs)
         jobs.keep_outputs(filter(program.has_ended, outputs))
         script = SubmitScript.of(program, task, list(inputs), order.queue, header)
-        level = f"{order.calculation.key} {order.template_digest}".strip()
-        jobs.write(molecules.ids, inputs, level, script)
+        jobs.write(molecules.ids, inputs, script)
         self.inputs += [path / next(iter(files)) for files in inputs.values()]
 
 

@@ -21,8 +21,8 @@ from qm9quad import InputError
 from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.job import PROPERTIES, Job, Task
 from qm9quad.calculations.method_names import SOLVENTS
-from qm9quad.calculations.programs import orca_input
-from qm9quad.calculations.programs.orca_output import BASIS, DISPERSIONS, NOT_OF_THE_LEVEL
+from qm9quad.calculations.programs import orca
+from qm9quad.calculations.programs.orca import BASIS, DISPERSIONS, NOT_OF_THE_LEVEL
 
 IN_THE_MANUAL = {"B97-3C", "PBEH-3C", "RI-MP2"}
 """The package spells these without a dash. The ORCA 6 manual has them as we write them."""
@@ -42,7 +42,7 @@ def listed(*groups: str) -> set[str]:
 
 
 def tasks() -> Iterator[Task]:
-    keywords = orca_input.KEYWORDS
+    keywords = orca.KEYWORDS
     for method, dispersion, basis, wanted, optimizes in product(
         keywords.methods, ("", "D3", "D3BJ", "D4"), ("", "def2-SVP"), PROPERTIES, (False, True)
     ):
@@ -59,7 +59,7 @@ def written() -> set[str]:
     words: set[str] = set()
     for task in tasks():
         with suppress(InputError):
-            text = orca_input.input_writer(task)(Job("a", ATOMS, task)).upper()
+            text = orca.input_writer(task)(Job("a", ATOMS, task)).upper()
             line = re.sub(r"CPCM\((.*?)\)", r"\1", re.findall("! (.*)", text)[0])
             words |= {*line.split(), *re.findall('SMDSOLVENT "(.*)"', text)}
     return words

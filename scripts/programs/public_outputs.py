@@ -27,7 +27,7 @@ from qm9quad.calculations.programs.registry import (
     NO_OUTPUTS,
     OUTPUT_NAMES,
     OUTPUT_SUFFIXES,
-    format_of,
+    program_of,
     read_output,
 )
 from scripts.measuring import record
@@ -133,20 +133,20 @@ def survey(folders: list[Path]) -> pd.DataFrame:
     """One row for each output. The periodic programs' files count whatever they are called."""
     rows = []
     for path in sorted(path for folder in folders for path in folder.rglob("*") if path.is_file()):
-        found = format_of(path)
+        found = program_of(path)
         is_named_so = path.suffix in OUTPUT_SUFFIXES or path.name in OUTPUT_NAMES
         if NO_OUTPUTS.fullmatch(path.name):
             continue
-        if found and (found.program in PERIODIC or is_named_so or path.suffix == ".ref"):
+        if found and (found.name in PERIODIC or is_named_so or path.suffix == ".ref"):
             output = read_output(path)
             rows.append(
                 {
                     "path": path,
-                    "program": found.program,
+                    "program": found.name,
                     "outcome": outcome(output),
                     "failure": output.failure,
-                    "energy": energy_agrees(path, found.program, output),
-                    "structure": structure_agrees(path, found.program, output),
+                    "energy": energy_agrees(path, found.name, output),
+                    "structure": structure_agrees(path, found.name, output),
                     "data set": data_set_agrees(path, output) if is_named_so else None,
                 }
             )

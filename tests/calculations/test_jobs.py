@@ -203,3 +203,11 @@ def test_a_charged_structure_needs_vasps_number_of_electrons(ion, tmp_path):
         ion.jobs("vasp", template=template)
     template.write_text("NELECT = 7\nNUPDOWN = 1\n")
     assert len(ion.jobs("vasp", template=template)) == 1
+
+
+def test_a_basis_set_without_an_element_is_refused_before_anything_is_written(tmp_path):
+    selection = qm9quad.select([Atoms("HI", [(0, 0, 0), (0, 0, 1.6)])], 1)
+    selection.save(tmp_path)
+    with pytest.raises(InputError, match="no functions for I"):
+        selection.jobs("gaussian", level_of_theory="HF/6-31G")
+    assert not (tmp_path / "jobs").exists()

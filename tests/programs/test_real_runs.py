@@ -15,7 +15,7 @@ from qm9quad import InputError
 from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.job import Job, Task
 from qm9quad.calculations.programs import PROGRAMS
-from qm9quad.calculations.programs.pyscf_output import run_pyscf
+from qm9quad.calculations.programs.pyscf import run_pyscf
 from qm9quad.calculations.programs.registry import read_output
 from qm9quad.results.from_outputs import read_outputs
 

@@ -13,14 +13,14 @@ from helpers import told
 from qm9quad import InputError
 from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.job import Job, Task
-from qm9quad.calculations.programs import PROGRAMS, gaussian_input, orca_input, psi4_input
+from qm9quad.calculations.programs import PROGRAMS, gaussian, orca, psi4
 from qm9quad.calculations.programs.registry import jobs_in
 
 ATOMS = Atoms("H2", [(0, 0, 0), (0, 0, 0.74)], info={"charge": 0, "multiplicity": 1})
 KEYWORDS = {
-    "orca": orca_input.KEYWORDS,
-    "gaussian": gaussian_input.KEYWORDS,
-    "psi4": psi4_input.KEYWORDS,
+    "orca": orca.KEYWORDS,
+    "gaussian": gaussian.KEYWORDS,
+    "psi4": psi4.KEYWORDS,
 }
 UNLISTED = {
     "orca": (

@@ -6,13 +6,13 @@ from helpers import CASES, census, values_of
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.calculations.programs.orca_output import read_orca
+from qm9quad.calculations.programs.orca import read_orca
 from qm9quad.calculations.programs.output import (
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
 )
-from qm9quad.calculations.programs.psi4_output import read_psi4
+from qm9quad.calculations.programs.psi4 import read_psi4
 from qm9quad.calculations.programs.registry import read_output
 
 # The parts of an ORCA 6 optimization that are read, with made-up numbers.

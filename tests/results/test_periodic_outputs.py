@@ -9,8 +9,8 @@ from helpers import CASES, values_of
 
 import qm9quad
 from qm9quad import InputError
-from qm9quad.calculations.programs.cp2k_output import read_cp2k
-from qm9quad.calculations.programs.espresso_output import read_espresso
+from qm9quad.calculations.programs.cp2k import read_cp2k
+from qm9quad.calculations.programs.espresso import read_espresso
 from qm9quad.calculations.programs.output import (
     CUT_OFF,
     MANY_GEOMETRIES,
@@ -19,7 +19,7 @@ from qm9quad.calculations.programs.output import (
     SCF_NOT_CONVERGED,
 )
 from qm9quad.calculations.programs.periodic_level import shared_levels
-from qm9quad.calculations.programs.vasp_output import read_vasp
+from qm9quad.calculations.programs.vasp import read_vasp
 
 OUTPUTS = CASES / "outputs"
 HARTREE, BOHR = 27.211386245988, 0.529177210903

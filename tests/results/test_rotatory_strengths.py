@@ -2,8 +2,8 @@
 
 import pytest
 
-from qm9quad.calculations.programs.gaussian_output import read_gaussian
-from qm9quad.calculations.programs.orca_output import read_orca
+from qm9quad.calculations.programs.gaussian import read_gaussian
+from qm9quad.calculations.programs.orca import read_orca
 
 ORCA_5 = """
          ABSORPTION SPECTRUM VIA TRANSITION ELECTRIC DIPOLE MOMENTS

@@ -6,9 +6,9 @@ must make way for a new file is moved into a subfolder, and never deleted.
 
 import shlex
 import shutil
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError, listing, warn
@@ -17,7 +17,7 @@ from ...runtime.progress import announce
 from ..job import Job, Task, job_names
 from ..programs.program import Program
 from ..programs.registry import VASP
-from .job_record import JobRecord, WrittenInput, sha256
+from .job_record import JobRecord, sha256
 from .queues import DEFAULT_QUEUE, QUEUES
 from .submit_script import SubmitScript, listed_jobs
 from .templates import Template
@@ -55,8 +55,8 @@ def inputs_for(
             f"{program.name} needs your cutoffs, k-points and potentials; give an input of your "
             "own as --template, with {{ cell }} and {{ coordinates }} (for VASP, an INCAR)"
         )
-    elements = {int(number) for job in jobs for number in job.atoms.numbers}
-    write = program.input_writer(program.planned(task, elements))
+    program.check_elements(task, {int(number) for job in jobs for number in job.atoms.numbers})
+    write = program.input_writer(task)
     return {job.name: {job.name + program.suffix: write(job)} for job in jobs}
 
 
@@ -69,11 +69,11 @@ class JobFolder:
     """An unused subfolder, which is created if a file must be moved out of the way."""
     record: JobRecord
 
-    def write(self, ids: list[str], inputs: Inputs, level: str, script: SubmitScript) -> None:
-        """Write the inputs of the level of theory `level`, names.csv and submit.sh."""
-        texts = {name: text for files in inputs.values() for name, text in files.items()}
-        self._clear_other_levels(texts, level)
-        self._write_inputs(texts, level)
+    def write(self, ids: list[str], inputs: Inputs, script: SubmitScript) -> None:
+        """Write the inputs, names.csv and submit.sh."""
+        self._write_inputs(
+            {name: text for files in inputs.values() for name, text in files.items()}
+        )
         names, file = zip(job_names(ids), ids, strict=True), self.path / "names.csv"
         if file.exists() and not file.read_bytes().startswith(b"job,id"):
             self._move_aside(file)
@@ -95,49 +95,20 @@ class JobFolder:
     def _move_aside(self, file: Path) -> None:
         file.rename(self._place_aside(file))
 
-    def _is_edited(self, name: str) -> bool:
-        written = self.record.inputs.get(name)
-        return written is None or written.sha256 != sha256((self.path / name).read_bytes())
-
-    def _has_output(self, name: str) -> bool:
-        output = self.path / f"{name.partition('.')[0]}.out"
-        if len(PurePosixPath(name).parts) > 1:
-            output = (self.path / name).with_name("OUTCAR")
-        return output.exists()
-
-    def _clear_other_levels(self, texts: Collection[str], level: str) -> None:
-        """Move aside the inputs of other levels, unless they lie beside their own outputs."""
-        stale = [
-            name
-            for name, written in self.record.inputs.items()
-            if written.level != level and name not in texts and not self._has_output(name)
-            # The record is a file that anyone can edit, and must not reach outside the folder.
-            if (self.path / name).is_file() and self.path.resolve() in _parents(self.path / name)
-        ]
-        tell = warn if any(map(self._is_edited, stale)) else announce
-        for name in stale:
-            self._move_aside(self.path / name)
-            del self.record.inputs[name]
-        if stale:
-            tell(f"Inputs of another level of theory were moved to {self.aside}: {listing(stale)}")
-
-    def _write_inputs(self, texts: dict[str, str], level: str) -> None:
+    def _write_inputs(self, texts: dict[str, str]) -> None:
         kept, moved = [], []
         for name, text in texts.items():
-            file, new = self.path / name, WrittenInput(sha256(text), level)
-            written = self.record.inputs.get(name)
-            if not file.exists():
-                write_text(file, text)
-            elif file.read_bytes() != text.encode():
-                if not self._is_edited(name):
-                    write_text(file, text)
-                elif written is not None and written.sha256 == new.sha256:
-                    kept.append(name)
-                else:
-                    moved.append(name)
-                    self._move_aside(file)
-                    write_text(file, text)
+            file, new, written = self.path / name, sha256(text), self.record.inputs.get(name)
+            is_edited = file.exists() and sha256(file.read_bytes()) not in (new, written)
             self.record.inputs[name] = new
+            if is_edited and new == written:
+                kept.append(name)
+                continue
+            if is_edited:
+                moved.append(name)
+                self._move_aside(file)
+            if not file.exists() or new != written:  # A running job holds a lock on its input.
+                write_text(file, text)
         if kept:
             warn(
                 f"{len(kept):,} input(s) in {self.path} were edited, and are kept as they are: "
@@ -162,16 +133,14 @@ class JobFolder:
             else:
                 file.unlink(missing_ok=True)
         else:
-            self._update_edited_script(present, before or script, script)
+            self._update_edited_script(present, before, script)
 
     def _update_edited_script(
-        self, edited: str, before: SubmitScript, script: SubmitScript
+        self, edited: str, before: SubmitScript | None, script: SubmitScript
     ) -> None:
         file = self.path / SCRIPT
-        # Without a record, nothing says that the script is for this program.
-        is_known = self.record.script is not None or script.command in edited
-        merged = script.merged_into(edited, before) if is_known else None
-        if merged is None:
+        merged = None if before is None else script.merged_into(edited, before)
+        if before is None or merged is None:
             advice = "No job is left to run, so do not submit it"
             if script.jobs:
                 write_text(self.path / NEW_SCRIPT, script.text)
@@ -196,10 +165,6 @@ class JobFolder:
             shutil.copymode(file, temporary)
         self.record.script = script
         warn(message)
-
-
-def _parents(path: Path) -> Collection[Path]:
-    return (path.parent.resolve() / path.name).parents
 
 
 def script_to_submit(folder: Path) -> Path:

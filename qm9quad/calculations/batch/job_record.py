@@ -4,7 +4,6 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
 from ...errors import InputError
 from ...runtime.files import write_text
@@ -13,18 +12,12 @@ from .submit_script import SubmitScript
 RECORD, FORMAT_VERSION = "written.json", 2
 
 
-class WrittenInput(NamedTuple):
-    sha256: str
-    level: str
-    """The label of the level of theory, followed by the hash of the template if there is one."""
-
-
 @dataclass
 class JobRecord:
     """The inputs and the script as they were written, before any edit."""
 
-    inputs: dict[str, WrittenInput] = field(default_factory=dict)
-    """By the file's path within the folder."""
+    inputs: dict[str, str] = field(default_factory=dict)
+    """Each file's SHA-256, by its path within the folder."""
     script: SubmitScript | None = None
 
     @classmethod
@@ -36,7 +29,9 @@ class JobRecord:
         try:
             stored = json.loads(path.read_bytes())
             if stored["format_version"] <= FORMAT_VERSION:
-                inputs = {name: WrittenInput(*each) for name, each in stored["inputs"].items()}
+                inputs = dict(stored["inputs"])
+                if stored["format_version"] == 1:  # It has each file's level of theory too.
+                    inputs = {name: digest for name, (digest, _) in inputs.items()}
                 return cls(inputs, stored["script"] and SubmitScript(**stored["script"]))
         except (ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"{path} is damaged ({error}); delete it") from error

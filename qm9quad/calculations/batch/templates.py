@@ -13,7 +13,7 @@ from ..cells import right_handed, with_vacuum
 from ..job import PER_ATOM, Job, Task, vector_text
 from ..programs.program import Program
 from ..programs.registry import CP2K, VASP
-from ..programs.vasp_input import POSCAR
+from ..programs.vasp import POSCAR
 from ..thermochemistry import STANDARD_TEMPERATURE
 
 PLACEHOLDER = re.compile(r"\{\{\s*(\w*)\s*\}\}")

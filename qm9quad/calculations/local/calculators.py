@@ -17,8 +17,7 @@ from ..job import PROPERTIES, Task, steps_for
 from ..method_names import SOLVENTS
 from ..options import CalculationOptions
 from ..programs.output import unit_of
-from ..programs.pyscf_input import settings_of
-from ..programs.pyscf_output import run_pyscf
+from ..programs.pyscf import run_pyscf, settings_of
 from ..programs.registry import PYSCF
 from ..thermochemistry import THERMOCHEMISTRY
 from .ase_calculators import ASE_PROPERTIES

@@ -19,10 +19,10 @@ from .output import (
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
     Excitation,
-    OutputFormat,
     ProgramOutput,
 )
 from .parsing import first_meaning, last_match, last_number
+from .program import Program
 
 Attributes = dict[str, Any]
 """cclib's attributes by name. Their types are listed in its documentation, under "Parsed data"."""
@@ -202,14 +202,14 @@ def _read_properties(found: Attributes, output: ProgramOutput) -> None:
         )
 
 
-NWCHEM = OutputFormat(
+NWCHEM = Program(
     "NWChem",
     "Northwest Computational Chemistry",
     read_nwchem,
     suffixes=(".nwo",),
     version=r"\(NWChem\) (\S+)",
 )
-QCHEM = OutputFormat(
+QCHEM = Program(
     "Q-Chem",
     "Welcome to Q-Chem|Q-Chem, Inc",
     read_qchem,
@@ -217,7 +217,7 @@ QCHEM = OutputFormat(
     (".qcout",),
     version=r"Q-Chem (\d[\d.]*\d)",
 )
-TURBOMOLE = OutputFormat(
+TURBOMOLE = Program(
     "Turbomole",
     "TURBOMOLE",
     read_turbomole,

@@ -1,7 +1,7 @@
-"""`ProgramOutput`, what is read from one output, and `OutputFormat`, which declares a reader."""
+"""`ProgramOutput`: what is read from one job of any program."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -249,25 +249,6 @@ class ProgramOutput:
         """That of the job's own thermochemistry."""
         own = self.printed.temperature if self.printed else self.calculation.temperature
         return own or STANDARD_TEMPERATURE
-
-
-@dataclass(frozen=True)
-class OutputFormat:
-    """How one program's output is recognized and read."""
-
-    program: str
-    banner: str
-    """A pattern that matches near the start of the program's output."""
-    read: Callable[[str], ProgramOutput]
-    """Takes the text of one job."""
-    jobs: Callable[[str], list[str]] = lambda text: [text]
-    """Splits an output that chains several jobs into a text for each."""
-    suffixes: tuple[str, ...] = ()
-    """Its usual file suffixes, besides .out and .log."""
-    file_names: tuple[str, ...] = ()
-    """Names that the program itself gives to its output."""
-    version: str = field(kw_only=True)
-    """A pattern whose group is the program's version."""
 
 
 def unit_of(name: str) -> str:

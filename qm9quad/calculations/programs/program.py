@@ -3,7 +3,7 @@
 import re
 from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 from pathlib import Path
 
 from ...errors import InputError, listing, warn
@@ -18,7 +18,7 @@ from ..method_names import (
     kind_of,
     squashed_basis,
 )
-from .output import OutputFormat
+from .output import ProgramOutput
 
 InputWriter = Callable[[Job], str]
 """A function that returns the text of one job's input file."""
@@ -40,19 +40,32 @@ def lacks_elements(basis: str, numbers: Iterable[int]) -> InputError:
     )
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Program:
-    """A quantum chemistry program: how its inputs are written and run, and its outputs read."""
+    """A quantum chemistry program: how its outputs are read, and its inputs written and run."""
 
     name: str
-    output: OutputFormat
-    input_writer: Callable[[Task], InputWriter] | None
+    banner: str
+    """A pattern that matches near the start of its output."""
+    read: Callable[[str], ProgramOutput]
+    """Takes the text of one job."""
+    jobs: Callable[[str], list[str]] = lambda text: [text]
+    """Splits an output that chains several jobs into a text for each."""
+    suffixes: tuple[str, ...] = ()
+    """The usual suffixes of its outputs, besides .out and .log."""
+    _: KW_ONLY
+    version: str
+    """A pattern whose group is the program's version."""
+    file_names: tuple[str, ...] = ()
+    """Names that the program itself gives to its output."""
+
+    input_writer: Callable[[Task], InputWriter] | None = None
     """Checks a task and returns the writer of its inputs. None if the user must give a template."""
-    suffix: str
+    suffix: str = ""
     """Appended to a job's name, it gives the name of the input file."""
-    command: str
+    command: str = ""
     """The shell command that runs the job named in the variable `name`."""
-    ending: str
+    ending: str = ""
     """A pattern for grep and for Python, which matches near the end of an output that is whole."""
     ending_lines: int = 40
     """How near."""

@@ -1,4 +1,4 @@
-"""Every program, with its writer beside its reader, and how a file is matched to one and read."""
+"""The list of programs, and how a file is matched to one and read."""
 
 import re
 from contextlib import suppress
@@ -11,113 +11,18 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.structures import SAME_GEOMETRY, shape_of
 from ...runtime.text import read_lines
-from . import (
-    cclib_outputs,
-    cp2k_output,
-    espresso_output,
-    gaussian_input,
-    gaussian_output,
-    orca_input,
-    orca_output,
-    periodic_input,
-    psi4_input,
-    psi4_output,
-    pyscf_input,
-    pyscf_output,
-    vasp_input,
-    vasp_output,
-    xtb_input,
-    xtb_output,
-)
-from .output import OutputFormat, ProgramOutput
+from .cclib_outputs import NWCHEM, QCHEM, TURBOMOLE
+from .cp2k import CP2K
+from .espresso import ESPRESSO
+from .gaussian import GAUSSIAN
+from .orca import ORCA
+from .output import ProgramOutput
 from .program import Program
+from .psi4 import PSI4
+from .pyscf import PYSCF
+from .vasp import VASP
+from .xtb import XTB, geometry_in
 
-ORCA = Program(
-    "ORCA",
-    orca_output.FORMAT,
-    orca_input.input_writer,
-    ".inp",
-    # ORCA runs in parallel only if it is called by its full path.
-    '"$(command -v orca)" "$name.inp" > "$name.out"',
-    ending=orca_output.NORMAL_END,
-    plan=orca_input.plan,
-    uses_mpi=True,
-    template_keywords={"forces": r"\b(en|num)grad", "nmr": r"\b(epr)?nmr\b"},
-)
-GAUSSIAN = Program(
-    "Gaussian",
-    gaussian_output.FORMAT,
-    gaussian_input.input_writer,
-    ".gjf",
-    'g16 < "$name.gjf" > "$name.out"',
-    ending=gaussian_output.NORMAL_END,
-    plan=gaussian_input.plan,
-    template_keywords={"forces": r"\b(force|freq)", "nmr": r"\bnmr\b"},
-)
-PSI4 = Program(
-    "Psi4",
-    psi4_output.FORMAT,
-    psi4_input.input_writer,
-    ".in",
-    'psi4 "$name.in" "$name.out"',
-    ending="exiting successfully",
-    template_keywords={"forces": r"\bgradient *\("},
-)
-PYSCF = Program(
-    "PySCF",
-    pyscf_output.FORMAT,
-    pyscf_input.input_writer,
-    ".py",
-    'python "$name.py" > "$name.out"',
-    ending='^qm9quad result: .*"values"',
-    check_elements=pyscf_input.check_basis,
-)
-XTB = Program(
-    "xtb",
-    xtb_output.FORMAT,
-    xtb_input.input_writer,
-    ".xtb.sh",
-    'bash "./$name.xtb.sh" > "$name.out"',
-    ending="^qm9quad: the job has ended",
-    check_elements=xtb_input.check_elements,
-)
-VASP = Program(
-    "VASP",
-    vasp_output.FORMAT,
-    None,
-    "/POSCAR",
-    vasp_input.COMMAND,
-    ending="General timing and accounting",
-    ending_lines=100_000,  # A profile of the timers may follow.
-    output_suffix="/OUTCAR",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": ""},
-)
-ESPRESSO = Program(
-    "Quantum ESPRESSO",
-    espresso_output.FORMAT,
-    None,
-    ".in",
-    '$launch pw.x -in "$name.in" > "$name.out"',
-    ending="JOB DONE",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": r"tprnfor *= *\.?t"},
-    add_forces=periodic_input.espresso_with_forces,
-)
-CP2K = Program(
-    "CP2K",
-    cp2k_output.FORMAT,
-    None,
-    ".inp",
-    '$launch "$(command -v cp2k.psmp || command -v cp2k)" -i "$name.inp" > "$name.out"',
-    ending="PROGRAM ENDED AT",
-    periodic=True,
-    uses_mpi=True,
-    template_keywords={"forces": r"&FORCES\b(?! +OFF)"},
-    add_forces=periodic_input.cp2k_with_forces,
-)
 PROGRAMS = {
     "orca": ORCA,
     "gaussian": GAUSSIAN,
@@ -130,20 +35,15 @@ PROGRAMS = {
     "cp2k": CP2K,
 }
 """The programs that inputs are written for, by the value of --program."""
-FORMATS: tuple[OutputFormat, ...] = (
-    *dict.fromkeys(program.output for program in PROGRAMS.values()),
-    *(cclib_outputs.QCHEM, cclib_outputs.NWCHEM, cclib_outputs.TURBOMOLE),
-)
+ALL_PROGRAMS = (*dict.fromkeys(PROGRAMS.values()), QCHEM, NWCHEM, TURBOMOLE)
 
-OUTPUT_SUFFIXES = (".out", ".log", *(suffix for each in FORMATS for suffix in each.suffixes))
-OUTPUT_NAMES = tuple(name for each in FORMATS for name in each.file_names)
+OUTPUT_SUFFIXES = (".out", ".log", *(suffix for each in ALL_PROGRAMS for suffix in each.suffixes))
+OUTPUT_NAMES = tuple(name for each in ALL_PROGRAMS for name in each.file_names)
 NO_OUTPUTS = re.compile(r"slurm-.*\.out|(.*\.)?(g98\.out|xtbopt\.log)")
 """Files with such a suffix that Slurm and xtb leave. g98.out imitates Gaussian, for viewers."""
-UNKNOWN = (
-    f"not an output of {', '.join(each.program for each in FORMATS[:-1])} or {FORMATS[-1].program}"
-)
+UNKNOWN = "not an output of a program that qm9quad reads"
 EMPTY = "the output is empty"
-LINES_SEARCHED_FOR_A_BANNER = 500
+BANNER_LINES = 500
 
 
 def _text(path: Path, most_lines: int | None = None) -> str:
@@ -151,17 +51,17 @@ def _text(path: Path, most_lines: int | None = None) -> str:
         return "\n".join(islice(read_lines(stream, str(path), lambda _: None), most_lines)) + "\n"
 
 
-def format_of(path: Path) -> OutputFormat | None:
+def program_of(path: Path) -> Program | None:
     try:
-        return format_of_text(_text(path, LINES_SEARCHED_FOR_A_BANNER))
+        return program_of_text(_text(path, BANNER_LINES))
     except InputError:  # it is not text
         return None
 
 
-def format_of_text(text: str) -> OutputFormat | None:
-    """The format whose banner comes first, since one program may call another."""
-    start = "\n".join(text.split("\n", LINES_SEARCHED_FOR_A_BANNER)[:LINES_SEARCHED_FOR_A_BANNER])
-    found = {match.start(): each for each in FORMATS if (match := re.search(each.banner, start))}
+def program_of_text(text: str) -> Program | None:
+    """The program whose banner comes first, since one program may call another."""
+    start = "\n".join(text.split("\n", BANNER_LINES)[:BANNER_LINES])
+    found = {at.start(): each for each in ALL_PROGRAMS if (at := re.search(each.banner, start))}
     return found[min(found)] if found else None
 
 
@@ -172,7 +72,7 @@ def read_output(path: Path) -> ProgramOutput:
 
 def read_jobs(path: Path) -> list[ProgramOutput]:
     """Read an output as `jobs_in` does."""
-    if format_of(path) is None:
+    if program_of(path) is None:
         return [ProgramOutput(UNKNOWN if path.stat().st_size else EMPTY)]
     try:
         return jobs_in(_text(path), path.parent)
@@ -185,22 +85,22 @@ def jobs_in(text: str, folder: Path) -> list[ProgramOutput]:
 
     Whatever is wrong with the text becomes the `failure`. `folder` is where the job ran.
     """
-    output_format = format_of_text(text)
-    if output_format is None:
+    program = program_of_text(text)
+    if program is None:
         return [ProgramOutput(UNKNOWN)]
     try:
-        jobs = [output_format.read(part) for part in output_format.jobs(text)]
+        jobs = [program.read(part) for part in program.jobs(text)]
     except Exception as error:  # one damaged file must not stop the reading of the others
         return [ProgramOutput(f"the output could not be read ({type(error).__name__}: {error})")]
     last = jobs[-1]
     if last.failure:
         return [last]
-    if version := re.search(output_format.version, text):
+    if version := re.search(program.version, text):
         for job in jobs:
             job.calculation = replace(job.calculation, version=version[1])
     if last.structure_file:
         with suppress(OSError, InputError, ValueError):
-            numbers, positions = xtb_output.geometry_in(_text(folder / last.structure_file))
+            numbers, positions = geometry_in(_text(folder / last.structure_file))
             if positions is not None:
                 last.try_positions(numbers, positions)
             # Without charges to check it by, a file is trusted unless every job overwrites it.

@@ -15,10 +15,10 @@ from ...calculations.programs.registry import (
     NO_OUTPUTS,
     OUTPUT_NAMES,
     OUTPUT_SUFFIXES,
-    format_of_text,
     jobs_in,
+    program_of_text,
 )
-from ...calculations.programs.xtb_output import STRUCTURE_FILE
+from ...calculations.programs.xtb import STRUCTURE_FILE
 from ...molecules.read_options import ReadOptions
 from ...runtime.text import read_lines
 from ..charges import charge_line_statements
@@ -46,13 +46,13 @@ def has_output_name(start: FileStart) -> bool:
 def _detect(start: FileStart) -> Match:
     if not has_output_name(start) or NO_OUTPUTS.fullmatch(start.base_name):
         return Match.NONE
-    is_known = format_of_text(start.text) or OTHER_PROGRAMS.search(start.text)
+    is_known = program_of_text(start.text) or OTHER_PROGRAMS.search(start.text)
     return Match.LOOSE_CONTENT if is_known or start.base_name == "OUTCAR" else Match.NONE
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
     """The final geometry of a job. A scan, a path or a simulation gives each of its geometries."""
-    if format_of_text(file.text) is None:
+    if program_of_text(file.text) is None:
         yield from pieces_from_copy(file, partial(_geometries, last_only=not file.is_alone))
         return
     text = "\n".join(read_lines(file.stream, file.name, lambda _: None)) + "\n"

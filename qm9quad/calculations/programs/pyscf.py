@@ -1,15 +1,22 @@
-"""Input files for PySCF: copies of `pyscf_job.py`, each followed by one structure's settings."""
+"""PySCF: scripts that are copies of `pyscf_job.py` with their settings, and the JSON they print."""
 
+import json
 import re
 import warnings
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from pprint import pformat
+from typing import Any
+
+import numpy as np
 
 from ...errors import InputError
 from ...molecules.elements import SYMBOLS
+from ...molecules.structures import Array
+from ...tables.table import split_unit
 from ..calculation import Calculation
 from ..job import Job, Task
 from ..method_names import (
@@ -26,10 +33,13 @@ from ..method_names import (
     pople_sets,
     squashed,
 )
+from ..thermochemistry import LARGEST_FORCE, THERMOCHEMISTRY, PrintedThermochemistry
 from . import pyscf_job
+from .output import CUT_OFF, ProgramOutput
 from .program import (
     InputWriter,
     Keywords,
+    Program,
     check_elements,
     check_minnesota_dispersion,
     check_no_nmr,
@@ -190,3 +200,78 @@ def input_writer(task: Task) -> InputWriter:
         )
 
     return write
+
+
+def run_pyscf(
+    task: Task, numbers: Array, positions: Array, charge: int, multiplicity: int
+) -> ProgramOutput:
+    """Compute a structure in this process, exactly as its job script would."""
+    structure: dict[str, Any] = {"charge": charge, "multiplicity": multiplicity}
+    structure |= {"numbers": numbers.tolist(), "positions": positions.tolist()}
+    report = structure | pyscf_job.calculate(**structure, settings=settings_of(task))
+    return _output_of(report, task.calculation).at_temperature()
+
+
+def read_pyscf(text: str) -> ProgramOutput:
+    """Read the script's report."""
+    try:
+        report = json.loads(text.rpartition(pyscf_job.RESULT)[2].partition("\n")[0])
+    except ValueError:
+        return ProgramOutput(CUT_OFF)
+    if "failure" in report:
+        return ProgramOutput(report["failure"])
+    if "format_version" not in report:
+        return _without_a_version(report)
+    if report["format_version"] > pyscf_job.FORMAT_VERSION:
+        return ProgramOutput("it is from a newer qm9quad; upgrade qm9quad")
+    calculation = Calculation.from_label(report["calculation"])
+    return _output_of(report, replace(calculation, temperature=report["temperature"]))
+
+
+def _output_of(report: dict[str, Any], calculation: Calculation) -> ProgramOutput:
+    output = ProgramOutput(
+        calculation=calculation,
+        relaxed=calculation.optimizes,
+        numbers=report["numbers"],
+        charge=report.get("charge"),
+        multiplicity=report.get("multiplicity"),
+        values={split_unit(heading)[0]: value for heading, value in report["values"].items()},
+        missing=report.get("notes", {}),
+    )
+    output.set_forces(np.array(output.values.pop("forces", [])).tolist(), 1.0)
+    if "positions" in report:
+        output.start_positions = np.array(report["positions"])
+    if "final_positions" in report:
+        output.positions = np.array(report["final_positions"])
+    if "wavenumbers" in report:
+        output.set_frequencies(report["wavenumbers"])
+        output.is_stationary = report["largest_force"] < LARGEST_FORCE
+    return output
+
+
+def _without_a_version(report: dict[str, Any]) -> ProgramOutput:
+    """Read a report from before format 2, which has no frequencies and no optimized geometry."""
+    if level := report.get("level"):
+        parts = level["method"], level["basis"], level["dispersion"], "PySCF", level["solvent"]
+        output = _output_of(report, Calculation(*parts, optimizes=level["relaxed"]))
+    else:
+        label = f"PySCF {report['method']}/{report['basis']}"
+        output = _output_of(report, Calculation.from_label(label))
+    output.positions = None if output.relaxed else output.start_positions
+    if own := {name: output.values.pop(name) for name in THERMOCHEMISTRY if name in output.values}:
+        imaginary = int(output.missing.pop("imaginary", 0))  # Only their number was reported.
+        output.set_frequencies([-np.inf] * imaginary, PrintedThermochemistry(own))
+    return output
+
+
+PYSCF = Program(
+    "PySCF",
+    pyscf_job.START,
+    read_pyscf,
+    version=r"PySCF version (\S+)",
+    input_writer=input_writer,
+    suffix=".py",
+    command='python "$name.py" > "$name.out"',
+    ending='^qm9quad result: .*"values"',
+    check_elements=check_basis,
+)

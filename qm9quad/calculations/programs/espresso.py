@@ -1,4 +1,4 @@
-"""Outputs of Quantum ESPRESSO's pw.x."""
+"""Quantum ESPRESSO's pw.x: the request for forces in a user's template, and its outputs."""
 
 import re
 
@@ -13,7 +13,6 @@ from .output import (
     NOT_SELF_CONSISTENT,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
-    OutputFormat,
     ProgramOutput,
 )
 from .parsing import (
@@ -35,6 +34,14 @@ from .periodic_level import (
     Setting,
     by_element,
 )
+from .program import Program
+
+
+def espresso_with_forces(text: str) -> str:
+    """Set tprnfor in the namelist &CONTROL."""
+    text, count = re.subn(r"(?im)^([^!\n]*\btprnfor *= *)[.\w]+", r"\1.true.", text)
+    return text if count else re.sub(r"(?im)^( *&control\b)", r"\1\n  tprnfor = .true.\n", text)
+
 
 RYDBERG_IN_HARTREE = 0.5
 # With a hybrid functional, "!" marks each inner SCF, and "!!" the converged outer loop.
@@ -220,10 +227,17 @@ def _hubbard_u(run: str, elements: dict[str, str]) -> list[tuple[str, str]]:
     return pairs
 
 
-FORMAT = OutputFormat(
+ESPRESSO = Program(
     "Quantum ESPRESSO",
     "Program (?:PWSCF|NEB)",
     read_espresso,
     suffixes=(".pwo",),
     version=r"Program PWSCF v\.(\S+)",
+    suffix=".in",
+    command='$launch pw.x -in "$name.in" > "$name.out"',
+    ending="JOB DONE",
+    periodic=True,
+    uses_mpi=True,
+    template_keywords={"forces": r"tprnfor *= *\.?t"},
+    add_forces=espresso_with_forces,
 )

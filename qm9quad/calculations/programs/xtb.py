@@ -1,14 +1,18 @@
-"""Outputs of the xtb program."""
+"""The xtb program: a shell script for each job, since xtb takes flags, and its outputs."""
 
 import re
+import shlex
+from collections.abc import Collection
 
 import numpy as np
 
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE
-from ...molecules.elements import atomic_number
+from ...errors import InputError, listing
+from ...molecules.elements import SYMBOLS, atomic_number
 from ...molecules.structures import Array
 from ..calculation import Calculation
-from ..method_names import known_solvent
+from ..job import Job, Task
+from ..method_names import SOLVENTS, known_solvent
 from ..thermochemistry import STANDARD_TEMPERATURE, PrintedThermochemistry
 from .output import (
     ATOMIC_FORCE,
@@ -17,7 +21,6 @@ from .output import (
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
     LooseDipole,
-    OutputFormat,
     ProgramOutput,
 )
 from .parsing import (
@@ -32,6 +35,91 @@ from .parsing import (
     last_numbers,
     last_section,
 )
+from .program import InputWriter, Program, check_no_nmr, unsupported
+
+START = "qm9quad: start geometry"
+"""Our own inputs print this line and the geometry, which xtb itself does not."""
+METHODS = {"GFN2-xTB": "--gfn 2", "GFN1-xTB": "--gfn 1", "GFN-FF": "--gfnff"}
+RADON = 86
+
+# xtb names its files alike in every run, so each job works in a folder of its own.
+SCRIPT = """\
+# {name}
+work=$(mktemp -d) && trap 'rm -r "$work"' EXIT && cd "$work" || exit
+export OMP_NUM_THREADS={cores} OMP_STACKSIZE=${{OMP_STACKSIZE:-1G}}
+ulimit -s unlimited 2> /dev/null
+cat > start.xyz << 'END'
+{atoms}
+
+{coordinates}
+END
+{control}echo "{start}"
+cat start.xyz
+run() {{ xtb "$1" --chrg {charge} --uhf {unpaired} {flags} 2>&1 || exit; }}
+run start.xyz
+{afterwards}echo "qm9quad: the job has ended"
+"""
+OFF_THE_SADDLE = """\
+# At a saddle point, xtb writes a geometry that is displaced along the imaginary mode.
+for attempt in 1 2 3; do
+  [[ -f xtbhess.xyz ]] && mv xtbhess.xyz displaced.xyz && run displaced.xyz
+done
+"""
+
+
+def input_writer(task: Task) -> InputWriter:
+    level = task.calculation
+    if level.method not in METHODS or level.basis or level.dispersion:
+        raise InputError(
+            f"xtb has no {level.level}; choose a --level-of-theory from {', '.join(METHODS)}"
+        )
+    check_no_nmr("xtb", task)
+    if task.polarizability or (task.forces and task.frequencies):
+        raise unsupported("xtb", "alpha, or forces together with thermochemistry")
+    flags, control, afterwards = [METHODS[level.method]], "", ""
+    if level.solvent:
+        solvent = SOLVENTS[level.solvent].xtb
+        if solvent is None or level.solvent_model != "ALPB":
+            model = level.solvent_model or "C-PCM"
+            raise unsupported("xtb", f"{level.solvent} with the model {model}")
+        flags.append(f"--alpb {solvent}")
+    if task.frequencies:
+        flags.append("--ohess" if level.optimizes else "--hess")
+        afterwards = OFF_THE_SADDLE if level.optimizes else ""
+        if level.temperature:
+            lines = f"$thermo\\n  temp={level.temperature:.2f}\\n$end\\n"
+            control = f"printf {shlex.quote(lines)} > control.inp\n"
+            flags.append("--input control.inp")
+    elif level.optimizes:
+        flags.append("--opt")
+    elif task.forces:
+        flags.append("--grad")
+        afterwards = "cat gradient\n"
+
+    def write(job: Job) -> str:
+        return SCRIPT.format(
+            name=job.name,
+            cores=task.cores or 1,
+            atoms=len(job.atoms),
+            coordinates=job.coordinates,
+            control=control,
+            start=START,
+            charge=job.charge,
+            unpaired=job.multiplicity - 1,
+            flags=" ".join(flags),
+            afterwards=afterwards,
+        )
+
+    return write
+
+
+def check_elements(task: Task, numbers: Collection[int]) -> None:
+    if lacking := [SYMBOLS[number] for number in numbers if number > RADON]:
+        raise InputError(
+            f"{task.calculation.method} has no parameters for {listing(lacking)}; choose another "
+            "--program"
+        )
+
 
 FAILURES = {
     "FAILED TO CONVERGE GEOMETRY": OPTIMIZATION_NOT_CONVERGED,
@@ -52,8 +140,6 @@ THERMOCHEMISTRY = {
     "zpve": ":: zero point energy",
 }
 STRUCTURE_FILE = r"coordinate file +: (\S+)"
-START = "qm9quad: start geometry"
-"""Our own inputs print this line and the geometry, which xtb itself does not."""
 
 
 def read_xtb(whole: str) -> ProgramOutput:
@@ -159,4 +245,14 @@ def _atomic_numbers(text: str) -> list[int]:
     return [numbers[atom] for atom in sorted(numbers)]
 
 
-FORMAT = OutputFormat("xtb", "x T B", read_xtb, version=r"xtb version (\S+)")
+XTB = Program(
+    "xtb",
+    "x T B",
+    read_xtb,
+    version=r"xtb version (\S+)",
+    input_writer=input_writer,
+    suffix=".xtb.sh",
+    command='bash "./$name.xtb.sh" > "$name.out"',
+    ending="^qm9quad: the job has ended",
+    check_elements=check_elements,
+)

@@ -1,4 +1,4 @@
-"""Outputs of CP2K."""
+"""CP2K: the request for forces in a user's template, and its outputs."""
 
 import re
 
@@ -11,7 +11,6 @@ from .output import (
     MANY_GEOMETRIES,
     OPTIMIZATION_NOT_CONVERGED,
     SCF_NOT_CONVERGED,
-    OutputFormat,
     ProgramOutput,
 )
 from .parsing import (
@@ -34,6 +33,34 @@ from .periodic_level import (
     by_element,
     with_exact_exchange,
 )
+from .program import Program
+
+FORCES_SECTION = "&FORCES ON\n&END FORCES\n"
+
+
+def cp2k_with_forces(text: str) -> str:
+    """Make a single point compute the forces, and print them by FORCE_EVAL/PRINT/FORCES."""
+    text = re.sub(
+        r"(?im)^(\s*RUN_TYPE\s+)(ENERGY|WFN_OPT|WAVEFUNCTION_OPTIMIZATION)\b",
+        r"\1ENERGY_FORCE",
+        text,
+    )
+    open_sections: list[str] = []
+    starts = {}
+    for line in re.finditer(r"(?m)^[ \t]*&(\w+).*\n", text):
+        if line[1].upper() == "END":
+            open_sections = open_sections[:-1]
+        else:
+            open_sections.append(line[1].upper())
+            starts["/".join(open_sections)] = line.end()
+    if "FORCE_EVAL/PRINT/FORCES" in starts or "FORCE_EVAL" not in starts:
+        return text
+    if "FORCE_EVAL/PRINT" in starts:
+        place, addition = starts["FORCE_EVAL/PRINT"], FORCES_SECTION
+    else:
+        place, addition = starts["FORCE_EVAL"], f"&PRINT\n{FORCES_SECTION}&END PRINT\n"
+    return text[:place] + addition + text[place:]
+
 
 TOTAL_ENERGY = r"ENERGY\| Total FORCE_EVAL.*[\])]:?"
 UNDISPLACED_ENERGY = r"Minimum Structure - Energy and Forces:\s+VIB\| +Total Energy:"
@@ -147,4 +174,16 @@ def _method(run: str) -> str:
     return method + first_meaning("".join(re.findall(r"vdW POTENTIAL\|.*", run)), DISPERSIONS)
 
 
-FORMAT = OutputFormat("CP2K", r"CP2K\|", read_cp2k, version=r"CP2K version (\S+)")
+CP2K = Program(
+    "CP2K",
+    r"CP2K\|",
+    read_cp2k,
+    version=r"CP2K version (\S+)",
+    suffix=".inp",
+    command='$launch "$(command -v cp2k.psmp || command -v cp2k)" -i "$name.inp" > "$name.out"',
+    ending="PROGRAM ENDED AT",
+    periodic=True,
+    uses_mpi=True,
+    template_keywords={"forces": r"&FORCES\b(?! +OFF)"},
+    add_forces=cp2k_with_forces,
+)
