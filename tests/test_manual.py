@@ -1,6 +1,7 @@
 """The examples in the README, the manual, earlier releases and the notebooks really run.
 
-A page's `sh` blocks run as one script, and then its `python` blocks as another.
+A page's `sh` blocks run as one script, and then its `python` blocks as another. What a page
+shows in a `text` block right after an `sh` block must be what that script prints.
 """
 
 import os
@@ -8,12 +9,17 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
 from nbclient import NotebookClient
+from scipy.stats import gmean
+
+import qm9quad
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -21,6 +27,11 @@ PAGES = sorted((ROOT / "docs").rglob("*.md"))
 RELEASED = sorted((ROOT / "tests" / "released-examples").glob("*/*.md"))
 BLOCK = re.compile(r"^```(sh|python)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SMALL = "DATASET, SAMPLE, N, SIZES, TRIALS, ROUNDS = 'qm9-sample', 1000, 40, (16, 32), 2, (2,)"
+SHOWN_OUTPUT = re.compile(r"^```sh\n[^`]*```\n\n```text\n([^`]*)```", re.MULTILINE)
+QM9_RUN = "qm9quad run qm9 -p alpha -p gap -p mu -p U0\n"
+UPGRADES: dict[str, str] = {}
+"""The exceptions to the rule that released examples keep running: for each text that a deliberate
+change has stopped, what a user now writes. A comment above each entry gives the reason."""
 
 
 def examples_in(page):
@@ -28,14 +39,21 @@ def examples_in(page):
     blocks = BLOCK.findall(page.read_text(encoding="utf-8"))
     shell_script = "".join(code for language, code in blocks if language == "sh")
     python_script = "".join(code for language, code in blocks if language == "python")
-    return without_installation(shell_script), python_script
+    scripts = without_installation(shell_script), python_script
+    return tuple(map(upgraded, scripts)) if page in RELEASED else scripts
+
+
+def upgraded(script):
+    """The run on all of QM9 is left to the README, which has the same line."""
+    for old, new in {QM9_RUN: "", **UPGRADES}.items():
+        script = script.replace(old, new)
+    return script
 
 
 def without_installation(script):
-    """The README's lines install the package first. Here it is installed, but not all of QM9."""
+    """The README's lines install the package first. Here it is installed."""
     script = re.sub(r"(?m)^python3 -m venv .*bin/pytest.*\n", "", script)
-    script = re.sub(r"(?m)^python3 -m venv .*&& \.venv/bin/qm9quad", "qm9quad", script)
-    return script.replace("qm9quad run qm9 ", "qm9quad run qm9-sample ")
+    return re.sub(r"(?m)^python3 -m venv .*&& \.venv/bin/qm9quad", "qm9quad", script)
 
 
 def pages_with_distinct_examples():
@@ -64,22 +82,47 @@ def checkout(tmp_path, monkeypatch):
 @pytest.mark.parametrize("page", pages_with_distinct_examples(), ids=name_of)
 def test_examples(page, checkout):
     shell_script, python_script = examples_in(page)
-    for command in (["bash", "-ec", shell_script], [sys.executable, "-c", python_script]):
-        result = subprocess.run(command, cwd=checkout, capture_output=True, text=True)
+    if lacks_qm9 := QM9_RUN in shell_script and not find_spec("qm9pack"):
+        shell_script = shell_script.replace("run qm9 ", "run qm9-sample ")
+    printed = ""
+    for *program, script in (["bash", "-ec", shell_script], [sys.executable, "-c", python_script]):
+        result = subprocess.run([*program, script], cwd=checkout, capture_output=True, text=True)
         assert result.returncode == 0, result.stderr
+        printed += result.stdout
+    if lacks_qm9:
+        pytest.skip("the examples run, but their numbers can be checked only with the qm9 extra")
+    for shown in SHOWN_OUTPUT.findall(page.read_text(encoding="utf-8")):
+        assert " ".join(shown.split()) in " ".join(printed.split())
 
 
-@pytest.mark.parametrize("sets", ["molecular", "periodic"])
-def test_the_readmes_figures_are_the_recorded_ones(sets):
-    benchmarks = ROOT / "data" / "benchmarks"
-    whole = pd.read_csv(benchmarks / f"panel_{sets}_128.csv", index_col="set").loc["all"]
-    worst = pd.read_csv(benchmarks / f"panel_{sets}_128_labels.csv").min(numeric_only=True)
-    rows = (
-        f"| {whole.gain:.1f} times | {whole.shown:.1f} times | {whole.coverage:.0f}% |\n"
-        "| The worst of their properties, in each column | 128 "
-        f"| {worst.gain:.2f} times | {worst.shown:.2f} times | {worst.coverage:.0f}% |"
+def test_the_readme_shows_the_output_of_its_run_on_qm9():
+    """Otherwise the test above would compare nothing, and the released line would never run."""
+    assert QM9_RUN in examples_in(README)[0]
+    assert "130,831" in SHOWN_OUTPUT.findall(README.read_text(encoding="utf-8"))[0]
+
+
+def test_the_published_gain_on_qm9_is_that_of_the_code(_private_cache):
+    """The gain over the width is the shown gain, for which one selection will do."""
+    page = (ROOT / "docs/benchmarks/qm9.md").read_text(encoding="utf-8")
+    names = re.search(r"(?m)^\|  \| (.*) \| Score", page)[1].split(" | ")
+    score, width = map(float, re.findall(r"(?m)^\| tuned, n = 128 \|.*?([\d.]+)\** \|$", page))
+    molecules = qm9quad.load("qm9-sample")
+    found = qm9quad.select(molecules, 128).estimate(properties=names)
+    by_chance = 1.96 * molecules.properties[names].std() * np.sqrt(1 / 128 - 1 / len(molecules))
+    shown = gmean(2 * by_chance / (found["high"] - found["low"]))
+    assert shown == pytest.approx(score / width, rel=0.2)
+
+
+@pytest.mark.parametrize("intensity", ["cross-section", "absorptivity"])
+def test_the_published_factors_of_a_spectrum_are_those_of_the_code(chosen, intensity):
+    page = (ROOT / "docs/spectra.md").read_text(encoding="utf-8")
+    factor = re.search(rf"(?m)^\| `{intensity}` .*= (\S+) S\(E\)", page)[1].replace(",", "")
+    lines = pd.DataFrame({"e1 (eV)": 5.0, "f1": 0.3}, chosen.ids)
+    plain, scaled = (
+        chosen.spectrum(lines, 0.2, [5.0], intensity=each)["intensity"].item()
+        for each in (None, intensity)
     )
-    assert rows in README.read_text(encoding="utf-8")
+    assert scaled / plain / float(factor) == pytest.approx(1, rel=5e-5)  # It has five digits.
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)
