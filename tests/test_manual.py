@@ -57,12 +57,18 @@ def without_installation(script):
 
 
 def pages_with_distinct_examples():
-    """Examples that have not changed since a release need to run only once."""
-    pages = {}
-    for page in (README, *PAGES, *RELEASED):
-        if any(examples := examples_in(page)):
-            pages.setdefault(examples, page)
-    return list(pages.values())
+    """A released page need not run if another page runs all of its lines, in the same order."""
+    lines = {page: "".join(examples_in(page)).splitlines() for page in (README, *PAGES, *RELEASED)}
+    pages = [page for page in (README, *PAGES) if lines[page]]
+    for page in reversed(RELEASED):
+        if not any(is_within(lines[page], lines[other]) for other in pages):
+            pages.append(page)
+    return pages
+
+
+def is_within(lines, others):
+    remaining = iter(others)
+    return all(line in remaining for line in lines)
 
 
 def name_of(page):

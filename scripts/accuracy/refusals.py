@@ -15,8 +15,9 @@ import pandas as pd
 
 import qm9quad
 from qm9quad import InputError, Molecules, Selection
+from qm9quad.inference.mistakes import refuse_mistakes
 from qm9quad.inference.request import Request
-from qm9quad.study.question import Question, Sources
+from qm9quad.results.values import Values
 from qm9quad.units import required_factor
 from scripts.accuracy.panel_sets import (
     HEAVY_TAILED,
@@ -63,12 +64,11 @@ def labelled(folder: Path, name: str) -> tuple[Molecules, pd.DataFrame, dict[str
 
 def is_refused(selection: Selection, values: pd.Series, unit: str) -> bool:
     """Every estimate begins with this step, and no later one looks for mistakes."""
-    column = values.rename(f"{values.name} ({unit})" if unit else values.name)
+    name = str(values.name)
+    results = Values(selection.ids, {name: values.to_numpy(float)}, {name: unit})
     try:
-        _ = Question(selection, Request(), Sources(column)).fit
-    except InputError as error:
-        if "--keep" not in str(error):
-            raise
+        refuse_mistakes(selection.record.design, results, Request(), None)
+    except InputError:
         return True
     return False
 
