@@ -64,7 +64,7 @@ def boltzmann(_: Path) -> None:
     """Mean absolute errors in xTB's dipole and gap, as percentages of their Boltzmann means."""
     warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
     molecules, rows = qm9quad.load(conformers("CCCCOCCCC(=O)OCC", 1500)), []
-    every = qm9quad.select(molecules, len(molecules), temperature=KELVIN)
+    every = qm9quad.select(molecules, len(molecules), temperature=KELVIN, reweight_by="none")
     labels = (
         every.compute("xtb")
         .loc[molecules.ids, ["mu (D)", "gap (Ha)"]]
@@ -75,7 +75,9 @@ def boltzmann(_: Path) -> None:
     for n in (16, 32, 64):
         lowest = masses[:n] @ labels[:n] / masses[:n].sum()
         for seed in SEEDS:
-            found = qm9quad.select(molecules, n, seed=seed, temperature=KELVIN).estimate(labels)
+            found = qm9quad.select(
+                molecules, n, seed=seed, temperature=KELVIN, reweight_by="none"
+            ).estimate(labels)
             errors = {"error": found["mean"], "error of the lowest n": lowest}
             table = 100 * pd.DataFrame(errors).div(truth, axis=0).sub(1).abs()
             share = masses[:n].sum() / masses.sum()

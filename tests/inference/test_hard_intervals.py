@@ -1,5 +1,6 @@
 """Cases in which a careless interval is confidently wrong. scripts/ has their many-seed rates."""
 
+import ase
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,9 +82,8 @@ def test_equal_values_are_no_proof_of_a_constant(chosen):
 def test_rare_elements_do_not_take_all_the_slots(molecules):
     rng, structures = np.random.default_rng(0), list(molecules[:600])
     for atoms in structures:
-        atoms.numbers[0] = 20 + rng.integers(56)
+        atoms.append(ase.Atom(20 + rng.integers(56), atoms.positions.max(axis=0) + 2))
         del atoms.info["multiplicity"]
-        atoms.positions *= 1.5  # to make room for the larger atom
     many = qm9quad.load(structures)
     energy = np.array([np.sum(atoms.numbers**2.3) for atoms in structures])
     selections = [qm9quad.select(many, 32, seed=seed) for seed in range(4)]

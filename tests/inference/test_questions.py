@@ -41,7 +41,7 @@ def many(molecules):
         ("abs(gap - model)", 1.0, "eV"),
         ("(gap - model)**2", 2.5, "eV^2"),
         ("max(gap, model, 5) / 2", 3.25, "eV"),
-        ("gap * 23.0605", 5 * 23.0605, "kcal/mol"),
+        ("gap * 23.06", 115.3, ""),
         ("a - b", 5.0, ""),
         ("`a - b` + n_H - atoms", 4.0, ""),
     ],

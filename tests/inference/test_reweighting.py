@@ -2,12 +2,15 @@
 
 import json
 import re
+import shutil
+import subprocess
 from pathlib import Path
 
 import ase.io
 import numpy as np
 import pandas as pd
 import pytest
+from ase.build import molecule
 from helpers import CASES, told
 from scipy import constants
 
@@ -158,6 +161,61 @@ def test_optimizations_into_one_minimum_count_once(small):
     found, said = told(selection.estimate, results)
     assert found.loc[FREE, "mean"] == pytest.approx(twice, abs=1e-9)
     assert "both count" in said
+
+
+def optimizations(folder, finals, energies):
+    """Write the outputs of PySCF optimizations that ended in these geometries."""
+    for name, atoms in finals.items():
+        report = {
+            "format_version": 2,
+            "calculation": "PySCF PBE0/def2-SVP, optimized",
+            "temperature": None,
+            "numbers": atoms.numbers.tolist(),
+            "final_positions": atoms.positions.tolist(),
+            "values": {"energy (Ha)": energies[name]},
+        } | {"charge": 0, "multiplicity": 1, "notes": {}}
+        text = f"qm9quad PySCF job\nqm9quad result: {json.dumps(report)}\n"
+        (folder / f"{name}.out").write_text(text)
+
+
+def test_mirror_image_minima_both_count_and_mirror_image_starts_need_not(tmp_path):
+    def ethanol(name, torsion):
+        atoms = molecule("CH3CH2OH")
+        atoms.set_dihedral(0, 1, 2, 3, torsion)
+        atoms.info["id"] = name
+        return atoms
+
+    starts = {"g+": 70, "g+ again": 45, "g-": 295, "anti": 160, "anti again": 200}
+    ends = dict(zip(starts, (60, 60.3, 300.2, 179.7, 180.3), strict=True))
+    names = {name: f"c{place}" for place, name in enumerate(starts)}
+    selection = qm9quad.select(
+        [ethanol(names[name], starts[name]) for name in starts],
+        5,
+        temperature=298.15,
+        reweight_by="energy",
+    )
+    finals = {names[name]: ethanol(names[name], ends[name]) for name in ends}
+    optimizations(tmp_path, finals, dict.fromkeys(finals, -155.0))
+    populations = selection.populations(tmp_path)["population"]
+    by_minimum = populations.groupby(["g+", "g+", "g-", "anti", "anti"]).sum()
+    assert list(by_minimum) == pytest.approx([1 / 3] * 3)
+
+
+@pytest.mark.skipif(not shutil.which("xtb"), reason="needs the xtb program")
+def test_three_xtb_optimizations_into_ethanols_anti_conformer_count_once(tmp_path):
+    path = CASES / "ensembles" / "ethanol.xyz"
+    selection = qm9quad.select(path, 4, temperature=298.15, reweight_by="G")
+    for name, atoms in zip(selection.ids, selection.molecules, strict=True):
+        (folder := tmp_path / name).mkdir()
+        atoms.write(folder / f"{name}.xyz", format="xyz")
+        with (folder / f"{name}.out").open("w") as output:
+            command = ["xtb", f"{name}.xyz", "--ohess", "-P", "1"]
+            subprocess.run(command, cwd=folder, stdout=output, stderr=output, check=True)
+    table = selection.populations(tmp_path)
+    assert table.loc["g", "population"] == pytest.approx(0.90, abs=0.01)
+    assert [each["kind"] for each in table.attrs["cautions"]] == ["same_minimum"]
+    cold = selection.populations(tmp_path, temperature=195, reweight_by="qh_G")
+    assert cold.loc["g", "population"] == pytest.approx(0.97, abs=0.01)
 
 
 def test_the_results_energies_give_the_populations_and_the_cheap_mean_is_shown(small, cli):
@@ -468,15 +526,7 @@ def test_the_geometries_in_outputs_decide_which_minima_are_the_same(
     energies[second] = energies[first] + (0.04 / HARTREE if is_one_minimum else 0)
     if is_one_minimum:
         final[second] = final[first]
-    for name, atoms in final.items():
-        report = {
-            "level": {"method": "PBE0", "basis": "def2-SVP", "relaxed": True},
-            "numbers": atoms.numbers.tolist(),
-            "positions": atoms.positions.tolist(),
-            "values": {"energy (Ha)": energies[name]},
-        } | {"charge": 0, "multiplicity": 1, "notes": {}}
-        text = f"qm9quad PySCF job\nqm9quad result: {json.dumps(report)}\n"
-        (tmp_path / f"{name}.out").write_text(text)
+    optimizations(tmp_path, final, energies)
     same_as = selection.populations(tmp_path)["same_as"]
     assert set(same_as[same_as != ""].items()) <= {(first, second), (second, first)}
     assert (same_as != "").any() == is_one_minimum

@@ -1,18 +1,25 @@
 """Finding the optimizations that ended in the same minimum, which must be counted once.
 
-Where program outputs give the final geometries, these decide. Otherwise two runs have the same
-minimum if their results agree more closely than those of any two conformers would by chance.
+Where the results hold the final geometries, these decide. Otherwise two runs have the same minimum
+if their results agree more closely than those of any two conformers would by chance.
 """
+
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...calculations.programs.registry import read_output
 from ...errors import Caution, listing
+from ...expressions.names import match_property
 from ...molecules.collection import Molecules
 from ...molecules.structures import Array, shape_of
 from ...results.values import Values
-from ..ensemble import Ensemble
+from ...units import factor
+from ..ensemble import ENERGY_UNIT, Ensemble
 from .energies import CostlyEnergies
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 SAME_ENERGY = 0.05
 """In kcal/mol. Runs that differ by more have different minima. This is CREST's default too."""
@@ -43,6 +50,12 @@ def same_minima(
     matches = [pair for pair, chance in chances.items() if chance < allowed]
 
     def count_separately(one: int, other: int) -> bool:
+        finals = [values.geometries.get(molecules.ids[place]) for place in (one, other)]
+        if finals[0] is not None and finals[1] is not None:
+            # A degeneracy, such as CREST's, counts the mirror image already.
+            is_listed_singly = (ensemble.degeneracies[rows[[one, other]]] == 1).all()
+            are_twins = ensemble.originals[rows[one]] == ensemble.originals[rows[other]]
+            return bool(is_listed_singly or are_twins) and _are_mirror_images(*finals)
         starts = (shape_of(*molecules.structures.molecule(place)[:2]) for place in (one, other))
         if np.abs(np.subtract(*starts)).max() > SAME_MINIMUM:
             return False
@@ -97,7 +110,7 @@ def _chances(
 ) -> dict[tuple[int, int], float]:
     """For pairs of runs with like energies: how many pairs would agree as well by chance."""
     known = np.flatnonzero(~np.isnan(energies.values))
-    relative, pairs = energies.relative, []
+    relative, pairs = _electronic_energies(values, energies), []
     order = known[np.argsort(relative[known], kind="stable")]
     ends = np.searchsorted(relative[order], relative[order] + SAME_ENERGY)
     for place, end in enumerate(ends):
@@ -106,15 +119,25 @@ def _chances(
         return {}
     first, second = np.array(pairs).T
     chances = np.full(len(pairs), np.nan)
-    for column in _independent_results(values, relative):
+    for column in _independent_results(values, energies.relative):
         chances = np.fmax(chances, _chance_of_agreeing(column, first, second))
     chances = np.nan_to_num(chances, nan=1) * _chance_of_agreeing(energies.values, first, second)
     chances *= max(len(known) * (len(known) - 1) / 2, FEWEST_PAIRS)
-    shapes = {place: _final_shape(values, molecules.ids[place]) for place in np.unique(pairs)}
+    finals = {place: values.geometries.get(molecules.ids[place]) for place in np.unique(pairs)}
+    shapes = {at: shape_of(x.numbers, x.positions) for at, x in finals.items() if x is not None}
     for at, (one, other) in enumerate(pairs):
-        if (a := shapes[one]) is not None and (b := shapes[other]) is not None:
-            chances[at] = 0 if np.abs(a - b).max() < SAME_MINIMUM else np.inf
+        if one in shapes and other in shapes:
+            chances[at] = 0 if np.abs(shapes[one] - shapes[other]).max() < SAME_MINIMUM else np.inf
     return dict(zip(pairs, chances.tolist(), strict=True))
+
+
+def _electronic_energies(values: Values, energies: CostlyEnergies) -> Array:
+    """In kcal/mol, if all runs have one. A Gibbs energy varies more between runs to one minimum."""
+    name = match_property("energy", values.columns)
+    if name is None or (scale := factor(values.units.get(name, ""), ENERGY_UNIT)) is None:
+        return energies.relative
+    column = scale * np.asarray(values.columns[name][:], float)
+    return energies.relative if np.isnan(column[~np.isnan(energies.values)]).any() else column
 
 
 def _independent_results(values: Values, energies: Array) -> list[Array]:
@@ -140,12 +163,23 @@ def _chance_of_agreeing(column: Array, first: Array, second: Array) -> Array:
     return np.minimum(differences / (np.sqrt(np.pi) * deviation), 1)
 
 
-def _final_shape(values: Values, name: str) -> Array | None:
-    for path in values.files.get(name, ()):
-        output = read_output(path)
-        if output.relaxed and output.positions is not None and output.numbers:
-            return shape_of(np.array(output.numbers), output.positions)
-    return None
+def _are_mirror_images(*structures: "Atoms") -> bool:
+    """Whether a reflection superimposes two structures of one shape, and no rotation does."""
+    one, other = structures
+    first, second = map(_on_principal_axes, structures)
+    is_alike = one.numbers[:, None] == other.numbers
+    misfits = {1: np.inf, -1: np.inf}  # for rotations and for reflections
+    for signs in product((1, -1), repeat=3):
+        distances = np.linalg.norm(first[:, None] - second * signs, axis=2)
+        misfit = np.where(is_alike, distances, np.inf).min(axis=1).max()
+        misfits[int(np.prod(signs))] = min(misfits[int(np.prod(signs))], misfit)
+    return misfits[-1] < 2 * SAME_MINIMUM < misfits[1] / 2
+
+
+def _on_principal_axes(atoms: "Atoms") -> Array:
+    centred = atoms.positions - atoms.positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1]
+    return centred @ axes * np.sign(np.linalg.det(axes))
 
 
 def new_minimum_shares(runs: int, minima: int, remaining: int, count: int) -> Array:
