@@ -4,19 +4,10 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..errors import InputError, check_choice
-from ..expressions.names import DATASET, match_property
+from ..expressions.names import match_property
 from ..runtime.resources import parse_memory
-from .calculation import (
-    DEFAULT_LEVEL,
-    FORCE_FIELDS,
-    SOLVENT_MODELS,
-    XTB,
-    Calculation,
-    checked_solvent,
-    is_xtb,
-)
-from .job import Task
-from .method_names import SOLVENTS
+from .calculation import DEFAULT_LEVEL, SOLVENT_MODELS, XTB, Calculation, checked_solvent
+from .job import PROPERTIES, Task, steps_for
 from .state_change import StateChange
 from .thermochemistry import THERMOCHEMISTRY
 
@@ -47,12 +38,24 @@ class CalculationOptions:
         count = self.conformers
         if count is not None and not (isinstance(count, Integral) and count >= 1):
             raise InputError(f"--conformers is {count!r}; give a whole number from 1")
+        if (self.level_of_theory or "").rstrip().endswith("//"):
+            raise InputError(f"the level of theory is {self.level_of_theory!r}; write A//B or A")
         if self.solvent_model is not None:
             check_choice("--solvent-model", str(self.solvent_model).lower(), SOLVENT_MODELS)
 
     @property
     def state(self) -> StateChange:
         return StateChange(self.add_charge or 0, self.multiplicity)
+
+    @property
+    def own_level(self) -> str:
+        """A, of a level of theory A//B or A."""
+        return (self.level_of_theory or "").partition("//")[0].strip()
+
+    @property
+    def first_level(self) -> str:
+        """B, of a level of theory A//B."""
+        return (self.level_of_theory or "").partition("//")[2].strip()
 
     @property
     def wanted(self) -> tuple[str, ...]:
@@ -63,41 +66,10 @@ class CalculationOptions:
     def needs_frequencies(self) -> bool:
         return any(match_property(name, THERMOCHEMISTRY) for name in self.wanted)
 
-    def steps(
-        self, searches_conformers: bool
-    ) -> tuple["CalculationOptions | None", "CalculationOptions"]:
-        """Split A//B into the options of the optimization B, if there is one, and those of A.
-
-        Unless the calculator itself `searches_conformers`, xTB does that in a first step.
-        """
-        level, _, first = (self.level_of_theory or "").partition("//")
-        own, first = replace(self, level_of_theory=level.strip() or None), first.strip()
-        if first.lower() == DATASET or FORCE_FIELDS.fullmatch(first):
-            own, first = replace(own, geometry=DATASET), ""
-        if not first and "//" in (self.level_of_theory or "") and own.geometry != DATASET:
-            raise InputError(f"the level of theory is {self.level_of_theory!r}; write A//B or A")
-        if self.conformers and not first and not searches_conformers:
-            first = "xtb"
-        if not first:
-            return None, own
-        solvent, on_xtb = checked_solvent(self.solvent), is_xtb(first)
-        optimization = CalculationOptions(
-            level_of_theory=first,
-            properties=("energy",),
-            optimize=True,
-            geometry=self.geometry or DATASET,
-            conformers=self.conformers,
-            solvent=None if on_xtb and solvent and not SOLVENTS[solvent].xtb else self.solvent,
-        )
-        if not on_xtb:
-            shared = {key: getattr(self, key) for key in ("solvent_model", "cores", "job_memory")}
-            optimization = replace(optimization, **shared)
-        return optimization, replace(own, geometry=None, conformers=None)
-
     def calculation(self, program: str) -> Calculation:
-        """What the options of one step ask of this program, apart from the geometry."""
+        """What these options ask of a program, apart from the geometry. Of A//B, that is A."""
         default = XTB if program in ("", "xtb") else DEFAULT_LEVEL
-        level = Calculation.parse(self.level_of_theory or default, program)
+        level = Calculation.parse(self.own_level or default, program)
         solvent = checked_solvent(self.solvent)
         model = SOLVENT_MODELS[(self.solvent_model or "cpcm").lower()]
         if self.solvent_model and self.solvent is None:
@@ -112,13 +84,23 @@ class CalculationOptions:
             solvent_model=model if solvent else "",
             state=self.state,
             optimizes=bool(self.optimize),
-            conformers=int(self.conformers or 0),
+            conformers=0 if program or self.first_level else int(self.conformers or 0),
             temperature=self.temperature,
         )
 
     def task(self, program: str) -> Task:
-        memory = parse_memory(self.job_memory) if self.job_memory else None
+        """Plan the steps of a job. If nothing is asked for, HF and DFT add the polarizability."""
         calculation = self.calculation(program)
-        return Task.of(
-            calculation, self.wanted, states=self.states, cores=self.cores, memory=memory
+        wanted = steps_for(self.wanted, PROPERTIES, "a calculation")
+        is_default = not wanted and not self.states and calculation.kind in ("hf", "dft")
+        return Task(
+            calculation,
+            polarizability="alpha" in wanted or is_default,
+            alpha_is_optional=is_default,
+            frequencies=self.needs_frequencies,
+            forces="forces" in wanted,
+            nmr="nmr" in wanted,
+            states=self.states,
+            cores=self.cores,
+            memory=parse_memory(self.job_memory) if self.job_memory else None,
         )

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..calculations.local.electronic_structure import ELECTRONIC_PREFIX
+from ..calculations.local.xtb import ELECTRONIC_PREFIX
 from ..descriptors.block import FIT_SAMPLE, fit_sample
 from ..descriptors.chemistry.stoichiometry import element_counts
 from ..descriptors.registry import ELECTRONIC_VIEW

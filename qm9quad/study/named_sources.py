@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..calculations.local.electronic_structure import ELECTRONIC_PREFIX
+from ..calculations.local.xtb import ELECTRONIC_PREFIX
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, listing
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property

@@ -10,7 +10,6 @@ from ..calculations.job import job_names
 from ..calculations.programs.registry import PROGRAMS, read_output
 from ..molecules.collection import EMBEDDING_FAILED
 from ..runtime.files import is_locked
-from .calculate import failed_geometries, finished_ids, hopeless_ids
 from .next_commands import first_commands, repeated
 from .steps import Progress, first_step
 from .storage.level_file import Order
@@ -83,22 +82,16 @@ def status(folder: Path, record: Record) -> Status:
 
 
 def _status(order: Order, progress: Progress) -> LevelStatus:
-    molecules, results = progress.molecules, progress.results
-    finished = finished_ids(results, order)
-    unfinished = [name for name in molecules.ids if name not in finished]
-    causes = dict(results.at(order.calculation).failures)
-    causes |= dict.fromkeys(molecules.unembedded, EMBEDDING_FAILED)
-    settled = hopeless_ids(progress, order)
-    ready = progress.starts(order.calculation).keys()
-    runnable = [name for name in unfinished if name in ready and name not in settled]
+    finished, runnable = progress.finished(order), list(progress.runnable(order))
+    unfinished = [name for name in progress.molecules.ids if name not in finished]
+    causes = progress.failures(order.calculation)
+    causes |= dict.fromkeys(progress.molecules.unembedded, EMBEDDING_FAILED)
     if order.calculator:
         retry = ["--retry-failed"] * all(name in causes for name in runnable)
         command = _repeated(order, progress, *retry)
-    else:
-        causes = {name: causes[name] for name in settled}
+    else:  # Only the output that is in a job's own place says whether it has failed.
         failures, command = _of_jobs(order, progress, runnable)
-        causes |= failures
-    causes |= failed_geometries(results, order.calculation)
+        causes = {name: why for name, why in causes.items() if name not in runnable} | failures
     by_cause: dict[str, list[str]] = {}
     for name in filter(causes.__contains__, unfinished):
         by_cause.setdefault(causes[name], []).append(name)

@@ -6,12 +6,14 @@ results are stored, reused and reported like any others.
 
 import io
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..calculations.calculation import Calculation, is_xtb
+from ..calculations.calculation import FORCE_FIELDS, Calculation, checked_solvent, is_xtb
+from ..calculations.geometries import CHANGED_BONDS
+from ..calculations.method_names import SOLVENTS
 from ..calculations.options import CalculationOptions
 from ..calculations.requested_level import check_name
 from ..errors import InputError, listing
@@ -23,7 +25,7 @@ from ..runtime.files import write_text
 from ..runtime.progress import announce
 from .storage.folder import results_in
 from .storage.layout import JOBS
-from .storage.level_file import PLAN, Order, read_orders
+from .storage.level_file import PLAN, Order, read_orders, save_orders
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 EXPORTED = "geometries"
 GEOMETRY_ENDING = "_geometry"
 """Ends the name of B in a named A//B, whose jobs need a folder of their own."""
+NOT_GIVEN = CalculationOptions()
 Describer = Callable[[Order], Order]
 """Checks one step, and fills in its calculation apart from the geometry."""
 
@@ -66,20 +69,15 @@ class Progress:
         return found | {order.calculation: order.name for order in named}
 
     def optimization(self, text: str) -> Calculation:
-        """The optimization that has this name or label, or gave the results of that name."""
-        for order in self.orders:
-            own = order.calculation
-            if order.name.lower() == text.lower() and own.geometry and not own.optimizes:
-                return own.geometry
-        ordered = {each.calculation: "" for each in self.orders if each.calculation.optimizes}
-        known, typed = ordered | self.optimizations, Calculation.from_label(text)
-        for calculation, name in reversed(known.items()):
-            if name.lower() == text.lower() or calculation == typed:
-                return calculation
-        choices = listing([*self.optimizations.values(), DATASET])
+        """The optimization that has this name or label, or gave the geometry of those results."""
+        named = {name.lower(): each for each, name in self.optimizations.items()}
+        named |= {order.name.lower(): order.calculation for order in self.orders if order.name}
+        found = named.get(text.lower()) or Calculation.from_label(text)
+        if optimization := found if found.optimizes else found.geometry:
+            return optimization
         raise InputError(
-            f"no optimized geometries in {self.folder} are named {text}; choose from {choices}, or "
-            "optimize first, with --optimize or --level-of-theory A//B"
+            f"no optimized geometries in {self.folder} are named {text}; choose from "
+            f"{listing([*self.optimizations.values(), DATASET])}, or get some with --optimize"
         )
 
     def starts(self, calculation: Calculation) -> dict[str, "Atoms"]:
@@ -99,19 +97,42 @@ class Progress:
     def order_of(self, calculation: Calculation | None) -> Order | None:
         return next((each for each in self.orders[::-1] if each.calculation == calculation), None)
 
+    def finished(self, order: Order) -> set[str]:
+        """The molecules for which an order needs no further run."""
+        results, wanted = self.results, order.options.wanted
+        if order.calculator:
+            return results.at(order.calculation).finished
+        covered = filter(order.named.covers, results.calculations)
+        steps = wanted if order.template else order.task.steps
+        finished = set[str]().union(*(results.at(each).having(steps) for each in covered))
+        if not order.named.subfolder:  # A table that states no level counts for the plainest jobs.
+            finished |= results.at(Calculation()).having(wanted)
+        return finished
+
+    def runnable(self, order: Order) -> dict[str, "Atoms"]:
+        """The starts of the unfinished runs, except those that would fail in the same way again."""
+        failures = self.results.at(order.calculation).failures
+        settled = {name for name, why in failures.items() if CHANGED_BONDS in why}
+        settled |= self.finished(order) | set(self.molecules.unembedded)
+        starts = self.starts(order.calculation)
+        return {name: atoms for name, atoms in starts.items() if name not in settled}
+
+    def failures(self, calculation: Calculation) -> dict[str, str]:
+        """Why molecules have failed in a calculation or in one of the steps before it, by id."""
+        earlier = self.failures(calculation.geometry) if calculation.geometry else {}
+        earlier = {name: f"its geometry: {why}" for name, why in earlier.items()}
+        return {**self.results.at(calculation).failures, **earlier}
+
     def after(self, steps: Sequence[Order]) -> "Progress":
-        """Remember these steps. One that gives the geometry of another is never forgotten."""
-        orders = list(self.orders)
-        for step in steps:
-            orders = [each for each in orders if each != step] + [step]
+        """Store these steps. A local one that gives another's geometry is never forgotten."""
         kept: list[Order] = []
-        for order in reversed(orders):
-            is_needed = any(each.calculation.geometry == order.calculation for each in kept)
-            is_new = all(each.calculation != order.calculation for each in kept)
+        for order in reversed([*self.orders, *steps]):
+            needed = {each.calculation.geometry for each in kept} - {k.calculation for k in kept}
             if not any(map(order.is_replaced_by, kept)):
                 kept.append(order)
-            elif is_needed and is_new and order.calculator:
-                kept.append(replace(order, options=replace(order.options, name=None)))
+            elif order.calculator and order.calculation in needed:
+                kept.append(order.with_options(name=None))
+        save_orders(self.folder, kept[::-1])
         return replace(self, orders=kept[::-1])
 
 
@@ -136,26 +157,13 @@ def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
         announce(f"Using the settings in {PLAN}; give --level-of-theory to replace them")
     is_another = earlier is not known and (new.name or (new.state and new.state != kept.state))
     if kept.optimize and (is_another or new.geometry):  # It then starts from those geometries.
-        kept = replace(kept, optimize=False, geometry=None)
-        if "//" in (kept.level_of_theory or "") or kept.conformers:
-            level = (kept.level_of_theory or "").partition("//")[0]
-            kept = replace(kept, level_of_theory=level or None, conformers=None)
-    if (earlier.program == "xtb") != (given.program == "xtb") and earlier.program:
-        kept = replace(kept, level_of_theory=None, solvent_model=None)
-    own = known.options if known else CalculationOptions()
-    is_same_charge = new.add_charge in (None, own.add_charge or 0)
-    kept = replace(
-        kept,
-        add_charge=own.add_charge,
-        multiplicity=own.multiplicity if is_same_charge else None,
-        temperature=None,
-        thermochemistry=(),
-    )
-    changes = {
-        each.name: value
-        for each in fields(new)
-        if (value := getattr(new, each.name)) != each.default
-    }
+        kept = replace(kept, optimize=False, geometry=None, conformers=None)
+        kept = replace(kept, level_of_theory=kept.own_level or None)
+    own = known.options if known else NOT_GIVEN
+    multiplicity = own.multiplicity if new.add_charge in (None, own.add_charge or 0) else None
+    kept = replace(kept, add_charge=own.add_charge, multiplicity=multiplicity)
+    kept = replace(kept, temperature=None, thermochemistry=())
+    changes = {key: each for key, each in vars(new).items() if each != getattr(NOT_GIVEN, key)}
     keeps_template = earlier.program == given.program and new.level_of_theory is None
     queues = [each.queue for each in (*orders, earlier, given) if each.queue]
     return replace(
@@ -167,74 +175,75 @@ def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
 
 
 def first_step(order: Order) -> Order | None:
-    """The optimization B of A//B. xTB runs on this machine, and any other as A does."""
-    options = order.options.steps(searches_conformers=not order.program)[0]
-    if options is None:
+    """The optimization B of A//B. xTB runs here, and searches the conformers for any program."""
+    own = order.options
+    level = own.first_level or ("xtb" if own.conformers and order.program else DATASET)
+    if level.lower() == DATASET or FORCE_FIELDS.fullmatch(level):
         return None
-    if is_xtb((options.level_of_theory or "").partition("//")[0]):
+    options = replace(own, level_of_theory=level, optimize=True, geometry=own.geometry or DATASET)
+    options = replace(options, properties=("energy",), thermochemistry=(), states=0)
+    options = replace(options, name=None, add_charge=None, multiplicity=None)
+    if is_xtb(options.own_level):
+        name = checked_solvent(own.solvent)
+        solvent = name if name and SOLVENTS[name].xtb else None
+        options = replace(options, solvent=solvent, solvent_model=None, cores=None, job_memory=None)
         return Order(options=options, calculator="xtb")
     if order.calculator:
         return Order(options=options, calculator="pyscf", program="pyscf")
-    name = order.name[:31] + GEOMETRY_ENDING if order.name else None
-    return Order(options=replace(options, name=name), program=order.program, queue=order.queue)
+    options = replace(options, name=order.name[:31] + GEOMETRY_ENDING if order.name else None)
+    return Order(options=options, program=order.program, queue=order.queue)
 
 
 def planned(order: Order, progress: Progress, described: Describer) -> list[Order]:
     """Give the order its calculation, and return it after the steps that come before it."""
-    before, options = [], order.options
-    if first := first_step(order):
-        before = planned(first, progress, described)
-        known = progress.order_of(before[-1].calculation)
-        if known and known.calculator == first.calculator:  # It may ask for more properties.
-            before[-1] = replace(known, queue=first.queue)
     order = described(_optimizing_if_needed(order))
-    if options.conformers and not all(progress.molecules.geometries):
+    before, options, geometry, first = [], order.options, None, first_step(order)
+    is_given = _is_elsewhere(options) or (options.first_level and not first)
+    if options.conformers and (is_given or not all(progress.molecules.geometries)):
         raise InputError(
             "--conformers is for molecules that qm9quad embedded, and these came with their "
-            "geometries; leave it out, or select from their SMILES"
+            "geometries; leave it out, or select from their SMILES and name no geometry"
         )
-    if before:
-        geometry: Calculation | None = before[-1].calculation
-    elif options.conformers or (options.geometry or "").lower() == DATASET or _is_direct(options):
-        if options.geometry and options.geometry.lower() != DATASET:
-            raise InputError("--conformers makes its own geometries; leave out --geometry")
-        geometry = None
-    elif options.geometry:
+    if first:
+        before = planned(first, progress, described)
+        geometry = before[-1].calculation
+        known = progress.order_of(geometry)
+        if known and known.calculator == first.calculator:  # It may ask for more properties.
+            before[-1] = replace(known, queue=first.queue)
+    elif options.geometry and _is_elsewhere(options):
         geometry = progress.optimization(options.geometry)
-    else:
+    elif not (options.geometry or options.conformers or options.first_level):
         geometry = _default_geometry(order, progress)
         if (source := progress.order_of(geometry)) and source.name not in ("", order.name):
-            order = replace(order, options=replace(order.options, geometry=source.name))
+            order = order.with_options(geometry=source.name)  # It follows that name from now on.
     force_field = "" if geometry else progress.molecules.geometry
     calculation = replace(order.calculation, geometry=geometry, force_field=force_field)
     return [*before, _named(replace(order, calculation=calculation), progress)]
 
 
-def _is_direct(options: CalculationOptions) -> bool:
-    """Whether it is A//dataset, or names the force field that made those geometries."""
-    return "//" in (options.level_of_theory or "")
+def _is_elsewhere(options: CalculationOptions) -> bool:
+    return (options.geometry or DATASET).lower() != DATASET
 
 
 def _optimizing_if_needed(order: Order) -> Order:
     """Conformers are compared, and frequencies are taken, only at a minimum."""
-    options = order.options
-    is_users_own = not order.program and order.calculator != "xtb"  # It may give a G of its own.
+    options, first = order.options, first_step(order)
     if options.optimize or order.template:
         return order
-    if options.conformers and not first_step(order):
-        return replace(order, options=replace(options, optimize=True))
-    is_fixed = first_step(order) or (options.geometry or DATASET).lower() != DATASET
-    if is_users_own or (is_fixed and options.properties):
-        options = replace(options, thermochemistry=())
-    if options.needs_frequencies and not is_users_own:
-        if is_fixed:
-            raise InputError(
-                "zpve, H and G need a geometry that is optimized at their own level of theory; add "
-                "--optimize, or ask for -p energy and take G from the optimization, as in "
-                "fine.energy + rough.G - rough.energy"
-            )
-        options = replace(options, optimize=True)
-    return replace(order, options=options)
+    if options.conformers and not first:
+        return order.with_options(optimize=True)
+    if not order.program and order.calculator != "xtb":  # A model may give a G of its own.
+        return order.with_options(thermochemistry=())
+    if not first and not _is_elsewhere(options):
+        return order.with_options(optimize=options.needs_frequencies)
+    order = order.with_options(thermochemistry=()) if options.properties else order
+    if order.options.needs_frequencies:
+        raise InputError(
+            "zpve, H and G need a geometry that is optimized at their own level of theory; add "
+            "--optimize, or ask for -p energy and take G from the optimization, as in "
+            "fine.energy + rough.G - rough.energy"
+        )
+    return order
 
 
 def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
@@ -269,12 +278,8 @@ def _named(order: Order, progress: Progress) -> Order:
     """Give an order the name that its calculation already has. Two names would compare nothing."""
 
     def essence(each: Order) -> tuple[object, ...]:
-        filled_in = each.options.level_of_theory, each.options.solvent, each.options.states
-        return (
-            replace(each.calculation, template=""),
-            each.template_digest,
-            each.template and filled_in,
-        )
+        filled_in = each.template and (each.options.own_level, each.options.solvent)
+        return replace(each.calculation, template=""), each.template_digest, filled_in
 
     twins = [each for each in progress.orders if each.name and essence(each) == essence(order)]
     if not twins or any(each.name == order.name for each in twins):
@@ -287,7 +292,7 @@ def _named(order: Order, progress: Progress) -> Order:
             f"--solvent none or --level-of-theory, or use --name {twin.name}"
         )
     calculation = replace(order.calculation, template=twin.calculation.template)
-    return replace(order, options=replace(order.options, name=twin.name), calculation=calculation)
+    return replace(order.with_options(name=twin.name), calculation=calculation)
 
 
 def final_geometries(folder: Path, molecules: Molecules, name: str | None = None) -> list["Atoms"]:

@@ -13,8 +13,7 @@ from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
 import qm9quad
-from qm9quad.calculations.local.xtb import xtb
-from qm9quad.calculations.local.xtb_cost import SECONDS, orbital_counts
+from qm9quad.calculations.local.xtb import SECONDS, orbital_counts, xtb
 from scripts.accuracy.panel_sets import panel_set
 
 EACH = 30

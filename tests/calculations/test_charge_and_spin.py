@@ -115,7 +115,7 @@ def test_ases_calculators_write_the_state_into_their_inputs(program, make, expec
 
 
 def test_an_ion_is_refused_by_a_calculator_without_charges_unless_it_is_a_proxy():
-    with pytest.raises(UnsupportedState, match="EMT cannot be given a charge"):
+    with pytest.raises(UnsupportedState, match="ignores the charge"):
         run(EMT(), oxygen(1, 2))
     assert run(EMT(), oxygen(1, 2), is_proxy=True).values == run(EMT(), oxygen(0, 1)).values
 

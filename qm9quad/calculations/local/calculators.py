@@ -21,7 +21,7 @@ from ..programs.pyscf import run_pyscf, settings_of
 from ..programs.registry import PYSCF
 from ..thermochemistry import THERMOCHEMISTRY
 from .ase_calculators import ASE_PROPERTIES
-from .models import UserModel, identified, is_ase, run_model
+from .models import UserModel, identified, is_ase, run_in_its_state, run_model
 from .outcome import Function, Outcome, heading
 from .relaxation import ConformerSearch, SurfaceMaker, relaxed, surface_of
 from .xtb import XTB_PROPERTIES, core_f_electrons, is_partly_periodic, xtb, xtb_surface
@@ -48,7 +48,7 @@ class Calculator:
     required: tuple[str, ...] = ()
     """The properties that the user named, and that must be checked for in the results."""
     single_point: Function | None = None
-    """For a user's model, the function by which a stored result is checked."""
+    """For a user's model, a plain run that takes any charge, for checks and proxies."""
 
 
 def calculator_for(
@@ -69,9 +69,9 @@ def calculator_for(
     if calculator == "pyscf":
         return _pyscf(options, {int(number) for each in structures for number in each.numbers})
     calculation = options.calculation("")
-    if calculation.level != XTB or (options.level_of_theory and calculator != "xtb"):
+    if calculation.level != XTB or (options.own_level and calculator != "xtb"):
         raise InputError(
-            f"the level of theory {options.level_of_theory} needs --calculator pyscf. With another "
+            f"the level of theory {options.own_level} needs --calculator pyscf. With another "
             "calculator, only its geometry can be given, as in --level-of-theory //xtb"
         )
     if options.states or options.cores or options.job_memory:
@@ -164,11 +164,12 @@ def _users_own(
     implied = {"forces" if match_property(name, FROM_FORCES) else name for name in options.wanted}
     steps = tuple(step for step in ("mu", "forces") if match_property(step, implied))
     calculation = replace(calculation, method=name, fingerprint=fingerprint)
-    function = partial(run_model, model, calculation, steps)
+    function = partial(run_in_its_state, model, calculation, steps)
+    unchecked = partial(run_model, model, steps)
     if is_ase(source):
         steps_for(options.wanted, (*ASE_PROPERTIES, *THERMOCHEMISTRY), RESULTS)
     elif "forces" not in options.wanted:  # A function may give mean_force by itself.
         steps = tuple(step for step in steps if step != "forces")
-    single_point = Calculator(calculation, function, (), steps, options.wanted, function)
-    with_forces = partial(run_model, model, calculation, ("forces",))
+    single_point = Calculator(calculation, function, (), steps, options.wanted, unchecked)
+    with_forces = partial(run_in_its_state, model, calculation, ("forces",))
     return single_point, partial(surface_of, with_forces)

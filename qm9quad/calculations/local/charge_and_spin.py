@@ -11,7 +11,6 @@ All three are set. The names of the parameters are in `CONVENTIONS`.
 
 from collections.abc import Callable, Iterator, Mapping, MutableMapping
 from contextlib import ExitStack, contextmanager
-from contextvars import ContextVar
 from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -19,7 +18,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ...errors import warn
-from .outcome import Function, Outcome
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -28,29 +26,9 @@ if TYPE_CHECKING:
 Parameters = MutableMapping[str, Any]
 """An ASE calculator's parameters, which may be nested."""
 
-_any_state_will_do = ContextVar("any_state_will_do", default=False)
-
 
 class UnsupportedState(Exception):
     """A calculator cannot be given a structure's charge or spin, on which its result depends."""
-
-
-def in_any_state(function: Function, atoms: "Atoms") -> Outcome:
-    """Run a calculator even if it cannot take the charge or the spin. A proxy may be crude."""
-    token = _any_state_will_do.set(True)
-    try:
-        return function(atoms)
-    finally:
-        _any_state_will_do.reset(token)
-
-
-def refuse_state(message: str, is_certain: bool = True) -> None:
-    """Fail a run whose charge or spin is lost, or warn if its result may be right all the same."""
-    if _any_state_will_do.get():
-        return
-    if is_certain:
-        raise UnsupportedState(message)
-    warn(message)
 
 
 @dataclass(frozen=True)
@@ -104,16 +82,6 @@ def is_listed(calculator: "BaseCalculator") -> bool:
     return not CONVENTIONS.keys().isdisjoint(class_names(calculator))
 
 
-def is_known(calculator: "BaseCalculator") -> bool:
-    """Whether it is known without a trial what this calculator does with a charge and a spin."""
-    calculators = with_inner_calculators(calculator)
-    return any(map(is_listed, calculators)) or all(map(is_from_ase, calculators))
-
-
-def is_from_ase(calculator: "BaseCalculator") -> bool:
-    return type(calculator).__module__.startswith("ase.")
-
-
 def with_inner_calculators(calculator: "BaseCalculator") -> list["BaseCalculator"]:
     """List a calculator and those that it wraps, as a SumCalculator or DFTD3 does."""
     attributes = getattr(getattr(calculator, "mixer", calculator), "__dict__", {})
@@ -144,10 +112,8 @@ def state_passed(calculator: "BaseCalculator", atoms: "Atoms") -> Iterator[None]
     The calculator's own settings are restored afterwards, since it is reused for other structures.
     """
     store_in_atoms(atoms, atoms.info["charge"], atoms.info["multiplicity"])
-    calculators = with_inner_calculators(calculator)
-    _check_support(calculators, atoms)
     with ExitStack() as undo:
-        for each in calculators:
+        for each in with_inner_calculators(calculator):
             if "Psi4" in class_names(each):  # It discards its multiplicity if there are moments.
                 atoms.set_initial_magnetic_moments(None)
             if _is_uma_without_spin(each):
@@ -164,29 +130,6 @@ def _is_uma_without_spin(calculator: "BaseCalculator") -> bool:
     """fairchem's tasks other than "omol" were trained with the spin set to 0."""
     task = getattr(calculator, "task_name", None)
     return isinstance(task, str) and task in ("omat", "oc20", "oc22", "oc25", "odac", "omc")
-
-
-def _check_support(calculators: list["BaseCalculator"], atoms: "Atoms") -> None:
-    """Refuse, or warn of, a charge or a spin that is known not to reach the calculation."""
-    charge, multiplicity = atoms.info["charge"], atoms.info["multiplicity"]
-    name = type(calculators[0]).__name__
-    has_no_way = all(is_from_ase(each) and not is_listed(each) for each in calculators)
-    if charge and (has_no_way or any(map(_is_uma_without_spin, calculators))):
-        refuse_state(
-            f"{name} cannot be given a charge, so it would compute the neutral structure. To "
-            "accept that, or to set the charge yourself, wrap it in a function of the atoms",
-        )
-    elif multiplicity > 1 and (has_no_way or any(map(_is_uma_without_spin, calculators))):
-        message = f"{name} gets an open shell only as initial magnetic moments, which it may ignore"
-        refuse_state(message, is_certain=False)
-    for each in calculators:
-        if multiplicity > 1 and "Dftb" in class_names(each) and not _convention_of(each).unpaired:
-            # Without spin polarization, an odd electron still makes a doublet.
-            refuse_state(
-                "DFTB+ ignores the spin unless it is given Hamiltonian_SpinPolarisation_="
-                '"Colinear" and spin constants; add them to your calculator',
-                is_certain=multiplicity > 2,
-            )
 
 
 def _convention_of(calculator: "BaseCalculator") -> Convention:
@@ -212,6 +155,12 @@ def _convention_of(calculator: "BaseCalculator") -> Convention:
 def _set_parameters(calculator: "BaseCalculator", atoms: "Atoms", undo: ExitStack) -> None:
     convention = _convention_of(calculator)
     charge, multiplicity = atoms.info["charge"], atoms.info["multiplicity"]
+    # Without spin polarization, an odd electron still makes a doublet.
+    if multiplicity > 2 and convention is CONVENTIONS["Dftb"]:
+        raise UnsupportedState(
+            'DFTB+ ignores the spin unless it is given Hamiltonian_SpinPolarisation_="Colinear" '
+            "and spin constants; add them to your calculator"
+        )
     original = dict(getattr(calculator, "parameters", None) or {})
     changes: dict[str, object] = {}
     for name, value, usual in (
@@ -250,10 +199,9 @@ def _must_be_set(name: str, present: object, value: int, usual: int) -> bool:
     if present is None or present == usual:
         return value != usual
     if value == usual:
-        message = f"the calculator's own {name}={present} is used, and not the structure's {value}"
-        refuse_state(message, is_certain=False)
+        warn(f"the calculator's own {name}={present} is used, in place of the structure's {value}")
     elif present != value:
-        refuse_state(
+        raise UnsupportedState(
             f"the calculator has {name}={present}, but this structure needs {value}; leave {name} "
             "out of the calculator, so that each structure gets its own",
         )

@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from ...errors import InputError
+from ...errors import InputError, warn
 from ..calculation import Calculation
 from .ase_calculators import run_ase
-from .charge_and_spin import is_known, refuse_state, store_in_atoms
+from .charge_and_spin import UnsupportedState, is_listed, store_in_atoms, with_inner_calculators
 from .code_hash import identity
 from .outcome import Function, Outcome, PerAtom, attempt
 
@@ -79,7 +79,11 @@ def _from_factory(path: str) -> UserModel:
     return factory()
 
 
-def run_model(
+def run_model(model: "str | UserModel", steps: Sequence[str], atoms: "Atoms") -> Outcome:
+    return Outcome(_values(_made(model), steps, atoms))
+
+
+def run_in_its_state(
     model: "str | UserModel", calculation: Calculation, steps: Sequence[str], atoms: "Atoms"
 ) -> Outcome:
     """Compute one structure, unless the model turns out to ignore its charge or its spin.
@@ -87,9 +91,9 @@ def run_model(
     Many machine-learned potentials accept any charge and ignore it, and only a trial reveals that.
     A function answers for the structures' own states itself.
     """
-    made = _from_factory(model) if isinstance(model, str) else model
-    values, state = _values(made, steps, atoms), calculation.state
-    if is_ase(made) and is_known(made):
+    made, state = _made(model), calculation.state
+    values = _values(made, steps, atoms)
+    if is_ase(made) and any(map(is_listed, with_inner_calculators(made))):
         return Outcome(values)
     charge, multiplicity = atoms.info["charge"], atoms.info["multiplicity"]
     # A step of two keeps the number of electrons odd or even, so the other quantity can stay.
@@ -104,13 +108,18 @@ def run_model(
             changed.info[quantity] = other
             _ignores[calculation, quantity] = _gives(values, made, steps, changed)
         if _ignores[calculation, quantity]:
-            refuse_state(
+            message = (
                 f"the model ignores the {quantity}, since it gives the same values with another; "
-                "choose one that takes it, or pass it yourself in a function of the atoms",
-                # It may have been trained on each structure's ground state, whatever its spin.
-                is_certain=quantity == "charge" or bool(state.multiplicity),
+                "choose one that takes it, or pass it yourself in a function of the atoms"
             )
+            if quantity == "charge" or state.multiplicity:
+                raise UnsupportedState(message)
+            warn(message)  # It may have been trained on each structure's ground state.
     return Outcome(values)
+
+
+def _made(model: "str | UserModel") -> UserModel:
+    return _from_factory(model) if isinstance(model, str) else model
 
 
 def _gives(

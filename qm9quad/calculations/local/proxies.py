@@ -24,7 +24,6 @@ from ...runtime.resources import Resources
 from ...runtime.sandbox import tidying
 from ..job import structure_key
 from .calculators import Calculator, CalculatorLike, calculator_for
-from .charge_and_spin import in_any_state
 from .models import still_gives
 from .outcome import Outcome, WarningDisplay, attempt
 from .xtb import xtb
@@ -46,11 +45,9 @@ class Chunk(NamedTuple):
 
 
 def proxy_calculator(model: CalculatorLike) -> Calculator:
-    """Set up a model as a proxy. xTB then also describes the electronic structure."""
+    """Set up a model as a proxy. It may ignore charges, and xTB describes the orbitals too."""
     calculator = calculator_for(model)
-    if model == "xtb":
-        return replace(calculator, function=partial(xtb, as_proxy=True))
-    return replace(calculator, function=partial(in_any_state, calculator.function))
+    return replace(calculator, function=calculator.single_point or partial(xtb, as_proxy=True))
 
 
 def proxy_values(

@@ -1,7 +1,13 @@
-"""The runs that `compute` has stored: the one reader and writer of results.csv and its arrays."""
+"""The runs that `compute` has stored: the one reader and writer of results.csv.
+
+Per-atom results are in arrays.jsonl, and final geometries and frequencies in geometries.jsonl. Each
+has its version on the first line, and gains one line for a run, so an interruption spoils no other.
+"""
 
 import json
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -13,6 +19,7 @@ from ...errors import InputError
 from ...expressions.names import match_property
 from ...molecules.collection import Molecules
 from ...molecules.ids import IdIndex
+from ...runtime.files import write_text
 from ...runtime.numerals import is_missing, parse_number
 from ...tables.statuses import SUCCESS
 from ...tables.table import split_unit
@@ -21,7 +28,6 @@ from ..calculation import Calculation
 from ..job import structure_key
 from ..result import Result
 from ..thermochemistry import STANDARD_TEMPERATURE, THERMOCHEMISTRY, Vibrations
-from .array_file import ARRAYS, GEOMETRIES, StoredArrays, append_arrays, read_arrays
 from .outcome import Outcome, PerAtom
 from .results_table import CUT_OFF, OWN_COLUMNS, STRUCTURE_KEY, ResultsTable
 
@@ -29,6 +35,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 RESULTS, OK, FAILED = "results.csv", "ok", "failed: "
+ARRAYS, GEOMETRIES, FORMAT_VERSION = "arrays.jsonl", "geometries.jsonl", 1
 POSITIONS, WAVENUMBERS = "positions (A)", "wavenumbers (1/cm)"
 IMAGINARY = "imaginary"
 """The step note in which earlier releases counted imaginary frequencies."""
@@ -72,15 +79,6 @@ class StoredRun:
         )
         return self._at_temperature(result, temperature or STANDARD_TEMPERATURE)
 
-    def cells(self, selected: "Atoms", temperature: float | None) -> dict[str, object]:
-        """The status, the values by heading and any step notes, for a table in Python."""
-        result, cells = self.result(selected, RESULTS, temperature), dict[str, object]()
-        if not result.failure:
-            cells = {key: result.numbers.get(split_unit(key)[0]) for key in self.outcome.numbers}
-            cells |= self.outcome.arrays
-        notes = {"step_notes": json.dumps(result.missing)} if result.missing else {}
-        return {"status": self.status, **cells, **notes}
-
     def _at_temperature(self, result: Result, temperature: float) -> Result:
         atoms, wavenumbers = result.geometry, self.outcome.wavenumbers
         energy = match_property("energy", result.numbers)
@@ -90,6 +88,7 @@ class StoredRun:
             vibrations = Vibrations(*state, np.array(wavenumbers))
             values = vibrations.values(hartrees * result.numbers[energy], temperature)
             units = {**result.units, **dict.fromkeys(values, "Ha")}
+            result = replace(result, calculation=replace(self.calculation, temperature=temperature))
             return replace(result, numbers={**result.numbers, **values}, units=units)
         if self.calculation.program != "PySCF" or "zpve" not in result.numbers:
             return result
@@ -108,7 +107,13 @@ class StoredRun:
 def is_results_file(path: Path) -> bool:
     """Whether `compute` wrote this file. Any other table may need guesses about its layout."""
     table = ResultsTable.read(path) if path.suffix.lower() == ".csv" else None
-    return table is not None and (path.name == RESULTS or "structure" in table.headings)
+    if table is None:
+        return False
+    if any(STRUCTURE_KEY.fullmatch(row.get("structure", "")) for row in table.records()):
+        return True
+    # The first release stored no structure keys.
+    is_in_a_study = path.name == RESULTS and path.with_name("selection.h5").exists()
+    return is_in_a_study and table.headings[:3] == list(OWN_COLUMNS[:3])
 
 
 def read_results(
@@ -214,7 +219,7 @@ def _write(run: StoredRun, table: ResultsTable, row: int, path: Path) -> None:
     stated = {heading: each for heading, each in geometry.items() if each is not None}
     for name, arrays in ((ARRAYS, outcome.arrays), (GEOMETRIES, stated)):
         if arrays:
-            append_arrays(path.with_name(name), StoredArrays(run.id, label, run.structure, arrays))
+            _append_arrays(path.with_name(name), run, arrays)
     notes = json.dumps(outcome.missing) if outcome.missing else ""
     own = dict(zip(OWN_COLUMNS, (run.id, label, run.status, run.structure, notes), strict=True))
     table.update(row, {**outcome.numbers, **own})
@@ -223,7 +228,7 @@ def _write(run: StoredRun, table: ResultsTable, row: int, path: Path) -> None:
 def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
     """One for each row of the table."""
     calculation_of, split = cache(Calculation.from_label), cache(split_unit)
-    arrays, geometries = (_by_run(path.with_name(name)) for name in (ARRAYS, GEOMETRIES))
+    arrays, geometries = (_read_arrays(path.with_name(name)) for name in (ARRAYS, GEOMETRIES))
     runs = []
     for line, cells in enumerate(table.records(), start=len(table.above_header) + 2):
         name, label, status, structure, notes = (cells.pop(each, "") for each in OWN_COLUMNS)
@@ -254,13 +259,54 @@ def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
     return runs
 
 
-def _by_run(path: Path) -> dict[tuple[str, Calculation, str], Mapping[str, list]]:
-    """A file's arrays by their run, and also without the id, which a spreadsheet may change."""
-    return {
-        (name, Calculation.from_label(run.calculator), run.structure): run.arrays
-        for run in read_arrays(path)
-        for name in (run.id, "")
-    }
+def _read_arrays(path: Path) -> dict[tuple[str, Calculation, str], dict[str, list]]:
+    """A file's arrays by their run, and also without the id, which a spreadsheet may change.
+
+    A later line adds to an earlier one. A damaged line is left out, and so is computed again.
+    """
+    runs: dict[tuple[str, Calculation, str], dict[str, list]] = {}
+    if path.exists():
+        header, *lines = path.read_bytes().splitlines() or [b""]
+        _check_version(path, header)
+        for line in lines:
+            with suppress(ValueError, TypeError, KeyError, AttributeError):
+                run = json.loads(line)
+                calculation = Calculation.from_label(run["calculator"])
+                for name in (run["id"], ""):
+                    runs.setdefault((name, calculation, run["structure"]), {}).update(run["arrays"])
+    return runs
+
+
+def _check_version(path: Path, header: bytes) -> None:
+    try:
+        is_newer = json.loads(header)["format_version"] > FORMAT_VERSION
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{path} was not written by compute, since its first line states no format_version; "
+            "move it, so that it is not lost"
+        ) from None
+    if is_newer:
+        raise InputError(f"{path} is from a newer qm9quad; upgrade qm9quad")
+
+
+def _append_arrays(path: Path, run: StoredRun, arrays: Mapping[str, object]) -> None:
+    """Add one run. An unfinished last line, which an interruption has left, is removed first."""
+    if not path.exists():
+        write_text(path, json.dumps({"format_version": FORMAT_VERSION}) + "\n")
+    with path.open("rb+") as file:
+        file.seek(-1, os.SEEK_END)
+        if file.read(1) != b"\n":
+            file.seek(0)
+            last_line = file.read().rpartition(b"\n")[2]
+            try:
+                json.loads(last_line)
+                file.write(b"\n")
+            except ValueError:
+                file.truncate(file.seek(-len(last_line), os.SEEK_END))
+        cells = {"id": run.id, "calculator": run.calculation.label, "structure": run.structure}
+        file.write(json.dumps(cells | {"arrays": arrays}).encode() + b"\n")
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def _failure(status: str, path: Path) -> str:

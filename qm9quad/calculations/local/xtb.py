@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...constants import BOHR_IN_ANGSTROM, E_BOHR_IN_DEBYE, HARTREE_IN_EV
-from ...molecules.structures import Array
+from ...molecules.structures import Array, Structures
 from ..cells import with_vacuum
-from .electronic_structure import Wavefunction, electronic_structure
 from .optimizer import Surface
 from .outcome import Outcome
 
@@ -18,6 +17,11 @@ if TYPE_CHECKING:
 
 XTB_PROPERTIES = ("energy", "mu", "homo", "lumo", "gap", "forces")
 LANTHANUM, LUTETIUM = 57, 71
+ELECTRONIC_PREFIX = "electronic structure: "
+"""Sets the headings of `_electronic_structure` apart from those of the proxies."""
+SECONDS = (1.4e-3, 3.8e-6, 2.6e-8)
+"""A run on one core costs the first, plus the others times the square and the cube of the number
+of orbitals. `python -m scripts.speed.xtb_cost` fits them."""
 
 
 def xtb(
@@ -37,7 +41,7 @@ def xtb(
     values |= _dipole_moment(result, atoms)
     values |= _frontier_orbitals(result, unpaired)
     if as_proxy and not atoms.pbc.any():
-        values |= electronic_structure(_wavefunction(calculator, result, atoms, unpaired))
+        values |= _electronic_structure(calculator, result, atoms, unpaired)
     if forces:
         values["forces (eV/A)"] = -result["gradient"] * HARTREE_IN_EV / BOHR_IN_ANGSTROM
     return Outcome({heading: np.asarray(each, float).tolist() for heading, each in values.items()})
@@ -117,21 +121,50 @@ def _majority_electrons(result: "Result", unpaired: int) -> int:
     return (round(np.sum(result["orbital-occupations"])) + unpaired) // 2
 
 
-def _wavefunction(
+def _electronic_structure(
     calculator: "Calculator", result: "Result", atoms: "Atoms", unpaired: int
-) -> Wavefunction:
+) -> dict[str, float]:
+    """Describe the orbitals near the frontier, the atomic charges and the forces.
+
+    These numbers tell apart molecules whose frontier orbitals are of different kinds, for which
+    xTB's own gap errs in different ways. docs/benchmarks/pool.md measures what they add.
+    """
+    levels, charges = np.ravel(result["orbital-energies"]), result["charges"]
     shells, majority = calculator.get("orbital-map"), _majority_electrons(result, unpaired)
-    return Wavefunction(
-        numbers=atoms.numbers,
-        charges=result["charges"],
-        gradient=result["gradient"],
-        levels=np.ravel(result["orbital-energies"]),
-        coefficients=result["orbital-coefficients"],
-        atoms=calculator.get("shell-map")[shells],
-        angular_momenta=calculator.get("angular-momenta")[shells],
-        majority=majority,
-        minority=majority - unpaired,
-    )
+    is_d = calculator.get("angular-momenta")[shells] == 2
+    heaviest = atoms.numbers == atoms.numbers.max()
+
+    def orbital(index: int) -> int:
+        """The smallest molecules lack some of the orbitals, and repeat the nearest one."""
+        return min(max(index, 0), len(levels) - 1)
+
+    homo, lumo = orbital(majority - 1), orbital(majority)
+    forces = np.linalg.norm(result["gradient"], axis=1)
+    values = {
+        "homo spacing": levels[homo] - levels[orbital(homo - 1)],
+        "homo second spacing": levels[homo] - levels[orbital(homo - 2)],
+        "lumo spacing": levels[orbital(lumo + 1)] - levels[lumo],
+        "lumo second spacing": levels[orbital(lumo + 2)] - levels[lumo],
+        "minority homo": levels[orbital(majority - unpaired - 1)],
+        "minority lumo": levels[orbital(majority - unpaired)],
+        "lowest charge": charges.min(),
+        "highest charge": charges.max(),
+        "rms charge": np.sqrt(np.mean(charges**2)),
+        "heaviest element's charge": charges[heaviest].mean(),
+        "mean force": forces.mean(),
+        "largest force": forces.max(),
+    }
+    by_atom = {}
+    for name, index in (("homo", homo), ("lumo", lumo)):
+        # The squared-coefficient populations of Ros and Schuit, Theor. Chim. Acta 4, 1 (1966).
+        populations = np.square(result["orbital-coefficients"][:, index])
+        populations /= populations.sum()
+        by_atom[name] = np.bincount(calculator.get("shell-map")[shells], populations, len(charges))
+        values[f"{name} on heaviest element"] = by_atom[name][heaviest].sum()
+        values[f"{name} d character"] = populations[is_d].sum()
+        values[f"{name} localization"] = np.sqrt(np.sum(by_atom[name] ** 2))
+    values["homo-lumo overlap"] = np.sqrt(by_atom["homo"] * by_atom["lumo"]).sum()
+    return {ELECTRONIC_PREFIX + name: float(value) for name, value in values.items()}
 
 
 def _dipole_moment(result: "Result", atoms: "Atoms") -> dict[str, float]:
@@ -151,3 +184,15 @@ def _frontier_orbitals(result: "Result", unpaired: int) -> dict[str, float]:
         return {}
     homo, lumo = energies[occupied - 1 : occupied + 1]
     return {"homo (Ha)": homo, "lumo (Ha)": lumo, "gap (Ha)": lumo - homo}
+
+
+def orbital_counts(structures: Structures) -> Array:
+    """The size of GFN2-xTB's basis: s for hydrogen, s and p up to sodium, and else s, p and d."""
+    numbers = structures.numbers[:]
+    return structures.sums(np.select([numbers == 1, numbers <= 11], [1, 4], 9))
+
+
+def xtb_seconds(structures: Structures) -> float:
+    """The mean time of one run on one core."""
+    orbitals = orbital_counts(structures).astype(float)
+    return float(np.mean(SECONDS[0] + SECONDS[1] * orbitals**2 + SECONDS[2] * orbitals**3))

@@ -64,7 +64,7 @@ def _next_steps(selection: "Selection") -> list[str]:
 
 def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
     """What a proxy model was run on, or else what running xTB would cost."""
-    from ...calculations.local.xtb_cost import xtb_seconds
+    from ...calculations.local.xtb import xtb_seconds
     from ...sampling.pool import default_pool_size
 
     pool, size = selection.record.pool, selection.population.size

@@ -9,6 +9,7 @@ from typing import Any
 
 from ...calculations.batch.queues import QUEUES
 from ...calculations.calculation import Calculation
+from ...calculations.job import Task
 from ...calculations.options import CalculationOptions
 from ...calculations.programs.registry import PROGRAMS
 from ...calculations.requested_level import NamedCalculation, check_name
@@ -41,6 +42,16 @@ class Order:
     @property
     def named(self) -> NamedCalculation:
         return NamedCalculation(self.calculation, self.name, self.template is not None)
+
+    @property
+    def task(self) -> Task:
+        """What each of its jobs computes."""
+        program = PROGRAMS[self.program]
+        task = self.options.task(program.name)
+        return task if self.template else program.planned(task)
+
+    def with_options(self, **changes: Any) -> "Order":
+        return replace(self, options=replace(self.options, **changes))
 
     def is_replaced_by(self, other: "Order") -> bool:
         """A name has one order. Without one, so has each state for each kind of command."""

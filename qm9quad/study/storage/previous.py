@@ -6,8 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from ...calculations.job import job_names, structure_key
-from ...calculations.local.array_file import ARRAYS, GEOMETRIES
-from ...calculations.local.results_file import copy_runs, is_results_file
+from ...calculations.local.results_file import ARRAYS, GEOMETRIES, copy_runs, is_results_file
 from ...errors import InputError
 from ...loading.load import load
 from ...molecules.collection import Molecules
