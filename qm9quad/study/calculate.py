@@ -180,97 +180,6 @@ def write_jobs(
         stored, paths = progress.after(steps), []
         for step in steps:
             if step.calculator:
-<<<<<<< HEAD
-                self._run(step, is_last=step is last)
-                self.progress = before = replace(self.progress)  # This reads the results again.
-            else:
-                self._write(step, before, header)
-        if last.calculation.is_relaxed:
-            export_geometries(before)
-        return last
-
-    def _checked_steps(self, given: Order) -> list[Order]:
-        progress = self.progress
-        order = with_remembered_options(given, progress.orders)
-        if order.template:
-            _check_options_reach(Template.read(order.template), _own_options(given))
-        if not order.calculator:
-            order = replace(order, queue=order.queue or usual_queue() or DEFAULT_QUEUE)
-            check_choice("queue", order.queue, QUEUES)
-        steps = planned(order, progress, self._described)
-        while (first := progress.order_of(steps[0].calculation.geometry)) and _runs(first, order):
-            steps.insert(0, first)
-        for step in steps:
-            _check_against_earlier(step, progress)
-        return steps
-
-    def _described(self, order: Order) -> Order:
-        if order.calculator:
-            calculator = self._calculator(order)
-            if self.runner is not None:
-                calculator = self.runner.versioned(calculator)
-            return replace(order, calculation=calculator.calculation)
-        with warnings.catch_warnings(action="ignore"):  # They come again when the jobs are written.
-            _inputs(
-                order, task_of(order), self.progress.molecules, self.progress.starts(Calculation())
-            )
-        calculation = task_of(order).calculation
-        if order.template is None:
-            return replace(order, calculation=calculation)
-        # A template's level is fully known only from its outputs.
-        template = Template.read(order.template)
-        stated = Calculation(program=calculation.program, state=calculation.state)
-        if "method" in template.placeholders:
-            stated = replace(calculation, solvent="", optimizes=False)
-        stated = replace(stated, template=order.name)
-        return replace(order, calculation=stated, template_digest=digest(template.text))
-
-    def _calculator(self, order: Order) -> Calculator:
-        model = order.calculator if order.calculator in ("xtb", "pyscf") else self.calculator
-        assert model is not None
-        options = replace(_own_options(order), temperature=self.progress.temperature)
-        structures = [options.state.applied(atoms) for atoms in self.progress.molecules]
-        return calculator_for(model, options, structures, conformers)
-
-    def _run(self, order: Order, is_last: bool) -> None:
-        progress, calculation = self.progress, order.calculation
-        runner = self.runner or Runner(
-            ResultsFile(progress.folder / RESULTS, progress.molecules), Resources.of()
-        )
-        if cores := order.options.cores:
-            workers = max(runner.resources.workers // cores, 1)
-            runner = replace(runner, resources=replace(runner.resources, workers=workers))
-        calculation = replace(calculation, temperature=progress.temperature)
-        calculator = replace(self._calculator(order), calculation=calculation)
-        values = progress.results.at(calculation)
-        done = values.having(calculator.steps) & set(values.files) if is_last else values.geometries
-        starts = {
-            key: each for key, each in progress.starts(calculation).items() if key not in done
-        }
-        runner.run(calculator, starts, needs_geometries=not is_last)
-
-    def _write(self, order: Order, before: Progress, header: str) -> None:
-        program, molecules = PROGRAMS[order.program], before.molecules
-        order = replace(order, options=replace(order.options, temperature=before.temperature))
-        path, results = before.place_of(order), before.results
-        starts, finished = before.starts(order.calculation), finished_ids(results, order)
-        if not starts:
-            return
-        passed_over = finished | hopeless_ids(before, order) | set(molecules.ids) - set(starts)
-        waiting = {name: atoms for name, atoms in starts.items() if name not in passed_over}
-        task = fitted_to_header(task_of(order), order.queue, header)
-        inputs = _inputs(order, task, molecules, waiting)
-        jobs = JobFolder(path, unused(path, "earlier-*"), JobRecord.read(path) or JobRecord())
-        if program is VASP:
-            list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
-        jobs.keep_outputs(_outputs_to_be_overwritten(path, results, passed_over))
-        # The script would skip a job that ended normally without a result, as an unconverged one.
-        outputs = (path / (each + program.output_suffix) for each in inputs)
-        jobs.keep_outputs(filter(program.has_ended, outputs))
-        script = SubmitScript.of(program, task, list(inputs), order.queue, header)
-        jobs.write(molecules.ids, inputs, script)
-        self.inputs += [path / next(iter(files)) for files in inputs.values()]
-=======
                 runner = Runner(ResultsFile(folder / RESULTS, molecules), Resources.of())
                 progress = _run(step, replace(stored), runner, "xtb", is_last=False)
             elif progress.starts(step.calculation):
@@ -278,7 +187,6 @@ def write_jobs(
         if steps[-1].calculation.is_relaxed:
             export_geometries(progress)
     return paths
->>>>>>> f492379 (Plan steps with plain functions, try every unfamiliar model with another charge, and merge xTB's modules)
 
 
 def _described_jobs(progress: Progress, order: Order) -> Order:
@@ -320,8 +228,7 @@ def _write(order: Order, progress: Progress, header: str) -> list[Path]:
     outputs = (path / (each + program.output_suffix) for each in inputs)
     jobs.keep_outputs(each for each in outputs if each in with_results or program.has_ended(each))
     script = SubmitScript.of(program, task, list(inputs), order.queue, header)
-    level = f"{order.calculation.key} {order.template_digest}".strip()
-    jobs.write(molecules.ids, inputs, level, script)
+    jobs.write(molecules.ids, inputs, script)
     return [path / next(iter(files)) for files in inputs.values()]
 
 
