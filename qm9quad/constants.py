@@ -10,6 +10,8 @@ WAVENUMBER_IN_GHZ = 29.9792458
 CALORIE_IN_JOULE = 4.184
 """The thermochemical calorie, which is exact by definition."""
 BOLTZMANN_IN_HARTREE_PER_KELVIN = 3.166811563e-6
+GAS_CONSTANT = BOLTZMANN_IN_HARTREE_PER_KELVIN * HARTREE_IN_KJ_PER_MOL / CALORIE_IN_JOULE
+"""In kcal/mol per kelvin."""
 EV_TIMES_NM = 1e7 / HARTREE_IN_WAVENUMBERS * HARTREE_IN_EV
 """A photon's energy times its wavelength, hc."""
 ROTATORY_ATOMIC_UNIT_IN_CGS = 471.44365e-40

@@ -1,5 +1,6 @@
 """The sampling design: all that a selection stores so that values can be turned into estimates."""
 
+import math
 from dataclasses import dataclass, field
 from threading import Lock
 
@@ -8,17 +9,53 @@ import numpy as np
 from ..errors import listing
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..molecules.timeline import Timeline
+from ..quadrature.finite import Empirical
 from ..quadrature.uncertainty.error_variance import ErrorModel
 from ..quadrature.uncertainty.gaussian_process import TrainingSet
 from ..quadrature.uncertainty.intervals import Estimator
 from ..quadrature.uncertainty.two_phase import PoolSample
 from ..quadrature.weights import WeightSystem
 from .ensemble import Ensemble
-from .parent_population import ParentPopulation
 
 CACHED_ESTIMATORS = 3
 """Properties with the same missing values share an estimator, which holds n x n matrices."""
 _ESTIMATORS_LOCK = Lock()
+MOST_STORED_FRAMES = 3000
+FEWEST_FRAMES = 8
+"""Fewer frames say nothing about their own statistical error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Frames:
+    """All frames of a data set, or evenly spaced ones, in the order of time within each run."""
+
+    rows: Array
+    timeline: Timeline
+    masses: Array
+    points: Array
+    """Their descriptors, from which a property is predicted without the data set."""
+
+
+@dataclass(frozen=True, eq=False)
+class ParentPopulation:
+    """A simulation's equilibrium distribution, or else the whole set before `--sample`."""
+
+    frames: Frames | None
+    sampled_from: int | None
+
+    @classmethod
+    def of(cls, molecules: Molecules, measure: Empirical) -> "ParentPopulation | None":
+        """None if the data set is neither frames nor a random sample."""
+        frames, timeline = None, molecules.timeline
+        if timeline is not None and len(molecules) >= FEWEST_FRAMES:
+            stride = math.ceil(len(molecules) / MOST_STORED_FRAMES)
+            rows = np.concatenate(timeline.series())[::stride]
+            points = measure.at(rows).points.astype(np.float32)
+            frames = Frames(rows, timeline.take(rows), measure.masses[rows], points)
+        if frames is None and molecules.sampled_from is None:
+            return None
+        return cls(frames, molecules.sampled_from)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

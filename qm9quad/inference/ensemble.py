@@ -6,15 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
 from ..molecules.structures import Array
 from ..quadrature.uncertainty.posterior import Component, Kind, Prior
-from ..units import required_factor
 
 ENERGY_UNIT = "kcal/mol"
 """Of all energies of an ensemble, unless another is named."""
-GAS_CONSTANT = BOLTZMANN_IN_HARTREE_PER_KELVIN * required_factor("k", "Ha", ENERGY_UNIT)
-"""In kcal/mol per kelvin."""
 MOST_CONFORMERS = 20_000
 """The posterior draws take about 50 kB for each conformer."""
 MOST_FEATURES = 48

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..constants import GAS_CONSTANT
 from ..molecules.structures import Array
-from .ensemble import GAS_CONSTANT, Ensemble
+from .ensemble import Ensemble
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,39 +20,23 @@ WORTH_REPEATING = 0.02
 """The share of the population in failed runs above which it is advised to repeat them."""
 
 
-@dataclass(frozen=True, eq=False)
-class Conformers:
-    """The table of `Selection.populations`, which describes the columns."""
+def conformer_table(
+    ensemble: Ensemble, temperature: float, computed: Array, energies: Array
+) -> "pd.DataFrame":
+    """That of `Selection.populations`, with the cheap populations and these costly energies."""
+    import pandas as pd
 
-    ids: list[str]
-    columns: dict[str, Array]
-
-    @classmethod
-    def cheap(
-        cls, ensemble: Ensemble, temperature: float, computed: Array, energies: Array
-    ) -> "Conformers":
-        """With the populations of the file's energies. `energies` are the costly ones, or NaN."""
-        populations = ensemble.cheap_populations(GAS_CONSTANT * temperature)
-        cheap = ensemble.cheap_energies
-        columns = dict.fromkeys(("population", "low", "high"), populations) | {
-            "computed": computed,
-            "cheap_population": populations,
-            "cheap_energy": np.full(len(ensemble), np.nan) if cheap is None else cheap,
-            **dict.fromkeys(("energy", "energy_low", "energy_high"), energies),
-            "degeneracy": ensemble.degeneracies,
-            "same_as": np.full(len(ensemble), ""),
-        }
-        return cls(ensemble.ids, columns)
-
-    def to_json(self) -> dict[str, dict[str, object]]:
-        rows = zip(*(column.tolist() for column in self.columns.values()), strict=True)
-        return {
-            name: {
-                key: None if isinstance(cell, float) and np.isnan(cell) else cell
-                for key, cell in zip(self.columns, row, strict=True)
-            }
-            for name, row in zip(self.ids, rows, strict=True)
-        }
+    populations = ensemble.cheap_populations(GAS_CONSTANT * temperature)
+    columns = {
+        **dict.fromkeys(("population", "low", "high"), populations),
+        "computed": computed,
+        "cheap_population": populations,
+        "cheap_energy": np.nan if ensemble.cheap_energies is None else ensemble.cheap_energies,
+        **dict.fromkeys(("energy", "energy_low", "energy_high"), energies),
+        "degeneracy": ensemble.degeneracies,
+        "same_as": "",
+    }
+    return pd.DataFrame(columns, pd.Index(ensemble.ids, name="id"))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -74,7 +59,7 @@ class EnsembleSummary:
     """How many selected conformers have neither a result nor a failure yet."""
     failed_share: float = 0.0
     """The expected share of the population in conformers whose run gave no energy."""
-    conformers: Conformers | None = field(default=None, repr=False)
+    conformers: "pd.DataFrame | None" = field(default=None, repr=False)
     """None if the folder does not store the whole ensemble."""
 
     @property
@@ -95,10 +80,9 @@ class EnsembleSummary:
             return f"{text} They are kept, since that column is at the level {self.stated_level}."
         if self.computed_share is None or self.lowest_unfound is None:
             return f"{text} The results do not change these populations."
-        if self.conformers is not None:
-            columns = self.conformers.columns
-            if (columns["computed"] | (columns["same_as"] != "")).all():
-                return f"{text} Every conformer has been computed, so they are exact."
+        table = self.conformers
+        if table is not None and (table["computed"] | (table["same_as"] != "")).all():
+            return f"{text} Every conformer has been computed, so they are exact."
         return (
             f"{text} The computed conformers hold {_percent(self.computed_share)} of the "
             f"population. The chance that the lowest conformer is still unfound is "
@@ -122,10 +106,8 @@ class EnsembleSummary:
         return text
 
     def to_frame(self) -> "pd.DataFrame":
-        import pandas as pd
-
         assert self.conformers is not None
-        frame = pd.DataFrame(self.conformers.columns, pd.Index(self.conformers.ids, name="id"))
+        frame = self.conformers.copy()
         frame.attrs = self.to_json(with_conformers=False)
         return frame
 
@@ -135,7 +117,7 @@ class EnsembleSummary:
             names += ["computed_share", "lowest_unfound", "next_round", "waiting"]
         data = {name: getattr(self, name) for name in (*names, "statement")}
         if with_conformers and self.is_reweighted and self.conformers is not None:
-            data["populations"] = self.conformers.to_json()
+            data["populations"] = self.conformers.replace(np.nan, None).to_dict("index")
         return data
 
 

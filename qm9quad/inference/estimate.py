@@ -1,7 +1,8 @@
 """From the values of the selected molecules to every estimate that was requested."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..expressions.requests import UnitRequests
 from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
+from ..runtime.resources import Resources
 from .answers import Estimates, GroupDifference, GroupMean, Mean, Quantile
 from .design import Design
 from .distribution import Distribution
@@ -19,11 +21,13 @@ from .fit import Analysis, Fit
 from .groups import Group, Grouping
 from .interval import Interval
 from .overall import advised
-from .request import Request
+from .request import Request, Tolerance
 from .resolve import estimand_name
 from .summaries import SummaryAnalysis
-from .tolerance import Tolerance
 
+T = TypeVar("T")
+THREADED_SIZES, MOST_THREADS = range(200, 1025), 4
+"""A smaller selection is too quick to gain from threads, and a larger one needs too much memory."""
 MOST_PLOTTED = 7
 """How many of the largest groups get a distribution when no quantiles are asked for."""
 
@@ -48,16 +52,19 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
     distributions: dict[str, Distribution] = {}
     quantiles: list[Quantile] = []
     for_groups: list[Analysis] = []
+    kept = set(request.keep or ())
     with serial_blas():
         cheap = fit.with_cheap_populations()
-        for analysis, distribution in fit.side_by_side(analysed, estimands, request.workers):
+        for analysis, distribution in _side_by_side(analysed, estimands, request.workers):
             estimand = analysis.estimand
             mean = analysis.mean()
             if tolerance := tolerances.get(estimand.requested_as or estimand.name):
                 mean = _with_advice(mean, tolerance, design)
             if cheap is not None and estimand.name != FREE_ENERGY:
                 mean = replace(mean, cheap=_analysis(cheap, estimand, request.level).interval())
-            means[estimand.name] = mean
+            # The user has vouched for the values that are kept.
+            doubts = (x for x in mean.cautions if x.kind != "outlier" or set(x.ids) - kept)
+            means[estimand.name] = replace(mean, cautions=tuple(doubts))
             if request.quantiles and estimand.has_distribution:
                 distribution = analysis.distribution()
                 quantiles += _quantiles(estimand, distribution, request)
@@ -86,6 +93,16 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
         if grouping is None:
             return estimates
         return _with_groups(estimates, fit, grouping, for_groups, request)
+
+
+def _side_by_side(
+    analyse: Callable[[Estimand], T], estimands: list[Estimand], workers: int | None
+) -> Iterator[T]:
+    """The first analysis computes the matrices that the others then share, in threads."""
+    threads = min(Resources.of(workers).workers, MOST_THREADS)
+    yield analyse(estimands[0])
+    is_worthwhile = len(estimands[0].values) in THREADED_SIZES
+    yield from Resources.of(threads if is_worthwhile else 1).map(analyse, estimands[1:])
 
 
 def _analysis(fit: Fit, estimand: Estimand, level: float) -> Analysis:

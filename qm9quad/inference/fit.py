@@ -1,9 +1,8 @@
 """What every estimator offers. `weighted` and `boltzmann` are the two that implement it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -24,21 +23,12 @@ from .overall import Overall, SamplingError
 from .request import Request
 from .resolve import resolve_estimands
 
-T = TypeVar("T")
 Loss = Callable[[Array], Array]
 
 FEWEST_IN_A_GROUP = 3
 """A group needs this many of its own molecules with a value."""
 ROUGH_BELOW = 8
 """The estimate of a group with fewer values of its own is called rough."""
-
-
-@dataclass(frozen=True, eq=False)
-class PredictedProperty:
-    error: float
-    """The mean absolute leave-one-out error."""
-    blocks: Callable[[], Iterator[Array]]
-    """Yields the data set's rows in order, each with a prediction and the ends of its interval."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,8 +54,8 @@ class Fit(ABC):
         """Model one quantity, for intervals at this level."""
 
     @abstractmethod
-    def predicted(self, estimand: Estimand, level: float) -> PredictedProperty:
-        """Predict one quantity for every molecule of the data set."""
+    def predicted(self, estimand: Estimand, level: float) -> tuple[Array, float]:
+        """Each molecule's prediction with its interval, and the mean leave-one-out error."""
 
     @abstractmethod
     def ensemble(self, level: float, more_runs: Sequence[int] = ()) -> EnsembleSummary | None:
@@ -82,12 +72,6 @@ class Fit(ABC):
     def differences_of_weights(self, group: Group, other: Group) -> list[GroupDifference]:
         """How two groups' populations differ, if that does not depend on the results."""
         return []
-
-    def side_by_side(
-        self, analyse: Callable[[Estimand], T], estimands: list[Estimand], workers: int | None
-    ) -> Iterator[T]:
-        """Apply a function to each estimand, in threads if that is quicker."""
-        return map(analyse, estimands)
 
     def vector_mean(self, vectors: Array, level: float) -> Array:
         """Estimate the mean of `vectors`, which has a row for each selected molecule.

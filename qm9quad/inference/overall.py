@@ -11,7 +11,6 @@ from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
 from ..runtime.numerals import rounded_like
 from .design import Design
-from .tolerance import runs_needed
 
 NEGLIGIBLE = 0.5
 """An error of this share of another widens their sum in quadrature by only 12%."""
@@ -101,3 +100,16 @@ def advised(
     if overall.error.effective_frames is not None:
         allowed = max(math.sqrt(max(allowed**2 - data**2, 0)), NEGLIGIBLE * data)
     return overall, runs_needed(n, size, own, allowed)
+
+
+def runs_needed(n: int, population: int, half_width: float, allowed: float) -> int:
+    """How many more runs bring the half-width down to `allowed`.
+
+    The variance is taken to fall as 1/n - 1/N, as in simple random sampling without replacement.
+    It mostly falls a little faster, so the answer errs on the high side.
+    """
+    if half_width <= allowed:
+        return 0
+    target = (allowed / half_width) ** 2 * (1 / n - 1 / population)
+    total = 1 / (target + 1 / population)
+    return max(math.ceil(total - 1e-9) - n, 1)

@@ -1,5 +1,6 @@
 """What a user asked to have estimated, checked as far as that is possible without any values."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -14,13 +15,50 @@ from ..expressions.requests import Assignments, UnitRequests, assignments
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..runtime.arguments import as_list
-from .tolerance import Tolerance
+from ..runtime.numerals import NUMBER, parse_number
+from ..units import check_known, factor, per_atom, required_factor
 
 if TYPE_CHECKING:
     import pandas as pd
 
 GroupBy: TypeAlias = "str | pd.Series | Mapping[str, Hashable]"
 """A column or an expression, or each molecule's group by its id."""
+NUMBER_AND_UNIT = re.compile(rf"(?P<number>(?>{NUMBER.pattern}))\s*(?P<unit>(?:%|[^\W\d].*)?)")
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """One `--tolerance`."""
+
+    name: str
+    """The property or the expression, as it was typed."""
+    size: float
+    unit: str
+    """A unit, "%" for a percentage of the mean, or empty for the unit of the estimate."""
+
+    @classmethod
+    def parse(cls, name: str, text: str) -> "Tolerance":
+        """Read a text such as "0.1%", "0.01" or "0.01 eV"."""
+        match = NUMBER_AND_UNIT.fullmatch(text.strip())
+        size = parse_number(match["number"]) if match else None
+        if not name or not match or size is None or size <= 0:
+            raise InputError(
+                f"tolerance is '{name}={text}'; write it as alpha=0.1%, as gap=0.01eV, or as "
+                "gap=0.01 in the unit of the estimate"
+            )
+        if match["unit"] not in ("", "%"):
+            check_known(match["unit"])
+        return cls(name, size, match["unit"])
+
+    def half_width(self, mean: float, unit: str) -> float:
+        """The largest half-width that is allowed for an estimate with this mean and unit."""
+        if self.unit == "%":
+            return self.size / 100 * abs(mean)
+        if not self.unit:
+            return self.size
+        # For an estimate in eV/atom, a tolerance in meV means meV/atom.
+        scale = factor(self.unit, unit) or factor(per_atom(self.unit), unit)
+        return self.size * (scale or 1 / required_factor(self.name, unit, self.unit))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -187,9 +187,8 @@ def _per_atom(estimand: Estimand, sizes: Array) -> Estimand:
     """Divide by the number of atoms, if the quantity is extensive."""
     if estimand.is_share:
         raise share_per_atom(estimand.name)
-    if estimand.comes_from_atoms:
-        return estimand
-    if not is_extensive(estimand.name, estimand.unit, estimand.evaluation):
+    name, unit = estimand.name, estimand.unit
+    if estimand.comes_from_atoms or not is_extensive(name, unit, estimand.evaluation):
         return estimand
     return replace(
         estimand,

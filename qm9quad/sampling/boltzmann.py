@@ -6,13 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from ..calculations.calculation import Calculation
-from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
-from ..descriptors.views.composition import element_counts
+from ..constants import GAS_CONSTANT
 from ..errors import InputError, listing
 from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
-from ..molecules.structures import Array, blocks
+from ..molecules.structures import Array
 from ..runtime.progress import announce
 from ..tables.join import LEVEL_MARK
 from ..tables.levels import may_state_level, row_levels
@@ -20,8 +19,6 @@ from ..tables.table import Table
 from ..units import check_known, factor, is_known
 from .settings import Settings
 
-NEARLY_ALL, A_FEW = 0.99, 50
-"""The user is told if at most this many structures carry this share of the weight."""
 MOST_THERMAL_SPREAD = 10
 """The potential energy of m classical oscillators spreads by kT sqrt(m / 2). That of hotter runs or
 of a Wigner ensemble spreads up to about this many times more."""
@@ -73,7 +70,7 @@ def degeneracies_of(molecules: Molecules) -> Array:
 
 
 def cheap_energies(molecules: Molecules, settings: Settings) -> Array | None:
-    """The data set's energies in hartree, above the lowest of them.
+    """The data set's energies in kcal/mol, above the lowest of them.
 
     If the selection was made without a temperature, energies that cannot be used are passed over.
     """
@@ -88,7 +85,7 @@ def cheap_energies(molecules: Molecules, settings: Settings) -> Array | None:
                 f"{column.name} is in {column.unit}, which is not a unit of energy; name the "
                 "column that holds the energy of a whole structure with --energy"
             )
-        if (scale := factor(unit, "Ha")) is None:
+        if (scale := factor(unit, "kcal/mol")) is None:
             raise InputError(
                 f"{column.name} is in {unit or 'no stated unit'}, and Boltzmann weights need a "
                 "unit of energy; give --energy-unit Ha, eV, kJ/mol or kcal/mol"
@@ -110,7 +107,7 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array | None:
     if energies is None:
         return None
     # Dividing by T last keeps the lowest structure's exponent at zero, even if kT underflows.
-    in_kelvin = energies / BOLTZMANN_IN_HARTREE_PER_KELVIN
+    in_kelvin = energies / GAS_CONSTANT
     with np.errstate(over="ignore"):
         return degeneracies * np.exp(-in_kelvin / settings.temperature)
 
@@ -118,7 +115,7 @@ def boltzmann_masses(molecules: Molecules, settings: Settings) -> Array | None:
 def announce_weights(molecules: Molecules, settings: Settings) -> None:
     """Check that a new selection can have Boltzmann weights, and say what they rest on."""
     check_is_an_ensemble(molecules, settings)
-    masses = boltzmann_masses(molecules, settings)
+    boltzmann_masses(molecules, settings)  # This refuses energies that cannot be used.
     name, counts = boltzmann_columns(molecules, settings)
     cheap = "no cheap energy (--energy names a column of them)"
     if name is not None:
@@ -135,8 +132,6 @@ def announce_weights(molecules: Molecules, settings: Settings) -> None:
         members = Path(molecules.source.dataset).parent / CREST_ROTAMERS
         if members.is_absolute() and members.is_file():
             announce(f"To use CREST's numbers of rotamers, add --labels {members}")
-    if masses is not None and not settings.in_rounds:
-        _tell_of_a_few(molecules, masses / masses.sum())
 
 
 def check_is_an_ensemble(molecules: Molecules, settings: Settings) -> None:
@@ -164,36 +159,16 @@ def _are_thermal_frames(molecules: Molecules, settings: Settings) -> bool:
     if energies is None or settings.temperature is None:
         return True
     modes = 3 * molecules.structures.offsets[1]
-    thermal_spread = BOLTZMANN_IN_HARTREE_PER_KELVIN * settings.temperature * np.sqrt(modes / 2)
+    thermal_spread = GAS_CONSTANT * settings.temperature * np.sqrt(modes / 2)
     return bool(energies.std() < MOST_THERMAL_SPREAD * thermal_spread)
 
 
 def check_one_formula(molecules: Molecules) -> None:
-    first = None
-    for rows in blocks(len(molecules)):
-        part = molecules.structures.take(rows)
-        counts = np.column_stack(
-            [element_counts(part, list(molecules.rows_by_element)), part.charges]
-        )
-        first = counts[0] if first is None else first
-        for row in rows[(counts != first).any(axis=1)][:1]:
-            pair = molecules.take(np.array([0, row]))
-            one, other = (
-                f"{pair.ids[at]} is {pair.formulas[at]} with charge {pair.structures.charges[at]}"
-                for at in (0, 1)
-            )
-            raise InputError(
-                f"a Boltzmann mean is over one formula, but {one} and {other}; select from each "
-                "ensemble apart, or give weights of your own as --weight-column"
-            )
-
-
-def _tell_of_a_few(molecules: Molecules, shares: Array) -> None:
-    order = np.argsort(-shares, kind="stable")
-    count = int(np.searchsorted(np.cumsum(shares[order]), NEARLY_ALL)) + 1
-    if count <= min(A_FEW, len(shares) / 2):
-        announce(
-            f"{count} of the {len(shares):,} structures carry {shares[order[:count]].sum():.1%} of "
-            f"the Boltzmann weight, so running those (-n {count}) is exact enough: "
-            f"{listing(molecules.ids_at(order[:count]))}"
+    states = zip(molecules.formulas, molecules.structures.charges.tolist(), strict=True)
+    kinds = dict(zip(states, molecules.ids, strict=True))
+    if len(kinds) > 1:
+        one, other, *_ = (f"{name} is {x} with charge {q}" for (x, q), name in kinds.items())
+        raise InputError(
+            f"a Boltzmann mean is over one formula, but {one} and {other}; select from each "
+            "ensemble apart, or give weights of your own as --weight-column"
         )

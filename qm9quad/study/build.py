@@ -14,11 +14,10 @@ import numpy as np
 from ..errors import InputError
 from ..inference.boltzmann.populations import Populations
 from ..inference.boltzmann.rounds import choose_conformers
-from ..inference.design import Design
+from ..inference.design import Design, ParentPopulation
 from ..inference.ensemble import Ensemble
 from ..inference.full_dataset import FullDataset
 from ..inference.groups import group_codes
-from ..inference.parent_population import ParentPopulation
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array

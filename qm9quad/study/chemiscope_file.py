@@ -29,7 +29,7 @@ def write_chemiscope(
         columns["weight"] = design.weights
     if ensemble is not None and ensemble.conformers is not None:
         for name in ("population", "cheap_population", "cheap_energy", "energy"):
-            column = ensemble.conformers.columns[name][design.indices]
+            column = ensemble.conformers[name].to_numpy()[design.indices]
             heading = "relative energy" if name == "energy" else name.replace("_", " ")
             if not np.isnan(column).all():
                 columns[heading] = column

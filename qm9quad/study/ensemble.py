@@ -4,14 +4,13 @@ import numpy as np
 
 from ..descriptors.conformer_features import conformer_features, handedness
 from ..errors import InputError
-from ..inference.ensemble import ENERGY_UNIT, MOST_CONFORMERS, Ensemble, reduced
+from ..inference.ensemble import MOST_CONFORMERS, Ensemble, reduced
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, Graphs
 from ..quadrature.arrays import serial_blas
 from ..sampling.boltzmann import cheap_energies, check_one_formula, degeneracies_of, level_to_keep
 from ..sampling.feature_space import FeatureSpace
 from ..sampling.settings import Settings
-from ..units import required_factor
 
 SAME_FEATURES = 2e-3
 """Duplicates are looked for within this share of the median distance between conformers."""
@@ -61,7 +60,7 @@ def _ensemble(molecules: Molecules, space: FeatureSpace, settings: Settings) -> 
     views = {name: each for name, each in views.items() if each.std() > 1e-4 * layout.median}
     return Ensemble(
         ids=list(molecules.ids),
-        cheap_energies=relative_energies(molecules, settings),
+        cheap_energies=cheap_energies(molecules, settings),
         degeneracies=degeneracies_of(molecules),
         originals=_originals(molecules, points[:, : layout.feature_count] / layout.median),
         handedness=handedness(structures),
@@ -86,11 +85,3 @@ def _originals(molecules: Molecules, features: Array) -> Array:
             if is_open and is_close and molecules.structures.are_identical(row, other):
                 originals[other] = row
     return originals
-
-
-def relative_energies(molecules: Molecules, settings: Settings) -> Array | None:
-    """The data set's energies in kcal/mol above the lowest of these molecules, if it has any."""
-    in_hartree = cheap_energies(molecules, settings)
-    if in_hartree is None:
-        return None
-    return in_hartree * required_factor("the energy", "Ha", ENERGY_UNIT)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import csv
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,9 +11,8 @@ import numpy as np
 from ..errors import Caution, InputError
 from ..expressions.requests import UnitRequests
 from ..inference.estimate import by_property
-from ..inference.fit import Fit, PredictedProperty
+from ..inference.fit import Fit
 from ..inference.request import Request
-from ..molecules.structures import Array
 from ..runtime.files import atomic_write, escape_formula
 
 if TYPE_CHECKING:
@@ -24,54 +21,23 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class PredictionTable:
-    """Fitted models, whose predictions are computed only as the table is read."""
-
-    ids: list[str]
-    """Of every molecule in the data set."""
+    frame: pd.DataFrame
+    """The columns NAME, NAME_low and NAME_high, indexed by id."""
     units: dict[str, str]
-    properties: list[PredictedProperty]
+    errors: dict[str, float]
+    """Each property's mean absolute leave-one-out error."""
     cautions: tuple[Caution, ...]
 
-    @property
-    def size(self) -> int:
-        return len(self.ids)
-
-    @property
-    def errors(self) -> dict[str, float]:
-        """Each property's mean absolute leave-one-out error."""
-        return {name: each.error for name, each in zip(self.units, self.properties, strict=True)}
-
-    def _blocks(self) -> Iterator[Array]:
-        return map(np.hstack, zip(*(each.blocks() for each in self.properties), strict=True))
-
-    @property
-    def _columns(self) -> list[str]:
-        return [f"{name}{end}" for name in self.units for end in ("", "_low", "_high")]
-
-    def to_frame(self) -> pd.DataFrame:
-        """The whole table, indexed by id."""
-        import pandas as pd
-
-        frame = pd.DataFrame(
-            np.vstack([*self._blocks()]), pd.Index(self.ids, name="id"), self._columns
-        )
-        frame.attrs = {"units": self.units, "errors": self.errors}
-        return frame
-
     def write(self, path: Path) -> None:
-        """Stream the table into a CSV file, so that memory does not grow with the data set."""
-        with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(map(escape_formula, ["id", *self._columns]))
-            rows = (row for block in self._blocks() for row in block.tolist())
-            writer.writerows(
-                [escape_formula(name), *(f"{x:.10g}" for x in row)]
-                for name, row in zip(self.ids, rows, strict=True)
-            )
+        escaped = self.frame.rename(index=escape_formula, columns=escape_formula)
+        with atomic_write(path) as draft:
+            escaped.to_csv(draft, float_format="%.10g", lineterminator="\n", compression=None)
 
 
 def prediction_table(fit: Fit, request: Request) -> PredictionTable:
     """Fit the model from which `estimate` gets its intervals, for each property requested."""
+    import pandas as pd
+
     units = UnitRequests(request.units, request.per_atom)
     estimands = fit.estimands(request, units)
     units.check_all_used()
@@ -86,11 +52,15 @@ def prediction_table(fit: Fit, request: Request) -> PredictionTable:
                 f"{estimand.name!r} is one number for the whole data set; predict a number that "
                 "each structure has, such as an energy difference or mean_force"
             )
-    estimands = [each for each in estimands if each.has_distribution]
-    ensemble = fit.design.ensemble
-    return PredictionTable(
-        ensemble.ids if ensemble else fit.full_dataset().molecules.ids,
-        {each.name: each.unit for each in estimands},
-        [fit.predicted(each, request.level) for each in estimands],
-        fit.cautions + by_property({each.name: each.cautions for each in estimands}),
+    by_name = {each.name: each for each in estimands if each.has_distribution}
+    tables, errors = zip(*(fit.predicted(x, request.level) for x in by_name.values()), strict=True)
+    ids = (fit.design.ensemble or fit.full_dataset().molecules).ids
+    columns = [f"{name}{end}" for name in by_name for end in ("", "_low", "_high")]
+    table = PredictionTable(
+        pd.DataFrame(np.hstack(tables), pd.Index(ids, name="id"), columns),
+        {name: each.unit for name, each in by_name.items()},
+        dict(zip(by_name, errors, strict=True)),
+        fit.cautions + by_property({name: each.cautions for name, each in by_name.items()}),
     )
+    table.frame.attrs = {"units": table.units, "errors": table.errors}
+    return table

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,7 +25,7 @@ from ..inference.boltzmann.energies import (
 from ..inference.boltzmann.fit import BoltzmannFit
 from ..inference.boltzmann.minima import same_minima
 from ..inference.boltzmann.populations import Populations
-from ..inference.ensemble_summary import Conformers, EnsembleSummary
+from ..inference.ensemble_summary import EnsembleSummary, conformer_table
 from ..inference.fit import Fit
 from ..inference.full_dataset import FullDataset
 from ..inference.weighted.fit import WeightedFit
@@ -35,6 +36,7 @@ from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import (
     boltzmann_columns,
+    cheap_energies,
     check_is_an_ensemble,
     degeneracy_column,
     level_to_keep,
@@ -42,8 +44,10 @@ from ..sampling.boltzmann import (
 from ..sampling.settings import Settings
 from .build import build_full_dataset, ensemble_of, record_at
 from .dataset import SelectionInputs
-from .ensemble import relative_energies
 from .storage.record import Record
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Locate = Callable[[], SelectionInputs]
 """Reads the data set again. It is called only if the folder is not enough."""
@@ -95,11 +99,9 @@ class Target:
         if name is None:
             if self.settings.keeps_populations or level_to_keep(design.molecules, record.settings):
                 return None
-            name, cheap = (
-                default_energy(values),
-                boltzmann_columns(design.molecules, record.settings),
-            )
-            if name is None or (name == cheap[0] and not computed_ids(values)):
+            name = default_energy(values)
+            cheap = boltzmann_columns(design.molecules, record.settings)[0]
+            if name is None or (name == cheap and not computed_ids(values)):
                 return None
         elif not values.columns and not values.named:
             raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {name}")
@@ -185,9 +187,10 @@ class Target:
         if settings.in_rounds:
             record = with_ensemble(record, locate)
         elif self.temperature != record.settings.temperature:
-            record = record_at(record, self.temperature, locate(), Resources.of())
-            settings = replace(record.settings, keeps_populations=settings.keeps_populations)
-            settings = replace(settings, reweight_by=None, explores=False)
+            raise InputError(
+                "a selection for the data set's populations cannot change its temperature; select "
+                "anew with --include and --force, which keeps the results"
+            )
         return replace(record, settings=settings), populations
 
 
@@ -206,11 +209,11 @@ def _full_dataset(record: Record, locate: Locate) -> Callable[[], FullDataset]:
 def _evaluated(text: str, record: Record, values: Values) -> CostlyEnergies:
     """The result or expression `text`, as the energies of the selected conformers."""
     molecules, settings = record.design.molecules, record.settings
-    cheap = relative_energies(molecules, settings)
+    cheap = cheap_energies(molecules, settings)
     return costly_energies(text, molecules, values, settings.energy_unit or "", cheap)
 
 
-def _cheap_conformers(record: Record, values: Values, temperature: float) -> Conformers | None:
+def _cheap_conformers(record: Record, values: Values, temperature: float) -> "pd.DataFrame | None":
     """The data set's populations, beside any energies that the results hold."""
     design = record.design
     if design.ensemble is None:
@@ -220,4 +223,4 @@ def _cheap_conformers(record: Record, values: Values, temperature: float) -> Con
     with suppress(InputError):  # They are only shown.
         if name := default_energy(values):
             energies[design.indices] = _evaluated(name, record, values).relative
-    return Conformers.cheap(design.ensemble, temperature, computed | ~np.isnan(energies), energies)
+    return conformer_table(design.ensemble, temperature, computed | ~np.isnan(energies), energies)

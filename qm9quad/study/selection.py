@@ -316,7 +316,7 @@ class Selection(Study):
             ``attrs`` hold the `units`, and the mean absolute leave-one-out `errors`.
         """
         request = Request(**picked(PropertyKeywords, options))
-        return self._question(request, values, options).predictions().to_frame()
+        return self._question(request, values, options).predictions().frame
 
     @public(estimate, keywords=SourceKeywords)
     def spectrum(

@@ -5,7 +5,7 @@ from helpers import census
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.inference.tolerance import runs_needed
+from qm9quad.inference.overall import runs_needed
 
 
 def test_an_estimate_is_the_sum_of_weight_times_value(chosen, molecules):

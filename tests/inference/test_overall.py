@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 import qm9quad
 from qm9quad.cli import app
-from qm9quad.inference import parent_population
+from qm9quad.inference import design
 from qm9quad.inference.weighted.time_series import drift_in, statistical_inefficiency
 
 
@@ -118,7 +118,7 @@ def test_a_drift_names_a_slice_of_the_whole_file(tmp_path):
 
 
 def test_a_long_trajectory_is_read_again_if_its_stored_frames_are_uncorrelated(monkeypatch):
-    monkeypatch.setattr(parent_population, "MOST_STORED_FRAMES", 100)
+    monkeypatch.setattr(design, "MOST_STORED_FRAMES", 100)
     table = qm9quad.run(trajectory(autoregressive(900, 1)), 24, properties="x", recipe="paper")
     assert table["effective_frames"]["x"] > 600
 

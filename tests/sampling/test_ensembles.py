@@ -37,11 +37,10 @@ def test_boltzmann_weights_with_degeneracies():
         qm9quad.select([*frames, *named(["a"])], 2, temperature=300, energy_unit="eV")
 
 
-def test_a_few_heavy_conformers_are_named_and_chosen(cli):
+def test_a_few_heavy_conformers_are_chosen(cli):
     ase.io.write("set.xyz", ensemble([*np.linspace(0.3, 9, 37), 0.0, 0.01, 0.02]))
     options = "--temperature", 298.15, "--energy-unit", "eV", "--reweight-by", "none"
-    said = cli("select", "set.xyz", "-n", 3, *options, "-o", "out").stderr
-    assert "3 of the 40 structures carry 100.0%" in said
+    cli("select", "set.xyz", "-n", 3, *options, "-o", "out")
     assert set(Selection.load("out").indices) == {37, 38, 39}
 
 

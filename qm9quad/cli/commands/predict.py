@@ -44,8 +44,8 @@ def predict(
     rows = [["property", "unit", "leave-one-out error"]]
     rows += [[name, table.units[name], f"{error:.3g}"] for name, error in table.errors.items()]
     text = (
-        f"Wrote {table.size:,} predictions with {100 * request.level:g}% intervals into {output}"
-        f"\n\n{format_table(rows, text_columns=2)}\n\n"
+        f"Wrote {len(table.frame):,} predictions with {100 * request.level:g}% intervals into "
+        f"{output}\n\n{format_table(rows, text_columns=2)}\n\n"
         "leave-one-out error: the mean absolute error of predicting each result from the others\n"
     )
     if (ensemble := question.ensemble()) and ensemble.is_reweighted:
@@ -60,7 +60,7 @@ def predict(
         )
     data = {
         "path": output,
-        "population": table.size,
+        "population": len(table.frame),
         "units": table.units,
         "leave_one_out_error": table.errors,
     }

@@ -14,10 +14,11 @@ from functools import cached_property
 
 import numpy as np
 
+from ...constants import GAS_CONSTANT
 from ...errors import InputError
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.posterior import DRAWS, MODELS, Posterior, interval
-from ..ensemble import GAS_CONSTANT, Ensemble, boltzmann
+from ..ensemble import Ensemble, boltzmann
 from .energies import CostlyEnergies
 from .minima import new_minimum_shares
 

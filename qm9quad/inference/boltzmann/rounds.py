@@ -10,8 +10,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...constants import GAS_CONSTANT
 from ...molecules.structures import Array
-from ..ensemble import GAS_CONSTANT, Ensemble
+from ..ensemble import Ensemble
 from .populations import Populations
 
 CHEAP_ERROR = 1.2

@@ -4,7 +4,6 @@ The model is the Gaussian process that is fitted for the interval of the mean. I
 taken to be Gaussian: their distribution is that of the standardized leave-one-out residuals.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -54,7 +53,7 @@ class Predictor:
         known: Array | None = None,
         fitted: GaussianProcess | None = None,
     ) -> "Predictor":
-        """Fit the model. A design is enough for `at`; `blocks` needs the full data set.
+        """Fit the model. A design is enough for `at`; `everywhere` needs the full data set.
 
         By default, a duplicate of a selected molecule is `known` to have that molecule's value. A
         model that was `fitted` to these values is reused if it has the same training set.
@@ -129,11 +128,11 @@ class Predictor:
         student = student_quantile(freedom / 2, level) * np.sqrt(np.mean(sizes**2))
         return max(sizes[rank - 1], student)
 
-    def with_intervals(self, level: float) -> Iterator[Array]:
-        """For each block of molecules: the predictions and the ends of their intervals."""
+    def with_intervals(self, level: float) -> Array:
+        """A row for each molecule: its prediction and the ends of its interval."""
+        means, deviations = self.everywhere
         steps = self._reach(level) * np.array([0, -1, 1])
-        for means, deviations in self.blocks():
-            yield np.maximum(means[:, None] + deviations[:, None] * steps, self.floor)
+        return np.maximum(means[:, None] + deviations[:, None] * steps, self.floor)
 
     def at(self, points: Array) -> Predictions:
         """The predictions for these descriptors. They are NaN if there is no model."""
@@ -155,22 +154,18 @@ class Predictor:
         means, variances = self.fitted.predict_reference()
         return Predictions(means, np.sqrt(variances))
 
-    def blocks(self) -> Iterator[Predictions]:
-        """The predictions for all molecules, block by block. A known value is given as it is."""
+    @cached_property
+    def everywhere(self) -> Predictions:
+        """The predictions for all molecules. A known value is given as it is."""
         assert self.full is not None and self.known is not None
-        start, imputation_error = 0, np.full(len(self.known), self._imputation_error)
+        imputation_errors = np.full(len(self.known), self._imputation_error)
         if self.design.pool_sample is not None:
-            imputation_error[self.design.pool_sample.indices] = 0
+            imputation_errors[self.design.pool_sample.indices] = 0
         with serial_blas():
             self.at(self.training_set.points[:1])  # fills the model's caches before threads start
-            for means, deviations in self.full.measure.rows.scan(self.at):
-                known = self.known[start : start + len(means)]
-                is_known = ~np.isnan(known)
-                deviations = np.hypot(deviations, imputation_error[start : start + len(means)])
-                start += len(means)
-                yield Predictions(
-                    np.where(is_known, known, means), np.where(is_known, 0, deviations)
-                )
+            means, deviations = np.hstack(list(self.full.measure.rows.scan(self.at)))
+        is_known, deviations = ~np.isnan(self.known), np.hypot(deviations, imputation_errors)
+        return Predictions(np.where(is_known, self.known, means), np.where(is_known, 0, deviations))
 
     @cached_property
     def _imputation_error(self) -> float:
@@ -194,9 +189,3 @@ class Predictor:
                 means[rows], found = self.at(pool.imputed_points(slice(start, start + BLOCK)))
                 deviations[rows] = np.hypot(found, self._imputation_error)
         return Predictions(means, deviations)
-
-    @cached_property
-    def everywhere(self) -> Predictions:
-        """The predictions for all molecules at once."""
-        means, deviations = zip(*self.blocks(), strict=True)
-        return Predictions(np.concatenate(means), np.concatenate(deviations))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import TYPE_CHECKING
 
-from ...inference.parent_population import Frames, ParentPopulation
+from ...inference.design import Frames, ParentPopulation
 from ...molecules.store import TIMELINE_ARRAYS, read_timeline, timeline_facts
 from ...molecules.structures import Array
 
