@@ -51,6 +51,21 @@ class Task:
                 "one out. To forget a remembered --optimize, give --level-of-theory again"
             )
 
+    @classmethod
+    def of(cls, calculation: Calculation, names: Iterable[str] = (), states: int = 0) -> "Task":
+        """Plan the steps for these properties. Without any, HF and DFT add the polarizability."""
+        wanted = set(steps_for(names, PROPERTIES, "a calculation"))
+        is_default = not wanted and not states and calculation.kind in ("hf", "dft")
+        return cls(
+            calculation,
+            polarizability="alpha" in wanted or is_default,
+            alpha_is_optional=is_default,
+            frequencies=not wanted.isdisjoint(THERMOCHEMISTRY),
+            forces="forces" in wanted,
+            nmr="nmr" in wanted,
+            states=states,
+        )
+
     @property
     def steps(self) -> list[str]:
         """One property for each step of the job, whose presence shows that the step was done."""

@@ -7,7 +7,7 @@ from ..errors import InputError, check_choice
 from ..expressions.names import match_property
 from ..runtime.resources import parse_memory
 from .calculation import DEFAULT_LEVEL, SOLVENT_MODELS, XTB, Calculation, checked_solvent
-from .job import PROPERTIES, Task, steps_for
+from .job import Task
 from .state_change import StateChange
 from .thermochemistry import THERMOCHEMISTRY
 
@@ -89,18 +89,6 @@ class CalculationOptions:
         )
 
     def task(self, program: str) -> Task:
-        """Plan the steps of a job. If nothing is asked for, HF and DFT add the polarizability."""
-        calculation = self.calculation(program)
-        wanted = steps_for(self.wanted, PROPERTIES, "a calculation")
-        is_default = not wanted and not self.states and calculation.kind in ("hf", "dft")
-        return Task(
-            calculation,
-            polarizability="alpha" in wanted or is_default,
-            alpha_is_optional=is_default,
-            frequencies=self.needs_frequencies,
-            forces="forces" in wanted,
-            nmr="nmr" in wanted,
-            states=self.states,
-            cores=self.cores,
-            memory=parse_memory(self.job_memory) if self.job_memory else None,
-        )
+        task = Task.of(self.calculation(program), self.wanted, self.states)
+        memory = parse_memory(self.job_memory) if self.job_memory else None
+        return replace(task, cores=self.cores, memory=memory)

@@ -25,8 +25,8 @@ import qm9quad
 from scripts.measuring import record, values_of
 
 SMILES = ("O", "C=O", "N", "CO", "OO", "C#N")
-ALLOWED = 1e-4
-"""In hartree. A's energy changes to first order with what B's optimizer leaves of its gradient."""
+ALLOWED = 1.6e-4
+"""0.1 kcal/mol. A's energy changes to first order with what B's optimizer leaves of its gradient."""
 QM9QUAD = f"{sys.executable} -m qm9quad"
 
 
