@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.local.calculators import CalculatorLike
+from ..calculations.local.proxies import proxy_calculator, proxy_values
 from ..errors import listing, warn
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
@@ -16,10 +17,7 @@ from ..runtime.resources import Resources
 from .pool import Pool
 from .settings import Settings
 
-if TYPE_CHECKING:
-    from ..calculations.local.calculators import CalculatorLike
-
-ModelFinder = Callable[[str], "CalculatorLike"]
+ModelFinder = Callable[[str], CalculatorLike]
 """Gives the model that the settings name, or refuses if it may not be imported."""
 
 RECHECKED = 4
@@ -28,13 +26,11 @@ SAME_VALUE = 1e-3
 """How much xTB's values may change between machines, in standard deviations over the pool."""
 
 
-def proxy_name(proxy: "CalculatorLike") -> str:
+def proxy_name(proxy: CalculatorLike) -> str:
     """The name under which the settings store a proxy."""
     if isinstance(proxy, str):
         return proxy
-    from ..calculations.local.calculators import calculator_for
-
-    return calculator_for(proxy).calculation.label
+    return proxy_calculator(proxy).calculation.label
 
 
 def models_among(settings: Settings, molecules: Molecules) -> list[str]:
@@ -63,24 +59,16 @@ def with_model_values(
     models = models_among(settings, molecules)
 
     def run(rows: Array) -> dict[str, dict[str, Array]]:
-        found = {name: find_model(name) for name in models}
+        found = {name: proxy_calculator(find_model(name)) for name in models}
         whole = np.array_equal(rows, np.arange(len(molecules)))
         structures = embedded(molecules if whole else molecules.take(rows), resources)
-        return {name: _values_of(model, structures, resources) for name, model in found.items()}
+        return {name: proxy_values(structures, each, resources) for name, each in found.items()}
 
     values = None if earlier is None else _continued(earlier, pool.rows, run)
     pool = replace(pool, values=values or run(pool.rows))
     for name, columns in pool.values.items():
         _warn_of_failures(name, pool.rows[np.isnan(list(columns.values())).any(axis=0)], molecules)
     return pool
-
-
-def _values_of(
-    model: "CalculatorLike", structures: Molecules, resources: Resources
-) -> dict[str, Array]:
-    from ..calculations.local.proxies import proxy_calculator, proxy_values
-
-    return proxy_values(structures, proxy_calculator(model), resources)
 
 
 def _continued(

@@ -26,7 +26,7 @@ from scripts.measuring import record, values_of
 
 SMILES = ("O", "C=O", "N", "CO", "OO", "C#N")
 ALLOWED = 1.6e-4
-"""0.1 kcal/mol. A's energy changes to first order with what B's optimizer leaves of its gradient."""
+"""0.1 kcal/mol. A's energy depends to first order on where B's optimizer stops."""
 QM9QUAD = f"{sys.executable} -m qm9quad"
 
 

@@ -137,7 +137,8 @@ class ResultsFile:
     def read(self) -> None:
         self._stamp = self._stamp_on_disk()
         self._table = _table_at(self.path)
-        self.matched = self._matched(_runs_in(self._table, self.path))
+        self.every_run = _runs_in(self._table, self.path)
+        self.matched = self._matched(self.every_run)
         """The runs of the selected structures under their present ids, each with its row."""
         self._runs = {(run.id, run.calculation): (row, run) for row, run in self.matched}
 

@@ -46,11 +46,15 @@ class Runner:
 
         The hash of its code does not cover its weights, so a stored structure is computed again.
         """
-        own, stored = calculator.calculation, [run for _, run in self.file.matched]
+        own = calculator.calculation
         if calculator.single_point is None:
             return calculator
-        runs = [r for r in stored if r.calculation.method == own.method and not r.outcome.failure]
-        taken = {run.calculation.fingerprint for run in runs}
+        # Runs of structures that are no longer selected cannot be checked, and may return.
+        taken = {
+            run.calculation.fingerprint for run in self.file.every_run if not run.outcome.failure
+        }
+        runs = [run for _, run in self.file.matched if run.calculation.method == own.method]
+        runs = [run for run in runs if not run.outcome.failure]
         versions = []
         for number in count():
             new = digest(own.fingerprint, number)[:8] if number else own.fingerprint
@@ -62,7 +66,7 @@ class Runner:
                 theirs = [run for run in runs if run.calculation.fingerprint == version]
                 if theirs and self._gives_again(calculator, theirs):
                     return replace(calculator, calculation=replace(own, fingerprint=version))
-        if versions:
+        if any(run.calculation.fingerprint in versions for run in runs):
             announce(f"{own.method} gives other values than before; its old results are kept apart")
         return replace(calculator, calculation=replace(own, fingerprint=new))
 
