@@ -16,7 +16,7 @@ from .records import ParentChange
 if TYPE_CHECKING:
     import ase
 
-MOST_REMARKS = 12
+MOST_NOTES = 12
 PARENT_CHANGES = {
     ParentChange.STRIPPED: "removed the counter-ions or solvents of",
     ParentChange.NEUTRALIZED: "neutralized",
@@ -55,10 +55,9 @@ def check_states(molecules: Molecules, name: str, options: ReadOptions) -> None:
 
 def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Iterator[str]:
     """What was left out of a data set, and the doubts about it that nothing could settle."""
-    messages = [*molecules.notes, *molecules.remarks.messages()]
-    yield from messages[:MOST_REMARKS]
-    if len(messages) > MOST_REMARKS:
-        yield f"{name}: {len(messages) - MOST_REMARKS:,} more remarks like these"
+    yield from molecules.notes[:MOST_NOTES]
+    if len(molecules.notes) > MOST_NOTES:
+        yield f"{name}: {len(molecules.notes) - MOST_NOTES:,} more remarks like these"
     for fault in dict.fromkeys(molecules.spoiled.values()):
         yield f"{fault}. Until then that column gives no estimate"
     if molecules.skipped:

@@ -27,7 +27,6 @@ from .formats import (
     gro,
     initial_conditions,
     lammps,
-    maestro,
     mol2,
     npz,
     pdb,
@@ -49,7 +48,7 @@ FORMATS: tuple[Format, ...] = (
     smiles.LIST,
     smiles.TABLE,
     mol2.FORMAT,
-    maestro.FORMAT,
+    sdf.MAESTRO,
     pdb.FORMAT,
     tinker.FORMAT,
     program_inputs.GAUSSIAN,
@@ -316,10 +315,8 @@ def _check_copies(top: Path, repeated: Collection[str]) -> None:
     digests: dict[str, bytes] = {}
     for name, stream in members(top):
         if (member := member_name(name, top)) in repeated:
-            content = hashlib.sha256()
-            while block := stream.read(2**20):
-                content.update(block)
-            if digests.setdefault(member, content.digest()) != content.digest():
+            digest = hashlib.file_digest(cast(BufferedReader, stream), "sha256").digest()
+            if digests.setdefault(member, digest) != digest:
                 raise InputError(f"{name} and its compressed copy differ; remove or rename one")
 
 

@@ -13,7 +13,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..molecules.collection import Remarks
 from ..molecules.structures import Array
 from ..runtime.numerals import is_missing, parse_number
 from ..tables.quantities import by_name, read_quantities
@@ -116,7 +115,8 @@ class FieldColumns:
     """The columns of text, and all columns that may hold ids, as they were typed."""
     spoiled: dict[str, str] = field(default_factory=dict)
     """For each label that cannot be used: the place, the cause and the remedy."""
-    remarks: Remarks = field(default_factory=Remarks)
+    remarks: list[tuple[int, str]] = field(default_factory=list)
+    """What the user should know of a record, after its index."""
 
 
 def columns_in(
@@ -161,14 +161,11 @@ def columns_in(
             found.texts[heading] = texts
     for note in reading.notes:
         if note.heading not in possible_ids:
-            found.remarks.add(note.message, place(note.row))
+            found.remarks.append((note.row, note.message))
     if found.labels:
         for row, status in reading.failed.items():
-            found.remarks.add(
-                f"{status.heading!r} marks the run as failed, so its values count as missing. If "
-                "that column is not about calculations, rename it",
-                place(row),
-            )
+            cause = f"{status.heading!r} marks the run as failed, so its values count as missing"
+            found.remarks.append((row, f"{cause}. If it is not about calculations, rename it"))
     return found
 
 

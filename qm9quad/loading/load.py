@@ -4,17 +4,18 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias, TypeGuard
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Unpack, cast
 
 import numpy as np
 
-from ..errors import InputError, in_python_terms, warn
+from ..errors import InputError, warn
 from ..molecules.collection import FRAMES, NAMED_DATASETS, DatasetSource, Molecules
-from ..molecules.read_options import ReadOptions
+from ..molecules.read_options import ReadingKeywords, ReadOptions
 from ..molecules.store import open_store
 from ..molecules.structures import Graphs
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
+from ..runtime.signatures import public
 from .checks import check_states, warnings_about
 from .file_format import FORMAT_SPECIFIC_OPTIONS, refuse_unused_options
 from .labels import with_labels, with_levels_apart
@@ -33,32 +34,17 @@ Dataset: TypeAlias = "OneDataset | Sequence[PathLike] | Mapping[str, OneDataset]
 Labels: TypeAlias = "PathLike | pd.DataFrame"
 
 
-@in_python_terms
+@public(ReadOptions, keywords=ReadingKeywords)
 def load(
     dataset: Dataset = "qm9-sample",
     *,
     sample: int | None = None,
     seed: int = 0,
     labels: "Labels | None" = None,
-    embed: bool = False,
-    skip_bad: bool = False,
-    charge: int | None = None,
-    multiplicity: int | None = None,
-    id_column: str | None = None,
-    smiles_column: str | None = None,
-    glob: str | None = None,
-    length_unit: str | None = None,
-    ignore_cell: bool = False,
-    largest_fragment: bool = False,
-    parent: bool = False,
-    types: str | Iterable[str] | None = None,
-    topology: PathLike | None = None,
-    atoms: str | None = None,
-    shell: int | None = None,
-    graphs_only: bool = False,
     workers: int | None = None,
     memory: str | float | None = None,
     client: "Client | str | None" = None,
+    **keywords: Unpack[ReadingKeywords],
 ) -> Molecules:
     """Read a data set of molecules or periodic structures.
 
@@ -131,30 +117,14 @@ def load(
     """
     if seed < 0:
         raise InputError(f"seed is {seed}; give a whole number from 0")
-    options = ReadOptions(
-        embed=embed,
-        skip_bad=skip_bad,
-        charge=charge,
-        multiplicity=multiplicity,
-        id_column=id_column,
-        smiles_column=smiles_column,
-        glob=glob,
-        length_unit=length_unit,
-        ignore_cell=ignore_cell,
-        largest_fragment=largest_fragment,
-        parent=parent,
-        types=types if types is None or isinstance(types, str) else ",".join(types),
-        topology=None if topology is None else os.path.abspath(topology),
-        atoms=atoms,
-        shell=shell,
-        graphs_only=graphs_only,
-    )
+    options = ReadOptions(**cast(dict[str, Any], keywords))
+    options = replace(options, topology=options.topology and os.path.abspath(options.topology))
     _refuse_unused_options(dataset, options)
     reading = _Reading(options, sample, seed, labels, Resources.of(workers, memory, client))
     molecules = reading.load(dataset)
-    if smiles_column and not molecules.texts["smiles"].offsets[-1]:
+    if options.smiles_column and not molecules.texts["smiles"].offsets[-1]:
         raise InputError(
-            f"no structure has a SMILES in {smiles_column!r}; correct --smiles-column, or omit it"
+            f"no structure has a SMILES in {options.smiles_column!r}; correct --smiles-column"
         )
     if not isinstance(dataset, Molecules):
         check_states(molecules, _name_of(dataset), options)

@@ -20,7 +20,7 @@ from ..runtime.resources import Resources
 from ..runtime.text import read_lines, read_text
 from .download import DownloadError, Remote, download
 from .formats.xyz import qm9_index, qm9_record
-from .records import OneByOne, Piece, StructureRecord
+from .records import Piece, StructureRecord
 
 SAMPLE_STORE = Path(__file__).with_name("qm9-sample.h5")
 
@@ -95,12 +95,12 @@ def _qm9pack_tables() -> list[Path]:
 
 
 def _from_tables(paths: list[Path]) -> Iterator[Piece]:
-    parser = OneByOne(_table_row)
+
     for path in paths:
         with path.open(newline="") as file:
             for line, row in enumerate(csv.reader(file), start=1):
                 if line > 1:
-                    yield Piece(str(path), line, parser, row)
+                    yield Piece(str(path), line, _table_row, row)
 
 
 def _table_row(row: list[str]) -> StructureRecord:
@@ -119,7 +119,7 @@ def _from_originals(given: PathLike | None) -> Iterator[Piece]:
     left_out = uncharacterized(read_text(exclusions))
     files = (split_xyz(read_lines(stream, name), name) for name, stream in members(archive))
     pieces = chain.from_iterable(files)
-    return (piece for piece in pieces if qm9_index(piece.content[0]) not in left_out)
+    return (piece for piece in pieces if qm9_index(piece.content.split("\n", 2)[1]) not in left_out)
 
 
 def _downloaded() -> list[Path]:

@@ -4,7 +4,7 @@ Splitting a file into pieces is quick and serial. Parsing the pieces is slower, 
 batches, by several processes where that pays.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from functools import cached_property
@@ -66,7 +66,7 @@ UNITED_ATOMS = (
 )
 
 # A batch is full at a total load of 250,000, and an ordinary piece's load is its number of lines.
-# These two loads give batches of a few seconds' work. They also mark a piece as slow to parse.
+# These two loads give batches of a few seconds' work.
 EMBEDDING_LOAD = 4001
 """The load of a piece that must be embedded in 3D."""
 GRAPH_LOAD = 51
@@ -194,20 +194,16 @@ class StructureRecord:
             )
 
 
-Outcome = StructureRecord | BadRecord
-Parser = Callable[[Sequence[Any]], Iterable[Outcome]]
-"""Takes the contents of many pieces, and gives one outcome for each."""
-
-
 class Piece(NamedTuple):
     """The part of a file that holds one structure, not yet parsed."""
 
     file: str
     line: int
     """Where the piece starts, counted from 1 in the unit that `counting` names."""
-    parser: Parser
+    parser: Callable[[Any], StructureRecord]
+    """Takes the content. It may raise BadRecord."""
     content: Any
-    """Whatever the parser takes. It must be picklable."""
+    """It must be picklable."""
     load: int = 30
     """How much of a batch it fills: its number of lines, `EMBEDDING_LOAD` or `GRAPH_LOAD`."""
     counting: str = "line"
@@ -220,24 +216,10 @@ class Piece(NamedTuple):
         """The file and line, for a message."""
         return f"{self.file}, {self.counting} {self.line + offset}"
 
-    def parse(self) -> Outcome:
-        """Parse this piece on its own."""
-        (outcome,) = self.parser([self.content])
-        return outcome
-
-
-@dataclass(frozen=True)
-class OneByOne:
-    """Makes a `Parser` of a function that parses one piece's content or raises BadRecord."""
-
-    parse: Callable[[Any], StructureRecord]
-
-    def __call__(self, contents: Sequence[Any]) -> Iterable[Outcome]:
-        for content in contents:
-            try:
-                yield self.parse(content)
-            except BadRecord as fault:
-                yield fault
+    @property
+    def is_slow(self) -> bool:
+        """Whether RDKit has much to do for it."""
+        return self.load in (EMBEDDING_LOAD, GRAPH_LOAD)
 
 
 def load_of(options: ReadOptions) -> int:
@@ -245,9 +227,11 @@ def load_of(options: ReadOptions) -> int:
     return GRAPH_LOAD if options.graphs_only else EMBEDDING_LOAD
 
 
-def already_parsed(contents: Sequence[Outcome]) -> Iterable[Outcome]:
-    """The parser of pieces whose content is the outcome itself."""
-    return contents
+def already_parsed(outcome: StructureRecord | BadRecord) -> StructureRecord:
+    """The parser of pieces whose content is the record itself, or its fault."""
+    if isinstance(outcome, BadRecord):
+        raise outcome
+    return outcome
 
 
 def parsed_piece(

@@ -7,12 +7,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ..errors import InputError, QuadratureWarning, in_python_terms, listing
+from ..errors import InputError, QuadratureWarning, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.read_options import DatasetOptions
 from ..molecules.structures import Array, Crystals
 from ..molecules.timeline import Evidence, Timeline
+from ..runtime.signatures import public
 from .charges import Origin
 from .load import Dataset, Labels, load
 
@@ -131,7 +132,7 @@ class DatasetSummary:
         return "\n".join(f"{name + ':':<16}{text}" for name, text in rows.items())
 
 
-@in_python_terms
+@public(load, keywords=DatasetOptions)
 def inspect(
     dataset: Dataset = "qm9-sample",
     *,
@@ -146,14 +147,6 @@ def inspect(
     ----------
     dataset : str, path, Molecules, DataFrame or list, default "qm9-sample"
         The structures, as for `load`.
-    sample : int, optional
-        Keep this many structures, drawn at random without replacement.
-    seed : int, default 0
-        The seed of the random sample.
-    labels : path or pandas.DataFrame, optional
-        A table of known values, which is joined on id.
-    **options
-        The other keywords of `load`.
 
     Returns
     -------

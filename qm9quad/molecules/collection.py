@@ -4,7 +4,7 @@ import hashlib
 import re
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterator, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
@@ -12,7 +12,7 @@ import numpy as np
 
 from ..errors import InputError
 from .elements import SYMBOLS, formula
-from .read_options import ReadOptions, split_options
+from .read_options import ReadOptions
 from .structures import Array, Crystals, Stored, Structures, Texts, blocks
 from .timeline import Timeline
 
@@ -55,8 +55,10 @@ class DatasetSource:
     @classmethod
     def of(cls, arguments: dict[str, Any]) -> "DatasetSource":
         """The inverse of `arguments`. Those that state no version are of the first."""
-        reading, rest = split_options({"version": 1} | arguments)
-        return cls(**rest | {"others": tuple(rest.get("others", ()))}, reading=reading)
+        arguments = {"version": 1} | arguments | {"others": tuple(arguments.get("others", ()))}
+        names = {each.name for each in fields(ReadOptions)} & arguments.keys()
+        reading = ReadOptions(**{name: arguments.pop(name) for name in names})
+        return cls(**arguments, reading=reading)
 
     def with_paths(self, convert: Callable[[str], str]) -> "DatasetSource":
         """Convert each path, as from absolute to relative. Named data sets and slices are kept."""
@@ -76,21 +78,6 @@ class DatasetSource:
             labels=self.labels and convert(self.labels),
             reading=replace(self.reading, topology=topology and convert(topology)),
         )
-
-
-class Remarks(dict[str, tuple[str, int]]):
-    """Readers' remarks about single records. Each maps to its first place and its count."""
-
-    def add(self, remark: str, place: str, count: int = 1) -> None:
-        first, earlier = self.get(remark, (place, 0))
-        self[remark] = first, earlier + count
-
-    def messages(self) -> list[str]:
-        messages = []
-        for remark, (place, count) in self.items():
-            others = f" and {count - 1:,} more" if count > 1 else ""
-            messages.append(f"{place}{others}: {remark}")
-        return messages
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -119,8 +106,8 @@ class Molecules:
 
     structures: Structures
     texts: dict[str, Texts]
-    """The columns "id" and "smiles". There may also be "geometry" for `geometries`, "frame" where
-    frame_N is accepted as a second id, and "drawing" for graphs that are yet to be embedded."""
+    """The columns "id" and "smiles". There may also be "geometry" for `geometries`, "drawing"
+    for graphs that are yet to be embedded, and in early selections "frame" as a second id."""
     labels: dict[str, Stored] = field(default_factory=dict)
     """For each property, one number per molecule, which is NaN where it is not known."""
     units: dict[str, str] = field(default_factory=dict)
@@ -137,7 +124,7 @@ class Molecules:
     """The data set's columns of text."""
     origins: Array | None = None
     """(molecules, 2): where each charge and multiplicity came from, as `charges.Origin`."""
-    remarks: Remarks = field(default_factory=Remarks)
+
     spoiled: dict[str, str] = field(default_factory=dict)
     """For each label that has a cell that is not a number, the message that says where."""
     id_source: str = ""
@@ -149,7 +136,7 @@ class Molecules:
     timeline: Timeline | None = None
     """If the structures are frames of one system in time order, their runs and times."""
     clocks: Array | None = None
-    """While a file is being imported, what its timeline is made from. See `time_series.py`."""
+    """(molecules, 3): while it is being imported, each one's frame number and its `Clock`."""
 
     def __len__(self) -> int:
         return len(self.structures)
@@ -234,10 +221,11 @@ class Molecules:
 
     def take(self, rows: Array) -> "Molecules":
         """The subset with these rows, in this order, without the messages about the whole."""
+        span = slice(rows.min(initial=len(self)), rows.max(initial=0) + 1)  # for labels on disk
         return Molecules(
             self.structures.take(rows),
             {name: texts.take(rows) for name, texts in self.texts.items()},
-            {name: column[:][rows] for name, column in self.labels.items()},
+            {name: column[span][rows - span.start] for name, column in self.labels.items()},
             self.units,
             categories={name: texts.take(rows) for name, texts in self.categories.items()},
             origins=None if self.origins is None else self.origins[rows],
@@ -250,13 +238,9 @@ class Molecules:
 
     def keeping(self, rows: Array | list[int]) -> "Molecules":
         """The subset with these rows, and with all that is said about the set as a whole."""
-        return replace(
-            self.take(np.asarray(rows, int)),
-            skipped=self.skipped,
-            notes=self.notes,
-            remarks=self.remarks,
-            sampled_from=self.sampled_from,
-        )
+
+        part = replace(self.take(np.asarray(rows, int)), sampled_from=self.sampled_from)
+        return replace(part, skipped=self.skipped, notes=self.notes)
 
     def annotated(self, **changes: Any) -> "Molecules":
         """Replace fields other than the structures and ids, and keep what is cached about those."""

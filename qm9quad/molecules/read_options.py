@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from numbers import Integral
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from ..constants import BOHR_IN_ANGSTROM
 from ..errors import InputError, check_choice
@@ -16,7 +16,7 @@ LENGTH_UNITS = {"bohr": BOHR_IN_ANGSTROM, "angstrom": 1.0, "nm": 10.0}
 """The size of each unit in angstrom."""
 
 
-class _ReadingOptions(TypedDict, total=False):
+class ReadingKeywords(TypedDict, total=False):
     embed: bool
     skip_bad: bool
     charge: int | None
@@ -35,7 +35,7 @@ class _ReadingOptions(TypedDict, total=False):
     graphs_only: bool
 
 
-class DatasetOptions(_ReadingOptions, ResourceOptions, total=False):
+class DatasetOptions(ReadingKeywords, ResourceOptions, total=False):
     """The keywords of every function that reads a data set."""
 
 
@@ -88,10 +88,3 @@ class ReadOptions:
     def given(self) -> list[str]:
         """The names of the options that differ from their defaults."""
         return [each.name for each in fields(self) if getattr(self, each.name) != each.default]
-
-
-def split_options(options: Any) -> tuple[ReadOptions, Any]:
-    """Separate a mapping of keywords into the reading options and the remaining keywords."""
-    names = {each.name for each in fields(ReadOptions)}
-    rest = {key: value for key, value in options.items() if key not in names}
-    return ReadOptions(**{key: options[key] for key in names & options.keys()}), rest

@@ -15,7 +15,7 @@ import h5py
 import numpy as np
 
 from ..errors import InputError
-from .collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
+from .collection import MIXED, PARTLY_GRAPHS, Molecules
 from .structures import Array, Crystals, Graphs, Stored, Structures, Texts
 from .timeline import Timeline
 
@@ -103,7 +103,7 @@ class _Writer:
     notes: list[str] = field(default_factory=list)
     units: dict[str, str] = field(default_factory=dict)
     spoiled: dict[str, str] = field(default_factory=dict)
-    remarks: Remarks = field(default_factory=Remarks)
+
     id_source: str = ""
     timeline: Timeline | None = None
 
@@ -115,8 +115,6 @@ class _Writer:
         for name, unit in part.units.items():
             if (first := self.units.setdefault(name, unit)) != unit:
                 raise InputError(f"{name} is given in both {first} and {unit}; convert one")
-        for remark, (place, count) in part.remarks.items():
-            self.remarks.add(remark, place, count)
         self.count += len(part)
         self.skipped += part.skipped
         self.notes += part.notes
@@ -126,7 +124,7 @@ class _Writer:
     def finish(self) -> None:
         for index in range(len(self.labels)):
             self.group[f"labels/{index}"].resize(self.count, axis=0)
-        names = ("labels", "categories", "skipped", "notes", "units", "spoiled", "remarks")
+        names = ("labels", "categories", "skipped", "notes", "units", "spoiled")
         about = {name: getattr(self, name) for name in (*names, "id_source")}
         if self.timeline is not None:
             about["timeline"] = timeline_facts(self.timeline)
@@ -230,7 +228,6 @@ def read_molecules(group: h5py.Group, *, lazily: bool = False) -> Molecules:
             name: texts(f"categories/{place}")
             for place, name in enumerate(about.get("categories", ()))
         },
-        remarks=Remarks(about.get("remarks", {})),
         spoiled=about.get("spoiled", {}),
         id_source=about.get("id_source", ""),
         timeline=read_timeline(group, about["timeline"]) if "timeline" in about else None,
@@ -264,9 +261,9 @@ def write_store(path: Path, parts: Iterable[Molecules], *, compress: bool = Fals
         file.attrs["fingerprint"] = read_molecules(file, lazily=True).fingerprint
 
 
-def open_store(path: Path, *, lazily: bool = False) -> Molecules:
-    """Read a file of `write_store`. A large one is read lazily in any case."""
-    if lazily or path.stat().st_size > LARGEST_IN_MEMORY:
+def open_store(path: Path) -> Molecules:
+    """Read a file of `write_store`. A large one is read lazily."""
+    if path.stat().st_size > LARGEST_IN_MEMORY:
         return read_molecules(reading(path), lazily=True)
     with reading(path) as file:
         return read_molecules(file)

@@ -148,7 +148,7 @@ def test_bad_smiles(smiles, cause, tmp_path):
 def test_python_objects():
     read = qm9quad.load([*named(["water"]), THREE[1], Chem.MolFromSmiles("N"), "CF"])
     assert read.formulas == ["H2O", "C2H3O2", "H3N", "CH3F"]
-    with pytest.raises(InputError, match="item 1: it is a NoneType"):
+    with pytest.raises(InputError, match="item 1: it is missing"):
         qm9quad.load(["C", None])
 
 

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.loading.formats.xyz import parse_atom_lines, split_xyz
-from qm9quad.loading.formats.xyz_comment import CommentParser
+from qm9quad.loading.formats.xyz import split_xyz
 from qm9quad.loading.importer.assembly import Batch, assemble
 from qm9quad.molecules.read_options import ReadOptions
 
@@ -142,22 +141,3 @@ def test_damage_to_one_frame_neither_crashes_nor_goes_unreported(start, length, 
 def test_any_comment_leaves_the_atoms_alone(comment):
     read = parsed(WATER.format(comment))
     assert read.formulas == ["H2O"] or read.skipped
-
-
-@given(
-    st.floats(-1e5, 1e5), st.sampled_from([".0f", ".3f", ".8f", ".10f", ".16f", ".6e", "+.4f", ""])
-)
-def test_the_compiled_parser_gives_the_bits_that_float_gives(value, style):
-    word = format(value, style)
-    numbers, positions = parse_atom_lines(
-        [f" cL\t{word} 1. -.5 junk", "H 1 2", "Xx 1.2.3 -. 1-1"], 0, 1
-    )
-    assert (numbers.tolist(), positions[0].tolist()) == ([17, 1, 0], [float(word), 1, -0.5])
-    assert np.isnan(positions[1:]).tolist() == [[False, False, True], [True] * 3]
-
-
-@given(st.text(" \"'=,;|[]{}\\\tab1.", max_size=8), st.text(" \"'=,;\\a1", max_size=6))
-def test_a_comment_means_the_same_whatever_came_before_it(first, second):
-    comment, primed = f'a={first} b="{second}"', CommentParser()
-    primed.parse('a=1 b="2"')
-    assert primed.parse(comment) == CommentParser().parse(comment)

@@ -22,16 +22,13 @@ class Partition:
     labels: Array
     """(particles,): each one's molecule. Molecules are numbered in the order of the file."""
     starts: Array
-    """(molecules + 1,): where each molecule starts in `members` and `tree`."""
+    """(molecules + 1,): where each molecule starts in `members`."""
     members: Array
     """(particles,): molecule by molecule, in the order of the file."""
-    tree: Array
-    """(particles,): molecule by molecule, in an order in which each follows its parent."""
     parents: Array
-    """(particles,): the bonded particle from which each is reached, or -1 for the first."""
+    """(particles,): the bonded particle from which each is reached. A first one is its own."""
     bonds: Array
-    """(bonds, 2): molecule by molecule."""
-    bond_starts: Array
+    """(bonds, 2)."""
 
     @classmethod
     def of(cls, record: StructureRecord) -> "Partition":
@@ -54,23 +51,18 @@ class Partition:
         # One search reaches every molecule from an extra vertex that is joined to all of them.
         links = np.column_stack([np.full(total, count), members[starts[:-1]]])
         joined = graph(np.vstack([bonds, links]), count + 1).tocsr()
-        order, parents = breadth_first_order(joined, count, directed=False)
-        tree = order[1:][np.argsort(labels[order[1:]], kind="stable")]
-        parents = np.where(parents[:-1] == count, -1, parents[:-1])
-        owners = labels[bonds[:, 0]]
-        return cls(
-            record.numbers,
-            labels.astype(np.int64),
-            starts,
-            members,
-            tree.astype(np.int64),
-            parents.astype(np.int64),
-            np.ascontiguousarray(bonds[np.argsort(owners, kind="stable")], np.int64),
-            offsets_of(np.bincount(owners, minlength=total)),
-        )
+        parents = breadth_first_order(joined, count, directed=False)[1][:-1]
+        parents = np.where(parents == count, np.arange(count), parents)
+        return cls(record.numbers, labels, starts, members, parents, bonds)
 
     def __len__(self) -> int:
         return len(self.starts) - 1
+
+    def members_of(self, molecules: Array) -> Array:
+        """The particles of these molecules, in their order."""
+        return np.concatenate(
+            [self.members[self.starts[x] : self.starts[x + 1]] for x in molecules]
+        )
 
     @cached_property
     def formulas(self) -> Array:

@@ -5,7 +5,6 @@ XTC or TRR file, and would turn a CHARMM cell against its coordinates.
 """
 
 import struct
-import tempfile
 from collections.abc import Iterator
 from contextlib import nullcontext
 from itertools import count, repeat
@@ -150,10 +149,6 @@ def _dcd_frames(path: Path) -> Iterator[Frame]:
         header = stream.read(88)
         is_from_lammps = b"Written by LAMMPS" in stream.read(200)
     order = "<" if header[0] else ">"
-    if header[8:12] == b"CORD":
-        with tempfile.TemporaryDirectory() as folder:
-            yield from _dcd_frames(_with_short_markers(path, order, Path(folder, "copy.dcd")))
-        return
     (version,) = struct.unpack(f"{order}i", header[84:])
     with DCDFile(str(path)) as frames:
         start, stride, step = (frames.header[key] for key in ("istart", "nsavc", "delta"))
@@ -164,16 +159,6 @@ def _dcd_frames(path: Path) -> Iterator[Frame]:
             if is_from_lammps:  # Its time step is in the unit of a style that the file omits.
                 clock = Clock(steps, ClockKind.STEPS)
             yield Frame(frame.xyz[:, :3].copy(), cell, clock)
-
-
-def _with_short_markers(path: Path, order: str, copy: Path) -> Path:
-    """Copy a file whose Fortran records have markers of eight bytes, which MDAnalysis refuses."""
-    with path.open("rb") as source, copy.open("wb") as target:
-        while len(marker := source.read(8)) == 8:
-            (size,) = struct.unpack(f"{order}q", marker)
-            short = struct.pack(f"{order}i", size)
-            target.write(short + source.read(size + 8)[:size] + short)
-    return copy
 
 
 def _dcd_cell(values: Array, version: int) -> Array | None:

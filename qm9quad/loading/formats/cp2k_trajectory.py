@@ -1,9 +1,8 @@
 """CP2K's PROJECT-pos-1.xyz, whose cell and charge are in the files beside it."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,22 +15,16 @@ from ..file_format import FileStart, Format, InputFile, Match, Role
 from ..records import (
     BadRecord,
     Clock,
-    Outcome,
     Piece,
     StructureRecord,
     already_parsed,
     number_in,
     parse_cell,
 )
-from .xyz import FrameText, parse_frames, refuse_vectors, split_xyz
+from .xyz import parse_frame, refuse_vectors, split_xyz
 
-STEP = re.compile(r"\s*i = *(\d+),")
+STEP = re.compile(r"\n\s*i = *(\d+),")
 VECTORS = re.compile(r".*-(frc|vel)-\d+\.xyz")
-
-
-class Box(NamedTuple):
-    cell: Array | None
-    periodic: tuple[bool, ...]
 
 
 def project_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
@@ -76,28 +69,27 @@ def _read(file: InputFile) -> Iterator[Piece]:
             return piece
         cell = fixed
         if files and any(periodic) and fixed is None:
-            step = match[1] if (match := STEP.match(piece.content[0])) else ""
+            step = match[1] if (match := STEP.search(piece.content)) else ""
             try:  # A run prints no cell for its step 0.
                 words = by_step.get(step) or by_step["1" if step == "0" else step]
                 cell = np.reshape([number_in(word) for word in words], (3, 3))
             except (KeyError, BadRecord):
                 cause = f"{files[0].name} has no cell for this step; print both equally often"
                 return piece._replace(parser=already_parsed, content=BadRecord(cause))
-        content = piece.content, Box(cell, periodic)
+        content = piece.content, cell, periodic
         return piece._replace(parser=_parse, content=content, statements=statements)
 
     return map(with_box, split_xyz(file.lines(), file.name))
 
 
-def _parse(contents: Sequence[tuple[FrameText, Box]]) -> Iterable[Outcome]:
-    frames, boxes = zip(*contents, strict=True)
-    for record, box in zip(parse_frames(frames), boxes, strict=True):
-        if isinstance(record, StructureRecord):
-            if box.cell is not None:
-                record.cell, record.periodic = box
-            if record.clock:  # CP2K appends to this file when it restarts.
-                record.clock = Clock(record.clock.time)
-        yield record
+def _parse(content: tuple[str, Array | None, tuple[bool, ...]]) -> StructureRecord:
+    text, cell, periodic = content
+    record = parse_frame(text)
+    if cell is not None:
+        record.cell, record.periodic = cell, periodic
+    if record.clock:  # CP2K appends to this file when it restarts.
+        record.clock = Clock(record.clock.time)
+    return record
 
 
 def _without_comments(text: str) -> str:

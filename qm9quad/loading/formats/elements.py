@@ -53,11 +53,6 @@ def by_bond_lengths(light: Array, heavy: Array, near: Contacts) -> Array:
     return np.where((heavy > 0) & (stretch >= np.where(light == 1, 1.25, 1.1)), heavy, numbers)
 
 
-def may_be_atom_name(symbol: str) -> bool:
-    """Whether it could be an element or, like CA, the name of a lighter atom."""
-    return all(readings_of(symbol))
-
-
 @lru_cache(4096)
 def readings_of(name: str) -> tuple[int, int]:
     """The elements that the name's first letter and its first two letters may stand for."""

@@ -8,7 +8,15 @@ import numpy as np
 
 from ...molecules.structures import Array
 from ..file_format import Format, InputFile
-from ..records import BadRecord, Clock, Outcome, Piece, Topology, already_parsed, number_in
+from ..records import (
+    BadRecord,
+    Clock,
+    Piece,
+    StructureRecord,
+    Topology,
+    number_in,
+    parsed_piece,
+)
 from .elements import frame_of, identified
 from .topology_files import topology_for
 from .xyz_comment import GROMACS_TIME
@@ -23,27 +31,32 @@ def _read(file: InputFile) -> Iterator[Piece]:
         size = next(lines, "").strip()
         if not size and not title.strip():
             return
-        if not size.isdecimal() or not int(size):
-            fault = BadRecord(f"expected the number of atoms, not {size[:40]!r}; is this GRO?", 1)
-            yield Piece(file.name, start, already_parsed, fault)
-            return
-        atoms, box = list(islice(lines, int(size))), next(lines, "")
-        outcome: Outcome
-        try:
-            if not box.strip():
-                raise BadRecord(f"the frame is cut short of its {size} atoms and box; complete it")
-            positions, cell = _positions(atoms), _cell(box, 2 + len(atoms))
-            key = np.array(atoms, "U15").tobytes()
-            if key not in known:
-                known = {key: _topology(file, atoms, positions, cell)}
-            outcome = frame_of(known[key], positions, cell)
-            outcome.length_unit = "angstrom"
-            if time := GROMACS_TIME.search(title):
-                outcome.clock = Clock(float(time[1]))
-        except BadRecord as fault:
-            outcome = fault
-        yield Piece(file.name, start, already_parsed, outcome, len(atoms) + 3)
+        atoms = list(islice(lines, int(size) if size.isdecimal() else None))
+        piece = parsed_piece(
+            file.name, start, _parse, file, [title, size, *atoms], next(lines, ""), known
+        )
+        yield piece._replace(load=len(atoms) + 3)
         start += len(atoms) + 3
+
+
+def _parse(
+    file: InputFile, lines: list[str], box: str, known: dict[bytes, Topology]
+) -> StructureRecord:
+    """`known` holds the topology of the frame before, which most often is this one's too."""
+    title, size, *atoms = lines
+    if not size.isdecimal() or not int(size):
+        raise BadRecord(f"expected the number of atoms, not {size[:40]!r}; is this GRO?", 1)
+    if not box.strip():
+        raise BadRecord(f"the frame is cut short of its {size} atoms and box; complete it")
+    positions, cell = _positions(atoms), _cell(box, len(lines))
+    if (key := np.array(atoms, "U15").tobytes()) not in known:
+        known.clear()
+        known[key] = _topology(file, atoms, positions, cell)
+    record = frame_of(known[key], positions, cell)
+    record.length_unit = "angstrom"
+    if time := GROMACS_TIME.search(title):
+        record.clock = Clock(float(time[1]))
+    return record
 
 
 def _positions(atoms: list[str]) -> Array:

@@ -10,7 +10,7 @@ from itertools import chain
 from ...molecules.elements import SYMBOLS
 from ..charges import Origin, Statement
 from ..file_format import Format, InputFile
-from ..records import BadRecord, OneByOne, Piece, StructureRecord, number_in, parse_cell
+from ..records import BadRecord, Piece, StructureRecord, number_in, parse_cell
 from .elements import record_from_names
 
 MOLECULE_START = "@<TRIPOS>MOLECULE"
@@ -19,12 +19,12 @@ Rows = list[tuple[int, list[str]]]
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    parser, start = OneByOne(_parse), 0
+    start = 0
     body: list[str] = []
     for number, line in enumerate(chain(file.lines(), [MOLECULE_START]), start=1):
         if line.strip().upper() == MOLECULE_START:
             if body:
-                yield Piece(file.name, start, parser, body, len(body))
+                yield Piece(file.name, start, _parse, body, len(body))
             start, body = number, []
         if start:
             body.append(line.strip())

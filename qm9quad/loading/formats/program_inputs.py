@@ -230,9 +230,10 @@ def _from_xyz_file(block: re.Match[str], file: str) -> StructureRecord:
     frames = list(split_xyz(iter(read_text(path).split("\n")), str(path)))
     if len(frames) != 1:
         raise BadRecord(f"{block['file']} has {len(frames)} structures; give that file itself")
-    record = frames[0].parse()
-    if isinstance(record, BadRecord):
-        raise BadRecord(f"{frames[0].place(record.offset)}: {record}")
+    try:
+        record = frames[0].parser(frames[0].content)
+    except BadRecord as fault:
+        raise BadRecord(f"{frames[0].place(fault.offset)}: {fault}") from None
     record.statements += charge_line_statements(block[5], block[6])
     return record
 

@@ -1,14 +1,23 @@
-"""SDF and MOL files, V2000 and V3000. RDKit reads the atoms and bonds, without sanitizing them."""
+"""SDF, MOL and Maestro files. RDKit reads the atoms and bonds, without sanitizing them."""
 
 import re
 from collections.abc import Iterator
 from itertools import chain
 
+from ...errors import InputError
 from ...molecules.elements import SYMBOLS, atomic_number
 from ...molecules.read_options import ReadOptions
 from ..charges import silenced_rdkit
 from ..file_format import Format, InputFile
-from ..records import MAX_ATOMS, BadRecord, OneByOne, Piece, StructureRecord, load_of
+from ..records import (
+    MAX_ATOMS,
+    BadRecord,
+    Piece,
+    StructureRecord,
+    already_parsed,
+    load_of,
+    parsed_piece,
+)
 
 COUNTS_LINE = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
 TAG = re.compile(r">.*?<(.+)>")
@@ -21,13 +30,13 @@ def _read(file: InputFile) -> Iterator[Piece]:
 
 
 def split_sdf(lines: Iterator[str], file: str, options: ReadOptions) -> Iterator[Piece]:
-    parser, start = OneByOne(_parse), 1
+    start = 1
     body: list[str] = []
     for number, line in enumerate(chain(lines, ["$$$$"]), start=1):
         if line.strip() == "$$$$":
             if any(map(str.strip, body)):
                 load = load_of(options) if options.embed or options.graphs_only else len(body)
-                yield Piece(file, start, parser, (body, options), load)
+                yield Piece(file, start, _parse, (body, options), load)
             start, body = number + 1, []
         elif len(body) < MAX_LINES:
             body.append(line.rstrip())
@@ -93,5 +102,38 @@ FORMAT = Format(
     description="SDF and MOL",
     suffixes=(".sdf", ".sd", ".mol"),
     read=_read,
+    options=("embed", "length_unit", "parent"),
+)
+
+
+def _read_maestro(file: InputFile) -> Iterator[Piece]:
+    from rdkit import Chem
+
+    from .rdkit_molecules import from_molecule
+
+    text = "\n".join([*file.lines(), ""])
+    try:
+        with silenced_rdkit():
+            supplier = Chem.MaeMolSupplier()
+            supplier.SetData(text, sanitize=False, removeHs=False)
+            molecules = list(supplier)
+    except (AttributeError, OSError, RuntimeError) as error:  # Some builds lack this reader.
+        raise InputError(
+            f"{file.name}: RDKit cannot read it; export it from Maestro as SDF"
+        ) from error
+    for number, molecule in enumerate(molecules, start=1):
+        piece = Piece(file.name, number, already_parsed, BadRecord("RDKit cannot read it"))
+        if molecule is not None:
+            fields = molecule.GetPropsAsDict(includePrivate=False)
+            title = molecule.GetProp("_Name") if molecule.HasProp("_Name") else ""
+            content = molecule, title, fields, file.options, False
+            piece = parsed_piece(file.name, number, from_molecule, *content)
+        yield piece._replace(counting="structure")
+
+
+MAESTRO = Format(
+    description="Maestro",
+    suffixes=(".mae",),
+    read=_read_maestro,
     options=("embed", "length_unit", "parent"),
 )

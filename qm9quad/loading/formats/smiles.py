@@ -18,17 +18,16 @@ from ...tables.quantities import descriptive_columns, note_on_unheaded
 from ...tables.table import Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
 from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..records import BadRecord, OneByOne, Piece, StructureRecord, load_of, parsed_piece
+from ..records import BadRecord, Piece, StructureRecord, load_of, parsed_piece
 from .ase_formats import cif_structures
 
 
-def _parse(content: tuple[str, dict[str, object], ReadOptions]) -> StructureRecord:
+def parse_smiles(content: tuple[str, dict[str, object], ReadOptions]) -> StructureRecord:
     from .rdkit_molecules import from_smiles  # RDKit is slow to import.
 
     return from_smiles(content)
 
 
-PARSER = OneByOne(_parse)
 LINE = re.compile(r'"?([^\s,;"]+(?: \|[^|]*\|)?)"?(?:\s*[,;]\s*"?([^,;"\t]*)|\s*([^\t]*))')
 """The SMILES, with any ChemAxon extension, and then the name after a comma or after spaces."""
 CELLS_TO_TRY = 50
@@ -55,7 +54,7 @@ def split_smiles(
         elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
             has_started = True
             content = match[1], {"name": (match[2] or match[3] or "").strip()}, reading
-            yield Piece(file, number, PARSER, content, load_of(reading))
+            yield Piece(file, number, parse_smiles, content, load_of(reading))
 
 
 def split_tables(
@@ -91,7 +90,7 @@ def split_tables(
             if _is_cif(text):
                 yield parsed_piece(table.name, line, _from_cif, text, fields)
             else:
-                yield Piece(table.name, line, PARSER, (text, fields, reading), load)
+                yield Piece(table.name, line, parse_smiles, (text, fields, reading), load)
 
 
 def structure_columns(

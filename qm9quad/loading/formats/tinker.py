@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, OneByOne, Piece, StructureRecord, number_in, parse_cell
+from ..records import BadRecord, Piece, StructureRecord, number_in, parse_cell
 from .elements import record_from_names
 
 ATOM = re.compile(r"\s*\d+\s+([A-Za-z]\S*)((?:\s+[-+]?\d*\.\d+\S*){3})(?:\s+\d+)+\s*")
@@ -21,7 +21,7 @@ def _detect(start: FileStart) -> Match:
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    parser, numbered = OneByOne(_parse), enumerate(file.lines(), start=1)
+    numbered = enumerate(file.lines(), start=1)
     for number, header in numbered:
         if not header.strip():
             continue
@@ -31,7 +31,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         has_box = bool(body) and not ATOM.fullmatch(body[0]) and len(body[0].split()) == 6
         remaining = size if has_box else max(size - 1, 0)
         body += [line for _, line in islice(numbered, remaining)]
-        yield Piece(file.name, number, parser, (header, size, has_box, body), len(body))
+        yield Piece(file.name, number, _parse, (header, size, has_box, body), len(body))
 
 
 def _parse(content: tuple[str, int, bool, list[str]]) -> StructureRecord:

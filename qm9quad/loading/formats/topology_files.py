@@ -84,8 +84,7 @@ def _read(path: Path, trajectory: InputFile) -> Topology:
         if kind:
             return _read_with_mdanalysis(path, kind)
         for piece in trajectory.read_other(path, ReadOptions(types=trajectory.options.types)):
-            if isinstance(record := piece.parse(), BadRecord):
-                raise record
+            record = piece.parser(piece.content)
             names = np.array(SYMBOLS)[record.numbers]
             return record.topology or Topology(attributes={"names": names}, numbers=record.numbers)
     raise BadRecord("it names no atoms")

@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..records import BadRecord, Clock, OneByOne, Piece, StructureRecord, number_in
+from ..records import BadRecord, Clock, Piece, StructureRecord, number_in
 
 HEADER_LINES = 6
 """After the title: the scale, three lattice vectors, the elements and their counts."""
@@ -22,7 +22,7 @@ def _detect(start: FileStart) -> Match:
 
 def _read(file: InputFile) -> Iterator[Piece]:
     """A run whose cell changes repeats the header before each frame, so the latest one applies."""
-    parser, numbered = OneByOne(_parse), enumerate(file.lines(), start=1)
+    numbered = enumerate(file.lines(), start=1)
     header: list[str] = []
     for number, line in numbered:
         has_header = len(header) == HEADER_LINES and all(map(str.isdecimal, header[-1].split()))
@@ -33,7 +33,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         elif has_header and not header[-2].split()[0].lstrip("+-")[0].isdigit():
             rows = [row for _, row in islice(numbered, sum(map(int, header[-1].split())))]
             is_cartesian = line.strip().lower().startswith("cartesian")
-            yield Piece(file.name, number, parser, (header, rows, is_cartesian), len(rows))
+            yield Piece(file.name, number, _parse, (header, rows, is_cartesian), len(rows))
         else:
             raise InputError(
                 f"{file.name}, line {number}: expected a cell, the elements and their counts "

@@ -145,6 +145,8 @@ PAIR = re.compile(
     r"""("(?:[^"\\]|\\.)*"|'[^']*'(?!\S)|\{[^}]*\}(?!\S)|\[[-+\d\s.,eETF\[\]]*\](?!\S)|\S*)"""
 )
 """A key and its value, which may be quoted, in braces or brackets, or a bare word."""
+SPECIAL_KEYS = ("pbc", "lattice", "properties", "length_unit")
+"""These describe the frame itself, and are no data."""
 ESCAPE = re.compile(r'\\(["\\])')
 
 
@@ -170,42 +172,13 @@ class Comment(NamedTuple):
     """Whether it holds more than key=value pairs."""
 
 
-class CommentParser:
-    """Parses the comments of one file.
-
-    They mostly have the same keys in the same order, so a fast pattern made for the keys of the
-    previous comment is tried before the general one.
-    """
-
-    def __init__(self) -> None:
-        self._keys: tuple[str, ...] = ()
-        self._pattern = re.compile("")
-
-    def parse(self, comment: str) -> Comment:
-        if match := self._pattern.fullmatch(comment):
-            return _interpret(dict(zip(self._keys, match.groups(), strict=True)), False)
-        pairs = PAIR.findall(comment) if "=" in comment else []
-        fields = {key.strip('"'): _unquoted(value) for key, value in pairs}
-        if len(pairs) == len(fields) <= 200:
-            self._keys = tuple(fields)
-            self._pattern = _pattern_for(
-                tuple((key, value.startswith('"')) for key, value in pairs)
-            )
-        is_extended = "Properties" in fields or self._pattern.fullmatch(comment)
-        return _interpret(fields, not is_extended)
-
-
-@lru_cache(256)
-def _pattern_for(keys: tuple[tuple[str, bool], ...]) -> re.Pattern[str]:
-    """A pattern for these keys, each quoted or not, that matches only where PAIR would agree."""
-    values = {True: r'"([^"\\]*)"', False: r"""((?!["'\[{])[!-+\--:<-~]+)"""}
-    return re.compile(
-        " +".join(f"{re.escape(key)}={values[quoted]}" for key, quoted in keys) + " *"
-    )
-
-
-def _interpret(fields: dict[str, str], has_free_text: bool) -> Comment:
-    special = {role: fields.pop(key) for key, role in _special_keys(tuple(fields))}
+def parse_comment(comment: str) -> Comment:
+    """Read the key=value pairs of extended XYZ."""
+    pairs = PAIR.findall(comment) if "=" in comment else []
+    fields = {key.strip('"'): _unquoted(value) for key, value in pairs}
+    words_in_pairs = sum(len(value.split()) or 1 for _, value in pairs)
+    has_free_text = "Properties" not in fields and len(comment.split()) > words_in_pairs
+    special = {key.lower(): fields.pop(key) for key in list(fields) if key.lower() in SPECIAL_KEYS}
     if "CSD_code" in fields:  # tmQM calls the charge q and the total spin S.
         spin = parse_number(fields.pop("S", ""))
         fields["charge"] = fields.pop("q", "")
@@ -233,13 +206,6 @@ def _unquoted(value: str) -> str:
     if len(value) < 2 or value[0] not in "\"'" or value[0] != value[-1]:
         return value.rstrip(";,")
     return ESCAPE.sub(r"\1", value[1:-1]) if "\\" in value else value[1:-1]
-
-
-@lru_cache(256)
-def _special_keys(keys: tuple[str, ...]) -> list[tuple[str, str]]:
-    """The keys that describe the frame itself and are not data, each with its lower-case form."""
-    special = ("pbc", "lattice", "properties", "length_unit")
-    return [(key, key.lower()) for key in keys if key.lower() in special]
 
 
 @lru_cache(256)

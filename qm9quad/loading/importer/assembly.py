@@ -2,12 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 
 import numpy as np
 
 from ...errors import InputError
-from ...molecules.collection import MIXED, PARTLY_GRAPHS, Molecules, Remarks
+from ...molecules.collection import MIXED, PARTLY_GRAPHS, Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Crystals, Graphs, Structures, Texts, offsets_of
@@ -33,7 +32,6 @@ from ..records import (
     check_size,
 )
 from .plausibility import GeometryFaults, check_geometries
-from .time_series import clock_table
 
 BATCH = 250_000
 """The total `Piece.load` at which a batch is full."""
@@ -66,9 +64,15 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     They have no ids yet. Their `texts` hold every candidate, among which `ids.py` chooses once
     the whole data set is known. Throughout, a row is a piece's index in the batch.
     """
-    pieces, remarks = batch.pieces, Remarks()
-    records, faults = _parse(pieces, options)
-    _leave_out_reference_atoms(records, pieces, remarks)
+    pieces = batch.pieces
+    records, faults = dict[int, StructureRecord](), dict[int, BadRecord]()
+    for row, piece in enumerate(pieces):
+        try:
+            _apply_options(record := piece.parser(piece.content), options)
+            records[row] = record
+        except BadRecord as fault:
+            faults[row] = fault
+    notes = _leave_out_reference_atoms(records, pieces)
     _keep_one_kind(records, faults, pieces)
     structures = _as_structures(list(records.values()))
     geometry = check_geometries(structures)
@@ -87,8 +91,8 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
             continue
         states.append(state)
         smiles.append(text)
-        for remark in filter(None, (*record.remarks, geometry.too_close.get(index))):
-            remarks.add(remark, pieces[row].place())
+        if index in geometry.too_close:
+            record.remarks += (geometry.too_close[index],)
 
     skipped = [f"{pieces[row].place(faults[row].offset)}: {faults[row]}" for row in sorted(faults)]
     if skipped and not options.skip_bad:
@@ -107,64 +111,48 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
         options.id_column,
         [record.units for record in kept],
     )
-    for remark, (place, count) in columns.remarks.items():
-        remarks.add(remark, place, count)
+    for at, remark in columns.remarks:
+        kept[at].remarks += (remark,)
+    no_clock = np.nan, np.nan
+    clocks = [(batch.first + row, *(records[row].clock or no_clock)) for row in rows]
     texts = {
         "smiles": smiles,
         "geometry": [record.geometry for record in kept],
         "title": [record.title for record in kept],
         "comment": [record.comment_name for record in kept],
         "member": [pieces[row].member for row in rows],
-        "frame": [f"frame_{batch.first + row}" for row in rows],
+        "drawing": [record.drawing for record in kept],
+        "remark": ["\n".join(record.remarks) for record in kept],
     }
-    if isinstance(structures, Graphs):
-        texts["drawing"] = [record.drawing for record in kept]
     return Molecules(
         structures,
         {name: Texts.of(column) for name, column in texts.items()},
         columns.labels,
         {name: unit for name, unit in columns.units.items() if name in columns.labels},
         tuple(skipped),
+        notes,
         categories={name: Texts.of(column) for name, column in columns.texts.items()},
         origins=table[:, 2:].astype(np.uint8),
-        remarks=remarks,
         spoiled=columns.spoiled,
         solute_sizes=np.array([each.solute_size for each in kept], int) if options.atoms else None,
-        clocks=clock_table([record.clock for record in kept], batch.first, rows),
+        clocks=np.array(clocks, float).reshape(-1, 3),
     )
 
 
-def _parse(
-    pieces: Sequence[Piece], options: ReadOptions
-) -> tuple[dict[int, StructureRecord], dict[int, BadRecord]]:
-    """The records and the faults, by row."""
-    records, faults = {}, {}
-    for parser, group in groupby(enumerate(pieces), key=lambda pair: pair[1].parser):
-        rows, alike = zip(*group, strict=True)
-        for row, outcome in zip(rows, parser([piece.content for piece in alike]), strict=True):
-            try:
-                if isinstance(outcome, BadRecord):
-                    raise outcome
-                _apply_options(outcome, options)
-                records[row] = outcome
-            except BadRecord as fault:
-                faults[row] = fault
-    return records, faults
-
-
 def _leave_out_reference_atoms(
-    records: dict[int, StructureRecord], pieces: Sequence[Piece], remarks: Remarks
-) -> None:
+    records: dict[int, StructureRecord], pieces: Sequence[Piece]
+) -> tuple[str, ...]:
     """Training sets for machine-learned potentials mark the lone atoms that set their zero."""
     marked = [
         row
         for row, record in records.items()
         if len(record.numbers) == 1 and "isolated" in str(record.fields.get("config_type")).lower()
     ]
-    if len(marked) < len(records):
-        for row in marked:
-            del records[row]
-            remarks.add("an isolated reference atom was left out of the set", pieces[row].place())
+    if not 0 < len(marked) < len(records):
+        return ()
+    for row in marked:
+        del records[row]
+    return (f"{pieces[marked[0]].file}: its isolated reference atoms were left out of the set",)
 
 
 def _keep_one_kind(

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-import time
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from importlib import metadata
@@ -14,12 +14,14 @@ from ...molecules.read_options import ReadOptions
 from ...molecules.store import open_store, write_store
 from ...molecules.structures import Graphs
 from ...runtime.cache import cache_folder, cached, code_digest, digest
+from ...runtime.progress import announce
 from ...runtime.resources import Resources
 from ..discover import files_behind, formats_in, read_path
 from ..embedding import with_geometries
-from ..records import EMBEDDING_LOAD, GRAPH_LOAD
+from ..records import EMBEDDING_LOAD
 
-SECONDS_TO_COUNT = 5.0
+MANY_TO_EMBED = 10_000
+"""So many drug-sized molecules take several minutes."""
 
 
 def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molecules:
@@ -42,7 +44,7 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
             notes=notes,
             options=options,
             resources=resources,
-            count=partial(_count_of, path, options),
+            count=partial(_count_if_slow, path, options),
         )
 
     return open_store(cached(f"molecules/{key}.h5", build))
@@ -54,18 +56,16 @@ def _key(*inputs: object) -> str:
     return digest(ours, metadata.version("ase"), metadata.version("rdkit"), *inputs)
 
 
-def _count_of(path: Path, options: ReadOptions) -> int | None:
-    """How many records there are, or None if counting them would add much to the wait."""
-    deadline, count = time.monotonic() + SECONDS_TO_COUNT, 0
-    try:
-        for piece in read_path(path, options, lambda _: None):
-            count += 1
-            is_slow_to_parse = piece.load in (EMBEDDING_LOAD, GRAPH_LOAD)
-            if not is_slow_to_parse and time.monotonic() > deadline:
-                return None
-    except InputError:  # The import itself meets the fault again.
-        return None
-    return count
+def _count_if_slow(path: Path, options: ReadOptions) -> int | None:
+    """How many records there are, if counting them is far quicker than parsing them."""
+    pieces = read_path(path, options, lambda _: None)
+    with suppress(InputError):  # The import itself meets the fault again.
+        if not options.atoms and (first := next(pieces)).is_slow:
+            count = 1 + sum(1 for _ in pieces)
+            if first.load == EMBEDDING_LOAD and count > MANY_TO_EMBED:
+                announce(f"Embedding {count:,} molecules. --recipe graph embeds only the selection")
+            return count
+    return None
 
 
 def import_graphs_to_sample(

@@ -17,13 +17,10 @@ from ..clusters.cutting import cut_clusters
 from ..fields import ID_FIELDS
 from ..file_format import refuse_unused_options
 from ..formats.ase_atoms import record_from_atoms
-from ..formats.smiles import PARSER as SMILES_PARSER
-from ..formats.smiles import structure_columns
-from ..records import BadRecord, OneByOne, Piece, StructureRecord, already_parsed, load_of
-from .assembly import assemble, batches
-from .batches import parse_batches
-from .ids import with_ids
-from .time_series import with_timeline
+from ..formats.smiles import parse_smiles, structure_columns
+from ..records import BadRecord, Piece, StructureRecord, already_parsed, load_of
+from .assembly import batches
+from .batches import finished, parse_batches
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,8 +53,10 @@ def from_objects(
     pieces = _pieces(rows, name, options)
     if options.atoms:
         pieces = cut_clusters(pieces, options, warn)
-    parts = list(parse_batches(partial(assemble, options=options), batches(pieces), resources))
-    return concatenated(with_ids(with_timeline(parts, name, []), name, [], options.id_column))
+    parts = [part for _, part in parse_batches(batches(pieces), options, resources)]
+    if not parts:
+        raise InputError(f"{name} holds no molecules; give at least one")
+    return concatenated(finished(concatenated(parts), name, [], options.id_column))
 
 
 def _rows_of(
@@ -119,13 +118,13 @@ def _pieces(rows: Iterable[Row], name: str, options: ReadOptions) -> Iterator[Pi
             yield piece(already_parsed, record_from_atoms(cast("Atoms", item), fields))
         elif isinstance(item, str):
             used_options.update(("embed", "parent"))
-            yield piece(SMILES_PARSER, (item.strip(), fields, options), load_of(options))
+            yield piece(parse_smiles, (item.strip(), fields, options), load_of(options))
         elif _is_rdkit(item):
             used_options.update(("embed", "parent", "length_unit"))
             for conformer, own in _conformers(cast("Mol", item), fields, options.id_column):
                 is_slow = options.embed or options.graphs_only or not conformer.GetNumConformers()
                 load = load_of(options) if is_slow else conformer.GetNumAtoms()
-                yield piece(OneByOne(_from_rdkit), (conformer, own, options), load)
+                yield piece(_from_rdkit, (conformer, own, options), load)
         else:
             found = "missing" if item is None else f"a {type(item).__name__}"
             cause = f"it is {found}; give ase.Atoms, an RDKit molecule or SMILES"

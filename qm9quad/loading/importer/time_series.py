@@ -4,19 +4,18 @@ Trajectory formats say so themselves. For general formats such as XYZ, the evide
 times or steps, or else that each structure resembles the one before it.
 """
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import numpy as np
 from ase.data import covalent_radii
 
 from ...molecules.collection import Molecules
-from ...molecules.structures import Array, Crystals, Graphs, Structures, offsets_of
+from ...molecules.structures import Array, Crystals, Graphs, Structures
 from ...molecules.timeline import Evidence, Timeline
 from ...tables.table import normalize_heading
 from ..fields import ID_FIELDS, STEP_COLUMNS, TIME_COLUMNS
-from ..records import Clock, ClockKind
+from ..records import ClockKind
 
 RUN_COLUMNS = ("run", "run_id", "trajectory", "traj", "traj_id", "trajectory_id", "replica")
 
@@ -33,178 +32,106 @@ autocorrelation of 0.2. Conformers in the order of their energies are less alike
 THERMAL_SPREAD = 0.015
 """In angstrom. The standard deviation of a bond's length is about 0.025 in dynamics at 300 K, and
 under 0.01 among optimized conformers."""
-
-
 THERMAL_BENDING = 0.025
 """The same for the distance across a bond angle, which tells dynamics whose bonds are constrained.
 It is about 0.04 for benzene at 300 K, and at most 0.01 in the conformer ensembles that we tried."""
 
 
-def clock_table(clocks: list[Clock | None], first: int, rows: list[int]) -> Array:
-    """What `Molecules.clocks` holds for a batch: each row's frame number, time and clock kind."""
-    table = np.full((len(rows), 3), np.nan)
-    table[:, 0] = np.add(first, rows)
-    if any(clocks):
-        table[:, 1:] = [clock or (np.nan, np.nan) for clock in clocks]
-    return table
-
-
-def with_timeline(parts: Iterable[Molecules], name: str, notes: list[str]) -> Iterable[Molecules]:
-    """The parts with their timeline, if they have one, and without frames that were run again."""
-    if not _is_one_system(parts):
-        return parts
-    frames, times, kinds = np.concatenate([np.asarray(part.clocks) for part in parts]).T
-    if len(frames) < 2:
-        return parts
-    is_stated, unit = bool(np.isfinite(kinds).all()), ""
-    if is_stated:
-        unit = "steps" if (kinds == ClockKind.STEPS).any() else "ps"
+def with_timeline(molecules: Molecules, name: str) -> tuple[Molecules, Array, list[str]]:
+    """The set with any timeline, the rows that no restart computed again, and a note on those."""
+    count = len(molecules)
+    if count < 2 or not _is_one_system(molecules):
+        return molecules, np.arange(count), []
+    frames, times, kinds = np.asarray(molecules.clocks).T
+    is_stated = bool(np.isfinite(kinds).all())
+    unit = "steps" if (kinds == ClockKind.STEPS).any() else "ps"
     if not is_stated or np.isnan(times).all():
-        times, unit = _times_in_columns(parts)
-        kinds = np.full(len(frames), np.nan)
-    starts, files = _file_starts(parts, len(frames))
-    is_in_order = _is_mostly_increasing(times, starts)
-    in_geometries, vibrates = _evidence_in_geometries(parts)
+        (times, unit), kinds = _times_in_columns(molecules), np.full(count, np.nan)
+    files = np.array(molecules.texts["member"].tolist())
+    is_start = np.append(True, files[1:] != files[:-1])
+    if is_start.all():  # Files of one frame each are one run together.
+        files[:], is_start[1:] = "", False
+    has_times = np.isfinite(times).all()
+    is_in_order = bool(has_times and np.mean(np.diff(times)[~is_start[1:]] > 0) >= 0.75)
+    in_geometries, vibrates = _evidence_in_geometries(molecules)
     evidence = "stated" if is_stated or is_in_order else in_geometries
     if evidence is None:
-        return parts
+        return molecules, np.arange(count), []
+
+    keep, run_column = np.ones(count, bool), _column(molecules, RUN_COLUMNS)
+    # Where the file's own order is that of time, a column of times may be the cost of each run.
+    is_shuffled = has_times and not is_in_order and evidence != "correlated"
+    if is_shuffled and len(np.unique(times)) >= FEWEST_TO_COMPARE:
+        # Without a column of runs, the second frame that has a given time is of the second run.
+        runs = (
+            _ranks_within(times)
+            if run_column is None
+            else np.unique(run_column, return_inverse=True)[1]
+        )
+        names = tuple(f"run {run + 1}" if runs.any() else "" for run in range(runs.max() + 1))
+        evidence = "stated"
+    else:
+        if not is_in_order:
+            times, unit = np.full(count, np.nan), ""
+        if run_column is None and (ids := _column(molecules, ID_FIELDS)) is not None:
+            run_column = np.char.rstrip(ids.astype(str), "0123456789")  # as in 300K_0, 300K_1
+        if run_column is not None and (changes := run_column[1:] != run_column[:-1]).mean() < 0.5:
+            is_start[1:] |= changes
+        for start, stop in pairwise([*np.flatnonzero(is_start).tolist(), count]):
+            may_restart = kinds[start] in (ClockKind.PICOSECONDS, ClockKind.STEPS)
+            _follow_clock(times[start:stop], may_restart, is_start[start:stop], keep[start:stop])
+        runs, names = np.cumsum(is_start) - 1, _run_names(files[is_start].tolist())
+
     # A column of steps may number the points of a scan, and one of times does not.
     is_thermal = vibrates or (is_in_order and (is_stated or unit != "steps"))
-
-    keep = np.ones(len(frames), bool)
-    if not is_in_order:
-        # Where the file's own order is that of time, such a column may be the cost of each run.
-        has_times = np.isfinite(times).all() and len(np.unique(times)) >= FEWEST_TO_COMPARE
-        if has_times and evidence != "correlated":
-            runs = _runs_of_unordered(parts, times)
-            names = tuple(f"run {run + 1}" if runs.any() else "" for run in range(runs.max() + 1))
-            places = np.empty(len(frames), int)
-            places[np.argsort(runs, kind="stable")] = np.arange(len(frames))
-            places -= offsets_of(np.bincount(runs))[runs]
-            timeline = Timeline(runs, places, times, unit, names, "stated", is_thermal)
-            return _TimedParts(parts, timeline, keep)
-        times, unit = np.full(len(frames), np.nan), ""
-    is_start = np.zeros(len(frames), bool)
-    is_start[starts] = True
-    is_start[1:] |= _run_column_changes(parts, len(frames))
-    for start, stop in pairwise([*np.flatnonzero(is_start).tolist(), len(frames)]):
-        may_restart = kinds[start] in (ClockKind.PICOSECONDS, ClockKind.STEPS)
-        _follow_clock(times[start:stop], may_restart, is_start[start:stop], keep[start:stop])
-    if not keep.all():
-        notes.append(
-            f"{name}: left out {np.count_nonzero(~keep):,} frame(s) that a restart computed again, "
-            f"the first being frame {frames[~keep][0] + 1:.0f}; the later ones are kept"
-        )
-    run_files = np.array(files)[np.searchsorted(starts, np.flatnonzero(is_start), "right") - 1]
-    runs, places = np.cumsum(is_start) - 1, np.cumsum(keep) - keep
-    places -= places[is_start][runs]
-    timeline = Timeline(
-        runs, places, times, unit, _run_names(run_files.tolist()), evidence, is_thermal
-    )
-    return _TimedParts(parts, timeline, keep)
-
-
-@dataclass(frozen=True)
-class _TimedParts:
-    """The parts with their share of the timeline. Only one is in memory at a time."""
-
-    parts: Iterable[Molecules]
-    timeline: Timeline
-    keep: Array
-
-    def __iter__(self) -> Iterator[Molecules]:
-        first = 0
-        for part in self.parts:
-            rows = np.arange(first, first + len(part))
-            first += len(part)
-            timed = replace(part, timeline=self.timeline.take(rows))
-            yield timed if self.keep[rows].all() else timed.keeping(np.flatnonzero(self.keep[rows]))
-
-
-def _is_one_system(parts: Iterable[Molecules]) -> bool:
-    """Whether all structures have the same atoms in the same order, or else the same solute."""
-    first, solutes = None, set()
-    for part in filter(len, parts):
-        structures = part.structures
-        if isinstance(structures, Graphs):
-            return False
-        if part.solute_sizes is not None:
-            # A shell may gain and lose ions, and a solute protons, so these are not compared.
-            for row in range(0, len(part), 1 + len(part) // PAIRS_TO_COMPARE):
-                solute = structures.atoms_of(row)[0][: part.solute_sizes[row]]
-                solutes.add(solute[solute > 1].tobytes())
-            continue
-        sizes = np.diff(structures.offsets)
-        first = structures.atoms_of(0)[0] if first is None else first
-        if (sizes != len(first)).any():
-            return False
-        if (structures.numbers[:].reshape(-1, len(first)) != first).any():
-            return False
-    return any(map(len, parts)) and len(solutes) < 2
-
-
-def _column(parts: Iterable[Molecules], names: tuple[str, ...]) -> tuple[Array | None, str]:
-    """The first of these columns that every part has, and its heading."""
-    filled = [part.labels.keys() | part.categories.keys() for part in parts if len(part)]
-    headings = {normalize_heading(each): each for each in set.intersection(*filled)}
-    heading = next((headings[name] for name in names if name in headings), None)
-    if heading is None:
-        return None, ""
-    values = [
-        part.labels[heading][:] if heading in part.labels else part.categories[heading].tolist()
-        for part in parts
-        if len(part)
+    places = _ranks_within(np.where(keep, runs, -1))
+    timeline = Timeline(runs, places, times, unit, names, evidence, is_thermal)
+    notes = [
+        f"{name}: left out {np.count_nonzero(~keep):,} frame(s) that a restart computed again, "
+        f"the first being frame {first + 1:.0f}; the later ones are kept"
+        for first in frames[~keep][:1]
     ]
-    return np.concatenate(values), heading
+    return replace(molecules, timeline=timeline), np.flatnonzero(keep), notes
 
 
-def _times_in_columns(parts: Iterable[Molecules]) -> tuple[Array, str]:
+def _ranks_within(groups: Array) -> Array:
+    """For each entry, how many earlier ones have its value."""
+    order, ranks = np.argsort(groups, kind="stable"), np.empty(len(groups), int)
+    ranks[order] = np.arange(len(groups)) - np.searchsorted(groups[order], groups[order])
+    return ranks
+
+
+def _is_one_system(molecules: Molecules) -> bool:
+    """Whether all structures have the same atoms in the same order, or else the same solute."""
+    structures, solute_sizes = molecules.structures, molecules.solute_sizes
+    if solute_sizes is not None:
+        # A shell may gain and lose ions, and a solute protons, so these are not compared.
+        rows = range(0, len(molecules), 1 + len(molecules) // PAIRS_TO_COMPARE)
+        solutes = (structures.atoms_of(row)[0][: solute_sizes[row]] for row in rows)
+        return len({each[each > 1].tobytes() for each in solutes}) == 1
+    if isinstance(structures, Graphs) or np.ptp(np.diff(structures.offsets)):
+        return False
+    return not np.ptp(structures.numbers[:].reshape(len(molecules), -1), axis=0).any()
+
+
+def _heading(molecules: Molecules, names: tuple[str, ...]) -> str:
+    """The first of these columns that the set has, as it is headed, or else ""."""
+    headings = {normalize_heading(x): x for x in (*molecules.categories, *molecules.labels)}
+    return next((headings[name] for name in names if name in headings), "")
+
+
+def _column(molecules: Molecules, names: tuple[str, ...]) -> Array | None:
+    if (heading := _heading(molecules, names)) in molecules.labels:
+        return molecules.labels[heading][:]
+    return np.array(molecules.categories[heading].tolist()) if heading else None
+
+
+def _times_in_columns(molecules: Molecules) -> tuple[Array, str]:
     for names in (TIME_COLUMNS, STEP_COLUMNS):
-        values, heading = _column(parts, names)
-        if values is not None and values.dtype.kind == "f" and np.ptp(values) > 0:
-            units = (part.units.get(heading, "") for part in parts)
-            return values, "steps" if names is STEP_COLUMNS else max(units)
-    return np.full(sum(map(len, parts)), np.nan), ""
-
-
-def _run_column_changes(parts: Iterable[Molecules], count: int) -> Array:
-    """Where a column names another run, or ids such as 300K_0, 300K_1 change their stem."""
-    values, _ = _column(parts, RUN_COLUMNS)
-    if values is None and (ids := _column(parts, ID_FIELDS)[0]) is not None:
-        values = np.char.rstrip(ids.astype(str), "0123456789")
-    if values is not None and (changes := values[1:] != values[:-1]).mean() < 0.5:
-        return changes
-    return np.zeros(count - 1, bool)
-
-
-def _runs_of_unordered(parts: Iterable[Molecules], times: Array) -> Array:
-    """The run of each frame, where frames are shuffled or replicas take turns.
-
-    Without a column of runs, the second frame that has a given time belongs to the second run.
-    """
-    values, _ = _column(parts, RUN_COLUMNS)
-    if values is not None:
-        return np.unique(values, return_inverse=True)[1]
-    order, runs = np.argsort(times, kind="stable"), np.empty(len(times), int)
-    runs[order] = np.arange(len(times)) - np.searchsorted(times[order], times[order])
-    return runs
-
-
-def _file_starts(parts: Iterable[Molecules], count: int) -> tuple[list[int], list[str]]:
-    """The first row and the name of each file. Files of one frame each are one run together."""
-    starts, files, row = [], [], 0
-    members = (member for part in parts for member in part.texts["member"].tolist())
-    for member, rows in groupby(members):
-        starts.append(row)
-        files.append(member)
-        row += sum(1 for _ in rows)
-    return ([0], [""]) if len(files) == count else (starts, files)
-
-
-def _is_mostly_increasing(times: Array, starts: list[int]) -> bool:
-    """Whether time advances in at least three quarters of the steps within files."""
-    advances = np.delete(np.diff(times) > 0, np.array(starts[1:], int) - 1)
-    return bool(np.isfinite(times).all() and advances.mean() >= 0.75)
+        heading = _heading(molecules, names)
+        if heading in molecules.labels and np.ptp(values := molecules.labels[heading][:]) > 0:
+            return values, "steps" if names is STEP_COLUMNS else molecules.units.get(heading, "")
+    return np.full(len(molecules), np.nan), ""
 
 
 def _follow_clock(times: Array, may_restart: bool, is_start: Array, keep: Array) -> None:
@@ -231,32 +158,25 @@ def _run_names(files: list[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _evidence_in_geometries(parts: Iterable[Molecules]) -> tuple[Evidence | None, bool]:
+def _evidence_in_geometries(molecules: Molecules) -> tuple[Evidence | None, bool]:
     """What shows that the structures are frames, if anything, and whether they vibrate.
 
     Frames are more alike than random structures, or else vibrate. They also keep their bonds from
     one to the next, which isomers do not.
     """
-    total = sum(map(len, parts))
+    total, structures = len(molecules), molecules.structures
     if total < FEWEST_TO_COMPARE:
         return None, False
     rng = np.random.default_rng(0)
     chosen = np.sort(rng.choice(total - 1, min(total - 1, PAIRS_TO_COMPARE), replace=False))
     rows = np.union1d(chosen, chosen + 1)
-    example = next(filter(len, parts)).structures
-    solutes = [
-        part.solute_sizes.min() for part in parts if len(part) and part.solute_sizes is not None
-    ]
-    everything = example.atoms_of(0)[1][: min(solutes, default=None)]
-    atoms = np.argsort(_lengths(everything - everything[0], example, 0))[:ATOMS_TO_COMPARE]
-    radii = covalent_radii[example.atoms_of(0)[0][atoms]]
-    tables, first = [], 0
-    for part in parts:
-        for row in rows[(rows >= first) & (rows < first + len(part))].tolist():
-            positions = part.structures.atoms_of(row - first)[1][atoms]
-            arms = (positions[:, None] - positions).reshape(-1, 3)
-            tables.append(_lengths(arms, part.structures, row - first))
-        first += len(part)
+    numbers, first = structures.atoms_of(0)
+    first = first[: None if molecules.solute_sizes is None else molecules.solute_sizes.min()]
+    atoms = np.argsort(_lengths(first - first[0], structures, 0))[:ATOMS_TO_COMPARE]
+    radii, tables = covalent_radii[numbers[atoms]], []
+    for row in rows.tolist():
+        positions = structures.atoms_of(row)[1][atoms]
+        tables.append(_lengths((positions[:, None] - positions).reshape(-1, 3), structures, row))
     distances = np.array(tables)
     before = distances[np.searchsorted(rows, chosen)]
     after = distances[np.searchsorted(rows, chosen + 1)]
