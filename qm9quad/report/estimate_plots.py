@@ -5,7 +5,9 @@ the answer.
 """
 
 import textwrap
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import fields
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -14,14 +16,23 @@ from matplotlib.axes import Axes
 from ..errors import InputError, in_python_terms
 from ..expressions.evaluation import Difference
 from ..expressions.requests import Assignments
-from ..inference.answers import Estimates, GroupMean, Mean
+from ..inference.answers import Estimates, GroupDifference, GroupMean, Mean
 from ..inference.distribution import Distribution
 from ..inference.request import Request
 from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
 from ..study.question import Question, Sources
 from ..study.selection import Selection
-from .style import BLUE, GREY, ORANGE, labelled_axes, legend_above, plain_ticks, with_unit
+from .style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    SERIES_COLOURS,
+    labelled_axes,
+    legend_above,
+    plain_ticks,
+    with_unit,
+)
 
 MOST_GROUPS_PLOTTED = 30
 LONGEST_GROUP_LABEL = 24
@@ -98,12 +109,15 @@ def plot_distribution(
     values: Any = None,
     *,
     units: Assignments = None,
+    by: Any = None,
+    density: bool = False,
     ax: Axes | None = None,
     **options: Any,
 ) -> Axes:
-    """Plot the estimated cumulative distribution of a property over the whole data set.
+    """Plot the estimated distribution of a property over the whole data set, or in each group.
 
-    The band is a 95% interval for each point by itself. The data set is read again.
+    The band of a cumulative distribution is an interval for each point by itself. A density is
+    that curve's smoothed slope, and has no band. The data set is read again.
 
     Parameters
     ----------
@@ -116,6 +130,11 @@ def plot_distribution(
         the folder of the selection or, if there are none, the labels of the data set.
     units : str, optional
         The unit to convert the property to, such as "eV". The default is the results' own.
+    by : str or pandas.Series, optional
+        Draw a curve for each group, as `Selection.estimate` defines them. Of many groups, the seven
+        largest are drawn.
+    density : bool, default False
+        Draw the probability density, and not the cumulative distribution.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default a new figure is made with pyplot.
     **options
@@ -127,42 +146,97 @@ def plot_distribution(
         The axes that were drawn on.
     """
     options |= {"quantiles": [0.5]}  # Any quantile needs the distribution.
-    estimates = _estimates(selection, values, properties=property, units=units, **options)
-    if len(estimates.distributions) != 1:
+    estimates = _estimates(selection, values, properties=property, units=units, by=by, **options)
+    name, mean = next(iter(estimates.means.items()))
+    if name not in estimates.distributions:
         raise InputError(
             f"{property!r} is a condition, a summary or a per-atom result, which has no "
             "distribution; name a property"
         )
-    ((name, distribution),) = estimates.distributions.items()
-    return draw_distribution(with_unit(name, estimates.means[name].unit), distribution, ax)
+    curves: dict[Hashable, Distribution] = {"": estimates.distributions[name]}
+    if by is not None:
+        curves = estimates.group_distributions.get(name, {})
+        if not curves:
+            raise InputError("no group has enough results; extend the selection, or merge groups")
+        sizes = {each.group: each.share for each in estimates.groups}
+        largest = sorted(curves, key=lambda group: -sizes[group])[: len(SERIES_COLOURS)]
+        curves = {group: each for group, each in curves.items() if group in largest}
+    label, count = with_unit(name, mean.unit), mean.n_used // len(curves)
+    return draw_distributions(label, curves, count, ax, density=density)
 
 
-def draw_distribution(label: str, distribution: Distribution, ax: Axes | None) -> Axes:
-    ax = labelled_axes(ax, label, "share at or below")
-    share, low, high = distribution.below
-    ax.fill_between(distribution.thresholds, low, high, color=BLUE, alpha=0.25, lw=0)
-    ax.plot(distribution.thresholds, share, color=BLUE, lw=1.2)
-    # Leave out the far tails, which would squeeze the rest of the curve.
-    first, last = (distribution.quantile(share).mean for share in (0.002, 0.998))
-    if last > first:
-        margin = 0.05 * (last - first)
-        ax.set_xlim(first - margin, last + margin)
+def draw_distributions(
+    label: str,
+    curves: Mapping[Hashable, Distribution],
+    count: int,
+    ax: Axes | None,
+    density: bool = True,
+) -> Axes:
+    """Draw each group's curve. `count` is about how many results each one rests on."""
+    ax = labelled_axes(ax, label, "density" if density else "share at or below")
+    # Leave out the far tails, which would squeeze the rest of the curves.
+    ends = [each.quantile(share).mean for each in curves.values() for share in (0.002, 0.998)]
+    margin = 0.05 * np.ptp(ends) or 0.05 * abs(ends[0]) or 1.0
+    grid, lines = np.linspace(min(ends) - margin, max(ends) + margin, 300), []
+    for distribution, colour in zip(curves.values(), cycle(SERIES_COLOURS)):
+        x, (y, low, high) = distribution.thresholds, distribution.below
+        if density:
+            x, y = grid, _density(distribution, grid, count)
+            low, high = 0 * y, y
+        ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
+        lines += ax.plot(x, y, color=colour, lw=1.2)
+    ax.set_xlim(grid[0], grid[-1])
     plain_ticks(ax)
+    if density:
+        ax.set(yticks=[], ylim=(0, None))
+    if list(curves) != [""]:
+        legend_above(ax, lines, [str(group)[:LONGEST_GROUP_LABEL] for group in curves])
     return ax
 
 
-def draw_groups(label: str, groups: list[GroupMean], ax: Axes | None) -> Axes:
-    """Plot the means and intervals of the largest groups that have an estimate."""
-    ax = labelled_axes(ax, label, "")
-    estimated = [group for group in groups if not np.isnan(group.mean)]
-    largest = sorted(estimated, key=lambda group: -group.share)[:MOST_GROUPS_PLOTTED]
-    shown = [group for group in estimated if group in largest]  # in their original order
-    rows = np.arange(len(shown))
-    ax.hlines(rows, [group.low for group in shown], [group.high for group in shown], color=BLUE)
-    ax.scatter([group.mean for group in shown], rows, s=14, color=BLUE)
-    names = [str(group.group)[:LONGEST_GROUP_LABEL] for group in shown]
+def _density(distribution: Distribution, grid: Array, count: int) -> Array:
+    """A Gaussian kernel density estimate from the steps of the cumulative distribution.
+
+    The bandwidth follows Silverman's rule of thumb (Density Estimation, 1986, equation 3.31).
+    """
+    thresholds, shares = distribution.thresholds, distribution.below[0]
+    centres = np.append(thresholds[0], (thresholds[:-1] + thresholds[1:]) / 2)
+    spread = distribution.quantile(0.75).mean - distribution.quantile(0.25).mean
+    width = max(0.9 * spread / 1.34 * max(count, 1) ** -0.2, 2 * (grid[1] - grid[0]))
+    kernels = np.exp(-0.5 * np.square((grid[:, None] - centres) / width))
+    return kernels @ np.diff(shares, prepend=0) / (width * np.sqrt(2 * np.pi))
+
+
+def draw_groups(label: str, groups: Sequence[GroupMean], ax: Axes | None) -> Axes:
+    """Plot the means and intervals of the largest groups, in their original order."""
+    largest = sorted(groups, key=lambda group: -group.share)[:MOST_GROUPS_PLOTTED]
+    return _draw_intervals(label, [group for group in groups if group in largest], ax)
+
+
+def draw_differences(label: str, differences: Sequence[GroupDifference], ax: Axes | None) -> Axes:
+    """Plot each group's difference from the one that it is compared with."""
+    label = f"{label}, minus that of\n{str(differences[0].versus)[:LONGEST_GROUP_LABEL]}"
+    ax = _draw_intervals(label, differences[:MOST_GROUPS_PLOTTED], ax)
+    ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
+    return ax
+
+
+def _draw_intervals(
+    label: str, shown: Sequence[GroupMean | GroupDifference], ax: Axes | None
+) -> Axes:
+    ax, rows = labelled_axes(ax, label, ""), np.arange(len(shown))
+    means, low, high = np.array([(each.mean, each.low, each.high) for each in shown]).T
+    # An open end is drawn as an arrow.
+    reach = np.ptp([each for each in (*means, *low, *high) if np.isfinite(each)])
+    for ends, side, arrow in ((low, -1, "<"), (high, 1, ">")):
+        is_open = np.isinf(ends)
+        ends[is_open] = means[is_open] + side * reach
+        ax.plot(ends[is_open], rows[is_open], arrow, color=BLUE, markersize=4)
+    ax.hlines(rows, low, high, color=BLUE)
+    ax.scatter(means, rows, s=14, color=BLUE)
+    names = [str(each.group)[:LONGEST_GROUP_LABEL] for each in shown]
     ax.set_yticks(rows, names, fontsize=8, parse_math=False)
-    ax.set_ylim(max(len(shown), 1) - 0.5, -0.5)
+    ax.set_ylim(len(shown) - 0.5, -0.5)
     plain_ticks(ax)
     return ax
 

@@ -1,80 +1,214 @@
 """The report's methods paragraph, with its references, and its table of settings."""
 
+from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import PurePath
 
-from ..calculations.calculation import Calculation
+from ..calculations.calculation import XTB, Calculation
 from ..calculations.thermochemistry import ROTOR_CUTOFF
-from ..inference.ensemble_summary import EnsembleSummary
+from ..errors import listing
+from ..molecules.read_options import ReadOptions
 from ..quadrature.uncertainty.posterior import DRAWS
 from ..results.values import Values
 from ..study.selection import Selection
+from . import references
+from .findings import Findings, without_folders
+from .references import Reference
 
-REFERENCES = {
-    "method": "E. N. Epperly and E. Moreno, Kernel quadrature with randomly pivoted Cholesky, "
-    "NeurIPS 2023, arXiv:2306.03955.",
-    "mbtr": "H. Huo and M. Rupp, Unified representation of molecules and crystals for machine "
-    "learning, Mach. Learn.: Sci. Technol. 3, 045017 (2022).",
-    "dscribe": "L. Himanen et al., DScribe: library of descriptors for machine learning in "
-    "materials science, Comput. Phys. Commun. 247, 106949 (2020).",
-    "xtb": "C. Bannwarth, S. Ehlert and S. Grimme, GFN2-xTB, "
-    "J. Chem. Theory Comput. 15, 1652 (2019).",
-    "geyer": "C. J. Geyer, Practical Markov chain Monte Carlo, Statist. Sci. 7, 473 (1992).",
-    "grimme": "S. Grimme, Supramolecular binding thermodynamics by dispersion-corrected density "
-    "functional theory, Chem. Eur. J. 18, 9955 (2012).",
-    "qm9": "R. Ramakrishnan, P. O. Dral, M. Rupp and O. A. von Lilienfeld, Quantum chemistry "
-    "structures and properties of 134 kilo molecules, Sci. Data 1, 140022 (2014).",
+ALGORITHMS = {
+    "rpcholesky": ("randomly pivoted Cholesky", references.RPCHOLESKY),
+    "rpcholesky-optimized": ("randomly pivoted Cholesky", references.RPCHOLESKY),
+    "greedy": ("greedily pivoted Cholesky", references.GREEDY),
+    "iid": ("random sampling", None),
+    "monte-carlo": ("random sampling", None),
+    "volume": ("volume sampling", references.VOLUME),
+    "thinning": ("kernel thinning with Compress++", references.THINNING),
+    "pwkq": ("positively weighted kernel quadrature", references.PWKQ),
 }
 
 
-class _Bibliography:
-    """Numbers the references in the order in which they are cited."""
+class Methods:
+    """A `paragraph` that describes the work for a paper, and its `references` in their order."""
 
-    def __init__(self) -> None:
-        self.keys: list[str] = []
+    def __init__(self, findings: Findings) -> None:
+        self.references: list[Reference] = []
+        self._findings, self._selection, self._noun = findings, findings.selection, findings.noun
+        steps = self._structures, self._choice, self._calculations, self._means, self._intervals
+        self.paragraph = without_folders(" ".join(each for step in steps for each in step()))
 
-    def cite(self, *keys: str) -> str:
+    @property
+    def bibtex(self) -> str:
+        return "\n".join(each.bibtex for each in self.references)
+
+    def _cite(self, *cited: Reference) -> str:
         """A citation such as "[2, 3]"."""
-        self.keys += [key for key in keys if key not in self.keys]
-        return f"[{', '.join(str(self.keys.index(key) + 1) for key in keys)}]"
+        self.references += [each for each in cited if each not in self.references]
+        return f"[{', '.join(str(self.references.index(each) + 1) for each in cited)}]"
 
+    def _structures(self) -> Iterator[str]:
+        selection, name = self._selection, self._findings.dataset
+        source, parent = selection.population.source, selection.record.design.parent
+        text = f"The data set holds {selection.population.size:,} {self._noun}"
+        if name in ("qm9", "qm9-sample"):
+            text += f" of QM9 {self._cite(references.QM9)}"
+        elif source is not None:
+            text += f" from {name}"
+        if parent is not None and parent.sampled_from:
+            text += f", a simple random sample of {parent.sampled_from:,}"
+        yield f"{text}."
+        reading = source.reading if source else ReadOptions()
+        if reading.skip_bad:
+            yield "Records that could not be read were left out."
+        if reading.parent:
+            yield (
+                "Counter-ions and solvents were stripped and the parents neutralized with the "
+                f"ChEMBL structure pipeline {self._cite(references.PARENTS)}."
+            )
+        elif reading.largest_fragment:
+            yield "Only the largest fragment of each record was kept."
+        if reading.atoms:
+            shell = f" and the {reading.shell} nearest others" if reading.shell else ""
+            yield f'Each was cut to the molecules of "{reading.atoms}"{shell}.'
+        if counts := Counter(filter(None, selection.molecules.geometries)):
+            fields = [
+                f"{'nothing' if field == 'ETKDG' else field} for {count:,}"
+                for field, count in counts.most_common()
+            ]
+            relaxed = next(iter(counts)) if len(counts) == 1 else f"{', '.join(fields)} of them"
+            yield (
+                f"The selected molecules were embedded in three dimensions with ETKDGv3 "
+                f"{self._cite(references.ETKDG)} in RDKit {selection.record.versions['rdkit']}"
+                + ("." if relaxed == "ETKDG" else f", and relaxed with {relaxed}.")
+            )
 
-def methods_paragraph(
-    selection: Selection, values: Values, ensemble: EnsembleSummary | None
-) -> tuple[str, list[str]]:
-    """A paragraph that describes this selection for a paper, and the references that it cites."""
-    settings, bibliography = selection.settings, _Bibliography()
-    if selection.settings.reweight_by:
-        sentences = _reweighted(selection, ensemble, bibliography)
-        sentences += _how_computed(values, bibliography)
-        return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
-    sentences = [
-        _how_chosen(selection, bibliography),
-        f"The {_noun(selection)} were described by {_descriptors(selection, bibliography)}.",
-        f"They were compared by a {settings.recipe.kernel.title()} kernel with a bandwidth of "
-        f"{settings.recipe.bandwidth:g} times their median distance.",
-    ]
-    if "xtb" in settings.proxies:
-        citation = bibliography.cite("xtb")
-        sentences.append(
-            f"GFN2-xTB values {citation} of {_proxy_scope(selection)} served as control variates."
+    def _choice(self) -> Iterator[str]:
+        selection, settings, noun = self._selection, self._selection.settings, self._noun
+        algorithm, reference = ALGORITHMS[settings.method]
+        text = f"With qm9quad {selection.record.versions['qm9quad']} (seed {settings.seed}), "
+        text += f"{len(selection):,} {noun} were chosen by {algorithm}"
+        text += f" {self._cite(reference)}" if reference else ""
+        if settings.in_rounds:
+            text += ", favouring those of large expected population given any earlier results"
+        elif settings.refines:
+            text += ", followed by exchanges that lower the worst-case error"
+        yield f"{text}."
+        if included := selection.record.design.included:
+            yield f"Of these, {included:,} were fixed beforehand."
+        if settings.method == "monte-carlo":
+            return
+        yield (
+            f"They were compared by a {settings.recipe.kernel.title()} kernel, with a bandwidth of "
+            f"{settings.recipe.bandwidth:g} times their median distance, on {self._descriptors()}."
         )
-    if selection.record.has_partial_pool:
-        sentences.append(
-            "The molecules were chosen within the pool, outside which the control variates were "
-            "predicted by kernel ridge regression. The intervals include the pool's sampling error."
+        if settings.proxies:
+            names = [self._xtb() if each == "xtb" else each for each in settings.proxies]
+            scope = _proxy_scope(selection)
+            yield f"The values of {', '.join(names)} for {scope} served as control variates."
+        if selection.record.has_partial_pool:
+            yield (
+                f"The {noun} were chosen within that pool, outside which the control variates were "
+                "predicted by kernel ridge regression."
+            )
+
+    def _xtb(self) -> str:
+        return f"{XTB} {self._cite(references.XTB)}"
+
+    def _descriptors(self) -> str:
+        views, settings = self._selection.views, self._selection.settings
+        if settings.features is not None:
+            return "descriptors that the user supplied"
+        if views and "MBTR" not in views:
+            return f"their {', '.join(views)}"
+        citation = self._cite(references.MBTR, references.DSCRIBE)
+        text = f"the many-body tensor representation {citation}"
+        others = [view for view in views if view != "MBTR"]
+        if not others and settings.recipe.bonding:  # A folder of version 1 names no views.
+            others = ["bonding"]
+        return f"{text} and their {', '.join(others)}" if others else text
+
+    def _calculations(self) -> Iterator[str]:
+        values = self._findings.values
+        text = " ".join(provenance(values))
+        if text:
+            yield text.replace(XTB, self._xtb(), 1) if XTB in text else text
+        names = {name for each in (values, *values.named.values()) for name in each.columns}
+        if "G" in names and any(each.temperature for each in values.calculations):
+            yield (
+                "G is for the ideal gas at 1 atm in the program's own convention, which is "
+                "quasi-RRHO in ORCA and xtb and otherwise a rigid rotor with harmonic oscillators."
+            )
+        if "qh_G" in names:
+            yield (
+                "qh_G is the Gibbs energy of the ideal gas at 1 atm, with the quasi-RRHO entropy "
+                f"{self._cite(references.QUASI_RRHO)} for modes below {ROTOR_CUTOFF:g} cm⁻¹."
+            )
+        if values.failures:
+            yield f"The runs of {len(values.failures):,} failed ({listing(values.failures)})."
+
+    def _means(self) -> Iterator[str]:
+        findings, settings = self._findings, self._selection.settings
+        if findings.ensemble is not None:
+            yield f"The means are Boltzmann averages {findings.ensemble.source}."
+        elif settings.weighted_by:
+            yield f"The means are weighted by the column {settings.weighted_by}."
+        if findings.is_reweighted:
+            yield (
+                "The energies and properties of the other conformers were modelled by Gaussian "
+                "processes on their torsions, their bond dipoles and those descriptors."
+            )
+            return
+        is_incomplete = any(each.left_out for each in findings.means.values())
+        design, system = self._selection.record.design, self._selection.record.design.system
+        if system.weighting in ("equal", "sampling"):
+            yield "Each mean is that of a simple random sample."
+            return
+        text = "Each mean is a weighted sum of the results, whose weights"
+        text += ", held non-negative," if system.weighting == "positive" else ""
+        text += f" minimize the worst-case error with a ridge of {system.ridge:g}"
+        exact = [
+            name
+            for name, spread in zip(system.covariate_names, system.covariate_spreads, strict=False)
+            if spread > 0 and name not in design.dropped
+        ]
+        if exact and not is_incomplete:
+            text += f" and reproduce the data set's mean of: {', '.join(exact)}"
+        yield f"{text}."
+        if is_incomplete:
+            yield "Where results are missing, the weights were solved again for the others."
+
+    def _intervals(self) -> Iterator[str]:
+        findings, record = self._findings, self._selection.record
+        if findings.is_reweighted:
+            source = f"{DRAWS:,} joint posterior draws of the whole ensemble"
+        elif record.design.system.weighting == "sampling":
+            source = "the sample variance"
+        elif self._selection.views:
+            source = "a Gaussian process fitted to the results"
+        else:
+            source = "leave-one-out residuals"
+        pool = ", including the pool's sampling error" if record.has_partial_pool else ""
+        search = " or of the conformer search" if findings.ensemble else ""
+        yield (
+            f"The {100 * findings.level:g}% intervals come from {source}. They are for the error "
+            f"of computing only some {self._noun}{pool}, and not for that of the level of "
+            f"theory{search}."
         )
-    if ensemble is not None:
-        sentences.append(f"The means are Boltzmann averages {ensemble.source}.")
-    sentences += [
-        _how_weighted(selection),
-        f"Each mean is a weighted sum, and its interval comes from {_error_source(selection)}.",
-        f"The interval covers the error of computing only some {_noun(selection)}, and not the "
-        "error of the level of theory.",
-        *_overall_interval(selection, bibliography),
-        *_how_computed(values, bibliography),
-    ]
-    return " ".join(sentences), [REFERENCES[key] for key in bibliography.keys]
+        if record.design.is_of_frames:
+            yield (
+                "The overall interval adds, in quadrature, the statistical error of the frames as "
+                "a sample of the simulation's distribution. That was estimated from the Gaussian "
+                "process's prediction for each frame and its leave-one-out residuals, with the "
+                "autocorrelation summed by the initial monotone sequence "
+                f"{self._cite(references.AUTOCORRELATION)}."
+            )
+        elif any(each.overall for each in findings.means.values()):
+            yield "The overall interval adds the error of the random sample in quadrature."
+        cautions = findings.estimates.cautions if findings.estimates else ()
+        if kinds := [each.kind.replace("_", " ") for each in cautions]:
+            yield (
+                "The estimates hold only subject to the cautions that are given with them "
+                f"({', '.join(dict.fromkeys(kinds))})."
+            )
 
 
 def provenance(values: Values) -> list[str]:
@@ -95,7 +229,12 @@ def provenance(values: Values) -> list[str]:
 
 
 def _level(calculation: Calculation) -> str:
-    return replace(calculation, optimizes=False, conformers=0, geometry=None, force_field="").label
+    """The level of theory of one step, with its program's version if that is known."""
+    label = replace(calculation, optimizes=False, conformers=0, geometry=None, force_field="").label
+    if not calculation.version:
+        return label
+    program = calculation.program or ("tblite" if calculation.method == XTB else "version")
+    return f"{label.removeprefix(f'{program} ')} ({program} {calculation.version})"
 
 
 def _geometries(calculation: Calculation) -> str:
@@ -112,94 +251,6 @@ def _geometries(calculation: Calculation) -> str:
     return text
 
 
-def _how_computed(values: Values, bibliography: _Bibliography) -> list[str]:
-    sentences = provenance(values)
-    if any("qh_G" in each.columns for each in (values, *values.named.values())):
-        sentences.append(
-            "qh_G is the Gibbs energy of the ideal gas at 1 atm, with the quasi-RRHO entropy "
-            f"{bibliography.cite('grimme')} for modes below {ROTOR_CUTOFF:g} cm⁻¹."
-        )
-    return sentences
-
-
-def _noun(selection: Selection) -> str:
-    return "frames" if selection.record.design.is_of_frames else "molecules"
-
-
-def _overall_interval(selection: Selection, bibliography: _Bibliography) -> list[str]:
-    design = selection.record.design
-    if design.is_of_frames:
-        return [
-            "The overall interval adds, in quadrature, the statistical error of the frames as a "
-            "sample of the equilibrium distribution.",
-            "That was estimated from the Gaussian process's prediction for each frame and its "
-            "leave-one-out residuals, with the autocorrelation summed by the initial monotone "
-            f"sequence {bibliography.cite('geyer')}.",
-        ]
-    if design.parent is None or design.ensemble is not None:
-        return []
-    return [
-        f"The {design.size:,} molecules are a simple random sample of "
-        f"{design.parent.sampled_from:,}, whose error the overall interval adds in quadrature."
-    ]
-
-
-def _reweighted(
-    selection: Selection, ensemble: EnsembleSummary | None, bibliography: _Bibliography
-) -> list[str]:
-    sentences = [_how_chosen(selection, bibliography)]
-    if selection.settings.reweight_by:
-        sentences.append(
-            "The draws favoured conformers of large expected population, given any earlier results."
-        )
-    if ensemble is not None:
-        sentences.append(f"The means are Boltzmann averages {ensemble.source}.")
-    return [
-        *sentences,
-        "The energies and properties of the other conformers were modelled by Gaussian processes "
-        f"on their torsions, their bond dipoles and {_descriptors(selection, bibliography)}.",
-        f"The estimates and their intervals are from {DRAWS:,} joint posterior draws of the whole "
-        "ensemble.",
-        "They cover the error of computing only some conformers, and not that of the level of "
-        "theory or of the conformer search.",
-    ]
-
-
-def _how_chosen(selection: Selection, bibliography: _Bibliography) -> str:
-    settings = selection.settings
-    text = f"{len(selection):,} of {selection.population.size:,} {_noun(selection)}"
-    if dataset_name(selection) in ("qm9", "qm9-sample"):
-        text += f" of QM9 {bibliography.cite('qm9')}"
-    source = selection.population.source
-    if source is not None and source.reading.atoms:
-        shell = f" and the {source.reading.shell} nearest others" if source.reading.shell else ""
-        text += f', each cut to the molecules of "{source.reading.atoms}"{shell},'
-    if "rpcholesky" in settings.method:
-        algorithm = "randomly pivoted Cholesky"
-    else:
-        algorithm = f"the {settings.method} method"
-    text += f" were chosen with qm9quad {selection.record.versions['qm9quad']} by {algorithm} "
-    text += bibliography.cite("method")
-    if settings.refines and not settings.in_rounds:
-        text += f", followed by exchanges of {_noun(selection)} that lower the worst-case error"
-    return f"{text}."
-
-
-def _descriptors(selection: Selection, bibliography: _Bibliography) -> str:
-    views = selection.views
-    if selection.settings.features is not None:
-        return "descriptors that the user supplied"
-    if views and "MBTR" not in views:
-        return f"their {', '.join(views)}"
-    text = f"DScribe's many-body tensor representation {bibliography.cite('mbtr', 'dscribe')}"
-    others = [view for view in views if view != "MBTR"]
-    if not others and selection.settings.recipe.bonding:  # A folder of version 1 names no views.
-        others = ["bonding"]
-    if others:
-        text += f", and by their {', '.join(others)}"
-    return text
-
-
 def _proxy_scope(selection: Selection) -> str:
     """The structures on which the proxy models were run."""
     pool = selection.record.pool
@@ -208,39 +259,9 @@ def _proxy_scope(selection: Selection) -> str:
     return f"a random pool of {len(pool):,} molecules"
 
 
-def _how_weighted(selection: Selection) -> str:
-    design = selection.record.design
-    system = design.system
-    if system.weighting in ("equal", "sampling"):
-        return "The molecules were weighted as in a simple random sample."
-    text = "The weights, held non-negative," if system.weighting == "positive" else "The weights"
-    text += f" minimize the worst-case error with a ridge of {system.ridge:g}"
-    exact = [
-        name
-        for name, spread in zip(system.covariate_names, system.covariate_spreads, strict=False)
-        if spread > 0 and name not in design.dropped
-    ]
-    if exact:
-        text += f", and reproduce the data set's mean of: {', '.join(exact)}"
-    return f"{text}."
-
-
-def _error_source(selection: Selection) -> str:
-    if selection.record.design.system.weighting == "sampling":
-        return "the sample variance"
-    if selection.views:
-        return "a Gaussian process fitted to the results"
-    return "leave-one-out residuals"
-
-
-def dataset_name(selection: Selection) -> str:
-    """The name of the data set without its folders, so that a shared report reveals no paths."""
-    source = selection.population.source
-    return PurePath(source.dataset).name if source else "the data set"
-
-
-def settings_table(selection: Selection) -> dict[str, str]:
+def settings_table(findings: Findings) -> dict[str, str]:
     """The settings that are needed to repeat this selection, each under its heading."""
+    selection = findings.selection
     settings, recipe = selection.settings, selection.settings.recipe
     terms = (
         f"{term.geometry} {term.min:g} to {term.max:g}, {term.n} points, sigma {term.sigma:g}, "
@@ -257,7 +278,7 @@ def settings_table(selection: Selection) -> dict[str, str]:
         weighted_by = settings.weighted_by or "nothing: all molecules count equally"
     ridge, proxies = selection.record.design.system.ridge, ", ".join(settings.proxies)
     table = {
-        "Data set": dataset_name(selection),
+        "Data set": findings.dataset,
         "Fingerprint of its structures": selection.population.fingerprint[:16],
         "Recipe": recipe.name,
         "Method and seed": f"{settings.method}, {settings.seed}",

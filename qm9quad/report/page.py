@@ -1,8 +1,6 @@
 """`write_report`: one HTML file that loads nothing, and in which users' text is escaped."""
 
-import re
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,33 +8,27 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError, in_python_terms
-from ..expressions.parsing import by_prefix, names_in
 from ..expressions.requests import Assignments
 from ..inference import overall_text
-from ..inference.estimate import has_enough
-from ..inference.excitations import states_in
+from ..inference.ensemble_summary import FREE_ENERGY
 from ..inference.request import Request
-from ..inference.spectra import SpectrumRequest
-from ..quadrature.uncertainty.intervals import fewest_values
-from ..results.values import Values
-from ..runtime.arguments import as_list
 from ..runtime.extras import require
 from ..runtime.files import PathLike, check_replaceable, write_text
-from ..runtime.numerals import with_interval
 from ..runtime.progress import announce
 from ..study.chemiscope_file import TITLE as CHEMISCOPE_TITLE
 from ..study.question import Question, Sources
 from ..study.selection import Selection
 from ..study.storage.layout import REPORT, RESULTS, STATE, STRUCTURES, TABLE
 from ..study.storage.record import RunUnits
-from . import sections
-from .methods_text import dataset_name, methods_paragraph, provenance, settings_table
+from .charts import Chart, charts_of
+from .export import write_export
+from .findings import SPECTRUM_WIDTH_IN_EV, Findings, without_folders
+from .methods_text import Methods, provenance, settings_table
+from .tables import gallery, tables_of
 
 TEMPLATE = Path(__file__).with_name("page.html")
-SPECTRUM_WIDTH_IN_EV = 0.1
 CHEMISCOPE = "chemiscope.json"
 OWN_TITLE, OTHER_PATH = "· qm9quad</title>", "name another file, or add --force"
-ABSOLUTE_FOLDER = re.compile(r"""(?<![^\s'"(=:,])([A-Z]:)?[/\\]([^\s/\\]+[/\\]+)+""")
 
 
 @in_python_terms
@@ -51,9 +43,11 @@ def write_report(
     level_of_theory: str | Iterable[str] | None = None,
     per_atom: bool | None = None,
     by: Any = None,
+    versus: Hashable = None,
     quantile: float | Sequence[float] = (),
     temperature: float | None = None,
     reweight_by: str | None = None,
+    export: PathLike | None = None,
     chemiscope: bool = False,
     overwrite: bool = False,
     dataset: Any = None,
@@ -82,7 +76,8 @@ def write_report(
         The confidence level of the intervals, between 0 and 1.
     units : str, list of str or dict, optional
         The units to convert to: "eV" converts every energy, and ``{"gap": "eV"}`` one property.
-        The default is those of the `run` that made the selection, or else the results' own.
+        The default is those of the `run` that made the selection, or else the results' own,
+        with orbital energies in eV and the energies of conformers in kcal/mol.
     level_of_theory : str or list of str, optional
         Use only the results at these levels of theory. The default is the only level among the
         results, or else the one that the folder last ran.
@@ -92,6 +87,8 @@ def write_report(
     by : str or pandas.Series, optional
         Also report the means within groups, which are defined by a column of the data set, an
         expression, or a Series indexed by id.
+    versus : str, optional
+        With `by`, also report each other group's difference from this one.
     quantile : float or list of float, default ()
         Also report these quantiles, each between 0 and 1.
     temperature : float, optional
@@ -99,10 +96,13 @@ def write_report(
     reweight_by : str, optional
         The result or expression that gives the Boltzmann populations. The default is the
         selection's.
+    export : str or pathlib.Path, optional
+        A folder to fill with the figures as PDF, the tables as CSV, the geometries as XYZ, and the
+        methods paragraph with its references as BibTeX.
     chemiscope : bool, default False
         Also write chemiscope.json beside the report, for the chemiscope viewer.
     overwrite : bool, default False
-        Replace an existing file even if it is not a report.
+        Replace an existing file even if it is not from an earlier report.
     dataset : str, pathlib.Path or Molecules, optional
         The data set, if it has moved since the selection was made or was never a file.
     features : array, pandas.DataFrame or path, optional
@@ -134,8 +134,9 @@ def write_report(
         units_may_be_idle=not units,
         per_atom=remembered.per_atom if per_atom is None else per_atom,
         by=by,
+        versus=versus,
         quantiles=np.ravel(quantile).tolist(),
-        keep=as_list(keep),
+        keep=keep,
     )
     sources = Sources(
         values,
@@ -147,58 +148,31 @@ def write_report(
         proxy=proxy,
     )
     question = Question(selection, request, sources, may_wait=True)
-    design = question.fit.design if question.has_weights else selection.record.design
-    results = question.values
-
-    estimates, spectrum, distributions_possible = None, None, True
-    has_values = has_enough(design, results) or by_prefix(names_in(request.expressions))
-    if has_values and question.has_weights:
-        distributions_possible = _can_estimate_distributions(question)
-        if distributions_possible:
-            question.request = replace(request, distributions=sections.MOST_PROPERTIES_PLOTTED)
-        estimates = question.estimates()
-        if _has_enough_excitations(selection, results):
-            spectrum = question.spectrum(SpectrumRequest(width=SPECTRUM_WIDTH_IN_EV))
-    ensemble = estimates.ensemble if estimates else None
-    if estimates is None and question.has_weights:
-        ensemble = question.ensemble()
-    # The page describes the mean that was asked for.
-    settings = question.target.settings
-    if ensemble is not None and ensemble.is_reweighted:
-        settings = replace(settings, reweight_by=ensemble.energies)
-    selection = replace(
-        selection, record=replace(selection.record, design=design, settings=settings)
-    )
-
-    # The template passes its numbers to the functions of `sections`, which round and plot them.
-    template = jinja2.Template(
-        TEMPLATE.read_text(encoding="utf-8"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    paragraph, references = methods_paragraph(selection, results, ensemble)
-    page = template.render(
-        sections=sections,
-        without_folders=_without_folders,
-        overall_text=overall_text,
-        noun="frames" if design.is_of_frames else "molecules",
-        with_interval=with_interval,
-        selection=selection,
-        dataset=dataset_name(selection),
-        level=f"{100 * level:g}%",
-        provenance=" ".join(provenance(results)),
-        failures=results.failures,
-        estimates=estimates,
-        ensemble=ensemble,
-        distributions_possible=distributions_possible,
-        spectrum=spectrum,
-        spectrum_width=SPECTRUM_WIDTH_IN_EV,
-        methods=paragraph,
-        references=references,
-        settings=settings_table(selection),
-    )
-    write_text(target, page)
+    findings = Findings.of(selection, question)
+    charts, methods = list(charts_of(findings)), Methods(findings)
+    if export is not None:
+        write_export(findings, charts, methods, Path(export), overwrite)
+    write_text(target, _page(findings, charts, methods))
     if chemiscope:
         question.write_chemiscope(target.with_name(CHEMISCOPE))
     return target
+
+
+def _page(findings: Findings, charts: list[Chart], methods: Methods) -> str:
+    environment = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined)
+    environment.filters["without_folders"] = without_folders
+    return environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
+        findings=findings,
+        charts=charts,
+        tables=tables_of(findings),
+        gallery=gallery(findings),
+        provenance=" ".join(provenance(findings.values)),
+        methods=methods,
+        settings=settings_table(findings),
+        overall_text=overall_text,
+        free_energy=FREE_ENERGY,
+        spectrum_width=SPECTRUM_WIDTH_IN_EV,
+    )
 
 
 def _checked_target(selection: Selection, path: PathLike | None, overwrite: bool) -> Path:
@@ -216,29 +190,3 @@ def _checked_target(selection: Selection, path: PathLike | None, overwrite: bool
     if not overwrite:
         check_replaceable(target, OWN_TITLE, OTHER_PATH)
     return target
-
-
-def _without_folders(text: str) -> str:
-    """Shorten each absolute path to its file's name, since folders reveal the user's name."""
-    for folder in (Path.cwd(), Path.home()):  # These may have spaces, which end any other path.
-        text = text.replace(str(folder), re.sub(r"\s", "_", str(folder)))
-    return ABSOLUTE_FOLDER.sub("", text)
-
-
-def _can_estimate_distributions(question: Question) -> bool:
-    """Distributions need a sample of the data set."""
-    if question.record.design.error_model:  # Only a folder of version 1 stores no such sample.
-        return True
-    try:
-        question.fit.full_dataset()
-    except InputError:  # The page says what to do.
-        return False
-    return True
-
-
-def _has_enough_excitations(selection: Selection, results: Values) -> bool:
-    """Whether enough molecules have a first excited state to estimate a spectrum."""
-    if "e1" not in results.columns or not states_in(results):
-        return False
-    count = np.count_nonzero(np.isfinite(results.columns["e1"][:]))
-    return bool(count >= fewest_values(selection.record.design.system))

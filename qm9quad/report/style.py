@@ -45,10 +45,16 @@ def plain_ticks(ax: Axes) -> None:
         ax.tick_params(axis="y", labelsize=8)
 
 
-def legend_above(ax: Axes, columns: int = 3) -> None:
+def legend_above(ax: Axes, *handles_and_labels: Any) -> None:
     """Put the legend where it hides no data. A $ in a group's name is not read as mathematics."""
     legend = ax.legend(
-        frameon=False, ncols=columns, fontsize=8, loc="lower right", bbox_to_anchor=(1, 1)
+        *handles_and_labels,
+        frameon=False,
+        ncols=3,
+        columnspacing=1,
+        fontsize=8,
+        loc="lower right",
+        bbox_to_anchor=(1, 1),
     )
     for text in legend.get_texts():
         text.set_parse_math(False)

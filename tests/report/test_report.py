@@ -4,17 +4,24 @@ import shutil
 from dataclasses import replace
 from pathlib import Path
 
+import ase.io
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import SMALL, census
 
+import qm9quad
 from qm9quad import InputError, report
 from qm9quad.calculations.calculation import Calculation
-from qm9quad.report.methods_text import provenance
+from qm9quad.inference.request import Request
+from qm9quad.report.charts import charts_of
+from qm9quad.report.findings import Findings
+from qm9quad.report.methods_text import Methods, provenance
 from qm9quad.results.values import Values
+from qm9quad.study.question import Question, Sources
 
+ROOT = Path(__file__).parents[2]
 HOSTILE = '<img src=x onerror="window.hacked=1"></script>'
 
 
@@ -229,3 +236,86 @@ def test_a_notebook_shows_drawings_with_weights(browser, chosen, tmp_path):
     assert page.locator("b").all_inner_texts() == chosen.ids[: page.locator("img").count()]
     assert f"weight {chosen.weights[0]:.3g}" in page.inner_text("body")
     assert HOSTILE not in census([HOSTILE, "b"])._repr_html_()
+
+
+def test_a_density_has_the_area_and_the_mean_of_each_group(chosen, molecules):
+    ax = report.plot_distribution(chosen, "alpha", by="n_O > 1", density=True)
+    names = [each.get_text() for each in ax.get_legend().get_texts()]
+    has_two = np.array([(atoms.numbers == 8).sum() > 1 for atoms in molecules])
+    for name, line in zip(names, ax.lines, strict=True):
+        x, y = line.get_data()
+        truth = molecules.labels["alpha"][has_two == (name == "True")]
+        assert y.sum() * (x[1] - x[0]) == pytest.approx(1, abs=0.02)  # The far tails are cut off.
+        assert np.average(x, weights=y) == pytest.approx(truth.mean(), abs=0.1 * truth.std())
+    plt.close("all")
+
+
+def test_the_export_holds_the_pages_numbers_and_replaces_only_itself(browser, cli, saved):
+    asked = "-p", "gap", "--by", "n_O > 1", "--versus", "False"
+    cli("report", "out", *asked, "--export", "paper")
+    (expected,) = cli.json("estimate", "out", *asked, "--unit", "gap=eV")["differences"]
+    (exported,) = pd.read_csv("paper/differences.csv").to_dict("records")
+    for key in ("mean", "low", "high", "unit"):
+        assert exported[key] == pytest.approx(expected[key])
+    page = opened(browser, Path("out/report.html").absolute())
+    assert float(page.inner_text("#differences b")) == pytest.approx(expected["mean"], abs=0.01)
+    assert page.evaluate(
+        "[...document.querySelectorAll('.scroll')].every(x => x.scrollWidth <= x.clientWidth)"
+    )
+    figures = sorted(Path("paper").glob("*.pdf"))
+    assert len(figures) == page.locator("img[src^='data:image/png']").count()
+    assert not any(b"/Subtype /Image" in each.read_bytes() for each in figures)
+    frames = ase.io.read("paper/geometries.xyz", ":")
+    assert [atoms.info["id"] for atoms in frames] == saved.ids
+    np.testing.assert_allclose(frames[3].positions, saved.molecules[3].positions, atol=1e-7)
+    cited = Path("paper/methods.txt").read_text(encoding="utf-8").count("\n[")
+    assert Path("paper/references.bib").read_text().count("@") == cited > 0
+
+    Path("paper/notes.txt").write_text("mine")
+    cli("report", "out", "-p", "gap < 0.25", "--export", "paper")
+    assert Path("paper/notes.txt").exists() and not Path("paper/differences.csv").exists()
+    Path("paper/quantiles.csv").write_text("mine")
+    asked = "-p", "gap", "--quantile", "0.5"
+    assert "--force" in cli.error("report", "out", *asked, "--export", "paper")
+    assert Path("paper/quantiles.csv").read_text() == "mine"
+
+
+def test_conformers_energies_are_relative_and_in_kcal_per_mol(tmp_path):
+    selection = qm9quad.select(ROOT / "data/examples/hexenal.xyz", 15, temperature=250)
+    above = pd.Series(np.linspace(0, 1.4, 15), selection.ids)
+    results = pd.DataFrame(
+        {"energy (Ha)": above / 313.7547 - 309, "G (Ha)": above / 627.5095 - 308}
+    )
+    options = {"properties": "G", "path": tmp_path / "a.html", "export": tmp_path}
+    page = report.write_report(selection, results, **options).read_text(encoding="utf-8")
+    table = pd.read_csv(tmp_path / "conformers.csv", index_col="id").loc[selection.ids]
+    np.testing.assert_allclose(table["relative G (kcal/mol)"], above, atol=1e-5)
+    np.testing.assert_allclose(table["relative energy (kcal/mol)"], 2 * above, atol=1e-5)
+    kt = 1.987204e-3 * 250
+    factors = table["degeneracy"] * np.exp(-above / kt)
+    np.testing.assert_allclose(table["population"], factors / factors.sum(), rtol=1e-4)
+    means = pd.read_csv(tmp_path / "estimates.csv")["mean"]
+    expected = np.average(above, weights=factors), -kt * np.log(factors.sum())
+    np.testing.assert_allclose(means, expected, atol=1e-4)
+    assert "entropy of mixing" in page
+
+
+@pytest.mark.parametrize(
+    ("method", "cited"), [("rpcholesky", "Epperly"), ("greedy", "Scheinberg"), ("monte-carlo", "")]
+)
+def test_the_methods_cite_the_algorithm_that_was_used(method, cited, molecules):
+    selection = qm9quad.select(molecules[:40], 8, recipe="paper", method=method)
+    question = Question(selection, Request(properties="gap"), Sources())
+    bibtex = Methods(Findings.of(selection, question)).bibtex
+    assert [name for name in ("Epperly", "Scheinberg") if name in bibtex] == cited.split()
+
+
+def test_only_two_estimates_of_one_quantity_get_a_parity_plot(chosen):
+    results = chosen.molecules.properties[["gap", "homo", "lumo"]].assign(xtb_gap=lambda x: x.gap)
+    results.attrs["units"] = dict.fromkeys(results, "Ha")
+    request = Request(properties=["lumo - homo", "xtb_gap - gap", "mae(gap - lumo)"])
+    charts = charts_of(Findings.of(chosen, Question(chosen, request, Sources(results))))
+    assert [each.description for each in charts if each.section == "parity"] == [
+        "Parity plot of xtb_gap - gap",
+        "Parity plot of gap - lumo",
+    ]

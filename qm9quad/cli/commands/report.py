@@ -16,6 +16,7 @@ from ..options.estimate import (
     ReportPropertyOptions,
     ResultPaths,
     SourceOptions,
+    Versus,
     parse_quantiles,
 )
 from ..printing.output import print_result
@@ -27,6 +28,7 @@ def report(
     *,
     property_options: ReportPropertyOptions,
     by: GroupBy = None,
+    versus: Versus = None,
     quantile: Quantiles = None,
     sources: SourceOptions,
     output: Annotated[
@@ -36,6 +38,15 @@ def report(
             "-o",
             "--output",
             metavar="FILE",
+            heading=OUTPUT_HEADING,
+        ),
+    ] = None,
+    export: Annotated[
+        Path | None,
+        option(
+            "Also write the figures as PDF, the tables as CSV, the geometries as XYZ and the "
+            "methods with their BibTeX into this folder. By default only the report is written.",
+            metavar="DIR",
             heading=OUTPUT_HEADING,
         ),
     ] = None,
@@ -65,6 +76,8 @@ def report(
         results,
         path=output,
         by=by,
+        versus=versus,
+        export=export,
         quantile=parse_quantiles(quantile),
         chemiscope=chemiscope,
         overwrite=force,
@@ -72,6 +85,8 @@ def report(
         **vars(property_options),
     )
     files = {"path": path}
+    if export:
+        files["export"] = export
     if chemiscope:
         files["chemiscope"] = path.with_name(CHEMISCOPE)
     print_result(f"Wrote {' and '.join(map(str, files.values()))}", files, as_json=json)
