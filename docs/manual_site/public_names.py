@@ -11,6 +11,10 @@ LISTED_MEMBERS = {
     "Molecules": ("formulas", "properties"),
     "Recipe": (),
     "Term": (),
+    "UniformBox": ("unit",),
+    **dict.fromkeys(("Empirical", "Normal", "Domain"), ()),
+    # What these override is described once, under Kernel.
+    **dict.fromkeys(("Gaussian", "PeriodicSobolev", "OnColumns"), ()),
 }
 
 

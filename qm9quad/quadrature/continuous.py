@@ -21,36 +21,14 @@ class Continuous(Measure):
 
     @abstractmethod
     def contains(self, points: Array) -> Array:
-        """Test which points lie in the support of the measure.
-
-        Parameters
-        ----------
-        points : numpy.ndarray of shape (count, dimension)
-            The points to test.
-
-        Returns
-        -------
-        numpy.ndarray of bool
-            True for each point where the density is positive.
-        """
+        """Whether the density is positive at each point."""
 
     @abstractmethod
     def _from_unit_cube(self, uniform: Array) -> tuple[Array, Array]:
         """Map points of the unit cube into space. Also return each one's importance weight."""
 
     def project(self, points: Array) -> Array:
-        """Move points to the nearest place within the measure's bounding box, if it has one.
-
-        Parameters
-        ----------
-        points : numpy.ndarray of shape (count, dimension)
-            The points to move.
-
-        Returns
-        -------
-        numpy.ndarray of shape (count, dimension)
-            The moved points. Those that were inside the box are unchanged.
-        """
+        """Move points to the nearest place within the measure's bounding box, if it has one."""
         return points
 
     def draw(self, count: int, rng: np.random.Generator) -> Sample:
@@ -201,18 +179,7 @@ class Domain(Continuous):
         check_positive("density_bound", self.density_bound)
 
     def density(self, points: Array) -> Array:
-        """Evaluate the density.
-
-        Parameters
-        ----------
-        points : numpy.ndarray of shape (count, dimension)
-            The points at which to evaluate it.
-
-        Returns
-        -------
-        numpy.ndarray of shape (count,)
-            The density, which is zero outside the region.
-        """
+        """The density at each point, which is zero outside the region."""
         inside = self.box.contains(points)
         if self._contains is not None and inside.any():
             inside[inside] = self._contains(points[inside])

@@ -1,12 +1,12 @@
 """`Empirical`: a finite set of points as a measure. The set is read by rows or in blocks."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Protocol, TypeVar, runtime_checkable
 
 import numpy as np
+from joblib import cpu_count
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points
@@ -52,9 +52,7 @@ class _InMemory:
         if len(starts) == 1:
             yield visit(0)
             return
-        affinity = getattr(os, "sched_getaffinity", None)
-        cpus = len(affinity(0)) if affinity else os.cpu_count()
-        with ThreadPoolExecutor(self.workers or cpus) as threads:
+        with ThreadPoolExecutor(self.workers or cpu_count()) as threads:
             yield from threads.map(visit, starts)
 
 
@@ -93,18 +91,7 @@ class Empirical(Measure):
         self.energies: dict[str, float] = {}  # sums over all pairs, cached by the kernel's repr
 
     def at(self, indices: Array) -> Sample:
-        """Read points by their row numbers.
-
-        Parameters
-        ----------
-        indices : numpy.ndarray of int
-            The row numbers.
-
-        Returns
-        -------
-        Sample
-            The points, with their row numbers.
-        """
+        """The points with these row numbers."""
         indices = np.asarray(indices, dtype=np.int64)
         if len(indices) == 0:
             return self.empty()
@@ -117,36 +104,13 @@ class Empirical(Measure):
         """Draw the time at which each point first appears in a Poisson stream of random draws.
 
         Sorting by these times gives a weighted sample without replacement (Efraimidis and
-        Spirakis 2006).
-
-        Parameters
-        ----------
-        rng : numpy.random.Generator
-            The source of randomness.
-
-        Returns
-        -------
-        numpy.ndarray of shape (count,)
-            Exponential times, whose rates are the masses. A point without mass has infinity.
+        Spirakis 2006). A point without mass never arrives.
         """
         with np.errstate(divide="ignore", over="ignore"):
             return rng.exponential(size=self.size) / self.masses
 
     def design_weights(self, indices: Array, until: float) -> Array:
-        """Compute Horvitz-Thompson weights for the points that arrived before a given time.
-
-        Parameters
-        ----------
-        indices : numpy.ndarray of int
-            The row numbers of those points.
-        until : float
-            The time, on the scale of `arrivals`, at which sampling stopped.
-
-        Returns
-        -------
-        numpy.ndarray
-            Each point's mass divided by its probability of being in the sample.
-        """
+        """The Horvitz-Thompson weights of these rows, which arrived before the time `until`."""
         return self.masses[indices] / -np.expm1(-self.masses[indices] * until)
 
     def distinct(self, count: int, rng: np.random.Generator) -> tuple[Sample, Array]:

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Array, as_points, check_positive
-from .docstrings import InheritsDocstrings
 
 
-class Kernel(InheritsDocstrings, ABC):
+class Kernel(ABC):
     """The base class of positive definite kernels.
 
     A subclass defines `__call__(x, y)`, which returns the matrix k(x_i, y_j) for two arrays of

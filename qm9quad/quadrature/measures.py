@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from .arrays import Array
-from .docstrings import InheritsDocstrings
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Sample:
         return Sample(self.points[rows], self.indices[rows])
 
 
-class Measure(InheritsDocstrings, ABC):
+class Measure(ABC):
     """The measure mu that a rule integrates against. Its total is `mass`."""
 
     dimension: int
@@ -47,46 +46,12 @@ class Measure(InheritsDocstrings, ABC):
 
     @abstractmethod
     def draw(self, count: int, rng: np.random.Generator) -> Sample:
-        """Draw independent points from the normalized measure.
-
-        Parameters
-        ----------
-        count : int
-            The number of points.
-        rng : numpy.random.Generator
-            The source of randomness.
-
-        Returns
-        -------
-        Sample
-            The points and, for a finite set, their row numbers.
-        """
+        """Draw independent points from the normalized measure."""
 
     def distinct(self, count: int, rng: np.random.Generator) -> tuple[Sample, Array]:
-        """Draw points without replacement.
-
-        Parameters
-        ----------
-        count : int
-            The number of points. A finite set gives fewer if it has no more.
-        rng : numpy.random.Generator
-            The source of randomness.
-
-        Returns
-        -------
-        sample : Sample
-            The points, in the order in which they were drawn.
-        design_weights : numpy.ndarray
-            The mass that each point represents. They sum to the measure's total.
-        """
+        """Draw up to `count` points without replacement, with the mass that each represents."""
         return self.draw(count, rng), np.full(count, self.mass / count)
 
     def empty(self) -> Sample:
-        """Make a sample without points.
-
-        Returns
-        -------
-        Sample
-            An empty sample of this measure's dimension.
-        """
+        """A sample without points."""
         return Sample.of(np.empty((0, self.dimension)))

@@ -1,11 +1,9 @@
 """Plots, which take and return Matplotlib axes, and the HTML report."""
 
-from .comparison_plots import plot_comparison
-from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import plot_against_time, plot_distribution, plot_predictions
 from .page import write_report
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
-from .spectrum_plots import plot_spectrum
+from .table_plots import plot_comparison, plot_energies, plot_populations, plot_spectrum
 
 __all__ = [
     "plot_against_time",

@@ -16,7 +16,6 @@ from matplotlib.axes import Axes
 from ..expressions.evaluation import Difference
 from ..inference.answers import Mean
 from ..inference.ensemble_summary import FREE_ENERGY
-from .ensemble_plots import plot_energies, plot_populations
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
     draw_against_time,
@@ -28,8 +27,8 @@ from .estimate_plots import (
 )
 from .findings import MOST_PROPERTIES_PLOTTED, Findings
 from .selection_plots import plot_elements, plot_map, plot_sizes, plot_weights
-from .spectrum_plots import plot_spectrum
 from .style import standalone_figure, with_unit
+from .table_plots import plot_energies, plot_populations, plot_spectrum
 
 # Matplotlib's automatic layout triples the time of a chart, so on the page the most numerous ones
 # have a fixed place for their axes: left, bottom, width and height, as shares of the picture.

@@ -4,16 +4,17 @@ Each `plot_` function asks its own question. Its `draw_` function, which the rep
 the answer.
 """
 
+from __future__ import annotations
+
 import textwrap
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import fields
 from itertools import cycle
-from typing import Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import InputError, in_python_terms
+from ..errors import InputError
 from ..expressions.evaluation import Difference
 from ..expressions.requests import Assignments
 from ..inference.answers import Estimates, GroupDifference, GroupMean, Mean
@@ -21,8 +22,11 @@ from ..inference.distribution import Distribution
 from ..inference.request import Request
 from ..molecules.structures import Array
 from ..molecules.timeline import Timeline
+from ..runtime.signatures import picked, public
+from ..study.keywords import PropertyKeywords, SourceKeywords
 from ..study.question import Question, Sources
 from ..study.selection import Selection
+from .selection_plots import plot_map
 from .style import (
     BLUE,
     GREY,
@@ -34,6 +38,9 @@ from .style import (
     with_unit,
 )
 
+if TYPE_CHECKING:
+    from ..study.keywords import GroupsLike, Names, ResultsLike
+
 MOST_GROUPS_PLOTTED = 30
 LONGEST_GROUP_LABEL = 24
 LONGEST_TITLE_LINE = 28
@@ -43,23 +50,29 @@ LARGE_OFFSET = 5
 """In standard deviations of the values. Such an offset would leave the diagonal off the plot."""
 
 
-def _estimates(selection: Selection, values: Any, **options: Any) -> Estimates:
-    """Answer the question that these keywords of `Selection.estimate` ask."""
-    sources = {
-        each.name: options.pop(each.name) for each in fields(Sources) if each.name in options
-    }
-    return Question(selection, Request(**options), Sources(values, **sources)).estimates()
+class PlotKeywords(SourceKeywords, total=False):
+    units: Assignments
+    per_atom: bool
+    level: float
+    keep: Names | None
 
 
-@in_python_terms
+def _estimates(
+    selection: Selection, values: ResultsLike | None, options: PlotKeywords, **asked: Any
+) -> Estimates:
+    request = Request(**asked, **picked(PropertyKeywords, options))
+    sources = Sources(values, **picked(SourceKeywords, options))
+    return Question(selection, request, sources).estimates()
+
+
+@public(Selection.estimate, plot_map, keywords=PlotKeywords)
 def plot_predictions(
     selection: Selection,
     property: str,
-    values: Any = None,
+    values: ResultsLike | None = None,
     *,
-    units: Assignments = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[PlotKeywords],
 ) -> Axes:
     """Plot each result against its leave-one-out prediction from all other results.
 
@@ -68,26 +81,15 @@ def plot_predictions(
 
     Parameters
     ----------
-    selection : Selection
-        The selection to show.
     property : str
         The name of a property, or an expression.
-    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
-        The results, in any form that `Selection.estimate` takes. The default is the results in
-        the folder of the selection or, if there are none, the labels of the data set.
-    units : str, optional
-        The unit to convert the property to, such as "eV". The default is the results' own.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
-    **options
-        Other keywords of `Selection.estimate`, such as `per_atom`, `level` or `level_of_theory`.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    estimates = _estimates(selection, values, properties=property, units=units, **options)
+    estimates = _estimates(selection, values, options, properties=property)
     return draw_predictions(*next(iter(estimates.means.items())), ax=ax)
 
 
@@ -102,17 +104,16 @@ def draw_predictions(name: str, estimate: Mean, ax: Axes | None) -> Axes:
     return ax
 
 
-@in_python_terms
+@public(plot_predictions, keywords=PlotKeywords)
 def plot_distribution(
     selection: Selection,
     property: str,
-    values: Any = None,
+    values: ResultsLike | None = None,
     *,
-    units: Assignments = None,
-    by: Any = None,
+    by: GroupsLike | None = None,
     density: bool = False,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[PlotKeywords],
 ) -> Axes:
     """Plot the estimated distribution of a property over the whole data set, or in each group.
 
@@ -121,32 +122,21 @@ def plot_distribution(
 
     Parameters
     ----------
-    selection : Selection
-        The selection to show.
     property : str
         The name of a property, or an expression that is not a condition.
-    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
-        The results, in any form that `Selection.estimate` takes. The default is the results in
-        the folder of the selection or, if there are none, the labels of the data set.
-    units : str, optional
-        The unit to convert the property to, such as "eV". The default is the results' own.
     by : str or pandas.Series, optional
         Draw a curve for each group, as `Selection.estimate` defines them. Of many groups, the seven
         largest are drawn.
     density : bool, default False
         Draw the probability density, and not the cumulative distribution.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
-    **options
-        Other keywords of `Selection.estimate`, such as `per_atom`, `level` or `level_of_theory`.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    options |= {"quantiles": [0.5]}  # Any quantile needs the distribution.
-    estimates = _estimates(selection, values, properties=property, units=units, by=by, **options)
+    # Any quantile needs the distribution.
+    estimates = _estimates(selection, values, options, properties=property, by=by, quantiles=[0.5])
     name, mean = next(iter(estimates.means.items()))
     if name not in estimates.distributions:
         raise InputError(
@@ -241,42 +231,25 @@ def _draw_intervals(
     return ax
 
 
-@in_python_terms
+@public(plot_predictions, keywords=PlotKeywords)
 def plot_against_time(
     selection: Selection,
     property: str,
-    values: Any = None,
+    values: ResultsLike | None = None,
     *,
-    units: Assignments = None,
     ax: Axes | None = None,
-    **options: Any,
+    **options: Unpack[PlotKeywords],
 ) -> Axes:
     """Plot a property along a trajectory: predicted for every frame, and computed for some.
 
     A line and a band show the mean and its overall interval.
-
-    Parameters
-    ----------
-    selection : Selection
-        A selection from the frames of a simulation.
-    property : str
-        The name of a property, or an expression.
-    values : pandas.DataFrame, pandas.Series, dict, path or list, optional
-        The results, in any form that `Selection.estimate` takes. The default is the results in
-        the folder of the selection or, if there are none, the labels of the data set.
-    units : str, optional
-        The unit to convert the property to, such as "eV". The default is the results' own.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
-    **options
-        Other keywords of `Selection.estimate`, such as `per_atom`, `level` or `level_of_theory`.
 
     Returns
     -------
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    estimates = _estimates(selection, values, properties=property, units=units, **options)
+    estimates = _estimates(selection, values, options, properties=property)
     (name, estimate), timeline = next(iter(estimates.means.items())), selection.molecules.timeline
     if timeline is None or estimate.overall is None or estimate.overall.error.series is None:
         raise InputError(

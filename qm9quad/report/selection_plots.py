@@ -5,8 +5,8 @@ import math
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..errors import in_python_terms
 from ..molecules.structures import Array
+from ..runtime.signatures import public
 from ..study.selection import Selection
 from ..study.storage.population import shares
 from .style import BLUE, GREY, ORANGE, labelled_axes, legend_above
@@ -15,7 +15,7 @@ MOST_SIZE_BINS, WEIGHT_BINS = 24, 40
 ELEMENT_LABELS_PER_ROW = 14
 
 
-@in_python_terms
+@public()
 def plot_map(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the selected molecules over a random sample of the data set.
 
@@ -58,16 +58,9 @@ def plot_map(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@in_python_terms
+@public(plot_map)
 def plot_sizes(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the distribution of atom counts in the data set and in the weighted selection.
-
-    Parameters
-    ----------
-    selection : Selection
-        The selection to show.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
 
     Returns
     -------
@@ -88,16 +81,9 @@ def plot_sizes(selection: Selection, *, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@in_python_terms
+@public(plot_map)
 def plot_elements(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot the share of molecules with each element, in the data set and the weighted selection.
-
-    Parameters
-    ----------
-    selection : Selection
-        The selection to show.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
 
     Returns
     -------
@@ -126,16 +112,9 @@ def _draw_paired_bars(ax: Axes, places: Array, spacing: int, heights: Array) -> 
     legend_above(ax)
 
 
-@in_python_terms
+@public(plot_map)
 def plot_weights(selection: Selection, *, ax: Axes | None = None) -> Axes:
     """Plot a histogram of the weights, as multiples of the equal weight 1/n.
-
-    Parameters
-    ----------
-    selection : Selection
-        The selection to show.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default a new figure is made with pyplot.
 
     Returns
     -------

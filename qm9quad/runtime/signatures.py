@@ -47,6 +47,8 @@ def public(
         described = (entries[name] for name in signature.parameters if name in entries)
         section = "\n".join(["Parameters", "----------", *described])
         docstring = PARAMETERS_SECTION.sub(lambda _: section, inspect.getdoc(function) or "")
+        if section not in docstring:  # It describes no parameter itself.
+            docstring = docstring.replace("\nReturns\n", f"\n{section}\n\nReturns\n")
         checked.__doc__ = f"\n{docstring}\n"
         return cast(Function, in_python_terms(checked))
 

@@ -76,7 +76,7 @@ def compare(
     true means. The folder gets comparison.csv, with one row for each estimate, and plots of the
     relative error and the worst-case error against the number of molecules.
     """
-    from ...report.comparison_plots import COMPARISON_FILES, write_comparison
+    from ...report.table_plots import COMPARISON_FILES, write_comparison
     from ...study.compare import METHODS, SIZES
     from ...study.compare import compare as compare_methods
 

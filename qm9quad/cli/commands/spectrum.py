@@ -75,7 +75,7 @@ def spectrum(
     The results must hold excitation energies and oscillator strengths, as jobs and compute give
     them with --states. The curve is written to DIR/spectrum.csv and plotted in DIR/spectrum.png.
     """
-    from ...report.spectrum_plots import check_spectrum_files, write_spectrum
+    from ...report.table_plots import check_spectrum_files, write_spectrum
     from ...study.selection import Selection
     from ...study.storage.layout import SPECTRUM
 

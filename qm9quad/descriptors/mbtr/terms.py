@@ -109,28 +109,11 @@ class Term:
         return 1e30 if self.weighting == "unity" else self.r_cut
 
     def blocks(self, elements: int) -> int:
-        """Count the combinations of elements, each of which has its own grid.
-
-        Parameters
-        ----------
-        elements : int
-            The number of distinct elements.
-
-        Returns
-        -------
-        int
-            The number of pairs, or of triples with a distinct central atom.
-        """
+        """How many pairs or triples of this many elements there are. Each has its own grid."""
         return elements ** (self.bodies - 2) * elements * (elements + 1) // 2
 
     def for_dscribe(self) -> dict[str, dict[str, str | float]]:
-        """Express the term as arguments for DScribe.
-
-        Returns
-        -------
-        dict
-            The keyword arguments of `dscribe.descriptors.MBTR`, except species and normalization.
-        """
+        """The arguments of `dscribe.descriptors.MBTR`, except species and normalization."""
         weighting: dict[str, str | float] = {"function": self.weighting}
         if self.weighting == "exp":
             weighting |= {"scale": self.scale, "threshold": self.threshold}

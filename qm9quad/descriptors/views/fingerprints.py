@@ -1,14 +1,17 @@
-"""The view of functional groups: a Morgan count fingerprint of the bonds found in the geometry."""
+"""The views of functional groups, by Morgan count fingerprints of radius 2.
+
+See Rogers and Hahn, J. Chem. Inf. Model. 50, 742 (2010).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...molecules.geometry import compiled
-from ...molecules.structures import Array
+from ...molecules.structures import SLOTS, Array, Graphs
 from ..block import Block
 from ..chemistry.morgan import environment_hashes
-from ..profile import DatasetProfile
+from ..profile import DatasetProfile, ViewInput
 from .base import View, no_covariates
 
 FINGERPRINT_LENGTH = 1024
@@ -18,6 +21,8 @@ RADIUS_WEIGHTS = np.array([1.0, 0.7, 0.4])
 
 @dataclass(frozen=True)
 class Environments(View):
+    """From the bonds that are found in the geometry."""
+
     name = "atom environments"
     option = "environments"
     order = 90
@@ -45,3 +50,27 @@ def _fingerprints(hashes: Array, offsets: Array, weights: Array) -> Array:
                 place = (hashes[radius, i] >> np.uint64(40)) % np.uint64(FINGERPRINT_LENGTH)
                 counts[molecule, place] += weights[radius]
     return counts
+
+
+@dataclass(frozen=True)
+class Graph(View):
+    """From the bonds that were drawn, so without any geometry."""
+
+    name = "molecular graph"
+    sources = (ViewInput.GRAPHS,)
+    order = 100
+    weight = 1.5
+
+    components: int = 0
+
+    @classmethod
+    def for_dataset(cls, dataset: DatasetProfile) -> "Graph":
+        return cls(dataset.options.components)
+
+    def __call__(self, block: Block) -> tuple[Array, Array]:
+        graphs = block.structures
+        assert isinstance(graphs, Graphs)
+        rows = np.repeat(np.arange(len(block)), np.diff(graphs.slot_offsets))
+        counts = np.zeros(len(block) * SLOTS, np.float32)
+        np.add.at(counts, rows * SLOTS + graphs.slots, np.float32(1))
+        return counts.reshape(len(block), SLOTS), no_covariates(block)
