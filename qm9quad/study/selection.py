@@ -87,7 +87,7 @@ class Selection(Study):
         from .drawings import gallery_html  # RDKit's drawing code is slow to import.
 
         weights = self.record.design.weights[:MOST_DRAWN_IN_A_NOTEBOOK]
-        notes = ["" if self.settings.reweight_by else f"weight {each:.3g}" for each in weights]
+        notes = ["" if self.settings.in_rounds else f"weight {each:.3g}" for each in weights]
         are_conformers = self.settings.temperature is not None
         gallery = gallery_html(self.molecules, dict(enumerate(notes)), are_conformers)
         rest = f" The first {len(notes)} are shown." if len(notes) < len(self) else ""
