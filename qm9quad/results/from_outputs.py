@@ -27,7 +27,7 @@ from ..calculations.programs.registry import (
 from ..calculations.requested_level import NamedCalculation
 from ..calculations.result import Result
 from ..calculations.state_change import StateChange
-from ..calculations.thermochemistry import STANDARD_TEMPERATURE
+from ..calculations.thermochemistry import STANDARD_TEMPERATURE, saddle_fault
 from ..errors import Caution, InputError
 from ..loading.archives import files_in
 from ..molecules.collection import Molecules
@@ -293,6 +293,10 @@ def _result_of(job: _Job, optima: Sequence[Result], temperature: float) -> Resul
         if geometry is not None and not output.is_transition_state:
             is_in_order = output.numbers == job.atoms.numbers.tolist()
             failure = bond_change(job.atoms, geometry) if is_in_order else ""
+    # A minimum was asked for, so the job must be repeated. Other outputs keep their energy.
+    is_asked_for = any(each.calculation == calculation for each in job.requests)
+    if is_asked_for and output.relaxed and output.wavenumbers is not None:
+        failure = failure or saddle_fault(output.wavenumbers, output.is_transition_state)
     result = Result(
         name, calculation, str(job.path), output=job.path, is_intermediate=job.is_earlier
     )

@@ -11,24 +11,21 @@ def edit(path, old, new):
     path.write_text(path.read_text().replace(old, new, 1))
 
 
-def test_a_second_jobs_keeps_an_edited_script_and_updates_its_list(tmp_path):
+def test_an_edited_script_is_kept_and_a_newer_one_goes_beside_it(tmp_path):
     selection, script = census(list("abc"), tmp_path), tmp_path / "jobs" / "submit.sh"
+    beside = script.with_name("submit-new.sh")
     selection.jobs("orca", **LEVEL)
     edit(script, "status=0", "module load orca\nstatus=0")
+    edited = script.read_text()
+    assert not told(selection.jobs, "orca")[1]
     (tmp_path / "results.csv").write_text("id,energy (Ha)\nb,-56\n")
-    assert "your edits are kept" in told(selection.jobs, "orca")[1]
-    text = script.read_text()
-    assert "module load orca" in text
-    assert ("  a\n" in text, "  b\n" in text, "--array=0-1\n" in text) == (True, False, True)
-
-
-def test_a_rewritten_script_is_left_alone(tmp_path):
-    selection, script = census(["a"], tmp_path), tmp_path / "jobs" / "submit.sh"
-    selection.jobs("orca", **LEVEL)
-    script.write_text("my own\n")
-    assert "submit-new.sh" in told(selection.jobs, "orca")[1]
-    assert script.read_text() == "my own\n"
-    assert "$name.inp" in script.with_name("submit-new.sh").read_text()
+    for _ in range(2):
+        assert "submit-new.sh" in told(selection.jobs, "orca")[1]
+    assert script.read_text() == edited
+    assert ("  a\n" in beside.read_text(), "  b\n" in beside.read_text()) == (True, False)
+    beside.replace(script)
+    assert not told(selection.jobs, "orca")[1]
+    assert not beside.exists()
 
 
 def test_an_edited_input_stays_until_the_level_changes_and_is_then_moved(tmp_path):

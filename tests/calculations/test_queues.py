@@ -130,7 +130,9 @@ def test_status_of_compute_groups_the_failures(selection, cli):
     assert [each["waiting"] for each in found["other_levels"]] == [3]
     assert (found["finished"], found["failed"], found["waiting"]) == (1, 2, 0)
     assert [sorted(ids) for ids in found["failures"].values()] == [["b", "c"]]
-    assert found["next"].endswith("--retry-failed")
+    # Jobs that have not been tried come before those that have failed.
+    assert found["next"].endswith("sbatch submit.sh")
+    assert selection.status().levels[0].next_command.endswith("--retry-failed")
 
 
 def test_a_sites_header_is_given_once(selection, tmp_path):

@@ -173,6 +173,16 @@ def test_only_a_search_for_a_transition_state_gives_a_saddle_points_g(tmp_path):
         assert ("G" in read_output(tmp_path / "a.out").values) == has_g
 
 
+def test_our_own_optimization_has_failed_if_it_ends_at_a_saddle_point(tmp_path):
+    selection = census(["a"], tmp_path, ["H2"])
+    selection.jobs("orca", level_of_theory="PBE/def2-SVP", properties="G")
+    for wavenumber, finished in (("-900", 0), ("4400", 1)):
+        body = OPTIMIZATION + FREQUENCIES.replace("4400", wavenumber)
+        (tmp_path / "jobs" / "a.out").write_text(orca(("! PBE def2-SVP Opt Freq", body)))
+        (level,) = selection.status().levels
+        assert (level.finished, len(level.failures)) == (finished, 1 - finished)
+
+
 def test_a_real_gaussian_job_at_another_temperature(samples):
     output = read_jobs(samples / "qc" / "g16_dvb_ir.out")[-1]
     assert output.at_temperature().values["G"] == -382.164915

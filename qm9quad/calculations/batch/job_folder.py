@@ -1,25 +1,24 @@
 """Writing the folder of inputs and their batch script, without losing anything that is in it.
 
-A file that the user has edited stays as it is, as long as it is for the same calculation. Whatever
-must make way for a new file is moved into a subfolder, and never deleted.
+An input that the user has edited stays as it is, as long as it is for the same calculation.
+Whatever must make way for a new file is moved into a subfolder, and never deleted.
 """
 
 import shlex
-import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError, listing, warn
-from ...runtime.files import atomic_write, csv_text, write_text
+from ...runtime.files import csv_text, write_text
 from ...runtime.progress import announce
 from ..job import Job, Task, job_names
 from ..programs.program import Program
 from ..programs.registry import VASP
 from .job_record import JobRecord, sha256
 from .queues import DEFAULT_QUEUE, QUEUES
-from .submit_script import SubmitScript, listed_jobs
+from .submit_script import SubmitScript
 from .templates import Template
 
 if TYPE_CHECKING:
@@ -122,49 +121,25 @@ class JobFolder:
             )
 
     def _write_script(self, script: SubmitScript) -> None:
-        file, before = self.path / SCRIPT, self.record.script
-        if (self.path / NEW_SCRIPT).is_file():  # It is written again below if it is still needed.
-            shutil.move(self.path / NEW_SCRIPT, self._place_aside(self.path / NEW_SCRIPT))
-        present = file.read_bytes().decode(errors="surrogateescape") if file.exists() else None
-        if present is None or present == script.text or (before and present == before.text):
-            self.record.script = script
+        """Replace submit.sh. If the user has edited it, write the new script beside it."""
+        file, beside = self.path / SCRIPT, self.path / NEW_SCRIPT
+        before = self.record.script.text if self.record.script else script.text
+        is_up_to_date = self.record.script and script.text == before and not beside.exists()
+        ours = {before.encode(), script.text.encode()}
+        self.record.script = script
+        if beside.exists() and beside.read_bytes() not in ours:
+            self._move_aside(beside)
+        beside.unlink(missing_ok=True)
+        if not file.exists() or file.read_bytes() in ours:
+            file.unlink(missing_ok=True)
             if script.jobs:
                 write_text(file, script.text)
-            else:
-                file.unlink(missing_ok=True)
-        else:
-            self._update_edited_script(present, before, script)
-
-    def _update_edited_script(
-        self, edited: str, before: SubmitScript | None, script: SubmitScript
-    ) -> None:
-        file = self.path / SCRIPT
-        merged = None if before is None else script.merged_into(edited, before)
-        if before is None or merged is None:
-            advice = "No job is left to run, so do not submit it"
-            if script.jobs:
-                write_text(self.path / NEW_SCRIPT, script.text)
-                advice = (
-                    f"Submit {NEW_SCRIPT} instead; once your edits are in it, rename it {SCRIPT}"
-                )
+        elif script.jobs and not is_up_to_date:
+            write_text(beside, script.text)
             warn(
-                f"{file} was edited and is kept as it is, but its list of jobs or its commands may "
-                f"be out of date, and could not be updated. {advice}"
+                f"{file} was edited and is kept, but its jobs or commands are out of date. Submit "
+                f"{NEW_SCRIPT} instead. Lines that every script needs go in a --header"
             )
-            return
-        message = f"{file} was edited; your edits are kept, and its list of jobs is up to date"
-        if listed_jobs(edited) not in (list(before.jobs), list(script.jobs)):
-            shutil.copy2(file, self._place_aside(file))
-            message += f". The script with your own list is in {self.aside}"
-        if (before.resources, before.command) != (script.resources, script.command):
-            message += ". Its command or resources have changed; check that your edits still fit"
-        if not script.covers_its_jobs(merged):
-            message += f". Check that its array covers all {len(script.jobs):,} job(s)"
-        with atomic_write(file) as temporary:
-            temporary.write_bytes(merged.encode(errors="surrogateescape"))
-            shutil.copymode(file, temporary)
-        self.record.script = script
-        warn(message)
 
 
 def script_to_submit(folder: Path) -> Path:

@@ -1,4 +1,4 @@
-"""submit.sh: the array script for a batch system, and updating a copy that the user has edited."""
+"""submit.sh: the array script for a batch system."""
 
 import re
 import shlex
@@ -14,7 +14,6 @@ LARGEST_ARRAY = 1000
 MOST_AT_ONCE = 4
 
 JOB_LIST = re.compile(r"^names=\((.*?)^\)", re.MULTILINE | re.DOTALL)
-TASK_COUNT = re.compile(r"(?<=^tasks=)\d+", re.MULTILINE)
 
 # A batch system runs a copy of the script, and PBS starts it in the home folder.
 ENTER_FOLDER = """\
@@ -96,7 +95,13 @@ class SubmitScript:
         system, first = self.system, self.system.first_index
         array = system.array.format(f"{first}-{first + self.array_size - 1}")
         directives = "".join(f"{system.prefix} {each}\n" for each in (array, *system.fixed) if each)
-        site_directives, site_commands = self._header_parts
+        # The site's directives must precede every command.
+        lines = self.header.splitlines(keepends=True)
+        theirs = [line for line in lines if system.prefix and line.startswith(system.prefix)]
+        site_directives, site_commands = (
+            "".join(theirs),
+            "".join(each for each in lines if each not in theirs),
+        )
         return f"""\
 #!/bin/bash
 {directives}{self.resources}{site_directives}# Run from this folder: {system.submit}
@@ -114,54 +119,6 @@ for ((i = 0; i < ${{#names[@]}}; i++)); do
 done
 exit $status
 """
-
-    @property
-    def _header_parts(self) -> tuple[str, str]:
-        """The site's directives, which must precede every command, and its other lines."""
-        lines, prefix = self.header.splitlines(True), self.system.prefix
-        directives = [line for line in lines if prefix and line.startswith(prefix)]
-        return "".join(directives), "".join(line for line in lines if line not in directives)
-
-    def merged_into(self, edited: str, before: "SubmitScript") -> str | None:
-        """Make the changes from `before` to this script in the user's edited copy of `before`.
-
-        Returns None if the user has rewritten a part that must change.
-        """
-        if len(JOB_LIST.findall(edited)) != 1 or before.system is not self.system:
-            return None
-        text = JOB_LIST.sub(lambda _: self.job_list, edited)
-        if self.covers_its_jobs(text):
-            text = self._array_end.sub(str(self.system.first_index + self.array_size - 1), text)
-            text = TASK_COUNT.sub(str(self.array_size), text)
-        if not before.resources and self.resources not in text:
-            first_directive = rf"(?m)^(?={re.escape(self.system.prefix)})"
-            text = re.sub(first_directive, lambda _: self.resources, text, count=1)
-        for old, new in (
-            (before.resources, self.resources),
-            (before.launcher, self.launcher),
-            (before.checks, self.checks),
-            (before.command, self.command),
-            *zip(before._header_parts, self._header_parts, strict=True),
-        ):
-            if old and old in text:
-                text = text.replace(old, new)
-            elif old != new and new not in text:
-                return None
-        return text
-
-    @property
-    def _array_end(self) -> re.Pattern[str]:
-        system = self.system
-        start = f"{system.prefix} {system.array.partition('{')[0]}{system.first_index}-"
-        return re.compile(rf"(?<=^{re.escape(start)})\d+(?=[%\s\]])", re.MULTILINE)
-
-    def covers_its_jobs(self, text: str) -> bool:
-        """Whether a copy's loop agrees with the size of its array, so that every job runs once."""
-        ends, counts = self._array_end.findall(text), TASK_COUNT.findall(text)
-        if not self.system.array:
-            return len(counts) == 1
-        sizes = [int(end) + 1 - self.system.first_index for end in ends]
-        return len(counts) == 1 and sizes == [int(counts[0])]
 
 
 def listed_jobs(text: str) -> list[str]:
