@@ -5,7 +5,9 @@ structural counts. A prefix, as in `xtb.energy` or `dataset.energy`, chooses one
 Within each source, `names.match_property` decides which spellings match.
 """
 
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,13 +18,12 @@ from .names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
 from .parsing import QUALIFIED_NAME, Expression
 from .sources import (
     Column,
-    ColumnSource,
-    DatasetColumns,
     Origin,
-    Prefixed,
-    ResultColumns,
     ResultTable,
-    StructuralCounts,
+    count_named,
+    dataset_readers,
+    read_count,
+    result_readers,
 )
 
 
@@ -30,31 +31,36 @@ class Resolver:
     """Looks names up for these molecules and, if they are given, their results."""
 
     def __init__(self, molecules: Molecules, results: ResultTable | None = None) -> None:
-        self.molecules = molecules
-        self._results = None if results is None else ResultColumns(results, molecules)
-        in_file = results.named.get(DATASET) if results else None
-        self._dataset, self._counts = (
-            DatasetColumns(molecules, in_file),
-            StructuralCounts(molecules),
-        )
-        self._sources: list[ColumnSource] = [] if self._results is None else [self._results]
+        self.molecules, self._table = molecules, results
+        named = results.named if results else {}
+        self._results = result_readers(results, molecules) if results else {}
+        self._dataset = dataset_readers(molecules, named.get(DATASET))
+        self._prefixed = {key: result_readers(each, molecules) for key, each in named.items()}
+        self._prefixed[DATASET] = self._prefixed.get(DATASET, {}) | self._dataset
         self._level_names = list(results.level_names) if results else []
-        self._sources += [self._dataset, self._counts]
-        self._prefixed = [Prefixed(DATASET, self._dataset)]
-        for prefix, table in results.named.items() if results else ():
-            self._prefixed.append(Prefixed(prefix, ResultColumns(table, molecules)))
-        self._sources += self._prefixed
+
+    def _matches(self, typed: str) -> Iterator[tuple[str, Callable[[], Column]]]:
+        """The name as each source spells it, with the function that reads that column."""
+        for readers in (self._results, self._dataset):
+            if name := match_property(typed, readers):
+                yield name, readers[name]
+        if name := count_named(typed):
+            yield name, partial(read_count, self.molecules, name)
+        own, _, rest = typed.partition(".")
+        for prefix, readers in self._prefixed.items():
+            if own.lower() == prefix.lower() and (name := match_property(rest, readers)):
+                yield f"{prefix}.{name}", readers[name]
 
     def knows(self, name: str) -> bool:
         """Whether the name means a column. Its values are not read."""
-        return any(source.match(name) for source in self._sources)
+        return any(self._matches(name))
+
+    def is_result(self, name: str) -> bool:
+        return match_property(name, self._results) is not None
 
     def find(self, name: str) -> Column | None:
         """The column that the name means, or None. One that could not be read is an error."""
-        for source in self._sources:
-            if found := source.match(name):
-                return source.column(found)
-        return None
+        return next((replace(read(), name=own) for own, read in self._matches(name)), None)
 
     def lacks_energy_unit(self, name: str) -> bool:
         """Whether the name means an energy of the data set's that has no unit."""
@@ -63,60 +69,54 @@ class Resolver:
 
     def means(self, name: str, column: Column) -> bool:
         """Whether a typed name is a spelling of this column's name, with or without its prefix."""
-        spellings = [name, *(f"{source.prefix}.{name}" for source in self._prefixed)]
-        return any(
-            source.match(each) == column.name for source in self._sources for each in spellings
-        )
+        spellings = [name, *(f"{prefix}.{name}" for prefix in self._prefixed)]
+        return any(own == column.name for each in spellings for own, _ in self._matches(each))
 
     def require(self, name: str, purpose: str) -> Column:
         """Like `find`, but an unknown name is an error, which says what it was needed for."""
         if column := self.find(name):
             return column
         if QUALIFIED_NAME.fullmatch(name):
-            raise self._unknown_qualified(name, purpose)
-        where = "the data set" if self._results is None else "the results or the data set"
-        unprefixed = [source for source in self._sources if source not in self._prefixed]
-        choices = dict.fromkeys(each for source in unprefixed for each in source.names)
+            raise InputError(f"no property {name!r}, for {purpose}; {self._with_this_prefix(name)}")
+        where = "the data set" if self._table is None else "the results or the data set"
+        choices = [*self._results | self._dataset, "atoms", "heavy_atoms", "charge", "multiplicity"]
         raise InputError(
             f"no property {name!r} in {where}, for {purpose}; choose from {listing(choices, 40)} "
-            f"and counts such as n_C{element_hint(name)}{self._prefix_hint(name)}"
+            f"and counts such as n_C{self._hints(name)}"
         )
-
-    def _unknown_qualified(self, name: str, purpose: str) -> InputError:
-        prefix = name.partition(".")[0]
-        sources = [source for source in self._prefixed if source.prefix.lower() == prefix.lower()]
-        if sources:
-            names = dict.fromkeys(each for source in sources for each in source.names)
-            cause = f"choose from {listing(names, 30)}" if names else "that source has no values"
-        elif self._results is None:
-            cause = f"only the data set's columns can be used there, as in {DATASET}.NAME"
-        else:
-            prefixes = listing([*self._level_names, DATASET], 30)
-            cause = f"no results are named {prefix}; choose from {prefixes}"
-        return InputError(f"no property {name!r}, for {purpose}; {cause}")
-
-    def _prefix_hint(self, name: str) -> str:
-        """A sentence on how to reach other results than those of one level, if there are any."""
-        found = (source.match(f"{source.prefix}.{name}") for source in self._prefixed)
-        names = [each for each in found if each]
-        if names:
-            return f". With a prefix there is {listing(names)}"
-        if len(self._level_names) > 1 or PROXY in self._level_names:
-            forms = listing(f"{prefix}.NAME" for prefix in self._level_names)
-            return f". A prefix reaches others: {forms}"
-        return ""
 
     def result(self, name: str) -> Column:
         """The result or the structural count of this name. A label never stands in for a result."""
         column = self.find(name)
         if column is not None and not column.is_from_dataset:
             return column
-        if QUALIFIED_NAME.fullmatch(name) and name not in self._dataset.names:
+        if QUALIFIED_NAME.fullmatch(name) and name not in self._dataset:
             return self.require(name, "-p")
-        names = self._results.names if self._results else []
-        choice = f"choose from {listing(names, 30)}" if names else "there are none"
-        hints = element_hint(name) + self._prefix_hint(name)
-        raise InputError(f"no property {name!r} in the results; {choice}{hints}")
+        choice = f"choose from {listing(self._results, 30)}" if self._results else "there are none"
+        raise InputError(f"no property {name!r} in the results; {choice}{self._hints(name)}")
+
+    def _with_this_prefix(self, name: str) -> str:
+        """What there is to choose from, for an unknown name such as `dft.gap`."""
+        typed = name.partition(".")[0]
+        for prefix, readers in self._prefixed.items():
+            if prefix.lower() == typed.lower():
+                names = listing((f"{prefix}.{each}" for each in readers), 30)
+                return f"choose from {names}" if names else "that source has no values"
+        if self._table is None:
+            return f"only the data set's columns can be used there, as in {DATASET}.NAME"
+        prefixes = listing([*self._level_names, DATASET], 30)
+        return f"no results are named {typed}; choose from {prefixes}"
+
+    def _hints(self, name: str) -> str:
+        """A sentence on what an unknown name may have been meant as."""
+        symbol = name.removeprefix("n_").removeprefix("N_").capitalize()
+        if names := [own for x in self._prefixed for own, _ in self._matches(f"{x}.{name}")]:
+            return f". With a prefix there is {listing(names)}"
+        if symbol in SYMBOLS[1:]:
+            return f". The number of {symbol} atoms is n_{symbol}"
+        if len(self._level_names) > 1 or PROXY in self._level_names:
+            return f". A prefix reaches others: {listing(f'{x}.NAME' for x in self._level_names)}"
+        return ""
 
     def complete(self, name: str, option: str) -> Column:
         """A column with a finite number for every molecule, as weights and proxies need."""
@@ -155,7 +155,8 @@ class Resolver:
     def labels_named(self, names: Iterable[str]) -> list[str]:
         """The data set's spelling of those names that mean one of its numeric columns."""
         found = (
-            self._dataset.match(name) or self._dataset.match(name.removeprefix(f"{DATASET}."))
+            match_property(name, self._dataset)
+            or match_property(name.removeprefix(f"{DATASET}."), self._dataset)
             for name in names
         )
         return [name for name in found if name and name in self.molecules.labels]
@@ -177,8 +178,8 @@ class Resolver:
         columns = {name: self.require(name, purpose) for name in expression.names()}
         for name, column in columns.items():
             # In `Gap - gap`, where one is a result and the other a label, each means its own.
-            if name != column.name and column.name in columns and name in self._dataset.names:
-                columns[name] = self._dataset.column(name)
+            if name != column.name and column.name in columns and name in self._dataset:
+                columns[name] = self._dataset[name]()
         if any(column.is_per_atom for column in columns.values()):
             sizes = np.diff(self.molecules.structures.offsets)
             return {name: column.for_each_atom(sizes) for name, column in columns.items()}
@@ -198,21 +199,15 @@ class Resolver:
                 continue
             expression = self.parse(text, allow_summary=True)
             for name in expression.names():
-                if QUALIFIED_NAME.fullmatch(name) and not self._dataset.match(name):
+                if QUALIFIED_NAME.fullmatch(name) and not match_property(name, self._dataset):
                     continue
                 if name.lower() in FROM_FORCES and FORCES in computable:
                     needed.append(FORCES)
                     continue
-                if self._dataset.match(name):
+                if match_property(name, self._dataset):
                     is_supplied = not expression.is_name
                 else:
-                    is_supplied = self._counts.match(name) is not None
+                    is_supplied = count_named(name) is not None
                 if match_property(name, computable) or not is_supplied:
                     needed.append(name)
         return list(dict.fromkeys(needed))
-
-
-def element_hint(name: str) -> str:
-    """A sentence on how to count an element, if the name looks like an attempt at that."""
-    symbol = name.removeprefix("n_").removeprefix("N_").capitalize()
-    return f". The number of {symbol} atoms is n_{symbol}" if symbol in SYMBOLS[1:] else ""

@@ -1,12 +1,10 @@
-"""The places that a column can come from: results, the data set's columns, and the structures.
-
-Each is a `ColumnSource`. To add one, write its class here and add it to the list in `Resolver`.
-"""
+"""The places that a column can come from: results, the data set's columns, and the structures."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -16,7 +14,7 @@ from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array, blocks
 from ..units import DIMENSIONLESS, required_factor
-from .names import FORCES, FROM_FORCES, match_property
+from .names import FORCES, FROM_FORCES
 
 ATOM_COUNT_NAMES = ("atoms", "size", "n_atoms", "natoms")
 STRUCTURAL_NAMES = (*ATOM_COUNT_NAMES, "heavy_atoms", "charge", "multiplicity")
@@ -73,18 +71,8 @@ class Column:
         return replace(self, values=scale * self.values, unit=unit)
 
 
-class ColumnSource(Protocol):
-    """A set of named columns."""
-
-    @property
-    def names(self) -> list[str]:
-        """The names to offer when a name is not found."""
-
-    def match(self, typed: str) -> str | None:
-        """This source's spelling of a typed name, or None if it has no such column."""
-
-    def column(self, name: str) -> Column:
-        """The column with a name that `match` returned. One that could not be read is an error."""
+Readers = dict[str, Callable[[], Column]]
+"""For each name in a source, the function that reads its column. A faulty column is an error."""
 
 
 class ResultTable(Protocol):
@@ -109,130 +97,68 @@ class ResultTable(Protocol):
     def level_names(self) -> Mapping[str, str]: ...
 
 
-@dataclass(frozen=True, eq=False)
-class ResultColumns:
+def result_readers(table: ResultTable, molecules: Molecules) -> Readers:
     """The values that were computed for the selected molecules."""
 
-    table: ResultTable
-    molecules: Molecules
-
-    @property
-    def names(self) -> list[str]:
-        derived = FROM_FORCES if FORCES in self.table.arrays else ()
-        return list(dict.fromkeys([*self.table.columns, *self.table.arrays, *derived]))
-
-    def match(self, typed: str) -> str | None:
-        return match_property(typed, dict.fromkeys([*self.names, *self.table.spoiled]))
-
-    def column(self, name: str) -> Column:
-        table = self.table
-        if name in table.spoiled:
-            raise InputError(table.spoiled[name])
-        unit = table.units.get(name, "")
-        if name in table.columns:
-            values = np.asarray(table.columns[name][:], float)
-        elif name in table.arrays:
-            values = np.vstack(self._matrices(name))
-        else:
-            lengths = (np.linalg.norm(forces, axis=1) for forces in self._matrices(FORCES))
-            values = np.array([FROM_FORCES[name](each) for each in lengths])
-            unit = table.units[FORCES]
-        return Column(name, Origin.RESULT, values, unit)
-
-    def _matrices(self, name: str) -> list[Array]:
+    def matrices(name: str) -> list[Array]:
         """Each molecule's array with a row for each atom. A missing one is filled with NaN."""
-        sizes, arrays = np.diff(self.molecules.structures.offsets), self.table.arrays[name]
+        sizes, arrays = np.diff(molecules.structures.offsets), table.arrays[name]
         width = max((each.size // len(each) for each in arrays if each is not None), default=1)
         return [
             np.full((size, width), np.nan) if array is None else np.reshape(array, (size, width))
             for size, array in zip(sizes, arrays, strict=True)
         ]
 
+    def read(name: str) -> Column:
+        if name in table.spoiled:
+            raise InputError(table.spoiled[name])
+        unit = table.units.get(name, "")
+        if name in table.columns:
+            return Column(name, Origin.RESULT, np.asarray(table.columns[name][:], float), unit)
+        if name in table.arrays:
+            return Column(name, Origin.RESULT, np.vstack(matrices(name)), unit)
+        values = [FROM_FORCES[name](np.linalg.norm(each, axis=1)) for each in matrices(FORCES)]
+        return Column(name, Origin.RESULT, np.array(values), table.units[FORCES])
 
-@dataclass(frozen=True, eq=False)
-class Prefixed:
-    """Another source's columns, under names such as `xtb.energy`."""
-
-    prefix: str
-    source: ColumnSource
-
-    @property
-    def names(self) -> list[str]:
-        return [f"{self.prefix}.{name}" for name in self.source.names]
-
-    def match(self, typed: str) -> str | None:
-        prefix, dot, rest = typed.partition(".")
-        name = self.source.match(rest) if dot and prefix.lower() == self.prefix.lower() else None
-        return name and f"{self.prefix}.{name}"
-
-    def column(self, name: str) -> Column:
-        return replace(self.source.column(name.partition(".")[2]), name=name)
+    derived = FROM_FORCES if FORCES in table.arrays else ()
+    names = [*table.columns, *table.arrays, *derived, *table.spoiled]
+    return {name: partial(read, name) for name in names}
 
 
-@dataclass(frozen=True, eq=False)
-class DatasetColumns:
-    """The data set's labels and its columns of text."""
+def dataset_readers(molecules: Molecules, in_file: ResultTable | None) -> Readers:
+    """The data set's labels and texts. Its file read as results gives the labels ASE's units."""
 
-    molecules: Molecules
-    in_file: ResultTable | None = None
-    """The data set's file read as results, which gives ASE's units to the labels in it."""
-
-    @property
-    def names(self) -> list[str]:
-        return list(dict.fromkeys([*self.molecules.labels, *self.molecules.categories]))
-
-    def match(self, typed: str) -> str | None:
-        return match_property(typed, dict.fromkeys([*self.names, *self.molecules.spoiled]))
-
-    def column(self, name: str) -> Column:
-        molecules = self.molecules
-        is_text = name in molecules.categories and name not in molecules.labels
-        if is_text:
+    def read(name: str) -> Column:
+        if name in molecules.categories and name not in molecules.labels:
             return Column(name, Origin.TEXT, np.array(molecules.categories[name].tolist(), str))
         if name in molecules.spoiled:
             raise InputError(molecules.spoiled[name])
-        values = np.asarray(molecules.labels[name][:], float)
-        unit, read = molecules.units.get(name, ""), self.in_file
-        if (
-            not unit
-            and read
-            and np.allclose(read.columns.get(name, np.inf), values, equal_nan=True)
-        ):
-            unit = read.units[name]
+        values, unit = np.asarray(molecules.labels[name][:], float), molecules.units.get(name, "")
+        if in_file and np.allclose(in_file.columns.get(name, np.inf), values, equal_nan=True):
+            unit = unit or in_file.units[name]
         return Column(name, Origin.LABEL, values, unit)
 
+    names = [*molecules.labels, *molecules.categories, *molecules.spoiled]
+    return {name: partial(read, name) for name in names}
 
-@dataclass(frozen=True, eq=False)
-class StructuralCounts:
-    """What every structure has: its size, charge, multiplicity and element counts."""
 
-    molecules: Molecules
+def count_named(typed: str) -> str | None:
+    """The usual spelling of something that every structure has, such as its number of C atoms."""
+    if typed.lower() in STRUCTURAL_NAMES:
+        return "atoms" if typed.lower() in ATOM_COUNT_NAMES else typed.lower()
+    found = ELEMENT_COUNT.fullmatch(typed)
+    symbol = found and (found[1] or found[2])
+    return f"n_{symbol}" if symbol in SYMBOLS[1:] else None
 
-    @property
-    def names(self) -> list[str]:
-        return ["atoms", "heavy_atoms", "charge", "multiplicity"]
 
-    def match(self, typed: str) -> str | None:
-        if typed.lower() in STRUCTURAL_NAMES:
-            return "atoms" if typed.lower() in ATOM_COUNT_NAMES else typed.lower()
-        found = ELEMENT_COUNT.fullmatch(typed)
-        symbol = found and (found[1] or found[2])
-        return f"n_{symbol}" if symbol in SYMBOLS[1:] else None
-
-    def column(self, name: str) -> Column:
-        return Column(name, Origin.STRUCTURE, self._counts(name).astype(float), DIMENSIONLESS)
-
-    def _counts(self, name: str) -> Array:
-        structures = self.molecules.structures
-        if name == "atoms":
-            return np.diff(structures.offsets)
-        if name == "charge":
-            return structures.charges
-        if name == "multiplicity":
-            return structures.multiplicities
-        if name == "heavy_atoms":
-            counted = list(range(2, len(SYMBOLS)))
-        else:
-            counted = [SYMBOLS.index(name.removeprefix("n_"))]
+def read_count(molecules: Molecules, name: str) -> Column:
+    structures = molecules.structures
+    if name == "atoms":
+        counts = np.diff(structures.offsets)
+    elif name in ("charge", "multiplicity"):
+        counts = structures.charges if name == "charge" else structures.multiplicities
+    else:
+        counted = range(2, len(SYMBOLS)) if name == "heavy_atoms" else [SYMBOLS.index(name[2:])]
         parts = map(structures.take, blocks(len(structures)))
-        return np.concatenate([part.sums(np.isin(part.numbers, counted)) for part in parts])
+        counts = np.concatenate([part.sums(np.isin(part.numbers, counted)) for part in parts])
+    return Column(name, Origin.STRUCTURE, counts.astype(float), DIMENSIONLESS)

@@ -4,7 +4,7 @@ A frame belongs to the structure with its id, or else to the one with its geomet
 skipped, so the file may hold the whole data set.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -39,12 +39,34 @@ class FrameMatch(NamedTuple):
     """How the charge and the multiplicity that the frame states differ from the structure's."""
 
 
-def match_frames(
-    frames: Iterable["Atoms"], source: str, molecules: Molecules, index: IdIndex
-) -> list[FrameMatch]:
+def match_frames(frames: Iterable["Atoms"], source: str, molecules: Molecules) -> list[FrameMatch]:
     """The best frames for each structure and level of theory. All have the same `state`."""
-    matcher = _Matcher(source, molecules, index)
-    matches = [each for pair in enumerate(frames, start=1) for each in matcher.matches(*pair)]
+    structures, index = list(molecules), IdIndex.of(molecules)
+    signatures = np.array(list(map(_signature, structures)))
+
+    def by_geometry(frame: "Atoms") -> Iterator[FrameMatch]:
+        is_near = (np.abs(signatures - _signature(frame)) < 4 * SAME_FRAME).all(axis=1)
+        for row in np.flatnonzero(is_near).tolist():
+            if found := align(frame, structures[row], SAME_FRAME):
+                state = _state_change(frame, structures[row])
+                yield FrameMatch(row, frame, found, found.deviation + 1e-12, state)
+
+    matches = list[FrameMatch]()
+    for number, frame in enumerate(frames, start=1):
+        names = (str(value) for key, value in frame.info.items() if is_id_heading(key))
+        if (row := next((row for row in map(index.find, names) if row is not None), None)) is None:
+            matches += by_geometry(frame)
+            continue
+        found = align(frame, atoms := structures[row], SAME_GEOMETRY)
+        if sorted(frame.numbers) != sorted(atoms.numbers) or (
+            not found and any(by_geometry(frame))
+        ):
+            raise InputError(
+                f"{source}, structure {number}: it has the id {index.ids[row]}, but the formula or "
+                "the geometry of another structure; correct the ids, or remove them so that the "
+                "structures are matched by their geometries"
+            )
+        matches.append(FrameMatch(row, frame, found, 0.0, _state_change(frame, atoms)))
     if not matches:
         raise InputError(
             f"no structure in {source} has the id or the geometry of a selected one; compute the "
@@ -68,40 +90,6 @@ def match_frames(
         least = min(each.distance for each in candidates)
         best += [each for each in candidates if each.distance == least]
     return best
-
-
-class _Matcher:
-    def __init__(self, source: str, molecules: Molecules, index: IdIndex) -> None:
-        self.source, self.index, self.structures = source, index, list(molecules)
-        self.signatures = np.array(list(map(_signature, self.structures)))
-
-    def matches(self, number: int, frame: "Atoms") -> list[FrameMatch]:
-        names = (str(value) for key, value in frame.info.items() if is_id_heading(key))
-        row = next((row for row in map(self.index.find, names) if row is not None), None)
-        if row is None:
-            return self._by_geometry(frame)
-        atoms = self.structures[row]
-        if np.array_equal(np.sort(frame.numbers), np.sort(atoms.numbers)):
-            alignment = align(frame, atoms, SAME_GEOMETRY)
-            if alignment or not self._by_geometry(frame):
-                return [FrameMatch(row, frame, alignment, 0.0, _state_change(frame, atoms))]
-        raise InputError(
-            f"{self.source}, structure {number}: it has the id {self.index.ids[row]}, but the "
-            "formula or the geometry of another structure; correct the ids, or remove them so "
-            "that the structures are matched by their geometries"
-        )
-
-    def _by_geometry(self, frame: "Atoms") -> list[FrameMatch]:
-        is_near = (np.abs(self.signatures - _signature(frame)) < 4 * SAME_FRAME).all(axis=1)
-        matches = []
-        for row in np.flatnonzero(is_near).tolist():
-            atoms = self.structures[row]
-            if alignment := align(frame, atoms, SAME_FRAME):
-                distance = alignment.deviation + 1e-12
-                matches.append(
-                    FrameMatch(row, frame, alignment, distance, _state_change(frame, atoms))
-                )
-        return matches
 
 
 def _signature(atoms: "Atoms") -> list[float]:

@@ -13,15 +13,12 @@ from ..calculations.result import Result
 from ..errors import InputError, listing
 from ..expressions.names import FORCE_UNIT, FORCES
 from ..molecules.collection import Molecules
-from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..runtime.progress import announce
 from ..tables.table import is_id_heading, split_unit
 from ..units import factor
 from .frame_matching import SAME_FRAME, FrameMatch, match_frames
 from .from_tables import Found, read_frame
-from .levels import calculation_of
-from .values import Values
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -56,7 +53,7 @@ def read_structures(
 
     frames = _frames(given) if isinstance(given, Path) else given
     with_results = map(_with_results_in_info, frames)
-    matches = match_frames(with_results, source, molecules, IdIndex.of(molecules))
+    matches = match_frames(with_results, source, molecules)
     usual = USUAL_UNITS if not isinstance(given, Path) or _follows_ase(given) else {}
     ids = [molecules.ids[each.row] for each in matches]
     rows = [_cells(each, molecules[each.row], usual, source) for each in matches]
@@ -64,24 +61,22 @@ def read_structures(
     if assumed:
         announce(f"{source} states no units for these, so ASE's are used: {', '.join(assumed)}")
     table = pd.DataFrame([cells for cells, _ in rows], ids)
-    found = read_frame(table, source, molecules, default_level)
+    results, _ = read_frame(table, source, molecules, default_level)
 
     moved = {key: each.frame for key, each in zip(ids, matches, strict=True) if not each.alignment}
-    if moved and not all(calculation_of(each).is_relaxed for each in found.parts):
+    if moved and not all(each.calculation.is_relaxed for each in results):
         _check_optimized(moved, source)
 
-    def completed(part: Values | Result) -> Values | Result:
+    def completed(result: Result) -> Result:
         """Add what the structures show, and their table does not."""
-        calculation = calculation_of(part)
+        calculation = result.calculation
         if state := matches[0].state:
             calculation = replace(calculation or Calculation(Path(source).name), state=state)
         if moved and not calculation.is_relaxed:
             calculation = replace(calculation or Calculation("unstated level"), optimizes=True)
-        if isinstance(part, Result):
-            return replace(part, calculation=calculation)
-        return replace(part, calculations=(calculation,), geometries=moved)
+        return replace(result, calculation=calculation, geometry=moved.get(result.id))
 
-    return Found(list(map(completed, found.parts)))
+    return list(map(completed, results)), []
 
 
 def _check_optimized(moved: Mapping[str, "Atoms"], source: str) -> None:

@@ -1,8 +1,7 @@
 """Results in a user's table or DataFrame."""
 
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from ..tables.join import join, match_rows
 from ..tables.levels import row_levels
 from ..tables.statuses import failed_rows, unreadable_status
 from ..tables.table import Table, split_unit
-from .values import Values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,18 +27,11 @@ OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
 THERMAL = re.compile(r"(qh-|Δ)?[GH]|T\.|Boltz")
 """The headings in a report whose values depend on its temperature."""
+Found = tuple[list[Result], list[str]]
+"""What a source holds: its results, and the ids that match no molecule."""
 
 
-class Found(NamedTuple):
-    """What one source holds."""
-
-    parts: Sequence[Values | Result]
-    """Each is of one calculation."""
-    unknown: Sequence[str] = ()
-    """The ids that match no molecule."""
-
-
-def values_in(
+def results_in_table(
     table: Table, molecules: Molecules, default_level: str = "", temperature: float | None = None
 ) -> Found:
     """Read the values at each level of theory. A faulty column is an error."""
@@ -51,27 +42,27 @@ def values_in(
         raise InputError(fault)
     for note in joined.notes:
         announce(note.message)
-    spoiled = {split_unit(note.heading)[0]: note.message for note in joined.notes}
+    missing = {split_unit(note.heading)[0]: note.message for note in joined.notes}
     if temperature and table.temperature and abs(temperature - table.temperature) > 0.5:
-        spoiled |= {
+        missing |= {
             name: f"{table.name} gives {name} at {table.temperature:g} K, and the mean is for "
             f"{temperature:g} K; make it again for that temperature, or name the outputs themselves"
             for name, _ in map(split_unit, table.header)
             if THERMAL.match(name)
         }
-    parts = [
-        Values(
-            molecules.ids,
-            {name: each.values for name, each in quantities.items() if name not in spoiled},
-            {name: each.unit for name, each in quantities.items()},
-            calculations=(Calculation.from_label(level or default_level),),
-            source=table.name,
-            failures=joined.failures.get(level, {}),
-            spoiled=spoiled,
-        )
-        for level, quantities in joined.by_level.items()
-    ]
-    return Found(parts, matched.unknown)
+    results = []
+    for level, quantities in joined.by_level.items():
+        stated = Calculation.from_label(level or default_level)
+        usable = {name: each for name, each in quantities.items() if name not in missing}
+        units = {name: each.unit for name, each in usable.items()}
+        for row in sorted(set(matched.molecules.tolist())):
+            numbers = {name: float(each.values[row]) for name, each in usable.items()}
+            results.append(
+                Result(index.ids[row], stated, table.name, numbers, units=units, missing=missing)
+            )
+        for key, why in joined.failures.get(level, {}).items():
+            results.append(Result(key, stated, table.name, failure=why))
+    return results, list(matched.unknown)
 
 
 def read_frame(
@@ -83,11 +74,11 @@ def read_frame(
         bool,
     )
     table = from_frame(frame.loc[:, ~has_arrays], source)
-    found = values_in(table, molecules, default_level)
+    results, unknown = results_in_table(table, molecules, default_level)
     if not has_arrays.any():
-        return found
+        return results, unknown
     matched, stated = match_rows(table, IdIndex.of(molecules)), frame.attrs.get("units") or {}
-    parts, failed = list(found.parts), failed_rows(matched.table)
+    failed = failed_rows(matched.table)
     for row, level in enumerate(row_levels(matched.table)):
         position, cells = (
             matched.molecules[row],
@@ -100,10 +91,9 @@ def read_frame(
                 name, unit = split_unit(str(heading))
                 arrays[name] = _per_atom(cell, size, f"{source}: {heading} of {key}")
                 units[name] = stated.get(heading) or unit
-        if arrays:
-            calculation = Calculation.from_label(level or default_level)
-            parts.append(Result(key, calculation, source, arrays=arrays, units=units))
-    return Found(parts, found.unknown)
+        calculation = Calculation.from_label(level or default_level)
+        results.append(Result(key, calculation, source, arrays=arrays, units=units))
+    return results, unknown
 
 
 def _is_array(cell: object) -> bool:

@@ -2,11 +2,9 @@
 
 import os
 from collections.abc import Collection, Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeGuard
 
-from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.local.results_file import is_results_file, read_results
 from ..calculations.programs.registry import program_of
@@ -20,9 +18,8 @@ from ..tables.join import table_for
 from ..tables.printed import printed_table
 from .from_outputs import holds_outputs, read_outputs
 from .from_structures import holds_structures, read_structures
-from .from_tables import Found, read_frame, values_in
-from .levels import Results, calculation_of, name_of_file
-from .values import Values
+from .from_tables import Found, read_frame, results_in_table
+from .levels import NO_LEVEL, Results, name_of_file
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -44,38 +41,34 @@ def gather(
     expressions use gives its results that name, and is a level of its own if it states none. H and
     G are brought to the `temperature`, if one is given.
     """
-    parts: list[Values | Result] = []
-    unknown, names, outputs = list[str](), list[NamedCalculation](), list[Path]()
+    runs, unknown, outputs = list[Result](), list[str](), list[Path]()
+    names = []
     for source in sources:
         if isinstance(source, Result):
-            parts.append(source)
+            runs.append(source)
         elif isinstance(source, str | os.PathLike) and _is_output(Path(source), molecules):
             outputs.append(Path(source))
         else:
             name = _name_of(source, prefixes)
-            found = _read(source, molecules, name, temperature)
-            parts += found.parts
-            unknown += found.unknown
-            levels = {calculation_of(each) for each in found.parts if _has_values(each)}
+            found, others = _read(source, molecules, name, temperature)
+            runs += found
+            unknown += others
+            levels = {each.calculation for each in found if not each.failure}
             if name and len(levels) == 1:
                 names.append(NamedCalculation(levels.pop(), name))
-    optimized = [each for each in parts if isinstance(each, Result) and each.geometry is not None]
+    optimized = [each for each in runs if each.geometry is not None]
     from_outputs, unknown_outputs = read_outputs(
         outputs, molecules, requests, temperature, optimized
     )
-    if unknown_outputs and not (parts or from_outputs):
+    if unknown_outputs and not (runs or from_outputs):
         raise InputError(
             f"no output is named after a selected molecule: {listing(unknown_outputs)}. "
             f"Name each like its input, such as {job_names(molecules.ids)[0]}.out"
         )
-    unembedded = [
-        Result(name, Calculation(), "", failure=EMBEDDING_FAILED) for name in molecules.unembedded
-    ]
-    return replace(
-        Results.of(molecules.ids, [*parts, *from_outputs, *unembedded]),
-        requests=requests,
-        file_names=names,
-        unknown=list(dict.fromkeys([*unknown, *unknown_outputs])),
+    runs += from_outputs
+    runs += [Result(key, NO_LEVEL, "", failure=EMBEDDING_FAILED) for key in molecules.unembedded]
+    return Results(
+        molecules.ids, runs, requests, names, [*dict.fromkeys(unknown + unknown_outputs)]
     )
 
 
@@ -108,8 +101,8 @@ def _read(source: object, molecules: Molecules, name: str, temperature: float | 
     if holds_structures(path := Path(source)):
         return read_structures(path, str(path), molecules, name)
     if is_results_file(path):
-        return Found(read_results(path, molecules, temperature))
-    return values_in(table_for(path, IdIndex.of(molecules)), molecules, name, temperature)
+        return read_results(path, molecules, temperature), []
+    return results_in_table(table_for(path, IdIndex.of(molecules)), molecules, name, temperature)
 
 
 def _name_of(source: object, prefixes: Collection[str]) -> str:
@@ -120,7 +113,3 @@ def _name_of(source: object, prefixes: Collection[str]) -> str:
     if name in prefixes and is_reserved(name):
         raise InputError(f"{name}.NAME has a meaning of its own, and is not {source}; rename it")
     return name if name in prefixes else ""
-
-
-def _has_values(part: Values | Result) -> bool:
-    return not part.failure if isinstance(part, Result) else bool(part.names)

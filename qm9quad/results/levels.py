@@ -1,12 +1,10 @@
 """Results kept apart by calculation, their short names, and the choice of one to estimate from."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-
-import numpy as np
 
 from ..calculations.calculation import XTB, Calculation
 from ..calculations.requested_level import NamedCalculation, is_reserved
@@ -29,29 +27,21 @@ class Results:
     """The values of the molecules `ids` for each calculation."""
 
     ids: list[str]
-    by_level: Mapping[Calculation, Values] = field(default_factory=dict)
+    runs: Sequence[Result] = ()
     requests: Sequence[NamedCalculation] = ()
     """What `jobs` and `compute` were asked for, from oldest to newest."""
     file_names: Sequence[NamedCalculation] = ()
     """The calculations that are named after the file that holds them."""
-    intermediate: frozenset[Calculation] = frozenset()
-    """Those of the earlier jobs in chained outputs."""
     unknown: Sequence[str] = ()
     """The ids that match no molecule."""
 
-    @classmethod
-    def of(cls, ids: list[str], parts: Iterable[Values | Result]) -> "Results":
-        """Group single runs, and values that each come from one calculation."""
-        groups: dict[Calculation, list[Values | Result]] = {}
-        for part in parts:
-            groups.setdefault(calculation_of(part), []).append(part)
-        intermediate = frozenset(
-            calculation
-            for calculation, group in groups.items()
-            if all(isinstance(each, Result) and each.is_intermediate for each in group)
-        )
-        by_level = {each: Values.merged(ids, group) for each, group in groups.items()}
-        return cls(ids, by_level, intermediate=intermediate)
+    @cached_property
+    def by_level(self) -> dict[Calculation, Values]:
+        levels = dict.fromkeys(each.calculation for each in self.runs)
+        return {each: Values.of(self.ids, self._runs_of([each])) for each in levels}
+
+    def _runs_of(self, calculations: Sequence[Calculation]) -> list[Result]:
+        return [run for each in calculations for run in self.runs if run.calculation == each]
 
     def at(self, calculation: Calculation) -> Values:
         """The values and the failures of exactly this calculation."""
@@ -141,8 +131,9 @@ class Results:
 
     def _final(self, calculations: list[Calculation]) -> list[Calculation]:
         """Leave out those that only prepared another, as B does in A//B."""
-        earlier = self.intermediate.union(*map(_earlier_steps, calculations))
-        return [each for each in calculations if each not in earlier] or calculations
+        last = {each.calculation for each in self.runs if not each.is_intermediate}
+        last = last.difference(*map(_earlier_steps, calculations))
+        return [each for each in calculations if each in last] or calculations
 
     def _merged(self, chosen: list[Calculation]) -> Values:
         """Merge these calculations, with every failure that explains why a value is lacking."""
@@ -158,8 +149,8 @@ class Results:
                 failures |= self.at(request.calculation).failures
         for step in (step for each in chosen for step in _earlier_steps(each)):
             failures |= {key: f"its geometry: {why}" for key, why in self.at(step).failures.items()}
-        parts = [Values(self.ids, failures=failures), *map(self.at, chosen)]
-        values = Values.merged(self.ids, parts)
+        failed = [Result(key, NO_LEVEL, "", failure=why) for key, why in failures.items()]
+        values = Values.of(self.ids, failed + self._runs_of(chosen))
         # results.csv does not state the program's version, and the request does.
         versions = {each.calculation: each.calculation.version for each in self.requests}
         calculations = (
@@ -223,10 +214,6 @@ class Results:
         )
 
 
-def calculation_of(part: Values | Result) -> Calculation:
-    return part.calculation if isinstance(part, Result) else (*part.calculations, NO_LEVEL)[0]
-
-
 def labels_at_level(molecules: Molecules, wanted: Sequence[str] = ()) -> Values:
     """Use a data set's labels as the values, at the `wanted` levels of theory if there are any.
 
@@ -235,13 +222,17 @@ def labels_at_level(molecules: Molecules, wanted: Sequence[str] = ()) -> Values:
     labels = Values.labels_of(molecules)
     if not wanted:
         return labels
-    parts = [Values(molecules.ids, spoiled=labels.spoiled)]
+    runs = []
     for label, column in labels.columns.items():
         name, _, level = label.partition(LEVEL_MARK)
-        columns, units = {name: np.asarray(column)}, {name: labels.units.get(label, "")}
-        stated = (Calculation.from_label(level),)
-        parts.append(Values(molecules.ids, columns, units, {}, stated, "the data set"))
-    return Results.of(molecules.ids, parts).select_level(wanted)
+        stated, units = Calculation.from_label(level), {name: labels.units.get(label, "")}
+        runs += [
+            Result(key, stated, "the data set", {name: number}, units=units)
+            for key, number in zip(molecules.ids, column[:].tolist(), strict=True)
+        ]
+    values = Results(molecules.ids, runs).select_level(wanted)
+    spoiled = {name: why for name, why in labels.spoiled.items() if name not in values.columns}
+    return replace(values, spoiled=spoiled)
 
 
 def name_of_file(path: Path) -> str:

@@ -1,11 +1,13 @@
 """The values of properties for a list of molecules, merged from any number of sources."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,7 +28,6 @@ SAME_ENERGY, SAME_NUMBER = 2e-5, 4e-3
 """Two outputs of one job agree within this, in hartree and in other units such as debye."""
 SAME_ARRAY = 2e-3
 """Two runs of one job give the same forces or shieldings within this, relatively or absolutely."""
-TO_COMPARE = "keep one. To compare two files a.csv and b.csv, write a.NAME - b.NAME"
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +79,46 @@ class Values:
         return replace(labelled, failures=failures, spoiled=spoiled)
 
     @classmethod
-    def merged(cls, ids: list[str], parts: Iterable["Values | Result"]) -> "Values":
-        """Join values of the same molecules, in the units of the part that comes first.
+    def of(cls, ids: list[str], results: Sequence[Result]) -> "Values":
+        """Arrange results by property, in the units of the first that gives each.
 
         Two values of one property for one molecule are an error unless they agree.
         """
-        merger = _Merger(ids)
-        for part in parts:
-            if isinstance(part, Result):
-                merger.add_result(part)
-            else:
-                merger.add_values(part)
-        return merger.values()
+        done, table = [each for each in results if not each.failure], _Table(ids)
+        files, missing, reasons, concerned = (defaultdict[Any, list[Any]](list) for _ in range(4))
+        for result in done:
+            table.add(result)
+            files[result.id] += [result.output] if result.output else []
+            for caution in result.cautions:
+                concerned[caution.kind, caution.message] += caution.ids
+            for name, why in result.missing.items():
+                missing[name].append(result.id)
+                reasons[name, why].append(result.id)
+        spoiled = {}
+        for (name, why), keys in reasons.items():
+            if name not in table.units:
+                spoiled[name] = f"no {name} for {listing(keys, 3)}: {why}"
+            elif lacking := [key for key in keys if (name, key) not in table.sources]:
+                concerned["no_value", f"no {name}: {why}"] = lacking
+        cautions = []
+        for (kind, text), keys in concerned.items():
+            keys = list(dict.fromkeys(keys))
+            cautions.append(Caution(kind, f"{listing(keys)}: {text}" if keys else text, (*keys,)))
+        finished = {key for _, key in table.sources}
+        return cls(
+            ids,
+            {name: each for name, each in table.columns.items() if name in table.units},
+            table.units,
+            table.arrays,
+            tuple(dict.fromkeys(each.calculation for each in done)) if finished else (),
+            source=next(iter(table.sources.values()), ""),
+            failures={x.id: x.failure for x in results if x.failure and x.id not in finished},
+            missing={name: set(keys) for name, keys in missing.items()},
+            spoiled=spoiled,
+            cautions=tuple(cautions),
+            files={key: paths for key, paths in files.items() if paths},
+            geometries={each.id: each.geometry for each in done if each.geometry is not None},
+        )
 
     @property
     def names(self) -> list[str]:
@@ -145,146 +174,58 @@ class Values:
             return set(compress(self.ids, ~np.isnan(self.columns[name][:])))
         return set(compress(self.ids, (each is not None for each in self.arrays.get(name, ()))))
 
-    @property
-    def levels(self) -> list[str]:
-        return [each.label for each in self.calculations if each]
 
-
-class _Merger:
-    """Collects the parts of `Values.merged`, and knows which source gave each value."""
+class _Table:
+    """The columns and arrays of `Values.of` as they grow, and which source gave each value."""
 
     def __init__(self, ids: list[str]) -> None:
-        self.ids, self.rows = ids, {name: row for row, name in enumerate(ids)}
+        self.rows = {name: row for row, name in enumerate(ids)}
         self.columns: dict[str, Array] = {}
         self.arrays: dict[str, list[Array | None]] = {}
         self.units: dict[str, str] = {}
-        self.sources: dict[tuple[str, int], str] = {}
-        self.calculations: dict[Calculation, None] = {}
-        self.failures: dict[str, str] = {}
-        self.missing: dict[str, set[str]] = {}
-        self.spoiled: dict[str, str] = {}
-        self.cautions: list[Caution] = []
-        self.concerned: dict[tuple[str, str], dict[str, None]] = {}
-        """The ids for each kind and message of the single runs' cautions."""
-        self.reasons: dict[tuple[str, str], list[str]] = {}
-        """The ids for each missing property and its reason."""
-        self.files: dict[str, list[Path]] = {}
-        self.geometries: dict[str, Atoms] = {}
+        self.sources: dict[tuple[str, str], str] = {}
 
-    def add_values(self, part: Values) -> None:
-        for given, column in part.columns.items():
-            name, unit = self._spelling(given, part.columns), part.units.get(given, "")
-            for row in np.flatnonzero(~np.isnan(column[:])).tolist():
-                self._add_number(part.source, name, row, column[row], unit)
-        for name, arrays in part.arrays.items():
-            for row, array in enumerate(arrays):
-                if array is not None:
-                    self._add_array(part.source, name, row, array, part.units.get(name, ""))
-        self.calculations |= dict.fromkeys(part.calculations if part.names else ())
-        self.failures |= part.failures
-        self.spoiled |= part.spoiled
-        self.geometries |= part.geometries
-        self.cautions += part.cautions
-        for name, ids in part.missing.items():
-            self.missing.setdefault(name, set()).update(ids)
-        for key, paths in part.files.items():
-            self.files.setdefault(key, []).extend(paths)
-
-    def add_result(self, result: Result) -> None:
-        if result.failure:
-            self.failures[result.id] = result.failure
-            return
-        row, source = self.rows[result.id], result.source
+    def add(self, result: Result) -> None:
+        row, others = self.rows[result.id], [x for x in self.columns if x not in result.numbers]
         for given, number in result.numbers.items():
-            name, unit = self._spelling(given, result.numbers), result.units.get(given, "")
-            slack = (SAME_ENERGY if unit == "Ha" else SAME_NUMBER) if result.output else 0
-            if not np.isnan(number):
-                self._add_number(source, name, row, number, unit, slack)
-        for name, array in result.arrays.items():
-            self._add_array(source, name, row, array, result.units.get(name, ""))
-        self.calculations[result.calculation] = None
-        for name, why in result.missing.items():
-            self.missing.setdefault(name, set()).add(result.id)
-            self.reasons.setdefault((name, why), []).append(result.id)
-        for caution in result.cautions:
-            ids = self.concerned.setdefault((caution.kind, caution.message), {})
-            ids |= dict.fromkeys(caution.ids)
-        if result.output:
-            self.files.setdefault(result.id, []).append(result.output)
-        if result.geometry is not None:
-            self.geometries[result.id] = result.geometry
+            # An earlier source may call it gap, and this one Gap.
+            name = given if given in self.columns else match_property(given, others) or given
+            if name not in self.columns:
+                self.columns[name] = np.full(len(self.rows), np.nan)
+            if math.isnan(number):
+                continue
+            unit, known = result.units.get(given, ""), self.columns[name][row]
+            scale = self._scale(result, name, unit)
+            slack = (SAME_ENERGY if unit == "Ha" else SAME_NUMBER) if result.output else 1e-12
+            if math.isnan(known):
+                self.columns[name][row] = scale * number
+            elif not math.isclose(known, scale * number, abs_tol=scale * slack):
+                raise self._conflict(result, name, f": {known} and {scale * number}")
+        for name, given_array in result.arrays.items():
+            array = self._scale(result, name, result.units.get(name, "")) * np.asarray(given_array)
+            arrays = self.arrays.setdefault(name, [None] * len(self.rows))
+            if next((each.ndim for each in arrays if each is not None), array.ndim) != array.ndim:
+                raise InputError(
+                    f"{result.source} gives {name} as a number for each atom in some molecules and "
+                    "as a vector in others; give one kind"
+                )
+            known = array if (earlier := arrays[row]) is None else earlier
+            if (np.abs(known - array) > SAME_ARRAY * (1 + abs(known))).any():
+                raise self._conflict(result, name)
+            arrays[row] = np.where(np.isnan(known), array, known)
 
-    def values(self) -> Values:
-        for (name, why), ids in self.reasons.items():
-            lacking = dict.fromkeys(
-                key for key in ids if (name, self.rows[key]) not in self.sources
-            )
-            if name not in self.units:
-                self.spoiled.setdefault(name, f"no run gave {name}. For {listing(ids, 3)}: {why}")
-            elif lacking:
-                self.concerned["no_value", f"no {name}: {why}"] = lacking
-        for (kind, message), keys in self.concerned.items():
-            text = f"{listing(keys)}: {message}" if keys else message
-            self.cautions.append(Caution(kind, text, tuple(keys)))
-        finished = {self.ids[row] for _, row in self.sources}
-        return Values(
-            self.ids,
-            self.columns,
-            self.units,
-            self.arrays,
-            tuple(self.calculations),
-            source=next(iter(self.sources.values()), ""),
-            failures={key: why for key, why in self.failures.items() if key not in finished},
-            missing=self.missing,
-            spoiled={name: why for name, why in self.spoiled.items() if name not in self.units},
-            cautions=tuple(dict.fromkeys(self.cautions)),
-            files=self.files,
-            geometries=self.geometries,
-        )
-
-    def _spelling(self, given: str, beside: Mapping[str, object]) -> str:
-        """An earlier source's name for this property, such as gap for Gap."""
-        if given in self.columns:
-            return given
-        return match_property(given, [name for name in self.columns if name not in beside]) or given
-
-    def _add_number(
-        self, source: str, name: str, row: int, number: float, unit: str, slack: float = 0
-    ) -> None:
-        scale = self._scale(source, name, unit)
-        if name not in self.columns:
-            self.columns[name] = np.full(len(self.ids), np.nan)
-        known, first = self.columns[name][row], self.sources.setdefault((name, row), source)
-        if np.isnan(known):
-            self.columns[name][row] = scale * number
-        elif not np.isclose(known, scale * number, rtol=1e-9, atol=scale * slack + 1e-12):
+    def _scale(self, result: Result, name: str, unit: str) -> float:
+        """Note a value's source, and return the factor to the unit that its property has."""
+        self.sources.setdefault((name, result.id), result.source)
+        if (scale := factor(unit, self.units.setdefault(name, unit))) is None:
             raise InputError(
-                f"{first} and {source} give conflicting values of {name} for {self.ids[row]}: "
-                f"{known} and {scale * number}; {TO_COMPARE}"
-            )
-
-    def _add_array(self, source: str, name: str, row: int, array: Array, unit: str) -> None:
-        array = self._scale(source, name, unit) * np.asarray(array, float)
-        arrays = self.arrays.setdefault(name, [None] * len(self.ids))
-        known, first = arrays[row], self.sources.setdefault((name, row), source)
-        if next((each.ndim for each in arrays if each is not None), array.ndim) != array.ndim:
-            raise InputError(
-                f"{source} gives {name} as a number for each atom in some molecules and as a "
-                "vector in others; give one kind"
-            )
-        if known is not None and (np.abs(known - array) > SAME_ARRAY * (1 + abs(known))).any():
-            raise InputError(
-                f"{first} and {source} give conflicting values of {name} for {self.ids[row]}; "
-                f"{TO_COMPARE}"
-            )
-        arrays[row] = array if known is None else np.where(np.isnan(known), array, known)
-
-    def _scale(self, source: str, name: str, unit: str) -> float:
-        """The factor from this unit to that of the source which gave the property first."""
-        scale = factor(unit, self.units.setdefault(name, unit))
-        if scale is None:
-            raise InputError(
-                f"{source} gives {name} in {unit or 'no stated unit'}, but an earlier file in "
-                f"{self.units[name] or 'no stated unit'}; state the same unit in both headings"
+                f"{result.source} gives {name} in {unit or 'no stated unit'}, but an earlier file "
+                f"in {self.units[name] or 'no stated unit'}; state the same unit in both headings"
             )
         return scale
+
+    def _conflict(self, result: Result, name: str, values: str = "") -> InputError:
+        return InputError(
+            f"{self.sources[name, result.id]} and {result.source} give conflicting values of {name} "
+            f"for {result.id}{values}; keep one. To compare a.csv and b.csv, write a.NAME - b.NAME"
+        )

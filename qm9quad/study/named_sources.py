@@ -75,7 +75,7 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
         if name not in models:
             column = Resolver(molecules).require(name, "--proxy")
             columns, units = {column.name: column.values}, {column.name: column.unit}
-            parts[name] = Values(molecules.ids, columns, units, source=name)
+            parts[name] = Values(molecules.ids, columns, units)
     lacking = [name for name in wanted if not _holders(parts, name)]
     for model in models:
         if lacking:
@@ -89,15 +89,16 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
                 f"{PROXY}.{name} could come from {listing(map(short_name, holders))}; run one of "
                 "them with `qm9quad compute --name NAME`, and write NAME in place of proxy"
             )
-    # Several models may share a property that is not asked for.
-    shared = {name for part in parts.values() for name in part.names if _holders(parts, name)[1:]}
-    unshared = (
-        replace(
-            part, columns={key: each for key, each in part.columns.items() if key not in shared}
+    values = Values(molecules.ids)
+    for part in parts.values():  # Several models may share a property that is not asked for.
+        values = replace(
+            values.with_cautions(*part.cautions),
+            columns={**values.columns, **part.columns},
+            arrays={**values.arrays, **part.arrays},
+            units={**values.units, **part.units},
+            failures={**values.failures, **part.failures},
         )
-        for part in parts.values()
-    )
-    return Values.merged(molecules.ids, unshared)
+    return values
 
 
 def _holders(parts: dict[str, Values], name: str) -> list[str]:
@@ -121,7 +122,7 @@ def _stored(record: Record, model: str) -> Values:
         if not heading.startswith(ELECTRONIC_PREFIX):
             name, unit = split_unit(heading)
             columns[name], units[name] = np.asarray(column)[places], unit
-    return Values(ids, columns, units, source=model)
+    return Values(ids, columns, units)
 
 
 def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) -> Values:

@@ -14,7 +14,7 @@ from ..calculations.requested_level import NamedCalculation
 from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY
 from ..expressions.parsing import by_prefix
-from ..expressions.sources import ResultColumns
+from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..results.from_outputs import holds_outputs
 from ..results.gather import gather, is_atoms_list
@@ -98,8 +98,8 @@ def _for_bare_names(
     results: Results, molecules: Molecules, levels: list[str], uses: Uses
 ) -> Values:
     """The values at one level. None has to be chosen if every result that is used has a prefix."""
-    sources = [ResultColumns(each, molecules) for each in results.by_level.values()]
-    has_bare_name = any(source.match(name) for source in sources for name in uses.names)
+    sources = [Resolver(molecules, each) for each in results.by_level.values()]
+    has_bare_name = any(source.is_result(name) for source in sources for name in uses.names)
     if has_bare_name or levels or uses.all_results or not by_prefix(uses.names):
         return results.select_level(levels)
     return Values(molecules.ids)

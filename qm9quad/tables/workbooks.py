@@ -1,8 +1,6 @@
 """Reading the sheet of an Excel workbook that holds the table."""
 
 import io
-import re
-import zipfile
 from collections.abc import Collection
 
 from ..errors import InputError
@@ -12,7 +10,6 @@ from .layout import ROWS_SEARCHED, table_of_rows
 from .table import Cell, Table, normalize_heading, text_of
 
 Sheet = list[list[Cell]]
-FORMULA_TAG = re.compile(rb"<(\w+:)?f[ >]")
 
 
 def workbook_table(content: bytes, name: str, keys: Collection[str]) -> Table:
@@ -65,8 +62,6 @@ def _read_sheets(content: bytes) -> dict[str, Sheet]:
         title: [[cell_of(cell.value) for cell in row] for row in rows]
         for title, rows in stored.items()
     }
-    if not _has_formulas(content):
-        return sheets
     for title, rows in cells_of(data_only=False).items():
         formulas = {
             (row, column): cell.value
@@ -82,9 +77,3 @@ def _read_sheets(content: bytes) -> dict[str, Sheet]:
                 formula = formulas[row, column]
                 sheets[title][row][column] = formula if isinstance(formula, str) else "=..."
     return sheets
-
-
-def _has_formulas(content: bytes) -> bool:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        sheets = [name for name in archive.namelist() if "worksheets/" in name]
-        return any(FORMULA_TAG.search(archive.read(name)) for name in sheets)

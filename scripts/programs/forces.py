@@ -55,7 +55,7 @@ def compared(
     assert forces is not None
     slope = (energies["behind"] - energies["ahead"]) / (2 * STEP)
     return {
-        "level": values.levels[0],
+        "level": values.label,
         "force (eV/A)": np.vdot(forces, direction),
         "from the energies": slope,
         "relative difference": abs(np.vdot(forces, direction) / slope - 1),

@@ -44,7 +44,7 @@ def fitted(program: str, template: str, cubic: bool) -> dict[str, object]:
     volume, _, modulus = EquationOfState(volumes, Hartree * values.columns["energy"]).fit()
     side = (8 * volume / len(cells[0])) ** (1 / 3)
     return {
-        "level": values.levels[0],
+        "level": values.label,
         "lattice constant": side,
         "bulk modulus (GPa)": modulus / GPa,
     }

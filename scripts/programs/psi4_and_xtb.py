@@ -49,7 +49,7 @@ def compared(
     differences = {name: abs(values.columns[name][0] - value) for name, value in own.items()}
     largest = max(each / 1000 if name == "mu" else each for name, each in differences.items())
     return {
-        "level": values.levels[0],
+        "level": values.label,
         "energy (Ha)": f"{values.columns['energy'][0]:.6f}",
         "compared": " ".join(own),
         "largest difference": largest,

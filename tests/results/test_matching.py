@@ -104,7 +104,7 @@ def results_at(*labels, failed=()):
         for number, label in enumerate(labels)
     ]
     runs += [Result("b", Calculation.from_label(each), each, failure="lost") for each in failed]
-    return Results.of(["a", "b"], runs)
+    return Results(["a", "b"], runs)
 
 
 def test_a_single_point_is_preferred_to_the_optimization_before_it():

@@ -171,9 +171,7 @@ def test_a_relaxed_cell_is_read_and_a_single_point_may_use_it(tmp_path):
     (tmp_path / "f0").mkdir()
     (tmp_path / "f0" / "relax.out").write_text(relaxation)
     (tmp_path / "f0" / "scf.out").write_text(single)
-    assert values_of(select("qe_hybrid"), tmp_path).levels == [
-        "Quantum ESPRESSO PBE/40Ry, optimized"
-    ]
+    assert values_of(select("qe_hybrid"), tmp_path).label == "Quantum ESPRESSO PBE/40Ry, optimized"
 
 
 def test_a_verbose_run_does_not_have_twice_the_atoms():
