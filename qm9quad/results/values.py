@@ -226,6 +226,6 @@ class _Table:
 
     def _conflict(self, result: Result, name: str, values: str = "") -> InputError:
         return InputError(
-            f"{self.sources[name, result.id]} and {result.source} give conflicting values of {name} "
-            f"for {result.id}{values}; keep one. To compare a.csv and b.csv, write a.NAME - b.NAME"
+            f"{self.sources[name, result.id]} and {result.source} give conflicting values of "
+            f"{name} for {result.id}{values}; keep one. To compare a.csv and b.csv, write a.X - b.X"
         )

@@ -13,8 +13,7 @@ from ..errors import InputError
 from ..runtime.extras import require
 from ..runtime.text import read_lines
 from .delimited import split_lines
-from .frames import from_frame
-from .json_tables import json_table
+from .frames import from_frame, json_table
 from .layout import tables_of_rows
 from .printed import printed_table
 from .table import Table

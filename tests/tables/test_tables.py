@@ -133,7 +133,7 @@ def test_files_merge_across_units_but_not_across_conflicts(five, tmp_path):
     first, second = tmp_path / "a.csv", tmp_path / "b.csv"
     first.write_text(CLEAN.replace("1.5", ""))
     second.write_text("id,Gap (meV)\n007,1500\n")
-    assert five.estimate([first, second])["mean"]["gap"] == pytest.approx(np.mean(GAPS))
+    assert five.estimate([first, second], keep="1E5")["mean"]["gap"] == pytest.approx(np.mean(GAPS))
     first.write_text(CLEAN.replace("1.5", "1.6"))
     with pytest.raises(InputError, match=r"a\.csv and .*b\.csv give conflicting"):
         five.estimate([first, second])
@@ -154,7 +154,7 @@ def test_ids_are_not_formulas_in_selection_csv_and_join_from_it(tmp_path):
     gaps = [GAPS[IDS.index(name)] for name in selection.ids]
     lines = [f"{header},gap (eV)", *(f"{row},{gap}" for row, gap in zip(rows, gaps, strict=True))]
     assert_gaps(read(selection, tmp_path / "selection.csv", european("\n".join(lines))))
-    assert list(selection.estimate().index) == ["gap"]
+    assert list(selection.estimate(keep="1E5").index) == ["gap"]
 
 
 @pytest.mark.parametrize(
