@@ -71,14 +71,20 @@ def status(folder: Path, record: Record) -> Status:
     """Count the finished, failed and waiting runs of each order."""
     progress = Progress.of(folder, record.design.molecules, record.settings.temperature)
     levels = [_status(order, progress) for order in reversed(progress.orders)]
+    estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
     if not levels:  # Only a table that states no level can hold results.
         found = _status(Order(calculator="xtb"), progress)
         command = found.next_command and first_commands(folder, record)[-1]
-        levels = [replace(found, next_command=command)]
-    # Runs that have not been tried come before those that have failed.
-    commands = (each.next_command for each in sorted(levels, key=lambda each: not each.waiting))
-    estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
-    return Status(levels, next(filter(None, commands), estimate))
+        return Status([replace(found, next_command=command)], command or estimate)
+    # Untried runs come before failed ones, and an optimization before what starts from it.
+    awaited = {each.calculation.geometry for each in progress.orders}
+    pairs = zip(levels, reversed(progress.orders), strict=True)
+    ranked = sorted(
+        pairs, key=lambda pair: (not pair[0].waiting, pair[1].calculation not in awaited)
+    )
+    return Status(
+        levels, next((each.next_command for each, _ in ranked if each.next_command), estimate)
+    )
 
 
 def _status(order: Order, progress: Progress) -> LevelStatus:
@@ -91,6 +97,7 @@ def _status(order: Order, progress: Progress) -> LevelStatus:
         command = _repeated(order, progress, *retry)
     else:  # Only the output that is in a job's own place says whether it has failed.
         failures, command = _of_jobs(order, progress, runnable)
+        failures = {key: why or causes.get(key, INCOMPLETE) for key, why in failures.items()}
         causes = {name: why for name, why in causes.items() if name not in runnable} | failures
     by_cause: dict[str, list[str]] = {}
     for name in filter(causes.__contains__, unfinished):
@@ -120,7 +127,7 @@ def _of_jobs(order: Order, progress: Progress, runnable: list[str]) -> tuple[dic
     jobs = dict(zip(progress.molecules.ids, job_names(progress.molecules.ids), strict=True))
     outputs = {name: place / (jobs[name] + program.output_suffix) for name in runnable}
     causes = {
-        name: read_output(path).failure or INCOMPLETE
+        name: read_output(path).failure
         for name, path in outputs.items()
         # The script locks a job's input while the job runs.
         if path.is_file() and not is_locked(place / (jobs[name] + program.suffix))

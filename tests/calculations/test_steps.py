@@ -155,6 +155,15 @@ def test_jobs_are_written_at_the_geometries_that_xtb_optimizes_here(tmp_path):
     assert (latest.level_of_theory, latest.waiting) == ("ORCA PBE0/def2-TZVP//GFN2-xTB", 1)
 
 
+def test_status_finishes_an_optimization_before_it_goes_on(tmp_path):
+    selection = census(["a", "b"], tmp_path, ["H2", "HF"])
+    first, _ = selection.jobs("pyscf", level_of_theory="HF/6-31G//HF/STO-3G")
+    first.with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, first]))
+    found = status(tmp_path, selection.record)
+    assert [(each.finished, each.waiting) for each in found.levels] == [(0, 2), (1, 1)]
+    assert found.next_command.endswith("jobs && sbatch submit.sh")
+
+
 def test_two_rounds_of_jobs_give_what_compute_gives(tmp_path):
     selection = census(["a"], tmp_path, ["H2"])
     options = {"level_of_theory": "HF/6-31G//HF/STO-3G", "properties": "energy"}
