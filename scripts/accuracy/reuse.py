@@ -4,6 +4,7 @@ Usage: python -m scripts.accuracy.reuse PANEL
 """
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,7 @@ from qm9quad import Molecules
 from scripts.accuracy.panel_sets import judged, measures, panel_set, summary
 from scripts.measuring import record
 
-N, SIZE, SEEDS = 128, 2500, 30
+N, SIZE, SEEDS = 128, 1500, 30
 
 
 def trials(molecules: Molecules, labels: pd.DataFrame, element: int) -> pd.DataFrame:
@@ -37,10 +38,11 @@ def trials(molecules: Molecules, labels: pd.DataFrame, element: int) -> pd.DataF
 
 
 def main(panel: Path) -> None:
+    warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
     qm9 = qm9quad.load("qm9-sample")
     sets = {
         "QM9": trials(qm9, qm9.properties[["mu", "alpha", "homo", "gap", "Cv"]], element=7),
-        "qm7b": trials(*panel_set(panel, "qm7b"), element=8),
+        "qm7b": trials(*panel_set(panel, "qm7b"), element=7),
     }
     rows = pd.concat(sets, names=["set"]).reset_index("set")
     tables = {way: summary(measures(part, ["set", "label"])) for way, part in rows.groupby("way")}
