@@ -11,6 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..calculations.thermochemistry import THERMOCHEMISTRY
 from ..errors import Caution, InputError, warn
 from ..expressions.parsing import names_in
 from ..inference.answers import Estimates, Mean
@@ -51,7 +52,7 @@ class Sources:
         Which results to use if there are several levels. The default is the level that was
         last requested in the folder.
     temperature : float, optional
-        The temperature of a Boltzmann mean, in kelvin. The default is the selection's.
+        The temperature of a Boltzmann mean and of G, in kelvin. The default is the selection's.
     reweight_by : str, optional
         The result, such as "energy" or "G", or the expression of results that gives the
         Boltzmann populations, or "none" for the data set's own. The default is the selection's
@@ -94,9 +95,12 @@ class Question:
             Study(study.record, study.folder, inputs), Resources.of(request.workers)
         )
         self.record, self.inputs = current.record, current.inputs
-        self.target = Target(
-            self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
-        )
+        settings = self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
+        self.temperature = settings.temperature
+        """That of the thermochemistry. A library of several formulas has no Boltzmann mean."""
+        if sources.reweight_by is None and len(set(self.record.design.molecules.formulas)) > 1:
+            settings = self.record.settings
+        self.target = Target(settings)
 
     @cached_property
     def values(self) -> Values:
@@ -110,8 +114,14 @@ class Question:
             as_list(sources.level_of_theory),
             not self.may_wait,
             Uses(names_in(expressions), all_results=not as_list(self.request.properties)),
-            self.target.temperature,
+            self.temperature,
         )
+        names = [name for each in (found, *found.named.values()) for name in each.names]
+        if self.temperature != self.target.temperature and set(THERMOCHEMISTRY).isdisjoint(names):
+            raise InputError(
+                "--temperature would have no effect, since the molecules have several formulas and "
+                "the results have no H or G; leave it out"
+            )
         found = found.with_cautions(*self._changes)
         model_named = self.inputs.model_named
         return with_named_sources(record, found, expressions, model_named, sources.dataset)

@@ -6,7 +6,7 @@ from pathlib import Path
 import ase.io
 import pandas as pd
 import pytest
-from helpers import CASES, named
+from helpers import CASES, census, named
 
 import qm9quad
 from qm9quad import Selection
@@ -129,3 +129,16 @@ def test_results_that_an_earlier_release_left_in_the_cache_are_found(cli, cache)
     )
     shutil.rmtree(cache)
     assert mean(cli.json("estimate", "set-study"), "mu") == pytest.approx(7)
+
+
+def test_a_librarys_enthalpy_follows_the_temperature():
+    selection = census(["a", "b"], "s", ["HF", "N2"])
+    selection.compute("xtb", properties="H", workers=1)
+    cold, hot = (
+        selection.estimate(properties="H", units="eV", temperature=each)["mean"].item()
+        for each in (200, 300)
+    )
+    # A rigid linear molecule has Cp = 7 k / 2. These two do not yet vibrate at 300 K.
+    assert hot - cold == pytest.approx(3.5 * 8.617333e-5 * 100, rel=1e-3)
+    with pytest.raises(qm9quad.InputError, match="would have no effect"):
+        selection.estimate({"x": {"a": 1.0, "b": 2.0}}, temperature=300)

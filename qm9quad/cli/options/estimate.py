@@ -76,7 +76,7 @@ Quantiles = Annotated[
 Temperature = Annotated[
     float | None,
     option(
-        "Give the Boltzmann average at this temperature, in kelvin, from the same runs. Default: "
+        "Give H, G and an ensemble's Boltzmann average at this temperature, in kelvin. Default: "
         "the temperature that the selection was made for, if any.",
         "--temperature",
         metavar="KELVIN",
