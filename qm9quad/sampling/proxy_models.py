@@ -20,8 +20,6 @@ from .settings import Settings
 ModelFinder = Callable[[str], CalculatorLike]
 """Gives the model that the settings name, or refuses if it may not be imported."""
 
-RECHECKED = 4
-"""This many stored values are computed again before new ones join them."""
 SAME_VALUE = 1e-3
 """How much xTB's values may change between machines, in standard deviations over the pool."""
 
@@ -64,7 +62,7 @@ def with_model_values(
         structures = embedded(molecules if whole else molecules.take(rows), resources)
         return {name: proxy_values(structures, each, resources) for name, each in found.items()}
 
-    values = None if earlier is None else _continued(earlier, pool.rows, run)
+    values = None if earlier is None else _continued(earlier, pool.rows, molecules, run)
     pool = replace(pool, values=values or run(pool.rows))
     for name, columns in pool.values.items():
         _warn_of_failures(name, pool.rows[np.isnan(list(columns.values())).any(axis=0)], molecules)
@@ -72,11 +70,18 @@ def with_model_values(
 
 
 def _continued(
-    earlier: Pool, rows: Array, run: Callable[[Array], dict[str, dict[str, Array]]]
+    earlier: Pool,
+    rows: Array,
+    molecules: Molecules,
+    run: Callable[[Array], dict[str, dict[str, Array]]],
 ) -> dict[str, dict[str, Array]] | None:
     """The values for these rows, running only the new ones. None if a model has changed."""
     stored = [column for columns in earlier.values.values() for column in columns.values()]
-    checked = np.flatnonzero(~np.isnan(stored).any(axis=0))[:RECHECKED]
+    good, charges = ~np.isnan(stored).any(axis=0), molecules.structures.charges[:][earlier.rows]
+    kinds = [np.isin(earlier.rows, each) for each in molecules.rows_by_element.values()]
+    kinds += [charges == charge for charge in np.unique(charges)]
+    # One stored structure of each element and charge is computed again before new ones join them.
+    checked = np.unique(np.concatenate([np.flatnonzero(good & kind)[:1] for kind in kinds]))
     new = np.setdiff1d(rows, earlier.rows)
     found = run(np.append(earlier.rows[checked], new))
     joined_rows = np.append(earlier.rows, new)

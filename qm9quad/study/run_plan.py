@@ -185,7 +185,9 @@ def _checked_calculation(dataset: Molecules, plan: RunPlan) -> CalculationOption
         properties=tuple(name for name in names if match_property(name, computable)),
         temperature=settings.temperature,
     )
-    if plan.calculator == "pyscf":  # A level of theory forgets the folder's earlier options.
+    # A run answers as in a fresh folder, so it takes neither a geometry nor options from this one.
+    calculation = replace(calculation, geometry=calculation.geometry or DATASET)
+    if plan.calculator == "pyscf":
         level = calculation.level_of_theory or DEFAULT_LEVEL
         calculation = replace(calculation, level_of_theory=level)
     known = check_calculator(dataset, calculation, plan.calculator)

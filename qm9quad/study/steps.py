@@ -5,6 +5,7 @@ results are stored, reused and reported like any others.
 """
 
 import io
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -316,10 +317,12 @@ def _final_structures(progress: Progress, calculation: Calculation) -> list["Ato
 
 
 def export_geometries(progress: Progress) -> None:
-    """Write each optimization's geometries as extended XYZ, into a file with its name."""
+    """Write each optimization's geometries as extended XYZ, into a file with its name or label."""
     from ase.io import write
 
-    for calculation, name in progress.optimizations.items():
+    for calculation in progress.optimizations:
+        order = progress.order_of(calculation)  # A name that is made up may change, so is not used.
+        name = (order and order.name) or re.sub(r"[^\w+-]+", "_", calculation.label)[:200]
         if structures := _final_structures(progress, calculation):
             text = io.StringIO()
             write(text, structures, format="extxyz")

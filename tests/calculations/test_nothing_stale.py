@@ -55,6 +55,29 @@ def test_a_retrained_proxy_with_a_large_offset_is_run_again(case, tmp_path, cach
         assert found["energy (eV)"] - offsets == pytest.approx(weight * emt, abs=1e-8)
 
 
+def test_weights_that_change_for_one_rare_element_are_noticed(tmp_path, cache):
+    weights = tmp_path / "fluorine.txt"
+
+    def model(atoms):
+        return len(atoms) + float(weights.read_text()) * atoms.symbols.count("F")
+
+    selection = census(["a", "b", "c"], tmp_path / "s", ["CH3CONH2", "HF", "H2O"])
+    for weight in (1, 2):
+        weights.write_text(str(weight))
+        assert selection.compute(model, workers=1)["value"]["b"] == 2 + weight
+        found = proxy_values(selection.molecules, proxy_calculator(model), Resources.of(1))
+        assert found["value"][selection.ids.index("b")] == 2 + weight
+
+
+def test_a_run_takes_no_geometry_from_its_folder(tmp_path):
+    options = {"calculator": "xtb", "folder": tmp_path, "recipe": "paper", "properties": "energy"}
+    relaxed, given = (
+        qm9quad.run(named(["a"]), 1, optimize=each, **options)["mean"].item()
+        for each in (True, False)
+    )
+    assert relaxed + 1e-4 < given
+
+
 def test_neither_noise_nor_a_spreadsheets_rounding_is_taken_for_retraining(tmp_path):
     def noisy(atoms):
         return {"exact": len(atoms) * np.pi, "noisy": np.random.default_rng().choice(1000) / 1e3}

@@ -164,6 +164,24 @@ def _number_or_array(heading: object, value: Any, atoms: "Atoms") -> float | Per
     )
 
 
+def traits(atoms: "Atoms") -> set[str]:
+    """What a model may have separate weights for: each element, the charge and the spin."""
+    return {*atoms.symbols, *(f"{key} {atoms.info[key]}" for key in ("charge", "multiplicity"))}
+
+
+def covering(structures: Sequence["Atoms"]) -> list[int]:
+    """The places of a few small structures that together have all the `traits` of these."""
+    own, chosen = list(map(traits, structures)), []
+    lacking = set[str]().union(*own)
+    while lacking:
+        gains = [
+            (len(each & lacking), -len(atoms)) for each, atoms in zip(own, structures, strict=True)
+        ]
+        chosen.append(gains.index(max(gains)))
+        lacking -= own[chosen[-1]]
+    return chosen
+
+
 def still_gives(stored: Outcome, function: Function, atoms: "Atoms", timeout: float | None) -> bool:
     """Compute a stored structure again, to see whether a model's weights or files have changed.
 

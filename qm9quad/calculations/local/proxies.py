@@ -24,7 +24,7 @@ from ...runtime.resources import Resources
 from ...runtime.sandbox import tidying
 from ..job import structure_key
 from .calculators import Calculator, CalculatorLike, calculator_for
-from .models import still_gives
+from .models import covering, still_gives, traits
 from .outcome import Outcome, WarningDisplay, attempt
 from .xtb import xtb
 
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 
 CHUNK_SIZE = 64
 SECONDS_PER_STRUCTURE = 600
-CACHE_VERSION = 3
+CACHE_VERSION = 4
 """Part of the cache's key. Raise it with any change in qm9quad that changes a model's values."""
 
 
@@ -101,15 +101,19 @@ def _chunks(molecules: Molecules, cache: sqlite3.Connection) -> Iterator[Chunk]:
 
 
 def _store(chunk: Chunk, cache: sqlite3.Connection) -> None:
-    """Cache a chunk's successful runs, and once a whole structure, by which to check the model."""
+    """Cache a chunk's successful runs, and a whole structure for each trait, to check the model."""
     from ase.io.jsonio import encode
 
     good = [(chunk.structures[row], run) for row, run in chunk.runs.items() if run.numbers]
     runs = [(structure_key(atoms), json.dumps([run.numbers, run.warnings])) for atoms, run in good]
-    probes = [(encode(atoms), json.dumps(run.numbers)) for atoms, run in good[:1]]
+    probes = [
+        (trait, encode(atoms), json.dumps(run.numbers))
+        for atoms, run in map(good.__getitem__, covering([atoms for atoms, _ in good]))
+        for trait in traits(atoms)
+    ]
     with cache:
         cache.executemany("INSERT OR IGNORE INTO runs VALUES (?, ?)", runs)
-        cache.executemany("INSERT OR IGNORE INTO probe VALUES (1, ?, ?)", probes)
+        cache.executemany("INSERT OR IGNORE INTO probe VALUES (?, ?, ?)", probes)
 
 
 def _open_cache(path: Path, calculator: Calculator) -> sqlite3.Connection:
@@ -120,7 +124,7 @@ def _open_cache(path: Path, calculator: Calculator) -> sqlite3.Connection:
         with suppress(sqlite3.DatabaseError):
             cache.execute("PRAGMA synchronous = OFF")
             cache.execute("CREATE TABLE IF NOT EXISTS runs (structure PRIMARY KEY, run)")
-            cache.execute("CREATE TABLE IF NOT EXISTS probe (one PRIMARY KEY, atoms, numbers)")
+            cache.execute("CREATE TABLE IF NOT EXISTS probe (trait PRIMARY KEY, atoms, numbers)")
             is_sound = cache.execute("PRAGMA quick_check").fetchone() == ("ok",)
             if is_sound and _is_current(cache, calculator):
                 return cache
@@ -133,8 +137,10 @@ def _is_current(cache: sqlite3.Connection, calculator: Calculator) -> bool:
     """Whether a user's model, which may have been trained again, still gives the cached values."""
     from ase.io.jsonio import decode
 
-    probe = cache.execute("SELECT atoms, numbers FROM probe").fetchone()
-    if probe is None or not calculator.calculation.fingerprint:
-        return True
-    stored, atoms = Outcome(json.loads(probe[1])), decode(probe[0])
-    return still_gives(stored, calculator.function, atoms, SECONDS_PER_STRUCTURE)
+    probes = cache.execute("SELECT DISTINCT atoms, numbers FROM probe").fetchall()
+    return not calculator.calculation.fingerprint or all(
+        still_gives(
+            Outcome(json.loads(numbers)), calculator.function, decode(atoms), SECONDS_PER_STRUCTURE
+        )
+        for atoms, numbers in probes
+    )

@@ -19,7 +19,7 @@ from ...runtime.sandbox import tidying
 from ...tables.table import split_unit
 from ..geometries import bond_change
 from .calculators import Calculator
-from .models import still_gives
+from .models import covering, still_gives
 from .outcome import Outcome, WarningDisplay, attempt
 from .results_file import ResultsFile, StoredRun
 from .results_table import CUT_OFF
@@ -44,7 +44,7 @@ class Runner:
     def versioned(self, calculator: Calculator) -> Calculator:
         """Give a user's model the fingerprint under which it is stored, or a new one.
 
-        The hash of its code does not cover its weights, so a stored structure is computed again.
+        The hash of its code does not cover its weights, so stored structures are computed again.
         """
         own = calculator.calculation
         if calculator.single_point is None:
@@ -71,16 +71,13 @@ class Runner:
         return replace(calculator, calculation=replace(own, fingerprint=new))
 
     def _gives_again(self, calculator: Calculator, runs: list[StoredRun]) -> bool:
-        """Check the run that has the most elements for the fewest atoms."""
-        assert calculator.single_point is not None
-
-        def cost(run: StoredRun) -> tuple[int, int]:
-            numbers = self.file.structures[run.id].numbers
-            return -len(set(numbers)), len(numbers)
-
-        run = min(runs, key=cost)
-        atoms = run.atoms(self.file.structures[run.id])
-        return still_gives(run.outcome, calculator.single_point, atoms, self.timeout)
+        function = calculator.single_point
+        assert function is not None
+        structures = [run.atoms(self.file.structures[run.id]) for run in runs]
+        return all(
+            still_gives(runs[place].outcome, function, structures[place], self.timeout)
+            for place in covering(structures)
+        )
 
     def run(
         self, calculator: Calculator, starts: Mapping[str, "Atoms"], needs_geometries: bool = False
