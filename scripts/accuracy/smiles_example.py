@@ -2,8 +2,8 @@
 
 Usage: python -m scripts.accuracy.smiles_example WORK_FOLDER
 
-GFN2-xTB's results are kept in that folder, so an interrupted run resumes. GFN2-xTB is the proxy, and so is
-exact for itself at the embedded geometries. GFN1-xTB stands for another level of theory.
+An interrupted run resumes from that folder. GFN2-xTB is the proxy, and so is exact for itself at
+the embedded geometries. GFN1-xTB stands for another level of theory.
 """
 
 import sys
@@ -62,7 +62,7 @@ if __name__ == "__main__":
     for proxy, known in (("xtb", labels.iloc[:, 2:]), ("", labels.filter(like="GFN2"))):
         for seed in range(SEEDS[proxy]):
             selection = qm9quad.select(molecules, N, seed=seed, proxy=proxy or (), workers=1)
-            estimates = selection.estimate(known, workers=1)
+            estimates = selection.estimate(known)
             trials.append(judged(estimates, known, N).assign(proxy=proxy or "none"))
     found = measures(pd.concat(trials), ["proxy", "label"])[["gain", "shown", "coverage"]]
     whole = pd.DataFrame({"mean of all": labels.mean(), "computed": labels.count()})
