@@ -404,6 +404,10 @@ def test_orca_5s_triplets_and_a_spin_orbit_spectrum(title):
     assert (output.values["e1"], output.values["f1"]) == pytest.approx((10, 0.25))
 
 
+def test_xtb_6_2_states_the_charge_only_in_its_setup(tmp_path):
+    assert read_text(xtb("     charge       :       -1"), tmp_path).charge == -1
+
+
 def test_xtbs_solvent_is_not_its_mass(tmp_path):
     output = read_text(xtb("   Solvent      water", "   Solvent mass   1.8E+01 g/mol"), tmp_path)
     assert output.calculation.label.endswith("in water (ALPB)")

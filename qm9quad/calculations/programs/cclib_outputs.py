@@ -63,6 +63,8 @@ def read_nwchem(text: str) -> ProgramOutput:
         method += " with dispersion"
     solvent = permittivity and f"epsilon {permittivity}"
     output = read_with_cclib(text, "NWChem", method, solvent, "COSMO")
+    if (unpaired := last_match(text, r"open shells += +(\d+)")) and "DFT Module" not in text:
+        output.multiplicity = int(unpaired) + 1  # cclib counts each twice.
     if "energy" in output.values and not re.search("MP2|CCSD|MBPT|MCSCF", text):
         total = last_number(text, "Total (?:DFT|SCF) energy =")
         output.values["energy"] = total or output.values["energy"]

@@ -190,7 +190,7 @@ def _read_structure(whole: str, text: str, output: ProgramOutput) -> None:
     output.numbers = numbers or _atomic_numbers(text)
     if not output.relaxed:
         output.structure_file = last_match(text, STRUCTURE_FILE)
-    if charge := last_match(text, rf":: total charge +{NUMBER}"):
+    if charge := last_match(text, r"(?::: total charge|\n +charge +:) +(-?[\d.]+)"):
         output.charge = round(float(charge))
     # xtb gives an odd number of electrons one unpaired, whatever it prints.
     unpaired = int(last_match(text, r":  unpaired electrons +(\d+)") or 0)
