@@ -17,9 +17,9 @@ from scripts.accuracy.panel_sets import in_parallel, measures, panel_set
 from scripts.accuracy.reweighting import FREE_ENERGY, KELVIN, KT
 from scripts.measuring import record
 
-SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin", "qm7b"), 128, (0.5, 0.1), range(12)
+SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin", "qm7b"), 128, (0.5, 0.1), range(10)
 QM9_SIZE, QM9_LABELS = 4000, ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv"]
-ENSEMBLES, CONFORMERS, ENSEMBLE_SEEDS = ("glucoside", "atenolol", "ester"), 32, range(25)
+ENSEMBLES, CONFORMERS, ENSEMBLE_SEEDS = ("glucoside", "atenolol"), 32, range(25)
 
 
 def means_trial(folder: Path, name: str, share: float) -> pd.DataFrame:
@@ -42,7 +42,8 @@ def means_trial(folder: Path, name: str, share: float) -> pd.DataFrame:
     rows = []
     for seed in SEEDS:
         selection = qm9quad.select(molecules, N, by="part", seed=seed, workers=1)
-        found = selection.differences(labels, by="part", versus="old").loc["new"]
+        found = selection.differences(labels, by="part", versus="old", keep=selection.ids)
+        found = found.loc["new"]
         columns = {
             "error": (found["mean"] - truth).abs() / chance,
             "half": (found["high"] - found["low"]) / 2 / chance,
