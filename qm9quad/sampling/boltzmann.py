@@ -23,6 +23,10 @@ MOST_THERMAL_SPREAD = 10
 """The potential energy of m classical oscillators spreads by kT sqrt(m / 2). That of hotter runs or
 of a Wigner ensemble spreads up to about this many times more."""
 CREST_ROTAMERS = "cre_members"
+FOR_A_LIBRARY = (
+    ". For a library's H or G at a temperature, select without --temperature, and give it to "
+    "`qm9quad estimate`"
+)
 
 
 def boltzmann_columns(molecules: Molecules, settings: Settings) -> tuple[str | None, str | None]:
@@ -34,6 +38,7 @@ def boltzmann_columns(molecules: Molecules, settings: Settings) -> tuple[str | N
         raise InputError(
             "--temperature needs each structure's energy; name its column with --energy"
             + (f", from {listing(names, 20)}" if names else ", after joining a table with --labels")
+            + FOR_A_LIBRARY
         )
     return energy, degeneracy_column(molecules)
 
@@ -170,5 +175,5 @@ def check_one_formula(molecules: Molecules) -> None:
         one, other, *_ = (f"{name} is {x} with charge {q}" for (x, q), name in kinds.items())
         raise InputError(
             f"a Boltzmann mean is over one formula, but {one} and {other}; select from each "
-            "ensemble apart, or give weights of your own as --weight-column"
+            f"ensemble apart, or give weights of your own as --weight-column{FOR_A_LIBRARY}"
         )

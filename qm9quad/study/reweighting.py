@@ -87,7 +87,7 @@ class Target:
             if energies := self._energies(record, values):
                 return self._reweighted(with_ensemble(record, locate), values, energies, locate)
         except InputError as error:
-            if self.reweight_by:
+            if self.reweight_by or len(set(record.design.molecules.formulas)) > 1:
                 raise
             remedy = "To keep the data set's populations instead, add --reweight-by none"
             raise type(error)(f"{error}. {remedy}") from None
