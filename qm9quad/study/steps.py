@@ -253,6 +253,12 @@ def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
     def bare(calculation: Calculation) -> Calculation:
         return replace(calculation, geometry=None, fingerprint="")
 
+    for each in progress.orders:  # So does a name whose solvent or other options change.
+        if order.name and (each.name, each.calculation.level) == (
+            order.name,
+            order.calculation.level,
+        ):
+            return each.calculation.geometry
     optimizations = progress.optimizations
     earlier = [each.calculation for each in progress.orders if order.name in ("", each.name)]
     for calculation in reversed([*optimizations, *earlier]):

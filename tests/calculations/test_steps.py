@@ -100,6 +100,8 @@ def test_a_new_calculation_takes_the_one_optimization_and_asks_among_several(tmp
     (ion,) = final_geometries(tmp_path, selection.molecules, "cation")
     assert measured(name="third", geometry="cation") == ion.get_distance(0, 1) > 0.98
     assert measured(geometry="dataset") == given
+    wet = selection.compute("xtb", name="neutral", solvent="water", workers=1)
+    assert wet["calculator"].item() == "GFN2-xTB in water (ALPB), optimized"
 
 
 def test_a_molecule_that_changes_its_bonds_is_reported_and_left_out(tmp_path):
