@@ -14,6 +14,7 @@ from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, warn
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
+from ..expressions.parsing import names_in
 from ..expressions.requests import assignments
 from ..expressions.resolver import Resolver
 from ..inference.answers import Estimates
@@ -102,9 +103,12 @@ class RunPlan:
 
 def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
+    temperature = plan.choice.settings.temperature
+    if _is_for_thermochemistry(dataset, plan):
+        plan = replace(plan, choice=replace(plan.choice, temperature=None))
     request, calculator, settings = plan.request, plan.calculator, plan.choice.settings_for(dataset)
     request.check_before_computing(dataset)
-    calculation = _checked_calculation(dataset, plan)
+    calculation = replace(_checked_calculation(dataset, plan), temperature=temperature)
     folder = plan.folder or (None if calculator is None else folder_for(dataset, settings))
     if folder and not (
         plan.overwrite or plan.choice.reuses(folder) or is_repeat(folder, dataset, settings)
@@ -127,7 +131,7 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
         if calculator is None:
             sources = Sources(Values.labels_of(molecules))
         else:
-            sources = Sources()
+            sources = Sources(temperature=temperature)
             compute_results(
                 folder, molecules, calculation, calculator, plan.resources, timeout=plan.timeout
             )
@@ -141,6 +145,17 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
         if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
             warn(tolerance_advice(name, mean))
     return estimates
+
+
+def _is_for_thermochemistry(dataset: Molecules, plan: RunPlan) -> bool:
+    """Whether any temperature is that of a library's H or G, and not that of a Boltzmann mean."""
+    structures, choice = dataset.structures, plan.choice
+    if not plan.calculator or choice.energy or choice.reweight_by or choice.bias:
+        return False
+    is_wanted = any(
+        match_property(name, THERMOCHEMISTRY) for name in names_in(plan.request.expressions)
+    )
+    return is_wanted and np.ptp(structures.sums(structures.numbers[:].astype(int) ** 2)) > 0
 
 
 def _next_step(question: Question, plan: RunPlan) -> int:
@@ -183,7 +198,6 @@ def _checked_calculation(dataset: Molecules, plan: RunPlan) -> CalculationOption
     calculation = replace(
         plan.calculation,
         properties=tuple(name for name in names if match_property(name, computable)),
-        temperature=settings.temperature,
     )
     # A run answers as in a fresh folder, so it takes neither a geometry nor options from this one.
     calculation = replace(calculation, geometry=calculation.geometry or DATASET)

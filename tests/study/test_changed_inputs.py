@@ -140,5 +140,9 @@ def test_a_librarys_enthalpy_follows_the_temperature():
     )
     # A rigid linear molecule has Cp = 7 k / 2. These two do not yet vibrate at 300 K.
     assert hot - cold == pytest.approx(3.5 * 8.617333e-5 * 100, rel=1e-3)
+    ran = qm9quad.run(
+        selection.molecules, 2, calculator="xtb", properties="H", units="eV", temperature=200
+    )
+    assert ran["mean"].item() == pytest.approx(cold)
     with pytest.raises(qm9quad.InputError, match="would have no effect"):
         selection.estimate({"x": {"a": 1.0, "b": 2.0}}, temperature=300)
