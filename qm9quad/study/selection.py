@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from ..calculations.local.results_file import GEOMETRIES
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, in_python_terms, warn
 from ..expressions.requests import Assignments
@@ -164,6 +165,12 @@ class Selection(Study):
         is_update = self._is_extension and self.folder and self.folder.resolve() == target.resolve()
         storage.save(self.record, target, overwrite, self._ancestors if is_update else ())
         take_over_results(self, target)
+        if (
+            overwrite and (target / GEOMETRIES).exists()
+        ):  # They follow the molecules that were kept.
+            from .steps import Progress, export_geometries
+
+            export_geometries(Progress.of(target, self.molecules))
         self._ancestors.add(storage.selection_hash(self.record))
         self.folder = target
 

@@ -19,21 +19,20 @@ N, SIZE, SEEDS = 128, 1500, 30
 
 
 def trials(molecules: Molecules, labels: pd.DataFrame, element: int) -> pd.DataFrame:
-    """The library has no molecule with the element at first. Those that it gains all have it."""
-    rng, fifth = np.random.default_rng(0), SIZE // 5
-    having = molecules.rows_by_element[element]
-    others = rng.choice(np.setdiff1d(np.arange(len(molecules)), having), SIZE, replace=False)
-    before = molecules[others]
-    after = molecules[np.append(others[fifth:], rng.choice(having, fifth, replace=False))]
-    labels, rows = labels.loc[after.ids], []
+    """Each seed draws a library without the element. The molecules that it gains all have it."""
+    having, fifth, rows = molecules.rows_by_element[element], SIZE // 5, []
     for seed in range(SEEDS):
+        rng = np.random.default_rng(seed)
+        others = rng.choice(np.setdiff1d(np.arange(len(molecules)), having), SIZE, replace=False)
+        before = molecules[others]
+        after = molecules[np.append(others[fifth:], rng.choice(having, fifth, replace=False))]
         reused = qm9quad.select(after, N, seed=seed, reuse=qm9quad.select(before, N, seed=seed))
         for way, selection in {
             "reused": reused,
             "fresh": qm9quad.select(after, N, seed=seed),
         }.items():
             estimates = selection.estimate(labels.loc[selection.ids])
-            rows.append(judged(estimates, labels, N).assign(way=way))
+            rows.append(judged(estimates, labels.loc[after.ids], N).assign(way=way))
     return pd.concat(rows)
 
 
