@@ -77,7 +77,7 @@ def _texts(findings: Findings, methods: Methods) -> Iterator[tuple[str, str, str
     yield "molecules.csv", "The selected structures and their results", _csv(_molecules(findings))
     if geometries := _geometries(findings):
         text = " ".join(["Coordinates in angstrom.", *provenance(findings.values)])
-        yield "geometries.xyz", text, geometries
+        yield "geometries.xyz", without_folders(text), geometries
     references = [f"[{number}] {each}" for number, each in enumerate(methods.references, start=1)]
     text = "\n".join([methods.paragraph, "", *references, ""])
     yield "methods.txt", "The methods paragraph", text
