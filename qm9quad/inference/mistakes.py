@@ -284,10 +284,14 @@ class _Screening:
             return self._has_peers(at)
         if self.range.high < 0:
             return self.distances[at] > NEAR or self.range.high < 0.1 * self.typical
-        # The lowest of several isomers or conformers is often the zero of their energies.
-        if np.ptp(self.sizes) == 0 and np.count_nonzero(self.values == 0) == 1:
-            return self.range.excludes(0, widths=4)
-        return self.distances[at] > FAR or self.range.excludes(0)
+        return self._is_too_near_zero(at)
+
+    def _is_too_near_zero(self, at: int) -> bool:
+        """Positive values may be relative ones, most of all those of isomers or conformers."""
+        value = self.values[at]
+        if np.ptp(self.sizes) == 0 and np.count_nonzero(self.values == 0) <= 2:
+            return self.range.excludes(value, widths=4)
+        return self.distances[at] > FAR or self.range.excludes(value)
 
     def _is_explained(self, at: int, size: float) -> bool:
         """Whether the value does not fit, and would if it were divided by this factor."""
@@ -298,6 +302,8 @@ class _Screening:
         # A large value is also judged by its logarithm, since a long tail is no mistake.
         step = math.log(size) if size > 1 else 1 - size
         is_far = fits and min(self.distances[at], step * abs(mean) / deviation) > FAR
+        if size < 0 and min(self.range.low / self.typical, self.range.high / self.typical) < 0.2:
+            is_far = False  # Values that come near zero may well cross it.
         return (is_far or self._is_explained_by_range(at, size)) and self._has_peers(at)
 
     def _is_explained_by_range(self, at: int, size: float) -> bool:
@@ -319,6 +325,8 @@ class _Screening:
             return quantity.is_always_positive or is_total_energy or self.range.excludes(value)
         if size > 1:
             return self.logs.excludes(log)
+        if value > 0 and not quantity.is_always_positive and not self._is_too_near_zero(at):
+            return False
         # Radicals and metal complexes can have orbitals that are nearly degenerate.
         has_metal = IS_METAL[self.structures.molecule(at)[0]].any()
         widths = 2.5 if has_metal or self.structures.multiplicities[at] > 1 else 1

@@ -175,6 +175,23 @@ def test_real_values_that_resemble_mistakes(twenty, heading, values):
     assert found["mean"].item() == pytest.approx(np.mean(values))
 
 
+@pytest.mark.parametrize("start", [-0.5, 0.02])
+def test_values_that_come_near_zero_may_have_either_sign(chosen, start):
+    """The structures predict these to a few percent, so the flipped one is an outlier."""
+    sizes = chosen.molecules.properties["alpha"]
+    values = start + (sizes - sizes.min()) / np.ptp(sizes)
+    values[odd := values.nlargest(5).index[-1]] *= -1
+    assert odd in told(chosen.estimate, values.rename("shift (eV)"))[1]
+
+
+@pytest.mark.parametrize("lowest", [[0], [0, 0], [0.2], [0, 0.15]])
+def test_the_lowest_conformers_may_lie_far_below_the_others(lowest):
+    selection = qm9quad.select(HEXENAL, 15)
+    energies = [*lowest, *np.linspace(4, 7, 15 - len(lowest))]
+    found = selection.estimate(pd.Series(energies, selection.ids, name="energy (kcal/mol)"))
+    assert found["mean"].item() == pytest.approx(np.mean(energies))
+
+
 def test_a_lone_light_or_heavy_molecule_has_a_total_energy_of_its_own():
     """H2 has about a 27th of methane's energy, and SiCl4 27 times that of water."""
     energies = {"H2": -1.17, "SiCl4": -2130.6, "CH4": -40.5, "NH3": -56.6, "H2O": -76.4}
