@@ -42,7 +42,7 @@ def means_trial(folder: Path, name: str, share: float) -> pd.DataFrame:
     rows = []
     for seed in SEEDS:
         selection = qm9quad.select(molecules, N, by="part", seed=seed, workers=1)
-        found = selection.differences(labels, by="part", versus="old", keep=selection.ids)
+        found = selection.differences(labels, by="part", versus="old")
         found = found.loc["new"]
         columns = {
             "error": (found["mean"] - truth).abs() / chance,
