@@ -65,7 +65,7 @@ class Calculation:
     solvent_model: str = ""
     """Such as "SMD" or "ALPB". Empty for C-PCM."""
     details: str = ""
-    """Anything else that changes the results, such as "with 4f electrons in the core"."""
+    """Anything else that the results depend on, such as "with 4f electrons in the core"."""
     fingerprint: str = ""
     """Tells apart the versions of a user's model."""
     template: str = ""
@@ -178,7 +178,13 @@ class Calculation:
     @cached_property
     def key(self) -> str:
         """The same text for all equal calculations."""
-        return re.sub(f"//{FORCE_FIELDS.pattern}$", "", squashed(self.label))
+        return squashed(self._essential().label)
+
+    def _essential(self) -> "Calculation":
+        """xTB's details concern only some structures, so a selection may gain them as it grows."""
+        geometry = self.geometry and self.geometry._essential()
+        details = "" if self.method == XTB else self.details
+        return replace(self, details=details, geometry=geometry, force_field="")
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Calculation) and self.key == other.key

@@ -25,8 +25,8 @@ def first_commands(folder: Path, record: Record) -> list[str]:
     options = ["--optimize"] if needs_frequencies else []
     if molecules.geometry and not needs_frequencies:
         options = ["--level-of-theory", f"{DEFAULT_LEVEL}//xtb"]
-    program = "vasp" if molecules.is_periodic else "orca"
-    commands = [["jobs", str(folder), "--program", program, *options]]
+    program = ["vasp", "--template", "INCAR"] if molecules.is_periodic else ["orca", *options]
+    commands = [["jobs", str(folder), "--program", *program]]
     if not needs_frequencies and "xtb" not in settings.proxies:
         optimize = ["--optimize"] if molecules.geometry else []
         commands.append(["compute", str(folder), "--calculator", "xtb", *optimize])

@@ -200,10 +200,10 @@ def planned(order: Order, progress: Progress, described: Describer) -> list[Orde
     order = described(_optimizing_if_needed(order))
     before, options, geometry, first = [], order.options, None, first_step(order)
     is_given = _is_elsewhere(options) or (options.first_level and not first)
-    if options.conformers and (is_given or not all(progress.molecules.geometries)):
+    if options.conformers and (is_given or not _are_embedded(progress.molecules)):
         raise InputError(
             "--conformers is for molecules that qm9quad embedded, and these came with their "
-            "geometries; leave it out, or select from their SMILES and name no geometry"
+            "geometries or from version 0.2; select them from SMILES, and name no geometry"
         )
     if first:
         before = planned(first, progress, described)
@@ -220,6 +220,10 @@ def planned(order: Order, progress: Progress, described: Describer) -> list[Orde
     force_field = "" if geometry else progress.molecules.geometry
     calculation = replace(order.calculation, geometry=geometry, force_field=force_field)
     return [*before, _named(replace(order, calculation=calculation), progress)]
+
+
+def _are_embedded(molecules: Molecules) -> bool:
+    return molecules.geometries.count("") <= len(molecules.unembedded)
 
 
 def _is_elsewhere(options: CalculationOptions) -> bool:

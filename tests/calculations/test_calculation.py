@@ -52,4 +52,5 @@ def test_only_what_changes_the_results_sets_calculations_apart():
     assert typed != replace(typed, program="Psi4")
     assert typed != replace(typed, geometry=read("GFN2-xTB, optimized"))
     assert read("PySCF HF/STO-3G optimized") == read("PySCF HF/STO-3G, optimized")
+    assert read("HF/6-31G//GFN2-xTB with 4f electrons in the core") == read("HF/6-31G//GFN2-xTB")
     assert read("PySCF HF/LANL2DZ") != Calculation.parse("HF/LANL2DZ", "PySCF")

@@ -51,6 +51,11 @@ def test_any_calculator_with_forces_reaches_the_minimum_that_ase_finds():
     assert found.values["energy (eV)"] == pytest.approx(cluster.get_potential_energy(), abs=2e-4)
 
 
+def test_an_ase_calculator_gives_no_g_without_optimizing():
+    with pytest.raises(InputError, match="add --optimize"):
+        run(EMT(), molecule("N2"), properties=("G",))
+
+
 def test_xtb_leaves_a_saddle_point_and_gives_the_xtb_programs_frequencies():
     planar = ase.io.read(CASES / "calculations" / "planar_ammonia.xyz")
     found = run("xtb", planar, optimize=True, properties=("G",))

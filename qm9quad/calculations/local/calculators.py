@@ -168,6 +168,8 @@ def _users_own(
     unchecked = partial(run_model, model, steps)
     if is_ase(source):
         steps_for(options.wanted, (*ASE_PROPERTIES, *THERMOCHEMISTRY), RESULTS)
+        if options.needs_frequencies and not calculation.optimizes:
+            raise InputError("zpve, H and G come from frequencies at a minimum; add --optimize")
     elif "forces" not in options.wanted:  # A function may give mean_force by itself.
         steps = tuple(step for step in steps if step != "forces")
     single_point = Calculator(calculation, function, (), steps, options.wanted, unchecked)

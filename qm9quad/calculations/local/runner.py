@@ -89,6 +89,7 @@ class Runner:
             name: run
             for name, run in stored.items()
             if name in starts and _is_current(run, starts[name], needs_geometries)
+            if run.structure or not calculation.details  # The first release had no such details.
         }
         waiting = [
             calculation.state.applied(atoms)

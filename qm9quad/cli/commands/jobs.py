@@ -41,8 +41,8 @@ def jobs(
         Path | None,
         option(
             "A file with your site's own lines for submit.sh, such as the account, partition, wall "
-            "time and modules. It is remembered for all your selections with this queue, and an "
-            "empty file forgets it. Default: the remembered one.",
+            "time and modules. The folder keeps it, and new selections with this queue start "
+            "from it. Default: the folder's own, or else your latest.",
             metavar="FILE",
         ),
     ] = None,
