@@ -19,8 +19,8 @@ ALIASES = {
     "isotropic_polarizability": "alpha",
     "dipole": "mu",
     "dipole_moment": "mu",
-    **dict.fromkeys(("g(t)", "gtot", "gibbs_free_energy"), "g"),
-    **dict.fromkeys(("qh-g(t)", "qh_gibbs_free_energy"), "qh_g"),
+    **dict.fromkeys(("g(t)", "g(t)_spc", "gtot", "gibbs_free_energy"), "g"),
+    **dict.fromkeys(("qh-g(t)", "qh-g(t)_spc", "qh_gibbs_free_energy"), "qh_g"),
     "zpe": "zpve",
 }
 

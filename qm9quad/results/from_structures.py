@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..calculations.calculation import Calculation
+from ..calculations.geometries import bond_change
 from ..calculations.result import Result
 from ..errors import InputError, listing
 from ..expressions.names import FORCE_UNIT, FORCES
@@ -65,7 +66,12 @@ def read_structures(
 
     moved = {key: each.frame for key, each in zip(ids, matches, strict=True) if not each.alignment}
     if moved and not all(each.calculation.is_relaxed for each in results):
-        _check_optimized(moved, source)
+        _check_optimized({molecules.ids[each.row]: each.frame for each in matches}, source)
+    changes = {
+        molecules.ids[each.row]: bond_change(molecules[each.row], each.frame)
+        for each in matches
+        if not each.alignment and np.array_equal(each.frame.numbers, molecules[each.row].numbers)
+    }
 
     def completed(result: Result) -> Result:
         """Add what the structures show, and their table does not."""
@@ -74,13 +80,15 @@ def read_structures(
             calculation = replace(calculation or Calculation(Path(source).name), state=state)
         if moved and not calculation.is_relaxed:
             calculation = replace(calculation or Calculation("unstated level"), optimizes=True)
-        return replace(result, calculation=calculation, geometry=moved.get(result.id))
+        failure = result.failure or changes.get(result.id, "")
+        geometry = moved.get(result.id)
+        return replace(result, calculation=calculation, failure=failure, geometry=geometry)
 
     return list(map(completed, results)), []
 
 
-def _check_optimized(moved: Mapping[str, "Atoms"], source: str) -> None:
-    """Refuse geometries that are not the selected ones, unless they are those after relaxing."""
+def _check_optimized(frames: Mapping[str, "Atoms"], source: str) -> None:
+    """Refuse a file with other geometries than the selected ones, unless all are relaxed."""
 
     def is_optimized(frame: "Atoms") -> bool:
         for key, value in frame.info.items():
@@ -95,11 +103,11 @@ def _check_optimized(moved: Mapping[str, "Atoms"], source: str) -> None:
                 return bool(scale * np.linalg.norm(forces, axis=1).max() <= RELAXED_FORCE)
         return False
 
-    if others := [key for key, frame in moved.items() if not is_optimized(frame)]:
+    if others := [key for key, frame in frames.items() if not is_optimized(frame)]:
         raise InputError(
-            f"{source} has other geometries than the selected ones for {listing(others)}, and no "
-            "small forces show that they were optimized; check that it belongs to this selection. "
-            "If they are optimized, add optimized=T to each structure's fields"
+            f"{source} has other geometries than the selected ones, and no small forces show that "
+            f"{listing(others)} were optimized; check that it belongs to this selection. If they "
+            "are optimized, add optimized=T to each structure's fields"
         )
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
-THERMAL = re.compile(r"(qh-|Δ)?[GH]|T\.|Boltz")
+THERMAL = re.compile(r"(qh-|Δ)?(G(tot|solv|mRRHO)?|H)(?![A-Za-z])|T\.|Boltz")
 """The headings in a report whose values depend on its temperature."""
 Found = tuple[list[Result], list[str]]
 """What a source holds: its results, and the ids that match no molecule."""

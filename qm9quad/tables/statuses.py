@@ -28,6 +28,7 @@ DENIED_FAILURE = re.compile(
     r"\berrors?\W+(none|no|0|false|free)\b"
 )
 """Phrases such as "no errors", which contain a word of failure and mean the opposite."""
+NEGATION = re.compile(r"\b(not?|never|without|missing)\b|n't")
 YES = frozenset(("true", "yes", "y", "t", "1", ".true."))
 NO = frozenset(("false", "no", "n", "f", "0", ".false."))
 
@@ -149,11 +150,9 @@ def _succeeded(kind: StatusKind, text: str) -> bool | None:
         return False
     if is_blank(word):
         return None
-    if (
-        kind is StatusKind.REMARK
-        or DENIED_FAILURE.search(word)
-        or SUCCESS.fullmatch(word.rstrip(".!"))
-    ):
+    if kind is not StatusKind.REMARK and SUCCESS.fullmatch(word.rstrip(".!")):
+        return not NEGATION.search(DENIED_FAILURE.sub("", word))
+    if kind is StatusKind.REMARK or DENIED_FAILURE.search(word):
         return True
     if kind is StatusKind.ERROR_MESSAGE:
         return word in NO

@@ -8,7 +8,7 @@ import pytest
 from ase.calculators.emt import EMT
 from ase.io import read
 from ase.optimize import BFGS
-from helpers import CASES, told
+from helpers import CASES, told, values_of
 
 import qm9quad
 from qm9quad import InputError
@@ -90,6 +90,16 @@ def test_optimized_frames_are_accepted():
     for atoms in frames:
         atoms.info["optimized"] = True
     assert selection.estimate(frames)["mean"].item() == pytest.approx(expected)
+
+
+def test_an_optimization_that_broke_a_bond_is_a_failed_run(twenty):
+    frames = twenty.to_atoms()
+    for atoms in frames:
+        atoms.info |= {"x": 1.0, "optimized": True}
+    frames[0].positions[-1] += 5
+    values = values_of(twenty, frames)
+    assert list(values.failures) == [twenty.ids[0]]
+    assert "broke" in values.failures[twenty.ids[0]]
 
 
 def test_an_ions_dipole_is_about_its_centre_of_nuclear_charge():

@@ -270,6 +270,8 @@ def test_a_failed_run_counts_nowhere(way, heading, first, others, tmp_path):
     ("heading", "first", "others", "used"),
     [
         *(("status", word, "COMPLETED", 11) for word in ("DEADLINE", "MAXITER", "waiting", "NA")),
+        ("status", "did not terminate normally", "terminated normally, no errors", 11),
+        ("termination", "no normal termination", "Normal termination", 11),
         ("State", "PREEMPTED", "COMPLETED", 11),
         ("status", "PREEMPTED", "", 11),
         ("exit_code", "", "0", 11),
