@@ -84,3 +84,9 @@ def test_a_simulations_log_joins_by_step_or_time(by_time, tmp_path):
         expected = [51, 54]
     molecules = qm9quad.load(path, labels=STRUCTURES / "openmm_state_log/state.csv")
     assert list(molecules.labels["Potential Energy"]) == expected
+
+
+def test_two_outputs_at_one_geometry_are_two_jobs(tmp_path):
+    for name in ("first.out", "second.log"):
+        shutil.copy(STRUCTURES / "job_folder_state/jobs/conf_1.out", tmp_path / name)
+    assert qm9quad.load(tmp_path).ids == ["first", "second"]

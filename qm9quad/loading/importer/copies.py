@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 
 import numpy as np
 
+from ...calculations.programs.registry import OUTPUT_SUFFIXES
 from ...errors import listing
 from ...molecules.collection import Molecules
 from ...molecules.structures import Array, Graphs, Structures
@@ -23,6 +24,8 @@ def without_copies(molecules: Molecules, name: str) -> tuple[Molecules, list[str
     structures, origins, files = molecules.structures, molecules.origins, molecules.texts["member"]
     members = files.tolist() if files.offsets[-1] else []
     suffixes = [posixpath.splitext(member)[1].lower() for member in members]
+    # Two outputs are two jobs, whatever their suffixes and geometries.
+    suffixes = [".out" if each in OUTPUT_SUFFIXES else each for each in suffixes]
     if len(set(suffixes)) < 2:
         return molecules, []
     assert origins is not None
