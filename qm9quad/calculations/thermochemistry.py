@@ -5,6 +5,7 @@ and Simon, Molecular Thermodynamics (1999), chapter 4. The standard state is the
 docs/thermochemistry.md states the conventions for users.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -17,10 +18,15 @@ from ..constants import (
     HARTREE_IN_JOULE,
     HARTREE_IN_WAVENUMBERS,
 )
+from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 
 THERMOCHEMISTRY = ("zpve", "H", "G", "qh_G")
 STANDARD_TEMPERATURE = 298.15
+THERMAL_LABEL = re.compile(r"(qh[-_]|Δ)?(G(tot|solv|mRRHO)?|H)(?![A-Za-z])|T\.|Boltz")
+"""The start of a name whose values depend on the temperature: ours, GoodVibes' or CENSO's."""
+LABELS_TEMPERATURE = "thermochemistry"
+"""A data set's text column that says which temperature those labels are for: "at 298.15 K"."""
 
 # In SI units, from CODATA 2018.
 PLANCK, DALTON, ATMOSPHERE = 6.62607015e-34, 1.66053906660e-27, 101325.0
@@ -37,6 +43,24 @@ SAME_PLACE = 0.1
 """In angstrom: how far from an equivalent atom a symmetry operation may leave an atom."""
 ON_THE_AXIS = 0.01
 """In angstrom. If no atom is farther from one line, the molecule cannot count as bent."""
+
+
+def for_temperature(molecules: Molecules, temperature: float | None) -> Molecules:
+    """Mark a data set's H and G as unusable, unless all are for this temperature or for one."""
+    if LABELS_TEMPERATURE not in molecules.categories:
+        return molecules
+    texts = "\n".join(set(molecules.categories[LABELS_TEMPERATURE].tolist()))
+    stated = sorted(map(float, re.findall(r"(?m)^at (\d+\.?\d*) K$", texts)))
+    if all(abs(each - (temperature or stated[0])) < 0.006 for each in stated):
+        return molecules
+    wanted = f", and the mean is for {temperature:g} K" if temperature else ""
+    spoiled = {
+        name: f"the data set gives {name} at {' and '.join(f'{each:g}' for each in stated)} K"
+        f"{wanted}; name the outputs as results, as in `qm9quad estimate DIR OUTPUTS "
+        "--reweight-by qh_G`, which computes H and G again from their frequencies"
+        for name in filter(THERMAL_LABEL.match, molecules.labels)
+    }
+    return molecules.annotated(spoiled=molecules.spoiled | spoiled)
 
 
 def saddle_fault(wavenumbers: Array, is_transition_state: bool = False) -> str:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.thermochemistry import LABELS_TEMPERATURE
 from ..errors import InputError, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
@@ -64,6 +65,8 @@ def with_labels(
         return {name: text for name, text in old.items() if name not in columns} | new
 
     texts = {heading: Texts.of(column) for heading, column in joined.texts.items()}
+    if table.temperature:
+        texts[LABELS_TEMPERATURE] = Texts.of([f"at {table.temperature:g} K"] * len(molecules))
     return molecules.annotated(
         labels=molecules.labels | columns,
         units=replaced(molecules.units, units),

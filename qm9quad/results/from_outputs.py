@@ -133,7 +133,7 @@ def read_outputs(
 
 def _with_file(failure: str, path: Path) -> str:
     """A report stores this text, so it leaves out the folders that may hold a user's name."""
-    return f"{failure} ({Path(path.parent.name, path.name)})"
+    return f"{failure} ({path.name})"
 
 
 def _rows_by_file(
@@ -292,11 +292,12 @@ def _result_of(job: _Job, optima: Sequence[Result], temperature: float) -> Resul
         geometry = _structure(output, output.positions, job.atoms)
         if geometry is not None and not output.is_transition_state:
             is_in_order = output.numbers == job.atoms.numbers.tolist()
-            failure = bond_change(job.atoms, geometry) if is_in_order else ""
+            failure = failure or (bond_change(job.atoms, geometry) if is_in_order else "")
     # A minimum was asked for, so the job must be repeated. Other outputs keep their energy.
     is_asked_for = any(each.calculation == calculation for each in job.requests)
-    if is_asked_for and output.relaxed and output.wavenumbers is not None:
-        failure = failure or saddle_fault(output.wavenumbers, output.is_transition_state)
+    if is_asked_for and output.relaxed and output.wavenumbers is not None and not failure:
+        fault = saddle_fault(output.wavenumbers, output.is_transition_state)
+        failure = fault and f"{fault}: edit its input, which `qm9quad jobs` then keeps"
     result = Result(
         name, calculation, str(job.path), output=job.path, is_intermediate=job.is_earlier
     )
@@ -339,6 +340,10 @@ def _calculation_of(job: _Job, optima: Sequence[Result]) -> tuple[Calculation, "
             return completed, sources[source] if source else atoms, ""
     first = job.requests[0].calculation
     own = replace(stated, state=first.state, template=first.template, geometry=None)
+    # An optimization that was asked to start from another, whose geometry has changed since.
+    for request in job.requests if output.relaxed and moved >= SAME_GEOMETRY else ():
+        if request.calculation.geometry and request.covers(completed := request.completed(stated)):
+            return completed, atoms, STALE_GEOMETRY
     if output.relaxed or (is_free and stated.geometry is None):
         return own, atoms, ""
     if (optimized := replace(own, optimizes=True)) in sources:

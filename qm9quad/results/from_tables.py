@@ -1,12 +1,12 @@
 """Results in a user's table or DataFrame."""
 
-import re
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..calculations.calculation import Calculation
 from ..calculations.result import Result
+from ..calculations.thermochemistry import THERMAL_LABEL
 from ..errors import InputError
 from ..loading.labels import paired_with_frames
 from ..molecules.collection import Molecules
@@ -25,8 +25,6 @@ if TYPE_CHECKING:
 NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
-THERMAL = re.compile(r"(qh-|Δ)?(G(tot|solv|mRRHO)?|H)(?![A-Za-z])|T\.|Boltz")
-"""The headings in a report whose values depend on its temperature."""
 Found = tuple[list[Result], list[str]]
 """What a source holds: its results, and the ids that match no molecule."""
 
@@ -48,7 +46,7 @@ def results_in_table(
             name: f"{table.name} gives {name} at {table.temperature:g} K, and the mean is for "
             f"{temperature:g} K; make it again for that temperature, or name the outputs themselves"
             for name, _ in map(split_unit, table.header)
-            if THERMAL.match(name)
+            if THERMAL_LABEL.match(name)
         }
     results = []
     for level, quantities in joined.by_level.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..calculations.calculation import Calculation
+from ..calculations.thermochemistry import for_temperature
 from ..constants import GAS_CONSTANT
 from ..errors import InputError, listing
 from ..expressions.names import match_property
@@ -82,6 +83,8 @@ def cheap_energies(molecules: Molecules, settings: Settings) -> Array | None:
     name, _ = boltzmann_columns(molecules, settings)
     if name is None:
         return None
+    if not settings.reweight_by or settings.keeps_populations:  # Otherwise they are only a guide.
+        molecules = for_temperature(molecules, settings.temperature)
     try:
         column = Resolver(molecules).complete(name, "--energy")
         unit = settings.energy_unit or column.unit

@@ -11,7 +11,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..calculations.thermochemistry import THERMOCHEMISTRY
+from ..calculations.thermochemistry import THERMOCHEMISTRY, for_temperature
 from ..errors import Caution, InputError, warn
 from ..expressions.parsing import names_in
 from ..inference.answers import Estimates, Mean
@@ -98,6 +98,10 @@ class Question:
         settings = self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
         self.temperature = settings.temperature
         """That of the thermochemistry. A library of several formulas has no Boltzmann mean."""
+        design = self.record.design
+        molecules = for_temperature(design.molecules, self.temperature)
+        if molecules is not design.molecules:
+            self.record = replace(self.record, design=replace(design, molecules=molecules))
         if sources.reweight_by is None and len(set(self.record.design.molecules.formulas)) > 1:
             settings = self.record.settings
         self.target = Target(settings)

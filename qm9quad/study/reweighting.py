@@ -148,6 +148,8 @@ class Target:
         assert self.temperature is not None
         molecules, settings = record.design.molecules, replace(self.settings, reweight_by=None)
         energies, degeneracies = boltzmann_columns(molecules, settings)
+        if energies in molecules.spoiled:
+            raise InputError(molecules.spoiled[energies])
         if self.temperature != record.settings.temperature:
             record = record_at(record, self.temperature, locate(), Resources.of())
         summary = EnsembleSummary(

@@ -12,6 +12,7 @@ import numpy as np
 from ..calculations.calculation import DEFAULT_LEVEL
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
 from ..calculations.options import CalculationOptions
+from ..calculations.thermochemistry import for_temperature
 from ..errors import InputError, warn
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
 from ..expressions.parsing import names_in
@@ -129,7 +130,7 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
             take_over_results(selection, folder)
         molecules = selection.molecules
         if calculator is None:
-            sources = Sources(Values.labels_of(molecules))
+            sources = Sources(Values.labels_of(for_temperature(molecules, temperature)))
         else:
             sources = Sources(temperature=temperature)
             compute_results(

@@ -203,6 +203,8 @@ def test_a_charged_structure_needs_vasps_number_of_electrons(ion, tmp_path):
         ion.jobs("vasp", template=template)
     template.write_text("NELECT = 7\nNUPDOWN = 1\n")
     assert len(ion.jobs("vasp", template=template)) == 1
+    with pytest.raises(InputError, match="sets one NELECT"):
+        census(["a", "b"], tmp_path / "two").jobs("vasp", template=template)
 
 
 def test_a_basis_set_without_an_element_is_refused_before_anything_is_written(tmp_path):

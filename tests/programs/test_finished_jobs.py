@@ -106,6 +106,20 @@ def test_a_data_set_of_outputs_has_the_values_of_their_last_jobs():
     assert earlier["mean"]["b3lyp.G"] == pytest.approx(-307.5089255, abs=1e-7)
 
 
+def test_a_data_sets_g_serves_only_at_its_own_temperature(tmp_path):
+    logs, refusal = PROGRAMS / "chained_jobs_lose_G" / "out", r"at 298\.15 K.* for 350 K"
+    own = qm9quad.select(logs, 8, temperature=298.15, energy="G")
+    assert own.estimate(properties=["G"])["mean"]["G"] == pytest.approx(-307.514, abs=1e-3)
+    for asked in ({}, {"reweight_by": "G"}, {"reweight_by": "none"}):
+        with pytest.raises(InputError, match=refusal):
+            own.estimate(properties=["mu"], temperature=350, **asked)
+    with pytest.raises(InputError, match=refusal):
+        qm9quad.select(logs, 8, temperature=350, energy="G")
+    with pytest.raises(InputError, match=refusal):
+        qm9quad.run(logs, 8, temperature=350, properties=["G"])
+    assert "G" not in qm9quad.select(logs, 8, temperature=350).estimate().index
+
+
 def test_a_failed_job_is_no_conformer():
     with pytest.raises(InputError, match=r"conf_1\.log.*cut off"):
         qm9quad.load(PROGRAMS / "logs_as_dataset_failed" / "logs")

@@ -48,6 +48,7 @@ def inputs_for(
         )
     jobs = [Job(name, state.applied(atoms), task) for name, atoms in structures.items()]
     if template is not None:
+        template.check_one_count_of_electrons(jobs)
         return {job.name: template.files(job, program) for job in jobs}
     if program.input_writer is None:
         raise InputError(

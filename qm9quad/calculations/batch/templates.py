@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -76,6 +77,18 @@ class Template:
             for name, text in texts.items()
         }
 
+    def check_one_count_of_electrons(self, jobs: Sequence[Job]) -> None:
+        """Refuse an INCAR whose NELECT would be right for only some of the structures."""
+        kinds = {(job.atoms.get_chemical_formula(), job.charge) for job in jobs}
+        if len(kinds) > 1 and self._sets("NELECT"):
+            raise InputError(
+                f"{self.path} sets one NELECT, and the structures differ in formula or charge; "
+                "select from each kind apart"
+            )
+
+    def _sets(self, *tags: str) -> bool:
+        return bool(re.search(rf"(?im)^[^#!\n]*\b({'|'.join(tags)}) *=", self.text))
+
     def _check_state_for_vasp(self, job: Job) -> None:
         """No tag of an INCAR takes a charge or a multiplicity, so no placeholder can give them."""
         is_open_shell = job.multiplicity != 1 and not job.atoms.pbc.any()
@@ -83,8 +96,7 @@ class Template:
             (job.charge, f"charge {job.charge}", "NELECT"),
             (is_open_shell, f"multiplicity {job.multiplicity}", "NUPDOWN or ISPIN"),
         ):
-            tag = rf"(?im)^[^#!\n]*\b({tags.replace(' or ', '|')}) *="
-            if is_needed and not re.search(tag, self.text):
+            if is_needed and not self._sets(*tags.split(" or ")):
                 raise InputError(
                     f"{job.name} has {state}, which VASP would ignore; set {tags} in {self.path}"
                 )
@@ -117,7 +129,8 @@ def _required_placeholders(job: Job, program: Program, is_incar: bool) -> dict[s
             required["cell"] = "a cell"
     if job.charge != 0 and program is not VASP:
         required["charge"] = f"charge {job.charge}"
-    if job.multiplicity != 1 and not is_periodic and program is not VASP:
+    has_spin = job.task.calculation.state.multiplicity or not is_periodic
+    if job.multiplicity != 1 and has_spin and program is not VASP:
         required["multiplicity"] = f"multiplicity {job.multiplicity}"
     if job.task.calculation.solvent:
         required["solvent"] = "a --solvent"

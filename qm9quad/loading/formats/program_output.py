@@ -19,6 +19,7 @@ from ...calculations.programs.registry import (
     program_of_text,
 )
 from ...calculations.programs.xtb import STRUCTURE_FILE
+from ...calculations.thermochemistry import LABELS_TEMPERATURE
 from ...molecules.read_options import ReadOptions
 from ...runtime.text import read_lines
 from ..charges import charge_line_statements
@@ -70,10 +71,13 @@ def _record(job: ProgramOutput) -> StructureRecord:
     if job.positions is None:
         raise BadRecord("the output does not hold its final geometry; name the structure files")
     output = job.at_temperature()
+    fields: dict[str, float | str] = {**output.values, "calculator": output.calculation.label}
+    if output.wavenumbers is not None:
+        fields[LABELS_TEMPERATURE] = f"at {output.temperature:g} K"
     return StructureRecord(
         np.array(job.numbers),
         job.positions,
-        {**output.values, "calculator": output.calculation.label},
+        fields,
         units={name: unit_of(name) for name in output.values},
         statements=charge_line_statements(job.charge, job.multiplicity),
         cell=job.cell,
