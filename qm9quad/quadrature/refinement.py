@@ -28,6 +28,8 @@ from .kernels import Kernel
 SWEEPS = 3
 # Nodes are visited in groups of this size, and each group is compared with this many candidates.
 GROUP_SIZE, CANDIDATES_PER_GROUP = 32, 256
+# If most nodes are fixed, the others get their share of the candidates, up to this many times more.
+MOST_EFFORT = 4
 # A rule with more nodes than the first number is split into blocks of at most the second.
 MOST_AT_ONCE, BLOCK = 1024, 640
 # With fewer nodes than this, handing work to other threads takes longer than it saves.
@@ -88,10 +90,11 @@ class _Problem:
         """Reconsider each node once, group by group."""
         nodes = nodes.copy()
         inverse = invert(cholesky(self.between(nodes, nodes), self.ridge))
+        wanted = CANDIDATES_PER_GROUP * min(len(nodes) // max(len(nodes) - fixed, 1), MOST_EFFORT)
         for start in range(fixed, len(nodes), GROUP_SIZE):
             places = np.arange(start, min(start + GROUP_SIZE, len(nodes)))
             outside = np.delete(np.arange(len(self.pool)), nodes)
-            candidates = np.append(nodes[places], rng.permutation(outside)[:CANDIDATES_PER_GROUP])
+            candidates = np.append(nodes[places], rng.permutation(outside)[:wanted])
 
             # Remove the group from the inverse, and condition on the remaining nodes.
             # Both its rows and its columns are used: rounding leaves the inverse slightly

@@ -197,6 +197,8 @@ def _first_difference(record: Record, molecules: Molecules) -> str:
         return f"{len(molecules):,} structures instead of {record.population.size:,}"
     stored, current = record.design.molecules, molecules.take(record.design.indices)
     for row, name in enumerate(stored.ids):
+        if name != current.ids[row]:
+            return f"{current.ids[row]} stands where {name} stood"
         before, after = (
             f"{each.formulas[row]} with charge and multiplicity {each.structures.molecule(row)[2:]}"
             for each in (stored, current)

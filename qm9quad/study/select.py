@@ -110,6 +110,8 @@ def select_from(
     if reuse is not None:
         earlier = len(reuse.earlier.record.design.indices)
         announce(f"Kept {len(kept):,} of the {earlier:,} molecules that were selected before")
+        if (column := reuse.earlier.record.settings.weighted_by) and not settings.weighted_by:
+            announce(f"Their mean was weighted by {column}, and this one is not")
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
     record = build_record(inputs, settings, n, start, resources, included=len(included))
     inputs = replace(inputs, is_from_files=True)
