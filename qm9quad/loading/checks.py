@@ -9,6 +9,7 @@ from ..errors import InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import IS_METAL
 from ..molecules.read_options import ReadOptions
+from ..tables.join import LEVEL_MARK
 from .charges import Origin
 from .embedding import note_on_force_fields
 from .records import ParentChange
@@ -58,7 +59,13 @@ def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Ite
     yield from molecules.notes[:MOST_NOTES]
     if len(molecules.notes) > MOST_NOTES:
         yield f"{name}: {len(molecules.notes) - MOST_NOTES:,} more remarks like these"
-    for fault in dict.fromkeys(molecules.spoiled.values()):
+    divided = labels_at_several_levels(molecules)
+    if divided:
+        yield (
+            f"{name} has {listing(divided)} at several levels of theory, which are never averaged "
+            "together; --level-of-theory chooses one"
+        )
+    for fault in dict.fromkeys(x for key, x in molecules.spoiled.items() if key not in divided):
         yield f"{fault}. Until then that column gives no estimate"
     if molecules.skipped:
         faults = "\n  ".join(molecules.skipped)
@@ -76,6 +83,12 @@ def warnings_about(molecules: Molecules, name: str, options: ReadOptions) -> Ite
             f"{name} is read as periodic, but looks like molecules in boxes; if so, add "
             "--ignore-cell"
         )
+
+
+def labels_at_several_levels(molecules: Molecules) -> list[str]:
+    """The labels that have no values themselves, but one label for each level of theory."""
+    stems = {name.partition(LEVEL_MARK)[0] for name in molecules.labels if LEVEL_MARK in name}
+    return [name for name in molecules.spoiled if name in stems]
 
 
 def _is_boxed(atoms: "ase.Atoms") -> bool:

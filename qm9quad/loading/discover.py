@@ -244,7 +244,7 @@ def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
     readable = {member: each for member, each in detected.items() if each}
     belonging = _matching(set(detected), companions)
     roles = {member: each.role for member, each in readable.items() if member not in belonging}
-    wanted = _files_to_read(roles)
+    wanted = _files_to_read(roles, top, options)
     if repeated := repeated & wanted:
         _check_copies(top, repeated)
     jobs = {_job_of(member) for member in wanted if roles[member] is Role.PROGRAM_OUTPUT}
@@ -265,14 +265,14 @@ def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
     return Survey({member: readable[member] for member in readable if member in wanted}, statements)
 
 
-def _files_to_read(roles: dict[str, Role]) -> set[str]:
+def _files_to_read(roles: dict[str, Role], top: Path, options: ReadOptions) -> set[str]:
     """Choose the files that give each structure once, in its final form."""
     by_folder = defaultdict(list)
     for file in roles:
         by_folder[posixpath.dirname(file)].append(file)
     ensembles = {folder: _final_ensembles(files) for folder, files in by_folder.items()}
     searches = {folder for folder, files in ensembles.items() if files}
-    chosen, outputs, has_jobs = set[str](), set[str](), False
+    chosen, outputs, of_jobs = set[str](), set[str](), set[str]()
     for folder, files in by_folder.items():
         if any(each.as_posix().rstrip(".") in searches for each in PurePath(folder).parents):
             continue  # It holds the working files of a conformer search.
@@ -281,13 +281,25 @@ def _files_to_read(roles: dict[str, Role]) -> set[str]:
             continue
         finished = [file for file in files if roles[file] is Role.PROGRAM_OUTPUT]
         structures = [x for x in files if roles[x] in (Role.STRUCTURES, Role.TRAJECTORY)]
-        shares_a_name = not set(map(_job_of, finished)).isdisjoint(map(_job_of, structures))
-        has_jobs |= shares_a_name or bool(folder and structures and len(finished) == 1)
+        jobs, is_job_folder = set(map(_job_of, finished)), bool(folder) and len(finished) == 1
+        of_jobs.update(x for x in structures if is_job_folder or _job_of(x) in jobs)
         outputs.update(finished)
         chosen.update(_most_final(structures))
-    if has_jobs and not searches and Role.TRAJECTORY not in roles.values():
+    # The studies of version 1 were made from the structure files of such a folder.
+    if of_jobs and not searches and Role.TRAJECTORY not in roles.values() and options.version > 1:
+        if others := sorted(x for x in chosen - of_jobs if not _is_left_by_a_job(x)):
+            raise InputError(
+                f"{top} holds finished jobs, and {len(others):,} structure file(s) without an "
+                f"output: {listing(others, 4)}. Take the jobs with --glob "
+                f'"*{PurePath(min(outputs)).suffix}", or the structures with --glob '
+                f'"*{PurePath(others[0]).suffix}"'
+            )
         return outputs
     return chosen or outputs or set(roles)
+
+
+def _is_left_by_a_job(file: str) -> bool:
+    return any(each.fullmatch(posixpath.basename(file)) for each in (OPTIMIZED, BY_PRODUCT))
 
 
 def _job_of(file: str) -> str:

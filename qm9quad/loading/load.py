@@ -282,7 +282,7 @@ def _parts_of(dataset: object) -> dict[str, object]:
     """If these are several data sets, each by its name. A list of structures is not."""
     if isinstance(dataset, Mapping):
         return {str(name): each for name, each in dataset.items()}
-    if not isinstance(dataset, list | tuple) or not any(map(_is_a_dataset, dataset[:8])):
+    if not isinstance(dataset, list | tuple) or not _are_datasets(dataset[:8]):
         return {}
     if not all(isinstance(each, str | os.PathLike) for each in dataset):
         raise InputError('name the data sets in a dictionary, as in {"train": a, "generated": b}')
@@ -290,12 +290,14 @@ def _parts_of(dataset: object) -> dict[str, object]:
     return dict(zip(source_names(paths, frames), dataset, strict=True))
 
 
-def _is_a_dataset(item: object) -> bool:
-    """Whether an item of a list is a whole data set, and not one structure such as a SMILES."""
-    if isinstance(item, str):
-        path = FRAMES.sub("", item)
-        return _is_named(item) or os.path.isfile(path) or (len(path) > 2 and os.path.isdir(path))
-    return isinstance(item, os.PathLike | Molecules) or hasattr(item, "iloc")
+def _are_datasets(items: Sequence[object]) -> bool:
+    """Whether a list holds whole data sets. One SMILES may also be the name of a folder."""
+    paths = [FRAMES.sub("", item) for item in items if isinstance(item, str)]
+    if any(_is_named(path) or os.path.isfile(path) for path in paths):
+        return True
+    if paths and all(map(os.path.isdir, paths)):
+        return True
+    return any(isinstance(x, os.PathLike | Molecules) or hasattr(x, "iloc") for x in items)
 
 
 def _is_named(dataset: object) -> bool:

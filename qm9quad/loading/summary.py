@@ -15,6 +15,7 @@ from ..molecules.structures import Array, Crystals
 from ..molecules.timeline import Evidence, Timeline
 from ..runtime.signatures import public
 from .charges import Origin
+from .checks import labels_at_several_levels
 from .load import Dataset, Labels, load
 
 MOST_COLUMNS_LISTED = 40
@@ -181,6 +182,7 @@ def _summary_of(molecules: Molecules) -> DatasetSummary:
     sizes, origins = np.diff(structures.offsets), molecules.origins
     if origins is None:
         origins = np.full((len(molecules), 2), Origin.FIELD)
+    divided = labels_at_several_levels(molecules)
     geometries = molecules.geometries if "geometry" in molecules.texts else []
     return DatasetSummary(
         count=len(molecules),
@@ -197,7 +199,9 @@ def _summary_of(molecules: Molecules) -> DatasetSummary:
         frames=None if timeline is None else FramesSummary.of(timeline),
         id_source=molecules.id_source or "the data set",
         first_ids=molecules.ids_at(np.arange(min(3, len(molecules)))),
-        labels={name: molecules.units.get(name, "") for name in molecules.labels},
+        labels={
+            name: molecules.units.get(name, "") for name in molecules.labels if name not in divided
+        },
         text_columns=list(molecules.categories),
         skipped=list(molecules.skipped),
         notes=[],

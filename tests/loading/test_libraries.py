@@ -41,6 +41,7 @@ def test_row_numbers_are_the_ids_unless_a_column_has_them():
     assert qm9quad.load(frame[1:]).ids == ["1", "2"]
     assert list(qm9quad.load(frame).labels) == ["count"]
     assert qm9quad.load(frame.assign(id=list("abc"))[1:]).ids == ["b", "c"]
+    assert qm9quad.load(frame.assign(id=[0, 2, 5])).ids == ["0", "2", "5"]
     assert len(qm9quad.load(pd.concat([frame, frame]))) == 6
     with pytest.raises(InputError, match="item 1: it is missing"):
         qm9quad.load(pd.Series(["C", None]))
@@ -108,6 +109,12 @@ def test_qm9_and_smiles_go_together_for_the_graph_recipe(tmp_path):
     (tmp_path / "new.smi").write_text("CCF a\n")
     molecules, said = told(qm9quad.load, ["qm9-sample", tmp_path / "new.smi"], graphs_only=True)
     assert (len(molecules), molecules.geometries[-1], said) == (10_001, "MMFF94", "")
+
+
+def test_a_smiles_may_be_the_name_of_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "CCO").mkdir()
+    assert qm9quad.load(SMILES).formulas == FORMULAS
 
 
 def test_a_dictionary_names_its_data_sets():

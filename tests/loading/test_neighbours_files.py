@@ -90,3 +90,18 @@ def test_two_outputs_at_one_geometry_are_two_jobs(tmp_path):
     for name in ("first.out", "second.log"):
         shutil.copy(STRUCTURES / "job_folder_state/jobs/conf_1.out", tmp_path / name)
     assert qm9quad.load(tmp_path).ids == ["first", "second"]
+
+
+def test_a_folder_in_which_only_some_jobs_have_run_is_ambiguous(tmp_path):
+    folder = shutil.copytree(STRUCTURES / "job_folder_state/jobs", tmp_path / "jobs")
+    (folder / "conf_2.out").unlink()
+    with pytest.raises(InputError, match=r'conf_2.xyz.*--glob "\*.out".*--glob "\*.xyz"'):
+        qm9quad.load(folder)
+    assert [len(qm9quad.load(folder, glob=each)) for each in ("*.out", "*.xyz")] == [1, 2]
+
+
+def test_several_levels_are_told_once_and_empty_columns_are_dropped(tmp_path):
+    text = "smiles,method,a,b,c\nC,HF,1,2,\nN,B3LYP,3,4,\n"
+    molecules, said = told(load, tmp_path / "a.csv", text)
+    assert said.count("several levels") == 1 and "c" not in molecules.labels
+    assert set(qm9quad.inspect(tmp_path / "a.csv").labels) == {"a@HF", "a@B3LYP", "b@HF", "b@B3LYP"}

@@ -52,7 +52,7 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
 
 def _key(*inputs: object) -> str:
     """The code that reads and embeds, ours and the libraries', is part of every key."""
-    ours = code_digest("loading", "molecules", "tables", "calculations")
+    ours = code_digest("loading", "molecules", "tables", "calculations", "runtime")
     return digest(ours, metadata.version("ase"), metadata.version("rdkit"), *inputs)
 
 

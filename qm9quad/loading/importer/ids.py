@@ -41,13 +41,22 @@ def with_ids(
         notes.append(f"{name}: {cause}; --id-column names another column")
     if "the title" in rejected:
         categories = {"title": molecules.texts["title"]} | categories
-    labels = {key: each for key, each in molecules.labels.items() if key != chosen.column}
+    labels = {
+        key: each
+        for key, each in molecules.labels.items()
+        if key != chosen.column and (key in molecules.spoiled or not np.isnan(each[:]).all())
+    }
     texts = {"id": chosen.names, "smiles": molecules.texts["smiles"]}
     texts |= {
         x: molecules.texts[x] for x in ("drawing", "geometry") if molecules.texts[x].offsets[-1]
     }
     categories = {k: each for k, each in categories.items() if k not in (chosen.column, *labels)}
-    changes = {"labels": labels, "categories": categories, "id_source": chosen.source}
+    changes: dict[str, object] = {
+        "labels": labels,
+        "categories": categories,
+        "id_source": chosen.source,
+    }
+    changes["units"] = {key: unit for key, unit in molecules.units.items() if key in labels}
     return molecules.annotated(texts=texts, clocks=None, **changes), notes
 
 

@@ -72,7 +72,9 @@ def _rows_of(
     index_heading = str(frame.index.name or "index")
     is_numbering = frame.index.name is None and index.inferred_type == "integer"
     has_ids = any(
-        normalize_heading(heading) in ID_FIELDS and all(column) and len(set(column)) == len(column)
+        normalize_heading(heading) in ID_FIELDS
+        and None not in column
+        and len(set(column)) == len(column)
         for heading, column in columns.items()
     )
     if id_column is None and index.is_unique and not (is_numbering and has_ids):
@@ -146,7 +148,9 @@ def _conformers(
         yield molecule, fields
         return
     id_names = [
-        x for x in fields if (x.lower() in ("_name", *ID_FIELDS) or x == id_column) and fields[x]
+        x
+        for x in fields
+        if (x.lower() in ("_name", *ID_FIELDS) or x == id_column) and fields[x] not in (None, "")
     ]
     for index, conformer in enumerate(molecule.GetConformers()):
         own = {name: conformer.GetProp(name) for name in conformer.GetPropNames()}
