@@ -78,10 +78,11 @@ class Sources:
 
 
 class Question:
-    """Each step from the sources to an answer is a property, which is computed when first needed.
+    """Each step from the sources to an answer is taken when it is first needed, in this order.
 
-    `values` are the selected molecules' results, and `fit` is the estimator that the `target` takes
-    for them. Each caution is shown once, here. With `may_wait`, there need be no results yet.
+    The constructor brings the `record` up to date, and names the `target`. Then `values` finds the
+    selected molecules' results, and `fit` is the estimator that the target takes for them. The
+    public methods ask that, and show each caution once. With `may_wait`, there need be no results.
     """
 
     def __init__(

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..calculations.calculation import DEFAULT_LEVEL
 from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
+from ..calculations.local.results_file import OK
 from ..calculations.options import CalculationOptions
 from ..calculations.thermochemistry import for_temperature
 from ..errors import InputError, warn
@@ -36,6 +37,7 @@ from .question import Question, Sources
 from .reuse import take_over_results
 from .run_folder import folder_for, is_repeat, save_stage
 from .select import DEFAULT_CONFORMERS, DEFAULT_N, select_from
+from .selection import Selection
 from .storage.folder import check_free
 from .storage.record import RunUnits
 
@@ -66,7 +68,7 @@ class RunPlan:
     def __post_init__(self) -> None:
         check_count(self.largest_n)
         check_count(self.planned_n)
-        if self.largest_n != DEFAULT_MAX_N and not self.request.tolerances():
+        if self.max_n is not None and not self.request.tolerances():
             raise InputError(
                 "--max-n limits how far --tolerance extends; add --tolerance, or give -n"
             )
@@ -105,47 +107,64 @@ class RunPlan:
 def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
     temperature = plan.choice.settings.temperature
-    if _is_for_thermochemistry(dataset, plan):
+    if _is_for_thermochemistry(dataset, plan):  # It then has no part in the weights.
         plan = replace(plan, choice=replace(plan.choice, temperature=None))
-    request, calculator, settings = plan.request, plan.calculator, plan.choice.settings_for(dataset)
-    request.check_before_computing(dataset)
+    plan.request.check_before_computing(dataset)
     calculation = replace(_checked_calculation(dataset, plan), temperature=temperature)
-    folder = plan.folder or (None if calculator is None else folder_for(dataset, settings))
-    if folder and not (
-        plan.overwrite or plan.choice.reuses(folder) or is_repeat(folder, dataset, settings)
-    ):
-        check_free(folder)
-
-    if plan.choice.reuse is None:
-        selection = select_from(dataset, plan.first_n(dataset), plan.choice, plan.resources)
-    else:
-        selection = select_from(dataset, plan.n, plan.choice, plan.resources)
+    selection = _first_selection(dataset, plan)
+    if plan.choice.reuse is not None:
         plan = replace(plan, n=len(selection))
-    typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(request.units))
-    selection.record = replace(selection.record, run_units=RunUnits(tuple(typed), request.per_atom))
-    selection.folder = folder
     while True:
-        if folder is not None:
-            save_stage(selection.record, folder, plan.overwrite)
-            take_over_results(selection, folder)
-        molecules = selection.molecules
-        if calculator is None:
-            sources = Sources(Values.labels_of(for_temperature(molecules, temperature)))
-        else:
-            sources = Sources(temperature=temperature)
-            compute_results(
-                folder, molecules, calculation, calculator, plan.resources, timeout=plan.timeout
-            )
-        question = Question(selection, request, sources)
-        if not (step := _next_step(question, plan)):
+        if selection.folder is not None:
+            save_stage(selection.record, selection.folder, plan.overwrite)
+            take_over_results(selection, selection.folder)
+        question = Question(selection, plan.request, _sources(selection, calculation, plan))
+        if not (more := _how_many_more(question, plan)):
             break
-        selection.record = question.extended(step, plan.resources)
+        selection.record = question.extended(more, plan.resources)
 
     estimates = question.estimates()
     for name, mean in estimates.means.items():
         if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
             warn(tolerance_advice(name, mean))
     return estimates
+
+
+def _first_selection(dataset: Molecules, plan: RunPlan) -> Selection:
+    """Select the first molecules, once it is clear that their folder is free."""
+    choice, settings = plan.choice, plan.choice.settings_for(dataset)
+    folder = plan.folder or (None if plan.calculator is None else folder_for(dataset, settings))
+    if folder and not (
+        plan.overwrite or choice.reuses(folder) or is_repeat(folder, dataset, settings)
+    ):
+        check_free(folder)
+    n = plan.first_n(dataset) if choice.reuse is None else plan.n
+    selection = select_from(dataset, n, choice, plan.resources)
+    typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(plan.request.units))
+    run_units = RunUnits(tuple(typed), plan.request.per_atom)
+    selection.record, selection.folder = replace(selection.record, run_units=run_units), folder
+    return selection
+
+
+def _sources(selection: Selection, calculation: CalculationOptions, plan: RunPlan) -> Sources:
+    """The labels, or else the folder once the calculator has added its results to results.csv."""
+    molecules, temperature = selection.molecules, calculation.temperature
+    if plan.calculator is None:
+        return Sources(Values.labels_of(for_temperature(molecules, temperature)))
+    statuses = compute_results(
+        selection.folder,
+        molecules,
+        calculation,
+        plan.calculator,
+        plan.resources,
+        timeout=plan.timeout,
+    )["status"]
+    if not statuses.eq(OK).any():  # The folder would answer with an earlier calculation's results.
+        raise InputError(
+            f"every run failed, such as {statuses.index[0]} ({statuses.iloc[0]}); correct the "
+            f"cause, and then use `qm9quad compute {selection.folder} --retry-failed`"
+        )
+    return Sources(temperature=temperature)
 
 
 def _is_for_thermochemistry(dataset: Molecules, plan: RunPlan) -> bool:
@@ -159,7 +178,7 @@ def _is_for_thermochemistry(dataset: Molecules, plan: RunPlan) -> bool:
     return is_wanted and np.ptp(structures.sums(structures.numbers[:].astype(int) ** 2)) > 0
 
 
-def _next_step(question: Question, plan: RunPlan) -> int:
+def _how_many_more(question: Question, plan: RunPlan) -> int:
     """How many molecules to add, given the results so far. The run ends with 0."""
     record, in_rounds = question.record, question.record.settings.in_rounds
     size = len(record.design.indices)

@@ -146,3 +146,10 @@ def test_a_librarys_enthalpy_follows_the_temperature():
     assert ran["mean"].item() == pytest.approx(cold)
     with pytest.raises(qm9quad.InputError, match="would have no effect"):
         selection.estimate({"x": {"a": 1.0, "b": 2.0}}, temperature=300)
+
+
+def test_a_run_that_fails_does_not_answer_with_an_earlier_calculation():
+    structures = named(["a", "b"])
+    qm9quad.run(structures, 2, calculator=len, folder="s", workers=1)
+    with pytest.raises(qm9quad.InputError, match=r"every run failed.*division by zero"):
+        qm9quad.run(structures, 2, calculator=lambda atoms: 1 / 0, folder="s", workers=1)

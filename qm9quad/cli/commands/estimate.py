@@ -48,12 +48,7 @@ def estimate(
     question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
     estimates = question.estimates()
     to_extend: list[object] = [folder, *(results or ())]
-    for each in sources.level_of_theory or ():
-        to_extend += ["--level-of-theory", each]
-    for flag, value in (
-        ("--temperature", sources.temperature),
-        ("--reweight-by", sources.reweight_by),
-    ):
-        if value is not None:
-            to_extend += [flag, value]
+    for name, given in (vars(sources) | {"keep": request.keep}).items():
+        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
+            to_extend += [f"--{name.replace('_', '-')}", value]
     print_result(format_estimates(estimates, to_extend), estimates.to_json(), as_json=json)
