@@ -56,8 +56,8 @@ def for_temperature(molecules: Molecules, temperature: float | None) -> Molecule
     wanted = f", and the mean is for {temperature:g} K" if temperature else ""
     spoiled = {
         name: f"the data set gives {name} at {' and '.join(f'{each:g}' for each in stated)} K"
-        f"{wanted}; name the outputs as results, as in `qm9quad estimate DIR OUTPUTS "
-        "--reweight-by qh_G`, which computes H and G again from their frequencies"
+        f"{wanted}; take it from the outputs, with --reweight-by {name} in place of --energy, or "
+        "name them as results, so that it is computed again from their frequencies"
         for name in filter(THERMAL_LABEL.match, molecules.labels)
     }
     return molecules.annotated(spoiled=molecules.spoiled | spoiled)

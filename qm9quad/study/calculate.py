@@ -174,7 +174,7 @@ def write_jobs(
         steps = _with_earlier(steps, progress, ["xtb"])
         _check_against_earlier(steps[-1], progress)
         own_header = None if header is None else Path(header)
-        lines = site_header(order.queue, own_header, progress.place_of(steps[-1]))
+        lines = site_header(order.queue, own_header, progress.place_of(steps[-1]), order.program)
         fitted_to_header(steps[-1].task, order.queue, lines)  # It may refuse the header.
         _ = progress.results  # The outputs that are there belong to the orders as they were.
         stored, paths = progress.after(steps), []

@@ -120,6 +120,7 @@ class Question:
             not self.may_wait,
             Uses(names_in(expressions), all_results=not as_list(self.request.properties)),
             self.temperature,
+            None if self._changes else record.population.source,
         )
         names = [name for each in (found, *found.named.values()) for name in each.names]
         if self.temperature != self.target.temperature and set(THERMOCHEMISTRY).isdisjoint(names):

@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 import numpy as np
 
 from ..calculations.requested_level import NamedCalculation
+from ..calculations.result import Result
 from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY
 from ..expressions.parsing import by_prefix
 from ..expressions.resolver import Resolver
-from ..molecules.collection import Molecules
-from ..results.from_outputs import holds_outputs
+from ..molecules.collection import DatasetSource, Molecules
+from ..results.from_outputs import holds_outputs, read_outputs
 from ..results.gather import gather, is_atoms_list
 from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
@@ -48,11 +50,15 @@ def find_values(
     required: bool,
     uses: Uses,
     temperature: float | None,
+    source: DatasetSource | None = None,
 ) -> Values:
-    """Take the given results, or else the folder's, or else the data set's labels.
+    """Take the given results, or else the folder's, or else those of the data set `source`.
 
     A name with a prefix reaches the folder's results even if others are given.
     """
+    is_for_labels = isinstance(given, Values) and given.are_labels
+    if is_for_labels or (given is None and not _has_calculations(folder)):
+        given = cast("ResultsLike", _outputs_behind(source, molecules, temperature)) or given
     if isinstance(given, Values):
         return given
     if is_atoms_list(given):
@@ -92,6 +98,28 @@ def find_values(
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
     return Values(molecules.ids) if requests else labels_at_level(molecules, levels)
+
+
+def _has_calculations(folder: Path | None) -> bool:
+    return folder is not None and bool(named_calculations(folder) or results_in(folder))
+
+
+def _outputs_behind(
+    source: DatasetSource | None, molecules: Molecules, temperature: float | None
+) -> list[Result]:
+    """The results in the outputs that the data set was read from, if all are still there.
+
+    Unlike its labels, they hold every job of a chain, and H and G at any temperature.
+    """
+    if source is None or source.labels or "calculator" not in molecules.categories:
+        return []
+    with suppress(InputError, OSError):
+        paths = [Path(each) for each in (source.dataset, *source.others)]
+        if all(map(holds_outputs, paths)):
+            found, _ = read_outputs(paths, molecules, temperature=temperature)
+            if {each.id for each in found if not each.failure} == set(molecules.ids):
+                return found
+    return []
 
 
 def _for_bare_names(

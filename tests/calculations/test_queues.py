@@ -204,3 +204,11 @@ def test_each_folder_keeps_its_own_header(selection, tmp_path):
     for options, place in (({}, "."), ({"name": "ion", "add_charge": 1}, "ion")):
         selection.jobs("orca", **options)
         assert "--account=a\n" in (selection.folder / "jobs" / place / "submit.sh").read_text()
+
+
+def test_a_header_is_remembered_for_its_program_and_gives_its_memory(selection, tmp_path):
+    directives(selection, tmp_path, "slurm", "#SBATCH --mem=4G\nmodule load orca")
+    directives(census(["d"], tmp_path / "g"), tmp_path, "slurm", "module load g16", "gaussian")
+    (path,) = census(["d"], tmp_path / "new").jobs("orca", **OPTIONS)
+    assert "%maxcore 3072" in path.read_text()
+    assert "module load orca" in path.with_name("submit.sh").read_text()

@@ -107,7 +107,7 @@ def test_a_data_set_of_outputs_has_the_values_of_their_last_jobs():
 
 
 def test_a_data_sets_g_serves_only_at_its_own_temperature(tmp_path):
-    logs, refusal = PROGRAMS / "chained_jobs_lose_G" / "out", r"at 298\.15 K.* for 350 K"
+    logs, refusal = PROGRAMS / "chained_jobs_lose_G" / "out", r"298\.15 K.* 350 K"
     own = qm9quad.select(logs, 8, temperature=298.15, energy="G")
     assert own.estimate(properties=["G"])["mean"]["G"] == pytest.approx(-307.514, abs=1e-3)
     for asked in ({}, {"reweight_by": "G"}, {"reweight_by": "none"}):
@@ -118,6 +118,19 @@ def test_a_data_sets_g_serves_only_at_its_own_temperature(tmp_path):
     with pytest.raises(InputError, match=refusal):
         qm9quad.run(logs, 8, temperature=350, properties=["G"])
     assert "G" not in qm9quad.select(logs, 8, temperature=350).estimate().index
+
+
+def test_the_outputs_of_a_data_set_are_its_results_while_they_are_there(tmp_path):
+    (logs := tmp_path / "logs").mkdir()
+    for name, length in (("a", 0.8), ("b", 0.9)):
+        steps = ("! PBE Opt Freq", OPTIMIZATION + FREQUENCIES), ("! MP2", hydrogen(0.8, -1.2))
+        (logs / f"{name}.out").write_text(orca(*steps).replace(" 0.8\n", f" {length}\n"))
+    selection = qm9quad.select(logs, 2)
+    selection.save(tmp_path / "s")
+    for each in (selection, qm9quad.Selection.load(tmp_path / "s")):
+        assert each.estimate(properties=["pbe.G"])["mean"]["pbe.G"] == pytest.approx(-1.1016)
+    shutil.rmtree(logs)
+    assert selection.estimate()["mean"]["energy"] == pytest.approx(-1.2)
 
 
 def test_a_failed_job_is_no_conformer():

@@ -19,10 +19,11 @@ from .queues import QUEUES
 DIRECTIVE = re.compile(r"^(#SBATCH|#PBS|#\$|#BSUB)(?=\s)(.*)", re.MULTILINE)
 
 
-def _stored(queue: str) -> Path:
+def _stored(queue: str, program: str = "") -> Path:
+    """The copy of the last header for a queue, or of the last for that program in it."""
     chosen = os.environ.get("QM9QUAD_CONFIG")
     folder = Path(chosen).expanduser() if chosen else user_config_path("qm9quad")
-    return folder / f"{queue}-header.sh"
+    return folder / "-".join(filter(None, (queue, program, "header.sh")))
 
 
 def usual_queue() -> str | None:
@@ -42,14 +43,16 @@ def _header_in(folder: Path, queue: str) -> str:
     return ""
 
 
-def site_header(queue: str, given: Path | None, folder: Path | None = None) -> str:
+def site_header(queue: str, given: Path | None, folder: Path, program: str) -> str:
     """Return the header for the jobs in a folder: the one given, its own, or the user's last.
 
-    One that is given is checked, and remembered for the folders that have none.
+    One that is given is checked, and remembered for the folders that have none. Those
+    get the last header for their program, or else the last of all.
     """
-    if given is None and folder is not None and (own := _header_in(folder, queue)):
+    if given is None and (own := _header_in(folder, queue)):
         return own
-    stored = _stored(queue)
+    copies = _stored(queue, program), _stored(queue)
+    stored = copies[0] if copies[0].is_file() or given else copies[1]
     if given is None and not stored.is_file():
         return ""
     source = given or stored
@@ -68,16 +71,18 @@ def site_header(queue: str, given: Path | None, folder: Path | None = None) -> s
             )
     if given is None:
         announce(f"Using the header in {stored}")
-    elif text:
-        write_text(stored, text + "\n")
+    for copy in copies if given else ():
+        if text:
+            write_text(copy, text + "\n")
+        else:
+            copy.unlink(missing_ok=True)
+    if given and text:
         announce(f"The header is remembered in {stored}, for new selections that use {queue}")
-    else:
-        stored.unlink(missing_ok=True)
     return text + "\n" if text else ""
 
 
 def fitted_to_header(task: Task, queue: str, header: str) -> Task:
-    """Give a task the cores that a header asks for. It is an error if the two disagree."""
+    """Give a task a header's cores and memory. It is an error if the two disagree."""
     system = QUEUES[queue]
     counts = [count for count in system.stated_counts(header) if count > 1]
     if counts and task.cores not in (None, math.prod(counts), *counts):
@@ -92,4 +97,6 @@ def fitted_to_header(task: Task, queue: str, header: str) -> Task:
             f"the header asks for {megabytes:,} MB, which is less than --job-memory; lower that, "
             "or give a --header without that line"
         )
+    if megabytes and not task.memory:
+        task = replace(task, memory=megabytes * 2**20)
     return replace(task, cores=counts[0]) if len(counts) == 1 and not task.cores else task
