@@ -76,7 +76,9 @@ def _texts(findings: Findings, methods: Methods) -> Iterator[tuple[str, str, str
         yield "conformers.csv", "Each conformer's energies and population", _csv(rows)
     yield "molecules.csv", "The selected structures and their results", _csv(_molecules(findings))
     if geometries := _geometries(findings):
-        text = " ".join(["Coordinates in angstrom.", *provenance(findings.values)])
+        text = " ".join(
+            ["Coordinates in angstrom.", *provenance(findings.values, findings.selection.molecules)]
+        )
         yield "geometries.xyz", without_folders(text), geometries
     references = [f"[{number}] {each}" for number, each in enumerate(methods.references, start=1)]
     text = "\n".join([methods.paragraph, "", *references, ""])

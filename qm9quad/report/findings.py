@@ -105,6 +105,14 @@ class Findings:
         return self.selection.settings.reweight_by is not None
 
     @property
+    def is_census(self) -> bool:
+        """Whether every structure of the data set has every result, so that nothing is modelled."""
+        if not self.means or any(each.left_out for each in self.means.values()):
+            return False
+        design = self.selection.record.design
+        return len(design.molecules) == design.size or design.system.is_census
+
+    @property
     def noun(self) -> str:
         if self.selection.settings.temperature is not None:
             return "conformers"

@@ -5,12 +5,15 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ..calculations.calculation import XTB, Calculation
-from ..calculations.thermochemistry import ROTOR_CUTOFF
+from ..calculations.thermochemistry import LABELS_TEMPERATURE, ROTOR_CUTOFF
 from ..errors import listing
+from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..quadrature.uncertainty.posterior import DRAWS
 from ..results.values import Values
 from ..study.selection import Selection
+from ..tables.levels import row_levels
+from ..tables.table import Table
 from . import references
 from .findings import Findings, without_folders
 from .references import Reference
@@ -83,8 +86,12 @@ class Methods:
 
     def _choice(self) -> Iterator[str]:
         selection, settings, noun = self._selection, self._selection.settings, self._noun
+        version = selection.record.versions["qm9quad"]
+        if self._findings.is_census and len(selection) == selection.population.size:
+            yield f"All were analysed with qm9quad {version}."
+            return
         algorithm, reference = ALGORITHMS[settings.method]
-        text = f"With qm9quad {selection.record.versions['qm9quad']} (seed {settings.seed}), "
+        text = f"With qm9quad {version} (seed {settings.seed}), "
         text += f"{len(selection):,} {noun} were chosen by {algorithm}"
         text += f" {self._cite(reference)}" if reference else ""
         if settings.in_rounds:
@@ -128,7 +135,7 @@ class Methods:
 
     def _calculations(self) -> Iterator[str]:
         values = self._findings.values
-        text = " ".join(provenance(values))
+        text = " ".join(provenance(values, self._selection.molecules))
         if text:
             yield text.replace(XTB, self._xtb(), 1) if XTB in text else text
         names = {name for each in (values, *values.named.values()) for name in each.columns}
@@ -151,6 +158,9 @@ class Methods:
             yield f"The means are Boltzmann averages {findings.ensemble.source}."
         elif settings.weighted_by:
             yield f"The means are weighted by the column {settings.weighted_by}."
+        if findings.is_census:
+            yield f"All {self._noun} have results, so the means over them are exact."
+            return
         if findings.is_reweighted:
             yield (
                 "The energies and properties of the other conformers were modelled by Gaussian "
@@ -188,11 +198,12 @@ class Methods:
             source = "leave-one-out residuals"
         pool = ", including the pool's sampling error" if record.has_partial_pool else ""
         search = " or of the conformer search" if findings.ensemble else ""
-        yield (
-            f"The {100 * findings.level:g}% intervals come from {source}. They are for the error "
-            f"of computing only some {self._noun}{pool}, and not for that of the level of "
-            f"theory{search}."
-        )
+        if not findings.is_census:
+            yield (
+                f"The {100 * findings.level:g}% intervals come from {source}, and are for the "
+                f"error of computing only some {self._noun}{pool}."
+            )
+        yield f"The error of the level of theory{search} is not included."
         if record.design.is_of_frames:
             yield (
                 "The overall interval adds, in quadrature, the statistical error of the frames as "
@@ -211,7 +222,7 @@ class Methods:
             )
 
 
-def provenance(values: Values) -> list[str]:
+def provenance(values: Values, molecules: Molecules) -> list[str]:
     """For each calculation, a sentence with its level of theory, geometries and temperature."""
     sentences = []
     for calculation in filter(None, values.calculations):
@@ -224,8 +235,18 @@ def provenance(values: Values) -> list[str]:
             text += f", with {', '.join(thermal)} for {calculation.temperature:g} K"
         sentences.append(f"{text}.")
     if values.are_labels and values.names:
-        sentences.append("The values are the data set's own labels.")
+        sentences.append(f"The values are the data set's own labels{_stated_of(molecules)}.")
     return sentences
+
+
+def _stated_of(molecules: Molecules) -> str:
+    """The level of theory and the temperature that a data set's columns state for its labels."""
+    columns = {heading: texts.tolist() for heading, texts in molecules.categories.items()}
+    table = Table("", list(columns), list(columns.values()), range(len(molecules)))
+    levels = sorted(set(row_levels(table)) - {""})
+    temperatures = sorted(set(columns.get(LABELS_TEMPERATURE, ())) - {""})
+    text = f", from {' and '.join(levels)}" if levels else ""
+    return f"{text}, with H and G {' and '.join(temperatures)}" if temperatures else text
 
 
 def _level(calculation: Calculation) -> str:

@@ -117,7 +117,7 @@ def _page(findings: Findings, charts: list[Chart], methods: Methods) -> str:
         charts=charts,
         tables=tables_of(findings),
         gallery=gallery(findings),
-        provenance=" ".join(provenance(findings.values)),
+        provenance=" ".join(provenance(findings.values, findings.selection.molecules)),
         methods=methods,
         settings=settings_table(findings),
         overall_text=overall_text,

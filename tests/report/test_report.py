@@ -9,7 +9,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SMALL, census
+from helpers import SMALL, census, named
 
 import qm9quad
 from qm9quad import InputError, report
@@ -225,7 +225,7 @@ def test_the_report_names_files_without_their_folders(tmp_path):
 def test_the_text_names_the_geometry_and_the_temperature(label, geometries):
     calculation = replace(Calculation.from_label(label), temperature=195.0)
     cold = Values(["a"], {"G": np.zeros(1)}, calculations=(calculation,))
-    assert provenance(Values(["a"]).with_named("cold", cold)) == [
+    assert provenance(Values(["a"]).with_named("cold", cold), named(["a"])) == [
         f"The results named cold are from ORCA PBE0/def2-SVP, at {geometries}, with G for 195 K."
     ]
 
@@ -319,3 +319,12 @@ def test_only_two_estimates_of_one_quantity_get_a_parity_plot(chosen):
         "Parity plot of xtb_gap - gap",
         "Parity plot of gap - lumo",
     ]
+
+
+def test_the_methods_of_a_census_of_labels_name_their_level_and_no_model():
+    stated = {"calculator": "ORCA PBE0/def2-SVP", "thermochemistry": "at 298.15 K"}
+    frame = pd.DataFrame({"smiles": ["O", "N", "C"], "G (Ha)": [-76.3, -56.5, -40.5], **stated})
+    selection = qm9quad.select(frame, 3)
+    text = Methods(Findings.of(selection, Question(selection, Request(), Sources()))).paragraph
+    assert "labels, from ORCA PBE0/def2-SVP, with H and G at 298.15 K." in text
+    assert "exact" in text and "Gaussian process" not in text
