@@ -6,6 +6,8 @@ A linear model in them is a force field, or a set of bond dipoles, fitted to thi
 """
 
 from collections.abc import Iterator
+from itertools import product
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,10 +18,17 @@ from .chemistry.lewis import Bonds, bonds_of
 from .chemistry.morgan import environment_hashes
 from .chemistry.strain import STRENGTHS, strain_terms
 
+if TYPE_CHECKING:
+    from ase import Atoms
+
 MOST_CLASSES = 509
 """Classes are hashed into this many columns, a prime. Two that collide share a coefficient."""
 LEAST_BOND_DIPOLE = 0.2
 """In debye. The dipole of a bond that the rough model takes as nonpolar is this uncertain."""
+SAME_ENERGY = 0.05
+"""In kcal/mol. Runs that differ by more have different minima. This is CREST's default too."""
+SAME_MINIMUM = 0.1
+"""In angstrom: how far a distance may differ between two optimizations into one minimum."""
 ACHIRAL_VOLUME = 1e-5
 """In cubic angstrom."""
 _STRUCTURES_PER_BLOCK = 512
@@ -123,3 +132,22 @@ def handedness(structures: Structures) -> Array:
         volume = np.linalg.det(weights @ centred / weights.sum(axis=1, keepdims=True))
         signs[row] = np.sign(volume) if abs(volume) > ACHIRAL_VOLUME else 0
     return signs
+
+
+def are_mirror_images(*structures: "Atoms") -> bool:
+    """Whether a reflection superimposes two structures of one shape, and no rotation does."""
+    one, other = structures
+    first, second = map(_on_principal_axes, structures)
+    is_alike = one.numbers[:, None] == other.numbers
+    misfits = {1: np.inf, -1: np.inf}  # for rotations and for reflections
+    for signs in product((1, -1), repeat=3):
+        distances = np.linalg.norm(first[:, None] - second * signs, axis=2)
+        misfit = np.where(is_alike, distances, np.inf).min(axis=1).max()
+        misfits[int(np.prod(signs))] = min(misfits[int(np.prod(signs))], misfit)
+    return misfits[-1] < 2 * SAME_MINIMUM < misfits[1] / 2
+
+
+def _on_principal_axes(atoms: "Atoms") -> Array:
+    centred = atoms.positions - atoms.positions.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1]
+    return centred @ axes * np.sign(np.linalg.det(axes))

@@ -53,8 +53,14 @@ def resolve_estimands(
         estimands += computed or found
     estimands = _with_enough_values(design, estimands, required)
     sizes = np.diff(design.molecules.structures.offsets)
-    for each in estimands:
-        check_comparable(design.molecules, each.name, each.unit, each.evaluation)
+    for each in list(estimands):
+        try:
+            check_comparable(design.molecules, each.name, each.unit, each.evaluation)
+        except InputError as error:
+            if each.name in required or len(estimands) == 1:
+                raise
+            announce(f"Left out: {error}")
+            estimands.remove(each)
     return [_per_atom(each, sizes) for each in estimands] if request.per_atom else estimands
 
 

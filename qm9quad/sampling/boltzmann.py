@@ -1,6 +1,7 @@
 """Boltzmann weights of an ensemble from the data set's energies: degeneracy times exp(-E / kT)."""
 
 import re
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +9,12 @@ import numpy as np
 from ..calculations.calculation import Calculation
 from ..calculations.thermochemistry import for_temperature
 from ..constants import GAS_CONSTANT
+from ..descriptors.conformer_features import SAME_ENERGY, SAME_MINIMUM, are_mirror_images
 from ..errors import InputError, listing
 from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
-from ..molecules.structures import Array
+from ..molecules.structures import Array, shape_of
 from ..runtime.progress import announce
 from ..tables.join import LEVEL_MARK
 from ..tables.levels import may_state_level, row_levels
@@ -49,12 +51,37 @@ def level_to_keep(molecules: Molecules, settings: Settings) -> str:
     name, _ = boltzmann_columns(molecules, settings)
     if name is None:
         return ""
+    levels = _stated_levels(molecules, name)
+    return min(levels) if all(each.is_dft_or_better for each in levels.values()) else ""
+
+
+def _stated_levels(molecules: Molecules, column: str) -> dict[str, Calculation]:
     headings = list(filter(may_state_level, molecules.categories))
     cells = [molecules.categories[heading].tolist() for heading in headings]
     table = Table("the data set", headings, list(cells), range(len(molecules)))
-    levels = {name.partition(LEVEL_MARK)[2]} - {""} or set(row_levels(table))
-    calculations = {Calculation.from_label(level) for level in levels}
-    return min(levels) if all(each.is_dft_or_better for each in calculations) else ""
+    levels = {column.partition(LEVEL_MARK)[2]} - {""} or set(row_levels(table))
+    return {level: Calculation.from_label(level) for level in levels}
+
+
+def repeated_minima(molecules: Molecules) -> dict[int, int]:
+    """In a data set of optimizations: for each row that repeats another's minimum, that other."""
+    name = match_property("energy", molecules.labels)
+    if name is None or not all(x.is_relaxed for x in _stated_levels(molecules, name).values()):
+        return {}
+    if (scale := factor(molecules.units.get(name, ""), "kcal/mol")) is None:
+        return {}
+    energies, counts = scale * molecules.labels[name][:], _listed_degeneracies(molecules)
+    shape = cache(lambda row: shape_of(*molecules.structures.atoms_of(row)))
+    repeats: dict[int, int] = {}
+    is_kept = np.zeros(len(molecules), bool)
+    for row in np.lexsort((energies, -counts)).tolist():
+        for kept in np.flatnonzero(is_kept & (np.abs(energies - energies[row]) < SAME_ENERGY)):
+            if np.abs(shape(row) - shape(kept)).max() < SAME_MINIMUM and (
+                counts[kept] > 1 or not are_mirror_images(molecules[row], molecules[int(kept)])
+            ):
+                repeats[row] = int(kept)
+        is_kept[row] = row not in repeats
+    return repeats
 
 
 def degeneracy_column(molecules: Molecules) -> str | None:
@@ -63,7 +90,13 @@ def degeneracy_column(molecules: Molecules) -> str | None:
 
 
 def degeneracies_of(molecules: Molecules) -> Array:
-    """Each structure's degeneracy, which is 1 if the data set has no such column."""
+    """Each structure's degeneracy: 1 if the data set has no such column, and 0 for a repeat."""
+    degeneracies = _listed_degeneracies(molecules).astype(float)
+    degeneracies[list(repeated_minima(molecules))] = 0
+    return degeneracies
+
+
+def _listed_degeneracies(molecules: Molecules) -> Array:
     if (name := degeneracy_column(molecules)) is None:
         return np.ones(len(molecules))
     degeneracies = Resolver(molecules).complete(name, "the column").values
@@ -136,6 +169,9 @@ def announce_weights(molecules: Molecules, settings: Settings) -> None:
         source = f"the results' energies if they have any, and else from {cheap}"
     times = f"times {counts}" if counts else "with every degeneracy taken as 1"
     announce(f"Boltzmann weights at {settings.temperature:g} K from {source}, {times}")
+    if repeats := repeated_minima(molecules):
+        pairs = (f"{molecules.ids[row]} as {molecules.ids[kept]}" for row, kept in repeats.items())
+        announce(f"Optimizations that ended in the same minimum count once: {listing(pairs)}")
     if counts is None and molecules.source is not None:
         members = Path(molecules.source.dataset).parent / CREST_ROTAMERS
         if members.is_absolute() and members.is_file():

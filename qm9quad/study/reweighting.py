@@ -17,6 +17,7 @@ from ..errors import InputError
 from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
 from ..inference.boltzmann.energies import (
+    ENERGIES,
     CostlyEnergies,
     computed_ids,
     costly_energies,
@@ -101,7 +102,9 @@ class Target:
                 return None
             name = default_energy(values)
             cheap = boltzmann_columns(design.molecules, record.settings)[0]
-            if name is None or (name == cheap and not computed_ids(values)):
+            # Among the labels, one that `--energy` names as the real energy is not overruled.
+            is_chosen = name == cheap or match_property(self.settings.energy or "", ENERGIES)
+            if name is None or (is_chosen and not computed_ids(values)):
                 return None
         elif not values.columns and not values.named:
             raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {name}")

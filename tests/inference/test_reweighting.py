@@ -271,6 +271,30 @@ def test_results_without_other_energies_leave_the_populations(small):
         selection.estimate(small.results.rename(columns={"energy (Ha)": "energy"}))
 
 
+def test_an_energy_with_a_name_of_the_users_own_gives_the_populations(small):
+    selection = small.select(15, reweight_by=None)
+    results = small.results.rename(columns={"energy (Ha)": "dft_energy (Ha)"})
+    found = selection.estimate(results.assign(**{"zpve (Ha)": 0.1}), properties="mu")
+    assert found.loc["mu", "mean"] == pytest.approx(small.mu)
+    with pytest.raises(InputError, match="name one of dft_energy, scf_energy"):
+        selection.estimate(results.assign(**{"scf_energy (Ha)": results.iloc[:, 0] - 1}))
+
+
+@pytest.mark.parametrize("options", [{"energy": "G"}, {"reweight_by": "G"}])
+def test_a_data_set_of_optimizations_counts_a_repeated_minimum_once(options):
+    frames = ase.io.read(HEXENAL, ":3")
+    frames.append(frames[0].copy())
+    frames[3].rattle(0.002)
+    frames[3].info["id"] = "again"
+    energies, mu = np.array([0, 0.3, 0.8, 0.001]), np.array([1.0, 2, 4, 1])
+    columns = {"energy (kcal/mol)": energies, "G (kcal/mol)": 2 * energies, "mu (D)": mu}
+    labels = pd.DataFrame(columns, pd.Index([each.info["id"] for each in frames], name="id"))
+    labels = labels.assign(degeneracy=1, calculator="PBE0/def2-SVP, optimized")
+    found = qm9quad.run(frames, 4, labels=labels, temperature=298.15, properties="mu", **options)
+    expected = np.average(mu[:3], weights=np.exp(-2 * energies[:3] / (R * 298.15)))
+    assert list(found.loc["mu", ENDS]) == pytest.approx([expected] * 3)
+
+
 def test_a_gibbs_energy_is_preferred_even_if_one_run_lacks_it(small):
     results = small.results.assign(**{"G (Ha)": small.results["energy (Ha)"][::-1].to_numpy()})
     results.iloc[0, -1] = np.nan

@@ -1,11 +1,13 @@
 """The costly energies that give the populations, taken from the results."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...errors import Caution, InputError, listing
+from ...expressions.extensivity import size_exponent
 from ...expressions.names import DATASET, PROXY, match_property
 from ...expressions.requests import UnitRequests
 from ...expressions.resolver import Resolver
@@ -16,8 +18,11 @@ from ...results.values import Values
 from ...units import factor
 from ..ensemble import ENERGY_UNIT
 
-ENERGIES = ("G", "qh_G", "Gtot", "energy", "total_energy", "E")
+ENERGIES = ("G", "qh_G", "energy", "total_energy", "E")
 """The results that give the populations by default, in order of preference."""
+PART_OF_AN_ENERGY = re.compile(
+    r"(?i)zp|zero|corr|disp|solv|therm|kinetic|bind|interact|strain|T\.?S\b"
+)
 SAME_ENERGIES = 0.02
 """In kcal/mol. Two sets of energies that agree this well, apart from a constant, are one level."""
 MOST_SPREAD_RATIO = 8
@@ -101,9 +106,25 @@ def default_energy(values: Values) -> str | None:
 
 def _best_energy(values: Values) -> str | None:
     """The first of `ENERGIES` that at least three quarters of the runs with any energy have."""
+    if name := match_property("G", values.spoiled):
+        raise InputError(
+            f"{values.spoiled[name]}; for populations without G, add --reweight-by energy"
+        )
     names = [name for each in ENERGIES if (name := match_property(each, values.columns))]
+    if not names and not values.are_labels:
+        names = [name for name in values.columns if _is_a_total(name, values.units.get(name, ""))]
+        if len(names) > 1:
+            raise InputError(
+                f"name one of {listing(names)} with --reweight-by, for the populations"
+            )
     counts = {name: np.isfinite(values.columns[name][:]).sum() for name in names}
     return next((name for name in names if counts[name] >= 0.75 * max(counts.values()) > 0), None)
+
+
+def _is_a_total(name: str, unit: str) -> bool:
+    """Whether a result with a name of the user's own, such as dft_energy, is a whole energy."""
+    is_energy = factor(unit, ENERGY_UNIT) is not None if unit else "energy" in name.lower()
+    return is_energy and size_exponent(name, unit) == 1 and not PART_OF_AN_ENERGY.search(name)
 
 
 def costly_energies(
@@ -141,6 +162,9 @@ def costly_energies(
     cautions = tuple(_implausible(found, molecules.ids))
     if not evaluation.unit:
         _check_assumed_unit(found, cheap)
+    # `--energy-unit` describes the data set's own columns. Another table may have another unit.
+    own = molecules.labels.get(text)
+    if not evaluation.unit and (own is None or not np.allclose(own[:], energies, equal_nan=True)):
         message = f"{text} has no unit, and is taken to be in {unit}, as --energy-unit says"
         cautions += (Caution("assumed_unit", message),)
     return replace(found, cautions=cautions)

@@ -115,7 +115,8 @@ class BoltzmannFit(Fit):
         energies[:, ~model.is_counted] = energies[:, model.owners[~model.is_counted]]
         names = ("population", "low", "high", "energy", "energy_low", "energy_high")
         columns = dict(zip(names, [*populations, *energies], strict=True))
-        columns["same_as"] = np.where(model.is_counted, "", np.array(ensemble.ids)[model.owners])
+        is_own = model.owners == np.arange(len(ensemble))
+        columns["same_as"] = np.where(is_own, "", np.array(ensemble.ids)[model.owners])
         return cheap.assign(**columns)
 
     def _vector_mean(self, vectors: Array, level: float) -> Array:

@@ -4,11 +4,9 @@ Where the results hold the final geometries, these decide. Otherwise two runs ha
 if their results agree more closely than those of any two conformers would by chance.
 """
 
-from itertools import product
-from typing import TYPE_CHECKING
-
 import numpy as np
 
+from ...descriptors.conformer_features import SAME_ENERGY, SAME_MINIMUM, are_mirror_images
 from ...errors import Caution, listing
 from ...expressions.names import match_property
 from ...molecules.collection import Molecules
@@ -18,13 +16,6 @@ from ...units import factor
 from ..ensemble import ENERGY_UNIT, Ensemble
 from .energies import CostlyEnergies
 
-if TYPE_CHECKING:
-    from ase import Atoms
-
-SAME_ENERGY = 0.05
-"""In kcal/mol. Runs that differ by more have different minima. This is CREST's default too."""
-SAME_MINIMUM = 0.1
-"""In angstrom: how far a distance may differ between two optimizations into one minimum."""
 CHANCE_IF_OPTIMIZED, CHANCE_IF_UNKNOWN = 0.05, 1e-4
 """The expected number of false matches that is accepted, if the level of theory does or does not
 say that the geometries were optimized."""
@@ -55,7 +46,7 @@ def same_minima(
             # A degeneracy, such as CREST's, counts the mirror image already.
             is_listed_singly = (ensemble.degeneracies[rows[[one, other]]] == 1).all()
             are_twins = ensemble.originals[rows[one]] == ensemble.originals[rows[other]]
-            return bool(is_listed_singly or are_twins) and _are_mirror_images(*finals)
+            return bool(is_listed_singly or are_twins) and are_mirror_images(*finals)
         starts = (shape_of(*molecules.structures.molecule(place)[:2]) for place in (one, other))
         if np.abs(np.subtract(*starts)).max() > SAME_MINIMUM:
             return False
@@ -97,12 +88,15 @@ def _copies(ensemble: Ensemble, rows: Array) -> dict[int, int]:
     """For each row that repeats another's structure and is not its mirror image, that other."""
     duplicated = ensemble.originals[ensemble.originals != np.arange(len(ensemble))]
     candidates, selected = np.flatnonzero(np.isin(ensemble.originals, duplicated)), set(rows)
+    counts = ensemble.degeneracies
     first: dict[tuple[int, float], int] = {}
     found = {
         row: first.setdefault((ensemble.originals[row], ensemble.handedness[row]), row)
         for row in sorted(candidates.tolist(), key=lambda row: row not in selected)
     }
-    return {row: other for row, other in found.items() if row != other}
+    return {
+        row: other for row, other in found.items() if row != other and counts[row] and counts[other]
+    }
 
 
 def _chances(
@@ -161,25 +155,6 @@ def _chance_of_agreeing(column: Array, first: Array, second: Array) -> Array:
     lower, upper = np.quantile(known, [0.25, 0.75])
     deviation = (upper - lower) / 1.35 or known.std() or 10.0**-digits
     return np.minimum(differences / (np.sqrt(np.pi) * deviation), 1)
-
-
-def _are_mirror_images(*structures: "Atoms") -> bool:
-    """Whether a reflection superimposes two structures of one shape, and no rotation does."""
-    one, other = structures
-    first, second = map(_on_principal_axes, structures)
-    is_alike = one.numbers[:, None] == other.numbers
-    misfits = {1: np.inf, -1: np.inf}  # for rotations and for reflections
-    for signs in product((1, -1), repeat=3):
-        distances = np.linalg.norm(first[:, None] - second * signs, axis=2)
-        misfit = np.where(is_alike, distances, np.inf).min(axis=1).max()
-        misfits[int(np.prod(signs))] = min(misfits[int(np.prod(signs))], misfit)
-    return misfits[-1] < 2 * SAME_MINIMUM < misfits[1] / 2
-
-
-def _on_principal_axes(atoms: "Atoms") -> Array:
-    centred = atoms.positions - atoms.positions.mean(axis=0)
-    axes = np.linalg.eigh(centred.T @ centred)[1]
-    return centred @ axes * np.sign(np.linalg.det(axes))
 
 
 def new_minimum_shares(runs: int, minima: int, remaining: int, count: int) -> Array:

@@ -50,7 +50,7 @@ class Populations:
     @cached_property
     def is_counted(self) -> Array:
         """False for a conformer whose minimum is counted under another."""
-        return self.owners == np.arange(len(self.owners))
+        return (self.owners == np.arange(len(self.owners))) & (self.ensemble.degeneracies > 0)
 
     @cached_property
     def known_energies(self) -> Array:
