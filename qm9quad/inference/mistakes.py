@@ -144,6 +144,8 @@ def _unit_factors(unit: str, kind: str) -> dict[float, str]:
 def _causes(design: Design, column: Column) -> dict[int, str]:
     """The cause of each mistake, by its place in the column."""
     values, quantity = column.values, _Quantity.of(column, design.molecules.is_periodic)
+    if np.isnan(values).all():  # The estimate says that it has too few values.
+        return {}
     if not (found := _screened(design, values, quantity, _suspects(values, quantity))):
         return {}
     # Suspects that were cleared took no part in the predictions, which may have biased those.

@@ -15,7 +15,7 @@ from ..calculations.thermochemistry import THERMOCHEMISTRY, for_temperature
 from ..errors import Caution, InputError, warn
 from ..expressions.parsing import names_in
 from ..inference.answers import Estimates, Mean
-from ..inference.boltzmann.energies import computed_ids, default_energy
+from ..inference.boltzmann.energies import computed_ids
 from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
 from ..inference.fit import Fit, cautions_of
@@ -139,9 +139,7 @@ class Question:
         return self.target.fit(self.record, self.values, self._locate)
 
     def _refuse_mistakes(self) -> None:
-        target, energy = self.target, self.target.reweight_by
-        if target.temperature is not None and not target.settings.keeps_populations:
-            energy = energy or default_energy(self.values)
+        energy = self.target.energy_name(self.record, self.values)
         refuse_mistakes(self.record.design, self.values, self.request, energy)
 
     @property

@@ -94,19 +94,25 @@ class Target:
             raise type(error)(f"{error}. {remedy}") from None
         return self._with_cheap_populations(record, values, locate)
 
+    def energy_name(self, record: Record, values: Values) -> str | None:
+        """The result or expression that may give the populations, if any does."""
+        molecules, settings = record.design.molecules, self.settings
+        if self.reweight_by or self.temperature is None or settings.keeps_populations:
+            return self.reweight_by
+        if level_to_keep(molecules, record.settings):
+            return None
+        name = default_energy(values)
+        # Among the labels, one that `--energy` names as the real energy is not overruled.
+        is_cheap = name == boltzmann_columns(molecules, record.settings)[0]
+        is_chosen = is_cheap or match_property(settings.energy or "", ENERGIES)
+        return None if is_chosen and not computed_ids(values) else name
+
     def _energies(self, record: Record, values: Values) -> CostlyEnergies | None:
         """The results that give the populations, or None if the data set's energies do."""
-        design, name = record.design, self.reweight_by
+        design, name = record.design, self.energy_name(record, values)
         if name is None:
-            if self.settings.keeps_populations or level_to_keep(design.molecules, record.settings):
-                return None
-            name = default_energy(values)
-            cheap = boltzmann_columns(design.molecules, record.settings)[0]
-            # Among the labels, one that `--energy` names as the real energy is not overruled.
-            is_chosen = name == cheap or match_property(self.settings.energy or "", ENERGIES)
-            if name is None or (is_chosen and not computed_ids(values)):
-                return None
-        elif not values.columns and not values.named:
+            return None
+        if not values.columns and not values.named:
             raise NoEnergiesYet(f"there are no results yet, and --reweight-by needs {name}")
         energies = _evaluated(name, record, values)
         if energies.are_cheap and self.reweight_by is None:

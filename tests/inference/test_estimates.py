@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import census
+from helpers import census, named
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
@@ -80,3 +80,11 @@ def test_a_small_set_that_was_selected_whole_survives_a_missing_result():
     with pytest.raises(InputError, match=r"needs 5.*have none .*select again without") as error:
         selection.estimate(values[:4])
     assert "extend" not in str(error.value)
+
+
+def test_a_label_without_any_value_has_too_few():
+    structures = named("abcd")
+    for atoms in structures:
+        atoms.info |= {"G": np.nan, "gap": float(len(atoms))}
+    with pytest.raises(InputError, match="too few values"):
+        qm9quad.run(structures, 4, properties="G")

@@ -106,7 +106,7 @@ def default_energy(values: Values) -> str | None:
 
 def _best_energy(values: Values) -> str | None:
     """The first of `ENERGIES` that at least three quarters of the runs with any energy have."""
-    if name := match_property("G", values.spoiled):
+    if not values.are_labels and (name := match_property("G", values.spoiled)):
         raise InputError(
             f"{values.spoiled[name]}; for populations without G, add --reweight-by energy"
         )
