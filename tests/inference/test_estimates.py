@@ -82,9 +82,11 @@ def test_a_small_set_that_was_selected_whole_survives_a_missing_result():
     assert "extend" not in str(error.value)
 
 
-def test_a_label_without_any_value_has_too_few():
-    structures = named("abcd")
+def test_a_label_that_no_selected_molecule_has_gives_too_few_values():
+    structures = named("abcdef")
+    selected = qm9quad.select(structures, 4).ids
     for atoms in structures:
-        atoms.info |= {"G": np.nan, "gap": float(len(atoms))}
+        if atoms.info["id"] not in selected:
+            atoms.info["G"] = -1.0
     with pytest.raises(InputError, match="too few values"):
         qm9quad.run(structures, 4, properties="G")
