@@ -169,13 +169,18 @@ def _sources(selection: Selection, calculation: CalculationOptions, plan: RunPla
 
 def _is_for_thermochemistry(dataset: Molecules, plan: RunPlan) -> bool:
     """Whether any temperature is that of a library's H or G, and not that of a Boltzmann mean."""
-    structures, choice = dataset.structures, plan.choice
-    if not plan.calculator or choice.energy or choice.reweight_by or choice.bias:
+    choice = plan.choice
+    if (
+        not (plan.calculator and choice.temperature)
+        or choice.energy
+        or choice.reweight_by
+        or choice.bias
+    ):
         return False
     is_wanted = any(
         match_property(name, THERMOCHEMISTRY) for name in names_in(plan.request.expressions)
     )
-    return is_wanted and np.ptp(structures.sums(structures.numbers[:].astype(int) ** 2)) > 0
+    return is_wanted and len(set(dataset.formulas)) > 1
 
 
 def _how_many_more(question: Question, plan: RunPlan) -> int:
