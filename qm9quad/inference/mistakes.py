@@ -176,7 +176,8 @@ def _screened(
 
 def _suspects(values: Array, quantity: _Quantity) -> Array:
     """The values that are doubtful on their face, and so predict nothing, however many they are."""
-    suspects = np.array([_is_nines(each) for each in values]) | np.isin(values, SMALL_PLACEHOLDERS)
+    suspects, is_large = np.isin(values, SMALL_PLACEHOLDERS), np.abs(values) > 99
+    suspects[is_large] |= np.array([_is_nines(each) for each in values[is_large].tolist()], bool)
     usual = ~np.isnan(values) & ~suspects & (values != 0)
     if usual.sum() < FEWEST_OTHERS or has_many_ties(values[usual]):
         return suspects

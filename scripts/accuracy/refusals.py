@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.accuracy.refusals PANEL_FOLDER
 
-The rules were tuned on seeds from 1,000. These are 0 to 19.
+The seeds are 0 to 19. Tune on seeds from 1,000.
 """
 
 import sys
