@@ -45,6 +45,9 @@ def test_results_stay_with_their_structures_when_row_numbers_shift(cli, options,
     after = Selection.load(options[3])
     assert after.molecules.smiles[:5] == kept
     assert_each_result_is_its_molecules(after, 5)
+    stored = pd.read_csv(after.folder / "results.csv", dtype={"id": str}).set_index("id")
+    masses = {atoms.info["id"]: atoms.get_masses().sum() for atoms in after.molecules[:5]}
+    assert stored["mass (Da)"].to_dict() == pytest.approx(masses)
 
 
 def test_values_typed_into_the_table_follow_too(tmp_path):

@@ -183,18 +183,25 @@ class ResultsFile:
         self._stamp, self._runs[name, calculation] = self._stamp_on_disk(), (row, run)
 
 
-def copy_runs(source: Path, target: Path, keys: Mapping[str, str]) -> None:
+def copy_runs(
+    source: Path, target: Path, before: Mapping[str, str], after: Mapping[str, str] | None
+) -> None:
     """Add the runs of one results.csv to another, unless that has a success for them.
 
-    `keys` has the structure key of each id in the source's selection, for rows that state none.
+    Each mapping has a selection's structure keys by id. Only the runs of the structures `after` are
+    copied, under their ids there. With None, all are copied as they are.
     """
-    table = _table_at(target)
+    table, id_of = _table_at(target), {key: name for name, key in (after or {}).items()}
     known = {_identity(run): (row, run) for row, run in enumerate(_runs_in(table, target))}
     for run in _runs_in(_table_at(source), source):
-        run = replace(run, structure=run.structure or keys.get(run.id, ""))
+        key = run.structure or before.get(run.id, "")
+        name = run.id if after is None or after.get(run.id) == key else id_of.get(key, "")
+        run = replace(run, id=name, structure=key)
         row, earlier = known.get(_identity(run), (None, None))
-        if run.structure and (earlier is None or earlier.outcome.failure):
-            _write(run, table, table.add_row() if row is None else row, target)
+        if name and key and (earlier is None or earlier.outcome.failure):
+            row = table.add_row() if row is None else row
+            _write(run, table, row, target)
+            known[_identity(run)] = row, run
     if table.rows:
         table.save(target)
 

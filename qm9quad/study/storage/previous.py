@@ -56,11 +56,18 @@ def set_aside(folder: Path, old: Record | None, new: Record) -> None:
 
 
 def pass_on_results(
-    source: Path, before: Mapping[str, str], target: Path, after: Mapping[str, str]
+    source: Path,
+    before: Mapping[str, str],
+    target: Path,
+    after: Mapping[str, str],
+    same_ids: bool = False,
 ) -> None:
-    """Copy one study's results into another. Each mapping gives a study's structures by id."""
+    """Copy one study's results into another. Each mapping gives a study's structures by id.
+
+    Where both have the `same_ids`, rows of unselected molecules are kept, for a later round.
+    """
     if (source / RESULTS).is_file() and is_results_file(source / RESULTS):
-        copy_runs(source / RESULTS, target / RESULTS, before)
+        copy_runs(source / RESULTS, target / RESULTS, before, None if same_ids else after)
     if (source / PLAN).is_file() and not (target / PLAN).exists():
         shutil.copy2(source / PLAN, target)
     id_of = {key: name for name, key in after.items()}
@@ -84,7 +91,7 @@ def adopt_cached_runs(record: Record, folder: Path) -> None:
             old = read_record(state)
             if old.population.fingerprint == record.population.fingerprint:
                 before, after = (keys_of(each.design.molecules) for each in (old, record))
-                pass_on_results(state.parent, before, folder, after)
+                pass_on_results(state.parent, before, folder, after, same_ids=True)
 
 
 def _copy_table(source: Path, target: Path, new_ids: Mapping[str, str]) -> None:
