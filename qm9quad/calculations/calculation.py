@@ -69,7 +69,7 @@ class Calculation:
     fingerprint: str = ""
     """Tells apart the versions of a user's model."""
     template: str = ""
-    """The name of a request with a template, since two may differ in what no output shows."""
+    """The name of an order with a template, since two may differ in what no output shows."""
     state: StateChange = field(default_factory=StateChange)
     optimizes: bool = False
     conformers: int = 0

@@ -30,7 +30,7 @@ class NamedCalculation:
         return self.name or unnamed.replace(" ", "").replace(",", "-").lstrip("-")
 
     def completed(self, stated: Calculation) -> Calculation:
-        """Add to the calculation that an output states what only this request can tell."""
+        """Add to the calculation that an output states what only this order can tell."""
         own = self.calculation
         return replace(
             stated,
@@ -42,7 +42,7 @@ class NamedCalculation:
         )
 
     def covers(self, other: Calculation) -> bool:
-        """Whether results of the other calculation answer this request."""
+        """Whether results of the other calculation answer this order."""
         own = self.calculation
         if not self.has_template:
             return other == own

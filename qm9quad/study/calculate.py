@@ -1,4 +1,4 @@
-"""The work behind `Selection.jobs` and `Selection.compute`, which document the options."""
+"""The work behind `Selection.jobs`, `Selection.compute` and `run --calculator`."""
 
 import tempfile
 import warnings
@@ -33,7 +33,7 @@ from ..results.gather import RESULTS_NAME
 from ..runtime.cache import digest
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
-from .steps import Progress, export_geometries, first_step, planned, with_remembered_options
+from .steps import FolderState, export_geometries, first_step, planned, with_remembered_options
 from .storage.layout import unused
 from .storage.level_file import Order
 from .storage.lock import locked
@@ -58,31 +58,32 @@ def compute_results(
 ) -> "pd.DataFrame":
     """Run the structures that have no result yet, and tabulate every structure's.
 
+    There is one step, unless the level is A//B. `described` fills in each step's `Calculation`.
     Without a folder, nothing is stored.
     """
     with ExitStack() as stack:
         folder = folder or Path(stack.enter_context(tempfile.TemporaryDirectory()))
         stack.enter_context(locked(folder))
         runner = Runner(ResultsFile(folder / RESULTS, molecules), resources, timeout, retry_failed)
-        progress = Progress.of(folder, molecules, options.temperature)
+        state = FolderState.of(folder, molecules, options.temperature)
 
         def described(step: Order) -> Order:
-            chosen = runner.versioned(_calculator(step, progress, calculator))
+            chosen = runner.versioned(_calculator(step, state, calculator))
             return replace(step, calculation=chosen.calculation)
 
-        order = with_remembered_options(_order_for(calculator, options), progress.orders)
-        steps = _with_earlier(planned(order, progress, described), progress, ("xtb", "pyscf"))
-        if not progress.starts(steps[0].calculation):
+        order = with_remembered_options(_order_for(calculator, options), state.orders)
+        steps = _with_earlier(planned(order, state, described), state, ("xtb", "pyscf"))
+        if not state.starts(steps[0].calculation):
             raise InputError(
                 f"{steps[0].calculation.geometry} has no geometries yet to start from; `qm9quad "
                 "status` says what to run next, and --geometry dataset uses the data set's own"
             )
-        progress = progress.after(steps)
+        state = state.after(steps)
         for step in steps:
-            progress = _run(step, progress, runner, calculator, is_last=step is steps[-1])
+            state = _run(step, state, runner, calculator, is_last=step is steps[-1])
         if steps[-1].calculation.is_relaxed:
-            export_geometries(progress)
-        table = _table(steps[-1].calculation, progress)
+            export_geometries(state)
+        table = _table(steps[-1].calculation, state)
     if options.name is not None:
         table.attrs[RESULTS_NAME] = options.name
     return table
@@ -102,42 +103,46 @@ def _order_for(calculator: CalculatorLike, options: CalculationOptions) -> Order
     return Order(options=options, calculator=typed, program="pyscf" if typed == "pyscf" else "")
 
 
-def _with_earlier(steps: list[Order], progress: Progress, local: Collection[str]) -> list[Order]:
+def _with_earlier(steps: list[Order], state: FolderState, local: Collection[str]) -> list[Order]:
     """Add the orders for these calculators that give the first geometry, which some may lack."""
-    first = progress.order_of(steps[0].calculation.geometry)
+    first = state.order_of(steps[0].calculation.geometry)
     if first is None or first.calculator not in local:
         return steps
-    return _with_earlier([first, *steps], progress, local)
+    return _with_earlier([first, *steps], state, local)
 
 
-def _calculator(order: Order, progress: Progress, model: CalculatorLike) -> Calculator:
-    options = replace(order.options, temperature=progress.temperature)
-    structures = [options.state.applied(atoms) for atoms in progress.molecules]
+def _calculator(order: Order, state: FolderState, model: CalculatorLike) -> Calculator:
+    options = replace(order.options, temperature=state.temperature)
+    structures = [options.state.applied(atoms) for atoms in state.molecules]
     model = order.calculator if order.calculator in ("xtb", "pyscf") else model
     return calculator_for(model, options, structures, conformers)
 
 
 def _run(
-    order: Order, progress: Progress, runner: Runner, model: CalculatorLike, is_last: bool
-) -> Progress:
-    """Run one step on this machine, apart from what jobs have done."""
+    order: Order, state: FolderState, runner: Runner, model: CalculatorLike, is_last: bool
+) -> FolderState:
+    """Run one step on this machine, apart from what jobs have done.
+
+    `Runner.run` then passes over what results.csv has already.
+    """
     workers = max(runner.resources.workers // (order.options.cores or 1), 1)
     runner = replace(runner, resources=replace(runner.resources, workers=workers))
-    calculation = replace(order.calculation, temperature=progress.temperature)
-    calculator = replace(_calculator(order, progress, model), calculation=calculation)
-    values, starts = progress.results.at(calculation), progress.starts(calculation)
-    done = values.having(calculator.steps) & set(values.files) if is_last else values.geometries
+    calculation = replace(order.calculation, temperature=state.temperature)
+    calculator = replace(_calculator(order, state, model), calculation=calculation)
+    values, starts = state.results.at(calculation), state.starts(calculation)
+    done_by_jobs = values.having(calculator.key_properties) & set(values.files)
+    done = done_by_jobs if is_last else values.geometries  # The next step needs only those.
     waiting = {name: atoms for name, atoms in starts.items() if name not in done}
     runner.run(calculator, waiting, needs_geometries=not is_last)
-    return replace(progress)  # This reads the results again.
+    return replace(state)  # This reads the results again.
 
 
-def _table(calculation: Calculation, progress: Progress) -> "pd.DataFrame":
+def _table(calculation: Calculation, state: FolderState) -> "pd.DataFrame":
     """A row for each selected molecule, with the headings of results.csv."""
     import pandas as pd
 
-    values = progress.results.at(calculation)
-    statuses = {name: FAILED + why for name, why in progress.failures(calculation).items()}
+    values = state.results.at(calculation)
+    statuses = {name: FAILED + why for name, why in state.failures(calculation).items()}
     statuses |= dict.fromkeys(values.finished, OK)
     columns: dict[str, object] = {"calculator": calculation.label}
     columns["status"] = [statuses.get(name, "waiting for its geometry") for name in values.ids]
@@ -164,37 +169,37 @@ def write_jobs(
     own_input = None if template is None else Path(template)
     given = Order(options=options, program=program, template=own_input, queue=queue or "")
     with locked(folder):
-        progress = Progress.of(folder, molecules, options.temperature)
-        order = with_remembered_options(given, progress.orders)
+        state = FolderState.of(folder, molecules, options.temperature)
+        order = with_remembered_options(given, state.orders)
         order = replace(order, queue=order.queue or usual_queue() or DEFAULT_QUEUE)
         check_choice("queue", order.queue, QUEUES)
         if order.template:
             _check_options_reach(Template.read(order.template), options)
-        steps = planned(order, progress, partial(_described_jobs, progress))
-        steps = _with_earlier(steps, progress, ["xtb"])
-        _check_against_earlier(steps[-1], progress)
+        steps = planned(order, state, partial(_described_jobs, state))
+        steps = _with_earlier(steps, state, ["xtb"])
+        _check_against_earlier(steps[-1], state)
         own_header = None if header is None else Path(header)
-        lines = site_header(order.queue, own_header, progress.place_of(steps[-1]), order.program)
+        lines = site_header(order.queue, own_header, state.place_of(steps[-1]), order.program)
         fitted_to_header(steps[-1].task, order.queue, lines)  # It may refuse the header.
-        _ = progress.results  # The outputs that are there belong to the orders as they were.
-        stored, paths = progress.after(steps), []
+        _ = state.results  # The outputs that are there belong to the orders as they were.
+        stored, paths = state.after(steps), []
         for step in steps:
             if step.calculator:
                 runner = Runner(ResultsFile(folder / RESULTS, molecules), Resources.of())
-                progress = _run(step, replace(stored), runner, "xtb", is_last=False)
-            elif progress.starts(step.calculation):
-                paths += _write(step.with_options(temperature=options.temperature), progress, lines)
+                state = _run(step, replace(stored), runner, "xtb", is_last=False)
+            elif state.starts(step.calculation):
+                paths += _write(step.with_options(temperature=options.temperature), state, lines)
         if steps[-1].calculation.is_relaxed:
-            export_geometries(progress)
+            export_geometries(state)
     return paths
 
 
-def _described_jobs(progress: Progress, order: Order) -> Order:
+def _described_jobs(state: FolderState, order: Order) -> Order:
     """Check that the inputs can be written, before any step is taken, and name their level."""
     if order.calculator:
-        return replace(order, calculation=_calculator(order, progress, "xtb").calculation)
+        return replace(order, calculation=_calculator(order, state, "xtb").calculation)
     with warnings.catch_warnings(action="ignore"):  # They come again when the jobs are written.
-        _inputs(order, order.task, progress.starts(Calculation()), progress)
+        _inputs(order, order.task, state.starts(Calculation()), state)
     calculation = order.task.calculation
     if order.template is None:
         return replace(order, calculation=calculation)
@@ -207,23 +212,23 @@ def _described_jobs(progress: Progress, order: Order) -> Order:
     return replace(order, calculation=stated, template_digest=digest(template.text))
 
 
-def _inputs(order: Order, task: Task, starts: Mapping[str, "Atoms"], progress: Progress) -> Inputs:
-    names = zip(job_names(progress.molecules.ids), progress.molecules.ids, strict=True)
-    ready = starts.keys() - progress.molecules.unembedded
+def _inputs(order: Order, task: Task, starts: Mapping[str, "Atoms"], state: FolderState) -> Inputs:
+    names = zip(job_names(state.molecules.ids), state.molecules.ids, strict=True)
+    ready = starts.keys() - state.molecules.unembedded
     jobs = {job: starts[name] for job, name in names if name in ready}
     template = Template.read(order.template) if order.template else None
     return inputs_for(jobs, PROGRAMS[order.program], task, template)
 
 
-def _write(order: Order, progress: Progress, header: str) -> list[Path]:
-    program, molecules, path = PROGRAMS[order.program], progress.molecules, progress.place_of(order)
+def _write(order: Order, state: FolderState, header: str) -> list[Path]:
+    program, molecules, path = PROGRAMS[order.program], state.molecules, state.place_of(order)
     task = fitted_to_header(order.task, order.queue, header)
-    inputs = _inputs(order, task, progress.runnable(order), progress)
+    inputs = _inputs(order, task, state.runnable(order), state)
     jobs = JobFolder(path, unused(path, "earlier-*"), JobRecord.read(path) or JobRecord())
     if program is VASP:
         list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])
     # A job would overwrite an output with other results, and be skipped for one that has ended.
-    levels = progress.results.by_level.values()
+    levels = state.results.by_level.values()
     with_results = {file for each in levels for files in each.files.values() for file in files}
     outputs = (path / (each + program.output_suffix) for each in inputs)
     jobs.keep_outputs(each for each in outputs if each in with_results or program.has_ended(each))
@@ -243,10 +248,10 @@ def _check_options_reach(template: Template, options: CalculationOptions) -> Non
         )
 
 
-def _check_against_earlier(order: Order, progress: Progress) -> None:
+def _check_against_earlier(order: Order, state: FolderState) -> None:
     """Refuse jobs whose outputs could not be told from those that their folder holds."""
-    earlier = next(filter(order.is_replaced_by, progress.orders), Order())
-    old, new, path = earlier.calculation, order.calculation, progress.place_of(order)
+    earlier = next(filter(order.is_replaced_by, state.orders), Order())
+    old, new, path = earlier.calculation, order.calculation, state.place_of(order)
     starts_elsewhere = old.optimizes and new.optimizes and old.geometry != new.geometry
     differs = (old.state, old.template) != (new.state, new.template) or starts_elsewhere
     if order.name and old and differs and path.is_dir() and outputs_in(path):
@@ -255,7 +260,7 @@ def _check_against_earlier(order: Order, progress: Progress) -> None:
             "first geometry or use of a template; choose another --name"
         )
     is_new_template = order.template and order.template_digest != earlier.template_digest
-    if is_new_template and (finished := progress.finished(order)):
+    if is_new_template and (finished := state.finished(order)):
         warn(
             f"{len(finished):,} molecule(s) have results from other inputs, and get no new one; if "
             "this template is another level of theory, give it a --name of its own"

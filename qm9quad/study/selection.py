@@ -168,9 +168,9 @@ class Selection(Study):
         if (
             overwrite and (target / GEOMETRIES).exists()
         ):  # They follow the molecules that were kept.
-            from .steps import Progress, export_geometries
+            from .steps import FolderState, export_geometries
 
-            export_geometries(Progress.of(target, self.molecules))
+            export_geometries(FolderState.of(target, self.molecules))
         self._ancestors.add(storage.selection_hash(self.record))
         self.folder = target
 

@@ -11,7 +11,7 @@ from ..calculations.programs.registry import PROGRAMS, read_output
 from ..molecules.collection import EMBEDDING_FAILED
 from ..runtime.files import is_locked
 from .next_commands import first_commands, repeated
-from .steps import Progress, first_step
+from .steps import FolderState, first_step
 from .storage.level_file import Order
 from .storage.record import Record
 
@@ -69,16 +69,16 @@ class Status:
 
 def status(folder: Path, record: Record) -> Status:
     """Count the finished, failed and waiting runs of each order."""
-    progress = Progress.of(folder, record.design.molecules, record.settings.temperature)
-    levels = [_status(order, progress) for order in reversed(progress.orders)]
+    state = FolderState.of(folder, record.design.molecules, record.settings.temperature)
+    levels = [_status(order, state) for order in reversed(state.orders)]
     estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
     if not levels:  # Only a table that states no level can hold results.
-        found = _status(Order(calculator="xtb"), progress)
+        found = _status(Order(calculator="xtb"), state)
         command = found.next_command and first_commands(folder, record)[-1]
         return Status([replace(found, next_command=command)], command or estimate)
     # Untried runs come before failed ones, and an optimization before what starts from it.
-    awaited = {each.calculation.geometry for each in progress.orders}
-    pairs = zip(levels, reversed(progress.orders), strict=True)
+    awaited = {each.calculation.geometry for each in state.orders}
+    pairs = zip(levels, reversed(state.orders), strict=True)
     ranked = sorted(
         pairs, key=lambda pair: (not pair[0].waiting, pair[1].calculation not in awaited)
     )
@@ -87,16 +87,16 @@ def status(folder: Path, record: Record) -> Status:
     )
 
 
-def _status(order: Order, progress: Progress) -> LevelStatus:
-    finished, runnable = progress.finished(order), list(progress.runnable(order))
-    unfinished = [name for name in progress.molecules.ids if name not in finished]
-    causes = progress.failures(order.calculation)
-    causes |= dict.fromkeys(progress.molecules.unembedded, EMBEDDING_FAILED)
+def _status(order: Order, state: FolderState) -> LevelStatus:
+    finished, runnable = state.finished(order), list(state.runnable(order))
+    unfinished = [name for name in state.molecules.ids if name not in finished]
+    causes = state.failures(order.calculation)
+    causes |= dict.fromkeys(state.molecules.unembedded, EMBEDDING_FAILED)
     if order.calculator:
         retry = ["--retry-failed"] * all(name in causes for name in runnable)
-        command = _repeated(order, progress, *retry)
+        command = _repeated(order, state, *retry)
     else:  # Only the output that is in a job's own place says whether it has failed.
-        failures, command = _of_jobs(order, progress, runnable)
+        failures, command = _of_jobs(order, state, runnable)
         failures = {key: why or causes.get(key, INCOMPLETE) for key, why in failures.items()}
         causes = {name: why for name, why in causes.items() if name not in runnable} | failures
     by_cause: dict[str, list[str]] = {}
@@ -112,19 +112,19 @@ def _status(order: Order, progress: Progress) -> LevelStatus:
     )
 
 
-def _repeated(order: Order, progress: Progress, *more: str) -> str:
+def _repeated(order: Order, state: FolderState, *more: str) -> str:
     """The command for an order. That of A//B also continues B, and keeps A the latest level."""
-    for later in reversed(progress.orders):
+    for later in reversed(state.orders):
         is_within = later.calculation.geometry == order.calculation and first_step(later)
         if is_within and (later.calculator or not more):
-            return _repeated(later, progress, *more)
-    return repeated(progress.folder, order, progress.orders, *more)
+            return _repeated(later, state, *more)
+    return repeated(state.folder, order, state.orders, *more)
 
 
-def _of_jobs(order: Order, progress: Progress, runnable: list[str]) -> tuple[dict[str, str], str]:
+def _of_jobs(order: Order, state: FolderState, runnable: list[str]) -> tuple[dict[str, str], str]:
     """Why each job failed, by id, and the command that runs these unfinished ones."""
-    program, place = PROGRAMS[order.program], progress.place_of(order)
-    jobs = dict(zip(progress.molecules.ids, job_names(progress.molecules.ids), strict=True))
+    program, place = PROGRAMS[order.program], state.place_of(order)
+    jobs = dict(zip(state.molecules.ids, job_names(state.molecules.ids), strict=True))
     outputs = {name: place / (jobs[name] + program.output_suffix) for name in runnable}
     causes = {
         name: read_output(path).failure
@@ -136,4 +136,4 @@ def _of_jobs(order: Order, progress: Progress, runnable: list[str]) -> tuple[dic
     listed = listed_jobs(script.read_text(errors="replace")) if script.is_file() else []
     if all(jobs[name] in listed and not program.has_ended(outputs[name]) for name in runnable):
         return causes, submit_command(place, order.queue)
-    return causes, _repeated(order, progress)
+    return causes, _repeated(order, state)

@@ -26,7 +26,7 @@ from ..runtime.files import write_text
 from ..runtime.progress import announce
 from .storage.folder import results_in
 from .storage.layout import JOBS
-from .storage.level_file import PLAN, Order, read_orders, save_orders
+from .storage.level_file import LEVEL_FILE, Order, read_orders, save_orders
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -40,7 +40,7 @@ Describer = Callable[[Order], Order]
 
 
 @dataclass(frozen=True)
-class Progress:
+class FolderState:
     """What a folder has been asked for, and the results that it holds."""
 
     folder: Path
@@ -49,7 +49,9 @@ class Progress:
     temperature: float | None = None
 
     @classmethod
-    def of(cls, folder: Path, molecules: Molecules, temperature: float | None = None) -> "Progress":
+    def of(
+        cls, folder: Path, molecules: Molecules, temperature: float | None = None
+    ) -> "FolderState":
         return cls(folder, molecules, read_orders(folder), temperature)
 
     @cached_property
@@ -124,7 +126,7 @@ class Progress:
         earlier = {name: f"its geometry: {why}" for name, why in earlier.items()}
         return {**self.results.at(calculation).failures, **earlier}
 
-    def after(self, steps: Sequence[Order]) -> "Progress":
+    def after(self, steps: Sequence[Order]) -> "FolderState":
         """Store these steps. A local one that gives another's geometry is never forgotten."""
         kept: list[Order] = []
         for order in reversed([*self.orders, *steps]):
@@ -155,7 +157,7 @@ def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
     if new.level_of_theory is not None:
         kept = CalculationOptions(cores=kept.cores, job_memory=kept.job_memory)
     elif earlier.calculation:
-        announce(f"Using the settings in {PLAN}; give --level-of-theory to replace them")
+        announce(f"Using the settings in {LEVEL_FILE}; give --level-of-theory to replace them")
     is_another = earlier is not known and (new.name or (new.state and new.state != kept.state))
     if kept.optimize and (is_another or new.geometry):  # It then starts from those geometries.
         kept = replace(kept, optimize=False, geometry=None, conformers=None)
@@ -195,31 +197,31 @@ def first_step(order: Order) -> Order | None:
     return Order(options=options, program=order.program, queue=order.queue)
 
 
-def planned(order: Order, progress: Progress, described: Describer) -> list[Order]:
+def planned(order: Order, state: FolderState, described: Describer) -> list[Order]:
     """Give the order its calculation, and return it after the steps that come before it."""
     order = described(_optimizing_if_needed(order))
     before, options, geometry, first = [], order.options, None, first_step(order)
     is_given = _is_elsewhere(options) or (options.first_level and not first)
-    if options.conformers and (is_given or not _are_embedded(progress.molecules)):
+    if options.conformers and (is_given or not _are_embedded(state.molecules)):
         raise InputError(
             "--conformers is for molecules that qm9quad embedded, and these came with their "
             "geometries or from version 0.2; select them from SMILES, and name no geometry"
         )
     if first:
-        before = planned(first, progress, described)
+        before = planned(first, state, described)
         geometry = before[-1].calculation
-        known = progress.order_of(geometry)
+        known = state.order_of(geometry)
         if known and known.calculator == first.calculator:  # It may ask for more properties.
             before[-1] = replace(known, queue=first.queue)
     elif options.geometry and _is_elsewhere(options):
-        geometry = progress.optimization(options.geometry)
+        geometry = state.optimization(options.geometry)
     elif not (options.geometry or options.conformers or options.first_level):
-        geometry = _default_geometry(order, progress)
-        if (source := progress.order_of(geometry)) and source.name not in ("", order.name):
+        geometry = _default_geometry(order, state)
+        if (source := state.order_of(geometry)) and source.name not in ("", order.name):
             order = order.with_options(geometry=source.name)  # It follows that name from now on.
-    force_field = "" if geometry else progress.molecules.geometry
+    force_field = "" if geometry else state.molecules.geometry
     calculation = replace(order.calculation, geometry=geometry, force_field=force_field)
-    return [*before, _named(replace(order, calculation=calculation), progress)]
+    return [*before, _named(replace(order, calculation=calculation), state)]
 
 
 def _are_embedded(molecules: Molecules) -> bool:
@@ -251,20 +253,20 @@ def _optimizing_if_needed(order: Order) -> Order:
     return order
 
 
-def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
+def _default_geometry(order: Order, state: FolderState) -> Calculation | None:
     """A repeated calculation keeps its geometry, and a new one takes the folder's optimization."""
 
     def bare(calculation: Calculation) -> Calculation:
         return replace(calculation, geometry=None, fingerprint="")
 
-    for each in progress.orders:  # So does a name whose solvent or other options change.
+    for each in state.orders:  # So does a name whose solvent or other options change.
         if order.name and (each.name, each.calculation.level) == (
             order.name,
             order.calculation.level,
         ):
             return each.calculation.geometry
-    optimizations = progress.optimizations
-    earlier = [each.calculation for each in progress.orders if order.name in ("", each.name)]
+    optimizations = state.optimizations
+    earlier = [each.calculation for each in state.orders if order.name in ("", each.name)]
     for calculation in reversed([*optimizations, *earlier]):
         if bare(calculation) == bare(order.calculation):
             return calculation.geometry
@@ -273,7 +275,7 @@ def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
     if len(others) > 1:
         choices = "".join(f"\n  {name}: {each}" for each, name in others.items())
         raise InputError(
-            f"{progress.folder} holds several optimizations; say where this calculation starts "
+            f"{state.folder} holds several optimizations; say where this calculation starts "
             f"with --geometry NAME:{choices}\n  {DATASET}: the data set's own geometries"
         )
     for calculation, name in others.items():
@@ -285,14 +287,14 @@ def _default_geometry(order: Order, progress: Progress) -> Calculation | None:
     return None
 
 
-def _named(order: Order, progress: Progress) -> Order:
+def _named(order: Order, state: FolderState) -> Order:
     """Give an order the name that its calculation already has. Two names would compare nothing."""
 
     def essence(each: Order) -> tuple[object, ...]:
         filled_in = each.template and (each.options.own_level, each.options.solvent)
         return replace(each.calculation, template=""), each.template_digest, filled_in
 
-    twins = [each for each in progress.orders if each.name and essence(each) == essence(order)]
+    twins = [each for each in state.orders if each.name and essence(each) == essence(order)]
     if not twins or any(each.name == order.name for each in twins):
         return order
     twin = twins[-1]
@@ -308,32 +310,32 @@ def _named(order: Order, progress: Progress) -> Order:
 
 def final_geometries(folder: Path, molecules: Molecules, name: str | None = None) -> list["Atoms"]:
     """The geometries of the named optimization, or of the folder's only one."""
-    progress = Progress.of(folder, molecules)
-    if name is None and len(names := list(progress.optimizations.values())) != 1:
+    state = FolderState.of(folder, molecules)
+    if name is None and len(names := list(state.optimizations.values())) != 1:
         raise InputError(
             f"{folder} holds several optimizations; name one of {listing(names)}"
             if names
             else f"{folder} holds no optimized geometries; get some with --optimize"
         )
-    return _final_structures(progress, progress.optimization(name or names[0]))
+    return _final_structures(state, state.optimization(name or names[0]))
 
 
-def _final_structures(progress: Progress, calculation: Calculation) -> list["Atoms"]:
+def _final_structures(state: FolderState, calculation: Calculation) -> list["Atoms"]:
     structures = []
-    for atoms in progress.starts(Calculation(geometry=calculation)).values():
+    for atoms in state.starts(Calculation(geometry=calculation)).values():
         structures.append(calculation.state.applied(atoms))
         structures[-1].info["geometry"] = calculation.label
     return structures
 
 
-def export_geometries(progress: Progress) -> None:
+def export_geometries(state: FolderState) -> None:
     """Write each optimization's geometries as extended XYZ, into a file with its name or label."""
     from ase.io import write
 
-    for calculation in progress.optimizations:
-        order = progress.order_of(calculation)  # A name that is made up may change, so is not used.
+    for calculation in state.optimizations:
+        order = state.order_of(calculation)  # A name that is made up may change, so is not used.
         name = (order and order.name) or re.sub(r"[^\w+-]+", "_", calculation.label)[:200]
-        if structures := _final_structures(progress, calculation):
+        if structures := _final_structures(state, calculation):
             text = io.StringIO()
             write(text, structures, format="extxyz")
-            write_text(progress.folder / EXPORTED / f"{name}.xyz", text.getvalue())
+            write_text(state.folder / EXPORTED / f"{name}.xyz", text.getvalue())

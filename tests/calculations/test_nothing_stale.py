@@ -69,6 +69,13 @@ def test_weights_that_change_for_one_rare_element_are_noticed(tmp_path, cache):
         assert found["value"][selection.ids.index("b")] == 2 + weight
 
 
+def test_a_run_that_timed_out_is_repeated_once_it_gets_more_time(tmp_path):
+    selection, path = census(["a"], tmp_path), tmp_path / "results.csv"
+    path.write_text(stored(selection).replace("ok,-1.25", "failed: timed out after 500 s,"))
+    assert "timed out" in selection.compute("xtb", timeout=500)["status"].item()
+    assert selection.compute("xtb", timeout=600, workers=1)["status"].item() == "ok"
+
+
 def test_a_run_takes_no_geometry_from_its_folder(tmp_path):
     options = {"calculator": "xtb", "folder": tmp_path, "recipe": "paper", "properties": "energy"}
     relaxed, given = (

@@ -32,7 +32,8 @@ if TYPE_CHECKING:
 CalculatorLike: TypeAlias = "str | UserModel"
 """"xtb", "pyscf", "package.module:factory", an ASE calculator, or a function of `ase.Atoms`."""
 
-RESULTS = "the calculator's results"
+WHERE = "the calculator's results"
+"""Says in a message where a property was looked for."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Calculator:
     function: Function
     properties: tuple[str, ...] = ()
     """The properties that it can give. Empty if they are known only once it has run."""
-    steps: tuple[str, ...] = ()
+    key_properties: tuple[str, ...] = ()
     """The properties for whose lack a structure that has a stored result is run again."""
     required: tuple[str, ...] = ()
     """The properties that the user named, and that must be checked for in the results."""
@@ -93,7 +94,7 @@ def calculator_for(
     return replace(
         chosen,
         function=partial(relaxed, chosen.function, surface, search, calculation, frequencies),
-        steps=chosen.steps + ("zpve",) * frequencies,
+        key_properties=chosen.key_properties + ("zpve",) * frequencies,
     )
 
 
@@ -108,7 +109,7 @@ def _pyscf(options: CalculationOptions, elements: set[int]) -> Calculator:
         replace(task.calculation, version=metadata.version("pyscf")),
         partial(_run_pyscf, task),
         properties=(*(name for name in PROPERTIES if name != "nmr"), *FROM_FORCES, *excitations),
-        steps=tuple(task.steps),
+        key_properties=tuple(task.steps),
         required=tuple(task.steps[1:]) if options.wanted or task.states else (),
     )
 
@@ -136,7 +137,7 @@ def _xtb(
 ) -> tuple[Calculator, SurfaceMaker]:
     require("tblite", "xTB")
     available = (*XTB_PROPERTIES, *THERMOCHEMISTRY)
-    required = tuple(steps_for(options.wanted, available, RESULTS))
+    required = tuple(steps_for(options.wanted, available, WHERE))
     if "mu" in required and structures and all(atoms.pbc.any() for atoms in structures):
         raise InputError("a periodic structure has no dipole moment; leave out -p mu")
     solvent = SOLVENTS[calculation.solvent].xtb if calculation.solvent else ""
@@ -151,7 +152,7 @@ def _xtb(
         replace(calculation, details=" ".join(details), version=metadata.version("tblite")),
         partial(xtb, solvent=solvent, forces="forces" in required),
         properties=(*available, *FROM_FORCES),
-        steps=("forces",) if "forces" in required else (),
+        key_properties=("forces",) if "forces" in required else (),
         required=required,
     )
     return single_point, partial(xtb_surface, solvent=solvent, is_tight=options.needs_frequencies)
@@ -167,7 +168,7 @@ def _users_own(
     function = partial(run_in_its_state, model, calculation, steps)
     unchecked = partial(run_model, model, steps)
     if is_ase(source):
-        steps_for(options.wanted, (*ASE_PROPERTIES, *THERMOCHEMISTRY), RESULTS)
+        steps_for(options.wanted, (*ASE_PROPERTIES, *THERMOCHEMISTRY), WHERE)
         if options.needs_frequencies and not calculation.optimizes:
             raise InputError("zpve, H and G come from frequencies at a minimum; add --optimize")
     elif "forces" not in options.wanted:  # A function may give mean_force by itself.

@@ -1,6 +1,7 @@
 """Running a calculator on the selected structures, and saving each result as its run ends."""
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -120,13 +121,21 @@ class Runner:
 
     def _lacking(self, run: StoredRun, calculator: Calculator) -> list[str]:
         names = self._names_in(run, calculator)
-        return [step for step in calculator.steps if not match_property(step, names)]
+        return [step for step in calculator.key_properties if not match_property(step, names)]
 
     def _must_run_again(self, run: StoredRun, calculator: Calculator) -> bool:
         if run.outcome.failure:
-            return self.retry_failed or run.outcome.failure == CUT_OFF
+            return self._is_worth_retrying(run.outcome.failure)
         lacking = self._lacking(run, calculator)
-        return any(self.retry_failed or step not in run.outcome.missing for step in lacking)
+        missing = run.outcome.missing
+        return any(
+            name not in missing or self._is_worth_retrying(missing[name]) for name in lacking
+        )
+
+    def _is_worth_retrying(self, failure: str) -> bool:
+        limit = re.fullmatch(r"timed out after ([\d.e+-]+) s", failure)
+        has_more_time = limit and float(f"{self.timeout or math.inf:g}") > float(limit[1])
+        return self.retry_failed or failure == CUT_OFF or bool(has_more_time)
 
     def _check_required(self, calculator: Calculator) -> None:
         """Raise an error if a property that the user named came out for no structure at all."""

@@ -17,7 +17,7 @@ from ...errors import InputError, check_choice
 from ...runtime.files import write_text
 from .old_levels import migrated
 
-PLAN, FORMAT_VERSION = "level.json", 3
+LEVEL_FILE, FORMAT_VERSION = "level.json", 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,17 +66,17 @@ class Order:
 
 def read_orders(folder: Path | None) -> list[Order]:
     """Read a folder's orders, from oldest to newest."""
-    if folder is None or not (folder / PLAN).exists():
+    if folder is None or not (folder / LEVEL_FILE).exists():
         return []
     try:
-        stored = json.loads((folder / PLAN).read_bytes())
+        stored = json.loads((folder / LEVEL_FILE).read_bytes())
         if stored["format_version"] <= FORMAT_VERSION:
             return [_from_json(each, folder) for each in migrated(stored, folder)["orders"]]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
-            f"{folder / PLAN} is damaged ({error}); delete it, and name the level of theory again"
+            f"{folder / LEVEL_FILE} is damaged ({error}); delete it, and name the level again"
         ) from error
-    raise InputError(f"{folder / PLAN} is from a newer qm9quad; upgrade qm9quad")
+    raise InputError(f"{folder / LEVEL_FILE} is from a newer qm9quad; upgrade qm9quad")
 
 
 def _from_json(stored: dict[str, Any], folder: Path) -> Order:
@@ -101,7 +101,7 @@ def _from_json(stored: dict[str, Any], folder: Path) -> Order:
 def save_orders(folder: Path, orders: Sequence[Order]) -> None:
     stored = {"format_version": FORMAT_VERSION, "orders": [_as_json(o, folder) for o in orders]}
     text = json.dumps(stored, indent=2, default=lambda number: number.item())  # from NumPy
-    write_text(folder / PLAN, text + "\n")
+    write_text(folder / LEVEL_FILE, text + "\n")
 
 
 def _as_json(order: Order, folder: Path) -> dict[str, Any]:

@@ -18,10 +18,10 @@ from ...tables.files import read_table_file
 from .edited import edited_tables
 from .hdf5 import read_record, write_record
 from .layout import EDITED_TABLES, JOBS, PREVIOUS, RESULTS, STATE, STRUCTURES, TABLE, unused
-from .level_file import PLAN
+from .level_file import LEVEL_FILE
 from .record import Record
 
-RESULT_FILES = (RESULTS, ARRAYS, GEOMETRIES, PLAN, EDITED_TABLES)
+RESULT_FILES = (RESULTS, ARRAYS, GEOMETRIES, LEVEL_FILE, EDITED_TABLES)
 ANSWERS = ("report.html", "chemiscope.json", "spectrum.csv", "spectrum.png", "geometries")
 """What was derived from the old selection, and would be taken for the new one's."""
 
@@ -68,8 +68,8 @@ def pass_on_results(
     """
     if (source / RESULTS).is_file() and is_results_file(source / RESULTS):
         copy_runs(source / RESULTS, target / RESULTS, before, None if same_ids else after)
-    if (source / PLAN).is_file() and not (target / PLAN).exists():
-        shutil.copy2(source / PLAN, target)
+    if (source / LEVEL_FILE).is_file() and not (target / LEVEL_FILE).exists():
+        shutil.copy2(source / LEVEL_FILE, target)
     id_of = {key: name for name, key in after.items()}
     new_ids = {
         name: name if after.get(name) == key else id_of[key]
