@@ -108,7 +108,7 @@ class Methods:
             f"{settings.recipe.bandwidth:g} times their median distance, on {self._descriptors()}."
         )
         if settings.proxies:
-            names = [self._xtb() if each == "xtb" else each for each in settings.proxies]
+            names = list(map(self._proxy, settings.proxies))
             scope = _proxy_scope(selection)
             yield f"The values of {', '.join(names)} for {scope} served as control variates."
         if selection.record.has_partial_pool:
@@ -116,6 +116,11 @@ class Methods:
                 f"The {noun} were chosen within that pool, outside which the control variates were "
                 "predicted by kernel ridge regression."
             )
+
+    def _proxy(self, name: str) -> str:
+        if name == "chgnet":
+            return f"CHGNet {self._cite(references.CHGNET)}"
+        return self._xtb() if name == "xtb" else name
 
     def _xtb(self) -> str:
         return f"{XTB} {self._cite(references.XTB)}"

@@ -62,6 +62,11 @@ XTB = Reference(
     "GFN2-xTB: an accurate and broadly parametrized self-consistent tight-binding quantum chemical "
     "method with multipole electrostatics and density-dependent dispersion contributions",
     "J. Chem. Theory Comput.", 2019, 15, "1652")
+CHGNET = Reference(
+    "B. Deng and P. Zhong and K. Jun and J. Riebesell and K. Han and C. J. Bartel and G. Ceder",
+    "CHGNet as a pretrained universal neural network potential for charge-informed atomistic "
+    "modelling",
+    "Nat. Mach. Intell.", 2023, 5, "1031")
 QUASI_RRHO = Reference(
     "S. Grimme",
     "Supramolecular binding thermodynamics by dispersion-corrected density functional theory",

@@ -10,6 +10,7 @@ from ..errors import InputError
 # For each module, the extra of pyproject.toml that installs it.
 EXTRAS = {
     "tblite": "xtb",
+    "chgnet": "chgnet",
     "pyscf": "pyscf",
     "pyscf.dispersion": "dispersion",
     "MDAnalysis": "trajectories",

@@ -20,8 +20,10 @@ from .settings import Settings
 ModelFinder = Callable[[str], CalculatorLike]
 """Gives the model that the settings name, or refuses if it may not be imported."""
 
+BUILT_IN = {"xtb": "xTB", "chgnet": "CHGNet"}
+"""The models that --proxy knows by name, and what messages call them."""
 SAME_VALUE = 1e-3
-"""How much xTB's values may change between machines, in standard deviations over the pool."""
+"""How much a built-in model's values may change between machines, in standard deviations."""
 
 
 def proxy_name(proxy: CalculatorLike) -> str:
@@ -36,7 +38,8 @@ def models_among(settings: Settings, molecules: Molecules) -> list[str]:
     return [
         name
         for name in settings.proxies
-        if name not in molecules.labels and re.search(r"^xtb$|:|\(code \w+\)$", name)
+        if name not in molecules.labels
+        and (name in BUILT_IN or re.search(r":|\(code \w+\)$", name))
     ]
 
 
@@ -94,7 +97,7 @@ def _continued(
             lacking = np.full(len(checked) + len(new), np.nan)
             again, added = np.split(found[name].get(heading, lacking), [len(checked)])
             # A retrained model's change may be tiny beside the spread of total energies.
-            slack = SAME_VALUE * np.nanstd(column) if name == "xtb" else 1e-12
+            slack = SAME_VALUE * np.nanstd(column) if name in BUILT_IN else 1e-12
             if not np.allclose(again, column[checked], 1e-9, slack):
                 announce(
                     f"{short_name(name)} now gives other values than are stored with the "
@@ -107,7 +110,7 @@ def _continued(
 
 def _warn_of_failures(model: str, failed: Array, molecules: Molecules) -> None:
     if len(failed):
-        name = "xTB" if model == "xtb" else short_name(model)
+        name = BUILT_IN.get(model) or short_name(model)
         warn(
             f"{name} failed on {len(failed):,} molecule(s), whose proxies are predicted from their "
             f"formulas instead: {listing(molecules.ids[row] for row in np.sort(failed))}"

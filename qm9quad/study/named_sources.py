@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.local.outcome import FEATURE_PREFIX
 from ..calculations.local.xtb import ELECTRONIC_PREFIX
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, listing
@@ -20,7 +21,7 @@ from ..results.from_structures import holds_structures
 from ..results.gather import gather
 from ..results.values import Values
 from ..runtime.resources import Resources
-from ..sampling.proxy_models import ModelFinder, models_among, short_name
+from ..sampling.proxy_models import BUILT_IN, ModelFinder, models_among, short_name
 from ..tables.table import split_unit
 from .storage.record import Record
 
@@ -80,7 +81,7 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
     for model in models:
         if lacking:
             parts[model] = _computed(record, find_model(model), wanted)
-        elif model != "xtb":  # It may have been trained again. If it is gone, it has not.
+        elif model not in BUILT_IN:  # It may have been trained again. If it is gone, it has not.
             with suppress(DatasetUnavailable):
                 parts[model] = _computed(record, find_model(model), wanted)
     for name in wanted:
@@ -119,7 +120,7 @@ def _stored(record: Record, model: str) -> Values:
     places = [place_of[row] for row in record.design.indices.tolist()]
     columns, units = {}, {}
     for heading, column in pool.values[model].items():
-        if not heading.startswith(ELECTRONIC_PREFIX):
+        if not heading.startswith((ELECTRONIC_PREFIX, FEATURE_PREFIX)):
             name, unit = split_unit(heading)
             columns[name], units[name] = np.asarray(column)[places], unit
     return Values(ids, columns, units)

@@ -1,22 +1,18 @@
 """Spectra, trajectories and conformers, beside what chemists do without us.
 
-Usage: python -m scripts.accuracy.ensembles PANEL [spectrum] [strides] [boltzmann] [potential]
-
-`potential` needs the package chgnet.
+Usage: python -m scripts.accuracy.ensembles PANEL [spectrum] [strides] [boltzmann]
 """
 
 import sys
 import warnings
-from functools import cache
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import qm9quad
 from qm9quad.sampling.boltzmann import boltzmann_masses
-from scripts.accuracy.panel_sets import in_parallel, judged, measures, panel_set
+from scripts.accuracy.panel_sets import in_parallel, panel_set
 from scripts.data.make_ensemble import conformers
 from scripts.measuring import record
 
@@ -85,25 +81,6 @@ def boltzmann(_: Path) -> None:
             rows.append(table.assign(n=n, coverage=100 * covered, weight_of_the_lowest=share))
     table = pd.concat(rows).rename_axis("label").groupby(["label", "n"]).mean()
     record("boltzmann", table.assign(conformers=len(molecules)))
-
-
-@cache
-def universal_potential() -> Any:
-    from chgnet.model import CHGNetCalculator
-
-    return CHGNetCalculator(use_device="cpu")
-
-
-def potential(folder: Path, name: str = "perov5", size: int = 1000, n: int = 128) -> None:
-    """CHGNet (Deng et al. 2023) as a proxy, on a sample of the perovskites."""
-    whole, all_labels = panel_set(folder, name)
-    molecules, tables = whole.sample(size), []
-    labels = all_labels.loc[molecules.ids]
-    for case, proxy in (("none", ()), ("CHGNet", "ensembles:universal_potential")):
-        for seed in SEEDS:
-            found = qm9quad.select(molecules, n, seed=seed, proxy=proxy).estimate(labels)
-            tables.append(judged(found, labels, n).assign(proxy=case))
-    record("potential", measures(pd.concat(tables), ["proxy", "label"]))
 
 
 if __name__ == "__main__":

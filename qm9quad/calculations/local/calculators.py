@@ -21,8 +21,9 @@ from ..programs.pyscf import run_pyscf, settings_of
 from ..programs.registry import PYSCF
 from ..thermochemistry import THERMOCHEMISTRY
 from .ase_calculators import ASE_PROPERTIES
+from .chgnet import CHGNET, chgnet
 from .models import UserModel, identified, is_ase, run_in_its_state, run_model
-from .outcome import Function, Outcome, heading
+from .outcome import FEATURES, Function, Outcome, heading
 from .relaxation import ConformerSearch, SurfaceMaker, relaxed, surface_of
 from .xtb import XTB_PROPERTIES, core_f_electrons, is_partly_periodic, xtb, xtb_surface
 
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
     from ase import Atoms
 
 CalculatorLike: TypeAlias = "str | UserModel"
-""""xtb", "pyscf", "package.module:factory", an ASE calculator, or a function of `ase.Atoms`."""
+""""xtb", "pyscf", "chgnet", "package.module:factory", an ASE calculator, or a function."""
 
 WHERE = "the calculator's results"
 """Says in a message where a property was looked for."""
@@ -86,6 +87,8 @@ def calculator_for(
         chosen, surface = _xtb(calculation, options, structures)
     elif calculation.solvent:
         raise InputError("--solvent goes with xtb or pyscf; set it in your own calculator")
+    elif calculator == "chgnet":
+        chosen, surface = _chgnet(calculation, options)
     else:
         chosen, surface = _users_own(calculator, calculation, options)
     if not calculation.optimizes:
@@ -158,6 +161,21 @@ def _xtb(
     return single_point, partial(xtb_surface, solvent=solvent, is_tight=options.needs_frequencies)
 
 
+def _chgnet(
+    calculation: Calculation, options: CalculationOptions
+) -> tuple[Calculator, SurfaceMaker]:
+    require("chgnet", "CHGNet")
+    required = tuple(steps_for(options.wanted, ("energy", "forces"), RESULTS))
+    single_point = Calculator(
+        replace(calculation, method=CHGNET, version=metadata.version("chgnet")),
+        partial(chgnet, forces="forces" in required),
+        properties=("energy", "forces", *FROM_FORCES),
+        steps=("forces",) if "forces" in required else (),
+        required=required,
+    )
+    return single_point, partial(surface_of, partial(chgnet, forces=True))
+
+
 def _users_own(
     model: CalculatorLike, calculation: Calculation, options: CalculationOptions
 ) -> tuple[Calculator, SurfaceMaker]:
@@ -166,7 +184,7 @@ def _users_own(
     steps = tuple(step for step in ("mu", "forces") if match_property(step, implied))
     calculation = replace(calculation, method=name, fingerprint=fingerprint)
     function = partial(run_in_its_state, model, calculation, steps)
-    unchecked = partial(run_model, model, steps)
+    unchecked = partial(run_model, model, (*steps, FEATURES))
     if is_ase(source):
         steps_for(options.wanted, (*ASE_PROPERTIES, *THERMOCHEMISTRY), WHERE)
         if options.needs_frequencies and not calculation.optimizes:

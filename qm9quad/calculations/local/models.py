@@ -12,11 +12,12 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from ...errors import InputError, warn
+from ...molecules.structures import Array
 from ..calculation import Calculation
 from .ase_calculators import run_ase
 from .charge_and_spin import UnsupportedState, is_listed, store_in_atoms, with_inner_calculators
 from .code_hash import identity
-from .outcome import Function, Outcome, PerAtom, attempt
+from .outcome import FEATURES, Function, Outcome, PerAtom, attempt, feature_values
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -46,8 +47,8 @@ def identified(model: "str | UserModel") -> tuple[str, str, object]:
         return model, identity(source), source
     if isinstance(model, str) or not (callable(model) or is_ase(model)):
         raise InputError(
-            f"--calculator is {model!r}; choose from xtb, pyscf and package.module:factory, or in "
-            "Python give an ASE calculator or a function"
+            f"--calculator is {model!r}; choose from xtb, pyscf, chgnet and "
+            "package.module:factory, or in Python give an ASE calculator or a function"
         )
     return getattr(model, "__name__", type(model).__name__), identity(model), model
 
@@ -145,15 +146,33 @@ def _values(model: Any, steps: Sequence[str], atoms: "Atoms") -> dict[str, float
         if atoms.pbc.any() and atoms.info["multiplicity"] == 1:
             del atoms.info["spin"]  # A model of materials that it calls keeps its own default.
         answer = model(atoms)
-    pairs = answer.items() if isinstance(answer, Mapping) else [("value", answer)]
-    values = {str(heading): _number_or_array(heading, value, atoms) for heading, value in pairs}
+    given = dict(answer) if isinstance(answer, Mapping) else {"value": answer}
+    features = given.pop(FEATURES, None)
+    values = {str(key): _number_or_array(key, value, atoms) for key, value in given.items()}
+    if features is not None and FEATURES in steps:
+        values |= feature_values(_pooled(_as_array(features), atoms))
     return {heading: value for heading, value in values.items() if np.isfinite(value).all()}
 
 
+def _as_array(value: Any) -> Array:
+    is_tensor = hasattr(value, "detach")  # as PyTorch's are
+    return np.asarray(value.detach().cpu() if is_tensor else value, float)
+
+
+def _pooled(features: Array, atoms: "Atoms") -> Array:
+    """A vector as it is, or the mean, the largest and the smallest of the atoms' vectors."""
+    if features.ndim == 2 and len(features) == len(atoms):
+        return np.concatenate([features.mean(axis=0), features.max(axis=0), features.min(axis=0)])
+    if features.size == max(features.shape, default=0):
+        return features.ravel()
+    raise ValueError(
+        f"{FEATURES} has the shape {features.shape}; give a vector, or a matrix with a row for "
+        f"each of the {len(atoms)} atoms"
+    )
+
+
 def _number_or_array(heading: object, value: Any, atoms: "Atoms") -> float | PerAtom:
-    if hasattr(value, "detach"):  # a PyTorch tensor
-        value = value.detach().cpu()
-    array = np.asarray(value, float)
+    array = _as_array(value)
     if array.shape == (len(atoms), 3) or (array.shape == (len(atoms),) and len(atoms) > 1):
         return array.tolist()
     if array.size == 1:

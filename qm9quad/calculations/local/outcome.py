@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...errors import QuadratureWarning, warn
+from ...molecules.structures import Array
 from ...runtime.sandbox import Failure, isolated
 
 if TYPE_CHECKING:
@@ -31,6 +32,10 @@ MOST_SHOWN = 3
 """The most warnings that are shown for one calculator, since each may name its own structure."""
 FOLDERS = re.compile(r"""(?<![\w.)/])(?:[A-Za-z]:)?[/\\](?:[^\s/\\'"]+[/\\])+""")
 """The start of an absolute path, which may hold a user's name and so is never stored."""
+FEATURES = "features"
+"""The key under which a model returns its own description of a structure, such as a last layer."""
+FEATURE_PREFIX = "model feature: "
+"""Starts the heading of each of those numbers, to set them apart from the proxies."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +70,10 @@ class Outcome:
 
 def heading(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
+
+
+def feature_values(vector: Array) -> dict[str, float]:
+    return {f"{FEATURE_PREFIX}{place}": each for place, each in enumerate(vector.tolist())}
 
 
 Function = Callable[["Atoms"], Outcome]

@@ -24,6 +24,7 @@ from ...runtime.resources import Resources
 from ...runtime.sandbox import tidying
 from ..job import structure_key
 from .calculators import Calculator, CalculatorLike, calculator_for
+from .chgnet import chgnet
 from .models import covering, still_gives, traits
 from .outcome import Outcome, WarningDisplay, attempt
 from .xtb import xtb
@@ -45,9 +46,10 @@ class Chunk(NamedTuple):
 
 
 def proxy_calculator(model: CalculatorLike) -> Calculator:
-    """Set up a model as a proxy. It may ignore charges, and xTB describes the orbitals too."""
+    """Set up a model as a proxy. It may ignore charges, and it describes the structure too."""
     calculator = calculator_for(model)
-    return replace(calculator, function=calculator.single_point or partial(xtb, as_proxy=True))
+    built_in = partial(chgnet if model == "chgnet" else xtb, as_proxy=True)
+    return replace(calculator, function=calculator.single_point or built_in)
 
 
 def proxy_values(

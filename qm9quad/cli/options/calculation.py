@@ -9,8 +9,8 @@ from .common import option
 _option = partial(option, heading="The calculation")
 
 CALCULATOR_HELP = (
-    "What computes the results: xtb, pyscf, or package.module:factory, where factory() returns an "
-    "ASE calculator or a function of ase.Atoms."
+    "What computes the results: xtb, pyscf, chgnet, or package.module:factory, where factory() "
+    "returns an ASE calculator or a function of ase.Atoms."
 )
 Timeout = Annotated[
     float | None,

@@ -53,9 +53,9 @@ class SelectionOptions:
     proxy: Annotated[
         list[str] | None,
         _target_option(
-            "A cheap value that the weights use as a control variate: xtb, a column of the data "
-            "set, or a model written as package.module:factory. Repeat the option for several. By "
-            "default there is none.",
+            "A cheap value that the weights use as a control variate: xtb, chgnet for crystals, a "
+            "column of the data set, or a model written as package.module:factory. Repeat the "
+            "option for several. By default there is none.",
             metavar="NAME",
         ),
     ] = None

@@ -63,7 +63,8 @@ def _next_steps(selection: "Selection") -> list[str]:
 
 
 def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
-    """What a proxy model was run on, or else what running xTB would cost."""
+    """What a proxy model was run on, or else what running one would cost."""
+    from ...calculations.local.chgnet import SECONDS_PER_ATOM
     from ...calculations.local.xtb import xtb_seconds
     from ...sampling.pool import default_pool_size
 
@@ -78,12 +79,15 @@ def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
     structures = selection.molecules.structures
     if selection.settings.in_rounds:
         return []
-    if workers is None or selection.molecules.is_periodic or len(selection) == size:
+    if workers is None or len(selection) == size:
         return []
     count = default_pool_size(len(selection), size)
-    minutes = math.ceil(count * xtb_seconds(structures) / workers / 60)
+    if selection.molecules.is_periodic:
+        advice = "--proxy chgnet narrows the intervals of energies. It would run CHGNet"
+        seconds = SECONDS_PER_ATOM * len(structures.numbers) / len(structures)
+    else:
+        advice = "--proxy xtb narrows most intervals. It would run xTB"
+        seconds = xtb_seconds(structures)
+    minutes = math.ceil(count * seconds / workers / 60)
     duration = f"{minutes} min" if minutes < 120 else f"{minutes / 60:,.0f} h"
-    return [
-        f"--proxy xtb narrows most intervals. It would run xTB on {count:,} structures, in roughly "
-        f"{duration} on {workers} core(s)."
-    ]
+    return [f"{advice} on {count:,} structures, in roughly {duration} on {workers} core(s)."]
