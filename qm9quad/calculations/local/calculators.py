@@ -165,12 +165,12 @@ def _chgnet(
     calculation: Calculation, options: CalculationOptions
 ) -> tuple[Calculator, SurfaceMaker]:
     require("chgnet", "CHGNet")
-    required = tuple(steps_for(options.wanted, ("energy", "forces"), RESULTS))
+    required = tuple(steps_for(options.wanted, ("energy", "forces"), WHERE))
     single_point = Calculator(
         replace(calculation, method=CHGNET, version=metadata.version("chgnet")),
         partial(chgnet, forces="forces" in required),
         properties=("energy", "forces", *FROM_FORCES),
-        steps=("forces",) if "forces" in required else (),
+        key_properties=("forces",) if "forces" in required else (),
         required=required,
     )
     return single_point, partial(surface_of, partial(chgnet, forces=True))
