@@ -33,7 +33,8 @@ def draw_structures(rng, is_ensemble):
     formula = rng.choice(["H2O", "CH3OH", "NH3"])
     for twin in range(rng.randint(12, 18)):
         atoms = molecule(formula if is_ensemble else rng.choice(SMALL))
-        atoms.rattle(0.04, seed=rng.randrange(10**6))
+        # Conformers' bonds differ less than those of a thermal simulation's frames.
+        atoms.rattle(0.007 if is_ensemble else 0.04, seed=rng.randrange(10**6))
         charge = 0 if is_ensemble else rng.choice([0, 0, 0, 1, -1])
         gap = rng.uniform(3, 9)
         row = {"atoms": atoms, "charge": charge, "size": len(atoms), "twin": twin, "gap": gap}
@@ -182,7 +183,8 @@ def draw_question(rng, truth):
         "by": by,
         "per_atom": rng.random() < 0.25,
     }
-    values = expressions[text].astype(float)  # None is extensive, so `per_atom` divides none.
+    is_divided = options["per_atom"] and "charge" in text  # Nothing else here is extensive.
+    values = expressions[text].astype(float) / (truth["size"] if is_divided else 1)
     return Question(options, values, groupings.get(by), expressions[text].dtype == bool)
 
 

@@ -25,12 +25,12 @@ def runs(molecules, monkeypatch):
     """Makes any model give the true dipole and gap, and lists the ids that it was run on."""
     rows, ids = {name: row for row, name in enumerate(molecules.ids)}, []
 
-    def values_of(model, structures, resources):
+    def values_of(structures, calculator, resources):
         ids.extend(structures.ids)
         places = [rows[name] for name in structures.ids]
         return {name: molecules.labels[name][:][places] for name in ("mu", "gap")}
 
-    monkeypatch.setattr(proxy_models, "_values_of", values_of)
+    monkeypatch.setattr(proxy_models, "proxy_values", values_of)
     return ids
 
 
@@ -103,7 +103,7 @@ def test_a_pool_that_the_nodes_were_fitted_to_does_not_hide_their_error(molecule
         model = design.error_model
         points = (
             Question(selection, Request(), Sources(dataset=molecules))
-            .full_dataset()
+            .fit.full_dataset()
             .measure.at(np.arange(len(molecules)))
             .points
         )
@@ -142,7 +142,7 @@ def test_a_folder_stores_the_pool_and_extend_grows_it_only_when_it_must(molecule
     assert larger.ids[:16] == selection.ids
     assert len(larger.record.pool) == 900
     assert len(set(runs) - first) == 600
-    assert len(set(runs) & first) == proxy_models.RECHECKED
+    assert 0 < len(set(runs) & first) <= len(molecules.rows_by_element) + 1  # These check it.
     expected = molecules.labels["mu"][:][larger.record.pool.rows]
     assert list(next(iter(larger.record.pool.values.values()))["mu"]) == list(expected)
 

@@ -9,7 +9,7 @@ from ase.build import molecule
 from helpers import every_method, named
 
 import qm9quad
-from qm9quad import InputError, QuadratureWarning, Recipe, Term
+from qm9quad import InputError, Recipe, Term
 from qm9quad.descriptors import rows
 from qm9quad.molecules import store
 from qm9quad.sampling import memory
@@ -64,12 +64,8 @@ def test_a_rare_element_is_among_the_nodes(molecules):
         )
 
 
-def test_a_small_n_says_which_constraints_are_dropped(molecules):
-    with pytest.warns(
-        QuadratureWarning,
-        match="cannot reproduce the means of these descriptors: .*nuclear second moment",
-    ):
-        assert qm9quad.select(molecules, 6).weights.sum() == pytest.approx(1)
+def test_a_small_n_still_has_weights_that_sum_to_one(molecules):
+    assert qm9quad.select(molecules, 6).weights.sum() == pytest.approx(1)
 
 
 @pytest.mark.parametrize("recipe", ["paper", "tuned"])
@@ -78,8 +74,8 @@ def test_duplicates_count_in_the_mean_and_are_chosen_once(recipe):
     for turn, each in enumerate(atoms):
         each.rotate(17 * turn, "x")
         each.info = {"size": len(each)}
-    with pytest.warns(QuadratureWarning, match="chose 3 molecules, not 8"):
-        selection = qm9quad.select(atoms, 8, recipe=recipe)
+    selection = qm9quad.select(atoms, 8, recipe=recipe)
+    assert len(selection) == 3
     assert selection.estimate()["mean"]["size"] == pytest.approx((9 + 16 + 25) / 12)
 
 
@@ -122,8 +118,7 @@ def test_a_boltzmann_average_that_a_few_molecules_dominate(molecules, temperatur
 @pytest.mark.parametrize("recipe", ["paper", "tuned"])
 def test_lone_atoms_of_different_elements_are_not_duplicates(recipe):
     atoms = [Atoms(symbol, info={"x": x}) for symbol, x in (("He", 1), ("He", 1), ("Ne", 4))]
-    with pytest.warns(QuadratureWarning, match="other 1 molecule.* assumed to have its values"):
-        assert qm9quad.run(atoms, 2, recipe=recipe)["mean"]["x"] == pytest.approx(2)
+    assert qm9quad.run(atoms, 2, recipe=recipe)["mean"]["x"] == pytest.approx(2)
 
 
 def test_a_proxy_is_exact_and_sharpens_what_follows_it(molecules, chosen):

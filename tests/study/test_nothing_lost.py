@@ -18,7 +18,7 @@ def test_xtb_first_and_dft_next(cli, tmp_path):
     cli("select", CASES / "outputs" / "water.smi", "-n", 1, "-o", "out")
     cli("compute", "out", "--calculator", "xtb")
     assert len(cli.json("jobs", "out", "--program", "orca")["files"]) == 1
-    assert cli.json("estimate", "out")["level_of_theory"] == "GFN2-xTB"
+    assert cli.json("estimate", "out")["level_of_theory"] == "GFN2-xTB//MMFF94"
     for basis in ("STO-3G", "3-21G"):
         (job,) = cli.json("jobs", "out", "--program", "pyscf", "--level-of-theory", f"HF/{basis}")[
             "files"
@@ -26,7 +26,7 @@ def test_xtb_first_and_dft_next(cli, tmp_path):
         Path(job).with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, job]))
     assert cli.json("jobs", "out", "--program", "pyscf")["files"] == []
     found = cli.json("estimate", "out")
-    assert found["level_of_theory"] == "PySCF HF/3-21G"
+    assert found["level_of_theory"] == "PySCF HF/3-21G//MMFF94"
     for level, energy in (("xtb", -5.07), ("HF/STO-3G", -74.96)):
         found = cli.json("estimate", "out", "--level-of-theory", level)
         assert found["estimates"]["energy"]["mean"] == pytest.approx(energy, abs=0.01)
