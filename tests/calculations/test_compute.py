@@ -77,7 +77,10 @@ def test_after_an_interruption_nothing_is_lost_or_repeated(how, tmp_path):
     assert len(pd.read_csv(tmp_path / "results.csv")) == 3
     (tmp_path / "go").touch()
     subprocess.run([sys.executable, "-c", SCRIPT], cwd=tmp_path, check=True)
-    assert calls.read_text() == "".join(selection.ids[:4] + selection.ids[3:])
+    made = list(calls.read_text())
+    assert (made[:4], made[-3:]) == (selection.ids[:4], selection.ids[3:])
+    # In between, the model is checked on stored structures that have all their elements.
+    assert 0 < len(made[4:-3]) == len(set(made[4:-3]) & set(selection.ids[:3]))
     assert selection.estimate()["mean"]["value"] == pytest.approx(
         np.mean(list(map(len, named(IDS))))
     )

@@ -55,7 +55,7 @@ class TheoryOptions:
     conformers: Annotated[
         int | None,
         _option(
-            "For molecules from SMILES: optimize this many conformers of each, and keep the "
+            "For molecules from SMILES: the number of conformers of each to optimize, to keep the "
             "lowest. Default: the one that was embedded.",
             metavar="N",
             minimum=1,
