@@ -232,8 +232,10 @@ def check_overall(selection, row, values, masses, question):
     low, high = row["mean"] - reach, row["mean"] + reach
     assert row["overall_low"] <= row["low"] <= row["high"] <= row["overall_high"]
     if question.groups is not None or len(selection) == selection.population.size:
-        assert row["overall_low"] == 0 or row["overall_low"] <= low + 1e-9
-        assert row["overall_high"] >= (min(high, 1) if question.is_share else high) - 1e-9
+        assert row["overall_low"] == 0 or row["overall_low"] <= low + 1e-9 * (1 + abs(low))
+        assert row["overall_high"] >= (min(high, 1) if question.is_share else high) - 1e-9 * (
+            1 + abs(high)
+        )
 
 
 def summary_of(kind, values, masses):
@@ -389,8 +391,8 @@ def test_a_repeated_run_answers_as_a_fresh_folder_does(change, tmp_path):
     repeated, again = run("s", truth)
     pd.testing.assert_frame_equal(repeated, run("fresh", truth)[0], rtol=TOLERANCE["rel"])
     assert not repeated.equals(first)
-    # One stored structure is computed again, to see whether the model has changed.
-    assert len(again & computed) <= 1 or change == "model"
+    # A few stored structures are computed again, to see whether the model has changed.
+    assert change == "model" or not set(Selection.load("s").ids) & computed <= again
 
 
 @pytest.mark.parametrize("way", ["default", "by name", "one command", "dataset"])

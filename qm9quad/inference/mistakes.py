@@ -58,6 +58,8 @@ MARGIN = 0.3
 """A corrected value fits if it is within so many widths of the others' range."""
 LEAST_STEP = 1.7
 """Values whose sizes step by this factor may be in different units. Bohr and angstrom do by 1.9."""
+LEAST_FACTOR_BY_FIT = 2.2
+"""Real values differ by a smaller factor, such as that between Ry and Ha, too often by chance."""
 LEAST_FACTOR_BY_RANGE = 5
 """A smaller factor, such as that between kcal and kJ, is identified only by a prediction."""
 
@@ -86,10 +88,10 @@ def refuse_mistakes(design: Design, values: Values, request: Request, energy: st
         f" looks like {cause}"
         for (name, cause), places in found.items()
     ]
-    first = ids[next(iter(found.values()))[0]]
+    accused = list(dict.fromkeys(ids[at] for places in found.values() for at in places))
     raise InputError(
         ";\n".join(lines) + ". Correct such a value, or leave its cell empty if the run failed. "
-        f"If it is real, give --keep {first}"
+        f"If it is real, give {' '.join(f'--keep {name}' for name in accused[:8])}"
     )
 
 
@@ -302,6 +304,8 @@ class _Screening:
         fits = abs(self.values[at] / size - mean) <= NEAR * deviation + ROUNDING * abs(mean)
         if deviation < PRECISE * abs(mean):
             return bool(fits)
+        if 1 / LEAST_FACTOR_BY_FIT < size < LEAST_FACTOR_BY_FIT:
+            return False
         # A large value is also judged by its logarithm, since a long tail is no mistake.
         step = math.log(size) if size > 1 else 1 - size
         is_far = fits and min(self.distances[at], step * abs(mean) / deviation) > FAR
