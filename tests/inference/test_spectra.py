@@ -4,7 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import census, frames_of, told
+from helpers import census, frames_of
 
 import qm9quad
 from qm9quad import InputError, report
@@ -137,8 +137,12 @@ def test_refusals(three, lines, options, message):
 
 
 def test_cautions(three):
-    assert "lack f2, so" in told(three.spectrum, LINES.drop(columns="f2"))[1]
-    assert "below 191 nm" in told(three.spectrum, LINES, axis="nm")[1]
+    for lines, axis, text in (
+        (LINES.drop(columns="f2"), "eV", "lack f2, so"),
+        (LINES, "nm", "below 191 nm"),
+    ):
+        cautions = three.spectrum(lines, axis=axis).attrs["cautions"]
+        assert any(text in each["message"] for each in cautions)
 
 
 def test_a_logarithmic_plot_shows_a_weak_band(three):
