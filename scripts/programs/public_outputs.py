@@ -147,7 +147,7 @@ def survey(folders: list[Path]) -> pd.DataFrame:
                     "failure": output.failure,
                     "energy": energy_agrees(path, found.name, output),
                     "structure": structure_agrees(path, found.name, output),
-                    "data set": data_set_agrees(path, output) if is_named_so else None,
+                    "loading": data_set_agrees(path, output) if is_named_so else None,
                 }
             )
     return pd.DataFrame(rows)
@@ -159,11 +159,11 @@ def main(folders: list[Path]) -> None:
     for row in table.itertuples():
         if row.outcome == "refused":
             print(f"{row.path}: {row.failure}")
-        for check in ("energy", "structure", "data set"):
+        for check in ("energy", "structure", "loading"):
             if getattr(row, check) is False:
                 print(f"{row.path}: the {check} differs")
     counts = pd.crosstab(table["program"], table["outcome"])
-    for check in ("energy", "structure", "data set"):
+    for check in ("energy", "structure", "loading"):
         compared = table.dropna(subset=check).astype({check: int}).groupby("program")[check]
         counts[f"{check} compared"], counts[f"{check} agrees"] = compared.size(), compared.sum()
     counts = counts.fillna(0).astype(int)
