@@ -16,7 +16,7 @@ import pandas as pd
 
 from scripts.measuring import ROOT, command, record
 
-TURNS, FIRST_RUNS = 5, 2
+TURNS, FIRST_RUNS = 3, 1
 
 
 def waits(checkout: Path, scratch: Path, with_first_run: bool) -> dict[str, float]:
