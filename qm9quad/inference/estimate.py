@@ -1,7 +1,10 @@
 """From the values of the selected molecules to every estimate that was requested."""
 
+import operator
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import replace
+from functools import partial
+from itertools import chain
 from typing import TypeVar
 
 import numpy as np
@@ -43,10 +46,10 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
     names = [each.requested_as or each.name for each in estimands]
     tolerances = {estimand_name(each.name, names, values): each for each in request.tolerances()}
 
-    def analysed(estimand: Estimand) -> tuple[Analysis, Distribution | None]:
+    def analysed(estimand: Estimand) -> tuple[Analysis, Mean, Distribution | None]:
         analysis = _analysis(fit, estimand, request.level)
         is_plotted = not request.quantiles and estimand in estimands[: request.distributions]
-        return analysis, analysis.rough_distribution() if is_plotted else None
+        return analysis, analysis.mean(), analysis.rough_distribution() if is_plotted else None
 
     means: dict[str, Mean] = {}
     distributions: dict[str, Distribution] = {}
@@ -55,9 +58,10 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
     kept = set(request.keep or ())
     with serial_blas():
         cheap = fit.with_cheap_populations()
-        for analysis, distribution in _side_by_side(analysed, estimands, request.workers):
+        for analysis, mean, distribution in _side_by_side(
+            analysed, estimands, design, request.workers
+        ):
             estimand = analysis.estimand
-            mean = analysis.mean()
             if tolerance := tolerances.get(estimand.requested_as or estimand.name):
                 mean = _with_advice(mean, tolerance, design)
             if cheap is not None and estimand.name != FREE_ENERGY:
@@ -96,13 +100,16 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
 
 
 def _side_by_side(
-    analyse: Callable[[Estimand], T], estimands: list[Estimand], workers: int | None
+    analyse: Callable[[Estimand], T], estimands: list[Estimand], design: Design, workers: int | None
 ) -> Iterator[T]:
     """The first analysis computes the matrices that the others then share, in threads."""
-    threads = min(Resources.of(workers).workers, MOST_THREADS)
-    yield analyse(estimands[0])
-    is_worthwhile = len(estimands[0].values) in THREADED_SIZES
-    yield from Resources.of(threads if is_worthwhile else 1).map(analyse, estimands[1:])
+    if len(design.weights) not in THREADED_SIZES or design.error_model is None:
+        return map(analyse, estimands)
+    threads = Resources.of(min(Resources.of(workers).workers, MOST_THREADS))
+    # Meanwhile another thread computes the kernel's sums over all pairs, which it needs last.
+    sums = partial(getattr, design.error_model, "energies")
+    _, first = threads.map(operator.call, [sums, partial(analyse, estimands[0])])
+    return chain([first], threads.map(analyse, estimands[1:]))
 
 
 def _analysis(fit: Fit, estimand: Estimand, level: float) -> Analysis:

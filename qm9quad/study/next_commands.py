@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..calculations.calculation import DEFAULT_LEVEL
-from .reweighting import Target
 from .storage.level_file import Order, read_orders
 from .storage.record import Record
+from .target import Target
 
 FLAGS = ("level_of_theory", "geometry", "conformers", "solvent", "solvent_model", "states")
 

@@ -31,9 +31,9 @@ from .chemiscope_file import write_chemiscope
 from .dataset import SelectionInputs
 from .named_sources import with_named_sources
 from .predict import PredictionTable, prediction_table
-from .reweighting import NoEnergiesYet, Target, with_ensemble
 from .storage.record import Record
 from .study import Study
+from .target import NoEnergiesYet, Target, with_ensemble
 from .values import Uses, find_values
 
 if TYPE_CHECKING:

@@ -34,10 +34,10 @@ from .keywords import (
 )
 from .question import Question, Sources
 from .reuse import take_over_results
-from .reweighting import Target
 from .storage import folder as storage
 from .storage.population import Population
 from .study import Study
+from .target import Target
 from .values import vectors_by_id
 
 if TYPE_CHECKING:
