@@ -154,11 +154,11 @@ class Question:
             raise
         return True
 
-    def _locate(self) -> SelectionInputs:
+    def _locate(self) -> tuple[SelectionInputs, Resources]:
         """Read the data set again. The next question then reuses it."""
-        self.inputs = self.inputs.located(self.record, Resources.of(self.request.workers))
-        self.study.inputs = self.inputs
-        return self.inputs
+        resources = Resources.of(self.request.workers)
+        self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
+        return self.inputs, resources
 
     def _show(self, cautions: Iterable[Caution]) -> None:
         for caution in cautions:

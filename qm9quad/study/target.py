@@ -50,8 +50,8 @@ from .storage.record import Record
 if TYPE_CHECKING:
     import pandas as pd
 
-Locate = Callable[[], SelectionInputs]
-"""Reads the data set again. It is called only if the folder is not enough."""
+Locate = Callable[[], tuple[SelectionInputs, Resources]]
+"""Reads the data set again, and says what may work on it. It is called only if need be."""
 
 
 class NoEnergiesYet(InputError):
@@ -160,7 +160,7 @@ class Target:
         if energies in molecules.spoiled:
             raise InputError(molecules.spoiled[energies])
         if self.temperature != record.settings.temperature:
-            record = record_at(record, self.temperature, locate(), Resources.of())
+            record = record_at(record, self.temperature, *locate())
         summary = EnsembleSummary(
             temperature=self.temperature,
             energies=energies or "",
@@ -209,12 +209,12 @@ def with_ensemble(record: Record, locate: Locate) -> Record:
     """The record with a description of every conformer, which not every selection stores."""
     if record.design.ensemble is not None:
         return record
-    ensemble = ensemble_of(record, locate(), Resources.of())
+    ensemble = ensemble_of(record, *locate())
     return replace(record, design=replace(record.design, ensemble=ensemble))
 
 
 def _full_dataset(record: Record, locate: Locate) -> Callable[[], FullDataset]:
-    return cache(lambda: build_full_dataset(record, locate(), Resources.of()))
+    return cache(lambda: build_full_dataset(record, *locate()))
 
 
 def _evaluated(text: str, record: Record, values: Values) -> CostlyEnergies:
