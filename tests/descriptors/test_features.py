@@ -109,7 +109,7 @@ def test_bonding_of_known_molecules():
 @pytest.mark.parametrize("recipe", RECIPES)
 def test_many_elements_stay_in_bounds_and_lone_atoms_are_finite(recipe):
     dimers = [Atoms([z, 1], [[0, 0, 0], [0, 0, 1.6]]) for z in range(2, 80)]
-    many = qm9quad.load([*dimers, Atoms("He")])
+    many = qm9quad.load([*dimers, Atoms("He")], charge=0)
     rows = fitted(recipe, many)
     mbtr = Mbtr.of(many, recipe_from(recipe).terms, 0, "compiled")
     assert mbtr(Block(many.structures))[0].shape[1] < MOST_FEATURES + 10
