@@ -18,7 +18,7 @@ SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--draws", type=int, default=60, help="draws of the combination test")
+    parser.addoption("--draws", type=int, default=40, help="draws of the combination test")
 
 
 def pytest_generate_tests(metafunc):

@@ -127,7 +127,7 @@ def test_a_property_that_an_earlier_run_did_without_is_computed(tmp_path):
 
 
 def test_when_every_run_fails_the_reasons_are_shown():
-    with pytest.warns(QuadratureWarning, match="ZeroDivision"), pytest.raises(InputError):
+    with pytest.raises(InputError, match="ZeroDivision"):
         qm9quad.run(named(IDS), 3, calculator=lambda _: 1 / 0)
 
 

@@ -31,7 +31,7 @@ def test_xtb_first_and_dft_next(cli, tmp_path):
         found = cli.json("estimate", "out", "--level-of-theory", level)
         assert found["estimates"]["energy"]["mean"] == pytest.approx(energy, abs=0.01)
     cli("report", "out")
-    assert "PySCF HF/3-21G" in (tmp_path / "out" / "report.html").read_text()
+    assert "HF/3-21G (PySCF" in (tmp_path / "out" / "report.html").read_text()
     assert "not overwritten" in cli.error("report", "out", "-o", "out/results.csv")
 
 
