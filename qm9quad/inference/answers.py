@@ -1,7 +1,6 @@
 """The answers to a user's questions, as plain values that the table, the JSON and the page show."""
 
 import builtins
-import math
 from collections.abc import Hashable
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
@@ -188,10 +187,10 @@ class Estimates:
                 name: each.row() | {"left_out": each.left_out, "explained": each.explained}
                 for name, each in self.means.items()
             },
-            "groups": [_finite(each.row()) for each in self.groups],
+            "groups": [each.row() for each in self.groups],
             "ungrouped": self.ungrouped,
-            "differences": [_finite(each.row()) for each in self.differences],
-            "quantiles": [_finite(each.row()) for each in self.quantiles],
+            "differences": [each.row() for each in self.differences],
+            "quantiles": [each.row() for each in self.quantiles],
             "failures": self.failures,
             "cautions": list(map(asdict, self.cautions)),
             "views": self.views,
@@ -231,11 +230,3 @@ class Estimates:
 
 def _row(answer: Interval, *names: str) -> Row:
     return {name: getattr(answer, name) for name in names}
-
-
-def _finite(row: Row) -> Row:
-    """JSON has no NaN and no infinity."""
-    return {
-        key: None if isinstance(value, float) and not math.isfinite(value) else value
-        for key, value in row.items()
-    }

@@ -9,11 +9,15 @@ import numpy as np
 
 from ..errors import Caution
 from ..molecules.structures import Array
+from ..runtime.numerals import rounded_like
 
 
 @dataclass(frozen=True, eq=False)
 class Interval:
-    """All three numbers are NaN if there is no estimate."""
+    """All three numbers are NaN if there is no estimate.
+
+    An end that the results cannot bound is open: it is infinite, and so is the half-width.
+    """
 
     mean: float = math.nan
     low: float = math.nan
@@ -36,6 +40,28 @@ class Interval:
     @property
     def is_estimated(self) -> bool:
         return not math.isnan(self.mean)
+
+    @property
+    def is_open(self) -> bool:
+        return math.isinf(self.half_width)
+
+    @property
+    def text(self) -> str:
+        """The ends as a table shows them: "1.2 to 3.4", "at least 1.2" or "at most 3.4"."""
+        if not self.is_estimated:
+            return ""
+        low, high = self.rounded(self.low), self.rounded(self.high)
+        if self.low == -math.inf:
+            return "unbounded" if self.high == math.inf else f"at most {high}"
+        return f"at least {low}" if self.high == math.inf else f"{low} to {high}"
+
+    def rounded(self, value: float) -> str:
+        """A number with as many digits as this interval warrants."""
+        if not math.isfinite(value):
+            return "none"
+        reaches = [abs(end - self.mean) for end in (self.low, self.high) if math.isfinite(end)]
+        uncertainty = sum(reaches) / len(reaches) if reaches else abs(value)
+        return rounded_like([value, abs(self.mean) + uncertainty], uncertainty)[0]
 
     def with_cautions(self, *cautions: Caution) -> Self:
         return replace(self, cautions=tuple(dict.fromkeys((*self.cautions, *cautions))))
@@ -65,6 +91,8 @@ class Interval:
         """
 
         def reach(own: float, others: float) -> float:
+            if math.isinf(own + others):
+                return math.inf
             return math.sqrt(max(own**2 + others**2 - 2 * correlation * own * others, 0))
 
         mean = self.mean - other.mean

@@ -33,40 +33,33 @@ def panel_set(folder: Path, name: str) -> tuple[Molecules, pd.DataFrame]:
 
 
 def judged(estimates: pd.DataFrame, labels: pd.DataFrame, n: int) -> pd.DataFrame:
-    """A row a label, with the error and the half-width in standard errors of random picks."""
+    """A row a label, with the error and the half-width in standard errors of random picks.
+
+    An interval with an open end has an infinite half-width.
+    """
     chance = labels.std(ddof=0) * np.sqrt(1 / n - 1 / len(labels))
     columns = {
         "error": (estimates["mean"] - labels.mean()).abs() / chance,
         "half": (estimates["high"] - estimates["low"]) / 2 / chance,
         "covered": labels.mean().between(estimates["low"], estimates["high"]),
-        "cautioned": estimates.index.isin(_with_long_tails(estimates)),
     }
-    columns["silent miss"] = ~(columns["covered"] | columns["cautioned"])
     return pd.DataFrame(columns, estimates.index).rename_axis("label").reset_index()
 
 
-def _with_long_tails(estimates: pd.DataFrame) -> list[str]:
-    """The properties that got the caution `heavy_tails`. Its message starts with their names."""
-    cautions = [each for each in estimates.attrs["cautions"] if each["kind"] == "heavy_tails"]
-    return [name for each in cautions for name in each["message"].split(": ")[0].split(", ")]
-
-
 def measures(rows: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
-    """The gain, the shown gain, and in percent the coverage and the cautions about long tails."""
+    """The gain, the shown gain, and in percent the coverage and the open-ended intervals."""
     groups = rows.groupby(list(keys), sort=False)
     columns = {
         "gain": np.sqrt(2 / np.pi) / groups["error"].mean(),
         "shown": 1.96 / groups["half"].median(),
         "coverage": 100 * groups["covered"].mean(),
+        "open": 100 * groups["half"].agg(lambda halves: np.isinf(halves).mean()),
     }
-    if "cautioned" in rows:
-        columns["cautioned"] = 100 * groups["cautioned"].mean()
-        columns["silent misses"] = 100 * groups["silent miss"].mean()
     return pd.DataFrame(columns)
 
 
 def summary(table: pd.DataFrame) -> pd.DataFrame:
-    """By set, and over all sets: geometric means of the gains, and the coverage."""
+    """By set, and over all sets: geometric means of the gains, and means of the percentages."""
 
     def means(part: pd.DataFrame) -> pd.Series:
         gains = np.exp(np.log(part[["gain", "shown"]]).mean())
@@ -74,7 +67,7 @@ def summary(table: pd.DataFrame) -> pd.DataFrame:
             f"lowest {name}": part.get(f"lowest {name}", part[name]).min()
             for name in ("shown", "coverage")
         }
-        return pd.Series({**gains, "coverage": part["coverage"].mean(), **lowest})
+        return pd.Series({**gains, **part[["coverage", "open"]].mean(), **lowest})
 
     sets = table.groupby("set", sort=False).apply(means)
     sets.loc["all"] = means(sets)

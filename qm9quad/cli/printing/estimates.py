@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ...errors import listing
-from ...runtime.numerals import rounded_like, with_interval
 from .output import format_table
 
 if TYPE_CHECKING:
@@ -81,35 +80,27 @@ def _table(rows: list[dict[str, str]], text_columns: int) -> str:
     return "\n".join(f"{line}  {reason}".rstrip() for line, reason in pairs)
 
 
-def _texts(found: "Interval") -> tuple[str, str]:
-    return with_interval(found.mean, found.low, found.high)
-
-
 def _interval_cells(found: "Interval", heading: str) -> dict[str, str]:
-    return dict(zip((heading, "interval"), _texts(found), strict=True))
+    return {heading: found.rounded(found.mean), "interval": found.text}
 
 
 def _means_table(estimates: "Estimates") -> str:
     rows = []
     for name, each in estimates.means.items():
-        numbers = [each.mean, each.low, each.high]
-        if each.true_mean is not None:
-            numbers += [each.true_mean, each.mean - each.true_mean]
-        mean, low, high, *comparison = rounded_like(numbers, each.half_width)
-        true_mean, error = comparison or ("", "")
+        truth = each.true_mean
         rows.append(
             {
                 "property": name,
                 "unit": each.unit,
-                "mean": mean,
-                f"{estimates.level * 100:g}% interval": f"{low} to {high}",
+                "mean": each.rounded(each.mean),
+                f"{estimates.level * 100:g}% interval": each.text,
                 "overall interval": each.overall.text if each.overall else "",
                 "independent frames": each.overall.frames_text if each.overall else "",
                 "used": f"{each.n_used:,}",
                 "random picks": f"{each.random_equivalent:,}" if each.random_equivalent else "",
-                CHEAP: _texts(each.cheap)[0] if each.cheap else "",
-                "true mean": true_mean,
-                "error": error,
+                CHEAP: each.cheap.rounded(each.cheap.mean) if each.cheap else "",
+                "true mean": "" if truth is None else each.rounded(truth),
+                "error": "" if truth is None else each.rounded(each.mean - truth),
                 "cautions": ", ".join(dict.fromkeys(caution.kind for caution in each.cautions)),
             }
         )
@@ -180,7 +171,7 @@ def _differences_table(estimates: "Estimates") -> str:
             "property": each.property,
             "unit": each.unit,
             **_interval_cells(each, "difference"),
-            "overall interval": _texts(each.overall)[1] if each.overall else "",
+            "overall interval": each.overall.text if each.overall else "",
             "reason": each.reason,
         }
         for each in estimates.differences

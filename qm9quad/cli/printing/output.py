@@ -5,8 +5,11 @@ from collections.abc import Mapping, Sequence
 
 
 def print_result(text: str, data: Mapping[str, object], *, as_json: bool) -> None:
-    """Print the text for people, or the data for programs."""
-    print(json.dumps(data, indent=2, default=str) if as_json else text)
+    """Print the text for people, or the data for programs. In JSON, NaN and infinity are null."""
+    if as_json:
+        finite = json.loads(json.dumps(data, default=str), parse_constant=lambda _: None)
+        text = json.dumps(finite, indent=2)
+    print(text)
 
 
 def format_table(rows: Sequence[Sequence[str]], text_columns: int = 1) -> str:

@@ -200,8 +200,10 @@ class WeightedAnalysis(Analysis):
             self._sampling.of_whole_set if group is None else self._sampling.of_part(group.masses)
         )
 
-    def random_equivalent(self, interval: Interval) -> int:
+    def random_equivalent(self, interval: Interval) -> int | None:
         estimate, size = self.whole.estimate, self.fit.design.size
+        if interval.is_open:
+            return None
         if not estimate.spread:
             return estimate.n_used if interval.half_width else size
         standard_error = interval.half_width / self._normal_quantile
