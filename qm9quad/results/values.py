@@ -55,6 +55,8 @@ class Values:
     """By id, the outputs that gave values."""
     geometries: Mapping[str, "Atoms"] = field(default_factory=dict)
     """By id, the geometry that the values are for, if it is not the selected one."""
+    core_seconds: Mapping[str, float] = field(default_factory=dict)
+    """By id, the processor time of its runs, failed ones too, as far as they state it."""
     named: Mapping[str, "Values"] = field(default_factory=dict)
     """The results that expressions reach as `NAME.property`, by that name."""
     level_names: Mapping[str, str] = field(default_factory=dict)
