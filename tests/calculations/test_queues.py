@@ -73,6 +73,14 @@ def test_without_a_batch_system_every_job_runs(selection, tmp_path, queue):
     assert calls_after(jobs, "s/jobs/submit.sh", tmp_path, SGE_TASK_ID="undefined") == list("abc")
 
 
+def test_no_job_is_skipped_if_the_script_is_rewritten_while_it_runs(selection, tmp_path):
+    selection.jobs("orca", **OPTIONS, queue="local")
+    jobs = selection.folder / "jobs"
+    (jobs / "later").write_text((jobs / "submit.sh").read_text().replace("  a\n", ""))
+    (tmp_path / "orca").write_text(ORCA + "[[ ! -f later ]] || mv later submit.sh\n")
+    assert calls_after(jobs, AT_ONCE="1") == list("abc")
+
+
 @pytest.mark.skipif(not shutil.which("flock"), reason="needs the flock command")
 def test_a_job_that_is_running_is_not_started_again(selection):
     selection.jobs("orca", **OPTIONS)

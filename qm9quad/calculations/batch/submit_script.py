@@ -20,14 +20,16 @@ ENTER_FOLDER = """\
 if [[ -f $(dirname "$0")/names.csv ]]; then cd "$(dirname "$0")"; else cd "${PBS_O_WORKDIR:-.}"; fi
 [[ -f names.csv ]] || { echo "Submit this script from its own folder" >&2; exit 1; }
 """
-# The script calls itself with each index. Set AT_ONCE for another number of jobs at a time.
+# The script calls itself with each job's name, which stays right if `jobs` rewrites it meanwhile.
+# Set AT_ONCE for another number of jobs at a time.
 RUN_LOCALLY = f"""\
 if [[ -z $task ]]; then
   at_once=$(($(getconf _NPROCESSORS_ONLN) / cores))
   at_once=${{AT_ONCE:-$((at_once < 1 ? 1 : at_once > {MOST_AT_ONCE} ? {MOST_AT_ONCE} : at_once))}}
-  seq 0 $((tasks - 1)) | xargs -n 1 -P "$at_once" bash "./$(basename "$0")"
+  printf '%s\\0' "${{names[@]}}" | xargs -0 -n 1 -P "$at_once" bash "./$(basename "$0")"
   exit
 fi
+names=("$task") task=
 """
 
 
