@@ -179,6 +179,8 @@ CP2K = Program(
     r"CP2K\|",
     read_cp2k,
     version=r"CP2K version (\S+)",
+    duration=r"\n CP2K +1 +1\.0 .* (?P<s>[\d.]+)\n",
+    cores=r"message passing processes +(\d+)",
     suffix=".inp",
     command='$launch "$(command -v cp2k.psmp || command -v cp2k)" -i "$name.inp" > "$name.out"',
     ending="PROGRAM ENDED AT",

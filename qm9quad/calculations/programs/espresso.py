@@ -233,6 +233,8 @@ ESPRESSO = Program(
     read_espresso,
     suffixes=(".pwo",),
     version=r"Program PWSCF v\.(\S+)",
+    duration=r"PWSCF +:.* CPU *(?:(?P<d>\d+)d *)?(?:(?P<h>\d+)h *)?(?:(?P<m>\d+)m *)?(?P<s>[\d.]*)",
+    cores=r"running on +(\d+) processor",
     suffix=".in",
     command='$launch pw.x -in "$name.in" > "$name.out"',
     ending="JOB DONE",

@@ -466,6 +466,7 @@ GAUSSIAN = Program(
     read_gaussian,
     jobs_in,
     version=r"Gaussian (\d\d, Revision [A-Z]\.\d+)",
+    duration=r"Job cpu time: +(?P<d>\d+) days +(?P<h>\d+) hours +(?P<m>\d+) minutes +(?P<s>[\d.]+)",
     input_writer=input_writer,
     suffix=".gjf",
     command='g16 < "$name.gjf" > "$name.out"',

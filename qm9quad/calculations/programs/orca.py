@@ -464,6 +464,8 @@ ORCA = Program(
     read_orca,
     jobs_in,
     version=r"Program Version (\d[\d.]*)",
+    duration=r"TOTAL RUN TIME: (?P<d>\d+) days (?P<h>\d+) hours (?P<m>\d+) minutes (?P<s>\d+)",
+    cores=r"running with (\d+) parallel MPI",
     input_writer=input_writer,
     suffix=".inp",
     # ORCA runs in parallel only if it is called by its full path.

@@ -105,6 +105,8 @@ class ProgramOutput:
     loose_dipole: LooseDipole | None = None
     structure_file: str = ""
     """The file that holds the geometry, if the output only names it."""
+    core_seconds: float | None = None
+    """The processor time of the whole output, with any jobs that are chained to this one."""
 
     def set_level(self, calculation: Calculation) -> None:
         self.calculation = replace(calculation, optimizes=self.relaxed)

@@ -20,6 +20,8 @@ from ..method_names import (
 )
 from .output import ProgramOutput
 
+SECONDS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+
 InputWriter = Callable[[Job], str]
 """A function that returns the text of one job's input file."""
 
@@ -58,6 +60,10 @@ class Program:
     """A pattern whose group is the program's version."""
     file_names: tuple[str, ...] = ()
     """Names that the program itself gives to its output."""
+    duration: str = ""
+    """A pattern for the time that a job took, with some of the groups d, h, m and s."""
+    cores: str = ""
+    """A pattern whose group is the number of cores, unless `duration` counts them all."""
 
     input_writer: Callable[[Task], InputWriter] | None = None
     """Checks a task and returns the writer of its inputs. None if the user must give a template."""
@@ -85,6 +91,16 @@ class Program:
         """The task as this program does it, for structures with these atomic numbers."""
         self.check_elements(task, numbers)
         return self.plan(task)
+
+    def core_seconds(self, text: str) -> float | None:
+        """The processor time of all the jobs in an output, if it tells."""
+        seconds = sum(
+            float(number or 0) * SECONDS[unit]
+            for job in (re.finditer(self.duration, text) if self.duration else ())
+            for unit, number in job.groupdict().items()
+        )
+        cores = re.search(self.cores, text) if self.cores else None
+        return seconds * (int(cores[1]) if cores else 1) or None
 
     def has_ended(self, output: Path) -> bool:
         """Whether submit.sh takes this output's job for finished."""

@@ -374,6 +374,8 @@ PSI4 = Program(
     jobs_in,
     file_names=("output.dat",),
     version=r"\n +Psi4 (\d\S*)",
+    duration=r"wall time for execution: (?:(?P<d>\d+) days?, )?(?P<h>\d+):(?P<m>\d+):(?P<s>[\d.]+)",
+    cores=r"Threads: +(\d+)",
     input_writer=input_writer,
     suffix=".in",
     command='psi4 "$name.in" "$name.out"',

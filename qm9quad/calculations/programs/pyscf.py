@@ -269,6 +269,7 @@ PYSCF = Program(
     pyscf_job.START,
     read_pyscf,
     version=r"PySCF version (\S+)",
+    duration=r"Processor time: (?P<s>[\d.]+)",
     input_writer=input_writer,
     suffix=".py",
     command='python "$name.py" > "$name.out"',

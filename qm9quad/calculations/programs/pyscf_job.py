@@ -4,6 +4,7 @@ This file is also copied into each job's script, so it imports nothing from qm9q
 """
 
 import json
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -345,5 +346,6 @@ def main(job: dict[str, Any], calculation: str) -> None:
         report |= calculate(**structure, settings=settings)
     except Exception as error:
         report["failure"] = f"{type(error).__name__}: {error}"
+    print(f"Processor time: {time.process_time():.1f} s")
     print(RESULT, json.dumps(report))
     raise SystemExit("failure" in report)

@@ -95,8 +95,10 @@ def jobs_in(text: str, folder: Path) -> list[ProgramOutput]:
     last = jobs[-1]
     if last.failure:
         return [last]
-    if version := re.search(program.version, text):
-        for job in jobs:
+    version, core_seconds = re.search(program.version, text), program.core_seconds(text)
+    for job in jobs:
+        job.core_seconds = core_seconds
+        if version:
             job.calculation = replace(job.calculation, version=version[1])
     if last.structure_file:
         with suppress(OSError, InputError, ValueError):

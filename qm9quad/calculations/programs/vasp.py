@@ -263,6 +263,8 @@ VASP = Program(
     read_vasp,
     file_names=("OUTCAR",),
     version=r"vasp\.(\d[\d.]*\d)",
+    duration=r"Total CPU time used \(sec\): +(?P<s>[\d.]+)",
+    cores=r"running(?: on)? +(\d+) (?:total cores|nodes|mpi-ranks)",
     suffix="/POSCAR",
     command=COMMAND,
     ending="General timing and accounting",

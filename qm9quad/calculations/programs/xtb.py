@@ -250,6 +250,8 @@ XTB = Program(
     "x T B",
     read_xtb,
     version=r"xtb version (\S+)",
+    # The line after the wall time has the processor time.
+    duration=r"\n total:\n.*\n.*: +(?P<d>\d+) d, +(?P<h>\d+) h, +(?P<m>\d+) min, +(?P<s>\S+)",
     input_writer=input_writer,
     suffix=".xtb.sh",
     command='bash "./$name.xtb.sh" > "$name.out"',
