@@ -7,11 +7,11 @@ import numpy as np
 
 from ..errors import Caution
 from ..expressions.evaluation import Difference, Evaluation
-from ..expressions.names import FROM_FORCES
 from ..molecules.structures import Array
 from .atoms import AtomSite
 from .ensemble_summary import FREE_ENERGY
 from .full_dataset import DatasetUnavailable, FullDataset
+from .signs import gives_no_negative, is_never_negative
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,16 +58,15 @@ class Estimand:
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """What its mean must lie between, because of the expression's form."""
+        """What it must lie between, and so must every interval and prediction of it."""
         if self.is_share:
             return 0, 1
-        if self.summary not in ("", "mean"):
-            is_positive = True
-        elif self.evaluation is None:
-            is_positive = self.name.rpartition(".")[2] in FROM_FORCES
+        if self.evaluation is None:
+            is_positive = is_never_negative(self.name, self.unit, self.values)
         else:
-            is_positive = self.evaluation.expression.is_never_negative
-        return 0 if is_positive else -np.inf, np.inf
+            is_length = self.site is not None and self.evaluation.values.shape[1] > 1
+            is_positive = is_length or gives_no_negative(self.evaluation)
+        return 0 if is_positive or self.summary not in ("", "mean") else -np.inf, np.inf
 
     @property
     def comes_from_atoms(self) -> bool:

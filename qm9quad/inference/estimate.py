@@ -169,6 +169,7 @@ def _quantiles(
 ) -> Iterator[Quantile]:
     for probability in request.quantiles:
         found = Interval() if distribution is None else distribution.quantile(probability)
+        found = found.clipped(*estimand.bounds)
         yield Quantile(
             found.mean,
             found.low,
