@@ -20,6 +20,7 @@ from nbclient import NotebookClient
 from scipy.stats import gmean
 
 import qm9quad
+from qm9quad.descriptors.registry import VIEW_TYPES
 
 ROOT = Path(__file__).parents[1]
 README = ROOT / "README.md"
@@ -108,15 +109,14 @@ def test_the_readme_shows_the_output_of_its_run_on_qm9():
 
 
 def test_the_published_gain_on_qm9_is_that_of_the_code(_private_cache):
-    """The gain over the width is the shown gain, for which one selection will do."""
-    page = (ROOT / "docs/benchmarks/qm9.md").read_text(encoding="utf-8")
-    names = re.search(r"(?m)^\|  \| (.*) \| Score", page)[1].split(" | ")
-    score, width = map(float, re.findall(r"(?m)^\| tuned, n = 128 \|.*?([\d.]+)\** \|$", page))
+    """The shown gain is a ratio of widths, for which one selection will do."""
+    published = pd.read_csv(ROOT / "data/benchmarks/qm9.csv", index_col="variant")
+    names = ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv", "U0_atom"]
     molecules = qm9quad.load("qm9-sample")
     found = qm9quad.select(molecules, 128).estimate(properties=names)
     by_chance = 1.96 * molecules.properties[names].std() * np.sqrt(1 / 128 - 1 / len(molecules))
     shown = gmean(2 * by_chance / (found["high"] - found["low"]))
-    assert shown == pytest.approx(score / width, rel=0.2)
+    assert shown == pytest.approx(published.loc["n = 128", "shown"], rel=0.2)
 
 
 @pytest.mark.parametrize("intensity", ["cross-section", "absorptivity"])
@@ -129,6 +129,28 @@ def test_the_published_factors_of_a_spectrum_are_those_of_the_code(chosen, inten
         for each in (None, intensity)
     )
     assert scaled / plain / float(factor) == pytest.approx(1, rel=5e-5)  # It has five digits.
+
+
+def test_the_manual_lists_the_kinds_of_caution_that_the_code_has():
+    source = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("qm9quad/**/*.py"))
+    table = (ROOT / "docs/results.md").read_text(encoding="utf-8").partition("## Cautions")[2]
+    listed = set(re.findall(r"`(\w+)`", "".join(re.findall(r"(?m)^\|[^|]*", table))))
+    assert set(re.findall(r'Caution\(\s*"(\w+)"', source)) <= listed
+    assert [kind for kind in listed if f'"{kind}"' not in source] == []
+
+
+def test_the_reference_says_when_each_view_is_used():
+    page = (ROOT / "docs/reference/views.md").read_text(encoding="utf-8")
+    assert [view.name for view in VIEW_TYPES if view.name not in page] == []
+
+
+def test_the_reference_has_the_keys_of_an_estimate(cli):
+    command = "run --sample 300 -n 24 -p gap --by n_O>1 --versus False --quantile 0.5"
+    answer = cli.json(*command.split(), "--tolerance", "gap=50%")
+    rows = [answer[name][0] for name in ("groups", "differences", "quantiles")]
+    keys = {key for row in (answer, answer["estimates"]["gap"], *rows) for key in row}
+    page = (ROOT / "docs/reference/json.md").read_text(encoding="utf-8")
+    assert keys <= set(re.findall(r"`(\w+)`", page))
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.name)

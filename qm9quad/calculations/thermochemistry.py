@@ -2,7 +2,7 @@
 
 The partition functions are those of a rigid rotor and harmonic oscillators (RRHO), as in McQuarrie
 and Simon, Molecular Thermodynamics (1999), chapter 4. The standard state is the gas at 1 atm.
-docs/thermochemistry.md states the conventions for users.
+docs/calculations.md states the conventions for users.
 """
 
 import re

@@ -17,7 +17,7 @@ from ..quadrature.samplers import METHODS
 from .settings import Settings
 
 POOL_PER_SELECTED = 48
-"""The default size for each selected structure. docs/benchmarks/pool.md compares other sizes."""
+"""The default size for each selected structure. docs/benchmarks/accuracy.md compares others."""
 SMALLEST_DEFAULT = 2048
 WHOLE_SET_WITHIN = 2
 """By default, a set of at most this many times the pool's size is taken whole."""

@@ -3,7 +3,7 @@
 Usage: python -m scripts.programs.goodvibes_agreement FOLDER...
 
 It needs the package goodvibes, and fails if a difference exceeds 0.02 kcal/mol.
-docs/thermochemistry.md explains which outputs are compared.
+docs/benchmarks/programs.md explains which outputs are compared.
 """
 
 import sys

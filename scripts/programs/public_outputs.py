@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.programs.public_outputs FOLDER...
 
-docs/benchmarks/outputs.md lists the collections and explains the columns.
+docs/benchmarks/programs.md lists the collections and explains the columns.
 """
 
 import io

@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.programs.public_per_atom FOLDER...
 
-docs/benchmarks/outputs.md lists the collections. Each molecule is selected in another orientation
+docs/benchmarks/programs.md lists the collections. Each molecule is selected in another orientation
 and order of atoms, so its values must be turned and reordered. The orientation is also checked by a
 law: the forces on a free molecule exert no torque.
 """

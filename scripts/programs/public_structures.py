@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.programs.public_structures FOLDER...
 
-docs/benchmarks/dynamics.md lists the collections and explains the columns.
+docs/benchmarks/programs.md lists the collections and explains the columns.
 """
 
 import re

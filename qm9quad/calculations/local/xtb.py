@@ -127,7 +127,7 @@ def _electronic_structure(
     """Describe the orbitals near the frontier, the atomic charges and the forces.
 
     These numbers tell apart molecules whose frontier orbitals are of different kinds, for which
-    xTB's own gap errs in different ways. docs/benchmarks/pool.md measures what they add.
+    xTB's own gap errs in different ways. docs/benchmarks/accuracy.md measures what they add.
     """
     levels, charges = np.ravel(result["orbital-energies"]), result["charges"]
     shells, majority = calculator.get("orbital-map"), _majority_electrons(result, unpaired)

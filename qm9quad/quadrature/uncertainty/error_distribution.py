@@ -1,6 +1,6 @@
 """The distribution of an estimate's error, from which its interval follows.
 
-docs/intervals.md has the derivation. Under a Gaussian process whose kernels have the variances a,
+Under a Gaussian process whose kernels have the variances a,
 the error is normal with the variance V = sum_c a_c v_c. V itself is uncertain, for three
 independent reasons, so the three variances of log V add. Taking V as a scaled inverse chi-square
 variable with that spread and averaging over it gives Student's t distribution, with

@@ -38,7 +38,7 @@ LEAST_SHARES = np.repeat([0, 0.005, 0.02, 0.08], 2)
 component fits well do not show that it also holds where no value is known yet."""
 WIDENING = 1.25
 """Of intervals, since no such model is exactly right. This and the shares above were tuned on the
-ensembles of docs/benchmarks/reweighting.md."""
+ensembles of docs/benchmarks/accuracy.md."""
 _BLOCK = 2048
 
 Kind = Literal["linear", "gaussian", "exponential"]

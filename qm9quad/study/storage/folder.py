@@ -1,4 +1,4 @@
-"""Saving and opening the selection folder, whose files docs/format.md describes."""
+"""Saving and opening the selection folder, whose files docs/reference/storage.md describes."""
 
 from collections.abc import Collection
 from contextlib import ExitStack, suppress

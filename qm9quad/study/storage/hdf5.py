@@ -1,4 +1,4 @@
-"""Writing and reading selection.h5, whose layout docs/format.md describes."""
+"""Writing and reading selection.h5, whose layout docs/reference/storage.md describes."""
 
 from __future__ import annotations
 

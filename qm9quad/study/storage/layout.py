@@ -1,4 +1,4 @@
-"""The names of the files in a selection folder, which docs/format.md describes."""
+"""The names of the files in a selection folder, which docs/reference/storage.md describes."""
 
 from itertools import count
 from pathlib import Path
