@@ -1,6 +1,7 @@
 """Reading a user's own descriptors: a matrix with one row for each molecule."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
@@ -8,13 +9,14 @@ import numpy as np
 
 from ..errors import InputError, warn
 from ..molecules.collection import Molecules
-from ..molecules.ids import IdIndex
 from ..molecules.structures import Array, blocks
 from ..runtime.files import PathLike
 from ..runtime.numerals import parse_number
 from ..runtime.text import read_text
 from ..tables.frames import from_frame
-from ..tables.join import Matched, join, labels_in, match_rows, table_for
+from ..tables.join import match_rows, table_for
+from ..tables.labels import read_labels
+from ..tables.long_format import widened
 from ..tables.table import ID_HEADINGS, Table
 
 if TYPE_CHECKING:
@@ -65,22 +67,18 @@ def _from_file(path: Path, molecules: Molecules) -> Array:
                 return np.loadtxt(lines, delimiter=separator, ndmin=2)
             except ValueError as error:
                 raise InputError(f"{path}: {error}; give a full matrix of numbers") from None
-    return _from_table(table_for(path, IdIndex.of(molecules)), molecules)
+    return _from_table(table_for(path, molecules), molecules)
 
 
 def _from_table(table: Table, molecules: Molecules) -> Array:
     """Join the table on id if it has ids. Otherwise its rows are in the data set's order."""
-    index = IdIndex.of(molecules)
     if table.find(ID_HEADINGS) or table.numbers(0) is None:
-        matched = match_rows(table, index)
+        table, _ = match_rows(table, molecules)
     elif len(table) == len(molecules):
-        matched = Matched(table, np.arange(len(table)))
+        table = replace(table, molecules=range(len(table)))
     else:
         raise _row_count_error(table.name, len(table), molecules)
-    joined = join(matched, index)
-    for message in joined.messages(table.name):
-        warn(message)
-    quantities = labels_in(joined, table.name).values()
+    quantities = read_labels(widened(table, ID_HEADINGS), molecules.ids, warn)[0].values()
     for quantity in quantities:
         if quantity.fault:
             raise InputError(quantity.fault)

@@ -17,7 +17,6 @@ import numpy as np
 from ..errors import InputError
 from ..unit_symbols import CASE_CHANGES_THE_MEANING
 from ..units import check_known, is_known
-from .names import FROM_FORCES
 
 MOST_CHARACTERS = 500
 MOST_NODES = 300
@@ -49,7 +48,6 @@ FUNCTIONS: dict[str, np.ufunc] = {
 }
 SUMMARIES = ("mean", "std", "mae", "rmse")
 """Functions of the whole data set. One may enclose an expression, and cannot occur within one."""
-NEVER_NEGATIVE = (*FROM_FORCES, "atoms", "heavy_atoms")
 OTHER_NODES = (
     *(ast.Expression, ast.Name, ast.Load, ast.BinOp, ast.UnaryOp, ast.BoolOp, ast.Compare),
     *(ast.USub, ast.UAdd, ast.Not, ast.And, ast.Or),
@@ -154,27 +152,6 @@ class Expression:
     def is_condition(self) -> bool:
         """Whether its value is true or false, so that its mean is a share."""
         return _is_condition(self.tree) and self.summary in ("", "mean")
-
-    @property
-    def is_never_negative(self) -> bool:
-        """Whether its form alone shows that, as for an absolute value or a sum of squares."""
-
-        def holds(node: ast.expr) -> bool:
-            match node:
-                case ast.Call(func=ast.Name(id=name)):
-                    return name in ("abs", "sqrt", "exp", "norm")
-                case ast.BinOp(op=ast.Pow(), right=ast.Constant(value=int(power))) if (
-                    power % 2 == 0
-                ):
-                    return True
-                case ast.BinOp(op=ast.Add() | ast.Mult() | ast.Div()):
-                    return holds(node.left) and holds(node.right)
-                case ast.Name():
-                    meaning = self.meaning(node)
-                    return isinstance(meaning, str) and meaning.rpartition(".")[2] in NEVER_NEGATIVE
-            return isinstance(node, ast.Constant) or _is_condition(node)
-
-        return holds(self.tree)
 
     def uses_only_in_inequalities(self, names: Collection[str]) -> bool:
         """Whether these names occur only within <, <=, > and >=, none of which holds another."""

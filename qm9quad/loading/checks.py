@@ -9,7 +9,7 @@ from ..errors import InputError, listing
 from ..molecules.collection import Molecules
 from ..molecules.elements import IS_METAL
 from ..molecules.read_options import ReadOptions
-from ..tables.join import LEVEL_MARK
+from ..tables.levels import LEVEL_MARK
 from .charges import Origin
 from .embedding import note_on_force_fields
 from .records import ParentChange

@@ -8,17 +8,20 @@ of status and units as results do.
 import numbers
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
-from ..molecules.structures import Array
+from ..molecules.collection import Molecules
+from ..molecules.structures import Texts
 from ..runtime.numerals import is_missing, parse_number
-from ..tables.quantities import by_name, read_quantities
+from ..tables.long_format import widened
+from ..tables.quantities import Quantity, by_name, read_quantities, text_columns
+from ..tables.statuses import failed_rows, status_columns
 from ..tables.table import Cell, Table, normalize_heading, split_unit, text_of
 from .charges import Origin, Statement
-from .records import BadRecord
+from .records import BadRecord, StructureRecord
 
 ID_FIELDS = ("id", "name", "mol_id")
 """The fields that are taken as ids before any other, best first."""
@@ -42,8 +45,6 @@ STATE_FIELDS = {
     **dict.fromkeys(("uhf", "unpaired", "unpaired_electrons"), "unpaired"),
 }
 """For each field that states charge or spin, the quantity that it holds."""
-TIME_COLUMNS = ("time", "md_time", "sim_time", "simulation_time")
-STEP_COLUMNS = ("step", "md_step", "timestep", "time_step", "nstep", "istep")
 ROLES = frozenset((*ID_FIELDS, *SMILES_FIELDS, *STATE_FIELDS))
 """The fields that have a role of their own, and so never become labels."""
 
@@ -107,66 +108,60 @@ LONGEST_TEXT = 200
 """A field with longer text is no category to group by, and is not kept."""
 
 
-@dataclass
-class FieldColumns:
-    labels: dict[str, Array] = field(default_factory=dict)
-    units: dict[str, str] = field(default_factory=dict)
-    texts: dict[str, list[str]] = field(default_factory=dict)
-    """The columns of text, and all columns that may hold ids, as they were typed."""
-    spoiled: dict[str, str] = field(default_factory=dict)
-    """For each label that cannot be used: the place, the cause and the remedy."""
-    remarks: list[tuple[int, str]] = field(default_factory=list)
-    """What the user should know of a record, after its index."""
-
-
-def columns_in(
-    records: Sequence[Mapping[str, object]],
+def with_fields(
+    molecules: Molecules,
+    records: Sequence[StructureRecord],
     place: Callable[[int], str],
-    id_column: str | None = None,
-    record_units: Sequence[Mapping[str, str]] = (),
-) -> FieldColumns:
-    """Read the fields of a batch of records. A vector becomes the labels name_0, name_1, ...
+    id_column: str | None,
+) -> Molecules:
+    """Give the molecules of a batch their records' fields, as labels and as columns of text.
 
-    `place` says where a record is in its file. `record_units` gives, for each record, the units
-    that its format implies. A unit that the record itself states takes precedence.
+    A vector becomes the labels name_0, name_1, ... All columns that may hold ids are kept as they
+    were typed. `place` says where a record is in its file. What the user should know is added to
+    the records' remarks.
     """
-    found, cells = FieldColumns(), dict[str, Sequence[Cell]]()
-    for heading, values in _by_heading(records).items():
+    texts, cells = {}, dict[str, Sequence[Cell]]()
+    for heading, values in _by_heading([each.fields for each in records]).items():
         role = normalize_heading(heading)
         is_id = role in ID_FIELDS or bool(id_column and named(id_column, [heading]))
         if is_id or DATABASE_ID.fullmatch(role):
-            found.texts[heading] = list(map(text_in, values))
+            texts[heading] = list(map(text_in, values))
         if not is_id and role not in ROLES:
             cells |= _as_cells(heading, values)
-    units, unit_columns = _implied_units(record_units)
-    cells = unit_columns | cells
-    rows = range(len(records))
+    units, unit_columns = _implied_units([each.units for each in records])
+    cells, rows = unit_columns | cells, range(len(records))
     name = place(0) if records else ""
-    table = Table(name, list(cells), list(cells.values()), rows, units=units, describe_line=place)
-    reading = read_quantities(table, rows)
+    table = Table(
+        name, list(cells), list(cells.values()), rows, rows, units=units, describe_line=place
+    )
+    table = widened(table)
+    quantities, notes = read_quantities(table)
 
     # A column such as CID is a label only if all of it is numbers, and is never complained about.
-    possible_ids = set(found.texts) - {"label"}
-    usable = [
-        each for each in reading.quantities if not (each.fault and each.heading in possible_ids)
-    ]
-    for name, quantity in by_name(usable).items():
-        found.labels[name] = quantity.values
-        if quantity.unit:
-            found.units[name] = quantity.unit
-        if quantity.fault:
-            found.spoiled[name] = quantity.fault
-    for heading, texts in reading.texts.items():
-        if heading not in unit_columns and max(map(len, texts), default=0) < LONGEST_TEXT:
-            found.texts[heading] = texts
-    for note in reading.notes:
-        if note.heading not in possible_ids:
-            found.remarks.append((note.row, note.message))
-    if found.labels:
-        for row, status in reading.failed.items():
-            cause = f"{status.heading!r} marks the run as failed, so its values count as missing"
-            found.remarks.append((row, f"{cause}. If it is not about calculations, rename it"))
-    return found
+    possible_ids = set(texts) - {"label"}
+    labels = by_name(x for x in quantities if not (x.fault and x.heading in possible_ids))
+    for heading, column in text_columns(table, quantities).items():
+        if heading not in unit_columns and max(map(len, column), default=0) < LONGEST_TEXT:
+            texts[heading] = column
+        if heading in notes and heading not in possible_ids:
+            records[0].remarks += (notes[heading],)
+    statuses = " or ".join(repr(table.header[at]) for at in status_columns(table))
+    for row in failed_rows(table) if labels else ():
+        cause = f"{statuses} marks the run as failed, so its values count as missing"
+        records[row].remarks += (f"{cause}. If it is not about calculations, rename it",)
+    categories = {heading: Texts.of(column) for heading, column in texts.items()}
+    return replace(with_quantities(molecules, labels), categories=categories)
+
+
+def with_quantities(molecules: Molecules, found: Mapping[str, Quantity]) -> Molecules:
+    """Add labels, which replace those of the same names."""
+    units = molecules.units | {name: each.unit for name, each in found.items()}
+    spoiled = molecules.spoiled | {name: each.fault for name, each in found.items()}
+    return molecules.annotated(
+        labels=molecules.labels | {name: each.values for name, each in found.items()},
+        units={name: unit for name, unit in units.items() if unit},
+        spoiled={name: fault for name, fault in spoiled.items() if fault},
+    )
 
 
 def _by_heading(records: Sequence[Mapping[str, object]]) -> dict[str, Sequence[object]]:

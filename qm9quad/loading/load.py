@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, TypeGuard, Unpack, cast
 
 import numpy as np
 
+from ..calculations.thermochemistry import for_temperature
 from ..errors import InputError, warn
 from ..molecules.collection import FRAMES, NAMED_DATASETS, DatasetSource, Molecules
 from ..molecules.read_options import ReadingKeywords, ReadOptions
@@ -191,7 +192,10 @@ class _Reading:
             molecules, frames = self._read(dataset, name)
         if self.labels is not None:
             molecules = with_labels(molecules, self.labels)
-        molecules = self._sampled(self._sliced(molecules, frames))
+        molecules = self._sliced(molecules, frames)
+        # A part of the set may have only one of several temperatures, so the whole is looked at.
+        spoiled = for_temperature(molecules, None).spoiled
+        molecules = self._sampled(molecules)
         was_given = isinstance(dataset, Molecules)
         if isinstance(molecules.structures, Graphs) and not (self.options.graphs_only or was_given):
             from .importer.cache import embed_sample
@@ -201,7 +205,7 @@ class _Reading:
             warn(message)
         files = [*parts.values(), dataset, self.labels]
         return molecules.annotated(
-            source=self._source(dataset, parts), spoiled=_without_folders(molecules.spoiled, files)
+            source=self._source(dataset, parts), spoiled=_without_folders(spoiled, files)
         )
 
     def _read_each(self, parts: Mapping[str, object]) -> dict[str, Molecules]:
@@ -324,7 +328,8 @@ def _without_folders(messages: dict[str, str], files: list[object]) -> dict[str,
     """Shorten the files' paths to their names, in messages that a selection will store."""
     paths = [split_frames(each)[0] for each in files if _is_path(each)]
     for path in (each for each in paths if each.name):
-        messages = {key: text.replace(str(path), path.name) for key, text in messages.items()}
+        for spelling in (os.path.abspath(path), str(path)):  # The cache may have the other.
+            messages = {key: text.replace(spelling, path.name) for key, text in messages.items()}
     return messages
 
 

@@ -27,7 +27,12 @@ from ..calculations.programs.registry import (
 from ..calculations.requested_level import NamedCalculation
 from ..calculations.result import Result
 from ..calculations.state_change import StateChange
-from ..calculations.thermochemistry import STANDARD_TEMPERATURE, saddle_fault
+from ..calculations.thermochemistry import (
+    LABELS_TEMPERATURE,
+    STANDARD_TEMPERATURE,
+    THERMAL_LABEL,
+    saddle_fault,
+)
 from ..errors import Caution, InputError
 from ..loading.archives import files_in
 from ..molecules.collection import Molecules
@@ -115,8 +120,7 @@ def read_outputs(
         if (row, level) not in failures or outputs[-1].failure not in (UNKNOWN, EMPTY):
             failed = Result(molecules.ids[row], level, str(path), output=path)
             failures[row, level] = replace(failed, failure=_with_file(outputs[-1].failure, path))
-    own = {job.output.temperature for job in jobs if job.output.wavenumbers is not None}
-    temperature = temperature or (own.pop() if len(own) == 1 else STANDARD_TEMPERATURE)
+    temperature = temperature or _common_temperature(jobs, molecules)
     results = list(failures.values())
     optima: dict[str, list[Result]] = {}
     for result in earlier:
@@ -129,6 +133,16 @@ def read_outputs(
         if job.output.relaxed and result.geometry is not None:
             known.append(result)
     return results, unknown
+
+
+def _common_temperature(jobs: list[_Job], molecules: Molecules) -> float:
+    """A data set of outputs at several temperatures has none, whichever of them were selected."""
+    own = {job.output.temperature for job in jobs if job.output.wavenumbers is not None}
+    thermal = set(filter(THERMAL_LABEL.match, molecules.labels))
+    is_mixed = (
+        thermal and LABELS_TEMPERATURE in molecules.categories and thermal <= {*molecules.spoiled}
+    )
+    return own.pop() if len(own) == 1 and not is_mixed else STANDARD_TEMPERATURE
 
 
 def _with_file(failure: str, path: Path) -> str:

@@ -8,16 +8,16 @@ from ..calculations.calculation import Calculation
 from ..calculations.result import Result
 from ..calculations.thermochemistry import THERMAL_LABEL
 from ..errors import InputError
-from ..loading.labels import paired_with_frames
 from ..molecules.collection import Molecules
-from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..runtime.progress import announce
 from ..tables.frames import from_frame
-from ..tables.join import join, match_rows
+from ..tables.join import match_rows
 from ..tables.levels import row_levels
+from ..tables.long_format import widened
+from ..tables.quantities import by_level, read_quantities
 from ..tables.statuses import failed_rows, unreadable_status
-from ..tables.table import Table, split_unit
+from ..tables.table import ID_HEADINGS, Table, split_unit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,59 +32,61 @@ Found = tuple[list[Result], list[str]]
 def results_in_table(
     table: Table, molecules: Molecules, default_level: str = "", temperature: float | None = None
 ) -> Found:
-    """Read the values at each level of theory. A faulty column is an error."""
-    index = IdIndex.of(molecules)
-    matched = match_rows(paired_with_frames(table, molecules), index)
-    joined = join(matched, index, ignore=NOT_RESULTS)
-    for fault in filter(None, (unreadable_status(matched.table, only_codes=False), *joined.faults)):
-        raise InputError(fault)
-    for note in joined.notes:
-        announce(note.message)
-    missing = {split_unit(note.heading)[0]: note.message for note in joined.notes}
-    if temperature and table.temperature and abs(temperature - table.temperature) > 0.5:
-        missing |= {
-            name: f"{table.name} gives {name} at {table.temperature:g} K, and the mean is for "
-            f"{temperature:g} K; make it again for that temperature, or name the outputs themselves"
-            for name, _ in map(split_unit, table.header)
-            if THERMAL_LABEL.match(name)
-        }
-    results = []
-    for level, quantities in joined.by_level.items():
-        stated = Calculation.from_label(level or default_level)
-        usable = {name: each for name, each in quantities.items() if name not in missing}
-        units = {name: each.unit for name, each in usable.items()}
-        for row in sorted(set(matched.molecules.tolist())):
-            numbers = {name: float(each.values[row]) for name, each in usable.items()}
+    """Give each molecule a result at each level of theory. A faulty column is an error."""
+    table, unknown = match_rows(table, molecules)
+    table = widened(table, ignore=(*ID_HEADINGS, *NOT_RESULTS))
+    quantities, notes = read_quantities(table)
+    for fault in (unreadable_status(table, only_codes=False), *(x.fault for x in quantities)):
+        if fault:
+            raise InputError(fault)
+    missing = {split_unit(key)[0]: f"{table.name}: {note}" for key, note in notes.items()}
+    for note in missing.values():
+        announce(note)
+    missing |= _for_another_temperature(table, temperature)
+
+    results, ids, levels = [], molecules.ids, row_levels(table)
+    usable = [each for each in quantities if each.name not in missing]
+    for level, named in by_level(table, usable, ids).items():
+        calculation = Calculation.from_label(level or default_level)
+        units = {name: each.unit for name, each in named.items()}
+        for at in sorted(set(table.molecules)):
+            numbers = {name: float(each.values[at]) for name, each in named.items()}
             results.append(
-                Result(index.ids[row], stated, table.name, numbers, units=units, missing=missing)
+                Result(ids[at], calculation, table.name, numbers, units=units, missing=missing)
             )
-        for key, why in joined.failures.get(level, {}).items():
-            results.append(Result(key, stated, table.name, failure=why))
-    return results, list(matched.unknown)
+    for row, why in failed_rows(table).items():
+        calculation = Calculation.from_label(levels[row] or default_level)
+        results.append(Result(ids[table.molecules[row]], calculation, table.name, failure=why))
+    return results, unknown
+
+
+def _for_another_temperature(table: Table, temperature: float | None) -> dict[str, str]:
+    """Say why a report's H and G cannot be used, if it states another temperature."""
+    if not temperature or not table.temperature or abs(temperature - table.temperature) <= 0.5:
+        return {}
+    return {
+        name: f"{table.name} gives {name} at {table.temperature:g} K, and the mean is for "
+        f"{temperature:g} K; make it again for that temperature, or name the outputs themselves"
+        for name, _ in map(split_unit, table.header)
+        if THERMAL_LABEL.match(name)
+    }
 
 
 def read_frame(
     frame: "pd.DataFrame", source: str, molecules: Molecules, default_level: str = ""
 ) -> Found:
     """Read a DataFrame, whose cells may also be per-atom arrays."""
-    has_arrays = np.array(
-        [column.dtype == object and any(map(_is_array, column)) for _, column in frame.items()],
-        bool,
-    )
+    has_arrays = np.array([any(map(_is_array, column)) for _, column in frame.items()], bool)
     table = from_frame(frame.loc[:, ~has_arrays], source)
     results, unknown = results_in_table(table, molecules, default_level)
     if not has_arrays.any():
         return results, unknown
-    matched, stated = match_rows(table, IdIndex.of(molecules)), frame.attrs.get("units") or {}
-    failed = failed_rows(matched.table)
-    for row, level in enumerate(row_levels(matched.table)):
-        position, cells = (
-            matched.molecules[row],
-            frame.iloc[matched.table.lines[row] - 1, has_arrays],
-        )
-        key, size = molecules.ids[position], len(molecules.structures.atoms_of(position)[0])
+    table, _ = match_rows(table, molecules)
+    failed, stated = failed_rows(table), frame.attrs.get("units") or {}
+    for row, (at, level) in enumerate(zip(table.molecules, row_levels(table), strict=True)):
+        key, size = molecules.ids[at], len(molecules.structures.atoms_of(at)[0])
         arrays, units = {}, {}
-        for heading, cell in cells.items():
+        for heading, cell in frame.iloc[table.lines[row] - 1, has_arrays].items():
             if _is_array(cell) and row not in failed:
                 name, unit = split_unit(str(heading))
                 arrays[name] = _per_atom(cell, size, f"{source}: {heading} of {key}")

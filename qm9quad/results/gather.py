@@ -102,7 +102,7 @@ def _read(source: object, molecules: Molecules, name: str, temperature: float | 
         return read_structures(path, str(path), molecules, name)
     if is_results_file(path):
         return read_results(path, molecules, temperature), []
-    return results_in_table(table_for(path, IdIndex.of(molecules)), molecules, name, temperature)
+    return results_in_table(table_for(path, molecules), molecules, name, temperature)
 
 
 def _name_of(source: object, prefixes: Collection[str]) -> str:

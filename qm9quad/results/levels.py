@@ -14,7 +14,7 @@ from ..errors import Caution, InputError, listing
 from ..expressions.names import match_property
 from ..molecules.collection import Molecules
 from ..runtime.progress import announce
-from ..tables.join import LEVEL_MARK, UNSTATED
+from ..tables.levels import LEVEL_MARK, UNSTATED
 from .values import Values
 
 NO_LEVEL = Calculation()

@@ -1,20 +1,19 @@
 """The values of properties for a list of molecules, merged from any number of sources."""
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..calculations.calculation import Calculation
 from ..calculations.result import Result
 from ..errors import Caution, InputError, listing
-from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
+from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property, without_alias
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..tables.statuses import failed_rows
@@ -46,8 +45,8 @@ class Values:
     """The first file that gave values, for messages."""
     failures: Mapping[str, str] = field(default_factory=dict)
     """Why a molecule's run failed, by id."""
-    missing: Mapping[str, set[str]] = field(default_factory=dict)
-    """For each property, the ids whose runs attempted it and gave no value."""
+    missing: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """By property and id, why a run that attempted it gave no value."""
     spoiled: Mapping[str, str] = field(default_factory=dict)
     """For each property that cannot be used: the place, the cause and the remedy."""
     cautions: tuple[Caution, ...] = ()
@@ -70,11 +69,9 @@ class Values:
         labels, spoiled = molecules.labels, molecules.spoiled
         usable = {name: each for name, each in labels.items() if name not in spoiled}
         # The values of failed runs were removed on loading. Here their reasons are looked up.
-        cells = [texts.tolist() for texts in molecules.categories.values()]
-        table = Table("", list(molecules.categories), list(cells), range(len(molecules)))
         failures = {
-            molecules.ids[row]: status.reason("the data set")
-            for row, status in failed_rows(table).items()
+            molecules.ids[row]: why
+            for row, why in failed_rows(Table.of_texts(molecules)).items()
             if any(np.isnan(column[row]) for column in usable.values())
         }
         labelled = cls(molecules.ids, usable, molecules.units, are_labels=True)
@@ -86,39 +83,39 @@ class Values:
 
         Two values of one property for one molecule are an error unless they agree.
         """
-        done, table = [each for each in results if not each.failure], _Table(ids)
-        files, missing, reasons, concerned = (defaultdict[Any, list[Any]](list) for _ in range(4))
+        done = [each for each in results if not each.failure]
+        given = _by_property(done)
+        units = {name: entries[0].unit for name, entries in given.items()}
+        merged = {name: _one_for_each_molecule(name, entries) for name, entries in given.items()}
+        per_atom = [name for name, entries in given.items() if np.ndim(entries[0].value)]
+        finished = set[str]().union(*merged.values())
+        files, missing = defaultdict[str, list[Path]](list), defaultdict[str, dict[str, str]](dict)
         for result in done:
-            table.add(result)
-            files[result.id] += [result.output] if result.output else []
-            for caution in result.cautions:
-                concerned[caution.kind, caution.message] += caution.ids
+            if result.output:
+                files[result.id].append(result.output)
             for name, why in result.missing.items():
-                missing[name].append(result.id)
-                reasons[name, why].append(result.id)
-        spoiled = {}
-        for (name, why), keys in reasons.items():
-            if name not in table.units:
-                spoiled[name] = f"no {name} for {listing(keys, 3)}: {why}"
-            elif lacking := [key for key in keys if (name, key) not in table.sources]:
-                concerned["no_value", f"no {name}: {why}"] = lacking
-        cautions = []
-        for (kind, text), keys in concerned.items():
-            keys = list(dict.fromkeys(keys))
-            cautions.append(Caution(kind, f"{listing(keys)}: {text}" if keys else text, (*keys,)))
-        finished = {key for _, key in table.sources}
+                if result.id not in merged.get(name, ()):
+                    missing[name][result.id] = why
         return cls(
             ids,
-            {name: each for name, each in table.columns.items() if name in table.units},
-            table.units,
-            table.arrays,
-            tuple(dict.fromkeys(each.calculation for each in done)) if finished else (),
-            source=next(iter(table.sources.values()), ""),
+            columns={
+                name: np.array([by_id.get(key, np.nan) for key in ids], float)
+                for name, by_id in merged.items()
+                if name not in per_atom
+            },
+            units=units,
+            arrays={name: list(map(merged[name].get, ids)) for name in per_atom},
+            calculations=tuple(dict.fromkeys(each.calculation for each in done if finished)),
+            source=next((each.source for each in done if each.id in finished), ""),
             failures={x.id: x.failure for x in results if x.failure and x.id not in finished},
-            missing={name: set(keys) for name, keys in missing.items()},
-            spoiled=spoiled,
-            cautions=tuple(cautions),
-            files={key: paths for key, paths in files.items() if paths},
+            missing=dict(missing),
+            spoiled={
+                name: f"no {name} for {listing(reasons, 3)}: {[*reasons.values()][-1]}"
+                for name, reasons in missing.items()
+                if name not in merged
+            },
+            cautions=_grouped(caution for each in done for caution in each.cautions),
+            files=dict(files),
             geometries={each.id: each.geometry for each in done if each.geometry is not None},
         )
 
@@ -145,11 +142,24 @@ class Values:
             name = match_property(wanted, self.names)
             if name is None and wanted.lower() in FROM_FORCES:
                 name = wanted = FORCES
-            ids = ids & (self._ids_with(name or "") | self.missing.get(wanted, set()))
+            ids = ids & (self._ids_with(name or "") | set(self.missing.get(wanted, ())))
         return ids
 
     def with_cautions(self, *cautions: Caution) -> "Values":
         return replace(self, cautions=tuple(dict.fromkeys((*self.cautions, *cautions))))
+
+    def with_cautions_about(self, names: Collection[str] | None) -> "Values":
+        """Say why runs gave no value of these properties, or with None of any property."""
+        bare = [each for name in names or () for each in (name, name.partition(".")[2])]
+        used = {without_alias(FORCES if each.lower() in FROM_FORCES else each) for each in bare}
+        cautions = (
+            Caution("no_value", f"no {name}: {why}", (key,))
+            for values in (self, *self.named.values())
+            for name, reasons in values.missing.items()
+            if name in values.names and (names is None or without_alias(name) in used)
+            for key, why in reasons.items()
+        )
+        return self.with_cautions(*_grouped(cautions))
 
     def with_named(self, name: str, other: "Values") -> "Values":
         """Add the values that expressions reach by this name, with their failures and cautions."""
@@ -177,57 +187,65 @@ class Values:
         return set(compress(self.ids, (each is not None for each in self.arrays.get(name, ()))))
 
 
-class _Table:
-    """The columns and arrays of `Values.of` as they grow, and which source gave each value."""
+class _Entry(NamedTuple):
+    """One result's number, or per-atom array, for one property."""
 
-    def __init__(self, ids: list[str]) -> None:
-        self.rows = {name: row for row, name in enumerate(ids)}
-        self.columns: dict[str, Array] = {}
-        self.arrays: dict[str, list[Array | None]] = {}
-        self.units: dict[str, str] = {}
-        self.sources: dict[tuple[str, str], str] = {}
+    result: Result
+    value: Any
+    unit: str
 
-    def add(self, result: Result) -> None:
-        row, others = self.rows[result.id], [x for x in self.columns if x not in result.numbers]
-        for given, number in result.numbers.items():
-            # An earlier source may call it gap, and this one Gap.
-            name = given if given in self.columns else match_property(given, others) or given
-            if name not in self.columns:
-                self.columns[name] = np.full(len(self.rows), np.nan)
-            if math.isnan(number):
-                continue
-            unit, known = result.units.get(given, ""), self.columns[name][row]
-            scale = self._scale(result, name, unit)
-            slack = (SAME_ENERGY if unit == "Ha" else SAME_NUMBER) if result.output else 1e-12
-            if math.isnan(known):
-                self.columns[name][row] = scale * number
-            elif not math.isclose(known, scale * number, abs_tol=scale * slack):
-                raise self._conflict(result, name, f": {known} and {scale * number}")
-        for name, given_array in result.arrays.items():
-            array = self._scale(result, name, result.units.get(name, "")) * np.asarray(given_array)
-            arrays = self.arrays.setdefault(name, [None] * len(self.rows))
-            if next((each.ndim for each in arrays if each is not None), array.ndim) != array.ndim:
-                raise InputError(
-                    f"{result.source} gives {name} as a number for each atom in some molecules and "
-                    "as a vector in others; give one kind"
-                )
-            known = array if (earlier := arrays[row]) is None else earlier
-            if (np.abs(known - array) > SAME_ARRAY * (1 + abs(known))).any():
-                raise self._conflict(result, name)
-            arrays[row] = np.where(np.isnan(known), array, known)
 
-    def _scale(self, result: Result, name: str, unit: str) -> float:
-        """Note a value's source, and return the factor to the unit that its property has."""
-        self.sources.setdefault((name, result.id), result.source)
-        if (scale := factor(unit, self.units.setdefault(name, unit))) is None:
+def _by_property(results: Iterable[Result]) -> dict[str, list[_Entry]]:
+    """An earlier source may call a property gap, and a later one Gap. NaN is no value."""
+    found: dict[str, list[_Entry]] = {}
+    for result in results:
+        own: dict[str, Any] = {**result.numbers, **result.arrays}
+        others = [name for name in found if name not in own]
+        for key, value in own.items():
+            entries = found.setdefault(
+                key if key in found else match_property(key, others) or key, []
+            )
+            if key in result.arrays or not np.isnan(value):
+                entries.append(_Entry(result, value, result.units.get(key, "")))
+    return {name: entries for name, entries in found.items() if entries}
+
+
+def _one_for_each_molecule(name: str, entries: list[_Entry]) -> dict[str, Any]:
+    """A property's values by id, in the unit of the first."""
+    first, values, sources = entries[0], dict[str, Any](), dict[str, str]()
+    for result, value, unit in entries:
+        if (scale := factor(unit, first.unit)) is None:
             raise InputError(
                 f"{result.source} gives {name} in {unit or 'no stated unit'}, but an earlier file "
-                f"in {self.units[name] or 'no stated unit'}; state the same unit in both headings"
+                f"in {first.unit or 'no stated unit'}; state the same unit in both headings"
             )
-        return scale
-
-    def _conflict(self, result: Result, name: str, values: str = "") -> InputError:
-        return InputError(
-            f"{self.sources[name, result.id]} and {result.source} give conflicting values of "
-            f"{name} for {result.id}{values}; keep one. To compare a.csv and b.csv, write a.X - b.X"
+        if np.ndim(value) != np.ndim(first.value):
+            raise InputError(
+                f"{result.source} gives {name} as a number for each atom in some molecules and "
+                "as a vector in others; give one kind"
+            )
+        value = scale * np.asarray(value)
+        known, source = values.get(result.id, value), sources.setdefault(result.id, result.source)
+        slack = (SAME_ENERGY if unit == "Ha" else SAME_NUMBER) if result.output else 1e-12
+        tolerance = (
+            SAME_ARRAY * (1 + abs(known)) if value.ndim else max(scale * slack, 1e-9 * abs(known))
         )
+        if (abs(known - value) > tolerance).any():
+            shown = "" if value.ndim else f": {known} and {value}"
+            raise InputError(
+                f"{source} and {result.source} give conflicting values of {name} for {result.id}"
+                f"{shown}; keep one. To compare a.csv and b.csv, write a.X - b.X"
+            )
+        values[result.id] = np.where(np.isnan(known), value, known)
+    return values
+
+
+def _grouped(cautions: Iterable[Caution]) -> tuple[Caution, ...]:
+    """Make one caution of those that differ only in their molecules, and list those in it."""
+    concerned = defaultdict[tuple[str, str], dict[str, None]](dict)
+    for caution in cautions:
+        concerned[caution.kind, caution.message] |= dict.fromkeys(caution.ids)
+    return tuple(
+        Caution(kind, f"{listing(keys)}: {text}" if keys else text, tuple(keys))
+        for (kind, text), keys in concerned.items()
+    )

@@ -16,8 +16,7 @@ from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array, shape_of
 from ..runtime.progress import announce
-from ..tables.join import LEVEL_MARK
-from ..tables.levels import may_state_level, row_levels
+from ..tables.levels import LEVEL_MARK, row_levels
 from ..tables.table import Table
 from ..units import check_known, factor, is_known
 from .settings import Settings
@@ -56,10 +55,7 @@ def level_to_keep(molecules: Molecules, settings: Settings) -> str:
 
 
 def _stated_levels(molecules: Molecules, column: str) -> dict[str, Calculation]:
-    headings = list(filter(may_state_level, molecules.categories))
-    cells = [molecules.categories[heading].tolist() for heading in headings]
-    table = Table("the data set", headings, list(cells), range(len(molecules)))
-    levels = {column.partition(LEVEL_MARK)[2]} - {""} or set(row_levels(table))
+    levels = {column.partition(LEVEL_MARK)[2]} - {""} or set(row_levels(Table.of_texts(molecules)))
     return {level: Calculation.from_label(level) for level in levels}
 
 

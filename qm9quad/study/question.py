@@ -130,7 +130,11 @@ class Question:
             )
         found = found.with_cautions(*self._changes)
         model_named = self.inputs.model_named
-        return with_named_sources(record, found, expressions, model_named, sources.dataset)
+        found = with_named_sources(record, found, expressions, model_named, sources.dataset)
+        # Unless --reweight-by says otherwise, a Boltzmann mean takes whichever energy there is.
+        may_use_any = self.target.temperature and not self.target.reweight_by
+        uses_all = may_use_any or not as_list(self.request.properties)
+        return found.with_cautions_about(None if uses_all else names_in(expressions))
 
     @cached_property
     def fit(self) -> Fit:

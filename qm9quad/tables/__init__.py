@@ -1,7 +1,11 @@
 """Reading tables, and joining their rows to molecules by id.
 
-A file or DataFrame first becomes a `table.Table` of raw cells (`files`, `frames`, `layout`).
-`quantities.read_quantities` then turns the cells into numbers, and checks their status and units.
-Every source of values passes through it: results, labels, and a data set's own columns or tags.
-`join.join` finally assigns the rows to molecules, and keeps levels of theory apart.
+Every source of values takes the same steps: results, labels, and a data set's own columns or tags.
+
+1. `files.py` turns a file, and `frames.py` a DataFrame, into a `Table` of raw cells (`table.py`).
+2. `join.match_rows` keeps the rows of known molecules, and notes the molecule of each.
+3. `long_format.widened` gives each property a column of its own.
+4. `quantities.read_quantities` turns each column of numbers into a `Quantity` with one unit, and
+   removes the values of the runs that `statuses.py` finds to have failed.
+5. `quantities.by_level` arranges those by molecule, for each level of theory (`levels.py`).
 """

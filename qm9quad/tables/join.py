@@ -1,82 +1,42 @@
-"""Assigning a table's rows to molecules. Rows are matched by id, never by position.
-
-Levels of theory are kept apart. In a data set each gets a label of its own, such as `gap@B3LYP`.
-"""
+"""Finding the molecule of each of a table's rows. Rows are matched by id, never by position."""
 
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import InputError, listing
+from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
 from ..molecules.structures import Array
 from ..runtime.numerals import parse_number
 from .files import read_table_file
-from .levels import row_levels
-from .long_format import long_columns
-from .quantities import Note, Quantity, Reading, by_name, note_on_unheaded, read_quantities
-from .table import ID_HEADINGS, Cell, Table, is_id_heading, is_structural, normalize_heading
+from .table import (
+    ID_HEADINGS,
+    STEP_COLUMNS,
+    TIME_COLUMNS,
+    Cell,
+    Table,
+    normalize_heading,
+    split_unit,
+)
 
 OTHER_ID_HEADING = re.compile(r"(\w+_)?(c?id|sid)|filename|file_name|path|job|frame|conformer")
 ROW_NUMBER_HEADING = re.compile(r"|unnamed:_\d+|index|level_0")
 """What pandas and R call the row numbers that they write as a first column."""
-LEVEL_MARK = "@"
-"""Separates a label's name from its level of theory."""
-UNSTATED = "unstated"
-"""Stands for the level of values that state none."""
 
 
-@dataclass(frozen=True)
-class Joined:
-    """A table's contents, with each column in the order of the molecules."""
-
-    by_level: dict[str, dict[str, Quantity]]
-    """The properties by level of theory ("" if none is stated) and name."""
-    failures: dict[str, dict[str, str]]
-    """Why a molecule's run failed, by level of theory and id."""
-    texts: dict[str, list[str]]
-    notes: list[Note]
-    """Why columns that resemble numbers were left out, each with its place."""
-
-    @property
-    def faults(self) -> list[str]:
-        """Why columns cannot be used, if any cannot."""
-        quantities = (each for named in self.by_level.values() for each in named.values())
-        return list(dict.fromkeys(each.fault for each in quantities if each.fault))
-
-    def messages(self, source: str) -> list[str]:
-        """Word the failures and notes as warnings, for values that become labels."""
-        messages = []
-        if failed := [name for level in self.failures.values() for name in level]:
-            messages.append(
-                f"{source}: {len(failed):,} row(s) are marked as failed, so their values count as "
-                f"missing: {listing(failed)}"
-            )
-        return messages + [note.message for note in self.notes]
-
-
-class Matched(NamedTuple):
-    """The rows of a table that belong to known molecules."""
-
-    table: Table
-    """Those rows, without the column of ids."""
-    molecules: Array
-    """For each of those rows, the position of its molecule in the index."""
-    unknown: Sequence[str] = ()
-    """The table's ids that match no molecule."""
-
-
-def table_for(path: Path, index: IdIndex) -> Table:
+def table_for(path: Path, molecules: Molecules) -> Table:
     """Read a file that is to be joined to these molecules."""
+    index = IdIndex.of(molecules)
     return read_table_file(path, ID_HEADINGS, lambda key: index.find(key) is not None)
 
 
-def match_rows(table: Table, index: IdIndex) -> Matched:
-    """Find the column of ids, and with it the molecule of each row."""
+def match_rows(table: Table, molecules: Molecules) -> tuple[Table, list[str]]:
+    """Return the rows of these molecules, without the column of ids, and the ids of other rows."""
+    table, index = _paired_with_frames(table, molecules), IdIndex.of(molecules)
     key = _id_column(table, index)
     if key is None and _has_ids_as_headings(table, index):
         table, key = _transposed(table), 0
@@ -84,111 +44,49 @@ def match_rows(table: Table, index: IdIndex) -> Matched:
         raise _no_ids_error(table, index)
     _check_not_side_by_side(table, key)
     names = table.texts(key)
-    positions = index.find_all(names)
-    known = [row for row, position in enumerate(positions) if position is not None]
-    others = [column for column in range(len(table.header)) if column != key]
-    return Matched(
-        table.only_columns(others).subset(known),
-        np.array([positions[row] for row in known], dtype=int),
-        [name for name, position in zip(names, positions, strict=True) if position is None],
-    )
+    known = {row: at for row, at in enumerate(index.find_all(names)) if at is not None}
+    table = table.only_columns([at for at in range(len(table.header)) if at != key])
+    matched = replace(table.subset(list(known)), molecules=list(known.values()))
+    return matched, [name for row, name in enumerate(names) if row not in known]
 
 
-def join(matched: Matched, index: IdIndex, ignore: Collection[str] = ()) -> Joined:
-    """Read the matched rows' values. `ignore` lists normalized headings that are no properties."""
-    raw, owners = matched.table, matched.molecules.tolist()
-    unheaded = [at for at, heading in enumerate(raw.header) if _is_no_heading(heading)]
-    kept = {
-        column
-        for column, heading in enumerate(raw.header)
-        if not (
-            column in unheaded or normalize_heading(heading) in ignore or is_id_heading(heading)
-        )
-    }
-    table = raw.only_columns(sorted(kept.union(long_columns(raw, owners) or ())))
-    reading, levels = read_quantities(table, owners), row_levels(table)
+def _paired_with_frames(table: Table, molecules: Molecules) -> Table:
+    """Give a simulation's log the ids of the frames that have its steps or times.
 
-    by_level, failures, texts = {}, dict[str, dict[str, str]](), {}
-    for level in dict.fromkeys(levels):
-        rows = np.flatnonzero([each == level for each in levels])
-        quantities = [
-            replace(each, values=_by_molecule(matched, each, rows, index, reading))
-            for each in reading.quantities
-        ]
-        by_level[level] = by_name(quantities)
-    for row, mark in reading.failed.items():
-        failures.setdefault(levels[row], {})[index.ids[owners[row]]] = mark.reason(table.place(row))
-    for heading, cells in reading.texts.items():
-        by_position = dict(zip(owners, cells, strict=True))
-        texts[heading] = [by_position.get(at, "") for at in range(len(index.ids))]
-    notes = [Note("", 0, text) for at in unheaded if (text := note_on_unheaded(raw, at))]
-    notes += [
-        each._replace(message=f"{table.place(each.row)}: {each.message}") for each in reading.notes
-    ]
-    return Joined(by_level, failures, texts, notes)
-
-
-def labels_in(joined: Joined, source: str) -> dict[str, Quantity]:
-    """Return all the properties of a joined table as labels, by name."""
-    labels: dict[str, Quantity] = {}
-    for name in dict.fromkeys(name for named in joined.by_level.values() for name in named):
-        by_level = {level: each[name] for level, each in joined.by_level.items() if name in each}
-        labels |= labels_by_level(name, by_level, source)
-    return labels
-
-
-def labels_by_level(
-    name: str, by_level: Mapping[str, Quantity], source: str
-) -> dict[str, Quantity]:
-    """Turn one property's values at each level of theory into labels.
-
-    With one level, the only label is `name`. With several, `name` has no values, and its fault
-    tells whoever asks for it to choose a level.
+    The rows of other steps are left out. Any other table is returned as it is.
     """
-    filled = {level: each for level, each in by_level.items() if not np.isnan(each.values).all()}
-    first = next(iter((filled or by_level).values()))
-    if len(filled) < 2:
-        return {name: first}
-    if is_structural(name):
-        return {name: replace(first, values=np.fmax.reduce([q.values for q in filled.values()]))}
-    labels = {f"{name}{LEVEL_MARK}{level or UNSTATED}": each for level, each in filled.items()}
-    fault = (
-        f"{source} gives {name} at several levels of theory, which must not be averaged together; "
-        f"choose with --level-of-theory, or name one of {listing(labels)}"
-    )
-    return {name: replace(first, values=np.full_like(first.values, np.nan), fault=fault), **labels}
+    if table.find(ID_HEADINGS):
+        return table
+    for column, heading in enumerate(table.header):
+        name, unit = split_unit(heading)
+        clocks = _clocks(molecules, normalize_heading(name), unit)
+        if clocks is None or (values := table.numbers(column)) is None:
+            continue
+        order = np.argsort(clocks)
+        ordered = clocks[order]
+        if not (gaps := np.diff(ordered)).all() or np.isnan(ordered).any():
+            continue  # Several runs have this step, so it does not tell a frame.
+        nearest = np.searchsorted(ordered[:-1] + gaps / 2, values)
+        # Trajectories keep their times in single precision.
+        tolerance = 0 if normalize_heading(name) in STEP_COLUMNS else 2e-7
+        is_frame = np.isclose(values, ordered[nearest], rtol=tolerance, atol=5 * tolerance)
+        if len(rows := np.flatnonzero(is_frame)):
+            ids = molecules.ids_at(order[nearest[rows]])
+            header = [*table.header[:column], "id", *table.header[column + 1 :]]
+            return replace(table.subset(rows.tolist()).with_column(column, ids), header=header)
+    return table
 
 
-def _is_no_heading(heading: str) -> bool:
-    return normalize_heading(heading) in ("", "unnamed:_0")
-
-
-def _by_molecule(
-    matched: Matched, quantity: Quantity, rows: Array, index: IdIndex, reading: Reading
-) -> Array:
-    """Arrange a quantity's values in `rows` by molecule. Two rows for a molecule must agree."""
-    rows = rows[~np.isnan(quantity.values[rows])]
-    values, positions = quantity.values[rows], matched.molecules[rows]
-    arranged = np.full(len(index.ids), np.nan)
-    arranged[positions] = values
-    conflicts = np.flatnonzero(arranged[positions] != values)
-    if not len(conflicts):
-        return arranged
-    position = positions[conflicts[0]]
-    first, last = rows[conflicts[0]], rows[positions == position][-1]
-    remedy = "keep one"
-    differing = [name for name, texts in reading.texts.items() if texts[first] != texts[last]]
-    if differing:
-        remedy += (
-            f". The rows differ in {differing[0]!r}: if that is a level of theory, call it "
-            "'level_of_theory'; if it names properties, call it 'property' and the numbers 'value'"
-        )
-    table = matched.table
-    raise InputError(
-        f"{table.name}, lines {table.lines[first]} and {table.lines[last]}: "
-        f"{index.ids[position]} has conflicting values of {quantity.heading}, "
-        f"{quantity.values[first]} and {quantity.values[last]}; {remedy}"
-    )
+def _clocks(molecules: Molecules, name: str, unit: str) -> Array | None:
+    """The frames' steps, or their times in this unit, if `name` is the heading of either."""
+    kind = next((each for each in (STEP_COLUMNS, TIME_COLUMNS) if name in each), ())
+    for label, values in molecules.labels.items():
+        if normalize_heading(label) in kind and molecules.units.get(label, unit) == unit:
+            return values[:]
+    timeline = molecules.timeline
+    if kind and timeline and timeline.time_unit == ("steps" if kind is STEP_COLUMNS else unit):
+        return timeline.times
+    return None
 
 
 def _id_column(table: Table, index: IdIndex) -> int | None:

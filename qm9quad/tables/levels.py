@@ -6,6 +6,10 @@ from ..expressions.names import METHOD_NAME
 from ..runtime.files import unescape_formula
 from .table import Table, is_blank, normalize_heading
 
+LEVEL_MARK = "@"
+"""Separates a label's name from its level of theory, as in `gap@B3LYP`."""
+UNSTATED = "unstated"
+"""Stands for the level of values that state none."""
 BASIS_HEADING = re.compile(r"basis(_?set)?")
 LEVEL_HEADING = re.compile(
     r"calculator|level_?of_?theory|theory(_level)?|lot|model_chemistry|(\w+_)?functional|xc|"

@@ -1,12 +1,12 @@
 """Long tables, which have one row for each molecule and property: id, property, value, unit."""
 
 import unicodedata
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 
 from ..errors import InputError
 from .statuses import status_columns
-from .table import Cell, Table, is_blank, normalize_heading, split_unit
+from .table import Cell, Table, is_blank, is_unheaded, normalize_heading, split_unit
 from .units import unit_columns
 
 PROPERTY_HEADINGS = (
@@ -35,12 +35,17 @@ def long_columns(table: Table, molecules: Sequence[Hashable]) -> tuple[int, int]
     return None
 
 
-def widened(table: Table, molecules: Sequence[Hashable]) -> Table:
+def widened(table: Table, ignore: Collection[str] = ()) -> Table:
     """Give each property of a long table its own column. The rows stay as they are.
 
     Other numbers that differ between a molecule's rows, such as an uncertainty, are divided in the
-    same way, into `gap_error` and so on. A table that is not long is returned unchanged.
+    same way, into `gap_error` and so on. Columns whose normalized headings are in `ignore` are left
+    out, unless they name the properties.
     """
+    molecules = table.molecules
+    long = long_columns(table, molecules) or ()
+    names = enumerate(map(normalize_heading, table.header))
+    table = table.only_columns([at for at, name in names if at in long or name not in ignore])
     if (found := long_columns(table, molecules)) is None:
         return table
     property_column, value_column = found
@@ -69,6 +74,7 @@ def widened(table: Table, molecules: Sequence[Hashable]) -> Table:
         column
         for column in others
         if column not in statuses
+        and not is_unheaded(table.header[column])
         and table.is_numeric(column)
         and _varies_within(molecules, table.columns[column])
     ]

@@ -14,6 +14,7 @@ from .table import Table, is_blank, is_number, is_unit
 
 RULE = re.compile(r" *([-=*_─━]{3,}+ *)+,*")
 """A line that is drawn across a report. Tables without one are left to the other readers."""
+QUOTED_CELL = re.compile(r'(?<![^,])"([^",]*)"(?![^,])')
 BULLET = re.compile(r"^[ox*] {2,}(?=\S)")
 REMARK = re.compile(r"(<[-<=]|(?<=[\s,])[A-Za-z]+!).*")
 """What may follow a row's numbers: an arrow at the lowest, or a warning."""
@@ -27,6 +28,7 @@ Line = tuple[int, str]
 
 def printed_table(lines: Sequence[str], name: str, is_id: Callable[[str], bool]) -> Table | None:
     """Find the table in a report, or return None if the lines are no such report."""
+    lines = [QUOTED_CELL.sub(r"\1", line) if '"' in line else line for line in lines]
     if not any(map(RULE.fullmatch, lines)):
         return None
     numbered = [

@@ -1,14 +1,14 @@
-"""Turning a table's cells into numbers with units. Every source of values passes through here.
+"""Turning a table's cells into numbers with units, and arranging those by molecule and level.
 
-Long tables are widened, rows whose status is a failure lose their values, and each column is
-brought to one unit. No column that resembles numbers is left out without a note.
+Rows whose status is a failure lose their values, and each column is brought to one unit. No column
+that resembles numbers is left out without a note.
 """
 
 import re
 from collections import Counter
-from collections.abc import Collection, Hashable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from itertools import zip_longest
 
 import numpy as np
 
@@ -16,10 +16,9 @@ from ..errors import InputError, listing
 from ..molecules.structures import Array
 from ..units import by_quantity, factor, is_known
 from .cells import RESEMBLES_NUMBER, split_cell
-from .levels import level_columns
-from .long_format import widened
-from .statuses import FailureMark, failed_rows, status_columns, unreadable_status
-from .table import Table, is_blank, is_number, is_structural, split_unit
+from .levels import level_columns, row_levels
+from .statuses import failed_rows, status_columns, unreadable_status
+from .table import Table, is_blank, is_number, is_structural, is_unheaded, split_unit
 from .units import assign_unit_columns, in_one_unit, unit_columns
 
 FORMULA = re.compile(r"=[^=<>]")
@@ -40,60 +39,48 @@ class Quantity:
     """Why the values cannot be used, with the place and the remedy."""
 
 
-class Note(NamedTuple):
-    """Something that the user should know about a column. `row` is the first that it concerns."""
+def read_quantities(table: Table) -> tuple[list[Quantity], dict[str, str]]:
+    """Read the columns of numbers. Also say, by heading, why others that resemble them are none.
 
-    heading: str
-    row: int
-    message: str
-
-
-class Reading(NamedTuple):
-    """Everything that a table says, row by row."""
-
-    quantities: list[Quantity]
-    texts: dict[str, list[str]]
-    """The columns that are not numbers, by heading."""
-    failed: dict[int, FailureMark]
-    notes: list[Note]
-
-
-def read_quantities(table: Table, molecules: Sequence[Hashable]) -> Reading:
-    """Read all columns of a table from which the ids have been removed.
-
-    `molecules` identifies the molecule of each row. A faulty column does not raise an error but
-    gets a `fault`, since it may never be asked for.
+    A faulty column does not raise an error but gets a `fault`, since it may never be asked for.
     """
-    table = widened(table, molecules)
-    failed = failed_rows(table)
-    quantities, texts, notes = [], {}, []
-    descriptive, unreadable = descriptive_columns(table), unreadable_status(table, only_codes=True)
-
-    found: dict[int, tuple[Quantity, Sequence[str]]] = {}
+    failed, descriptive = failed_rows(table), descriptive_columns(table)
+    found, cell_units, notes = {}, {}, dict[str, str]()
     for column, heading in enumerate(table.header):
-        read = None if column in descriptive else _read_column(table, column, failed)
-        if read is None or isinstance(read, Note):
-            texts[heading] = table.texts(column)
-            notes += [read] if read else []
+        if is_unheaded(heading):
+            notes[heading] = notes.get(heading) or note_on_unheaded(table, column)
+        elif column in descriptive:
+            continue
+        elif read := _read_column(table, column, failed):
+            found[column], cell_units[column] = read
         else:
-            found[column] = read
+            notes[heading] = _note_on_text(table, column)
 
-    filled = [column for column, (each, _) in found.items() if not np.isnan(each.values).all()]
+    filled = [column for column, each in found.items() if not np.isnan(each.values).all()]
     unit_column_of, undecided = assign_unit_columns(table, filled)
-    for column, (quantity, cell_units) in found.items():
-        if column in undecided:
-            quantity = replace(quantity, fault=str(undecided[column]))
-        elif column in unit_column_of:
-            stated = table.texts(unit_column_of[column])
-            own_units = cell_units or [""] * len(table)
-            cell_units = [own or unit for own, unit in zip(own_units, stated, strict=True)]
-        if unreadable and not is_structural(quantity.name):
-            quantity = replace(quantity, fault=unreadable)
-        if isinstance(converted := _converted(table, quantity, cell_units), Note):
-            notes.append(converted)
-        else:
+    quantities, unreadable = [], unreadable_status(table, only_codes=True)
+    for column, quantity in found.items():
+        units = cell_units[column]
+        if column in unit_column_of:
+            pairs = zip_longest(units, table.texts(unit_column_of[column]))
+            units = [own or stated for own, stated in pairs]
+        fault = "" if is_structural(quantity.name) else unreadable
+        quantity = replace(quantity, fault=fault or undecided.get(column) or quantity.fault)
+        if converted := _converted(table, quantity, units):
             quantities.append(converted)
-    return Reading(quantities, texts, failed, notes)
+        else:
+            mixed = listing(dict.fromkeys(filter(None, units)))
+            notes[quantity.heading] = (
+                f"the column {quantity.heading!r} mixes the units {mixed}, so it gives no mean; "
+                "write all its values in one"
+            )
+    return quantities, {heading: note for heading, note in notes.items() if note}
+
+
+def text_columns(table: Table, quantities: Iterable[Quantity]) -> dict[str, list[str]]:
+    """Return the columns that have a heading and are none of the quantities."""
+    others = {*filter(is_unheaded, table.header), *(each.heading for each in quantities)}
+    return {each: table.texts(at) for at, each in enumerate(table.header) if each not in others}
 
 
 def descriptive_columns(table: Table) -> set[int]:
@@ -101,7 +88,47 @@ def descriptive_columns(table: Table) -> set[int]:
     return {*status_columns(table), *unit_columns(table), *level_columns(table)}
 
 
-def by_name(quantities: Sequence[Quantity]) -> dict[str, Quantity]:
+def by_level(
+    table: Table, quantities: Sequence[Quantity], ids: Sequence[str]
+) -> dict[str, dict[str, Quantity]]:
+    """Arrange the quantities in the order of `ids`, by level of theory ("" if none) and name."""
+    levels = np.array(row_levels(table), object)
+    return {
+        level: by_name(_by_molecule(table, each, levels == level, ids) for each in quantities)
+        for level in dict.fromkeys(levels)
+    }
+
+
+def _by_molecule(
+    table: Table, quantity: Quantity, is_wanted: Array, ids: Sequence[str]
+) -> Quantity:
+    """Arrange the values of the wanted rows by molecule. Two rows for a molecule must agree."""
+    rows = np.flatnonzero(is_wanted & ~np.isnan(quantity.values))
+    values, positions = quantity.values[rows], np.array(table.molecules, int)[rows]
+    arranged = np.full(len(ids), np.nan)
+    arranged[positions] = values
+    conflicts = np.flatnonzero(arranged[positions] != values)
+    if not len(conflicts):
+        return replace(quantity, values=arranged)
+    position = positions[conflicts[0]]
+    first, last = rows[conflicts[0]], rows[positions == position][-1]
+    remedy = "keep one"
+    for at, cells in enumerate(table.columns):
+        if cells[first] != cells[last] and not table.is_numeric(at):
+            remedy = (
+                f"keep one. The rows differ in {table.header[at]!r}: if that is a level of theory, "
+                "call it 'level_of_theory'; if it names properties, call it 'property' and the "
+                "numbers 'value'"
+            )
+            break
+    raise InputError(
+        f"{table.name}, lines {table.lines[first]} and {table.lines[last]}: {ids[position]} has "
+        f"conflicting values of {quantity.heading}, {quantity.values[first]} and "
+        f"{quantity.values[last]}; {remedy}"
+    )
+
+
+def by_name(quantities: Iterable[Quantity]) -> dict[str, Quantity]:
     """Give each quantity a name of its own, and drop those that have no values.
 
     Columns such as `gap (Ha)` and `gap (eV)` are one property if no row has both. Otherwise they
@@ -133,15 +160,15 @@ def note_on_unheaded(table: Table, column: int) -> str:
     if (column == 0 and all(map(str.isdecimal, texts))) or not table.is_numeric(column):
         return ""
     return (
-        f"{table.name}: a column of numbers, beginning with {next(filter(None, texts))}, has no "
-        "heading and is left out; give it one"
+        f"a column of numbers, beginning with {next(filter(None, texts))}, has no heading and is "
+        "left out; give it one"
     )
 
 
 def _read_column(
     table: Table, column: int, failed: Collection[int]
-) -> tuple[Quantity, Sequence[str]] | Note | None:
-    """Return a column's numbers and the units in its cells, if any. Text gives a note, or None."""
+) -> tuple[Quantity, Sequence[str]] | None:
+    """Return a column's numbers and the units in its cells, if any, or None if it is text."""
     heading = table.header[column]
     name, unit = split_unit(heading)
     unit = unit or by_quantity(name, table.units.get(name, ""))
@@ -150,21 +177,15 @@ def _read_column(
         values[list(failed)] = np.nan
         return Quantity(heading, name, unit, values), ()
 
-    cells = table.columns[column]
-    if failed:
-        cells = ["" if row in failed else cell for row, cell in enumerate(cells)]
+    cells = ["" if row in failed else cell for row, cell in enumerate(table.columns[column])]
     counts = Counter(cells)
     parts = {cell: split_cell(cell) for cell in counts if not is_blank(cell)}
     filled = sum(counts[cell] for cell in parts)
     numeric = sum(counts[cell] for cell, part in parts.items() if is_number(part.number))
-    if 2 * numeric < filled:
-        return _note_on_text(table, column, numeric / filled)
-    if (
-        not filled
-        and not all(map(is_blank, table.columns[column]))
-        and not table.is_numeric(column)
-    ):
-        return None  # text that only the failed rows have, such as their error messages
+    # Only the failed rows may have text, such as their error messages.
+    is_failures_text = not filled and not all(map(is_blank, table.columns[column]))
+    if 2 * numeric < filled or (is_failures_text and not table.is_numeric(column)):
+        return None
 
     split = [parts.get(cell) or split_cell("") for cell in cells]
     numbers = [part.number for part in split]
@@ -179,45 +200,35 @@ def _read_column(
     return Quantity(heading, name, unit, values, fault), cell_units
 
 
-def _note_on_text(table: Table, column: int, numeric_share: float) -> Note | None:
+def _note_on_text(table: Table, column: int) -> str:
     """Explain why a column is text, if the user is likely to think of it as numbers."""
-    heading = table.header[column]
-    words = {
-        row: cell
-        for row, cell in enumerate(table.columns[column])
-        if isinstance(cell, str) and not is_blank(cell)
-    }
-    formulas = [row for row, text in words.items() if FORMULA.match(text)]
-    if 2 * len(formulas) > len(words):
-        message = (
-            f"the column {heading!r} holds formulas whose values are not stored, so it gives no "
-            "mean; open the file in a spreadsheet program, recalculate it and save it"
+    counts = Counter(text for text in table.texts(column) if not is_blank(text))
+
+    def share(test: Callable[[str], object]) -> float:
+        return sum(count for text, count in counts.items() if test(text)) / max(counts.total(), 1)
+
+    if share(FORMULA.match) > 0.5:
+        return (
+            f"the column {table.header[column]!r} holds formulas whose values are not stored, so "
+            "it gives no mean; open the file in a spreadsheet program, recalculate it and save it"
         )
-        return Note(heading, formulas[0], message)
-    unreadable = [row for row, text in words.items() if not is_number(text)]
-    resembling = sum(1 for row in unreadable if RESEMBLES_NUMBER.fullmatch(words[row]))
-    if unreadable and (numeric_share >= NOTABLE_SHARE or 2 * resembling > len(words)):
-        message = (
-            f"the column {heading!r} is mostly text, so it gives no mean; if it should, write "
-            "plain numbers, with any unit in the heading and NA for what is missing"
+    has_numbers = share(lambda text: is_number(split_cell(text).number)) >= NOTABLE_SHARE
+    if has_numbers or share(RESEMBLES_NUMBER.fullmatch) > 0.5:
+        return (
+            f"the column {table.header[column]!r} is mostly text, so it gives no mean; if it "
+            "should, write plain numbers, with any unit in the heading and NA for what is missing"
         )
-        return Note(heading, unreadable[0], message)
-    return None
+    return ""
 
 
-def _converted(table: Table, quantity: Quantity, row_units: Sequence[str]) -> Quantity | Note:
+def _converted(table: Table, quantity: Quantity, row_units: Sequence[str]) -> Quantity | None:
+    """Bring the rows to one unit. A mix of unknown units, such as min and h, gives None."""
     if not row_units or quantity.fault:
         return quantity
     try:
         values, unit = in_one_unit(table, quantity.name, quantity.values, row_units, quantity.unit)
     except InputError as error:
-        if any(map(is_known, {quantity.unit, *row_units})):
-            return replace(quantity, values=np.full(len(table), np.nan), fault=str(error))
-        # Such a column, like run times in minutes and hours, should not block the others.
-        units = listing(unit or "none" for unit in dict.fromkeys(row_units))
-        message = (
-            f"the column {quantity.heading!r} mixes the units {units}, "
-            "so it gives no mean; write all its values in one"
-        )
-        return Note(quantity.heading, 0, message)
+        if not any(map(is_known, {quantity.unit, *row_units})):
+            return None
+        return replace(quantity, values=np.full(len(table), np.nan), fault=str(error))
     return replace(quantity, values=values, unit=unit)

@@ -5,7 +5,6 @@ In such a column, whatever is not known as a success is a failure.
 
 import re
 from enum import Enum
-from typing import NamedTuple
 
 from ..errors import listing
 from ..runtime.numerals import parse_number
@@ -29,6 +28,8 @@ DENIED_FAILURE = re.compile(
 )
 """Phrases such as "no errors", which contain a word of failure and mean the opposite."""
 NEGATION = re.compile(r"\b(not?|never|without|missing)\b|n't")
+FAILED = "failed: "
+"""`compute` writes its own reason after this."""
 YES = frozenset(("true", "yes", "y", "t", "1", ".true."))
 NO = frozenset(("false", "no", "n", "f", "0", ".false."))
 
@@ -56,19 +57,6 @@ ONE_CODE = ({"0": None}, {"1": None})
 RUN_STATUS = re.compile(r"(?i)((job|run|calc\w*|opt\w*|scf)\W*_?)?status|termination")
 
 
-class FailureMark(NamedTuple):
-    """The cell for which a row counts as failed."""
-
-    heading: str
-    text: str
-
-    def reason(self, place: str) -> str:
-        """Say why the run failed. `compute` writes its own reason after "failed: "."""
-        if self.text.startswith("failed: "):
-            return self.text.removeprefix("failed: ")
-        return f"{self.heading} is {self.text or 'empty'} ({place})"
-
-
 def status_columns(table: Table) -> dict[int, StatusKind]:
     """Return the columns that state success or failure, each with its way of doing so."""
     return {
@@ -78,12 +66,12 @@ def status_columns(table: Table) -> dict[int, StatusKind]:
     }
 
 
-def failed_rows(table: Table) -> dict[int, FailureMark]:
-    """Return the rows that are not successes. A remark counts only if nothing else is stated."""
+def failed_rows(table: Table) -> dict[int, str]:
+    """Say why each row that is no success failed. A remark counts only if nothing else does."""
     columns = status_columns(table)
-    stated = {column: kind for column, kind in columns.items() if kind is not StatusKind.REMARK}
+    explicit = {column: kind for column, kind in columns.items() if kind is not StatusKind.REMARK}
     failed = {}
-    for column, kind in (stated or columns).items():
+    for column, kind in (explicit or columns).items():
         texts = table.texts(column)
         succeeded = {text: _succeeded(kind, text) for text in set(texts)}
         if succeeded in ONE_CODE:
@@ -93,7 +81,8 @@ def failed_rows(table: Table) -> dict[int, FailureMark]:
         for row, text in enumerate(texts):
             is_unmarked = succeeded[text] is None and is_blank(text)
             if marks_successes if is_unmarked else not succeeded[text]:
-                failed[row] = FailureMark(table.header[column], text)
+                stated = f"{table.header[column]} is {text or 'empty'} ({table.place(row)})"
+                failed[row] = text.removeprefix(FAILED) if text.startswith(FAILED) else stated
     return failed
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..expressions.names import METHOD_NAME
+from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..runtime.numerals import decimal_marks, is_missing, parse_in_style, parse_number
 from ..units import by_quantity, is_known
@@ -20,6 +21,8 @@ Cell = str | float
 # Headings are compared after `normalize_heading`.
 ID_HEADINGS = ("id", "mol_id", "name", "molecule_id", "molecule", "title", "gdb_id", "file")
 """The usual headings of a column of ids, with the most likely first."""
+TIME_COLUMNS = ("time", "md_time", "sim_time", "simulation_time")
+STEP_COLUMNS = ("step", "md_step", "timestep", "time_step", "nstep", "istep")
 STRUCTURAL_HEADING = re.compile(
     r"weight|degeneracy|degen\.?|rotamers|(exact_?)?mol(ecular)?_?(wt|weight)|mw|(molar_)?mass|"
     r"(n|num|number_of)_\w+|natoms|\w+_?count|index|step|time"
@@ -77,6 +80,10 @@ def is_id_heading(heading: str) -> bool:
     return normalize_heading(heading) in ID_HEADINGS
 
 
+def is_unheaded(heading: str) -> bool:
+    return normalize_heading(heading) in ("", "unnamed:_0")
+
+
 def is_structural(heading: str) -> bool:
     return bool(STRUCTURAL_HEADING.fullmatch(normalize_heading(heading)))
 
@@ -107,6 +114,8 @@ class Table:
     columns: list[Sequence[Cell]]
     lines: Sequence[int]
     """The line of the file that each row came from."""
+    molecules: Sequence[int] = ()
+    """The position of each row's molecule in its set, once the rows are matched."""
     semicolons: bool = False
     """Whether semicolons separated the cells, which suggests decimal commas."""
     units: Mapping[str, str] = field(default_factory=dict)
@@ -130,6 +139,22 @@ class Table:
             columns = list(zip(*rows, strict=True))
         return cls(name, header, columns, range(1, len(rows) + 1) if lines is None else lines)
 
+    @classmethod
+    def of_texts(cls, molecules: Molecules) -> "Table":
+        """A data set's columns of text, which may state its runs' statuses and levels of theory."""
+        columns, rows = (
+            [each.tolist() for each in molecules.categories.values()],
+            range(len(molecules)),
+        )
+        return cls(
+            "the data set",
+            list(molecules.categories),
+            list(columns),
+            rows,
+            rows,
+            describe_line=lambda _: "the data set",
+        )
+
     def __len__(self) -> int:
         return len(self.lines)
 
@@ -152,6 +177,7 @@ class Table:
             self,
             columns=[[column[row] for row in rows] for column in self.columns],
             lines=[self.lines[row] for row in rows],
+            molecules=[self.molecules[row] for row in rows] if self.molecules else (),
         )
 
     def only_columns(self, kept: Sequence[int]) -> "Table":

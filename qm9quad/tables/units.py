@@ -33,10 +33,10 @@ def unit_columns(table: Table) -> dict[int, str]:
 
 def assign_unit_columns(
     table: Table, numeric: Sequence[int]
-) -> tuple[dict[int, int], dict[int, InputError]]:
+) -> tuple[dict[int, int], dict[int, str]]:
     """Decide which column of units applies to each of the `numeric` columns.
 
-    Returns the column of units for each column that has one, and an error for each column of
+    Returns the column of units for each column that has one, and a fault for each column of
     which that cannot be decided.
     """
     names = {column: _name_of(table.header[column]) for column in numeric}
@@ -47,7 +47,7 @@ def assign_unit_columns(
         if not own or target == "energy":  # energy_unit also holds for homo and lumo
             shared.append((unit_column, target))
 
-    undecided = dict[int, InputError]()
+    undecided = dict[int, str]()
     for unit_column, target in shared:
         units = {unit for unit in table.texts(unit_column) if not is_blank(unit)}
         free = [
@@ -62,7 +62,7 @@ def assign_unit_columns(
         elif len(candidates or free) == 1:
             assigned[(candidates or free)[0]] = unit_column
         elif candidates:
-            error = InputError(
+            error = (
                 f"{table.name}: the column {table.header[unit_column]!r} could be for any of "
                 f"{listing(table.header[column] for column in candidates)}; name it after its "
                 f"own, as in {names[candidates[0]]}_unit"

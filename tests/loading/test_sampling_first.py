@@ -51,3 +51,10 @@ def test_a_sample_that_was_drawn_after_embedding_is_found_again(tmp_path):
         whole.source, sample=3, seed=1, reading=replace(whole.source.reading, version=1)
     )
     assert load_again(source, Resources.of(), earlier.fingerprint).ids == earlier.ids
+
+
+def test_a_file_is_embedded_once_however_its_path_is_typed(tmp_path, monkeypatch):
+    (tmp_path / "a.smi").write_text("CCO ethanol\n")
+    first = qm9quad.load("a.smi")
+    monkeypatch.delattr(rdkit_molecules, "_embedded")
+    assert qm9quad.load(tmp_path / "a.smi").fingerprint == first.fingerprint

@@ -146,3 +146,28 @@ def test_a_level_is_chosen_with_its_geometry(typed, expected):
 
 def test_an_optimization_and_a_single_point_have_names_of_their_own():
     assert list(results_at("GFN2-xTB", "GFN2-xTB, optimized").names) == ["xtb", "xtb_optimized"]
+
+
+def test_a_step_without_a_value_matters_only_if_its_property_is_used(twenty):
+    results = [Result(key, Calculation(), "r", {"gap": 1.5, "G": 2.5}) for key in twenty.ids]
+    results[0] = replace(results[0], numbers={"gap": 1.5}, missing={"G": "a saddle point"})
+    assert "no G" not in told(twenty.estimate, results, properties="gap")[1]
+    assert "no G: a saddle point" in told(twenty.estimate, results, properties="g - gap")[1]
+
+
+def test_outputs_at_two_temperatures_never_give_g_for_the_one_that_was_selected(tmp_path):
+    (logs := tmp_path / "logs").mkdir()
+    for name, kelvin, length in (("a", 350, 0.8), ("b", 350, 0.9), ("c", 400, 1.0)):
+        (logs / f"{name}.out").write_text(
+            "O   R   C   A\n|  1> ! PBE Opt Freq\nGEOMETRY OPTIMIZATION CYCLE\n"
+            "THE OPTIMIZATION HAS CONVERGED\nCARTESIAN COORDINATES (ANGSTROEM)\n---\n"
+            f" H 0.0 0.0 0.0\n H 0.0 0.0 {length}\n\nFINAL SINGLE POINT ENERGY -1.1\n"
+            f"VIBRATIONAL FREQUENCIES\n 5: 4400.00 cm**-1\nTHERMOCHEMISTRY AT {kelvin}.00K\n"
+            "Total Enthalpy ... -1.0867 Eh\nFinal Gibbs free energy ... -1.1016 Eh\n"
+            "ORCA TERMINATED NORMALLY"
+        )
+    selection = qm9quad.select(qm9quad.load(logs)[:2], 2, recipe="paper")
+    assert [each.temperature for each in values_of(selection, logs).calculations] == [298.15]
+    assert selection.estimate(logs, properties="G")["mean"]["G"] > -1.1016 + 1e-3
+    with pytest.raises(InputError, match="at 350 and 400 K"):
+        selection.estimate(properties="G")

@@ -114,7 +114,7 @@ def test_decorated_numbers_are_read(cell, unit, twelve, tmp_path):
 def test_a_column_that_only_resembles_numbers_is_refused_if_asked_for(cell, twelve, tmp_path):
     path = written(tmp_path, gaps_as(cell))
     assert list(twelve.estimate(path).index) == ["gap"]
-    with pytest.raises(InputError, match="line 2: the column 'x' is mostly text"):
+    with pytest.raises(InputError, match="csv: the column 'x' is mostly text"):
         twelve.estimate(path, properties="x")
 
 

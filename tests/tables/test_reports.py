@@ -1,5 +1,7 @@
 """The tables that other programs print, between their titles and footers."""
 
+import csv
+
 import numpy as np
 import pytest
 from helpers import CASES, census, told, values_of
@@ -109,3 +111,10 @@ def test_several_tables_in_a_report_are_refused(three, tmp_path):
 
 def test_an_equals_sign_is_no_formula():
     assert told(qm9quad.load, CASES / "tables" / "relation_equals.csv")[1] == ""
+
+
+def test_a_report_whose_cells_were_all_quoted(ensemble, tmp_path):
+    path = REPORTS / "Goodvibes_output.csv"
+    with (tmp_path / "r.csv").open("w", newline="") as file:
+        csv.writer(file, quoting=csv.QUOTE_ALL).writerows(csv.reader(path.read_text().splitlines()))
+    assert ensemble.estimate(tmp_path / "r.csv").equals(ensemble.estimate(path))

@@ -10,10 +10,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from qm9quad import InputError
-from qm9quad.molecules.ids import IdIndex
+from qm9quad.molecules.collection import Molecules
+from qm9quad.molecules.structures import Texts
 from qm9quad.runtime.files import csv_text
 from qm9quad.tables.files import read_table
-from qm9quad.tables.join import join, match_rows
+from qm9quad.tables.join import match_rows
+from qm9quad.tables.labels import read_labels
+from qm9quad.tables.long_format import widened
 from qm9quad.tables.table import ID_HEADINGS
 from qm9quad.units import factor
 
@@ -172,8 +175,8 @@ def test_unit_factors(source, target, expected):
 
 
 def joined(table, ids):
-    index = IdIndex(ids)
-    return join(match_rows(table, index), index).by_level.get("", {})
+    table, _ = match_rows(table, Molecules(None, {"id": Texts.of(ids)}))
+    return read_labels(widened(table), ids, print)[0]
 
 
 names = st.text("ab01'\"=+-@,;. E", min_size=1, max_size=6).filter(

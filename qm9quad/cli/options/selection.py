@@ -211,7 +211,7 @@ def _ids_in(text: str) -> list[str]:
     """The ids that one `--include` names: itself a list, or the path of a table or a list."""
     from ...runtime.text import read_text
     from ...tables.files import TABLE_SUFFIXES, read_table_file
-    from ...tables.join import ID_HEADINGS
+    from ...tables.table import ID_HEADINGS
 
     path = Path(text)
     if len(text) <= LONGEST_FILE_NAME and path.is_file():

@@ -2,20 +2,20 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import chain, islice
 
 import numpy as np
 
 from ...errors import InputError, listing
-from ...molecules.ids import IdIndex
 from ...molecules.read_options import ReadOptions
 from ...runtime.extras import quietly
 from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_table, tables_in_parts
-from ...tables.join import Matched, join, labels_in
+from ...tables.labels import read_labels
 from ...tables.layout import stacked
-from ...tables.long_format import long_columns
+from ...tables.long_format import long_columns, widened
 from ...tables.quantities import descriptive_columns, note_on_unheaded
-from ...tables.table import Cell, Table, normalize_heading, split_unit
+from ...tables.table import ID_HEADINGS, Cell, Table, normalize_heading, split_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
 from ..file_format import FileStart, Format, InputFile, Match, Role
 from ..records import BadRecord, Piece, StructureRecord, load_of, parsed_piece
@@ -82,7 +82,7 @@ def split_tables(
             if heading:
                 columns[_with_stated_unit(table, heading)] = _cells(table, column, reading, note)
             elif position == 0 and (message := note_on_unheaded(table, column)):
-                note(message)
+                note(f"{table.name}: {message}")
         for line, *cells in zip(table.lines, *columns.values(), strict=True):
             fields = dict(zip(columns, cells, strict=True))
             text = next((str(fields[name]) for name in smiles_headings if fields[name]), "")
@@ -208,31 +208,21 @@ def one_row_per_molecule(
 ) -> Table:
     """Merge the rows that agree in the `identifying` columns, giving each property a column."""
     positions: dict[Sequence[Cell], int] = {}
-    molecules = np.array(
-        [positions.setdefault(row, len(positions)) for row in table.only_columns(identifying).rows]
-    )
-    first_rows = np.unique(molecules, return_index=True)[1].tolist()
-    merged = table.only_columns(identifying).subset(first_rows)
-    index = IdIndex(merged.texts(0))
-    others = [column for column in range(len(table.header)) if column not in identifying]
-    joined = join(Matched(table.only_columns(others), molecules), index)
+    keys = table.only_columns(identifying)
+    molecules = [positions.setdefault(row, len(positions)) for row in keys.rows]
+    merged = keys.subset(np.unique(molecules, return_index=True)[1].tolist())
+    rest = table.only_columns([at for at in range(len(table.header)) if at not in identifying])
+    wide = widened(replace(rest, molecules=molecules), ID_HEADINGS)
+    labels, texts = read_labels(wide, merged.texts(0), note)
 
     # Statuses, units and levels have been applied row by row, and must not be applied again.
-    applied = {table.header[column] for column in descriptive_columns(table)}
-    columns: dict[str, Sequence[Cell]] = {
-        heading: texts
-        for heading, texts in joined.texts.items()
-        if heading in table.header and heading not in applied
-    }
-    for name, quantity in labels_in(joined, table.name).items():
-        if quantity.fault:
-            note(f"{quantity.fault}. Until then {name} is left out")
+    plain = set(table.header) - {table.header[at] for at in descriptive_columns(table)}
+    columns: dict[str, Sequence[Cell]] = {key: texts[key] for key in texts if key in plain}
+    for name, label in labels.items():
+        if label.fault:
+            note(f"{label.fault}. Until then {name} is left out")
         else:
-            columns[f"{name} [{quantity.unit}]" if quantity.unit else name] = (
-                quantity.values.tolist()
-            )
-    for message in joined.messages(table.name):
-        note(message)
+            columns[f"{name} [{label.unit}]" if label.unit else name] = label.values.tolist()
     return Table(
         table.name, [*merged.header, *columns], [*merged.columns, *columns.values()], merged.lines
     )

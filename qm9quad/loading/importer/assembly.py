@@ -1,7 +1,7 @@
 """Turning a batch of pieces into checked molecules, each with its charge and multiplicity."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from ..charges import (
     state_of,
     state_of_cell,
 )
-from ..fields import columns_in, smiles_fields, statements_in, text_in
+from ..fields import smiles_fields, statements_in, text_in, with_fields
 from ..records import (
     UNITED_ATOMS,
     WHOLE_CHARGE,
@@ -105,16 +105,18 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     table = np.array(states, np.int16).reshape(-1, 4)
     structures.charges[:], structures.multiplicities[:] = table[:, 0], table[:, 1]
     kept = [records[row] for row in rows]
-    columns = columns_in(
-        [record.fields for record in kept],
-        lambda at: pieces[rows[at]].place(),
-        options.id_column,
-        [record.units for record in kept],
-    )
-    for at, remark in columns.remarks:
-        kept[at].remarks += (remark,)
     no_clock = np.nan, np.nan
     clocks = [(batch.first + row, *(records[row].clock or no_clock)) for row in rows]
+    molecules = Molecules(
+        structures,
+        texts={},
+        skipped=tuple(skipped),
+        notes=notes,
+        origins=table[:, 2:].astype(np.uint8),
+        solute_sizes=np.array([each.solute_size for each in kept], int) if options.atoms else None,
+        clocks=np.array(clocks, float).reshape(-1, 3),
+    )
+    molecules = with_fields(molecules, kept, lambda at: pieces[rows[at]].place(), options.id_column)
     texts = {
         "smiles": smiles,
         "geometry": [record.geometry for record in kept],
@@ -124,19 +126,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
         "drawing": [record.drawing for record in kept],
         "remark": ["\n".join(record.remarks) for record in kept],
     }
-    return Molecules(
-        structures,
-        {name: Texts.of(column) for name, column in texts.items()},
-        columns.labels,
-        {name: unit for name, unit in columns.units.items() if name in columns.labels},
-        tuple(skipped),
-        notes,
-        categories={name: Texts.of(column) for name, column in columns.texts.items()},
-        origins=table[:, 2:].astype(np.uint8),
-        spoiled=columns.spoiled,
-        solute_sizes=np.array([each.solute_size for each in kept], int) if options.atoms else None,
-        clocks=np.array(clocks, float).reshape(-1, 3),
-    )
+    return replace(molecules, texts={name: Texts.of(column) for name, column in texts.items()})
 
 
 def _leave_out_reference_atoms(

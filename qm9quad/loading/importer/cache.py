@@ -29,7 +29,8 @@ def import_path(path: Path, options: ReadOptions, resources: Resources) -> Molec
     content = hashlib.sha256(os.fsencode(path.resolve()))
     for file in files_behind(path, options):
         with file.open("rb") as stream:
-            content.update(os.fsencode(file) + hashlib.file_digest(stream, "sha256").digest())
+            name = os.fsencode(os.path.abspath(file))
+            content.update(name + hashlib.file_digest(stream, "sha256").digest())
     key = _key(content.hexdigest(), options)
 
     def build(store: Path) -> None:

@@ -13,8 +13,8 @@ from ase.data import covalent_radii
 from ...molecules.collection import Molecules
 from ...molecules.structures import Array, Crystals, Graphs, Structures
 from ...molecules.timeline import Evidence, Timeline
-from ...tables.table import normalize_heading
-from ..fields import ID_FIELDS, STEP_COLUMNS, TIME_COLUMNS
+from ...tables.table import STEP_COLUMNS, TIME_COLUMNS, normalize_heading
+from ..fields import ID_FIELDS
 from ..records import ClockKind
 
 RUN_COLUMNS = ("run", "run_id", "trajectory", "traj", "traj_id", "trajectory_id", "replica")
