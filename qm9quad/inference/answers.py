@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Caution
+from ..errors import Caution, listing
 from ..molecules.structures import Array
 from .distribution import Distribution
 from .ensemble_summary import EnsembleSummary
@@ -22,6 +22,27 @@ if TYPE_CHECKING:
 
 Row = dict[str, Any]
 """An answer as the JSON and the DataFrames have it."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """The part of the data set that a mean is for, if the results cannot speak for all of it."""
+
+    without: tuple[str, ...]
+    """The kinds of molecule that have no value, such as "those with I"."""
+    size: int
+    share: float
+    """Of the data set, by weight."""
+    is_counted: bool = True
+    """If not, the size is estimated from the sample that the folder stores."""
+
+    @property
+    def left_out_text(self) -> str:
+        return " and ".join(self.without)
+
+    @property
+    def size_text(self) -> str:
+        return f"{self.size:,}" if self.is_counted else f"about {self.size:,}"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -51,6 +72,8 @@ class Mean(Interval):
     """Given if the data set is itself a sample."""
     cheap: Interval | None = None
     """The mean with the data set's own populations, if the results have replaced those."""
+    scope: Scope | None = None
+    """Given if the mean is not for the whole data set."""
 
     @classmethod
     def of_estimand(
@@ -76,6 +99,8 @@ class Mean(Interval):
 
     def row(self) -> Row:
         row = _row(self, "mean", "low", "high", "unit", "n_used", "random_equivalent")
+        if self.scope is not None:
+            row |= {"population": self.scope.size, "without": self.scope.left_out_text}
         if self.overall is not None:
             row |= self.overall.row()
         if self.cheap is not None:
@@ -173,6 +198,19 @@ class Estimates:
     @property
     def noun(self) -> str:
         return "frames" if self.are_frames else "molecules"
+
+    def scope_sentences(self) -> list[str]:
+        """Which properties' answers are for a part of the data set, and for which."""
+        names: dict[Scope, list[str]] = {}
+        for name, mean in self.means.items():
+            if mean.scope is not None:
+                names.setdefault(mean.scope, []).append(name)
+        return [
+            f"Every answer about {listing(each, 12)} is for {scope.size_text} of the "
+            f"{self.population:,} {self.noun}, without {scope.left_out_text}, which have no values."
+            + ("" if scope.is_counted else " With the data set at hand, it would be more precise.")
+            for scope, each in names.items()
+        ]
 
     def to_json(self) -> Row:
         unused = set.intersection(*(set(each.left_out) for each in self.means.values()))

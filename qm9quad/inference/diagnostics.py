@@ -1,13 +1,13 @@
-"""A look at the values before they are averaged: outliers, and failures that cluster."""
+"""Finding the values that are far from what the others predict."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import Caution, listing
-from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array
 from .design import Design
+from .failures import lacks_peers
 
 FAR, NEAR = 14.0, 3.0
 """In standard deviations of a prediction. Real residuals have heavy tails, so an outlier must be
@@ -15,7 +15,6 @@ very far out."""
 FEWEST_SPARE = 3
 """With fewer values beyond those that fix the trend, nothing is predicted."""
 MOST_TAKEN_OUT = 24
-UNLIKELY = 0.005
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +85,10 @@ def outliers(design: Design, values: Array) -> list[Caution]:
     if has_many_ties(values):
         return []
     expected, ids = expectations(design, values, np.zeros(len(values), bool)), design.molecules.ids
-    if not len(far := np.flatnonzero(expected.distances(values) > FAR)):
+    is_far = expected.distances(values) > FAR
+    if is_far.any():  # The others say nothing about the only molecule with some element.
+        is_far &= ~lacks_peers(design, ~is_far & ~np.isnan(values))
+    if not len(far := np.flatnonzero(is_far)):
         return []
     found = (f"{ids[at]} ({values[at]:.6g}, not about {expected.means[at]:.4g})" for at in far)
     message = (
@@ -94,35 +96,3 @@ def outliers(design: Design, values: Array) -> list[Caution]:
         "counts; if its run went wrong, remove it from the results"
     )
     return [Caution("outlier", message, tuple(design.molecules.ids_at(far)))]
-
-
-def clustered_failures(design: Design, missing: Array) -> list[Caution]:
-    if not 2 <= missing.sum() <= len(missing) - 2:
-        return []
-    from scipy.stats import hypergeom, mannwhitneyu
-
-    structures, kinds = design.molecules.structures, []
-    sizes = np.diff(structures.offsets)
-    if np.ptp(sizes) and mannwhitneyu(sizes[missing], sizes[~missing]).pvalue < 2 * UNLIKELY:
-        failed, others = sizes[missing].mean(), sizes[~missing].mean()
-        end = "largest" if failed > others else "smallest"
-        kinds.append(f"the {end} molecules ({failed:.0f} atoms on average, against {others:.0f})")
-    traits = {"ions": structures.charges != 0, "open shells": structures.multiplicities > 1}
-    for number, rows in design.molecules.rows_by_element.items():
-        traits[f"those with {SYMBOLS[number]}"] = np.isin(np.arange(len(sizes)), rows)
-    traits = {name: has for name, has in traits.items() if 0 < has.sum() < len(has)}
-    for name, has in traits.items():
-        both = (has & missing).sum()
-        if hypergeom.sf(both - 1, len(has), has.sum(), missing.sum()) * len(traits) < 2 * UNLIKELY:
-            kinds.append(f"{name} ({both} of {has.sum()})")
-    if not kinds:
-        return []
-    message = (
-        f"the missing values cluster among {' and '.join(kinds)}, so the mean may be biased; "
-        "run those again before you trust it"
-    )
-    return [
-        Caution(
-            "clustered_failures", message, tuple(design.molecules.ids_at(np.flatnonzero(missing)))
-        )
-    ]

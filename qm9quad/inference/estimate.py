@@ -24,6 +24,7 @@ from .fit import Analysis, Fit
 from .groups import Group, Grouping
 from .interval import Interval
 from .overall import advised
+from .part import Part, PartAnalysis
 from .request import Request, Tolerance
 from .resolve import estimand_name
 from .summaries import SummaryAnalysis
@@ -113,6 +114,8 @@ def _side_by_side(
 
 
 def _analysis(fit: Fit, estimand: Estimand, level: float) -> Analysis:
+    if part := Part.of(fit, estimand.values):
+        return PartAnalysis(fit, estimand, level, part, _analysis(part.fit, estimand, level))
     if estimand.summary:
         plain = fit.analysis(replace(estimand, summary=""), level)
         return SummaryAnalysis(fit, estimand, level, plain)

@@ -109,6 +109,8 @@ class _Quantity:
 
     is_always_positive: bool
     may_vanish: bool
+    has_one_sign: bool
+    """Whether the other sign may be a mistake. Angles and their cosines rightly have both."""
     is_lumo: bool
     """If so, it has no long tail, although it may have either sign."""
     in_hartree: float
@@ -127,7 +129,9 @@ class _Quantity:
         unit = by_quantity(name, column.unit)
         factors = _unit_factors(unit, atomic_unit_of(name) or "")
         is_lumo = name in ("lumo", "e_lumo", "e(lumo)")
-        return cls(is_always_positive, may_vanish, is_lumo, factor(unit, "Ha") or 0, factors)
+        in_hartree = factor(unit, "Ha") or 0
+        has_one_sign = is_always_positive or bool(in_hartree or atomic_unit_of(name))
+        return cls(is_always_positive, may_vanish, has_one_sign, is_lumo, in_hartree, factors)
 
 
 def _unit_factors(unit: str, kind: str) -> dict[float, str]:
@@ -183,7 +187,7 @@ def _suspects(values: Array, quantity: _Quantity) -> Array:
     usual = ~np.isnan(values) & ~suspects & (values != 0)
     if usual.sum() < FEWEST_OTHERS or has_many_ties(values[usual]):
         return suspects
-    if not quantity.is_lumo:
+    if quantity.has_one_sign and not quantity.is_lumo:
         usual &= (values > 0) == (np.median(np.sign(values[usual])) > 0)
     if quantity.factors:
         sizes = np.sort(np.abs(values[usual]))
@@ -258,7 +262,7 @@ class _Screening:
             return ""
         if value == 0:
             return "a zero that was written for a failed run" if self._is_false_zero(at) else ""
-        if self._is_explained(at, -1):
+        if self.quantity.has_one_sign and self._is_explained(at, -1):
             return "a value with the wrong sign"
         if not (fitting := [size for size in factors if self._is_explained(at, size)]):
             return ""

@@ -10,9 +10,12 @@ import numpy as np
 
 from ..errors import Caution, InputError
 from ..expressions.requests import UnitRequests
+from ..inference.estimands import Estimand
 from ..inference.estimate import by_property
 from ..inference.fit import Fit
+from ..inference.part import Part
 from ..inference.request import Request
+from ..molecules.structures import Array
 from ..runtime.files import atomic_write, escape_formula
 
 if TYPE_CHECKING:
@@ -53,14 +56,26 @@ def prediction_table(fit: Fit, request: Request) -> PredictionTable:
                 "each structure has, such as an energy difference or mean_force"
             )
     by_name = {each.name: each for each in estimands if each.has_distribution}
-    tables, errors = zip(*(fit.predicted(x, request.level) for x in by_name.values()), strict=True)
+    found = (_predicted(fit, each, request.level) for each in by_name.values())
+    tables, errors, cautions = zip(*found, strict=True)
     ids = (fit.design.ensemble or fit.full_dataset().molecules).ids
     columns = [f"{name}{end}" for name in by_name for end in ("", "_low", "_high")]
     table = PredictionTable(
         pd.DataFrame(np.hstack(tables), pd.Index(ids, name="id"), columns),
         {name: each.unit for name, each in by_name.items()},
         dict(zip(by_name, errors, strict=True)),
-        fit.cautions + by_property({name: each.cautions for name, each in by_name.items()}),
+        fit.cautions + by_property(dict(zip(by_name, cautions, strict=True))),
     )
     table.frame.attrs = {"units": table.units, "errors": table.errors}
     return table
+
+
+def _predicted(
+    fit: Fit, estimand: Estimand, level: float
+) -> tuple[Array, float, tuple[Caution, ...]]:
+    """One property's table, error and cautions. Kinds whose runs all failed are not predicted."""
+    if (part := Part.of(fit, estimand.values)) is None:
+        return *fit.predicted(estimand, level), estimand.cautions
+    table, error = part.fit.predicted(estimand, level)
+    table[~part.members] = np.nan
+    return table, error, (*estimand.cautions, part.caution())

@@ -74,12 +74,3 @@ def test_an_outlier_without_a_cause_is_named_and_counts(chosen, name, factor):
     assert set(kinds(table)["outlier"]) == {chosen.ids[5], chosen.ids[9]}
     assert "unit" not in warnings
     assert table["mean"][name] == pytest.approx(chosen.weights @ values[name])
-
-
-def test_failures_that_cluster_are_told(chosen):
-    values, sizes = (
-        chosen.molecules.properties[["gap"]],
-        np.diff(chosen.molecules.structures.offsets),
-    )
-    assert "among the largest" in told(chosen.estimate, values.iloc[np.argsort(sizes)[:-8]])[1]
-    assert "clustered_failures" not in kinds(chosen.estimate(values.iloc[8:]))

@@ -184,6 +184,12 @@ def test_values_that_come_near_zero_may_have_either_sign(chosen, start):
     assert odd in told(chosen.estimate, values.rename("shift (eV)"))[1]
 
 
+def test_a_quantity_with_two_wells_has_both_signs(chosen):
+    noise = np.random.default_rng(0).normal(0, 0.002, len(chosen))
+    cosines = pd.Series(np.where(np.arange(len(chosen)) % 3, -0.98, 0.98) + noise, chosen.ids)
+    assert chosen.estimate(cosines.rename("cosine"))["n_used"].item() == len(chosen)
+
+
 @pytest.mark.parametrize("lowest", [[0], [0, 0], [0.2], [0, 0.15]])
 def test_the_lowest_conformers_may_lie_far_below_the_others(lowest):
     selection = qm9quad.select(HEXENAL, 15)

@@ -173,6 +173,15 @@ def test_values_that_pile_up_at_zero_are_not_predicted_below_it(many, molecules)
     assert many.quantiles(values, [0.1])[["value", "low", "high"]].to_numpy().tolist() == [[0] * 3]
 
 
+def test_predictions_of_values_that_are_mostly_zero_have_the_estimated_mean(chosen, molecules):
+    mu = molecules.properties["mu"]
+    values = {"excess": (mu - mu.quantile(0.8)).clip(lower=0).to_dict()}
+    table = chosen.predict(values)
+    assert table["excess"].mean() == pytest.approx(chosen.estimate(values)["mean"].item())
+    assert table["excess"].between(table["excess_low"], table["excess_high"]).all()
+    assert table["excess_low"].min() == 0
+
+
 def test_predictions_of_a_nearly_noiseless_property_cover_and_do_not_depend_on_the_unit(molecules):
     """The formula nearly fixes an energy per atom, so the model's matrix is ill-conditioned."""
     selection = qm9quad.select(molecules, 300)

@@ -96,6 +96,7 @@ def _means_table(estimates: "Estimates") -> str:
                 f"{estimates.level * 100:g}% interval": each.text,
                 "overall interval": each.overall.text if each.overall else "",
                 "independent frames": each.overall.frames_text if each.overall else "",
+                f"for {estimates.noun}": each.scope.size_text if each.scope else "",
                 "used": f"{each.n_used:,}",
                 "random picks": f"{each.random_equivalent:,}" if each.random_equivalent else "",
                 CHEAP: each.cheap.rounded(each.cheap.mean) if each.cheap else "",
@@ -111,7 +112,8 @@ def _notes(estimates: "Estimates") -> list[str]:
     """The lines under the table of means."""
     from ...inference import overall_text
 
-    notes = [f"{column}: {text}" for column, text in overall_text.explanations(estimates).items()]
+    notes = [textwrap.fill(each, 100) for each in estimates.scope_sentences()]
+    notes += [f"{column}: {text}" for column, text in overall_text.explanations(estimates).items()]
     if any(estimate.random_equivalent for estimate in estimates.means.values()):
         notes.append(
             f"random picks: how many {estimates.noun} chosen at random would give as narrow an "

@@ -20,11 +20,12 @@ from ...quadrature.uncertainty.intervals import FEWEST_VALUES
 from ...runtime.progress import announce
 from ..answers import GroupDifference, Mean
 from ..design import Design
-from ..diagnostics import clustered_failures, outliers
+from ..diagnostics import outliers
 from ..distribution import Distribution
 from ..ensemble import ENERGY_UNIT
 from ..ensemble_summary import FREE_ENERGY, POPULATION_RATIO, EnsembleSummary
 from ..estimands import Estimand
+from ..failures import clustered_failures
 from ..fit import FEWEST_IN_A_GROUP, Analysis, Fit, Loss
 from ..full_dataset import DatasetUnavailable
 from ..groups import Group
@@ -60,8 +61,8 @@ class WeightedFit(Fit):
 
     def predicted(self, estimand: Estimand, level: float) -> tuple[Array, float]:
         full = self.full_dataset()
-        predictor = Predictor.of(full, estimand.values, estimand.known_values(full))
-        return predictor.with_intervals(level), predictor.error
+        known, floor = estimand.known_values(full), estimand.bounds[0]
+        return Predictor.of(full, estimand.values, known, floor=floor).table(level)
 
     def ensemble(self, level: float, more_runs: Sequence[int] = ()) -> EnsembleSummary | None:
         return self.populations
@@ -190,7 +191,9 @@ class WeightedAnalysis(Analysis):
         if self._is_census:
             return Distribution.exact(values, design.system.own_masses)
         design = design if design.error_model else self.fit.full_dataset().design
-        predictor = Predictor.of(design, values, fitted=self.whole.fitted)
+        predictor = Predictor.of(
+            design, values, fitted=self.whole.fitted, floor=self.estimand.bounds[0]
+        )
         return stored_sample_distribution(predictor, self.level)
 
     def sampling_error(self, group: Group | None = None) -> SamplingError | None:
@@ -270,7 +273,8 @@ class WeightedAnalysis(Analysis):
 
     @cached_property
     def _predictor(self) -> Predictor:
-        return Predictor.of(self.fit.full_dataset(), self.estimand.values, self._known)
+        full, estimand = self.fit.full_dataset(), self.estimand
+        return Predictor.of(full, estimand.values, self._known, floor=estimand.bounds[0])
 
     @cached_property
     def _can_assist(self) -> bool:

@@ -20,6 +20,9 @@ from ...quadrature.uncertainty.intervals import FEWEST_VALUES
 from ..design import Design
 from ..full_dataset import FullDataset
 
+LARGEST_SHIFT = 2.0
+"""In standard deviations. It keeps a prediction within its interval if all values are near zero."""
+
 
 class Predictions(NamedTuple):
     """Predicted values, and the standard deviation that the model expects of each one's error."""
@@ -44,6 +47,8 @@ class Predictor:
     training_set: TrainingSet
     fitted: GaussianProcess | None
     """None if the covariates explain the values exactly, or if the values are too few."""
+    floor: float
+    """What no value can be below, such as zero for a dipole or a gap."""
 
     @classmethod
     def of(
@@ -52,6 +57,7 @@ class Predictor:
         values: Array,
         known: Array | None = None,
         fitted: GaussianProcess | None = None,
+        floor: float = -np.inf,
     ) -> "Predictor":
         """Fit the model. A design is enough for `at`; `everywhere` needs the full data set.
 
@@ -75,7 +81,7 @@ class Predictor:
             assert estimator.nodes is not None
             if fitted is None or fitted.nodes is not estimator.nodes:
                 fitted = estimator.fit(values[present])
-            return cls(design, full, values, known, estimator.nodes, fitted)
+            return cls(design, full, values, known, estimator.nodes, fitted, floor)
 
     @property
     def present(self) -> Array:
@@ -86,12 +92,6 @@ class Predictor:
     def has_model(self) -> bool:
         """Whether there are enough values to predict any molecule that is not known."""
         return bool(self.present.sum() >= FEWEST_VALUES)
-
-    @cached_property
-    def floor(self) -> float:
-        """A lower bound for predictions: zero if no value is negative, as for a dipole or a gap."""
-        values = self.values if self.known is None else self.known
-        return 0.0 if np.nanmin(values) >= 0 else -np.inf
 
     @cached_property
     def leave_one_out(self) -> Predictions:
@@ -110,12 +110,6 @@ class Predictor:
         zeros = np.zeros(len(means))
         return np.divide(self.values - means, deviations, zeros, where=deviations > 0)
 
-    @property
-    def error(self) -> float:
-        """The mean absolute leave-one-out error, weighted to represent the whole data set."""
-        errors = np.abs(self.values - self.leave_one_out.means)[self.present]
-        return float(np.average(errors, weights=np.abs(self.design.weights[self.present]) + 1e-300))
-
     def _reach(self, level: float) -> float:
         """The half-width of a prediction interval, in the model's standard deviations.
 
@@ -128,11 +122,40 @@ class Predictor:
         student = student_quantile(freedom / 2, level) * np.sqrt(np.mean(sizes**2))
         return max(sizes[rank - 1], student)
 
-    def with_intervals(self, level: float) -> Array:
-        """A row for each molecule: its prediction and the ends of its interval."""
-        means, deviations = self.everywhere
-        steps = self._reach(level) * np.array([0, -1, 1])
-        return np.maximum(means[:, None] + deviations[:, None] * steps, self.floor)
+    def table(self, level: float) -> tuple[Array, float]:
+        """Each molecule's prediction with its interval, and the mean leave-one-out error.
+
+        That error is weighted to represent the whole data set.
+        """
+        (means, deviations), shift = self.everywhere, self._shift()
+        reach = self._reach(level)
+        steps = np.array([-shift, min(-reach, -shift), reach])
+        table = np.maximum(means[:, None] + deviations[:, None] * steps, self.floor)
+        means, deviations = self.leave_one_out
+        errors = np.abs(self.values - np.maximum(means - shift * deviations, self.floor))
+        weights = np.abs(self.design.weights) + 1e-300
+        return table, float(np.average(errors[self.present], weights=weights[self.present]))
+
+    def _shift(self) -> float:
+        """By how many standard deviations all predictions are lowered before they meet the floor.
+
+        Raising some to the floor biases their mean, most of all if many values are zero. The shift
+        takes that back, so that the mean is the weighted estimate. An estimate that lies far from
+        the model's own mean, as a random sample's may, is followed only as far as that bias.
+        """
+        from scipy.optimize import brentq
+
+        assert self.full is not None
+        (means, deviations), masses = self.everywhere, self.full.measure.masses
+
+        def mean_at(shift: float) -> float:
+            return float(masses @ np.maximum(means - shift * deviations, self.floor))
+
+        estimator = self.design.estimator(self.present, np.zeros(len(self.values), bool))
+        least = max(2 * masses @ means - mean_at(0), mean_at(LARGEST_SHIFT))
+        if (target := max(estimator.weights @ self.values[self.present], least)) >= mean_at(0):
+            return 0.0
+        return brentq(lambda shift: mean_at(shift) - target, 0, LARGEST_SHIFT)
 
     def at(self, points: Array) -> Predictions:
         """The predictions for these descriptors. They are NaN if there is no model."""

@@ -1,0 +1,186 @@
+"""Answers for the part of the data set that the results can speak for.
+
+That part is a group like any other (`groups.py`), so the weights are solved again for its mean. If
+the data set cannot be read again, the random sample that the folder stores stands in for it.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from statistics import NormalDist
+
+import numpy as np
+
+from ..errors import Caution, InputError, listing
+from ..molecules.structures import Array
+from ..quadrature.finite import Empirical
+from ..quadrature.uncertainty.error_variance import ReferenceSample
+from .answers import GroupMean, Mean, Scope
+from .design import Design
+from .distribution import Distribution
+from .estimands import Estimand
+from .failures import Compositions, Kind, failed_kinds
+from .fit import Analysis, Fit
+from .full_dataset import FullDataset
+from .groups import Group, Grouping
+from .interval import Interval
+from .weighted.fit import WeightedAnalysis, WeightedFit
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The data set without the kinds of molecule whose runs all failed."""
+
+    whole: WeightedFit
+    kinds: tuple[Kind, ...]
+
+    @classmethod
+    def of(cls, fit: Fit, values: Array) -> "Part | None":
+        """None if these values speak for the whole set."""
+        if not isinstance(fit, WeightedFit) or isinstance(fit, PartFit) or fit.populations:
+            return None
+        kinds = failed_kinds(fit.design, np.isnan(values))
+        return _shared_part(fit, kinds) if kinds else None
+
+    def holds(self, compositions: Compositions) -> Array:
+        """Which of these molecules are in it."""
+        return ~np.any([kind.members(compositions) for kind in self.kinds], axis=0)
+
+    @cached_property
+    def members(self) -> Array:
+        """A mask over the data set."""
+        return self.holds(Compositions.of(self.whole.full_dataset().molecules))
+
+    @cached_property
+    def full(self) -> FullDataset:
+        """The data set, in which no molecule outside the part has any mass."""
+        full = self.whole.full_dataset()
+        group = Group(Grouping(full, ["part"], self.members - 1, is_structural=True), 0)
+        measure = Empirical(full.measure.rows, group.masses, workers=full.measure.workers)
+        return FullDataset(full.molecules, measure, replace(group.design, size=full.design.size))
+
+    @cached_property
+    def fit(self) -> "PartFit":
+        whole, without = self.whole, tuple(kind.name for kind in self.kinds)
+        try:
+            design, variance = self.full.design, 0.0
+            share = float(whole.full_dataset().measure.masses @ self.members)
+            scope = Scope(without, int(self.members.sum()), share)
+        except InputError as cause:
+            if not self._is_in_folder():
+                raise InputError(
+                    f"there are no values for {' or '.join(without)}, so the means are for the "
+                    f"others. The data set is needed to tell which those are, but {cause}"
+                ) from None
+            design, scope, variance = self._from_stored_sample(without)
+        return PartFit(design, whole.values, lambda: self.full, scope=scope, variance=variance)
+
+    def caution(self) -> Caution:
+        """Names the selected molecules that the whole set's answers are waiting for."""
+        scope, molecules = self.fit.scope, self.whole.design.molecules
+        ids = molecules.ids_at(np.flatnonzero(~self.holds(Compositions.of(molecules))))
+        message = (
+            f"there are no values for {scope.left_out_text}, so the answers are for the other "
+            f"{scope.size_text} only. Those for the whole set need values for {listing(ids)}"
+        )
+        return Caution("clustered_failures", message, tuple(ids))
+
+    def _is_in_folder(self) -> bool:
+        """Whether the stored covariates tell the kinds apart, as most recipes' do."""
+        design = self.whole.design
+        return design.points is not None and np.array_equal(
+            self.holds(Compositions.of_points(design, design.points)),
+            self.holds(Compositions.of(design.molecules)),
+        )
+
+    def _from_stored_sample(self, without: tuple[str, ...]) -> tuple[Design, Scope, float]:
+        """A design for the sample's members, and their mean's variance for values of unit one."""
+        design, model = self.whole.design, self.whole.design.error_model
+        assert model is not None and design.points is not None
+        inside = self.holds(Compositions.of_points(design, model.reference.points))
+        points, rows, masses, weights = (each[inside] for each in vars(model.reference).values())
+        share, size = float(weights.sum()), round(np.sum(weights / masses))
+        points, masses, weights = points.astype(float), masses / share, weights / share
+        is_selected = self.holds(Compositions.of(design.molecules))
+        system = replace(
+            design.system,
+            kernel_means=weights @ model.family.kernel(points, design.points.astype(float)),
+            covariate_integrals=weights @ model.with_constant(points),
+            own_masses=design.system.own_masses * is_selected / share,
+            mass_squares=float(weights @ masses),
+            weighting="optimal",
+        )
+        sample = ReferenceSample(model.reference.points[inside], rows, masses, weights)
+        model = replace(model, reference=sample, pool_variance=0.0)
+        # The sample comes from any pool, so its error includes the pool's.
+        part = replace(design, system=system, weights=system.solve(), error_model=model)
+        variance = float(weights @ np.maximum(weights - masses, 0))
+        scope = Scope(without, size, share, is_counted=len(inside) == design.size)
+        return replace(part, pool_sample=None, true_means={}), scope, variance
+
+
+_shared_part = lru_cache(maxsize=2)(Part)
+"""Properties that lack the same kinds share their matrices."""
+
+
+@lru_cache(maxsize=2)
+def _within(part: Part, group: Group) -> Group:
+    """The group's molecules that are in the part."""
+    return Group(_grouping_within(part, group.grouping), group.code)
+
+
+@lru_cache(maxsize=2)
+def _grouping_within(part: Part, grouping: Grouping) -> Grouping:
+    return replace(grouping, full=part.full, codes=np.where(part.members, grouping.codes, -1))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PartFit(WeightedFit):
+    scope: Scope
+    variance: float
+    """What the stored sample adds to that of the mean, for values of unit variance."""
+
+    def analysis(self, estimand: Estimand, level: float) -> Analysis:
+        found = super().analysis(replace(estimand, true_mean=None), level)
+        assert isinstance(found, WeightedAnalysis)
+        error = found.whole.estimate.spread * math.sqrt(self.variance)
+        wider = found.whole.interval.widened(NormalDist().inv_cdf((1 + level) / 2) * error)
+        return replace(found, whole=replace(found.whole, interval=wider))
+
+
+@dataclass(frozen=True, eq=False)
+class PartAnalysis(Analysis):
+    """Passes each question on, with any group cut down to the part, and says what is left out."""
+
+    part: Part
+    inner: Analysis
+    """Made by the part's own fit."""
+
+    def interval(self, group: Group | None = None) -> Interval:
+        return self.inner.interval(group and _within(self.part, group))
+
+    def mean(self) -> Mean:
+        mean = replace(self.inner.mean(), scope=self.part.fit.scope)
+        return mean.with_cautions(self.part.caution())
+
+    def is_known(self, group: Group) -> bool:
+        return self.inner.is_known(_within(self.part, group))
+
+    def correlation(self, group: Group, other: Group) -> float:
+        return self.inner.correlation(_within(self.part, group), _within(self.part, other))
+
+    def distribution(self, group: Group | None = None) -> Distribution | None:
+        return self.inner.distribution(group and _within(self.part, group))
+
+    def rough_distribution(self) -> Distribution | None:
+        return self.inner.rough_distribution()
+
+    def group_mean(self, group: Group) -> GroupMean:
+        found = self.inner.group_mean(_within(self.part, group))
+        if found.size == group.size:
+            return found
+        count = f"{group.size - found.size:,}" if found.size else "all"
+        reason = f"leaves out {count} of its {group.size:,}: {self.part.fit.scope.left_out_text}"
+        reasons = [reason, found.reason] if found.size and found.reason else [reason]
+        share = found.share * self.part.fit.scope.share
+        return replace(found, reason="; ".join(reasons), share=share)
