@@ -5,8 +5,10 @@ import re
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -23,7 +25,8 @@ LAUNCHER = """
 import resource, subprocess, sys, time
 start = time.perf_counter()
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(time.perf_counter() - start, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9)
 """
 
 
@@ -38,30 +41,24 @@ def record(name: str, table: pd.DataFrame) -> None:
     print(f"\n{name}\n{table.to_string(float_format='{:.4g}'.format)}", flush=True)
 
 
-def seconds(function: Callable[[], object], repeats: int = 1) -> float:
-    """The median time."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return sorted(times)[repeats // 2]
+def processor_seconds(function: Callable[[], object], turns: int) -> float:
+    """The least time of several turns, in this process."""
+    return min(timeit.repeat(function, timer=time.process_time, number=1, repeat=turns))
 
 
-def command(*arguments: object, cache: Path) -> tuple[float, float]:
-    """The seconds and the peak gigabytes of a whole qm9quad process, on Linux."""
-    program = [
-        sys.executable,
-        "-c",
-        LAUNCHER,
-        sys.executable,
-        "-m",
-        "qm9quad",
-        *map(str, arguments),
-    ]
+class Cost(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    gigabytes: float
+    """The peak memory of the largest process."""
+
+
+def command(*arguments: object, cache: Path) -> Cost:
+    """Run qm9quad as a whole process, on Linux."""
+    launcher = [sys.executable, "-c", LAUNCHER]
+    program = [sys.executable, "-m", "qm9quad", *map(str, arguments)]
     environment = os.environ | {"QM9QUAD_CACHE": str(cache)}
-    elapsed, kilobytes = subprocess.check_output(program, env=environment).split()
-    return float(elapsed), int(kilobytes) * 1024 / 1e9
+    return Cost(*map(float, subprocess.check_output(launcher + program, env=environment).split()))
 
 
 def run_jobs(folder: Path, programs: Path | None = None) -> None:

@@ -1,22 +1,19 @@
-"""Spectra, trajectories and conformers, beside what chemists do without us.
+"""Spectra and trajectories, beside what chemists do without us.
 
-Usage: python -m scripts.accuracy.ensembles PANEL [spectrum] [strides] [boltzmann]
+Usage: python -m scripts.accuracy.ensembles PANEL
 """
 
 import sys
-import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import qm9quad
-from qm9quad.sampling.boltzmann import boltzmann_masses
 from scripts.accuracy.panel_sets import in_parallel, panel_set
-from scripts.data.make_ensemble import conformers
 from scripts.measuring import record
 
-SEEDS, WIDTH, KELVIN = range(100), 0.1, 298.15
+SEEDS, WIDTH = range(30), 0.1
 GRID = np.arange(2.5, 9, 0.05)
 
 
@@ -56,36 +53,6 @@ def strides(folder: Path, n: int = 128) -> None:
     record("strides", pd.DataFrame(gains).T)
 
 
-def boltzmann(_: Path) -> None:
-    """Mean absolute errors in xTB's dipole and gap, as percentages of their Boltzmann means."""
-    warnings.simplefilter("ignore", qm9quad.QuadratureWarning)
-    molecules, rows = qm9quad.load(conformers("CCCCOCCCC(=O)OCC", 1500)), []
-    every = qm9quad.select(molecules, len(molecules), temperature=KELVIN, reweight_by="none")
-    labels = (
-        every.compute("xtb")
-        .loc[molecules.ids, ["mu (D)", "gap (Ha)"]]
-        .set_axis(["mu", "gap"], axis=1)
-    )
-    masses = pd.Series(boltzmann_masses(molecules, every.settings), labels.index)
-    truth = masses @ labels / masses.sum()
-    for n in (16, 32, 64):
-        lowest = masses[:n] @ labels[:n] / masses[:n].sum()
-        for seed in SEEDS:
-            found = qm9quad.select(
-                molecules, n, seed=seed, temperature=KELVIN, reweight_by="none"
-            ).estimate(labels)
-            errors = {"error": found["mean"], "error of the lowest n": lowest}
-            table = 100 * pd.DataFrame(errors).div(truth, axis=0).sub(1).abs()
-            share = masses[:n].sum() / masses.sum()
-            covered = truth.between(found["low"], found["high"])
-            rows.append(table.assign(n=n, coverage=100 * covered, weight_of_the_lowest=share))
-    table = pd.concat(rows).rename_axis("label").groupby(["label", "n"]).mean()
-    record("boltzmann", table.assign(conformers=len(molecules)))
-
-
 if __name__ == "__main__":
-    # Imported by name, so that worker processes can import these functions.
-    from scripts.accuracy import ensembles
-
-    for part in sys.argv[2:] or ("spectrum", "strides", "boltzmann"):
-        getattr(ensembles, part)(Path(sys.argv[1]))
+    spectrum(Path(sys.argv[1]))
+    strides(Path(sys.argv[1]))

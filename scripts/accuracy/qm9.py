@@ -1,106 +1,88 @@
-"""Gains over Monte Carlo and the coverage of the intervals, on populations not used for tuning.
+"""Gains and coverage on the parts of QM9 that were not used for tuning.
 
-Usage: python -m scripts.accuracy.qm9 [recipes] [populations] [tolerance] [figure]
+Usage: python -m scripts.accuracy.qm9 [sizes] [ablation] [figure]
 """
 
 import sys
-from functools import partial
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import qm9quad
-from qm9quad import Molecules
+from qm9quad import Molecules, Recipe
 from qm9quad.report import plot_comparison
 from qm9quad.report.style import save_figure, standalone_figure
-from scripts.accuracy.trials import (
-    PROPERTIES,
-    RANDOM,
-    coverage,
-    estimated,
-    gains,
-    repeat,
-    summed,
-)
+from scripts.accuracy.panel_sets import measures, summary
+from scripts.accuracy.trials import RANDOM, estimated, population, repeat, summed
 from scripts.measuring import FIGURES, record
 
-SEEDS = 20
-TOLERANCES = {"alpha": "0.25%", "gap": "1%", "mu": "5%"}
+VARIANTS: dict[str, dict[str, Any]] = {
+    "tuned": {},
+    "without refinement": {"refine": False},
+    "without exact covariates": {"recipe": Recipe(covariates=False)},
+    "without bonding features": {"recipe": Recipe(bonding=False)},
+    "without atom environments": {"recipe": Recipe(views=())},
+    "without the ridge": {"ridge": 0.0},
+    "bandwidth of one median": {"bandwidth": 1.0},
+    "equal weights": {"weights": "equal"},
+    "iid nodes, tuned weights": {"method": "iid"},
+    "kernel thinning, tuned weights": {"method": "thinning"},
+}
+CURVES = {
+    "tuned recipe": ("tuned", "rpcholesky"),
+    "paper recipe": ("paper", "rpcholesky"),
+    "random picks": ("paper", "monte-carlo"),
+}
 
 
-def both_recipes(sizes: list[int], molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
-    paper = qm9quad.select(molecules, 512, recipe="paper", seed=seed, workers=1)
-    results = {"paper, n = 512": summed(paper)}
-    for n in sizes:
-        selection = qm9quad.select(molecules, n, seed=seed, workers=1)
-        results[f"tuned, n = {n}"] = estimated(selection)
-        if n == 128:
-            results["tuned, n = 128, a tenth missing"] = estimated(selection, 0.1, seed)
-            results["tuned, 128 extended by 128"] = estimated(selection.extend(128, workers=1))
-    return results
+def at_each_size(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
+    small, large = (qm9quad.select(molecules, n, seed=seed, workers=1) for n in (128, 512))
+    selections = {"n = 128": small, "128 + 128": small.extend(128, workers=1), "n = 512": large}
+    return {name: estimated(each, molecules) for name, each in selections.items()}
 
 
-def to_a_tolerance(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
-    results = {}
-    for name, size in TOLERANCES.items():
-        table = qm9quad.run(
-            molecules, tolerance={name: size}, properties=name, seed=seed, workers=1
-        )
-        results[f"{name}={size}"] = table.reindex(PROPERTIES)
-    return results
+def sizes() -> None:
+    table = measures(repeat(at_each_size, seeds=8), ["variant", "label"])
+    record("qm9_labels", table)
+    record("qm9", summary(table.rename_axis(["set", "label"])).drop("all").rename_axis("variant"))
 
 
-def against_n(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
-    choices = {
-        "random picks": ("paper", "monte-carlo"),
-        "paper recipe": ("paper", "rpcholesky"),
-        "tuned recipe": ("tuned", "rpcholesky"),
-    }
+def each_variant(molecules: Molecules, seed: int) -> dict[str, pd.DataFrame]:
     return {
-        f"{label}/{n}": summed(
-            qm9quad.select(molecules, n, recipe=recipe, method=method, seed=seed, workers=1)
-        )
-        for label, (recipe, method) in choices.items()
-        for n in (32, 128, 512)
+        name: summed(qm9quad.select(molecules, 512, seed=seed, workers=1, **options), molecules)
+        for name, options in VARIANTS.items()
     }
 
 
-def report(name: str, rows: pd.DataFrame) -> None:
-    record(f"{name}_gains", gains(rows))
-    record(f"{name}_coverage", coverage(rows[rows["variant"].str.contains("tuned")]))
-
-
-def recipes() -> None:
-    report("recipes", repeat(partial(both_recipes, [128, 512]), RANDOM, SEEDS))
-
-
-def populations() -> None:
-    parts = []
-    for name in ("all of QM9", "nitrogen-rich", "wide-gap"):
-        rows = repeat(partial(both_recipes, [512]), [name], 100)
-        rows = rows[~rows["variant"].str.contains("missing")]
-        parts.append(rows.assign(variant=f"{name} ({rows['size'].max()}), " + rows["variant"]))
-    report("populations", pd.concat(parts))
-
-
-def tolerance() -> None:
-    rows = repeat(to_a_tolerance, RANDOM, SEEDS // 2).dropna(subset="mean")
-    rows["coverage"] = 100 * rows["truth"].between(rows["low"], rows["high"])
-    record("tolerance", rows.groupby("variant")[["coverage", "n_used"]].mean())
+def ablation() -> None:
+    """The gains at n = 512 when one part of the tuned recipe is changed."""
+    rows = repeat(each_variant, seeds=4)
+    gains = measures(rows, ["variant", "label"])["gain"].unstack(sort=False)
+    record("ablation", gains.assign(score=np.exp(np.log(gains).mean(axis=1))))
 
 
 def figure() -> None:
-    rows = repeat(against_n, RANDOM, SEEDS // 2).query("property == 'alpha'")
-    rows["method"] = rows["variant"].str.split("/").str[0]
-    rows["relative_error"] = (rows["mean"] / rows["truth"] - 1).abs()
+    """The README's figure."""
+    rows = pd.concat(
+        qm9quad.compare(
+            population(name),
+            recipe=recipe,
+            methods=method,
+            sizes=(32, 128, 512),
+            properties="alpha",
+        ).assign(method=label)
+        for label, (recipe, method) in CURVES.items()
+        for name in RANDOM
+    )
     record("error_against_n", rows.pivot_table("relative_error", "method", "n"))
     canvas, ax = standalone_figure(6, 3.6)
-    plot_comparison(rows[::-1], ax=ax).set(
+    plot_comparison(rows, ax=ax).set(
         xlabel="DFT runs", ylabel="relative error of mean polarizability"
     )
     save_figure(canvas, FIGURES / "error_against_n.png")
 
 
 if __name__ == "__main__":
-    parts = {each.__name__: each for each in (recipes, populations, tolerance, figure)}
-    for part in sys.argv[1:] or parts:
-        parts[part]()
+    for part in sys.argv[1:] or ("sizes", "ablation", "figure"):
+        {"sizes": sizes, "ablation": ablation, "figure": figure}[part]()

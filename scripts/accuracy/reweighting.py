@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.accuracy.reweighting PANEL [FIRST_SEED SEEDS [NAME ...]]
 
-The published figures are from the seeds 0 to 99. Tune on seeds from 1,000.
+The published figures are from the seeds 0 to 29. Tune on seeds from 1,000.
 """
 
 import sys
@@ -40,9 +40,7 @@ def trial(molecules: qm9quad.Molecules, table: pd.DataFrame, seed: int) -> Itera
     results = table[["energy", "dipole"]].set_axis(["energy (kcal/mol)", "dipole (D)"], axis=1)
     truth, scales = exact(table), pd.Series({"dipole": table["dipole"].std(), FREE_ENERGY: 1})
     tolerances = {"dipole": DIPOLE_TOLERANCE, FREE_ENERGY: FREE_ENERGY_TOLERANCE}
-    selection = qm9quad.select(
-        molecules, first_round(32), temperature=KELVIN, reweight_by="energy", seed=seed, workers=1
-    )
+    selection = qm9quad.select(molecules, first_round(32), temperature=KELVIN, seed=seed, workers=1)
     while True:
         size, known = len(selection), results.loc[selection.ids]
         if size >= SIZES[0]:
@@ -96,5 +94,5 @@ def main(folder: Path, first: int, count: int, names: tuple[str, ...]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[2:4] or (0, 100))
+    first, count = map(int, sys.argv[2:4] or (0, 30))
     main(Path(sys.argv[1]), first, count, tuple(sys.argv[4:]))

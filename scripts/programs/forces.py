@@ -6,6 +6,7 @@ The arguments are paths of executables. It also needs Debian's cp2k and quantum-
 program computes a distorted structure, and two copies that are moved along a random direction.
 """
 
+import gzip
 import sys
 import tempfile
 from pathlib import Path
@@ -17,14 +18,21 @@ from ase.build import bulk, molecule
 
 import qm9quad
 from qm9quad.constants import HARTREE_IN_EV
-from scripts.measuring import record, run_jobs, values_of
-from scripts.programs.periodic_run import EXAMPLES, copy_potential
+from scripts.measuring import ROOT, record, run_jobs, values_of
 from scripts.programs.psi4_and_xtb import has_dftd3, version_of
 
 STEP = 0.005
 """In angstrom, along a direction of unit length."""
 ALLOWED = 0.01
 """The largest relative difference. A wrong sign, unit or orientation gives far more."""
+EXAMPLES = ROOT / "data" / "examples"
+POTENTIAL = "Si.pz-vbc.UPF"
+
+
+def copy_potential(folder: Path) -> None:
+    """Put Debian's pseudopotential for silicon beside the inputs."""
+    source = next(Path("/usr/share").rglob(f"{POTENTIAL}.gz"))
+    (folder / POTENTIAL).write_bytes(gzip.decompress(source.read_bytes()))
 
 
 def compared(
@@ -46,7 +54,8 @@ def compared(
             selection.compute("xtb", properties="forces", workers=1)
         else:
             selection.jobs(program, properties="forces", **options)  # type: ignore[arg-type]
-            copy_potential(Path(folder, "jobs"))
+            if program == "espresso":
+                copy_potential(Path(folder, "jobs"))
             run_jobs(Path(folder, "jobs"), executable and executable.parent)
         values = values_of(selection)
     assert not values.failures and not values.missing, (values.failures, values.cautions)

@@ -3,7 +3,9 @@
 Usage: python -m scripts.programs.goodvibes_agreement FOLDER...
 
 It needs the package goodvibes, and fails if a difference exceeds 0.02 kcal/mol.
-docs/benchmarks/programs.md explains which outputs are compared.
+ORCA's G is compared with GoodVibes' quasi-RRHO one. Where the program missed a symmetry, our
+symmetry number is first put into GoodVibes' qh_G. An output is left out if GoodVibes is over
+0.5 kcal/mol from the G that it prints, or if its rotational constants do not fit its geometry.
 """
 
 import sys

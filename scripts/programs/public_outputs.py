@@ -2,7 +2,10 @@
 
 Usage: python -m scripts.programs.public_outputs FOLDER...
 
-docs/benchmarks/programs.md lists the collections and explains the columns.
+docs/benchmarks/programs.md lists the collections. A job has failed if its output is cut off, or
+reports an error or no convergence. A refused job is any other that has one energy but gives none.
+A periodic program's energy is found again without our parsers, and its structure by ASE. An output
+that is loaded as a data set must have the structure and the values that it has as a result.
 """
 
 import io

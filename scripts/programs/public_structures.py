@@ -2,7 +2,9 @@
 
 Usage: python -m scripts.programs.public_structures FOLDER...
 
-docs/benchmarks/programs.md lists the collections and explains the columns.
+docs/benchmarks/programs.md lists the collections. The number of frames is compared, and the
+elements, cell and positions of the first and the last. Each other reader misreads some files, so a
+file counts as the same if one of its format's readers agrees.
 """
 
 import re

@@ -66,7 +66,7 @@ def ours(path: Path, shell: int = SHELL) -> None:
         qm9quad.load(path, topology=path.with_name("box.gro"), atoms=SOLUTE, shell=shell, workers=1)
 
 
-def processor_seconds(read: Callable[[Path], None], path: Path) -> float:
+def uncached_seconds(read: Callable[[Path], None], path: Path) -> float:
     """MDAnalysis' index of the frames is removed first, as our cache is."""
     for index in path.parent.glob(".*offsets*"):
         index.unlink()
@@ -87,12 +87,12 @@ def main(folder: Path) -> None:
         "shell: MDAnalysis": shell_loop,
     }
     for frames, path in ((FRAMES, folder / "short.xtc"), (10 * FRAMES, folder / "long.xtc")):
-        turns = [
-            {name: processor_seconds(x, path) for name, x in readers.items()} for _ in range(3)
-        ]
+        turns = [{name: uncached_seconds(x, path) for name, x in readers.items()} for _ in range(3)]
         row = pd.DataFrame(turns).min().to_dict()
         options = "--topology", folder / "box.gro", "--atoms", SOLUTE, "--shell", SHELL
-        row["gigabytes"] = command("inspect", path, *options, cache=folder / f"cache{frames}")[1]
+        row["gigabytes"] = command(
+            "inspect", path, *options, cache=folder / f"cache{frames}"
+        ).gigabytes
         rows[frames] = row
     record("cutting", pd.DataFrame(rows).T.rename_axis("frames"))
 

@@ -24,11 +24,11 @@ def waits(checkout: Path, scratch: Path, with_first_run: bool) -> dict[str, floa
     os.chdir(checkout)  # `python -m` then finds this checkout's package first.
     for earlier in (cache / "features", cache / "layouts", folder):
         shutil.rmtree(earlier, ignore_errors=True)
-    times["select"] = command("select", "qm9", "-o", folder, cache=cache)[0]
-    times |= {name: command(name, folder, cache=cache)[0] for name in ("estimate", "report")}
+    times["select"] = command("select", "qm9", "-o", folder, cache=cache).seconds
+    times |= {name: command(name, folder, cache=cache).seconds for name in ("estimate", "report")}
     if with_first_run:
         with tempfile.TemporaryDirectory() as empty, patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-            times["first run"] = command("run", cache=Path(empty))[0]
+            times["first run"] = command("run", cache=Path(empty)).seconds
     return times
 
 
