@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 
 from ..errors import InputError, check_choice
-from ..expressions.names import match_property
+from ..expressions.names import DATASET, match_property
 from ..runtime.resources import parse_memory
 from .calculation import DEFAULT_LEVEL, SOLVENT_MODELS, XTB, Calculation, checked_solvent
 from .job import Task
@@ -56,6 +56,11 @@ class CalculationOptions:
     def first_level(self) -> str:
         """B, of a level of theory A//B."""
         return (self.level_of_theory or "").partition("//")[2].strip()
+
+    @property
+    def names_a_geometry(self) -> bool:
+        """Whether --geometry names other geometries than the data set's."""
+        return (self.geometry or DATASET).lower() != DATASET
 
     @property
     def wanted(self) -> tuple[str, ...]:

@@ -37,3 +37,5 @@ class Result:
     """Where it was computed, unless that is at the selected geometry."""
     is_intermediate: bool = False
     """Whether a later job in the same output is at another level, which is then the default."""
+    core_seconds: float | None = None
+    """What the run cost, if that is known."""

@@ -18,14 +18,14 @@ from .storage.population import label_means
 from .study import Study
 
 
-def up_to_date(study: Study, resources: Resources) -> tuple[Study, tuple[Caution, ...]]:
+def up_to_date(study: Study, workers: int | None) -> Study:
     """The study with today's labels, and with weights for them. Nothing is written.
 
     If the data set now holds other structures, the study stays as it was made, without its labels.
     """
-    record, inputs = study.record, study.inputs
+    record, inputs, resources = study.record, study.inputs, Resources.of(workers)
     if (found := _read_if_changed(study, resources)) is None:
-        return study, ()
+        return study
     if isinstance(found, str):
         return _without_labels(study, found)
     inputs = replace(inputs, dataset=found, is_from_files=True)
@@ -49,7 +49,7 @@ def up_to_date(study: Study, resources: Resources) -> tuple[Study, tuple[Caution
         record = replace(
             record, design=replace(record.design, molecules=molecules, true_means=means)
         )
-    return Study(record, study.folder, inputs), ()
+    return Study(record, study.folder, inputs)
 
 
 def check_states(study: Study) -> None:
@@ -93,7 +93,7 @@ def _refuse_other_states(selected: Molecules, current: Molecules, folder: Path |
         )
 
 
-def _without_labels(study: Study, cause: str) -> tuple[Study, tuple[Caution, ...]]:
+def _without_labels(study: Study, cause: str) -> Study:
     """The stored labels may be out of date, so any use of one is refused."""
     record = study.record
     molecules = record.design.molecules
@@ -107,6 +107,5 @@ def _without_labels(study: Study, cause: str) -> tuple[Study, tuple[Caution, ...
         f"the data set has changed since the selection was made. These means are still those of "
         f"the {design.size:,} structures that it had then; for today's, select with --reuse"
     )
-    return replace(study, record=replace(record, design=design)), (
-        Caution("changed_dataset", message),
-    )
+    caution = Caution("changed_dataset", message)
+    return replace(study, record=replace(record, design=design), changes=(caution,))

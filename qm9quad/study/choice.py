@@ -108,6 +108,7 @@ class Choice:
 
     def __post_init__(self) -> None:
         self.include, self.proxy = as_list(self.include), as_proxies(self.proxy)
+        self.terms = None if self.terms is None else list(self.terms)
         overrides = {
             name: getattr(self, name) for name in ("kernel", "bandwidth", "ridge", "weights")
         }

@@ -4,16 +4,16 @@ import os
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..calculations.local.calculators import CalculatorLike
 from ..calculations.local.outcome import FEATURE_PREFIX
 from ..calculations.local.xtb import ELECTRONIC_PREFIX
 from ..calculations.options import CalculationOptions
 from ..errors import InputError, listing
 from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, match_property
-from ..expressions.parsing import by_prefix, names_in
+from ..expressions.parsing import by_prefix
 from ..expressions.resolver import Resolver
 from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import split_frames
@@ -23,25 +23,19 @@ from ..results.values import Values
 from ..runtime.resources import Resources
 from ..sampling.proxy_models import BUILT_IN, ModelFinder, models_among, short_name
 from ..tables.table import split_unit
+from .calculate import compute_results
 from .storage.record import Record
-
-if TYPE_CHECKING:
-    from ..calculations.local.calculators import CalculatorLike
+from .study import Study
 
 
-def with_named_sources(
-    record: Record,
-    values: Values,
-    expressions: Sequence[str],
-    find_model: ModelFinder,
-    dataset: object,
-) -> Values:
-    """Add the proxy's and the data set's values that the expressions use.
+def with_named_sources(study: Study, values: Values, names: list[str], dataset: object) -> Values:
+    """Add the proxy's and the data set's values that these names need.
 
     `dataset` is where the user says that the data set is now, or None.
     """
+    record = study.record
     resolver = Resolver(record.design.molecules, values)
-    unknown = [name for name in names_in(expressions) if not resolver.knows(name)]
+    unknown = [name for name in names if not resolver.knows(name)]
     wanted = by_prefix(unknown)
     bare = [name for name in unknown if "." not in name and _comes_from_forces(name)]
     if bare and not values.finished and not values.level_names:  # The labels stand in for results.
@@ -49,17 +43,19 @@ def with_named_sources(
         units = {**{name: stored.units[name] for name in stored.arrays}, **values.units}
         values = replace(values, arrays=stored.arrays, units=units)
     if PROXY in wanted:
-        values = values.with_named(PROXY, _proxy_values(record, wanted[PROXY], find_model))
+        values = values.with_named(
+            PROXY, _proxy_values(record, wanted[PROXY], study.inputs.model_named)
+        )
     if DATASET in wanted:
         stored = _from_the_data_sets_file(record, dataset, wanted[DATASET])
         values = values.with_named(DATASET, stored)
-    elif energies := list(filter(resolver.lacks_energy_unit, names_in(expressions))):
+    elif energies := list(filter(resolver.lacks_energy_unit, names)):
         with suppress(InputError):  # Without the file, an expression that needs the unit says so.
             values = values.with_named(DATASET, _from_the_data_sets_file(record, dataset, energies))
-    names = dict(values.level_names)
     if models := models_among(record.settings, record.design.molecules):
-        names[PROXY] = " and ".join(map(short_name, models))
-    return replace(values, level_names=names)
+        proxy = " and ".join(map(short_name, models))
+        return replace(values, level_names={**values.level_names, PROXY: proxy})
+    return values
 
 
 def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder) -> Values:
@@ -126,10 +122,8 @@ def _stored(record: Record, model: str) -> Values:
     return Values(ids, columns, units)
 
 
-def _computed(record: Record, model: "CalculatorLike", wanted: Sequence[str]) -> Values:
+def _computed(record: Record, model: CalculatorLike, wanted: Sequence[str]) -> Values:
     """Run a model on the selected molecules. Nothing is stored, since a proxy is cheap."""
-    from .calculate import compute_results
-
     molecules, options = record.design.molecules, CalculationOptions(properties=tuple(wanted))
     table = compute_results(None, molecules, options, model, Resources.of())
     return gather([table], molecules).select_level()

@@ -11,10 +11,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..calculations.thermochemistry import THERMOCHEMISTRY, for_temperature
 from ..errors import Caution, InputError, warn
-from ..expressions.parsing import names_in
-from ..inference.answers import Estimates, Mean
+from ..inference.answers import Estimates
 from ..inference.boltzmann.energies import computed_ids
 from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
@@ -34,7 +32,7 @@ from .predict import PredictionTable, prediction_table
 from .storage.record import Record
 from .study import Study
 from .target import NoEnergiesYet, Target, with_ensemble
-from .values import Uses, find_values
+from .values import Wanted, find_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -78,73 +76,60 @@ class Sources:
 
 
 class Question:
-    """Each step from the sources to an answer is taken when it is first needed, in this order.
+    """The constructor finds the values, `fit` binds an estimator to them, and the rest ask that.
 
-    The constructor brings the `record` up to date, and names the `target`. Then `values` finds the
-    selected molecules' results, and `fit` is the estimator that the target takes for them. The
-    public methods ask that, and show each caution once. With `may_wait`, there need be no results.
+    With `may_wait`, there need be no results yet.
     """
 
     def __init__(
         self, study: Study, request: Request, sources: Sources, *, may_wait: bool = False
     ) -> None:
-        self.study, self.request, self.sources, self.may_wait = study, request, sources, may_wait
+        self.study, self.request = study, request
         inputs = study.inputs.updated(
             study.record.settings, sources.dataset, sources.features, sources.proxy
         )
-        current, self._changes = up_to_date(
-            Study(study.record, study.folder, inputs), Resources.of(request.workers)
-        )
+        current = up_to_date(Study(study.record, study.folder, inputs), request.workers)
+        self.target = Target.of(current.record, sources.temperature, sources.reweight_by)
+        current.record = self.target.with_usable_labels(current.record)
+        wanted = Wanted(request, self.target, as_list(sources.level_of_theory), may_wait)
+        values = find_values(current, sources.values, wanted)
+        values = with_named_sources(current, values, wanted.names, sources.dataset)
+        self.values = values.with_cautions_about(None if wanted.may_use_any else wanted.names)
         self.record, self.inputs = current.record, current.inputs
-        settings = self.record.settings.aimed_at(sources.temperature, sources.reweight_by)
-        self.temperature = settings.temperature
-        """That of the thermochemistry. A library of several formulas has no Boltzmann mean."""
-        design = self.record.design
-        molecules = for_temperature(design.molecules, self.temperature)
-        if molecules is not design.molecules:
-            self.record = replace(self.record, design=replace(design, molecules=molecules))
-        if sources.reweight_by is None and len(set(self.record.design.molecules.formulas)) > 1:
-            settings = self.record.settings
-        self.target = Target(settings)
-
-    @cached_property
-    def values(self) -> Values:
-        """The values that were given, or else the folder's results, or else the labels."""
-        record, sources = self.record, self.sources
-        expressions = [*self.request.expressions, *as_list(self.target.reweight_by)]
-        found = find_values(
-            record.design.molecules,
-            self.study.folder,
-            sources.values,
-            as_list(sources.level_of_theory),
-            not self.may_wait,
-            Uses(names_in(expressions), all_results=not as_list(self.request.properties)),
-            self.temperature,
-            None if self._changes else record.population.source,
-        )
-        names = [name for each in (found, *found.named.values()) for name in each.names]
-        if self.temperature != self.target.temperature and set(THERMOCHEMISTRY).isdisjoint(names):
-            raise InputError(
-                "--temperature would have no effect, since the molecules have several formulas and "
-                "the results have no H or G; leave it out"
-            )
-        found = found.with_cautions(*self._changes)
-        model_named = self.inputs.model_named
-        found = with_named_sources(record, found, expressions, model_named, sources.dataset)
-        # Unless --reweight-by says otherwise, a Boltzmann mean takes whichever energy there is.
-        may_use_any = self.target.temperature and not self.target.reweight_by
-        uses_all = may_use_any or not as_list(self.request.properties)
-        return found.with_cautions_about(None if uses_all else names_in(expressions))
 
     @cached_property
     def fit(self) -> Fit:
-        """The estimator. For a Boltzmann mean, the values decide which of the two it is."""
+        """The estimator. It is made once, when an answer first needs it."""
         self._refuse_mistakes()
         return self.target.fit(self.record, self.values, self._locate)
+
+    def estimates(self) -> Estimates:
+        """Every mean, group mean, difference and quantile that the request asks for."""
+        found = estimates_from(self._fit_to_answer(), self.request)
+        self._show(found.cautions)
+        return replace(found, weight_column=self.record.settings.weighted_by)
+
+    def _fit_to_answer(self) -> Fit:
+        """The values' cautions are shown first, since failed runs may be the cause of an error."""
+        self._show(cautions_of(self.values))
+        self._show(self.fit.cautions)
+        return self.fit
+
+    def _show(self, cautions: Iterable[Caution]) -> None:
+        for caution in cautions:
+            if caution not in self.study.shown:
+                self.study.shown.add(caution)
+                warn(caution.message)
 
     def _refuse_mistakes(self) -> None:
         energy = self.target.energy_name(self.record, self.values)
         refuse_mistakes(self.record.design, self.values, self.request, energy)
+
+    def _locate(self, resources: Resources | None = None) -> tuple[SelectionInputs, Resources]:
+        """Read the data set again. The next question then reuses it."""
+        resources = resources or Resources.of(self.request.workers)
+        self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
+        return self.inputs, resources
 
     @property
     def has_weights(self) -> bool:
@@ -157,42 +142,6 @@ class Question:
                 return False
             raise
         return True
-
-    def _locate(self) -> tuple[SelectionInputs, Resources]:
-        """Read the data set again. The next question then reuses it."""
-        resources = Resources.of(self.request.workers)
-        self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
-        return self.inputs, resources
-
-    def _show(self, cautions: Iterable[Caution]) -> None:
-        for caution in cautions:
-            if caution not in self.study.shown:
-                self.study.shown.add(caution)
-                warn(caution.message)
-
-    def _fit_to_answer(self) -> Fit:
-        """The values' cautions are shown first, since failed runs may be the cause of an error."""
-        self._show(cautions_of(self.values))
-        self._show(self.fit.cautions)
-        return self.fit
-
-    def estimates(self) -> Estimates:
-        """Every mean, group mean, difference and quantile that the request asks for."""
-        found = estimates_from(self._fit_to_answer(), self.request)
-        self._show(found.cautions)
-        return replace(found, weight_column=self.record.settings.weighted_by)
-
-    def means(self) -> dict[str, Mean]:
-        """The request's means alone, without showing their cautions."""
-        request = replace(
-            self.request,
-            by=None,
-            versus=None,
-            quantiles=(),
-            distributions=0,
-            units_may_be_idle=True,
-        )
-        return estimates_from(self.fit, request).means
 
     def predictions(self) -> PredictionTable:
         """A prediction of each property for every molecule of the data set."""
@@ -228,28 +177,19 @@ class Question:
         """The mean of each column of a table that has a row for each selected molecule."""
         import pandas as pd
 
-        self._need_only_energies()
-        if self.sources.values is None and self.target.reweight_by and not self.has_weights:
-            raise InputError(
-                f"the populations need the computed {self.target.reweight_by}; pass the results "
-                "that hold it as values="
-            )
         means = self._fit_to_answer().vector_mean(vectors.to_numpy(), self.request.level)
         return pd.DataFrame(means, vectors.columns, ["mean", "low", "high"])
 
     def extended(self, n: int, resources: Resources) -> Record:
         """The selection with n more molecules. Only reweighted conformers depend on the values."""
-        self._need_only_energies()
         if self.values.names:
             self._refuse_mistakes()
-        self.study.inputs = self.inputs = self.inputs.located(self.record, resources)
-        record, populations = self.target.for_next_round(self.record, self.values, self._locate)
-        return extend_record(record, self.inputs, n, resources, populations)
-
-    def _need_only_energies(self) -> None:
-        """Read no results if they cannot change the weights."""
-        if self.target.temperature is None or self.target.settings.keeps_populations:
-            self.values = Values(self.record.design.molecules.ids)
+        inputs, _ = self._locate(resources)
+        record, populations = self.record, None
+        if self.target.temperature is not None:
+            fit = self.fit if self.has_weights else None
+            record, populations = self.target.for_next_round(record, fit, self._locate)
+        return extend_record(record, inputs, n, resources, populations)
 
     def write_chemiscope(self, path: Path) -> None:
         """Write the selected structures and their values for the chemiscope viewer."""

@@ -1,38 +1,68 @@
-"""`run`, the public function for a whole study. `run_plan` does the work."""
+"""`run`: select, get the values, and extend the selection until any tolerance is met.
+
+The function `run` and the command both make a `RunPlan`, and `run_study` carries it out.
+"""
 
 from __future__ import annotations
 
+import math
+import re
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
+from ..calculations.calculation import DEFAULT_LEVEL
+from ..calculations.job import PROPERTIES, THERMOCHEMISTRY
+from ..calculations.local.results_file import OK
 from ..calculations.options import CalculationOptions
-from ..expressions.requests import Assignments
+from ..calculations.thermochemistry import for_temperature
+from ..errors import InputError, warn
+from ..expressions.names import DATASET, FORCES, FROM_FORCES, PROXY, find_property, match_property
+from ..expressions.parsing import names_in
+from ..expressions.requests import Assignments, assignments
+from ..expressions.resolver import Resolver
+from ..inference.answers import Estimates
+from ..inference.boltzmann.rounds import next_round
+from ..inference.ensemble_summary import FREE_ENERGY
+from ..inference.estimate import estimates_from, has_enough
+from ..inference.overall_text import tolerance_advice
 from ..inference.request import Request
+from ..loading.load import split_frames
+from ..molecules.collection import Molecules
+from ..results.values import Values
 from ..runtime.files import PathLike
+from ..runtime.progress import announce
 from ..runtime.resources import ResourceOptions, Resources
 from ..runtime.signatures import picked, public
+from ..sampling.nodes import check_count
+from .calculate import check_calculator, compute_results
 from .choice import Choice
-from .keywords import (
-    ChoiceKeywords,
-    PropertyKeywords,
-    RunKeywords,
-    TheoryKeywords,
-)
-from .run_plan import RunPlan, run_study
-from .select import load_for, select
+from .keywords import ChoiceKeywords, PropertyKeywords, RunKeywords, TheoryKeywords
+from .next_commands import repeated
+from .question import Question, Sources
+from .reuse import take_over_results
+from .select import DEFAULT_CONFORMERS, DEFAULT_N, load_for, select, select_from
 from .selection import Selection
+from .storage import folder as storage
+from .storage.layout import STATE
+from .storage.level_file import read_orders
+from .storage.previous import adopt_cached_runs
+from .storage.record import Record, RunUnits
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from .keywords import (
-        DatasetLike,
-        GroupsLike,
-        Model,
-    )
+    from .keywords import DatasetLike, GroupsLike, Model
+
+FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 64, 2048
+# Each extension multiplies n by a factor in this range. With few, large steps, an interval has few
+# chances to meet the tolerance by luck, so optional stopping costs little coverage.
+LEAST_GROWTH, MOST_GROWTH = 1.25, 2.0
 
 
 @public(select, Selection.estimate, Selection.differences, Selection.compute, keywords=RunKeywords)
@@ -94,11 +124,8 @@ def run(
         and with `quantile` that of `Selection.quantiles`.
     """
     resources = Resources.of(**picked(ResourceOptions, options))
-    chosen_by = (
-        by if isinstance(by, str) and options.get("method", "rpcholesky") == "rpcholesky" else None
-    )
     plan = RunPlan(
-        choice=Choice(reuse=reuse, by=chosen_by, **picked(ChoiceKeywords, options)),
+        choice=Choice(reuse=reuse, **picked(ChoiceKeywords, options)),
         request=Request(
             tolerance=tolerance,
             by=by,
@@ -120,3 +147,228 @@ def run(
     if versus is not None:
         return estimates.differences_frame()
     return estimates.quantiles_frame() if estimates.quantiles else estimates.to_frame()
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class RunPlan:
+    """The options as `run` documents them. They are checked at once, before any long work."""
+
+    choice: Choice
+    request: Request
+    n: int | None
+    max_n: int | None
+    calculator: str | Model | None
+    calculation: CalculationOptions
+    timeout: float | None
+    folder: Path | None
+    overwrite: bool
+    resources: Resources
+
+    def __post_init__(self) -> None:
+        check_count(self.largest_n)
+        check_count(self.planned_n)
+        if self.max_n is not None and not self.request.tolerances():
+            raise InputError(
+                "--max-n limits how far --tolerance extends; add --tolerance, or give -n"
+            )
+        options = vars(self.calculation) | {"timeout": self.timeout, "temperature": None}
+        given = [f"--{name.replace('_', '-')}" for name, value in options.items() if value]
+        if given and self.calculator is None:
+            raise InputError(
+                f"{' and '.join(given)} would have no effect, since the values are the data set's "
+                "labels; add --calculator, or leave that out"
+            )
+
+    @property
+    def largest_n(self) -> int:
+        """The most molecules that a tolerance may lead to."""
+        return DEFAULT_MAX_N if self.max_n is None else self.max_n
+
+    @property
+    def planned_n(self) -> int:
+        """How many molecules are chosen before any tolerance is looked at."""
+        if self.n is not None:
+            return self.n
+        if self.choice.settings.reweight_by:
+            return min(DEFAULT_CONFORMERS, self.largest_n)
+        if self.request.tolerances():
+            return min(FIRST_N_WITH_A_TOLERANCE, self.largest_n)
+        return DEFAULT_N
+
+
+def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
+    """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
+    plan.request.check_before_computing(dataset)
+    plan = replace(plan, choice=_choice(dataset, plan), calculation=_calculation(dataset, plan))
+    selection = _first_selection(dataset, plan)
+    while True:
+        _save(selection, plan.overwrite)
+        question = Question(selection, plan.request, _get_results(selection, plan))
+        if not (more := _how_many_more(question, plan)):
+            break
+        selection.record = question.extended(more, plan.resources)
+
+    estimates = question.estimates()
+    for name, mean in estimates.means.items():
+        if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
+            warn(tolerance_advice(name, mean))
+    return estimates
+
+
+def _choice(dataset: Molecules, plan: RunPlan) -> Choice:
+    """Groups guide the choice where they can. A temperature for a library's H or G does not."""
+    choice, by = plan.choice, plan.request.by
+    if isinstance(by, str) and choice.method == "rpcholesky":
+        choice = replace(choice, by=by)
+    is_weighted = choice.energy or choice.reweight_by or choice.bias
+    if plan.calculator and choice.temperature and not is_weighted:
+        names = names_in(plan.request.expressions)
+        is_thermal = any(match_property(name, THERMOCHEMISTRY) for name in names)
+        if is_thermal and len(set(dataset.formulas)) > 1:
+            return replace(choice, temperature=None)
+    return choice
+
+
+def _calculation(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
+    """What to compute. An unknown property is refused now, before the selection takes its time."""
+    settings, texts = plan.choice.settings, plan.request.expressions
+    options = replace(plan.calculation, temperature=settings.temperature)
+    if settings.reweight_by:
+        texts = [text for text in texts if text != FREE_ENERGY] + [settings.reweight_by]
+    if plan.calculator is None:
+        _check_labels(dataset, texts)
+        return options
+    names = []  # A function's properties are known only once it has run.
+    if isinstance(plan.calculator, str):
+        names = Resolver(dataset).results_needed(texts, PROPERTIES)
+    computable = PROPERTIES if plan.request.properties else THERMOCHEMISTRY
+    default_level = DEFAULT_LEVEL if plan.calculator == "pyscf" else None
+    options = replace(
+        options,
+        properties=tuple(name for name in names if match_property(name, computable)),
+        # A run answers as in a fresh folder, so it takes no geometry or level from this one.
+        geometry=options.geometry or DATASET,
+        level_of_theory=options.level_of_theory or default_level,
+    )
+    known = check_calculator(dataset, options, plan.calculator)
+    for name in names if known else ():
+        find_property(name, known, "the calculator's results")
+    return options
+
+
+def _check_labels(dataset: Molecules, texts: list[str]) -> None:
+    resolver = Resolver(dataset.take(np.arange(1)))
+    for text in texts:
+        for name in resolver.parse(text, allow_summary=True).names():
+            # Prefixes and forces are looked up later.
+            if name.partition(".")[0].lower() not in (PROXY, DATASET, FORCES, *FROM_FORCES):
+                resolver.require(name, "-p" if text.isidentifier() else repr(text))
+    if not dataset.labels:
+        raise InputError(
+            "the data set has no labels, so there is nothing to estimate from; add --calculator "
+            "xtb or pyscf, or use `qm9quad select` and then `qm9quad jobs`"
+        )
+
+
+def _first_selection(dataset: Molecules, plan: RunPlan) -> Selection:
+    """Select the first molecules, once it is clear that their folder is free."""
+    choice, folder = plan.choice, plan.folder
+    if folder is None and plan.calculator is not None:
+        folder = _default_folder(dataset, choice)
+    elif folder and not (
+        plan.overwrite or choice.reuses(folder) or _is_repeat(folder, dataset, choice)
+    ):
+        storage.check_free(folder)
+    n = plan.planned_n if choice.reuse is None else plan.n
+    selection = select_from(dataset, n, choice, plan.resources, first=True)
+    typed = (f"{name}={unit}".removeprefix("=") for name, unit in assignments(plan.request.units))
+    run_units = RunUnits(tuple(typed), plan.request.per_atom)
+    selection.record, selection.folder = replace(selection.record, run_units=run_units), folder
+    return selection
+
+
+def _default_folder(dataset: Molecules, choice: Choice) -> Path:
+    """The first of library-study, library-study-2 and so on that is free, or is this run's."""
+    name = split_frames(dataset.source.dataset)[0].name if dataset.source else ""
+    stem = re.sub(r"[^\w-]+", "_", name.partition(".")[0]).strip("-") or "molecules"
+    folders = (Path(f"{stem}-study" + (f"-{number}" if number > 1 else "")) for number in count(1))
+    folder = next(
+        each for each in folders if not each.exists() or _is_repeat(each, dataset, choice)
+    )
+    announce(f"Keeping the selection and its results in {folder}")
+    return folder
+
+
+def _is_repeat(folder: Path, dataset: Molecules, choice: Choice) -> bool:
+    """Whether the folder holds an earlier run on this data set, so that it needs no --force."""
+    with suppress(InputError):
+        stored = storage.read(folder)
+        before, now = stored.population.source, dataset.source
+        is_same_file = before is not None and now is not None and before.dataset == now.dataset
+        if is_same_file or stored.population.fingerprint == dataset.fingerprint:
+            is_same_choice = replace(stored.settings, explores=False) == choice.settings
+            return stored.run_units is not None or is_same_choice
+    return False
+
+
+def _save(selection: Selection, overwrite: bool) -> None:
+    """Save this stage of the run, unless its folder has a later stage of the same selection."""
+    record, folder = selection.record, selection.folder
+    if folder is None:
+        return
+    if not (folder / STATE).exists():
+        storage.save(record, folder, overwrite)
+        adopt_cached_runs(record, folder)
+    elif overwrite or not _is_ahead(storage.read(folder), record):
+        storage.save(record, folder, overwrite=True)
+    take_over_results(selection, folder)
+
+
+def _is_ahead(stored: Record, record: Record) -> bool:
+    return len(stored.design.indices) > len(record.design.indices) and stored.continues(record)
+
+
+def _get_results(selection: Selection, plan: RunPlan) -> Sources:
+    """The labels, or else the folder once the calculator has added its results to results.csv."""
+    folder, molecules, options = selection.folder, selection.molecules, plan.calculation
+    if plan.calculator is None:
+        return Sources(Values.labels_of(for_temperature(molecules, options.temperature)))
+    assert folder is not None
+    table = compute_results(
+        folder, molecules, options, plan.calculator, plan.resources, plan.timeout
+    )
+    statuses = table["status"]
+    if not statuses.eq(OK).any():  # The folder would answer with an earlier calculation's results.
+        orders = read_orders(folder)
+        raise InputError(
+            f"every run failed, such as {statuses.index[0]} ({statuses.iloc[0]}); correct the "
+            f"cause, and then use `{repeated(folder, orders[-1], orders, '--retry-failed')}`"
+        )
+    return Sources(temperature=options.temperature)
+
+
+def _how_many_more(question: Question, plan: RunPlan) -> int:
+    """How many molecules to add, given the results so far. The run ends with 0."""
+    record, in_rounds = question.record, question.record.settings.in_rounds
+    size = len(record.design.indices)
+    left = record.population.size - size if record.stop_reason == "complete" else 0
+    if in_rounds and (plan.calculator is None or not question.values.columns):
+        _ = question.fit  # More rounds would not cure an error here.
+    planned = min(plan.planned_n - size, left) if plan.choice.reuse is None else 0
+    if (step := min(next_round(size), planned) if in_rounds else planned) > 0:
+        announce(f"Adding {step:,} conformers, chosen from the results of the first {size:,}")
+        return step
+    if not plan.request.tolerances() or not has_enough(record.design, question.values):
+        return 0
+    whole_set = replace(plan.request, by=None, versus=None, quantiles=(), units_may_be_idle=True)
+    means = estimates_from(question.fit, whole_set).means
+    needed = max(mean.more_runs or 0 for mean in means.values())
+    if not needed:
+        return 0
+    growth = min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size)
+    step = min(next_round(size) if in_rounds else math.ceil(growth), plan.largest_n - size, left)
+    if step <= 0:
+        warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
+        return 0
+    announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
+    return step

@@ -24,11 +24,7 @@ from ..sampling.settings import Settings
 from .build import build_record
 from .choice import Choice
 from .dataset import SelectionInputs
-from .keywords import (
-    ChoiceKeywords,
-    LoadKeywords,
-    SelectKeywords,
-)
+from .keywords import ChoiceKeywords, LoadKeywords, SelectKeywords
 from .reuse import Reuse
 from .selection import Selection
 from .study import Study
@@ -89,14 +85,21 @@ def load_for(settings: Settings, dataset: DatasetLike, options: Mapping[str, obj
 
 
 def select_from(
-    molecules: Molecules, n: int | None, choice: Choice, resources: Resources
+    molecules: Molecules, n: int | None, choice: Choice, resources: Resources, first: bool = False
 ) -> Selection:
-    """Select from a data set that has been read."""
-    settings, reuse = choice.settings_for(molecules), reuse_for(molecules, choice, resources)
-    if n is None and reuse is not None:
-        n = reuse.default_n(len(molecules))
+    """Select from a data set that has been read.
+
+    With `first`, conformers that are chosen in rounds get only the first round of their n.
+    """
+    settings, reuse = choice.settings_for(molecules), None
+    if (earlier := choice.reuse) is not None:
+        earlier = earlier if isinstance(earlier, Study) else Selection.load(earlier)
+        reuse = Reuse.of(earlier, molecules, resources)
+        n = n or reuse.default_n(len(molecules))
     elif n is None:
         n = first_round(DEFAULT_CONFORMERS) if settings.reweight_by else DEFAULT_N
+    elif first and settings.in_rounds and not (settings.explores and n >= len(molecules)):
+        n = min(n, max(first_round(n), len(as_list(choice.include))))
     if settings.temperature is not None:
         announce_weights(molecules, settings)
     _check_sample_can_be_weighted(molecules, settings)
@@ -108,22 +111,14 @@ def select_from(
             f"{len(start):,} molecules are included or reused, but n is {n:,}; -n counts them too"
         )
     if reuse is not None:
-        earlier = len(reuse.earlier.record.design.indices)
-        announce(f"Kept {len(kept):,} of the {earlier:,} molecules that were selected before")
+        before = len(reuse.earlier.record.design.indices)
+        announce(f"Kept {len(kept):,} of the {before:,} molecules that were selected before")
         if (column := reuse.earlier.record.settings.weighted_by) and not settings.weighted_by:
             announce(f"Their mean was weighted by {column}, and this one is not")
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
     record = build_record(inputs, settings, n, start, resources, included=len(included))
     inputs = replace(inputs, is_from_files=True)
     return Selection(record, inputs=inputs, reused=reuse.earlier if reuse else None)
-
-
-def reuse_for(molecules: Molecules, choice: Choice, resources: Resources) -> Reuse | None:
-    """What the data set has of the study that is to be reused, if there is one."""
-    if choice.reuse is None:
-        return None
-    earlier = choice.reuse if isinstance(choice.reuse, Study) else Selection.load(choice.reuse)
-    return Reuse.of(earlier, molecules, resources)
 
 
 def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -19,22 +19,23 @@ from ..loading.load import load as load_dataset
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..quadrature.rule import effective_size
+from ..results.values import Values
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..runtime.signatures import picked, public
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
+from .calculate import compute_results
 from .changes import check_states
-from .keywords import (
-    JobKeywords,
-    PropertyKeywords,
-    QuestionKeywords,
-    SourceKeywords,
-)
+from .folder_state import FolderState, export_geometries, final_geometries
+from .jobs import write_jobs
+from .keywords import JobKeywords, PropertyKeywords, QuestionKeywords, SourceKeywords
 from .question import Question, Sources
 from .reuse import take_over_results
+from .status import Status, status
 from .storage import folder as storage
+from .storage.level_file import Order
 from .storage.population import Population
 from .study import Study
 from .target import Target
@@ -55,7 +56,6 @@ if TYPE_CHECKING:
         ProxyLike,
         ResultsLike,
     )
-    from .status import Status
 
 MOST_DRAWN_IN_A_NOTEBOOK = 20
 
@@ -165,11 +165,7 @@ class Selection(Study):
         is_update = self._is_extension and self.folder and self.folder.resolve() == target.resolve()
         storage.save(self.record, target, overwrite, self._ancestors if is_update else ())
         take_over_results(self, target)
-        if (
-            overwrite and (target / GEOMETRIES).exists()
-        ):  # They follow the molecules that were kept.
-            from .steps import FolderState, export_geometries
-
+        if overwrite and (target / GEOMETRIES).exists():  # They follow the molecules that stay.
             export_geometries(FolderState.of(target, self.molecules))
         self._ancestors.add(storage.selection_hash(self.record))
         self.folder = target
@@ -406,7 +402,9 @@ class Selection(Study):
             its minimum is counted if that is not its own. Its ``attrs`` hold the `temperature`,
             the `computed_share` of the population and the probability `lowest_unfound`.
         """
-        return self._about_energies(Sources(values, **sources), level, keep).populations()
+        target = Target.of(self.record, sources.get("temperature"), sources.get("reweight_by"))
+        request = Request(properties=target.reweight_by, level=level, keep=keep)
+        return Question(self, request, Sources(values, **sources), may_wait=True).populations()
 
     @public(estimate, keywords=SourceKeywords)
     def average(
@@ -432,9 +430,14 @@ class Selection(Study):
         pandas.DataFrame
             A row for each component, with `mean`, `low` and `high`.
         """
-        return self._about_energies(Sources(values, **sources), level, keep).average(
-            vectors_by_id(vectors, self.ids)
-        )
+        table = vectors_by_id(vectors, self.ids)
+        question = self._about_energies(Sources(values, **sources), level, keep)
+        if values is None and question.target.reweight_by and not question.has_weights:
+            raise InputError(
+                f"the populations need the computed {question.target.reweight_by}; pass the "
+                "results that hold it as values="
+            )
+        return question.average(table)
 
     @public(estimate, load_dataset)
     def extend(
@@ -476,23 +479,14 @@ class Selection(Study):
         check_count(n)
         resources = Resources.of(workers, memory, client)
         inputs = self.inputs.updated(self.settings, dataset, features, proxy)
-        larger = Selection(
-            self.record,
-            self.folder,
-            inputs,
-            self.reused,
-            _ancestors=self._ancestors,
-            _is_extension=True,
+        larger = replace(self, inputs=inputs, shown=set(), _is_extension=True)
+        sources = Sources(
+            values,
+            level_of_theory=level_of_theory,
+            temperature=temperature,
+            reweight_by=reweight_by,
         )
-        question = larger._about_energies(
-            Sources(
-                values,
-                level_of_theory=level_of_theory,
-                temperature=temperature,
-                reweight_by=reweight_by,
-            ),
-            keep=keep,
-        )
+        question = larger._about_energies(sources, keep=keep)
         if question.target.temperature is None and (values is not None or level_of_theory):
             raise InputError(
                 "the selection was made without --temperature, so results do not change which "
@@ -565,18 +559,13 @@ class Selection(Study):
         list of pathlib.Path
             The input files of the jobs that remain to be run.
         """
-        from .calculate import write_jobs
-
-        calculation = self._calculation(properties, options)
-        return write_jobs(
-            self._saved_in,
-            self.molecules,
-            calculation,
-            program,
-            template=template,
-            queue=queue,
-            header=header,
+        order = Order(
+            options=self._calculation(properties, options),
+            program=program,
+            template=None if template is None else Path(template),
+            queue=queue or "",
         )
+        return write_jobs(self._saved_in, self.molecules, order, header)
 
     @public(jobs, extend, keywords=JobKeywords)
     def compute(
@@ -612,20 +601,10 @@ class Selection(Study):
             The status and the results of every selected molecule at this level, indexed by id.
             A per-atom result has a list in each cell.
         """
-        from .calculate import compute_results
-
-        calculation, resources = (
-            self._calculation(properties, options),
-            Resources.of(workers, memory, client),
-        )
+        calculation = self._calculation(properties, options)
+        resources = Resources.of(workers, memory, client)
         return compute_results(
-            self.folder,
-            self.molecules,
-            calculation,
-            calculator,
-            resources,
-            timeout=timeout,
-            retry_failed=retry_failed,
+            self.folder, self.molecules, calculation, calculator, resources, timeout, retry_failed
         )
 
     @in_python_terms
@@ -637,8 +616,6 @@ class Selection(Study):
         Status
             The counts for each level of theory, and the command to run next.
         """
-        from .status import status
-
         return status(self._saved_in, self.record)
 
     @in_python_terms
@@ -655,8 +632,6 @@ class Selection(Study):
         list of ase.Atoms
             The structures whose optimization succeeded, with their `id` in ``info``.
         """
-        from .steps import final_geometries
-
         return final_geometries(self._saved_in, self.molecules, name)
 
     def to_frame(self) -> pd.DataFrame:
@@ -716,9 +691,11 @@ class Selection(Study):
         return Question(self, request, Sources(values, **picked(SourceKeywords, options)))
 
     def _about_energies(self, sources: Sources, level: float = 0.95, keep: Names = ()) -> Question:
-        """A question that needs no result but the energies which give the populations."""
-        energy = self.settings.aimed_at(sources.temperature, sources.reweight_by).reweight_by
-        request = Request(properties=energy, level=level, keep=keep)
+        """A question that reads results only if their energies can change the weights."""
+        target = Target.of(self.record, sources.temperature, sources.reweight_by)
+        if not target.may_reweight:
+            sources = replace(sources, values=Values(self.ids))
+        request = Request(properties=target.reweight_by, level=level, keep=keep)
         return Question(self, request, sources, may_wait=True)
 
     def _table(self) -> pd.DataFrame:

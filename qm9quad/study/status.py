@@ -10,8 +10,9 @@ from ..calculations.job import job_names
 from ..calculations.programs.registry import PROGRAMS, read_output
 from ..molecules.collection import EMBEDDING_FAILED
 from ..runtime.files import is_locked
+from .folder_state import FolderState
 from .next_commands import first_commands, repeated
-from .steps import FolderState, first_step
+from .steps import first_step
 from .storage.level_file import Order
 from .storage.record import Record
 

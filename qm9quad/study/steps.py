@@ -1,142 +1,27 @@
-"""From a command to its steps: the remembered options, and the geometry that each step starts from.
+"""From one command's order to its steps, for both `compute` and `jobs`.
 
-A//B has two steps, the optimization B and then A. Each is an `Order` of its own, so that its
-results are stored, reused and reported like any others.
+`with_remembered_options` completes the order, `steps_of` splits A//B into the optimization B and
+then A, and `with_geometries` says where each step starts. Each step is an `Order` of its own, so
+that its results are stored, reused and reported like any others.
 """
 
-import io
-import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import TYPE_CHECKING
+from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 from ..calculations.calculation import FORCE_FIELDS, Calculation, checked_solvent, is_xtb
-from ..calculations.geometries import CHANGED_BONDS
 from ..calculations.method_names import SOLVENTS
 from ..calculations.options import CalculationOptions
 from ..calculations.requested_level import check_name
-from ..errors import InputError, listing
+from ..errors import InputError
 from ..expressions.names import DATASET
-from ..molecules.collection import Molecules
-from ..results.gather import gather
-from ..results.levels import Results
-from ..runtime.files import write_text
 from ..runtime.progress import announce
-from .storage.folder import results_in
-from .storage.layout import JOBS
-from .storage.level_file import LEVEL_FILE, Order, read_orders, save_orders
+from .folder_state import FolderState
+from .folder_state import final_geometries as final_geometries
+from .storage.level_file import LEVEL_FILE, Order
 
-if TYPE_CHECKING:
-    from ase import Atoms
-
-EXPORTED = "geometries"
 GEOMETRY_ENDING = "_geometry"
 """Ends the name of B in a named A//B, whose jobs need a folder of their own."""
 NOT_GIVEN = CalculationOptions()
-Describer = Callable[[Order], Order]
-"""Checks one step, and fills in its calculation apart from the geometry."""
-
-
-@dataclass(frozen=True)
-class FolderState:
-    """What a folder has been asked for, and the results that it holds."""
-
-    folder: Path
-    molecules: Molecules
-    orders: Sequence[Order]
-    temperature: float | None = None
-
-    @classmethod
-    def of(
-        cls, folder: Path, molecules: Molecules, temperature: float | None = None
-    ) -> "FolderState":
-        return cls(folder, molecules, read_orders(folder), temperature)
-
-    @cached_property
-    def results(self) -> Results:
-        requests = [order.named for order in self.orders]
-        return gather(results_in(self.folder), self.molecules, requests, (), self.temperature)
-
-    @property
-    def optimizations(self) -> dict[Calculation, str]:
-        """Those that have final geometries, or have a name and will get them, with their names."""
-        found = {
-            each: name
-            for name, calculations in self.results.names.items()
-            for each in calculations
-            if each.optimizes and self.results.at(each).geometries
-        }
-        named = (order for order in self.orders if order.name and order.calculation.optimizes)
-        return found | {order.calculation: order.name for order in named}
-
-    def optimization(self, text: str) -> Calculation:
-        """The optimization that has this name or label, or gave the geometry of those results."""
-        named = {name.lower(): each for each, name in self.optimizations.items()}
-        named |= {order.name.lower(): order.calculation for order in self.orders if order.name}
-        found = named.get(text.lower()) or Calculation.from_label(text)
-        if optimization := found if found.optimizes else found.geometry:
-            return optimization
-        raise InputError(
-            f"no optimized geometries in {self.folder} are named {text}; choose from "
-            f"{listing([*self.optimizations.values(), DATASET])}, or get some with --optimize"
-        )
-
-    def starts(self, calculation: Calculation) -> dict[str, "Atoms"]:
-        """The structures that a calculation can start from now, by id, each in its own state."""
-        structures = dict(zip(self.molecules.ids, self.molecules, strict=True))
-        if calculation.geometry is None:
-            return structures
-        finals = self.results.at(calculation.geometry).geometries
-        for name, final in finals.items():
-            structures[name].positions, structures[name].cell = final.positions, final.cell
-        return {name: atoms for name, atoms in structures.items() if name in finals}
-
-    def place_of(self, order: Order) -> Path:
-        """The folder of an order's jobs."""
-        return self.folder / JOBS / order.named.subfolder
-
-    def order_of(self, calculation: Calculation | None) -> Order | None:
-        return next((each for each in self.orders[::-1] if each.calculation == calculation), None)
-
-    def finished(self, order: Order) -> set[str]:
-        """The molecules for which an order needs no further run."""
-        results, wanted = self.results, order.options.wanted
-        if order.calculator:
-            return results.at(order.calculation).finished
-        covered = filter(order.named.covers, results.calculations)
-        steps = wanted if order.template else order.task.steps
-        finished = set[str]().union(*(results.at(each).having(steps) for each in covered))
-        if not order.named.subfolder:  # A table that states no level counts for the plainest jobs.
-            finished |= results.at(Calculation()).having(wanted)
-        return finished
-
-    def runnable(self, order: Order) -> dict[str, "Atoms"]:
-        """The starts of the unfinished runs, except those that would fail in the same way again."""
-        failures = self.results.at(order.calculation).failures
-        settled = {name for name, why in failures.items() if CHANGED_BONDS in why}
-        settled |= self.finished(order) | set(self.molecules.unembedded)
-        starts = self.starts(order.calculation)
-        return {name: atoms for name, atoms in starts.items() if name not in settled}
-
-    def failures(self, calculation: Calculation) -> dict[str, str]:
-        """Why molecules have failed in a calculation or in one of the steps before it, by id."""
-        earlier = self.failures(calculation.geometry) if calculation.geometry else {}
-        earlier = {name: f"its geometry: {why}" for name, why in earlier.items()}
-        return {**self.results.at(calculation).failures, **earlier}
-
-    def after(self, steps: Sequence[Order]) -> "FolderState":
-        """Store these steps. A local one that gives another's geometry is never forgotten."""
-        kept: list[Order] = []
-        for order in reversed([*self.orders, *steps]):
-            needed = {each.calculation.geometry for each in kept} - {k.calculation for k in kept}
-            if not any(map(order.is_replaced_by, kept)):
-                kept.append(order)
-            elif order.calculator and order.calculation in needed:
-                kept.append(order.with_options(name=None))
-        save_orders(self.folder, kept[::-1])
-        return replace(self, orders=kept[::-1])
 
 
 def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
@@ -177,6 +62,12 @@ def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
     )
 
 
+def steps_of(order: Order) -> list[Order]:
+    """The order, after the optimizations that give it its geometries."""
+    first = first_step(order)
+    return [*(steps_of(first) if first else []), _optimizing_if_needed(order, bool(first))]
+
+
 def first_step(order: Order) -> Order | None:
     """The optimization B of A//B. xTB runs here, and searches the conformers for any program."""
     own = order.options
@@ -197,51 +88,16 @@ def first_step(order: Order) -> Order | None:
     return Order(options=options, program=order.program, queue=order.queue)
 
 
-def planned(order: Order, state: FolderState, described: Describer) -> list[Order]:
-    """Give the order its calculation, and return it after the steps that come before it."""
-    order = described(_optimizing_if_needed(order))
-    before, options, geometry, first = [], order.options, None, first_step(order)
-    is_given = _is_elsewhere(options) or (options.first_level and not first)
-    if options.conformers and (is_given or not _are_embedded(state.molecules)):
-        raise InputError(
-            "--conformers is for molecules that qm9quad embedded, and these came with their "
-            "geometries or from version 0.2; select them from SMILES, and name no geometry"
-        )
-    if first:
-        before = planned(first, state, described)
-        geometry = before[-1].calculation
-        known = state.order_of(geometry)
-        if known and known.calculator == first.calculator:  # It may ask for more properties.
-            before[-1] = replace(known, queue=first.queue)
-    elif options.geometry and _is_elsewhere(options):
-        geometry = state.optimization(options.geometry)
-    elif not (options.geometry or options.conformers or options.first_level):
-        geometry = _default_geometry(order, state)
-        if (source := state.order_of(geometry)) and source.name not in ("", order.name):
-            order = order.with_options(geometry=source.name)  # It follows that name from now on.
-    force_field = "" if geometry else state.molecules.geometry
-    calculation = replace(order.calculation, geometry=geometry, force_field=force_field)
-    return [*before, _named(replace(order, calculation=calculation), state)]
-
-
-def _are_embedded(molecules: Molecules) -> bool:
-    return molecules.geometries.count("") <= len(molecules.unembedded)
-
-
-def _is_elsewhere(options: CalculationOptions) -> bool:
-    return (options.geometry or DATASET).lower() != DATASET
-
-
-def _optimizing_if_needed(order: Order) -> Order:
+def _optimizing_if_needed(order: Order, has_first_step: bool) -> Order:
     """Conformers are compared, and frequencies are taken, only at a minimum."""
-    options, first = order.options, first_step(order)
+    options = order.options
     if options.optimize or order.template:
         return order
-    if options.conformers and not first:
+    if options.conformers and not has_first_step:
         return order.with_options(optimize=True)
     if not order.program and order.calculator != "xtb":  # A model may give a G of its own.
         return order.with_options(thermochemistry=())
-    if not first and not _is_elsewhere(options):
+    if not has_first_step and not options.names_a_geometry:
         return order.with_options(optimize=options.needs_frequencies)
     order = order.with_options(thermochemistry=()) if options.properties else order
     if order.options.needs_frequencies:
@@ -253,6 +109,43 @@ def _optimizing_if_needed(order: Order) -> Order:
     return order
 
 
+def with_geometries(steps: list[Order], state: FolderState, local: Collection[str]) -> list[Order]:
+    """Start each step from the one before it, and the first from the data set or the folder.
+
+    If the first starts from the folder's results, some molecules may lack them. The orders that
+    gave those results are therefore put before it, as far as their calculators are `local`.
+    """
+    linked = [_named(_with_its_start(steps[0], state), state)]
+    for step in steps[1:]:
+        before = linked[-1]
+        known = state.order_of(before.calculation)
+        if known and known.calculator == before.calculator:  # It may ask for more properties.
+            linked[-1] = replace(known, queue=before.queue)
+        linked.append(_named(step.with_calculation(geometry=before.calculation), state))
+    while (first := state.order_of(linked[0].calculation.geometry)) and first.calculator in local:
+        linked.insert(0, first)
+    return linked
+
+
+def _with_its_start(order: Order, state: FolderState) -> Order:
+    """The first step starts from --geometry, or else from any optimization that the folder has."""
+    options, molecules, geometry = order.options, state.molecules, None
+    are_embedded = molecules.geometries.count("") <= len(molecules.unembedded)
+    if options.conformers and (options.names_a_geometry or options.first_level or not are_embedded):
+        raise InputError(
+            "--conformers is for molecules that qm9quad embedded, and these came with their "
+            "geometries or from version 0.2; select them from SMILES, and name no geometry"
+        )
+    if options.geometry and options.names_a_geometry:
+        geometry = state.optimization(options.geometry)
+    elif not (options.geometry or options.conformers or options.first_level):
+        geometry = _default_geometry(order, state)
+        if (source := state.order_of(geometry)) and source.name not in ("", order.name):
+            order = order.with_options(geometry=source.name)  # It follows that name from now on.
+    force_field = "" if geometry else molecules.geometry
+    return order.with_calculation(geometry=geometry, force_field=force_field)
+
+
 def _default_geometry(order: Order, state: FolderState) -> Calculation | None:
     """A repeated calculation keeps its geometry, and a new one takes the folder's optimization."""
 
@@ -260,10 +153,8 @@ def _default_geometry(order: Order, state: FolderState) -> Calculation | None:
         return replace(calculation, geometry=None, fingerprint="")
 
     for each in state.orders:  # So does a name whose solvent or other options change.
-        if order.name and (each.name, each.calculation.level) == (
-            order.name,
-            order.calculation.level,
-        ):
+        is_same_level = each.calculation.level == order.calculation.level
+        if order.name and each.name == order.name and is_same_level:
             return each.calculation.geometry
     optimizations = state.optimizations
     earlier = [each.calculation for each in state.orders if order.name in ("", each.name)]
@@ -304,38 +195,4 @@ def _named(order: Order, state: FolderState) -> Order:
             "new name starts from the folder's latest options, so give what differs, such as "
             f"--solvent none or --level-of-theory, or use --name {twin.name}"
         )
-    calculation = replace(order.calculation, template=twin.calculation.template)
-    return replace(order.with_options(name=twin.name), calculation=calculation)
-
-
-def final_geometries(folder: Path, molecules: Molecules, name: str | None = None) -> list["Atoms"]:
-    """The geometries of the named optimization, or of the folder's only one."""
-    state = FolderState.of(folder, molecules)
-    if name is None and len(names := list(state.optimizations.values())) != 1:
-        raise InputError(
-            f"{folder} holds several optimizations; name one of {listing(names)}"
-            if names
-            else f"{folder} holds no optimized geometries; get some with --optimize"
-        )
-    return _final_structures(state, state.optimization(name or names[0]))
-
-
-def _final_structures(state: FolderState, calculation: Calculation) -> list["Atoms"]:
-    structures = []
-    for atoms in state.starts(Calculation(geometry=calculation)).values():
-        structures.append(calculation.state.applied(atoms))
-        structures[-1].info["geometry"] = calculation.label
-    return structures
-
-
-def export_geometries(state: FolderState) -> None:
-    """Write each optimization's geometries as extended XYZ, into a file with its name or label."""
-    from ase.io import write
-
-    for calculation in state.optimizations:
-        order = state.order_of(calculation)  # A name that is made up may change, so is not used.
-        name = (order and order.name) or re.sub(r"[^\w+-]+", "_", calculation.label)[:200]
-        if structures := _final_structures(state, calculation):
-            text = io.StringIO()
-            write(text, structures, format="extxyz")
-            write_text(state.folder / EXPORTED / f"{name}.xyz", text.getvalue())
+    return order.with_options(name=twin.name).with_calculation(template=twin.calculation.template)

@@ -20,5 +20,7 @@ class Study:
     """The data set, features and proxies, as far as this process holds them."""
     shown: set[Caution] = field(default_factory=set, kw_only=True)
     """The cautions that have been given as warnings, so that a notebook has each only once."""
+    changes: tuple[Caution, ...] = field(default=(), kw_only=True)
+    """A caution if the data set's files no longer hold the structures that were selected from."""
     reused: "Study | None" = None
     """The earlier study whose results are copied when this one is saved."""

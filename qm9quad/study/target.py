@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..calculations.job import THERMOCHEMISTRY
+from ..calculations.thermochemistry import THERMOCHEMISTRY, for_temperature
 from ..errors import InputError
 from ..expressions.names import match_property
 from ..expressions.resolver import Resolver
@@ -63,6 +63,14 @@ class Target:
     """A selection's settings, with any other temperature or populations that are asked for."""
 
     settings: Settings
+    thermal_temperature: float | None = None
+    """That of H and G, which a library has although it has no Boltzmann mean."""
+
+    @classmethod
+    def of(cls, record: Record, temperature: float | None, reweight_by: str | None) -> "Target":
+        settings = record.settings.aimed_at(temperature, reweight_by)
+        is_library = reweight_by is None and len(set(record.design.molecules.formulas)) > 1
+        return cls(record.settings if is_library else settings, settings.temperature)
 
     @property
     def temperature(self) -> float | None:
@@ -72,6 +80,18 @@ class Target:
     def reweight_by(self) -> str | None:
         """The energy that the user has named. The results may give the populations without one."""
         return self.settings.reweight_by
+
+    @property
+    def may_reweight(self) -> bool:
+        """Whether results can change the weights."""
+        return self.temperature is not None and not self.settings.keeps_populations
+
+    def with_usable_labels(self, record: Record) -> Record:
+        """The record in which the data set's H and G are refused if they are for another target."""
+        molecules = for_temperature(record.design.molecules, self.thermal_temperature)
+        if molecules is record.design.molecules:
+            return record
+        return replace(record, design=replace(record.design, molecules=molecules))
 
     def thermochemistry(self, molecules: Molecules) -> list[str]:
         """The results in `reweight_by` that need frequencies, and so are computed only if asked."""
@@ -97,7 +117,7 @@ class Target:
     def energy_name(self, record: Record, values: Values) -> str | None:
         """The result or expression that may give the populations, if any does."""
         molecules, settings = record.design.molecules, self.settings
-        if self.reweight_by or self.temperature is None or settings.keeps_populations:
+        if self.reweight_by or not self.may_reweight:
             return self.reweight_by
         if level_to_keep(molecules, record.settings):
             return None
@@ -171,22 +191,14 @@ class Target:
         return WeightedFit(record.design, values, _full_dataset(record, locate), summary)
 
     def for_next_round(
-        self, record: Record, values: Values, locate: Locate
+        self, record: Record, fit: Fit | None, locate: Locate
     ) -> tuple[Record, Populations | None]:
         """The record to extend, which then keeps this target, and any populations to aim by."""
-        if self.temperature is None:
-            return record, None
-        try:
-            fit = self.fit(record, values, locate)
-        except InputError as error:
-            # The data set's labels may lack the energy, and were then not meant as results.
-            if not isinstance(error, NoEnergiesYet) and computed_ids(values):
-                raise
+        if fit is None:
             announce("Too few energies are known yet, so the data set's guide the new conformers")
-            fit = None
         populations = fit.populations if isinstance(fit, BoltzmannFit) else None
         # There is nothing to explore once the results have left the populations as they were.
-        is_settled = self.settings.keeps_populations or (fit is not None and computed_ids(values))
+        is_settled = self.settings.keeps_populations or (fit and computed_ids(fit.values))
         explores = populations is not None or (record.settings.explores and not is_settled)
         settings = replace(self.settings, explores=explores)
         if settings.in_rounds and record.has_partial_pool:

@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, cast
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..calculations.requested_level import NamedCalculation
 from ..calculations.result import Result
+from ..calculations.thermochemistry import THERMOCHEMISTRY
 from ..errors import InputError, listing, warn
 from ..expressions.names import DATASET, PROXY
-from ..expressions.parsing import by_prefix
+from ..expressions.parsing import by_prefix, names_in
 from ..expressions.resolver import Resolver
-from ..molecules.collection import DatasetSource, Molecules
+from ..inference.request import Request
+from ..molecules.collection import Molecules
 from ..results.from_outputs import holds_outputs, read_outputs
 from ..results.gather import gather, is_atoms_list
 from ..results.levels import Results, labels_at_level, name_of_file
 from ..results.values import Values
+from ..runtime.arguments import as_list
 from ..runtime.progress import announce
 from .storage.folder import results_in
 from .storage.level_file import named_calculations
+from .study import Study
+from .target import Target
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,85 +39,86 @@ if TYPE_CHECKING:
     from .keywords import ResultsLike
 
 
-class Uses(NamedTuple):
-    """What the values are needed for, which decides whether a level of theory must be chosen."""
+@dataclass(frozen=True)
+class Wanted:
+    """What the values are needed for."""
 
-    names: list[str]
-    """The names in the properties and expressions."""
-    all_results: bool
-    """Whether every result is wanted too."""
+    request: Request
+    target: Target
+    levels: list[str]
+    """Those that --level-of-theory names."""
+    may_wait: bool
+    """Whether there need be no results yet."""
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names in the properties, the tolerances and the energy of the populations."""
+        return names_in([*self.request.expressions, *as_list(self.target.reweight_by)])
+
+    @property
+    def may_use_any(self) -> bool:
+        """Whether no property is named, or a Boltzmann mean takes whichever energy there is."""
+        takes_any_energy = self.target.temperature and not self.target.reweight_by
+        return bool(takes_any_energy or not self.request.properties)
+
+    @property
+    def prefixes(self) -> set[str]:
+        """Such as `dft`, of `dft.energy`."""
+        return set(by_prefix(self.names))
 
 
-def find_values(
-    molecules: Molecules,
-    folder: Path | None,
+def find_values(study: Study, given: ResultsLike | Values | None, wanted: Wanted) -> Values:
+    """Take the results that are given, or else the folder's, or else the data set's labels."""
+    molecules, requests = study.record.design.molecules, named_calculations(study.folder)
+    if found := _gathered(study, given, requests, wanted):
+        values = _at_one_level(found[0], molecules, wanted)
+        values = _with_named(values, found, wanted.prefixes)
+        values = _with_unknown_prefixes(values, found[-1], _as_sources(given), wanted.prefixes)
+    elif isinstance(given, Values):
+        values = given
+    else:
+        values = _without_results(molecules, requests, wanted)
+    _check_temperature_is_used(values, wanted.target)
+    return values.with_cautions(*study.changes)
+
+
+def _gathered(
+    study: Study,
     given: ResultsLike | Values | None,
-    levels: list[str],
-    required: bool,
-    uses: Uses,
-    temperature: float | None,
-    source: DatasetSource | None = None,
-) -> Values:
-    """Take the given results, or else the folder's, or else those of the data set `source`.
-
-    A name with a prefix reaches the folder's results even if others are given.
-    """
-    is_for_labels = isinstance(given, Values) and given.are_labels
-    if is_for_labels or (given is None and not _has_calculations(folder)):
-        given = cast("ResultsLike", _outputs_behind(source, molecules, temperature)) or given
+    requests: list[NamedCalculation],
+    wanted: Wanted,
+) -> list[Results]:
+    """Read the given results, and the folder's if there are none or if a prefix needs them."""
+    molecules, temperature = study.record.design.molecules, wanted.target.thermal_temperature
+    sources = _as_sources(given)
     if isinstance(given, Values):
-        return given
-    if is_atoms_list(given):
-        sources: list[object] = [given]
-    elif isinstance(given, list | tuple) and not any(isinstance(each, float) for each in given):
-        sources = list(given)
-    else:  # A list of bare numbers is passed on whole, to be refused with its remedy.
-        sources = [] if given is None else [given]
-    prefixes, requests = by_prefix(uses.names).keys(), named_calculations(folder)
-    found = [gather(sources, molecules, requests, prefixes, temperature)] if sources else []
-    unknown = prefixes - {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
-    if folder is not None and (unknown or not sources) and (own := results_in(folder)):
-        found.append(gather(own, molecules, requests, (), temperature))
-    if found or (levels and not molecules.labels):
-        found = found or [Results(molecules.ids)]
-        values = _for_bare_names(found[0], molecules, levels, uses)
-        for results in found:
-            values = _with_named(values, results, prefixes)
-        for prefix in prefixes - {PROXY, DATASET, *map(str.lower, values.named)}:
-            _check_has_values(prefix, requests, found[-1])
-            # The error for an unknown prefix then offers the files' names too.
-            for path in (Path(each) for each in sources if isinstance(each, str | PathLike)):
-                if path.is_file() and not holds_outputs(path):
-                    names = {name_of_file(path): str(path), **values.level_names}
-                    values = replace(values, level_names=names)
-        return values
-    if requests and required and not prefixes:
-        raise InputError(
-            f"the results of {requests[-1].calculation} are still to come; `qm9quad status` says "
-            f"what to run next. For the data set's own values, write {DATASET}.NAME"
-        )
-    if molecules.labels and not requests:
-        announce("No results were named or found, so the data set's labels are used")
-    elif required and not prefixes:
-        raise InputError(
-            "there are no results yet, and the data set has no labels; name files with "
-            "results, or get some with `qm9quad compute` or `qm9quad jobs`"
-        )
-    return Values(molecules.ids) if requests else labels_at_level(molecules, levels)
+        sources = _outputs_behind(study, temperature) if given.are_labels else []
+        return [gather(sources, molecules, requests, (), temperature)] if sources else []
+    found = [gather(sources, molecules, requests, wanted.prefixes, temperature)] if sources else []
+    known = {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
+    if found and wanted.prefixes <= known:
+        return found
+    own: Sequence[object] = results_in(study.folder) if study.folder else []
+    if not (own or found or requests):
+        own = _outputs_behind(study, temperature)
+    return [*found, gather(own, molecules, requests, (), temperature)] if own else found
 
 
-def _has_calculations(folder: Path | None) -> bool:
-    return folder is not None and bool(named_calculations(folder) or results_in(folder))
+def _as_sources(given: object) -> Sequence[object]:
+    """A list of structures is one source. So is one of bare numbers, which is then refused."""
+    if not isinstance(given, list | tuple):
+        return [] if given is None else [given]
+    is_one = is_atoms_list(given) or any(isinstance(each, float) for each in given)
+    return [given] if is_one else given
 
 
-def _outputs_behind(
-    source: DatasetSource | None, molecules: Molecules, temperature: float | None
-) -> list[Result]:
+def _outputs_behind(study: Study, temperature: float | None) -> list[Result]:
     """The results in the outputs that the data set was read from, if all are still there.
 
     Unlike its labels, they hold every job of a chain, and H and G at any temperature.
     """
-    if source is None or source.labels or "calculator" not in molecules.categories:
+    source, molecules = study.record.population.source, study.record.design.molecules
+    if study.changes or source is None or source.labels or "calculator" not in molecules.categories:
         return []
     with suppress(InputError, OSError):
         paths = [Path(each) for each in (source.dataset, *source.others)]
@@ -122,32 +129,33 @@ def _outputs_behind(
     return []
 
 
-def _for_bare_names(
-    results: Results, molecules: Molecules, levels: list[str], uses: Uses
-) -> Values:
-    """The values at one level. None has to be chosen if every result that is used has a prefix."""
-    sources = [Resolver(molecules, each) for each in results.by_level.values()]
-    has_bare_name = any(source.is_result(name) for source in sources for name in uses.names)
-    if has_bare_name or levels or uses.all_results or not by_prefix(uses.names):
-        return results.select_level(levels)
+def _at_one_level(results: Results, molecules: Molecules, wanted: Wanted) -> Values:
+    """The values for bare names. No level is chosen if every result that is used has a prefix."""
+    resolvers = [Resolver(molecules, each) for each in results.by_level.values()]
+    has_bare_name = any(each.is_result(name) for each in resolvers for name in wanted.names)
+    if has_bare_name or wanted.levels or not (wanted.request.properties and wanted.prefixes):
+        return results.select_level(wanted.levels)
     return Values(molecules.ids)
 
 
-def _with_named(values: Values, results: Results, prefixes: Collection[str]) -> Values:
+def _with_named(values: Values, found: list[Results], prefixes: set[str]) -> Values:
     """List the names of these results, and add the values of those that are used."""
     names = dict(values.level_names)
-    for name, calculations in results.names.items():
-        if name not in names:
-            names[name] = " and ".join(map(str, calculations))
-            if name.lower() in prefixes:
+    for results in found:
+        for name, calculations in results.names.items():
+            if name not in names and name.lower() in prefixes:
                 values = values.with_named(name, results.named(name))
+            names.setdefault(name, " and ".join(map(str, calculations)))
     return replace(values, level_names=names)
 
 
-def _check_has_values(prefix: str, requests: list[NamedCalculation], results: Results) -> None:
-    """Explain a name that the folder knows, and for which no run has given a value."""
-    for request in requests:
-        if request.name.lower() == prefix:
+def _with_unknown_prefixes(
+    values: Values, results: Results, sources: Sequence[object], prefixes: set[str]
+) -> Values:
+    """Explain a name whose runs gave no value. For any other, the error offers the files' names."""
+    unknown = prefixes - {PROXY, DATASET, *map(str.lower, values.named)}
+    for request in results.requests:
+        if request.name.lower() in unknown:
             failures = list(results.at(request.calculation).failures.items())
             cause = "no run has finished"
             if failures:
@@ -156,33 +164,55 @@ def _check_has_values(prefix: str, requests: list[NamedCalculation], results: Re
                 f"the results named {request.name} have no values, since {cause}; `qm9quad status` "
                 "says what to run next"
             )
+    paths = [Path(each) for each in sources if unknown and isinstance(each, str | PathLike)]
+    files = {name_of_file(x): str(x) for x in paths if x.is_file() and not holds_outputs(x)}
+    return replace(values, level_names={**files, **values.level_names})
+
+
+def _without_results(
+    molecules: Molecules, requests: list[NamedCalculation], wanted: Wanted
+) -> Values:
+    """The labels stand in for results, unless calculations have been asked for."""
+    if wanted.levels and not molecules.labels:
+        return Results(molecules.ids).select_level(wanted.levels)  # This refuses the level.
+    if molecules.labels and not requests:
+        announce("No results were named or found, so the data set's labels are used")
+    elif not (wanted.may_wait or wanted.prefixes):
+        raise InputError(
+            f"the results of {requests[-1].calculation} are still to come; `qm9quad status` says "
+            f"what to run next. For the data set's own values, write {DATASET}.NAME"
+            if requests
+            else "there are no results yet, and the data set has no labels; name files with "
+            "results, or get some with `qm9quad compute` or `qm9quad jobs`"
+        )
+    return Values(molecules.ids) if requests else labels_at_level(molecules, wanted.levels)
+
+
+def _check_temperature_is_used(values: Values, target: Target) -> None:
+    names = {name for each in (values, *values.named.values()) for name in each.names}
+    if target.thermal_temperature != target.temperature and names.isdisjoint(THERMOCHEMISTRY):
+        raise InputError(
+            "--temperature would have no effect, since the molecules have several formulas and "
+            "the results have no H or G; leave it out"
+        )
 
 
 def vectors_by_id(given: pd.DataFrame | Mapping[str, ArrayLike], ids: list[str]) -> pd.DataFrame:
     """Make a table with a row for each id. A missing vector is a row of NaN, with a warning."""
-    frame = _frame_of_vectors(given, ids)
+    import pandas as pd
+
+    frame = pd.DataFrame()
+    with suppress(AttributeError, TypeError, ValueError):
+        if not isinstance(given, pd.DataFrame):
+            frame = pd.DataFrame({str(k): np.asarray(v, float).ravel() for k, v in given.items()}).T
+        elif not isinstance(given.index, pd.RangeIndex):
+            frame = given.rename(index=str).astype(float)
+    if not frame.index.isin(ids).any() or frame.index.has_duplicates:
+        raise InputError(
+            "give the vectors as a DataFrame of numbers that is indexed by id, or as a dictionary "
+            f"from ids such as {ids[0]!r} to arrays of one length"
+        )
+    frame = frame.reindex(ids)
     if len(lacking := frame.index[frame.isna().any(axis=1)]):
         warn(f"re-weighted without {len(lacking):,} missing vector(s): {listing(lacking)}")
     return frame
-
-
-def _frame_of_vectors(
-    given: pd.DataFrame | Mapping[str, ArrayLike], ids: list[str]
-) -> pd.DataFrame:
-    import pandas as pd
-
-    try:
-        if isinstance(given, pd.DataFrame):
-            frame = given
-        else:
-            frame = pd.DataFrame({k: np.asarray(v, float).ravel() for k, v in given.items()}).T
-        is_unnamed = isinstance(given, pd.DataFrame) and isinstance(given.index, pd.RangeIndex)
-        frame = frame.rename(index=str).astype(float)
-        if frame.index.isin(ids).any() and not is_unnamed:
-            return frame.reindex(ids)
-    except (AttributeError, TypeError, ValueError):
-        pass
-    raise InputError(
-        "give the vectors as a DataFrame of numbers that is indexed by id, or as a dictionary from "
-        f"ids such as {ids[0]!r} to arrays of one length"
-    )

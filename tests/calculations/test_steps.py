@@ -20,8 +20,8 @@ from qm9quad.calculations.local.calculators import calculator_for
 from qm9quad.calculations.local.optimizer import _model_hessian
 from qm9quad.calculations.local.results_file import read_results
 from qm9quad.calculations.options import CalculationOptions
+from qm9quad.study.folder_state import final_geometries
 from qm9quad.study.status import status
-from qm9quad.study.steps import final_geometries
 
 KCAL = 627.5095
 

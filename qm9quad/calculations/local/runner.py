@@ -18,6 +18,7 @@ from ...runtime.progress import announce, track
 from ...runtime.resources import Resources
 from ...runtime.sandbox import tidying
 from ...tables.table import split_unit
+from ..calculation import Calculation
 from ..geometries import bond_change
 from .calculators import Calculator
 from .models import covering, still_gives
@@ -42,14 +43,14 @@ class Runner:
         if self.timeout is not None and not 0 < self.timeout < math.inf:
             raise InputError(f"--timeout is {self.timeout}; give a number of seconds above 0")
 
-    def versioned(self, calculator: Calculator) -> Calculator:
-        """Give a user's model the fingerprint under which it is stored, or a new one.
+    def versioned(self, calculator: Calculator) -> Calculation:
+        """Its calculation, in which a user's model has its stored fingerprint or a new one.
 
         The hash of its code does not cover its weights, so stored structures are computed again.
         """
         own = calculator.calculation
         if calculator.single_point is None:
-            return calculator
+            return own
         # Runs of structures that are no longer selected cannot be checked, and may return.
         taken = {
             run.calculation.fingerprint for run in self.file.every_run if not run.outcome.failure
@@ -66,10 +67,10 @@ class Runner:
             for version in [*versions[::-1], ""]:  # The first release stored no fingerprint.
                 theirs = [run for run in runs if run.calculation.fingerprint == version]
                 if theirs and self._gives_again(calculator, theirs):
-                    return replace(calculator, calculation=replace(own, fingerprint=version))
+                    return replace(own, fingerprint=version)
         if any(run.calculation.fingerprint in versions for run in runs):
             announce(f"{own.method} gives other values than before; its old results are kept apart")
-        return replace(calculator, calculation=replace(own, fingerprint=new))
+        return replace(own, fingerprint=new)
 
     def _gives_again(self, calculator: Calculator, runs: list[StoredRun]) -> bool:
         function = calculator.single_point
@@ -81,9 +82,13 @@ class Runner:
         )
 
     def run(
-        self, calculator: Calculator, starts: Mapping[str, "Atoms"], needs_geometries: bool = False
+        self,
+        calculator: Calculator,
+        starts: Mapping[str, "Atoms"],
+        cores: int,
+        needs_geometries: bool,
     ) -> None:
-        """Run each of these structures, by id, unless it has its result already."""
+        """Run each of these structures, by id, on that many cores, unless it has its result."""
         calculation = calculator.calculation
         stored = self.file.runs(calculation)
         kept = {
@@ -98,10 +103,10 @@ class Runner:
             if name not in kept or self._must_run_again(kept[name], calculator)
         ]
         display = WarningDisplay(calculation.label)
+        resources = replace(self.resources, workers=max(self.resources.workers // cores, 1))
         with tidying():
-            attempts = self.resources.map(
-                partial(_attempt, calculator, self.timeout), waiting, ordered=False
-            )
+            function = partial(_attempt, calculator, self.timeout)
+            attempts = resources.map(function, waiting, ordered=False)
             for name, outcome in track(attempts, f"Running {calculation}", len(waiting)):
                 display.show(name, outcome)
                 if outcome.failure and name in kept and not kept[name].outcome.failure:

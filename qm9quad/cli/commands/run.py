@@ -88,7 +88,7 @@ def run(
     from ...calculations.options import CalculationOptions
     from ...inference.request import Request
     from ...runtime.resources import Resources
-    from ...study.run_plan import RunPlan, run_study
+    from ...study.run import RunPlan, run_study
 
     if force and output is None:
         raise InputError("--force replaces the folder that -o names; add -o or leave out --force")
@@ -101,7 +101,7 @@ def run(
         workers=resources.workers,
     )
     plan = RunPlan(
-        choice=choosing.choice(reading.seed, by if choosing.method == "rpcholesky" else None),
+        choice=choosing.choice(reading.seed),
         request=request,
         n=n,
         max_n=max_n,

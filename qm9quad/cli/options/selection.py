@@ -189,7 +189,7 @@ class SelectionOptions:
         ),
     ] = "compiled"
 
-    def choice(self, seed: int, by: str | None) -> "Choice":
+    def choice(self, seed: int, by: str | None = None) -> "Choice":
         """The options in the form that the library takes, with the files of `--include` read.
 
         An earlier study's selection.csv stands for its structures, whose ids may have changed.

@@ -53,6 +53,9 @@ class Order:
     def with_options(self, **changes: Any) -> "Order":
         return replace(self, options=replace(self.options, **changes))
 
+    def with_calculation(self, **changes: Any) -> "Order":
+        return replace(self, calculation=replace(self.calculation, **changes))
+
     def is_replaced_by(self, other: "Order") -> bool:
         """A name has one order. Without one, so has each state for each kind of command."""
         if self.name or other.name:
