@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..calculations.batch.job_folder import script_to_submit, submit_command
 from ..calculations.batch.submit_script import listed_jobs
+from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
 from ..calculations.programs.registry import PROGRAMS, read_output
 from ..molecules.collection import EMBEDDING_FAILED
@@ -73,10 +74,13 @@ def status(folder: Path, record: Record) -> Status:
     state = FolderState.of(folder, record.design.molecules, record.settings.temperature)
     levels = [_status(order, state) for order in reversed(state.orders)]
     estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
-    if not levels:  # Only a table that states no level can hold results.
-        found = _status(Order(calculator="xtb"), state)
-        command = found.next_command and first_commands(folder, record)[-1]
-        return Status([replace(found, next_command=command)], command or estimate)
+    if not levels:  # The results are in a table of the user's, or from the first release.
+        held = [each for each, values in state.results.by_level.items() if values.names]
+        orders = [Order(calculator="xtb", calculation=each) for each in held or [Calculation()]]
+        levels = [_status(order, state) for order in reversed(orders)]
+        command = first_commands(folder, record)[-1]
+        levels = [replace(each, next_command=each.next_command and command) for each in levels]
+        return Status(levels, levels[0].next_command or estimate)
     # Untried runs come before failed ones, and an optimization before what starts from it.
     awaited = {each.calculation.geometry for each in state.orders}
     pairs = zip(levels, reversed(state.orders), strict=True)

@@ -52,6 +52,7 @@ class Outcome:
     """The harmonic frequencies in 1/cm, which give H and G at any temperature."""
     failure: str = ""
     warnings: tuple[str, ...] = ()
+    core_seconds: float | None = None
 
     def is_at(self, positions: PerAtom | None) -> bool:
         """Whether the run is at this geometry, where None stands for the selected one."""

@@ -65,12 +65,11 @@ class StoredRun:
     def result(self, selected: "Atoms", source: str, temperature: float | None = None) -> Result:
         """The typed values of this run, with H and G at the temperature."""
         outcome = self.outcome
+        result = Result(self.id, self.calculation, source, core_seconds=outcome.core_seconds)
         if outcome.failure:
-            return Result(self.id, self.calculation, source, failure=outcome.failure)
-        result = Result(
-            self.id,
-            self.calculation,
-            source,
+            return replace(result, failure=outcome.failure)
+        result = replace(
+            result,
             numbers={split_unit(key)[0]: each for key, each in outcome.numbers.items()},
             arrays={split_unit(key)[0]: np.array(each) for key, each in outcome.arrays.items()},
             units=dict(map(split_unit, outcome.values)),
@@ -229,8 +228,8 @@ def _write(run: StoredRun, table: ResultsTable, row: int, path: Path) -> None:
         if arrays:
             _append_arrays(path.with_name(name), run, arrays)
     notes = json.dumps(outcome.missing) if outcome.missing else ""
-    own = dict(zip(OWN_COLUMNS, (run.id, label, run.status, run.structure, notes), strict=True))
-    table.update(row, {**outcome.numbers, **own})
+    cells = run.id, label, run.status, outcome.core_seconds or "", run.structure, notes
+    table.update(row, {**outcome.numbers, **dict(zip(OWN_COLUMNS, cells, strict=True))})
 
 
 def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
@@ -239,7 +238,7 @@ def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
     arrays, geometries = (_read_arrays(path.with_name(name)) for name in (ARRAYS, GEOMETRIES))
     runs = []
     for line, cells in enumerate(table.records(), start=len(table.above_header) + 2):
-        name, label, status, structure, notes = (cells.pop(each, "") for each in OWN_COLUMNS)
+        name, label, status, cost, structure, notes = (cells.pop(each, "") for each in OWN_COLUMNS)
         structure = structure if STRUCTURE_KEY.fullmatch(structure) else ""
         failure = _failure(status, path)
         values: dict[str, float | PerAtom] = {}
@@ -262,6 +261,7 @@ def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
             geometry.get(POSITIONS),
             geometry.get(WAVENUMBERS),
             failure,
+            core_seconds=parse_number(cost.replace(table.decimal_mark, ".")),
         )
         runs.append(StoredRun(name, calculation, structure, outcome))
     return runs

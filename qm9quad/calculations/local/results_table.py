@@ -17,7 +17,7 @@ from ...runtime.text import read_text
 from ...tables.table import normalize_heading
 
 FIRST_COLUMNS = ("id", "calculator", "status")
-LAST_COLUMNS = ("structure", "step_notes")
+LAST_COLUMNS = ("core_seconds", "structure", "step_notes")
 OWN_COLUMNS = (*FIRST_COLUMNS, *LAST_COLUMNS)
 """The columns that hold no value of a property. `structure` holds the `structure_key`."""
 STRUCTURE_KEY = re.compile(r"s[0-9a-f]{11}")
@@ -31,7 +31,7 @@ DECIMAL_COMMA = re.compile(r"-?\d+,\d+(?:[eE][-+]?\d+)?")
 class ResultsTable:
     """The lines of a results.csv. The default is the table of a new one."""
 
-    header: list[str] = field(default_factory=lambda: list(OWN_COLUMNS[:-1]))
+    header: list[str] = field(default_factory=lambda: [*FIRST_COLUMNS, "structure"])
     rows: list[list[str]] = field(default_factory=list)
     above_header: list[list[str]] = field(default_factory=list)
     separator: str = ","
@@ -107,7 +107,10 @@ class ResultsTable:
     def _add_column(self, heading: str) -> int:
         """Add a column without moving any of the user's, to which formulas may refer."""
         column, headings = len(self.header), self.headings
-        while heading not in LAST_COLUMNS and headings[column - 1] in LAST_COLUMNS:
+        later = (
+            LAST_COLUMNS[LAST_COLUMNS.index(heading) :] if heading in LAST_COLUMNS else LAST_COLUMNS
+        )
+        while headings[column - 1] in later:
             column -= 1
         self.header.insert(column, escape_formula(heading))
         for row in self.rows:

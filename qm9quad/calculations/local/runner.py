@@ -2,6 +2,7 @@
 
 import math
 import re
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -105,7 +106,7 @@ class Runner:
         display = WarningDisplay(calculation.label)
         resources = replace(self.resources, workers=max(self.resources.workers // cores, 1))
         with tidying():
-            function = partial(_attempt, calculator, self.timeout)
+            function = partial(_attempt, calculator, self.timeout, cores)
             attempts = resources.map(function, waiting, ordered=False)
             for name, outcome in track(attempts, f"Running {calculation}", len(waiting)):
                 display.show(name, outcome)
@@ -164,11 +165,15 @@ def _is_current(run: StoredRun, start: "Atoms", needs_geometry: bool) -> bool:
     return run.outcome.positions is None or run.outcome.is_at(start.positions.tolist())
 
 
-def _attempt(calculator: Calculator, timeout: float | None, atoms: "Atoms") -> tuple[str, Outcome]:
+def _attempt(
+    calculator: Calculator, timeout: float | None, cores: int, atoms: "Atoms"
+) -> tuple[str, Outcome]:
     name, calculation = atoms.info["id"], calculator.calculation
     if np.isnan(atoms.positions).any():
         return name, Outcome(failure=EMBEDDING_FAILED)
+    start = time.perf_counter()
     outcome = attempt(calculator.function, atoms, timeout)
+    outcome = replace(outcome, core_seconds=round(cores * (time.perf_counter() - start), 3))
     if calculation.optimizes and outcome.positions is not None:
         final = atoms.copy()
         final.positions = np.array(outcome.positions)

@@ -3,8 +3,10 @@
 from itertools import count
 from pathlib import Path
 
+from ...calculations.local.results_file import RESULTS as RESULTS
+
 TABLE, STRUCTURES, STATE = "selection.csv", "molecules.extxyz", "selection.h5"
-RESULTS, JOBS, REPORT, SPECTRUM = "results.csv", "jobs", "report.html", "spectrum.csv"
+JOBS, REPORT, SPECTRUM = "jobs", "report.html", "spectrum.csv"
 EDITED_TABLES, PREVIOUS = "selection-edited-*.csv", "previous-*"
 
 
