@@ -4,10 +4,11 @@
 chooses and weights the molecules, and keeps what the intervals will need.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from importlib import metadata
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
 from ..runtime.progress import announce
 from ..runtime.resources import Resources
-from ..sampling.feature_space import FeatureSpace, build_feature_space
+from ..sampling.feature_space import FeatureSpace
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..version import __version__
@@ -35,6 +36,9 @@ from .ensemble import can_describe, check_can_reweight, describe_ensemble
 from .pooling import Pooling
 from .storage.population import Population
 from .storage.record import Record, is_worst_case_error_exact
+
+if TYPE_CHECKING:
+    from ase import Atoms
 
 MAP_SAMPLE = 1000
 """How many random molecules the report's map shows behind the selected ones."""
@@ -49,22 +53,22 @@ def build_record(
     previous: Record | None = None,
     populations: Populations | None = None,
     included: int = 0,
+    kept: Mapping[int, "Atoms"] | None = None,
 ) -> Record:
     """Select n molecules, of which the rows in `start` are the first.
 
     Those rows are the molecules of the `previous` record if there is one. Otherwise the user picked
-    the first `included` of them, and the others are reused from an earlier study.
+    the first `included` of them, and the others are `kept` from an earlier study.
     With `--reweight-by`, the `populations` so far guide the others.
     """
     molecules = inputs.molecules
     count = min(n, len(molecules))
-    included = previous.design.included if previous else included
-    structures = build_feature_space(molecules, settings, inputs.features, count, resources)
-    pooling = Pooling(
-        inputs, settings, structures, start[:included] if previous else start, resources
-    )
-    space = pooling.space_for(count, previous)
-    ensemble = _ensemble_to_store(molecules, settings, structures, space, previous)
+    if previous is not None:
+        included = previous.design.included
+        kept = dict(zip(start, previous.design.molecules, strict=True))
+    pooling = Pooling(inputs, settings, count, start[:included] if previous else start, resources)
+    space = pooling.space(previous)
+    ensemble = _ensemble_to_store(molecules, settings, pooling.structures, space, previous)
     groups = None
     if settings.by is not None and count > len(start):
         groups = group_codes(molecules, settings.by) + 1  # Those in no group count as another.
@@ -88,7 +92,7 @@ def build_record(
     _announce_shortfall(rule, n, space.measure.masses)
     is_boltzmann = settings.temperature is not None
     design = Design(
-        molecules=embedded(molecules.take(rule.indices), resources),
+        molecules=_in_3d(molecules, rule.indices, kept or {}, resources),
         weights=rule.weights,
         indices=rule.indices,
         system=rule.system,
@@ -117,6 +121,20 @@ def build_record(
         run_units=previous.run_units if previous else None,
         map=space.on_map(mapped).astype(np.float32),
     )
+
+
+def _in_3d(
+    dataset: Molecules, rows: Array, kept: Mapping[int, "Atoms"], resources: Resources
+) -> Molecules:
+    """The selected molecules. One that we embedded before keeps the geometry of its results."""
+    molecules = embedded(dataset.take(rows), resources)
+    structures = molecules.structures  # Its arrays are copies.
+    for place, row in enumerate(rows.tolist()):
+        if row in kept and molecules.geometries[place] and "geometry" in kept[row].info:
+            span = slice(*structures.offsets[place : place + 2])
+            structures.numbers[span] = kept[row].numbers
+            structures.positions[span] = kept[row].positions
+    return molecules
 
 
 def _ensemble_to_store(
@@ -191,12 +209,8 @@ def weighted_again(record: Record, inputs: SelectionInputs, resources: Resources
             "the pool of the proxy was drawn for the data set's earlier columns, which have "
             "changed; repeat `qm9quad select` with --include and --force, which keeps the results"
         )
-    return _same_molecules(
-        replace(record, design=replace(record.design, ensemble=None)),
-        record.settings,
-        inputs,
-        resources,
-    )
+    record = replace(record, design=replace(record.design, ensemble=None))
+    return _same_molecules(record, record.settings, inputs, resources)
 
 
 def _same_molecules(
@@ -212,11 +226,9 @@ def _same_molecules(
 def ensemble_of(record: Record, inputs: SelectionInputs, resources: Resources) -> Ensemble:
     """Describe the conformers of a selection that does not store them."""
     check_can_reweight(inputs.molecules)
-    settings, n = record.settings, len(record.design.indices)
-    space = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
-    if not record.has_partial_pool:
-        space = Pooling(inputs, settings, space, (), resources).space_for(n, record)
-    return describe_ensemble(inputs.molecules, space, settings)
+    pooling = Pooling(inputs, record.settings, len(record.design.indices), (), resources)
+    space = pooling.structures if record.has_partial_pool else pooling.space(record)
+    return describe_ensemble(inputs.molecules, space, record.settings)
 
 
 def build_full_dataset(
@@ -227,14 +239,11 @@ def build_full_dataset(
     If another release computed the stored descriptors, the same molecules are weighted again with
     today's. That happens in memory only.
     """
-    design, settings = record.design, record.settings
-    n, included = len(design.indices), design.indices[: design.included].tolist()
-    structures = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
-    space = Pooling(inputs, settings, structures, included, resources).space_for(n, record)
-    points = space.measure.at(design.indices).points
-    if not _agree(design.points, points):
-        settings = replace(settings, method="rpcholesky")
-        start = design.indices.tolist()
+    design, start = record.design, record.design.indices.tolist()
+    pooling = Pooling(inputs, record.settings, len(start), start[: design.included], resources)
+    space = pooling.space(record)
+    if not _agree(design.points, space.measure.at(design.indices).points):
+        settings = replace(record.settings, method="rpcholesky")
         design = build_record(inputs, settings, len(start), start, resources, record).design
     return FullDataset(
         inputs.molecules, space.measure, replace(design, pool_sample=space.pool_sample)

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import announce
 from ..runtime.resources import Resources
-from ..sampling.feature_space import FeatureSpace
+from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.pool import Pool, draw_pool, extended_size, pool_size
 from ..sampling.proxy_models import models_among, with_model_values
 from ..sampling.proxy_space import with_proxies
@@ -19,18 +20,24 @@ from .storage.record import Record
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """Adds the settings' proxies to the feature space of the structures."""
+    """Makes the space in which n molecules are selected: the structures' views and the proxies."""
 
     inputs: SelectionInputs
     settings: Settings
-    structures: FeatureSpace
+    n: int
     included: Sequence[int]
     """The rows that the user included. Every pool has them."""
     resources: Resources
 
-    def space_for(self, n: int, previous: Record | None) -> FeatureSpace:
-        """The space in which n molecules are selected, which continue a `previous` selection."""
-        molecules, settings = self.inputs.molecules, self.settings
+    @cached_property
+    def structures(self) -> FeatureSpace:
+        """The space without the proxies."""
+        molecules, features = self.inputs.molecules, self.inputs.features
+        return build_feature_space(molecules, self.settings, features, self.n, self.resources)
+
+    def space(self, previous: Record | None) -> FeatureSpace:
+        """The whole space. It keeps or enlarges the pool of a `previous` selection."""
+        molecules, settings, n = self.inputs.molecules, self.settings, self.n
         masses = self.structures.measure.masses
         if not models_among(settings, molecules):
             if previous is None and settings.pool is not None:
@@ -63,7 +70,7 @@ class Pooling:
             # Another version of NumPy may draw other numbers from the same seed.
             pool = draw_pool(molecules, measure, size, self.settings.seed, earlier.rows.tolist())
         return with_model_values(
-            pool, molecules, self.settings, self.inputs.model_named, self.resources, earlier
+            pool, molecules, self.settings, self.inputs.model_named, self.resources
         )
 
     def _space(self, pool: Pool | None) -> FeatureSpace:

@@ -316,11 +316,10 @@ def _save(selection: Selection, overwrite: bool) -> None:
     record, folder = selection.record, selection.folder
     if folder is None:
         return
-    if not (folder / STATE).exists():
-        storage.save(record, folder, overwrite)
-        adopt_cached_runs(record, folder)
-    elif overwrite or not _is_ahead(storage.read(folder), record):
-        storage.save(record, folder, overwrite=True)
+    exists = (folder / STATE).exists()
+    if overwrite or not exists or not _is_ahead(storage.read(folder), record):
+        storage.save(record, folder, overwrite or exists)
+    adopt_cached_runs(record, folder)
     take_over_results(selection, folder)
 
 

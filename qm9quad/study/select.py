@@ -25,16 +25,20 @@ from .build import build_record
 from .choice import Choice
 from .dataset import SelectionInputs
 from .keywords import ChoiceKeywords, LoadKeywords, SelectKeywords
-from .reuse import Reuse
+from .reuse import reused_rows
 from .selection import Selection
 from .study import Study
 
 if TYPE_CHECKING:
+    from ase import Atoms
+
     from .keywords import DatasetLike
 
 DEFAULT_N = 512
 DEFAULT_CONFORMERS = 32
 """With `--reweight-by`, over all rounds. `select` chooses only the first round."""
+MOST_GROWTH = 2
+"""By default, a reused selection grows with its data set, up to this many times its size."""
 FEWEST_EFFECTIVE = 30
 """The effective size from which a weighted sample's own sampling error can be estimated."""
 
@@ -91,11 +95,18 @@ def select_from(
 
     With `first`, conformers that are chosen in rounds get only the first round of their n.
     """
-    settings, reuse = choice.settings_for(molecules), None
-    if (earlier := choice.reuse) is not None:
+    settings, earlier = choice.settings_for(molecules), choice.reuse
+    kept, included = dict[int, "Atoms"](), list[int]()
+    if earlier is not None:
         earlier = earlier if isinstance(earlier, Study) else Selection.load(earlier)
-        reuse = Reuse.of(earlier, molecules, resources)
-        n = n or reuse.default_n(len(molecules))
+        design, places = earlier.record.design, reused_rows(earlier, molecules, resources)
+        kept = {row: design.molecules[place] for row, place in places.items()}
+        included = [row for row, place in places.items() if place < design.included]
+        growth = min(len(molecules) / design.size, MOST_GROWTH)
+        n = n or max(round(growth * len(design.indices)), len(kept))
+        announce(f"Kept {len(kept):,} of the {len(design.indices):,} molecules selected before")
+        if (column := earlier.record.settings.weighted_by) and not settings.weighted_by:
+            announce(f"Their mean was weighted by {column}, and this one is not")
     elif n is None:
         n = first_round(DEFAULT_CONFORMERS) if settings.reweight_by else DEFAULT_N
     elif first and settings.in_rounds and not (settings.explores and n >= len(molecules)):
@@ -103,22 +114,15 @@ def select_from(
     if settings.temperature is not None:
         announce_weights(molecules, settings)
     _check_sample_can_be_weighted(molecules, settings)
-    picked, kept = _rows_of(as_list(choice.include), molecules), reuse.rows if reuse else []
-    included = dict.fromkeys([*kept[: reuse.included if reuse else 0], *picked])
-    start = list(included | dict.fromkeys(kept))
+    included = list(dict.fromkeys(included + _rows_of(as_list(choice.include), molecules)))
+    start = list(dict.fromkeys([*included, *kept]))
     if len(start) > n:
         raise InputError(
             f"{len(start):,} molecules are included or reused, but n is {n:,}; -n counts them too"
         )
-    if reuse is not None:
-        before = len(reuse.earlier.record.design.indices)
-        announce(f"Kept {len(kept):,} of the {before:,} molecules that were selected before")
-        if (column := reuse.earlier.record.settings.weighted_by) and not settings.weighted_by:
-            announce(f"Their mean was weighted by {column}, and this one is not")
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
-    record = build_record(inputs, settings, n, start, resources, included=len(included))
-    inputs = replace(inputs, is_from_files=True)
-    return Selection(record, inputs=inputs, reused=reuse.earlier if reuse else None)
+    record = build_record(inputs, settings, n, start, resources, included=len(included), kept=kept)
+    return Selection(record, inputs=replace(inputs, is_from_files=True), reused=earlier)
 
 
 def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
@@ -147,4 +151,4 @@ def _rows_of(ids: list[str], molecules: Molecules) -> list[int]:
             f"{listing(molecules.ids[:3])}; correct them or, if the data set has changed "
             "since an earlier study, give that study's folder as --reuse"
         )
-    return list(dict.fromkeys(row for row in rows.values() if row is not None))
+    return [row for row in rows.values() if row is not None]

@@ -7,8 +7,6 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from ...errors import QuadratureWarning, warn
 from ...molecules.structures import Array
 from ...runtime.sandbox import Failure, isolated
@@ -26,8 +24,6 @@ FOR_DEVELOPERS = (
     ImportWarning,
     ResourceWarning,
 )
-SAME_POSITION = 0.01
-"""In angstrom: two optimizations of one structure end within this of each other."""
 MOST_SHOWN = 3
 """The most warnings that are shown for one calculator, since each may name its own structure."""
 FOLDERS = re.compile(r"""(?<![\w.)/])(?:[A-Za-z]:)?[/\\](?:[^\s/\\'"]+[/\\])+""")
@@ -53,12 +49,6 @@ class Outcome:
     failure: str = ""
     warnings: tuple[str, ...] = ()
     core_seconds: float | None = None
-
-    def is_at(self, positions: PerAtom | None) -> bool:
-        """Whether the run is at this geometry, where None stands for the selected one."""
-        if self.positions is None or positions is None:
-            return self.positions is positions
-        return bool(np.abs(np.subtract(self.positions, positions)).max() < SAME_POSITION)
 
     @property
     def numbers(self) -> dict[str, float]:

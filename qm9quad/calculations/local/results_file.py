@@ -26,7 +26,7 @@ from ...tables.table import split_unit
 from ...units import required_factor
 from ..calculation import Calculation
 from ..job import structure_key
-from ..result import Result
+from ..result import Result, has_moved
 from ..thermochemistry import STANDARD_TEMPERATURE, THERMOCHEMISTRY, Vibrations
 from .outcome import Outcome, PerAtom
 from .results_table import CUT_OFF, OWN_COLUMNS, STRUCTURE_KEY, ResultsTable
@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 RESULTS, OK, FAILED = "results.csv", "ok", "failed: "
 ARRAYS, GEOMETRIES, FORMAT_VERSION = "arrays.jsonl", "geometries.jsonl", 1
 POSITIONS, WAVENUMBERS = "positions (A)", "wavenumbers (1/cm)"
+START = "start"
+"""Not stored: an optimization started from the earlier step's last line before its own."""
 IMAGINARY = "imaginary"
 """The step note in which earlier releases counted imaginary frequencies."""
 
@@ -50,6 +52,8 @@ class StoredRun:
     structure: str
     """The `structure_key` of the selected structure. The first release stored none."""
     outcome: Outcome
+    start: PerAtom | None = None
+    """The positions that it took from the optimization before it, if there is one."""
 
     @property
     def status(self) -> str:
@@ -75,6 +79,7 @@ class StoredRun:
             units=dict(map(split_unit, outcome.values)),
             missing={name: why for name, why in outcome.missing.items() if name != IMAGINARY},
             geometry=None if outcome.positions is None else self.atoms(selected),
+            start=None if self.start is None else np.array(self.start),
         )
         return self._at_temperature(result, temperature or STANDARD_TEMPERATURE)
 
@@ -168,13 +173,20 @@ class ResultsFile:
         keys = ((name, calculation) for name in self.keys)
         return {key[0]: self._runs[key][1] for key in keys if key in self._runs}
 
-    def store(self, name: str, calculation: Calculation, outcome: Outcome) -> None:
+    def store(self, start: "Atoms", calculation: Calculation, outcome: Outcome) -> None:
         """Save a run in the row of any earlier one, and keep the user's latest edits."""
         if self._stamp_on_disk() not in (self._stamp, None):
             self.read()
+        name = start.info["id"]
         run = StoredRun(name, calculation, self.keys[name], outcome)
+        before = calculation.geometry
+        if calculation.optimizes and before and (name, before) not in self._runs:
+            # That step was a job, so no line says yet where this optimization has started.
+            line = replace(run, calculation=before), {POSITIONS: start.positions.tolist()}
+            _append_arrays(self.path.with_name(GEOMETRIES), *line)
         row, earlier = self._runs.get((name, calculation)) or (self._table.add_row(), run)
-        if earlier.outcome.failure or not earlier.outcome.is_at(outcome.positions):
+        was, now = earlier.outcome.positions, outcome.positions
+        if earlier.outcome.failure or has_moved(was, now) or (was is None) != (now is None):
             outdated = [each for each in earlier.outcome.numbers if split_unit(each)[1]]
             self._table.update(row, dict.fromkeys(outdated, ""))
         _write(run, self._table, row, self.path)
@@ -183,18 +195,22 @@ class ResultsFile:
 
 
 def copy_runs(
-    source: Path, target: Path, before: Mapping[str, str], after: Mapping[str, str] | None
+    source: Path, target: Path, before: Mapping[str, str], after: Mapping[str, str]
 ) -> None:
     """Add the runs of one results.csv to another, unless that has a success for them.
 
     Each mapping has a selection's structure keys by id. Only the runs of the structures `after` are
-    copied, under their ids there. With None, all are copied as they are.
+    copied, under their ids there.
     """
-    table, id_of = _table_at(target), {key: name for name, key in (after or {}).items()}
+    table, id_of = _table_at(target), {key: name for name, key in after.items()}
     known = {_identity(run): (row, run) for row, run in enumerate(_runs_in(table, target))}
-    for run in _runs_in(_table_at(source), source):
+    runs = _runs_in(_table_at(source), source)
+    finals = {(run.id, run.calculation): run.outcome.positions for run in runs}
+    for run in runs:
+        if (step := run.calculation.geometry) and has_moved(run.start, finals.get((run.id, step))):
+            continue
         key = run.structure or before.get(run.id, "")
-        name = run.id if after is None or after.get(run.id) == key else id_of.get(key, "")
+        name = run.id if after.get(run.id) == key else id_of.get(key, "")
         run = replace(run, id=name, structure=key)
         row, earlier = known.get(_identity(run), (None, None))
         if name and key and (earlier is None or earlier.outcome.failure):
@@ -263,7 +279,10 @@ def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
             failure,
             core_seconds=parse_number(cost.replace(table.decimal_mark, ".")),
         )
-        runs.append(StoredRun(name, calculation, structure, outcome))
+        start = outcome.positions
+        if calculation.optimizes:
+            start = None if failure else geometry.get(START)
+        runs.append(StoredRun(name, calculation, structure, outcome, start))
     return runs
 
 
@@ -281,7 +300,12 @@ def _read_arrays(path: Path) -> dict[tuple[str, Calculation, str], dict[str, lis
                 run = json.loads(line)
                 calculation = Calculation.from_label(run["calculator"])
                 for name in (run["id"], ""):
-                    runs.setdefault((name, calculation, run["structure"]), {}).update(run["arrays"])
+                    own = runs.setdefault((name, calculation, run["structure"]), {})
+                    own.update(run["arrays"])
+                    before = calculation.geometry
+                    earlier = runs.get((name, before, run["structure"]), {}) if before else {}
+                    if POSITIONS in earlier:
+                        own[START] = earlier[POSITIONS]
     return runs
 
 

@@ -21,6 +21,7 @@ from ...runtime.sandbox import tidying
 from ...tables.table import split_unit
 from ..calculation import Calculation
 from ..geometries import bond_change
+from ..result import has_moved
 from .calculators import Calculator
 from .models import covering, still_gives
 from .outcome import Outcome, WarningDisplay, attempt
@@ -116,7 +117,7 @@ class Runner:
                     missing = dict.fromkeys(lacking, outcome.failure)
                     earlier = kept[name].outcome
                     outcome = replace(earlier, values={}, missing={**earlier.missing, **missing})
-                self.file.store(name, calculation, outcome)
+                self.file.store(starts[name], calculation, outcome)
         self.file.read()
         self._check_required(calculator)
 
@@ -160,9 +161,8 @@ class Runner:
 
 def _is_current(run: StoredRun, start: "Atoms", needs_geometry: bool) -> bool:
     """Whether a run is at the present geometry of the step before, and has what the next needs."""
-    if run.calculation.optimizes:
-        return not needs_geometry or run.outcome.positions is not None or bool(run.outcome.failure)
-    return run.outcome.positions is None or run.outcome.is_at(start.positions.tolist())
+    lacks_geometry = needs_geometry and run.outcome.positions is None and not run.outcome.failure
+    return not (lacks_geometry or has_moved(run.start, start.positions))
 
 
 def _attempt(

@@ -12,11 +12,10 @@ from ...molecules.elements import SYMBOLS
 from ...results.from_outputs import outputs_in
 from ...runtime.cache import digest
 from ...runtime.files import atomic_write, csv_text, write_text
-from .edited import edited_tables, keep_edited_table
 from .hdf5 import read_record, write_record
 from .layout import JOBS, RESULTS, STATE, STRUCTURES, TABLE
 from .lock import locked
-from .previous import set_aside
+from .previous import edited_tables, keep_edited_table, set_aside
 from .record import Record
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...inference.design import Design
+from ...inference.ensemble import Ensemble
 from ...molecules.collection import DatasetSource
 from ...molecules.store import read_molecules, reading, write_molecules, writing
 from ...quadrature.arrays import serial_blas
@@ -23,7 +24,6 @@ from ...quadrature.weights import WeightSystem
 from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from . import legacy
-from .ensemble import ensemble_arrays, read_ensemble
 from .parent_population import parent_contents, read_parent
 from .population import Population
 from .record import FORMAT_VERSION, Record, RunUnits
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
 # Fields that have another name in the file than in the code.
 STORED_NAMES = {"certainty": "aside", "design_weights": "stands_for"}
 FIELD_NAMES = {stored: name for name, stored in STORED_NAMES.items()}
+ENSEMBLE_COLUMNS = ("cheap_energies", "degeneracies", "originals", "handedness")
+ENSEMBLE_FEATURES = ("views", "linear")
 
 
 def write_record(record: Record, path: Path) -> None:
@@ -68,7 +70,7 @@ def write_record(record: Record, path: Path) -> None:
         arrays[f"system/{name}"] = system.pop(name)
     as_json["system"] = system
     if design.ensemble is not None:
-        arrays |= ensemble_arrays(design.ensemble)
+        arrays |= _ensemble_arrays(design.ensemble)
     if design.parent is not None:
         frames, as_json["parent"] = parent_contents(design.parent)
         arrays |= frames
@@ -85,6 +87,18 @@ def write_record(record: Record, path: Path) -> None:
             worst_case_error=record.worst_case_error(),
             included=design.included,
         )
+
+
+def _ensemble_arrays(ensemble: Ensemble) -> dict[str, np.ndarray]:
+    """The data sets to write, by their paths in the file."""
+    arrays = {name: getattr(ensemble, name) for name in ENSEMBLE_COLUMNS}
+    names = {"ids": ensemble.ids}
+    for kind in ENSEMBLE_FEATURES:
+        groups = getattr(ensemble, kind)
+        names[kind] = list(groups)
+        arrays |= {f"{kind}/{place}": each for place, each in enumerate(groups.values())}
+    arrays["names"] = np.frombuffer(json.dumps(names).encode(), np.uint8)
+    return {f"ensemble/{name}": each for name, each in arrays.items() if each is not None}
 
 
 def read_record(path: Path) -> Record:
@@ -189,9 +203,17 @@ def _design_in(file: h5py.File, settings: Settings, population: Population) -> D
         included=int(file.attrs.get("included", 0)),
         size=population.size,
         true_means=population.true_means,
-        ensemble=read_ensemble(file["ensemble"]) if "ensemble" in file else None,
+        ensemble=_ensemble_in(file["ensemble"]) if "ensemble" in file else None,
         parent=read_parent(file),
     )
+
+
+def _ensemble_in(group: h5py.Group) -> Ensemble:
+    names = json.loads(group["names"][:].tobytes())
+    stored: dict[str, Any] = {x: group[x][:] if x in group else None for x in ENSEMBLE_COLUMNS}
+    for kind in ENSEMBLE_FEATURES:
+        stored[kind] = {name: group[f"{kind}/{place}"][:] for place, name in enumerate(names[kind])}
+    return Ensemble(ids=names["ids"], **stored)
 
 
 def _stored_fields(value: WeightSystem | ReferenceSample | PoolSample) -> dict[str, Any]:

@@ -7,12 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ...calculations.calculation import Calculation
+from ...calculations.programs.registry import PROGRAMS
 from ...expressions.names import match_property
 from ...molecules.collection import Molecules
 from ...molecules.structures import SAME_DISTANCE, Crystals, Texts
 from .record import FORMAT_VERSION, Record
 
 VIEWS_OF_VERSION_2 = ("conformers", "environments", "frames", "metals")
+OPTIONS_OF_VERSION_2 = (
+    *("level_of_theory", "solvent", "optimize", "properties", "states", "cores", "job_memory"),
+    *("name", "add_charge", "multiplicity"),
+)
 
 
 def is_from_an_earlier_release(record: Record) -> bool:
@@ -112,3 +118,36 @@ def any_newer(files: Iterable[Path], selection_file: Path) -> bool:
         return False
     written = selection_file.stat().st_mtime
     return any(file.stat().st_mtime > written for file in files)
+
+
+def orders_in(stored: dict[str, Any], folder: Path) -> list[dict[str, Any]]:
+    """The orders in level.json. Its versions 1 and 2 held each one's options in a flat object."""
+    if stored["format_version"] > 2:
+        return stored["orders"]
+    requests = stored.get("requests") or [stored] * bool(stored.get("label"))
+    return [_order(each, folder) for each in requests]
+
+
+def _order(old: dict[str, Any], folder: Path) -> dict[str, Any]:
+    calculation = Calculation.from_label(old["label"])
+    options = {key: old[key] for key in OPTIONS_OF_VERSION_2 if old.get(key)}
+    program, calculator = old.get("program", ""), old.get("calculator", "")
+    if not calculation.program:  # The stored level is a default, or that of another command.
+        program = ""
+        options.pop("level_of_theory", None)
+        if not calculator:
+            options = {"solvent": calculation.solvent or None}
+    # Version 1 does not say whether its command was `jobs` or `compute`.
+    if not calculator and not (program in PROGRAMS and (folder / "jobs").is_dir()):
+        calculator = calculation.method if ":" in calculation.method else program or "xtb"
+    if old.get("template") and old.get("name"):
+        calculation = replace(calculation, template=old["name"])
+    return {
+        "options": options,
+        "calculation": calculation.label,
+        "calculator": calculator,
+        "program": program,
+        "template": old.get("template") if program else None,
+        "template_digest": old.get("template_digest", ""),
+        "queue": old.get("queue", ""),
+    }

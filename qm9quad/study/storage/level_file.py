@@ -15,7 +15,7 @@ from ...calculations.programs.registry import PROGRAMS
 from ...calculations.requested_level import NamedCalculation, check_name
 from ...errors import InputError, check_choice
 from ...runtime.files import write_text
-from .old_levels import migrated
+from . import legacy
 
 LEVEL_FILE, FORMAT_VERSION = "level.json", 3
 
@@ -74,7 +74,7 @@ def read_orders(folder: Path | None) -> list[Order]:
     try:
         stored = json.loads((folder / LEVEL_FILE).read_bytes())
         if stored["format_version"] <= FORMAT_VERSION:
-            return [_from_json(each, folder) for each in migrated(stored, folder)["orders"]]
+            return [_from_json(each, folder) for each in legacy.orders_in(stored, folder)]
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(
             f"{folder / LEVEL_FILE} is damaged ({error}); delete it, and name the level again"
