@@ -74,7 +74,8 @@ def _for_its_reader(message: str) -> str:
     parts = re.split(r"(`[^`]*`)", message)
     for place, part in enumerate(parts):
         if command := re.fullmatch(r"`qm9quad (\w+) ?(.*)`", part):
-            parts[place] = f"`{command[1]}({OPTION.sub(_as_keyword, command[2])})`"
+            keywords = ", ".join(map(_as_keyword, OPTION.finditer(command[2])))
+            parts[place] = f"`{command[1]}({keywords})`"
         elif not re.match(r"`\w", part):
             parts[place] = OPTION.sub(_as_keyword, part)
     return "".join(parts)

@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from copy import copy
+from dataclasses import fields, is_dataclass
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from typing import Annotated, get_args
 
 import typer
@@ -21,8 +24,8 @@ from .commands.run import run
 from .commands.select import select
 from .commands.spectrum import spectrum
 from .commands.status import status
-from .messages import with_plain_messages
-from .options.groups import with_groups_expanded
+from .messages import plain_messages
+from .options.common import as_parameter
 
 # The commands in the order of use, which is also their order in `--help` and in the manual. Each
 # has the parameters that most people need, which its help lists first.
@@ -70,19 +73,39 @@ def _program(
     """
 
 
-def _put_first(command: Callable[..., None], common: list[str]) -> None:
-    """Give these options Typer's first panel, which has no heading, and that panel to no others."""
-    annotations = command.__annotations__
-    for name, annotation in annotations.items():
-        kind, declared = get_args(annotation)
-        if isinstance(declared, OptionInfo):
-            option = copy(declared)  # Commands share their options.
-            heading = option.rich_help_panel or "More options"
-            option.rich_help_panel = None if name in common else heading
-            annotations[name] = Annotated[kind, option]
+def _register(command: Callable[..., None], common: list[str]) -> None:
+    """Add a command, with each field of its option groups as an option of its own.
+
+    The `common` options get Typer's first panel, which has no heading, and no others do.
+    """
+    parameters, groups = list[Parameter](), dict[str, type]()
+    for name, parameter in signature(command).parameters.items():
+        if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
+            groups[name] = parameter.annotation
+            parameters += map(as_parameter, fields(parameter.annotation))
+        else:
+            parameters.append(parameter.replace(kind=Parameter.KEYWORD_ONLY))
+    parameters = [_in_its_panel(each, each.name in common) for each in parameters]
+
+    @wraps(command)
+    def wrapper(**arguments: object) -> None:
+        with plain_messages():
+            for name, group in groups.items():
+                arguments[name] = group(**{x.name: arguments.pop(x.name) for x in fields(group)})
+            command(**arguments)
+
+    wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
+    app.command()(wrapper)
+
+
+def _in_its_panel(parameter: Parameter, is_common: bool) -> Parameter:
+    kind, declared = get_args(parameter.annotation)
+    if isinstance(declared, OptionInfo):
+        declared = copy(declared)  # Commands share their options.
+        declared.rich_help_panel = None if is_common else declared.rich_help_panel or "More options"
+    return parameter.replace(annotation=Annotated[kind, declared])
 
 
 for _command, _common in COMMANDS.items():
-    _expanded = with_groups_expanded(_command)
-    _put_first(_expanded, _common.split())
-    app.command()(with_plain_messages(_expanded))
+    _register(_command, _common.split())

@@ -2,8 +2,8 @@
 
 import errno
 import warnings
-from collections.abc import Callable
-from functools import wraps
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import typer
 
@@ -11,37 +11,33 @@ from ..errors import InputError, QuadratureWarning, on_command_line
 from ..runtime import progress
 
 
-def with_plain_messages(command: Callable[..., None]) -> Callable[..., None]:
-    """Wrap a command so that it shows progress, and reports problems without a traceback.
+@contextmanager
+def plain_messages() -> Iterator[None]:
+    """Show a command's progress, and report its problems without a traceback.
 
     Each distinct warning is printed once. A mistake that the user can correct is printed as one
     message and ends the program with status 1. Any other exception is a bug, and is not caught.
     """
+    printed: set[str] = set()
 
-    @wraps(command)
-    def wrapper(**arguments: object) -> None:
-        printed: set[str] = set()
+    def print_warning(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in printed:
+            printed.add(str(message))
+            typer.echo(f"Warning: {message}", err=True)
 
-        def print_warning(message: Warning | str, *_: object, **__: object) -> None:
-            if str(message) not in printed:
-                printed.add(str(message))
-                typer.echo(f"Warning: {message}", err=True)
-
-        token, spelling = progress.shown.set(True), on_command_line.set(True)
-        try:
-            with warnings.catch_warnings(action="always", category=QuadratureWarning):
-                warnings.showwarning = print_warning
-                command(**arguments)
-        except BrokenPipeError:
-            raise  # The output was piped into a program such as `head`. Typer exits quietly.
-        except (InputError, OSError, MemoryError) as error:
-            typer.echo(f"Error: {_error_message(error)}", err=True)
-            raise typer.Exit(1) from None
-        finally:
-            progress.shown.reset(token)
-            on_command_line.reset(spelling)
-
-    return wrapper
+    token, spelling = progress.shown.set(True), on_command_line.set(True)
+    try:
+        with warnings.catch_warnings(action="always", category=QuadratureWarning):
+            warnings.showwarning = print_warning
+            yield
+    except BrokenPipeError:
+        raise  # The output was piped into a program such as `head`. Typer exits quietly.
+    except (InputError, OSError, MemoryError) as error:
+        typer.echo(f"Error: {_error_message(error)}", err=True)
+        raise typer.Exit(1) from None
+    finally:
+        progress.shown.reset(token)
+        on_command_line.reset(spelling)
 
 
 def _error_message(error: Exception) -> str:

@@ -187,8 +187,8 @@ def verified(record: Record, molecules: Molecules) -> Molecules:
     raise InputError(
         f"the data set {name} is now read as other molecules than were selected from: "
         f"{_first_difference(record, molecules)}. {cause}. The selection and its results are left "
-        "as they are; give the original with --dataset, or keep what still applies with "
-        "`qm9quad select --reuse DIR`"
+        "as they are; give the original with --dataset, or select anew with --reuse DIR, which "
+        "keeps what still applies"
     )
 
 

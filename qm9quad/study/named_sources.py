@@ -64,7 +64,7 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
     if not proxies:
         raise InputError(
             f"the selection was made without --proxy, so there is no {PROXY}.{wanted[0]}; run the "
-            "model with `qm9quad compute --name model`, and write model in place of proxy"
+            "model with `qm9quad compute` and --name model, and write model in place of proxy"
         )
     models = models_among(record.settings, molecules)
     parts = {model: _stored(record, model) for model in models}
@@ -84,7 +84,7 @@ def _proxy_values(record: Record, wanted: Sequence[str], find_model: ModelFinder
         if len(holders := _holders(parts, name)) > 1:
             raise InputError(
                 f"{PROXY}.{name} could come from {listing(map(short_name, holders))}; run one of "
-                "them with `qm9quad compute --name NAME`, and write NAME in place of proxy"
+                "them with `qm9quad compute` and --name NAME, and write NAME in place of proxy"
             )
     values = Values(molecules.ids)
     for part in parts.values():  # Several models may share a property that is not asked for.

@@ -169,7 +169,8 @@ def test_a_result_follows_its_structure_and_not_its_id(tmp_path):
     water, ammonia = named(["renamed", "b"])
     ammonia.info |= {"charge": 1, "multiplicity": 2}
     (tmp_path / "copy").mkdir()
-    copy_runs(tmp_path / "results.csv", tmp_path / "copy" / "results.csv", {}, None)
+    keys = {atoms.info["id"]: structure_key(atoms) for atoms in selection.molecules}
+    copy_runs(tmp_path / "results.csv", tmp_path / "copy" / "results.csv", keys, keys)
     (found,) = read_results(tmp_path / "copy" / "results.csv", qm9quad.load([water, ammonia]))
     assert (found.id, found.numbers) == ("renamed", {"energy": -1.25 - selection.ids.index("a")})
 

@@ -1,9 +1,13 @@
 """The commands, run as a user would run them."""
 
+import re
+import shlex
+from pathlib import Path
+
 import ase.io
 import pandas as pd
 import pytest
-from helpers import SMALL, named
+from helpers import SMALL, census, named
 
 FEW = ("qm9-sample", "--sample", 1500)
 
@@ -105,3 +109,32 @@ def test_mistakes_get_a_message(cli, saved, arguments, message):
 def test_an_option_that_does_not_apply_is_refused_by_name(cli, arguments):
     (flag,) = (word for word in arguments.split() if word.startswith("--"))
     assert flag.removeprefix("--") in cli.error(*arguments.split()).replace("_", "-")
+
+
+def test_advised_commands_can_be_typed_as_they_stand(cli):
+    def follow(text):
+        return cli(*shlex.split(re.search(r"(?:Next: |`)qm9quad ([^`\n]+)", text)[1])).stdout
+
+    Path("fussy.py").write_text("def size(atoms):\n    return len(atoms) + int(open('k').read())\n")
+    ase.io.write("set.xyz", named(list("ab")))
+    options = "--calculator", "fussy:size", "--workers", 1, "-o", "my study"
+    refusal = cli.error("run", "set.xyz", "-n", 2, *options)
+    Path("k").write_text("0")
+    assert "3.5" in follow(follow(refusal))  # compute, and then estimate
+
+
+def test_status_counts_results_that_no_command_asked_for(cli):
+    census(list("abc"), "s")
+    Path("s/results.csv").write_text("id,method,gap (eV)\na,PBE0/def2-SVP,1\nb,PBE0/def2-SVP,2\n")
+    found = cli.json("status", "s")
+    assert (found["level_of_theory"], found["finished"], found["waiting"]) == (
+        "PBE0/def2-SVP",
+        2,
+        1,
+    )
+
+
+def test_the_cost_of_a_run_is_stored_and_is_no_property(cli):
+    census(list("ab"), "s").compute(len, workers=1)
+    assert (pd.read_csv("s/results.csv")["core_seconds"] > 0).all()
+    assert list(cli.json("estimate", "s")["estimates"]) == ["value"]

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import values_of
+from rdkit import Chem
 
 import qm9quad
 from qm9quad import InputError, Selection
@@ -22,8 +23,8 @@ def write_library(smiles):
     return "library.csv"
 
 
-def assert_each_result_is_its_molecules(selection, kept):
-    found = values_of(selection).columns["mass"]
+def assert_each_result_is_its_molecules(selection, kept, name="mass"):
+    found = values_of(selection).columns[name]
     masses = np.array([atoms.get_masses().sum() for atoms in selection.molecules])
     assert found[:kept] == pytest.approx(masses[:kept])
     assert np.isnan(found[kept:]).all()
@@ -59,6 +60,35 @@ def test_values_typed_into_the_table_follow_too(tmp_path):
         after = qm9quad.select(write_library(SMILES[::-1]), 8, reuse="s")
         after.save(folder, overwrite=True)
         assert_each_result_is_its_molecules(after, 6)
+
+
+def test_a_results_table_of_the_users_own_follows_too():
+    before = qm9quad.select(write_library(SMILES), 6)
+    before.save("s")
+    masses = {atoms.info["id"]: atoms.get_masses().sum() for atoms in before.molecules}
+    table = pd.Series(masses, name="Mass [Da]").rename_axis("Name").to_frame()
+    table.assign(method="PBE0/def2-SVP").to_csv("s/results.csv", sep=";", decimal=",")
+    for folder in ("t", "s"):
+        after = qm9quad.select(write_library(SMILES[::-1]), 8, reuse="s")
+        after.save(folder, overwrite=True)
+        assert_each_result_is_its_molecules(after, 6, "Mass")
+        assert values_of(after).units == {"Mass": "Da"}
+        assert values_of(after).label == "PBE0/def2-SVP"
+
+
+@pytest.mark.parametrize("recipe", ["tuned", "graph"])
+def test_a_molecule_is_reused_however_it_is_drawn(recipe):
+    before = qm9quad.select(write_library(SMILES), 6, recipe=recipe, workers=1)
+    before.save("s")
+    before.compute(mass, workers=1)
+    with Chem.SDWriter("drawn.sdf") as writer:  # The order of its atoms decides the conformer.
+        for molecule in map(Chem.MolFromSmiles, SMILES):
+            writer.write(Chem.RenumberAtoms(molecule, list(range(molecule.GetNumAtoms()))[::-1]))
+    respelled = [Chem.MolToSmiles(Chem.MolFromSmiles(each), allHsExplicit=True) for each in SMILES]
+    for folder, library in (("t", "drawn.sdf"), ("u", write_library(respelled))):
+        after = qm9quad.select(library, 7, reuse="s", recipe=recipe, embed=True, workers=1)
+        after.save(folder)
+        assert_each_result_is_its_molecules(after.extend(1, workers=1), 6)
 
 
 def test_new_runs_go_where_the_library_has_grown(molecules):

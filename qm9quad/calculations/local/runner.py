@@ -173,7 +173,7 @@ def _attempt(
         return name, Outcome(failure=EMBEDDING_FAILED)
     start = time.perf_counter()
     outcome = attempt(calculator.function, atoms, timeout)
-    outcome = replace(outcome, core_seconds=round(cores * (time.perf_counter() - start), 3))
+    outcome = replace(outcome, core_seconds=round(cores * (time.perf_counter() - start), 4))
     if calculation.optimizes and outcome.positions is not None:
         final = atoms.copy()
         final.positions = np.array(outcome.positions)

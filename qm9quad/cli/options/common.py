@@ -1,8 +1,11 @@
 """The helper that declares an option, and the options about the folder and the output."""
 
 from collections.abc import Iterable
+from dataclasses import Field, field
+from functools import partial
+from inspect import Parameter
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 from typer.models import OptionInfo
@@ -25,6 +28,22 @@ def option(
     return Option(
         *flags, help=text, metavar=metavar, min=minimum, rich_help_panel=heading, show_default=False
     )
+
+
+def member(text: str, *flags: str, default: object = None, **settings: Any) -> Any:
+    """Declare an option as a field of an option group. The other arguments are as for `option`."""
+    return field(
+        default=default, metadata={"option": partial(option, text, **settings), "flags": flags}
+    )
+
+
+def as_parameter(each: Field[Any]) -> Parameter:
+    """A field of an option group, in the form that Typer takes."""
+    annotation = each.type  # One that commands share is annotated already.
+    if each.metadata:
+        flags = each.metadata["flags"] or [f"--{each.name.replace('_', '-')}"]
+        annotation = Annotated[each.type, each.metadata["option"](*flags)]
+    return Parameter(each.name, Parameter.KEYWORD_ONLY, default=each.default, annotation=annotation)
 
 
 def split_at_commas(texts: Iterable[str] | None) -> list[str]:

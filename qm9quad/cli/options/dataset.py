@@ -1,5 +1,7 @@
 """The DATASET argument, and the options that say how to read it."""
 
+# ruff: noqa: RUF009  (`member` makes a field)
+
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -7,13 +9,13 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument
 
-from .common import option
+from .common import member
 from .resources import ResourceOptions
 
 if TYPE_CHECKING:
     from ...molecules.collection import Molecules
 
-_option = partial(option, heading="Reading the data set")
+_option = partial(member, heading="Reading the data set")
 
 DATASET_HELP = (
     "The structures: qm9, qm9-sample, or the path of a file, folder or archive. Write "
@@ -36,151 +38,98 @@ def as_dataset(arguments: list[str]) -> "str | list[str | Path]":
 class DatasetOptions:
     """Keywords of `qm9quad.load`."""
 
-    sample: Annotated[
-        int | None,
-        _option(
-            "Use only this number of structures, drawn at random. Results then describe that "
-            "sample. By default all structures are used.",
-            metavar="N",
-        ),
-    ] = None
-    seed: Annotated[
-        int,
-        _option(
-            "The whole number that seeds the random draws of --sample and of the selection. "
-            "Default: 0.",
-            metavar="N",
-            minimum=0,
-        ),
-    ] = 0
-    embed: Annotated[
-        bool,
-        _option(
-            "Add hydrogens and 3D coordinates to SDF records that lack them. By default such "
-            "records are refused.",
-            "--embed",
-        ),
-    ] = False
-    skip_bad: Annotated[
-        bool,
-        _option(
-            "Leave out the records that cannot be read, and list them. By default the first such "
-            "record is an error.",
-            "--skip-bad",
-        ),
-    ] = False
-    labels: Annotated[
-        Path | None,
-        _option(
-            "Join this table of known values, charges or spins to the structures, by id. By "
-            "default the labels are those in the data set itself.",
-            metavar="FILE",
-        ),
-    ] = None
-    charge: Annotated[
-        int | None,
-        _option(
-            "The net charge, in elementary charges, of each structure whose file states none. "
-            "Default: 0, which must be given for radicals.",
-            metavar="Q",
-        ),
-    ] = None
-    multiplicity: Annotated[
-        int | None,
-        _option(
-            "The spin multiplicity, 2S + 1, of each structure whose file states none. Default: "
-            "the lowest that its number of electrons allows.",
-            metavar="M",
-        ),
-    ] = None
-    id_column: Annotated[
-        str | None,
-        _option(
-            "The column or field that holds the id of each structure. By default the first "
-            "unique one among id, name, the title and the file name is used.",
-            metavar="NAME",
-        ),
-    ] = None
-    smiles_column: Annotated[
-        str | None,
-        _option(
-            "The column of a table that holds the SMILES. By default it is found by its heading.",
-            metavar="NAME",
-        ),
-    ] = None
-    glob: Annotated[
-        str | None,
-        _option(
-            "Read only the files of a folder or archive that match this pattern, such as "
-            '"*/struc.xyz". By default every structure file is read.',
-            metavar="PATTERN",
-        ),
-    ] = None
-    length_unit: Annotated[
-        str | None,
-        _option(
-            "The unit of the coordinates, if the file states none: angstrom, bohr or nm. "
-            "Default: angstrom.",
-            metavar="UNIT",
-        ),
-    ] = None
-    ignore_cell: Annotated[
-        bool,
-        _option(
-            "Treat each structure as an isolated molecule, and drop the box around it. By "
-            "default a structure with a cell is periodic.",
-            "--ignore-cell",
-        ),
-    ] = False
-    largest_fragment: Annotated[
-        bool,
-        _option(
-            "Keep only the largest fragment of each structure, with its own charge. By default "
-            "all atoms are kept.",
-            "--largest-fragment",
-        ),
-    ] = False
-    parent: Annotated[
-        bool,
-        _option(
-            "Keep the parent of each salt or solvate, and make it neutral where it can be. By "
-            "default a SMILES with several parts is refused.",
-            "--parent",
-        ),
-    ] = False
-    types: Annotated[
-        str | None,
-        _option(
-            "The elements of the numbered atom types of a LAMMPS or DeePMD file, in their order, "
-            "such as O,H. By default they follow from the file's elements, masses or type labels.",
-            metavar="ELEMENTS",
-        ),
-    ] = None
-    topology: Annotated[
-        Path | None,
-        _option(
-            "The file that gives the atoms, charges and bonds of a trajectory. Default: a TPR, "
-            "PSF, prmtop, LAMMPS data, PDB or GRO file with the name of a binary trajectory.",
-            metavar="FILE",
-        ),
-    ] = None
-    atoms: Annotated[
-        str | None,
-        _option(
-            "Keep only the whole molecules of these atoms in each frame, as an isolated cluster. "
-            'Write it as in MDAnalysis, such as "resname LIG" or "index 0". By default all atoms '
-            "are kept.",
-            metavar="SELECTION",
-        ),
-    ] = None
-    shell: Annotated[
-        int | None,
-        _option(
-            "With --atoms, also keep this number of other molecules: those that are nearest in "
-            "each frame. Default: 0.",
-            metavar="N",
-        ),
-    ] = None
+    sample: int | None = _option(
+        "Use only this number of structures, drawn at random. Results then describe that sample. "
+        "By default all structures are used.",
+        metavar="N",
+    )
+    seed: int = _option(
+        "The whole number that seeds the random draws of --sample and of the selection. Default: "
+        "0.",
+        default=0,
+        metavar="N",
+        minimum=0,
+    )
+    embed: bool = _option(
+        "Add hydrogens and 3D coordinates to SDF records that lack them. By default such records "
+        "are refused.",
+        default=False,
+    )
+    skip_bad: bool = _option(
+        "Leave out the records that cannot be read, and list them. By default the first such "
+        "record is an error.",
+        default=False,
+    )
+    labels: Path | None = _option(
+        "Join this table of known values, charges or spins to the structures, by id. By default "
+        "the labels are those in the data set itself.",
+        metavar="FILE",
+    )
+    charge: int | None = _option(
+        "The net charge, in elementary charges, of each structure whose file states none. "
+        "Default: 0, which must be given for radicals.",
+        metavar="Q",
+    )
+    multiplicity: int | None = _option(
+        "The spin multiplicity, 2S + 1, of each structure whose file states none. Default: the "
+        "lowest that its number of electrons allows.",
+        metavar="M",
+    )
+    id_column: str | None = _option(
+        "The column or field that holds the id of each structure. By default the first unique one "
+        "among id, name, the title and the file name is used.",
+        metavar="NAME",
+    )
+    smiles_column: str | None = _option(
+        "The column of a table that holds the SMILES. By default it is found by its heading.",
+        metavar="NAME",
+    )
+    glob: str | None = _option(
+        "Read only the files of a folder or archive that match this pattern, such as "
+        '"*/struc.xyz". By default every structure file is read.',
+        metavar="PATTERN",
+    )
+    length_unit: str | None = _option(
+        "The unit of the coordinates, if the file states none: angstrom, bohr or nm. Default: "
+        "angstrom.",
+        metavar="UNIT",
+    )
+    ignore_cell: bool = _option(
+        "Treat each structure as an isolated molecule, and drop the box around it. By default a "
+        "structure with a cell is periodic.",
+        default=False,
+    )
+    largest_fragment: bool = _option(
+        "Keep only the largest fragment of each structure, with its own charge. By default all "
+        "atoms are kept.",
+        default=False,
+    )
+    parent: bool = _option(
+        "Keep the parent of each salt or solvate, and make it neutral where it can be. By default "
+        "a SMILES with several parts is refused.",
+        default=False,
+    )
+    types: str | None = _option(
+        "The elements of the numbered atom types of a LAMMPS or DeePMD file, in their order, such "
+        "as O,H. By default they follow from the file's elements, masses or type labels.",
+        metavar="ELEMENTS",
+    )
+    topology: Path | None = _option(
+        "The file that gives the atoms, charges and bonds of a trajectory. Default: a TPR, PSF, "
+        "prmtop, LAMMPS data, PDB or GRO file with the name of a binary trajectory.",
+        metavar="FILE",
+    )
+    atoms: str | None = _option(
+        "Keep only the whole molecules of these atoms in each frame, as an isolated cluster. "
+        'Write it as in MDAnalysis, such as "resname LIG" or "index 0". By default all atoms are '
+        "kept.",
+        metavar="SELECTION",
+    )
+    shell: int | None = _option(
+        "With --atoms, also keep this number of other molecules: those that are nearest in each "
+        "frame. Default: 0.",
+        metavar="N",
+    )
 
     def load(self, dataset: list[str], resources: ResourceOptions, recipe: str) -> "Molecules":
         """Read the data set as this recipe needs it, and say on standard error what was read."""

@@ -1,5 +1,7 @@
 """The options that say which results to read, and what to estimate from them."""
 
+# ruff: noqa: RUF009  (`member` makes a field)
+
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -7,7 +9,7 @@ from typing import Annotated
 from typer import Argument
 
 from ...errors import InputError
-from .common import ConfirmedProxies, MovedDataset, MovedFeatures, option, split_at_commas
+from .common import ConfirmedProxies, MovedDataset, MovedFeatures, member, option, split_at_commas
 
 ResultPaths = Annotated[
     list[Path] | None,
@@ -73,25 +75,6 @@ Quantiles = Annotated[
         metavar="FRACTIONS",
     ),
 ]
-Temperature = Annotated[
-    float | None,
-    option(
-        "Give H, G and an ensemble's Boltzmann average at this temperature, in kelvin. Default: "
-        "the temperature that the selection was made for, if any.",
-        "--temperature",
-        metavar="KELVIN",
-    ),
-]
-ReweightBy = Annotated[
-    str | None,
-    option(
-        "Take the Boltzmann populations from this result, such as energy or G, or from an "
-        "expression of results; none keeps the data set's. Default: what the selection was made "
-        "with, or else any energies in the results.",
-        "--reweight-by",
-        metavar="NAME",
-    ),
-]
 
 Keep = Annotated[
     list[str] | None,
@@ -109,8 +92,17 @@ class SourceOptions:
     """The keywords of `study.question.Sources`, which every question to a selection takes."""
 
     level_of_theory: LevelsToUse = None
-    temperature: Temperature = None
-    reweight_by: ReweightBy = None
+    temperature: float | None = member(
+        "Give H, G and an ensemble's Boltzmann average at this temperature, in kelvin. Default: "
+        "the temperature that the selection was made for, if any.",
+        metavar="KELVIN",
+    )
+    reweight_by: str | None = member(
+        "Take the Boltzmann populations from this result, such as energy or G, or from an "
+        "expression of results; none keeps the data set's. Default: what the selection was made "
+        "with, or else any energies in the results.",
+        metavar="NAME",
+    )
     dataset: MovedDataset = None
     features: MovedFeatures = None
     proxy: ConfirmedProxies = None
@@ -120,35 +112,26 @@ class SourceOptions:
 class PropertyOptions:
     """Keywords that `Selection.estimate`, `Selection.predict` and `write_report` share."""
 
-    properties: Annotated[
-        list[str] | None,
-        option(
-            'A property to report, such as gap, or an expression, such as "lumo - homo". Repeat '
-            "the option for several. Default: every property in the results.",
-            "-p",
-            "--property",
-            metavar="NAME",
-        ),
-    ] = None
+    properties: list[str] | None = member(
+        'A property to report, such as gap, or an expression, such as "lumo - homo". Repeat the '
+        "option for several. Default: every property in the results.",
+        "-p",
+        "--property",
+        metavar="NAME",
+    )
     level: ConfidenceLevel = 0.95
-    units: Annotated[
-        list[str] | None,
-        option(
-            "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
-            "option can be repeated. Default: the units of the results.",
-            "--unit",
-            metavar="UNIT",
-        ),
-    ] = None
-    per_atom: Annotated[
-        bool,
-        option(
-            "Divide each extensive result, such as an energy, by the number of atoms in its "
-            "structure. Others, such as gap and max_force, stay as they are. By default results "
-            "are for the whole structure.",
-            "--per-atom",
-        ),
-    ] = False
+    units: list[str] | None = member(
+        "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
+        "option can be repeated. Default: the units of the results.",
+        "--unit",
+        metavar="UNIT",
+    )
+    per_atom: bool = member(
+        "Divide each extensive result, such as an energy, by the number of atoms in its "
+        "structure. Others, such as gap and max_force, stay as they are. By default results are "
+        "for the whole structure.",
+        default=False,
+    )
     keep: Keep = None
 
 
@@ -156,24 +139,18 @@ class PropertyOptions:
 class ReportPropertyOptions(PropertyOptions):
     """The same for `report`, which remembers how `run` showed its estimates."""
 
-    units: Annotated[
-        list[str] | None,
-        option(
-            "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
-            "option can be repeated. Default: the units of the run command that made the folder, "
-            "or else those of the results.",
-            "--unit",
-            metavar="UNIT",
-        ),
-    ] = None
-    per_atom: Annotated[
-        bool | None,
-        option(
-            "Whether to divide each extensive result by the number of atoms in its structure. "
-            "Default: only if the run command that made the folder did.",
-            "--per-atom/--no-per-atom",
-        ),
-    ] = None  # type: ignore[assignment]
+    units: list[str] | None = member(
+        "Convert to this unit: eV converts every energy, and gap=eV only that property. The "
+        "option can be repeated. Default: the units of the run command that made the folder, or "
+        "else those of the results.",
+        "--unit",
+        metavar="UNIT",
+    )
+    per_atom: bool | None = member(  # type: ignore[assignment]
+        "Whether to divide each extensive result by the number of atoms in its structure. "
+        "Default: only if the run command that made the folder did.",
+        "--per-atom/--no-per-atom",
+    )
 
 
 def parse_quantiles(texts: list[str] | None) -> list[float]:

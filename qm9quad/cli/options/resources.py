@@ -2,43 +2,33 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
 
-from .common import option
+from .common import member
 
-_option = partial(option, heading="Processors and memory")
+_option = partial(member, heading="Processors and memory")
 
 
 @dataclass(frozen=True)
 class ResourceOptions:
     """Where the work runs. They are checked at once, so that a mistake shows before long work."""
 
-    workers: Annotated[
-        int | None,
-        _option(
-            "The number of threads, or of calculations, to run at the same time. Default: the "
-            "number of CPUs that the machine or the batch system grants.",
-            metavar="N",
-            minimum=1,
-        ),
-    ] = None
-    memory: Annotated[
-        str | None,
-        _option(
-            "The most memory that qm9quad may use, with a unit, such as 2GB or 1500MB. Default: "
-            "what the machine or the batch system grants.",
-            metavar="SIZE",
-        ),
-    ] = None
-    client: Annotated[
-        str | None,
-        _option(
-            "Run the work on the Dask cluster whose scheduler has this address, such as "
-            "tcp://HOST:8786. By default all work runs on this machine.",
-            "--scheduler",
-            metavar="ADDRESS",
-        ),
-    ] = None
+    workers: int | None = _option(
+        "The number of threads, or of calculations, to run at the same time. Default: the number "
+        "of CPUs that the machine or the batch system grants.",
+        metavar="N",
+        minimum=1,
+    )
+    memory: str | None = _option(
+        "The most memory that qm9quad may use, with a unit, such as 2GB or 1500MB. Default: what "
+        "the machine or the batch system grants.",
+        metavar="SIZE",
+    )
+    client: str | None = _option(
+        "Run the work on the Dask cluster whose scheduler has this address, such as "
+        "tcp://HOST:8786. By default all work runs on this machine.",
+        "--scheduler",
+        metavar="ADDRESS",
+    )
 
     def __post_init__(self) -> None:
         from ...runtime.cluster import connected

@@ -104,7 +104,7 @@ def _ensemble_arrays(ensemble: Ensemble) -> dict[str, np.ndarray]:
 def read_record(path: Path) -> Record:
     """Read a file of any released version."""
     if not path.is_file():
-        raise InputError(f"{path} does not exist; name a folder that `qm9quad select -o` wrote")
+        raise InputError(f"{path} does not exist; name a folder that `qm9quad select` wrote")
     try:
         with reading(path) as file:
             version = int(file.attrs["format_version"])
