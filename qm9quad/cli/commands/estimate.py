@@ -29,10 +29,10 @@ def estimate(
 ) -> None:
     """Estimate the data set's means, with intervals, from the results.
 
-    Each mean is the sum of weight times result over the selected molecules. If some results are
+    A plain mean is the sum of weight times result over the selected molecules. If some results are
     missing, the weights are solved again without them. A condition such as -p "gap < 5 eV" gives
-    the share of the data set that meets it. Groups and quantiles read the data set again.
-    For a Boltzmann mean, the results' own energies give the weights.
+    the share of the data set that meets it. Groups and quantiles read the data set again. For a
+    Boltzmann mean, the results' own energies give the weights.
     """
     from ...inference.request import Request
     from ...study.question import Question, Sources
