@@ -142,7 +142,7 @@ def test_a_folder_stores_the_pool_and_extend_grows_it_only_when_it_must(molecule
     assert larger.ids[:16] == selection.ids
     assert len(larger.record.pool) == 900
     assert len(set(runs) - first) == 600
-    assert 0 < len(set(runs) & first) <= len(molecules.rows_by_element) + 1  # These check it.
+    assert first < set(runs)  # The cache, which this test bypasses, has those already.
     expected = molecules.labels["mu"][:][larger.record.pool.rows]
     assert list(next(iter(larger.record.pool.values.values()))["mu"]) == list(expected)
 
