@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import Caution, InputError, warn
-from ..inference.answers import Estimates
+from ..inference.answers import Estimates, Mean
 from ..inference.boltzmann.energies import computed_ids
 from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
@@ -142,6 +142,11 @@ class Question:
                 return False
             raise
         return True
+
+    def means(self) -> dict[str, Mean]:
+        """The whole set's means alone, without showing their cautions."""
+        request = replace(self.request, by=None, versus=None, quantiles=(), units_may_be_idle=True)
+        return estimates_from(self.fit, request).means
 
     def predictions(self) -> PredictionTable:
         """A prediction of each property for every molecule of the data set."""

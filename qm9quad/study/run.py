@@ -29,7 +29,7 @@ from ..expressions.resolver import Resolver
 from ..inference.answers import Estimates
 from ..inference.boltzmann.rounds import next_round
 from ..inference.ensemble_summary import FREE_ENERGY
-from ..inference.estimate import estimates_from, has_enough
+from ..inference.estimate import has_enough
 from ..inference.overall_text import tolerance_advice
 from ..inference.request import Request
 from ..loading.load import split_frames
@@ -359,9 +359,7 @@ def _how_many_more(question: Question, plan: RunPlan) -> int:
         return step
     if not plan.request.tolerances() or not has_enough(record.design, question.values):
         return 0
-    whole_set = replace(plan.request, by=None, versus=None, quantiles=(), units_may_be_idle=True)
-    means = estimates_from(question.fit, whole_set).means
-    needed = max(mean.more_runs or 0 for mean in means.values())
+    needed = max(mean.more_runs or 0 for mean in question.means().values())
     if not needed:
         return 0
     growth = min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size)
