@@ -146,9 +146,7 @@ class GroupDifference(Interval):
 
     def row(self) -> Row:
         row = _row(self, "group", "versus", "property", "mean", "low", "high", "unit", "reason")
-        if self.overall is not None:
-            row |= {"overall_low": self.overall.low, "overall_high": self.overall.high}
-        return row
+        return row | _overall_ends(self.overall)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,13 +155,15 @@ class Quantile(Interval):
     quantile: float
     unit: str
     group: Hashable
+    overall: Interval | None = None
 
     @builtins.property
     def value(self) -> float:
         return self.mean
 
     def row(self) -> Row:
-        return _row(self, "property", "quantile", "value", "low", "high", "unit", "group")
+        row = _row(self, "property", "quantile", "value", "low", "high", "unit", "group")
+        return row | _overall_ends(self.overall)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -264,6 +264,10 @@ class Estimates:
             frame.attrs["ensemble"] = self.ensemble.to_json(with_conformers=False)
         frame.attrs["names"] = self.names
         return frame
+
+
+def _overall_ends(overall: Interval | None) -> Row:
+    return {"overall_low": overall.low, "overall_high": overall.high} if overall else {}
 
 
 def _row(answer: Interval, *names: str) -> Row:

@@ -5,12 +5,13 @@ interval runs between the thresholds at which the ends of the share's interval d
 47, 635, 1952).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..molecules.structures import Array
 from .interval import Interval
+from .overall import SamplingError
 
 THRESHOLDS = 241
 """How many thresholds are spaced evenly over the range of the values."""
@@ -38,6 +39,18 @@ class Distribution:
         # The band's upper curve passes a probability first, and so gives the quantile's low end.
         value, high, low = (self._crossing(curve, probability) for curve in self.below)
         return Interval(float(np.clip(value, self.thresholds[0], self.thresholds[-1])), low, high)
+
+    def overall_quantile(self, probability: float, error: SamplingError) -> Interval:
+        """The same with the data set's own `error` of the share at or below the quantile."""
+        # At the true quantile the share is binomial, however few structures lie beyond ours.
+        variance = max(error.draws.variance, probability * (1 - probability) / error.draws.size)
+        error = replace(error, draws=error.draws._replace(variance=variance, skewness=0.0))
+        share, own = error.added_to(Interval.exactly(probability)), self.quantile(probability)
+        low = self.quantile(share.low).mean if share.low > 0 else -np.inf
+        high = self.quantile(share.high).mean if share.high < 1 else np.inf
+        return Interval(
+            own.mean, own.widened(own.mean - low).low, own.widened(high - own.mean).high
+        )
 
     def _crossing(self, curve: Array, probability: float) -> float:
         """The lowest threshold at which the curve reaches this probability."""

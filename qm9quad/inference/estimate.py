@@ -72,7 +72,7 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
             means[estimand.name] = replace(mean, cautions=tuple(doubts))
             if request.quantiles and estimand.has_distribution:
                 distribution = analysis.distribution()
-                quantiles += _quantiles(estimand, distribution, request)
+                quantiles += _quantiles(analysis, distribution, request)
             if distribution is not None:
                 distributions[estimand.name] = distribution
             if grouping is not None:  # Otherwise its matrices are freed.
@@ -153,7 +153,7 @@ def _with_groups(
             if found is not None:
                 distributions.setdefault(estimand.name, {})[group.name] = found
             if analysis in quantiles:
-                quantiles[analysis] += _quantiles(estimand, found, request, group)
+                quantiles[analysis] += _quantiles(analysis, found, request, group)
     return replace(
         estimates,
         groups=means,
@@ -165,14 +165,17 @@ def _with_groups(
 
 
 def _quantiles(
-    estimand: Estimand,
+    analysis: Analysis,
     distribution: Distribution | None,
     request: Request,
     group: Group | None = None,
 ) -> Iterator[Quantile]:
+    estimand = analysis.estimand
     for probability in request.quantiles:
-        found = Interval() if distribution is None else distribution.quantile(probability)
-        found = found.clipped(*estimand.bounds)
+        found, overall = Interval(), None
+        if distribution is not None:
+            found = distribution.quantile(probability).clipped(*estimand.bounds)
+            overall = analysis.overall_quantile(distribution, probability, group)
         yield Quantile(
             found.mean,
             found.low,
@@ -181,6 +184,7 @@ def _quantiles(
             quantile=probability,
             unit=estimand.unit,
             group=group and group.name,
+            overall=overall,
         )
 
 

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,22 +73,35 @@ class Fit(ABC):
         """How two groups' populations differ, if that does not depend on the results."""
         return []
 
-    def vector_mean(self, vectors: Array, level: float) -> Array:
+    def vector_mean(self, vectors: Array, level: float) -> dict[str, Array]:
         """Estimate the mean of `vectors`, which has a row for each selected molecule.
 
-        The result has a row for each component, with the mean and the two ends of its interval. A
-        molecule that lacks any component counts as missing in all of them.
+        The result has the components' `mean`, `low` and `high`, and their `overall_low` and
+        `overall_high` if the data set is itself a sample.
         """
+        columns = self._vector_mean(self._whole(vectors), level).T
+        names = ("mean", "low", "high", "overall_low", "overall_high")
+        return dict(zip(names, columns, strict=False))
+
+    def vector_estimate(self, vectors: Array) -> Array:
+        """The same mean without its intervals, which is much quicker."""
+        return self._vector_estimate(self._whole(vectors))
+
+    def _whole(self, vectors: Array) -> Array:
+        """A molecule that lacks any component counts as missing in all of them."""
         used, fewest = ~np.isnan(vectors.sum(axis=1)), fewest_values(self.design.system)
         if used.sum() < fewest:
             raise InputError(
                 f"too few values: an estimate needs {fewest}, and {used.sum()} molecules have a "
                 f"whole vector; {self.design.how_to_get_more(used)}"
             )
-        return self._vector_mean(np.where(used[:, None], vectors, np.nan), level)
+        return np.where(used[:, None], vectors, np.nan)
 
     @abstractmethod
     def _vector_mean(self, vectors: Array, level: float) -> Array: ...
+
+    @abstractmethod
+    def _vector_estimate(self, vectors: Array) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,8 +155,23 @@ class Analysis(ABC):
         interval = self.interval(group)
         if not interval.is_estimated or (error := self.sampling_error(group)) is None:
             return None
-        wider = interval.widened(error.half_width).clipped(*self.estimand.bounds)
-        return Overall(wider.low, wider.high, interval.half_width, error)
+        return error.overall(interval, lambda found: found.clipped(*self.estimand.bounds))
+
+    def overall_quantile(
+        self, distribution: Distribution, probability: float, group: Group | None
+    ) -> Interval | None:
+        """A quantile's overall interval, from the sampling error of the share below it."""
+        if self.sampling_error(group) is None:
+            return None
+        quantile = distribution.quantile(probability).mean
+
+        def is_below(values: Array) -> Array:
+            return np.heaviside(quantile - values, 1)
+
+        share = replace(self.estimand, values=is_below(self.estimand.values), transform=is_below)
+        error = self.fit.analysis(share, self.level).sampling_error(group)
+        assert error is not None
+        return distribution.overall_quantile(probability, error).clipped(*self.estimand.bounds)
 
     def count_in(self, group: Group) -> int:
         """How many of the group's own molecules are selected and have a value."""

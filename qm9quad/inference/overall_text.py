@@ -1,6 +1,7 @@
 """The sentences that say which interval is which, for the terminal and for the report."""
 
 from ..errors import listing
+from ..molecules.timeline import is_unordered_sample
 from .answers import Estimates, Mean
 
 
@@ -14,24 +15,29 @@ def scope_of(estimates: Estimates) -> str:
 
 def explanations(estimates: Estimates) -> dict[str, str]:
     """What each column about the two intervals means. It is empty if there is only one."""
-    if not any(each.overall for each in estimates.means.values()):
+    errors = [each.overall.error for each in estimates.means.values() if each.overall]
+    if not errors:
         return {}
-    interval = f"{100 * estimates.level:g}% interval"
     own = f"for the mean of these {estimates.population:,} {estimates.noun}"
     if any(each.true_mean is not None for each in estimates.means.values()):
         own += ", as is the true mean"
-    if not estimates.are_frames:
-        overall = f"for the mean of all {estimates.sampled_from:,}; it adds the sample's own error"
-        return {interval: own, "overall interval": overall}
     overall = "for the long-run mean; it adds the statistical error of the frames"
-    series = (each.overall.error.series for each in estimates.means.values() if each.overall)
-    if any(each and each.timeline.evidence == "thermal" for each in series):
+    if not errors[0].are_frames:
+        overall = f"for the mean of all {estimates.sampled_from:,}; it adds the sample's own error"
+    elif errors[0].of_windows:
+        overall += ", and that of the umbrella windows' free energies"
+    elif any(each.series and is_unordered_sample(each.series.timeline) for each in errors):
         overall += ". These show no order in time; if they were shuffled, it is too narrow"
-    return {
-        interval: own,
-        "overall interval": overall,
-        "independent frames": "how many uncorrelated frames would have that statistical error",
-    }
+    texts = {f"{100 * estimates.level:g}% interval": own, "overall interval": overall}
+    if errors[0].are_frames:
+        texts["independent frames"] = (
+            "how many uncorrelated frames would have that statistical error"
+        )
+    if errors[0].draws.are_weighted:
+        texts["effective sample size"] = (
+            f"{errors[0].draws.size:,.0f}, from the weights alone (Kish's formula)"
+        )
+    return texts
 
 
 def advice(estimates: Estimates) -> list[str]:

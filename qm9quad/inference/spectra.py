@@ -33,8 +33,6 @@ if TYPE_CHECKING:
 
 POINTS_PER_WIDTH, MOST_POINTS = 4, 2000
 MARGIN_IN_WIDTHS = 4
-NEGLIGIBLE_SHARE = 1e-12
-"""A state counts as zero at the points where it supplies less of the curve than this."""
 
 CROSS_SECTION_PER_STRENGTH = (
     1e4 * constants.h * constants.e / (4 * constants.epsilon_0 * constants.m_e * constants.c)
@@ -131,27 +129,29 @@ def spectrum_table(fit: Fit, request: SpectrumRequest, level: float) -> pd.DataF
         )
     points = _default_grid(lines, request) if request.grid is None else _given_grid(request)
     energies = from_axis(points, request.axis)
-    states = range(len(lines.states))
     curves = np.zeros((len(lines.energies), len(points)))
-    for state in states:
-        curves += _state_curves(lines, state, energies, request)
+    by_state = {}
+    for state, number in enumerate(lines.states):
+        of_state = _state_curves(lines, state, energies, request)
+        curves += of_state
+        if request.by_state:
+            by_state[f"state_{number}"] = fit.vector_estimate(of_state)
 
-    mean, low, high = fit.vector_mean(curves, level).T
-    if not request.ecd and np.nanmin(lines.strengths) >= 0:
-        # The true curve is not negative, though a negative weight can take a far tail below zero.
-        low = np.minimum(np.maximum(low, 0), mean)
-    columns = {AXES[request.axis]: points, "intensity": mean, "low": low, "high": high}
-    if request.by_state:
-        threshold = NEGLIGIBLE_SHARE * np.nanmax(np.abs(curves), axis=0)
-        for state, number in enumerate(lines.states):
-            of_state = _state_curves(lines, state, energies, request)
-            columns[f"state_{number}"] = _mean_where_it_matters(fit, of_state, threshold, level)
+    # Where no line reaches, all values are 0, which would be taken for a condition's share.
+    is_reached = np.nanmax(np.abs(curves), axis=0) > 0
+    # A negative weight can take a far tail below zero, where no true curve is.
+    floor = 0 if not request.ecd and np.nanmin(lines.strengths) >= 0 else -np.inf
+    columns = {AXES[request.axis]: points}
+    for name, column in fit.vector_mean(curves, level).items():
+        columns["intensity" if name == "mean" else name] = np.maximum(column * is_reached, floor)
 
     cautions = [*fit.cautions, *lines.cautions, _higher_states_caution(lines, request.axis)]
-    table = pd.DataFrame(columns)
+    table = pd.DataFrame(columns | by_state)
     table.attrs = {
         "cautions": [asdict(caution) for caution in cautions],
         "level_of_theory": fit.values.label,
+        "population": fit.design.size,
+        "sampled_from": fit.design.parent and fit.design.parent.sampled_from,
         "axis": request.axis,
         "intensity": request.quantity,
         "unit": INTENSITIES[request.quantity].unit,
@@ -175,15 +175,6 @@ def _state_curves(
     areas = areas * INTENSITIES[request.quantity].per_cross_section
     heights = areas / (request.width * math.sqrt(2 * math.pi))
     return heights * np.exp(-0.5 * ((energies - centres) / request.width) ** 2)
-
-
-def _mean_where_it_matters(fit: Fit, curves: Array, threshold: Array, level: float) -> Array:
-    """The mean of one state's curves. Most points are far from the state, and are skipped."""
-    matters = np.nanmax(np.abs(curves), axis=0) > threshold
-    mean = np.zeros(len(threshold))
-    if matters.any():
-        mean[matters] = fit.vector_mean(curves[:, matters], level)[:, 0]
-    return mean
 
 
 def _default_grid(lines: Excitations, request: SpectrumRequest) -> Array:

@@ -68,9 +68,8 @@ class SummaryAnalysis(Analysis):
         interval = self.interval(group)
         if not interval.is_estimated or not (error := self._losses(group)[0].sampling_error(group)):
             return None
-        wider = self._summary_of(self._mean_loss(group).widened(error.half_width))
         error = replace(error, series=None)  # The losses are not worth a plot.
-        return Overall(wider.low, wider.high, interval.half_width, error)
+        return error.overall(self._mean_loss(group), self._summary_of)
 
     def _mean_loss(self, group: Group | None) -> Interval:
         key = None if group is None else group.code

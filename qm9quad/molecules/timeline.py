@@ -47,3 +47,8 @@ class Timeline:
         """The rows of each run that is present, in the order of time."""
         order = np.lexsort((self.frames, np.nan_to_num(self.times), self.runs))
         return np.split(order, np.flatnonzero(np.diff(self.runs[order])) + 1)
+
+
+def is_unordered_sample(timeline: Timeline | None) -> bool:
+    """Whether the structures are distorted at random and in no order, as a Wigner ensemble is."""
+    return timeline is not None and timeline.evidence == "thermal"

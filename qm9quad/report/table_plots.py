@@ -145,8 +145,13 @@ def plot_spectrum(table: pd.DataFrame, *, units: str | None = None, ax: Axes | N
         in_ev = EV_TIMES_NM / points if axis == "nm" else points * _size_in_ev(axis)
         points = EV_TIMES_NM / in_ev if units == "nm" else in_ev / _size_in_ev(units)
     ax = labelled_axes(ax, AXIS_LABELS.get(units, f"energy ({units})"), label)
+    if "overall_low" in table:
+        ends = table["overall_low"], table["overall_high"]
+        ax.fill_between(points, *ends, color=BLUE, alpha=0.15, lw=0, label="overall band")
     ax.fill_between(points, table["low"], table["high"], color=BLUE, alpha=0.25, lw=0)
     ax.plot(points, table["intensity"], color=BLUE, label="all states")
+    if "overall_low" in table:
+        ax.legend(frameon=False, fontsize=8)
     _draw_states(ax, points, table.filter(regex=r"^state_\d+$"))
     ax.margins(x=0)
     if is_dichroism:
@@ -181,7 +186,8 @@ def _draw_states(ax: Axes, points: pd.Series, states: pd.DataFrame) -> None:
 
 def check_spectrum_files(path: Path) -> None:
     """Refuse to replace the user's files. A picture is ours if our table lies beside it."""
-    header = rf"\A({'|'.join(AXES.values())}),intensity,low,high(,state_\d+)*\r?\n"
+    columns = r"intensity,low,high(,overall_low,overall_high)?(,state_\d+)*"
+    header = rf"\A({'|'.join(AXES.values())}),{columns}\r?\n"
     check_replaceable(path if path.exists() else path.with_suffix(".png"), header, "move it")
 
 

@@ -83,6 +83,7 @@ def tables_of(findings: Findings) -> dict[str, list[Row]]:
             "Unit": each.unit,
             "Quantile": f"{each.quantile:g}",
             **cells("Value", each),
+            "Overall interval": each.overall.text if each.overall else "",
         }
         for each in by_property(estimates.quantiles)
     ]

@@ -22,6 +22,7 @@ from ..inference.groups import group_codes
 from ..loading.embedding import embedded
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..molecules.timeline import is_unordered_sample
 from ..quadrature.arrays import serial_blas
 from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
@@ -90,7 +91,8 @@ def build_record(
         population = replace(population, true_means={})
     assert rule.indices is not None
     _announce_shortfall(rule, n, space.measure.masses)
-    is_boltzmann = settings.temperature is not None
+    # Conformers and the points of a scan are no sample, though they may be listed in an order.
+    may_be_sample = settings.temperature is None or is_unordered_sample(molecules.timeline)
     design = Design(
         molecules=_in_3d(molecules, rule.indices, kept or {}, resources),
         weights=rule.weights,
@@ -103,7 +105,7 @@ def build_record(
         size=population.size,
         true_means=population.true_means,
         ensemble=ensemble,
-        parent=None if is_boltzmann else ParentPopulation.of(molecules, space.measure),
+        parent=ParentPopulation.of(molecules, space.measure) if may_be_sample else None,
     )
     is_exact = is_worst_case_error_exact(population, design)
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])

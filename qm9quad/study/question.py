@@ -183,7 +183,7 @@ class Question:
         import pandas as pd
 
         means = self._fit_to_answer().vector_mean(vectors.to_numpy(), self.request.level)
-        return pd.DataFrame(means, vectors.columns, ["mean", "low", "high"])
+        return pd.DataFrame(means, vectors.columns)
 
     def extended(self, n: int, resources: Resources) -> Record:
         """The selection with n more molecules. Only reweighted conformers depend on the values."""

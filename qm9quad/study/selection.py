@@ -362,8 +362,9 @@ class Selection(Study):
         -------
         pandas.DataFrame
             The `energy`, `wavelength` or `wavenumber`, the `intensity`, and the pointwise
-            confidence band from `low` to `high`. Its ``attrs`` hold the intensity's `unit`, the
-            `cautions` and the `level_of_theory`.
+            confidence band from `low` to `high`. If the data set is itself a sample, such as a
+            Wigner ensemble, the band from `overall_low` to `overall_high` adds its error. The
+            ``attrs`` hold the intensity's `unit`, the `cautions` and the `level_of_theory`.
         """
         curve = SpectrumRequest(
             width=width,
@@ -428,7 +429,7 @@ class Selection(Study):
         Returns
         -------
         pandas.DataFrame
-            A row for each component, with `mean`, `low` and `high`.
+            A row for each component, with `mean`, `low` and `high`, and any overall interval.
         """
         table = vectors_by_id(vectors, self.ids)
         question = self._about_energies(Sources(values, **sources), level, keep)

@@ -192,6 +192,7 @@ def _quantiles_table(estimates: "Estimates") -> str:
             "unit": each.unit,
             "quantile": f"{each.quantile:g}",
             **_interval_cells(each, "value"),
+            "overall interval": each.overall.text if each.overall else "",
         }
         for each in estimates.quantiles
     ]

@@ -22,18 +22,27 @@ def print_spectrum(
     quantity = table.attrs["intensity"].replace("-", " ")
     if is_dichroism:
         quantity += " for left minus right circularly polarized light"
+    size, whole = table.attrs["population"], table.attrs["sampled_from"]
+    ends = f"{_number(peak.low)} to {_number(peak.high)}"
+    if "overall_low" in table:
+        ends += f"; overall {_number(peak.overall_low)} to {_number(peak.overall_high)}"
+        parent = f"all {whole:,}" if whole else "the distribution that they were drawn from"
+        scope = f"The overall band adds their own error as a sample, and is for {parent}."
+    else:
+        scope = "If they are a sample of something larger, the band leaves out that error."
     lines = [
         f"The {'strongest band' if is_dichroism else 'highest peak'} is at "
-        f"{format_point(position, axis)}: {_number(peak.intensity)} {unit} "
-        f"({_number(peak.low)} to {_number(peak.high)}), at a width of {width:g} eV",
+        f"{format_point(position, axis)}: {_number(peak.intensity)} {unit} ({ends}), at a width of "
+        f"{width:g} eV",
         f"The intensity is the {quantity}, with a {100 * level:g}% interval at each point.",
+        f"That band is for the mean of these {size:,} structures.",
+        table.attrs["ensemble"]["statement"] if "ensemble" in table.attrs else "",
+        "" if "ensemble" in table.attrs and "overall_low" not in table else scope,
         f"Wrote {files[0]} and {files[1]}",
     ]
-    if "ensemble" in table.attrs:
-        lines.insert(2, table.attrs["ensemble"]["statement"])
     at_peak = {"energy": from_axis(position, axis), **peak.to_dict()}
     data = {"files": files, "width": width, "peak": at_peak, **table.attrs}
-    print_result("\n".join(lines), data, as_json=as_json)
+    print_result("\n".join(filter(None, lines)), data, as_json=as_json)
 
 
 def _number(value: float) -> str:

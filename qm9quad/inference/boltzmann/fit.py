@@ -17,11 +17,12 @@ from ...expressions.requests import UnitRequests
 from ...expressions.resolver import Resolver
 from ...expressions.sources import Column, Origin
 from ...molecules.structures import Array
+from ...molecules.timeline import is_unordered_sample
 from ...quadrature.arrays import serial_blas
 from ...quadrature.uncertainty.posterior import Posterior, interval
 from ...results.values import Values
 from ...runtime.progress import announce
-from ...units import factor, per_atom, required_factor
+from ...units import per_atom, required_factor
 from ..answers import GroupDifference, Mean
 from ..diagnostics import outliers
 from ..distribution import THRESHOLDS, Distribution
@@ -32,6 +33,7 @@ from ..fit import FEWEST_IN_A_GROUP, Analysis, Fit
 from ..full_dataset import DatasetUnavailable
 from ..groups import Group
 from ..interval import Interval
+from ..overall import Draws, SamplingError
 from ..request import Request
 from .energies import computed_ids
 from .populations import Populations, summarized
@@ -119,13 +121,32 @@ class BoltzmannFit(Fit):
         columns["same_as"] = np.where(is_own, "", np.array(ensemble.ids)[model.owners])
         return cheap.assign(**columns)
 
+    @property
+    def is_of_a_sample(self) -> bool:
+        frames = self.design.parent.frames if self.design.parent else None
+        return frames is not None and is_unordered_sample(frames.timeline)
+
     def _vector_mean(self, vectors: Array, level: float) -> Array:
         with serial_blas():
-            return summarized(self.populations.mean_draws(vectors), level).T
+            rows = summarized(self.populations.mean_draws(vectors), level).T
+        if not self.is_of_a_sample:
+            return rows
+        # The selection follows the populations, so its conformers stand for all.
+        used = ~np.isnan(vectors[:, 0])
+        masses = self.populations.draws.mean(axis=0)[self.design.indices[used]]
+        draws = (Draws.of(column, masses, masses / masses.sum()) for column in vectors[used].T)
+        pairs = zip(draws, map(Interval.of, rows), strict=True)
+        overall = (SamplingError(each, level).added_to(own) for each, own in pairs)
+        return np.column_stack([rows, [(each.low, each.high) for each in overall]])
+
+    def _vector_estimate(self, vectors: Array) -> Array:
+        with serial_blas():
+            return self.populations.mean_draws(vectors).mean(axis=0)
 
 
 @dataclass(frozen=True, eq=False)
 class BoltzmannAnalysis(Analysis):
+    fit: BoltzmannFit
     populations: Populations
     _means: dict[int | None, Array] = field(default_factory=dict)
     """The draws of each mean so far, by the group's code."""
@@ -134,6 +155,7 @@ class BoltzmannAnalysis(Analysis):
         design, values = self.fit.design, self.estimand.values
         predictions = self._left_out_predictions()
         mean = Mean.of_estimand(self.estimand, self.interval(), design.molecules.ids, predictions)
+        mean = replace(mean, overall=self.overall())
         if missing := tuple(mean.left_out):
             message = f"{len(missing):,} selected conformer(s) have no value, and are predicted"
             mean = mean.with_cautions(Caution("missing", message, missing))
@@ -159,6 +181,15 @@ class BoltzmannAnalysis(Analysis):
             populations = self.populations.within(None if group is None else group.members)[0]
             self._means[key] = (populations * self._draws()).sum(axis=1)
         return self._means[key]
+
+    def sampling_error(self, group: Group | None = None) -> SamplingError | None:
+        """A free energy has none, since it falls without end as the sample grows."""
+        if not self.fit.is_of_a_sample or self.estimand.name == FREE_ENERGY:
+            return None
+        masses = self.populations.within(None if group is None else group.members)[0].mean(axis=0)
+        values = self._draws()
+        draws = Draws.of(values.mean(axis=0), masses, masses, values.std(axis=0))
+        return SamplingError(draws, self.level)
 
     def correlation(self, group: Group, other: Group) -> float:
         # Ranks keep a rare draw of a very low conformer from deciding it.
@@ -186,7 +217,7 @@ class BoltzmannAnalysis(Analysis):
             return Distribution.exact(draws[0], populations[0])
         populations, draws = np.broadcast_arrays(populations, draws)
         observed = np.unique(self._known[~np.isnan(self._known)])
-        draws = np.maximum(draws, self._floor)
+        draws = np.maximum(draws, self.estimand.bounds[0])
         grids = [np.linspace(each.min(), each.max(), THRESHOLDS) for each in (observed, draws)]
         thresholds = np.unique(np.concatenate([*grids, observed, np.nextafter(observed, -np.inf)]))
         thresholds = np.append(np.nextafter(thresholds[0], -np.inf), thresholds)
@@ -198,7 +229,7 @@ class BoltzmannAnalysis(Analysis):
         known, values = self._known, self.estimand.values
         table, error = np.tile(known, (3, 1)), 0.0
         if self._model is not None:
-            drawn = np.maximum(summarized(self._draws(), self.level), self._floor)
+            drawn = np.maximum(summarized(self._draws(), self.level), self.estimand.bounds[0])
             table = np.where(np.isnan(known), drawn, known)
             error = float(np.nanmean(np.abs(self._left_out_predictions() - values)))
         # A conformer without a value of its own has that of the minimum into which it optimized.
@@ -289,12 +320,6 @@ class BoltzmannAnalysis(Analysis):
         if (model := self._model) is not None:
             predictions[has_value] = lowest + model.leave_one_out(values[has_value] - lowest)
         return predictions
-
-    @property
-    def _floor(self) -> float:
-        """Zero if no value is negative, as for a dipole moment. An energy's zero is arbitrary."""
-        is_energy = factor(self.estimand.unit, ENERGY_UNIT) is not None
-        return -np.inf if is_energy or np.nanmin(self._known) < 0 else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -33,11 +33,12 @@ from ..interval import Interval
 from ..overall import SamplingError
 from .assisted import assisted_mean_loss
 from .correlation import error_correlation
-from .means import MeanFit, mean_of, vector_mean
+from .means import MeanFit, mean_of
 from .predictions import Predictor
 from .quantiles import predicted_distribution, stored_sample_distribution
 from .sampling_error import SamplingModel, doubts_about
 from .shares import ShareModel
+from .vectors import vector_mean
 
 FEWEST_FOR_ASSISTANCE = 16
 """With fewer values, a share or a mean loss is the plain weighted mean."""
@@ -79,7 +80,10 @@ class WeightedFit(Fit):
         ]
 
     def _vector_mean(self, vectors: Array, level: float) -> Array:
-        return vector_mean(self.design, vectors, level)
+        return vector_mean(self.design, vectors, level, self.full_dataset)
+
+    def _vector_estimate(self, vectors: Array) -> Array:
+        return mean_of(self.design, vectors[:, 0], 0.5).estimate.weights @ np.nan_to_num(vectors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -300,7 +304,7 @@ class WeightedAnalysis(Analysis):
     def _sampling(self) -> SamplingModel | None:
         """None unless the data set is itself a sample."""
         design, values = self.fit.design, self.estimand.values
-        if design.parent is None or design.ensemble is not None or design.error_model is None:
+        if design.parent is None:
             return None
         return SamplingModel(
             design, values, self.level, self.fit.full_dataset, lambda: self._predictor

@@ -6,7 +6,6 @@ for simple random sampling after `--sample`, and times the statistical inefficie
 series for frames. The unexplained part is taken to be as correlated in time as the predictions.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,14 +13,14 @@ from functools import cached_property
 import numpy as np
 
 from ...errors import Caution, InputError
-from ...molecules.structures import Array
-from ...molecules.timeline import Timeline
-from ...quadrature.uncertainty.error_distribution import student_quantile
-from ..design import Design
+from ...molecules.structures import Array, blocks
+from ...molecules.timeline import Timeline, is_unordered_sample
+from ..design import Design, Frames
 from ..full_dataset import FullDataset
-from ..overall import SamplingError, Series
+from ..overall import Draws, SamplingError, Series
 from .predictions import Predictions, Predictor
-from .time_series import degrees_of_freedom, drift_in, statistical_inefficiency
+from .time_series import drift_in, is_autocorrelated, ranks, statistical_inefficiency
+from .windows import Windows, influences
 
 FEW_INDEPENDENT_FRAMES = 10
 THINNING_IS_HARMLESS = 3.0
@@ -36,23 +35,23 @@ class SamplingModel:
     values: Array
     level: float
     full_dataset: Callable[[], FullDataset]
-    full_predictor: Callable[[], Predictor]
+    full_predictor: Callable[[], Predictor] | None = None
+    """Given if one is at hand, which may know more of the duplicates' values."""
 
     @cached_property
     def of_whole_set(self) -> SamplingError:
         """The folder is enough, but a long trajectory is read again if its stored frames differ."""
-        design, parent = self.design, self.design.parent
-        assert parent is not None and design.error_model is not None
-        if parent.frames is None:
+        design, frames = self.design, self._frames
+        if frames is None:
+            assert design.error_model is not None
             sample = design.error_model.reference
             predicted = self._predicted(sample.indices, sample.points)
-            return self._of_random_sample(predicted, sample.design_weights, sample.masses)
-        frames = parent.frames
-        predicted = self._predicted(frames.rows, frames.points)
-        error = self._of_frames(predicted, frames.masses, frames.timeline)
-        assert error.effective_frames is not None
-        is_correlated = len(frames.rows) > THINNING_IS_HARMLESS * error.effective_frames
-        if len(frames.rows) == design.size or (is_correlated and not np.ptp(frames.masses)):
+            return self._of_random_sample(predicted, sample.masses, sample.design_weights)
+        predicted, windows = self._predicted(frames.rows, frames.points), self._windows
+        memberships = windows.memberships(frames.points, frames.masses) if windows else None
+        error = self._of_frames(predicted, frames.masses, frames.timeline, memberships)
+        is_thinning_harmless = error.inflation > THINNING_IS_HARMLESS and not np.ptp(frames.masses)
+        if len(frames.rows) == design.size or is_thinning_harmless:
             return error
         try:
             masses = self.full_dataset().measure.masses
@@ -62,12 +61,31 @@ class SamplingModel:
 
     def of_part(self, masses: Array) -> SamplingError:
         """For the mean with these masses, one for each structure of the data set."""
-        predictor, timeline = self.full_predictor(), self.full_dataset().molecules.timeline
+        full = self.full_dataset()
+        predictor = (
+            self.full_predictor() if self.full_predictor else Predictor.of(full, self.values)
+        )
+        timeline = full.molecules.timeline
         predicted = self._calibrated(predictor, predictor.everywhere)
-        assert self.design.parent is not None
-        if timeline is None or self.design.parent.frames is None:
+        if timeline is None or self._frames is None:
             return self._of_random_sample(predicted, masses, masses)
-        return self._of_frames(predicted, masses, timeline)
+        return self._of_frames(predicted, masses, timeline, self._all_memberships)
+
+    @property
+    def _frames(self) -> Frames | None:
+        return self.design.parent.frames if self.design.parent else None
+
+    @cached_property
+    def _windows(self) -> Windows | None:
+        return Windows.of(self._frames) if self._frames else None
+
+    @cached_property
+    def _all_memberships(self) -> Array | None:
+        if self._windows is None:
+            return None
+        measure = self.full_dataset().measure
+        parts = ((measure.at(x).points, measure.masses[x]) for x in blocks(self.design.size))
+        return np.vstack([self._windows.memberships(*part) for part in parts])
 
     def _predicted(self, rows: Array, points: Array) -> Predictions:
         """The predictions for these rows of the data set. A computed one keeps its own value."""
@@ -90,45 +108,41 @@ class SamplingModel:
         )
 
     def _of_random_sample(
-        self, predicted: Predictions, shares: Array, masses: Array
+        self, predicted: Predictions, masses: Array, shares: Array
     ) -> SamplingError:
-        """Each point stands for `shares` of the data set, whose structures have these masses.
-
-        The weighted mean is a ratio, whose variance is that of its linearization (Särndal, Swensson
-        and Wretman, Model Assisted Survey Sampling, 1992, section 5.7).
-        """
         assert self.design.parent is not None and self.design.parent.sampled_from is not None
-        squares = (predicted.means - np.average(predicted.means, weights=shares)) ** 2
-        variance = (shares * masses) @ (squares + predicted.deviations**2)
-        variance *= 1 - self.design.size / self.design.parent.sampled_from
-        freedom = max(1 / (shares @ masses) - 1, 1.0)
-        variance *= 1 + 1 / freedom
-        return SamplingError(student_quantile(freedom, self.level) * math.sqrt(variance))
+        draws = Draws.of(predicted.means, masses, shares / shares.sum(), predicted.deviations)
+        unsampled = 1 - self.design.size / self.design.parent.sampled_from
+        return SamplingError(draws, self.level, unsampled, are_frames=False)
 
     def _of_frames(
-        self, predicted: Predictions, masses: Array, timeline: Timeline
+        self, predicted: Predictions, masses: Array, timeline: Timeline, memberships: Array | None
     ) -> SamplingError:
-        masses = masses / (masses.sum() or 1)
-        terms = masses * (predicted.means - masses @ predicted.means)
-        inefficiency = statistical_inefficiency([terms[rows] for rows in timeline.series()])
-        variance = inefficiency * (terms @ terms + masses**2 @ predicted.deviations**2)
-        count = 1 / float(masses @ masses or 1)
-        effective = max(count / inefficiency, 1.0)
-        # Deviations from the series' own mean are too small, as in Bessel's correction.
-        variance *= effective / max(effective - 1, 1)
-        quantile = student_quantile(degrees_of_freedom(round(count), inefficiency), self.level)
-        series = Series(timeline, predicted.means)
-        return SamplingError(quantile * math.sqrt(variance), effective, series)
+        """`memberships` are given if the runs are umbrella windows."""
+        masses, runs = masses / masses.sum(), timeline.series()
+        terms, of_windows = masses * (predicted.means - masses @ predicted.means), None
+        if memberships is not None and terms.any():
+            direct, terms = terms, influences(terms, memberships, runs)
+            of_windows = max(float(terms @ terms / (direct @ direct)), 1.0)
+        inefficiency = statistical_inefficiency([terms[rows] for rows in runs])
+        if is_unordered_sample(timeline) and not is_autocorrelated(terms):
+            inefficiency = 1.0
+        draws = Draws.of(predicted.means, masses, masses, predicted.deviations)
+        series = Series(timeline, predicted.means, terms)
+        return SamplingError(draws, self.level, inefficiency, of_windows=of_windows, series=series)
 
 
 def doubts_about(error: SamplingError) -> list[Caution]:
     """A caution for a simulation that drifts, or that is too short to judge its own error."""
-    if error.series is None or error.effective_frames is None or not error.half_width:
+    if error.series is None or error.effective_frames is None or not error.draws.variance:
         return []
     timeline = error.series.timeline
-    runs = timeline.series() if timeline.evidence != "thermal" else []
+    runs = [] if is_unordered_sample(timeline) else timeline.series()
+    is_long_tailed = error.draws.are_weighted
     for rows in runs:
-        if (drift := drift_in(error.series.values[rows], len(runs))) is None:
+        # Under a bias that grows, the values drift by design, and only the terms are steady.
+        terms = error.series.terms[rows]
+        if (drift := drift_in(ranks(terms) if is_long_tailed else terms, len(runs))) is None:
             continue
         name = timeline.run_names[timeline.runs[rows[0]]] or f"{timeline.runs[rows[0]] + 1}"
         where = f" of the run {name.removeprefix('run ')}" if len(runs) > 1 else ""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.error_distribution import student_quantile
+from ..overall import degrees_of_freedom
 
 FEWEST_FRAMES = 40
 FALSE_ALARMS = 0.001
@@ -33,17 +34,20 @@ def statistical_inefficiency(runs: Sequence[Array]) -> float:
     if not sums[0] > 0:
         return 1.0
     pairs = np.minimum.accumulate(sums[::2] + sums[1::2])
-    return max(float(2 * pairs[pairs > 0].sum() / sums[0] - 1), 1.0)
+    # Noise can end that sum early, and hide that the runs' own means differ.
+    between_runs = sum(run.sum() ** 2 for run in runs)
+    return max(float(2 * pairs[pairs > 0].sum() / sums[0] - 1), float(between_runs / sums[0]), 1.0)
 
 
-def degrees_of_freedom(count: int, inefficiency: float) -> float:
-    """Those of a variance of the mean that was estimated from this many correlated values.
+def is_autocorrelated(deviations: Array) -> bool:
+    """Whether consecutive values are more alike than 99% of independent ones would be."""
+    by_chance = student_quantile(np.inf, 0.98) * (deviations @ deviations) / len(deviations) ** 0.5
+    return bool(deviations[1:] @ deviations[:-1] > by_chance)
 
-    A sum of autocovariances over a window of w lags has about count / w (Priestley, Spectral
-    Analysis and Time Series, 1981, section 6.2.4). Geyer's window is two to three times the
-    inefficiency, but the sum errs on the high side, which makes up for part of that.
-    """
-    return max(count / (2 * inefficiency - 1) - 1, 2.0)
+
+def ranks(values: Array) -> Array:
+    """How many values lie below each."""
+    return np.searchsorted(np.sort(values), values).astype(float)
 
 
 class Drift(NamedTuple):
