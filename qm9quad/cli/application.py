@@ -5,10 +5,8 @@ from copy import copy
 from dataclasses import fields, is_dataclass
 from functools import wraps
 from inspect import Parameter, Signature, signature
-from typing import Annotated, get_args
 
 import typer
-from typer.models import OptionInfo
 
 from ..version import __version__
 from .commands.compare import compare
@@ -25,7 +23,6 @@ from .commands.select import select
 from .commands.spectrum import spectrum
 from .commands.status import status
 from .messages import plain_messages
-from .options.common import as_parameter
 
 # The commands in the order of use, which is also their order in `--help` and in the manual. Each
 # has the parameters that most people need, which its help lists first.
@@ -62,9 +59,9 @@ def _print_version(requested: bool) -> None:
 
 @app.callback()
 def _program(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version and exit.")
-    ] = False,
+    version: bool = typer.Option(
+        False, "--version", callback=_print_version, help="Print the version and exit."
+    ),
 ) -> None:
     """Choose a few hundred molecules for DFT, and estimate data set means with error bars.
 
@@ -80,12 +77,15 @@ def _register(command: Callable[..., None], common: list[str]) -> None:
     """
     parameters, groups = list[Parameter](), dict[str, type]()
     for name, parameter in signature(command).parameters.items():
+        members = [parameter]
         if isinstance(parameter.annotation, type) and is_dataclass(parameter.annotation):
             groups[name] = parameter.annotation
-            parameters += map(as_parameter, fields(parameter.annotation))
-        else:
-            parameters.append(parameter.replace(kind=Parameter.KEYWORD_ONLY))
-    parameters = [_in_its_panel(each, each.name in common) for each in parameters]
+            members = list(signature(parameter.annotation).parameters.values())
+        for each in members:
+            declared = copy(each.default)  # Commands share their options.
+            if each.name in common:
+                declared.rich_help_panel = None
+            parameters.append(each.replace(kind=Parameter.KEYWORD_ONLY, default=declared))
 
     @wraps(command)
     def wrapper(**arguments: object) -> None:
@@ -97,14 +97,6 @@ def _register(command: Callable[..., None], common: list[str]) -> None:
     wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {each.name: each.annotation for each in parameters}
     app.command()(wrapper)
-
-
-def _in_its_panel(parameter: Parameter, is_common: bool) -> Parameter:
-    kind, declared = get_args(parameter.annotation)
-    if isinstance(declared, OptionInfo):
-        declared = copy(declared)  # Commands share their options.
-        declared.rich_help_panel = None if is_common else declared.rich_help_panel or "More options"
-    return parameter.replace(annotation=Annotated[kind, declared])
 
 
 for _command, _common in COMMANDS.items():

@@ -25,7 +25,7 @@ from ..calculations.programs.registry import (
     read_jobs,
 )
 from ..calculations.requested_level import NamedCalculation
-from ..calculations.result import Result
+from ..calculations.result import STALE_GEOMETRY, Result
 from ..calculations.state_change import StateChange
 from ..calculations.thermochemistry import (
     LABELS_TEMPERATURE,
@@ -58,7 +58,6 @@ MAYBE_NOT_OPTIMIZED = (
     "the output does not show whether its frequencies are at a geometry that is optimized at their "
     "level. If not, zpve, H and G mean little"
 )
-STALE_GEOMETRY = "it was run at a geometry that is no longer the optimized one"
 
 
 def holds_outputs(path: Path) -> bool:

@@ -22,7 +22,7 @@ from ..tables.table import ID_HEADINGS, Table, split_unit
 if TYPE_CHECKING:
     import pandas as pd
 
-NOT_RESULTS = ("weight", "formula", "smiles", "structure", "step_notes")
+NOT_RESULTS = ("weight", "formula", "smiles", "core_seconds", "structure", "step_notes")
 OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
 Found = tuple[list[Result], list[str]]

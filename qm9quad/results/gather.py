@@ -9,7 +9,7 @@ from ..calculations.job import job_names
 from ..calculations.local.results_file import is_results_file, read_results
 from ..calculations.programs.registry import program_of
 from ..calculations.requested_level import NamedCalculation, is_reserved
-from ..calculations.result import Result
+from ..calculations.result import Result, with_stale_ones_failed
 from ..errors import InputError, listing
 from ..molecules.collection import EMBEDDING_FAILED, Molecules
 from ..molecules.ids import IdIndex
@@ -65,7 +65,7 @@ def gather(
             f"no output is named after a selected molecule: {listing(unknown_outputs)}. "
             f"Name each like its input, such as {job_names(molecules.ids)[0]}.out"
         )
-    runs += from_outputs
+    runs = with_stale_ones_failed(runs + from_outputs)
     runs += [Result(key, NO_LEVEL, "", failure=EMBEDDING_FAILED) for key in molecules.unembedded]
     return Results(
         molecules.ids, runs, requests, names, [*dict.fromkeys(unknown + unknown_outputs)]

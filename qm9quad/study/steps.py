@@ -16,7 +16,6 @@ from ..errors import InputError
 from ..expressions.names import DATASET
 from ..runtime.progress import announce
 from .folder_state import FolderState
-from .folder_state import final_geometries as final_geometries
 from .storage.level_file import LEVEL_FILE, Order
 
 GEOMETRY_ENDING = "_geometry"

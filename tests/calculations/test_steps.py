@@ -1,5 +1,6 @@
 """Calculations in steps: an optimization, and others that start from its geometries."""
 
+import json
 import subprocess
 import sys
 
@@ -107,6 +108,23 @@ def test_a_new_calculation_takes_the_one_optimization_and_asks_among_several(tmp
     assert measured(geometry="dataset") == given
     wet = selection.compute("xtb", name="neutral", solvent="water", workers=1)
     assert wet["calculator"].item() == "GFN2-xTB in water (ALPB), optimized"
+
+
+@pytest.mark.parametrize("optimize", [False, True])
+def test_a_result_goes_stale_with_the_geometry_that_it_started_from(optimize, tmp_path):
+    selection = census(["a", "b"], tmp_path)
+    selection.compute("xtb", optimize=True, name="gas", workers=1)
+    later = {"solvent": "water", "optimize": optimize, "name": "wet", "workers": 1}
+    selection.compute("xtb", **later)
+    assert values_of(selection).finished == {"a", "b"}
+    path = tmp_path / "geometries.jsonl"
+    line = next(x for x in map(json.loads, path.read_text().splitlines()) if x.get("id") == "a")
+    line["arrays"]["positions (A)"][0][2] += 0.05  # as if the first step had been run again
+    path.write_text(path.read_text() + json.dumps(line) + "\n")
+    assert values_of(selection).finished == {"b"}
+    assert "no longer the optimized one" in values_of(selection).failures["a"]
+    assert set(selection.compute("xtb", **later)["status"]) == {"ok"}
+    assert values_of(selection).finished == {"a", "b"}
 
 
 def test_a_molecule_that_changes_its_bonds_is_reported_and_left_out(tmp_path):

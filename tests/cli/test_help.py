@@ -37,7 +37,7 @@ UNITS = {
 
 
 def takes_a_number(command, parameter):
-    value_type = command.callback.__annotations__[parameter.name].__origin__
+    value_type = command.callback.__annotations__[parameter.name]
     return value_type in (int, float, int | None, float | None)
 
 
@@ -110,7 +110,7 @@ def test_help_imports_nothing_heavy():
 def test_an_option_has_the_name_and_the_default_of_its_python_keyword(group, function):
     keywords = inspect.signature(function).parameters
     for field in fields(group):
-        assert (field.default or None) == (keywords[field.name].default or None), field.name
+        assert (field.default.default or None) == (keywords[field.name].default or None), field.name
 
 
 def test_the_list_of_commands_shows_each_summary_whole(cli):

@@ -1,13 +1,13 @@
 """The `compare` command."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 from ...errors import InputError
-from ..options.common import OUTPUT_HEADING, Force, Json, option, split_at_commas
-from ..options.dataset import Dataset, DatasetOptions
+from ..options.common import FORCE, JSON, OUTPUT_HEADING, option, split_at_commas
+from ..options.dataset import DATASET, DatasetOptions
 from ..options.resources import ResourceOptions
-from ..options.selection import METHOD_NAMES, RecipeName
+from ..options.selection import METHOD_NAMES, RECIPE_NAME
 from ..printing.output import format_table, print_result
 
 if TYPE_CHECKING:
@@ -15,60 +15,46 @@ if TYPE_CHECKING:
 
 
 def compare(
-    dataset: Dataset,
+    dataset: list[str] = DATASET,
     *,
-    sizes: Annotated[
-        list[str] | None,
-        option(
-            "The numbers of molecules to choose, separated by commas. The option can be repeated. "
-            "Default: 4,8,16,32,64,128,256,512.",
-            "-n",
-            metavar="N",
-        ),
-    ] = None,
-    methods: Annotated[
-        list[str] | None,
-        option(
-            f"An algorithm to compare: {METHOD_NAMES}. Repeat the option for several. Default: "
-            "the first four.",
-            "--method",
-            metavar="NAME",
-        ),
-    ] = None,
-    trials: Annotated[
-        int,
-        option(
-            "The number of selections, each with its own seed, for every method and size. "
-            "Default: 10.",
-            metavar="N",
-            minimum=1,
-        ),
-    ] = 10,
-    properties: Annotated[
-        list[str] | None,
-        option(
-            "A label whose mean is estimated. Repeat the option for several; the first is printed "
-            "and plotted. Default: all labels that every molecule has.",
-            "-p",
-            "--property",
-            metavar="NAME",
-        ),
-    ] = None,
-    recipe: RecipeName = "tuned",
+    sizes: list[str] | None = option(
+        "The numbers of molecules to choose, separated by commas. The option can be repeated. "
+        "Default: 4,8,16,32,64,128,256,512.",
+        "-n",
+        metavar="N",
+    ),
+    methods: list[str] | None = option(
+        f"An algorithm to compare: {METHOD_NAMES}. Repeat the option for several. Default: the "
+        "first four.",
+        "--method",
+        metavar="NAME",
+    ),
+    trials: int = option(
+        "The number of selections, each with its own seed, for every method and size. Default: 10.",
+        default=10,
+        metavar="N",
+        minimum=1,
+    ),
+    properties: list[str] | None = option(
+        "A label whose mean is estimated. Repeat the option for several; the first is printed and "
+        "plotted. Default: all labels that every molecule has.",
+        "-p",
+        "--property",
+        metavar="NAME",
+    ),
+    recipe: str = RECIPE_NAME,
     reading: DatasetOptions,
     resources: ResourceOptions,
-    output: Annotated[
-        Path,
-        option(
-            "The folder for the table and the plots. Default: comparison.",
-            "-o",
-            "--output",
-            metavar="DIR",
-            heading=OUTPUT_HEADING,
-        ),
-    ] = Path("comparison"),
-    force: Force = False,
-    json: Json = False,
+    output: Path = option(
+        "The folder for the table and the plots. Default: comparison.",
+        "-o",
+        "--output",
+        default=Path("comparison"),
+        metavar="DIR",
+        heading=OUTPUT_HEADING,
+    ),
+    force: bool = FORCE,
+    json: bool = JSON,
 ) -> None:
     """Compare selection methods on a data set whose labels are known.
 

@@ -1,31 +1,29 @@
 """The `compute` command."""
 
 import shlex
-from typing import Annotated
+from pathlib import Path
 
 from ...errors import InputError, listing, warn
-from ..options.calculation import CALCULATOR_HELP, JobOptions, TheoryOptions, Timeout
-from ..options.common import Json, SelectionFolder, option
+from ..options.calculation import CALCULATOR_HELP, TIMEOUT, JobOptions, TheoryOptions
+from ..options.common import JSON, SELECTION_FOLDER, option
 from ..options.resources import ResourceOptions
 from ..printing.output import print_result
 
 
 def compute(
-    folder: SelectionFolder,
+    folder: Path = SELECTION_FOLDER,
     *,
-    calculator: Annotated[str, option(CALCULATOR_HELP, metavar="NAME")],
-    retry_failed: Annotated[
-        bool,
-        option(
-            "Run the molecules that failed earlier again. By default they are skipped.",
-            "--retry-failed",
-        ),
-    ] = False,
+    calculator: str = option(CALCULATOR_HELP, default=..., metavar="NAME"),
+    retry_failed: bool = option(
+        "Run the molecules that failed earlier again. By default they are skipped.",
+        "--retry-failed",
+        default=False,
+    ),
     theory: TheoryOptions,
     job: JobOptions,
-    timeout: Timeout = None,
+    timeout: float | None = TIMEOUT,
     resources: ResourceOptions,
-    json: Json = False,
+    json: bool = JSON,
 ) -> None:
     """Run the calculations of a selection on this machine.
 

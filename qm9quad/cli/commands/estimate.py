@@ -1,31 +1,20 @@
 """The `estimate` command."""
 
-from ..options.common import Json, SelectionFolder
-from ..options.estimate import (
-    GroupBy,
-    PropertyOptions,
-    Quantiles,
-    ResultPaths,
-    SourceOptions,
-    Tolerances,
-    Versus,
-    parse_quantiles,
-)
+from pathlib import Path
+
+from ..options.common import JSON, SELECTION_FOLDER
+from ..options.estimate import RESULT_PATHS, RequestOptions, SourceOptions
 from ..printing.estimates import format_estimates
 from ..printing.output import print_result
 
 
 def estimate(
-    folder: SelectionFolder,
-    results: ResultPaths = None,
+    folder: Path = SELECTION_FOLDER,
+    results: list[Path] | None = RESULT_PATHS,
     *,
-    property_options: PropertyOptions,
-    by: GroupBy = None,
-    versus: Versus = None,
-    quantile: Quantiles = None,
-    tolerance: Tolerances = None,
+    asked: RequestOptions,
     sources: SourceOptions,
-    json: Json = False,
+    json: bool = JSON,
 ) -> None:
     """Estimate the data set's means, with intervals, from the results.
 
@@ -34,21 +23,13 @@ def estimate(
     the share of the data set that meets it. Groups and quantiles read the data set again. For a
     Boltzmann mean, the results' own energies give the weights.
     """
-    from ...inference.request import Request
     from ...study.question import Question, Sources
     from ...study.selection import Selection
 
-    request = Request(
-        **vars(property_options),
-        tolerance=tolerance,
-        by=by,
-        versus=versus,
-        quantiles=parse_quantiles(quantile),
-    )
-    question = Question(Selection.load(folder), request, Sources(results, **vars(sources)))
+    question = Question(Selection.load(folder), asked.request(), Sources(results, **vars(sources)))
     estimates = question.estimates()
     to_extend: list[object] = [folder, *(results or ())]
-    for name, given in (vars(sources) | {"keep": request.keep}).items():
-        for value in given if isinstance(given, list | tuple) else [given] * (given is not None):
+    for name, given in (vars(sources) | {"keep": asked.keep}).items():
+        for value in given if isinstance(given, list) else [given] * (given is not None):
             to_extend += [f"--{name.replace('_', '-')}", value]
     print_result(format_estimates(estimates, to_extend), estimates.to_json(), as_json=json)

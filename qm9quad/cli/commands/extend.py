@@ -1,60 +1,51 @@
 """The `extend` command."""
 
 from pathlib import Path
-from typing import Annotated
 
 from typer import Argument
 
 from ..options.common import (
-    ConfirmedProxies,
-    Json,
-    MovedDataset,
-    MovedFeatures,
-    SelectionFolder,
+    CONFIRMED_PROXIES,
+    JSON,
+    MOVED_DATASET,
+    MOVED_FEATURES,
+    SELECTION_FOLDER,
     option,
 )
-from ..options.estimate import Keep, LevelsToUse
+from ..options.estimate import KEEP, LEVELS_TO_USE
 from ..options.resources import ResourceOptions
 from ..printing.selection import print_selection
 
 
 def extend(
-    folder: SelectionFolder,
-    results: Annotated[
-        list[Path] | None,
-        Argument(
-            metavar="RESULTS",
-            help="For a selection with --reweight-by: the tables or outputs that hold the results "
-            "so far, from which the new conformers are chosen. Default: the results in DIR.",
-        ),
-    ] = None,
+    folder: Path = SELECTION_FOLDER,
+    results: list[Path] | None = Argument(
+        None,
+        metavar="RESULTS",
+        help="For a selection with --reweight-by: the tables or outputs that hold the results "
+        "so far, from which the new conformers are chosen. Default: the results in DIR.",
+    ),
     *,
-    n: Annotated[
-        int, option("The number of molecules to add to the selection.", "-n", metavar="N")
-    ],
-    level_of_theory: LevelsToUse = None,
-    temperature: Annotated[
-        float | None,
-        option(
-            "Change the temperature of a reweighted selection to this, in kelvin. By default it "
-            "is kept.",
-            metavar="KELVIN",
-        ),
-    ] = None,
-    reweight_by: Annotated[
-        str | None,
-        option(
-            "Choose the new conformers by the populations of this result or expression, and keep "
-            "it for later commands. Default: what the selection was made with, if anything.",
-            metavar="NAME",
-        ),
-    ] = None,
-    dataset: MovedDataset = None,
-    features: MovedFeatures = None,
-    proxy: ConfirmedProxies = None,
-    keep: Keep = None,
+    n: int = option(
+        "The number of molecules to add to the selection.", "-n", default=..., metavar="N"
+    ),
+    level_of_theory: list[str] | None = LEVELS_TO_USE,
+    temperature: float | None = option(
+        "Change the temperature of a reweighted selection to this, in kelvin. By default it is "
+        "kept.",
+        metavar="KELVIN",
+    ),
+    reweight_by: str | None = option(
+        "Choose the new conformers by the populations of this result or expression, and keep it "
+        "for later commands. Default: what the selection was made with, if anything.",
+        metavar="NAME",
+    ),
+    dataset: str | None = MOVED_DATASET,
+    features: Path | None = MOVED_FEATURES,
+    proxy: list[str] | None = CONFIRMED_PROXIES,
+    keep: list[str] | None = KEEP,
     resources: ResourceOptions,
-    json: Json = False,
+    json: bool = JSON,
 ) -> None:
     """Add molecules to a selection, to narrow its intervals.
 

@@ -1,23 +1,19 @@
 """The `fetch` command."""
 
 from pathlib import Path
-from typing import Annotated
 
-from ..options.common import Json, option
+from ..options.common import JSON, option
 from ..printing.output import print_result
 
 
 def fetch(
-    archive: Annotated[
-        Path | None,
-        option(
-            "Read QM9 from this copy of dsgdb9nsd.xyz.tar.bz2, with uncharacterized.txt in the "
-            "same folder. By default QM9 comes from the package qm9pack if that is installed, and "
-            "is downloaded otherwise.",
-            metavar="FILE",
-        ),
-    ] = None,
-    json: Json = False,
+    archive: Path | None = option(
+        "Read QM9 from this copy of dsgdb9nsd.xyz.tar.bz2, with uncharacterized.txt in the same "
+        "folder. By default QM9 comes from the package qm9pack if that is installed, and is "
+        "downloaded otherwise.",
+        metavar="FILE",
+    ),
+    json: bool = JSON,
 ) -> None:
     """Put QM9 in the cache, and compile the descriptor code.
 

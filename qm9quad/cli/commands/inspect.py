@@ -2,14 +2,18 @@
 
 from dataclasses import asdict
 
-from ..options.common import Json
-from ..options.dataset import Dataset, DatasetOptions, as_dataset
+from ..options.common import JSON
+from ..options.dataset import DATASET, DatasetOptions, as_dataset
 from ..options.resources import ResourceOptions
 from ..printing.output import print_result
 
 
 def inspect(
-    dataset: Dataset, *, reading: DatasetOptions, resources: ResourceOptions, json: Json = False
+    dataset: list[str] = DATASET,
+    *,
+    reading: DatasetOptions,
+    resources: ResourceOptions,
+    json: bool = JSON,
 ) -> None:
     """Show what is read from a data set, and what is assumed.
 

@@ -1,54 +1,42 @@
 """The `jobs` command."""
 
 from pathlib import Path
-from typing import Annotated
 
 from ...errors import listing
 from ..options.calculation import JobOptions, TheoryOptions
-from ..options.common import Json, SelectionFolder, option
+from ..options.common import JSON, SELECTION_FOLDER, option
 from ..printing.output import print_result
 
 
 def jobs(
-    folder: SelectionFolder,
+    folder: Path = SELECTION_FOLDER,
     *,
-    program: Annotated[
-        str,
-        option(
-            "The program to write inputs for: orca, gaussian, psi4, pyscf, xtb, vasp, espresso "
-            "or cp2k. The last three need --template.",
-            metavar="NAME",
-        ),
-    ],
-    template: Annotated[
-        Path | None,
-        option(
-            "Your own input file, in which placeholders such as {{ coordinates }}, {{ charge }} "
-            "and {{ multiplicity }} are filled in. By default qm9quad writes the whole input.",
-            metavar="FILE",
-        ),
-    ] = None,
-    queue: Annotated[
-        str | None,
-        option(
-            "The batch system that submit.sh is for: slurm, pbs (PBS Pro), torque, sge, lsf, or "
-            "local to run a few jobs at a time on this machine. Default: the one that the folder "
-            "last used, or else that of your latest --header, or else slurm.",
-            metavar="NAME",
-        ),
-    ] = None,
-    header: Annotated[
-        Path | None,
-        option(
-            "A file with your site's own lines for submit.sh, such as the account, partition, wall "
-            "time and modules. The folder keeps it, and new selections with this queue start "
-            "from it. Default: the folder's own, or else your latest.",
-            metavar="FILE",
-        ),
-    ] = None,
+    program: str = option(
+        "The program to write inputs for: orca, gaussian, psi4, pyscf, xtb, vasp, espresso or "
+        "cp2k. The last three need --template.",
+        default=...,
+        metavar="NAME",
+    ),
+    template: Path | None = option(
+        "Your own input file, in which placeholders such as {{ coordinates }}, {{ charge }} and "
+        "{{ multiplicity }} are filled in. By default qm9quad writes the whole input.",
+        metavar="FILE",
+    ),
+    queue: str | None = option(
+        "The batch system that submit.sh is for: slurm, pbs (PBS Pro), torque, sge, lsf, or local "
+        "to run a few jobs at a time on this machine. Default: the one that the folder last used, "
+        "or else that of your latest --header, or else slurm.",
+        metavar="NAME",
+    ),
+    header: Path | None = option(
+        "A file with your site's own lines for submit.sh, such as the account, partition, wall "
+        "time and modules. The folder keeps it, and new selections with this queue start from it. "
+        "Default: the folder's own, or else your latest.",
+        metavar="FILE",
+    ),
     theory: TheoryOptions,
     job: JobOptions,
-    json: Json = False,
+    json: bool = JSON,
 ) -> None:
     """Write input files and a batch script, to run on a cluster.
 

@@ -1,26 +1,24 @@
 """The `predict` command."""
 
 from pathlib import Path
-from typing import Annotated
 
 from ...runtime.files import check_replaceable
-from ..options.common import Force, Json, SelectionFolder, option
-from ..options.estimate import PropertyOptions, ResultPaths, SourceOptions
+from ..options.common import FORCE, JSON, SELECTION_FOLDER, option
+from ..options.estimate import RESULT_PATHS, PropertyOptions, SourceOptions
 from ..printing.output import format_table, print_result
 
 
 def predict(
-    folder: SelectionFolder,
-    results: ResultPaths = None,
+    folder: Path = SELECTION_FOLDER,
+    results: list[Path] | None = RESULT_PATHS,
     *,
-    output: Annotated[
-        Path,
-        option("The CSV file to write the predictions into.", "-o", "--output", metavar="FILE"),
-    ],
+    output: Path = option(
+        "The CSV file to write the predictions into.", "-o", "--output", default=..., metavar="FILE"
+    ),
     property_options: PropertyOptions,
     sources: SourceOptions,
-    force: Force = False,
-    json: Json = False,
+    force: bool = FORCE,
+    json: bool = JSON,
 ) -> None:
     """Predict a value, with an interval, for every molecule.
 

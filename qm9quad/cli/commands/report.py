@@ -1,66 +1,51 @@
 """The `report` command."""
 
 from pathlib import Path
-from typing import Annotated
 
-from ..options.common import (
-    OUTPUT_HEADING,
-    Force,
-    Json,
-    SelectionFolder,
-    option,
-)
+from ..options.common import FORCE, JSON, OUTPUT_HEADING, SELECTION_FOLDER, option
 from ..options.estimate import (
-    GroupBy,
-    Quantiles,
+    GROUP_BY,
+    QUANTILES,
+    RESULT_PATHS,
+    VERSUS,
     ReportPropertyOptions,
-    ResultPaths,
     SourceOptions,
-    Versus,
     parse_quantiles,
 )
 from ..printing.output import print_result
 
 
 def report(
-    folder: SelectionFolder,
-    results: ResultPaths = None,
+    folder: Path = SELECTION_FOLDER,
+    results: list[Path] | None = RESULT_PATHS,
     *,
     property_options: ReportPropertyOptions,
-    by: GroupBy = None,
-    versus: Versus = None,
-    quantile: Quantiles = None,
+    by: str | None = GROUP_BY,
+    versus: str | None = VERSUS,
+    quantile: list[str] | None = QUANTILES,
     sources: SourceOptions,
-    output: Annotated[
-        Path | None,
-        option(
-            "The HTML file to write the report into. Default: DIR/report.html.",
-            "-o",
-            "--output",
-            metavar="FILE",
-            heading=OUTPUT_HEADING,
-        ),
-    ] = None,
-    export: Annotated[
-        Path | None,
-        option(
-            "Also write the figures as PDF, the tables as CSV, the geometries as XYZ and the "
-            "methods with their BibTeX into this folder. By default only the report is written.",
-            metavar="DIR",
-            heading=OUTPUT_HEADING,
-        ),
-    ] = None,
-    chemiscope: Annotated[
-        bool,
-        option(
-            "Also write chemiscope.json beside the report, which the chemiscope viewer opens to "
-            "show the structures in 3D. By default only the report is written.",
-            "--chemiscope",
-            heading=OUTPUT_HEADING,
-        ),
-    ] = False,
-    force: Force = False,
-    json: Json = False,
+    output: Path | None = option(
+        "The HTML file to write the report into. Default: DIR/report.html.",
+        "-o",
+        "--output",
+        metavar="FILE",
+        heading=OUTPUT_HEADING,
+    ),
+    export: Path | None = option(
+        "Also write the figures as PDF, the tables as CSV, the geometries as XYZ and the methods "
+        "with their BibTeX into this folder. By default only the report is written.",
+        metavar="DIR",
+        heading=OUTPUT_HEADING,
+    ),
+    chemiscope: bool = option(
+        "Also write chemiscope.json beside the report, which the chemiscope viewer opens to show "
+        "the structures in 3D. By default only the report is written.",
+        "--chemiscope",
+        default=False,
+        heading=OUTPUT_HEADING,
+    ),
+    force: bool = FORCE,
+    json: bool = JSON,
 ) -> None:
     """Write a report as one HTML page that needs no network.
 

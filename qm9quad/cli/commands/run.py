@@ -1,22 +1,14 @@
 """The `run` command."""
 
 from pathlib import Path
-from typing import Annotated
 
 from typer import Argument
 
 from ...errors import InputError
-from ..options.calculation import CALCULATOR_HELP, TheoryOptions, Timeout
-from ..options.common import OUTPUT_HEADING, Force, Json, option
+from ..options.calculation import CALCULATOR_HELP, TIMEOUT, TheoryOptions
+from ..options.common import FORCE, JSON, OUTPUT_HEADING, option
 from ..options.dataset import DATASET_HELP, DatasetOptions
-from ..options.estimate import (
-    GroupBy,
-    PropertyOptions,
-    Quantiles,
-    Tolerances,
-    Versus,
-    parse_quantiles,
-)
+from ..options.estimate import RequestOptions
 from ..options.resources import ResourceOptions
 from ..options.selection import SelectionOptions
 from ..printing.estimates import format_estimates
@@ -24,60 +16,40 @@ from ..printing.output import print_result
 
 
 def run(
-    dataset: Annotated[
-        list[str] | None,
-        Argument(
-            metavar="DATASET...", help=f"{DATASET_HELP} Default: qm9-sample.", show_default=False
-        ),
-    ] = None,
+    dataset: list[str] | None = Argument(
+        None, metavar="DATASET...", help=f"{DATASET_HELP} Default: qm9-sample.", show_default=False
+    ),
     *,
-    n: Annotated[
-        int | None,
-        option(
-            "The number of molecules to choose. Default: 512, or 64 to begin with if --tolerance "
-            "is given, or 32 in several rounds with --reweight-by.",
-            "-n",
-            metavar="N",
-        ),
-    ] = None,
-    calculator: Annotated[
-        str | None,
-        option(
-            f"{CALCULATOR_HELP} By default the data set's labels stand in for results.",
-            metavar="NAME",
-        ),
-    ] = None,
-    property_options: PropertyOptions,
-    by: GroupBy = None,
-    versus: Versus = None,
-    quantile: Quantiles = None,
-    tolerance: Tolerances = None,
-    max_n: Annotated[
-        int | None,
-        option(
-            "The largest number of molecules to choose while trying to meet --tolerance. "
-            "Default: 2048.",
-            metavar="N",
-        ),
-    ] = None,
+    n: int | None = option(
+        "The number of molecules to choose. Default: 512, or 64 to begin with if --tolerance is "
+        "given, or 32 in several rounds with --reweight-by.",
+        "-n",
+        metavar="N",
+    ),
+    calculator: str | None = option(
+        f"{CALCULATOR_HELP} By default the data set's labels stand in for results.", metavar="NAME"
+    ),
+    asked: RequestOptions,
+    max_n: int | None = option(
+        "The largest number of molecules to choose while trying to meet --tolerance. "
+        "Default: 2048.",
+        metavar="N",
+    ),
     theory: TheoryOptions,
-    timeout: Timeout = None,
+    timeout: float | None = TIMEOUT,
     reading: DatasetOptions,
     choosing: SelectionOptions,
     resources: ResourceOptions,
-    output: Annotated[
-        Path | None,
-        option(
-            "Save the selection and its results in this folder. By default they are kept only if "
-            "a calculator runs, in a folder named after the data set, such as library-study.",
-            "-o",
-            "--output",
-            metavar="DIR",
-            heading=OUTPUT_HEADING,
-        ),
-    ] = None,
-    force: Force = False,
-    json: Json = False,
+    output: Path | None = option(
+        "Save the selection and its results in this folder. By default they are kept only if a "
+        "calculator runs, in a folder named after the data set, such as library-study.",
+        "-o",
+        "--output",
+        metavar="DIR",
+        heading=OUTPUT_HEADING,
+    ),
+    force: bool = FORCE,
+    json: bool = JSON,
 ) -> None:
     """Select, get the results and estimate means, all in one step.
 
@@ -86,23 +58,14 @@ def run(
     reuses every result that is still valid, so an interrupted one continues.
     """
     from ...calculations.options import CalculationOptions
-    from ...inference.request import Request
     from ...runtime.resources import Resources
     from ...study.run import RunPlan, run_study
 
     if force and output is None:
         raise InputError("--force replaces the folder that -o names; add -o or leave out --force")
-    request = Request(
-        **vars(property_options),
-        tolerance=tolerance,
-        by=by,
-        versus=versus,
-        quantiles=parse_quantiles(quantile),
-        workers=resources.workers,
-    )
     plan = RunPlan(
         choice=choosing.choice(reading.seed),
-        request=request,
+        request=asked.request(resources.workers),
         n=n,
         max_n=max_n,
         calculator=calculator,

@@ -1,44 +1,36 @@
 """The `select` command."""
 
 from pathlib import Path
-from typing import Annotated
 
-from ..options.common import Force, Json, option
-from ..options.dataset import Dataset, DatasetOptions
+from ..options.common import FORCE, JSON, option
+from ..options.dataset import DATASET, DatasetOptions
 from ..options.resources import ResourceOptions
 from ..options.selection import SelectionOptions
 from ..printing.selection import print_selection
 
 
 def select(
-    dataset: Dataset,
+    dataset: list[str] = DATASET,
     *,
-    n: Annotated[
-        int | None,
-        option(
-            "The number of molecules to choose. Default: 512, or a first round of 16 with "
-            "--reweight-by.",
-            "-n",
-            metavar="N",
-        ),
-    ] = None,
-    output: Annotated[
-        Path, option("The folder in which to save the selection.", "-o", "--output", metavar="DIR")
-    ],
-    by: Annotated[
-        str | None,
-        option(
-            "Choose so that each group of this column or expression is estimated about equally "
-            "well. By default the choice serves the whole set's mean alone.",
-            "--by",
-            metavar="COLUMN",
-        ),
-    ] = None,
+    n: int | None = option(
+        "The number of molecules to choose. Default: 512, or a first round of 16 with "
+        "--reweight-by.",
+        "-n",
+        metavar="N",
+    ),
+    output: Path = option(
+        "The folder in which to save the selection.", "-o", "--output", default=..., metavar="DIR"
+    ),
+    by: str | None = option(
+        "Choose so that each group of this column or expression is estimated about equally well. "
+        "By default the choice serves the whole set's mean alone.",
+        metavar="COLUMN",
+    ),
     reading: DatasetOptions,
     choosing: SelectionOptions,
     resources: ResourceOptions,
-    force: Force = False,
-    json: Json = False,
+    force: bool = FORCE,
+    json: bool = JSON,
 ) -> None:
     """Choose the molecules to compute, and their weights.
 

@@ -1,16 +1,17 @@
 """The `status` command."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import listing
-from ..options.common import Json, SelectionFolder
+from ..options.common import JSON, SELECTION_FOLDER
 from ..printing.output import print_result
 
 if TYPE_CHECKING:
     from ...study.status import LevelStatus
 
 
-def status(folder: SelectionFolder, *, json: Json = False) -> None:
+def status(folder: Path = SELECTION_FOLDER, *, json: bool = JSON) -> None:
     """Count finished, failed and waiting jobs, and say what to run next.
 
     The latest level of theory comes first, and then the others that were asked for. Failures are

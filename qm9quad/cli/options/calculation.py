@@ -1,29 +1,23 @@
 """The options that describe the calculation to run on each molecule."""
 
-# ruff: noqa: RUF009  (`member` makes a field)
-
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated
 
-from .common import member, option
+from .common import option
 
 HEADING = "The calculation"
-_option = partial(member, heading=HEADING)
+_option = partial(option, heading=HEADING)
 
 CALCULATOR_HELP = (
     "What computes the results: xtb, pyscf, chgnet, or package.module:factory, where factory() "
     "returns an ASE calculator or a function of ase.Atoms."
 )
-Timeout = Annotated[
-    float | None,
-    option(
-        "Stop the calculation of a molecule after this many seconds, and record it as failed. By "
-        "default there is no limit.",
-        metavar="SECONDS",
-        heading=HEADING,
-    ),
-]
+TIMEOUT = option(
+    "Stop the calculation of a molecule after this many seconds, and record it as failed. By "
+    "default there is no limit.",
+    metavar="SECONDS",
+    heading=HEADING,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +33,7 @@ class TheoryOptions:
     optimize: bool = _option(
         "Optimize each geometry before computing its properties. By default the geometries are "
         "used as they are.",
+        "--optimize",
         default=False,
     )
     geometry: str | None = _option(

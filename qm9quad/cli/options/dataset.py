@@ -1,28 +1,26 @@
 """The DATASET argument, and the options that say how to read it."""
 
-# ruff: noqa: RUF009  (`member` makes a field)
-
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 from typer import Argument
 
-from .common import member
+from .common import option
 from .resources import ResourceOptions
 
 if TYPE_CHECKING:
     from ...molecules.collection import Molecules
 
-_option = partial(member, heading="Reading the data set")
+_option = partial(option, heading="Reading the data set")
 
 DATASET_HELP = (
     "The structures: qm9, qm9-sample, or the path of a file, folder or archive. Write "
     "FILE@start:stop:step, such as md.xyz@100::10, to take only some frames. Several data sets "
     "make one, with the column source."
 )
-Dataset = Annotated[list[str], Argument(metavar="DATASET...", help=DATASET_HELP)]
+DATASET = Argument(..., metavar="DATASET...", help=DATASET_HELP)
 
 
 def as_dataset(arguments: list[str]) -> "str | list[str | Path]":
@@ -44,8 +42,8 @@ class DatasetOptions:
         metavar="N",
     )
     seed: int = _option(
-        "The whole number that seeds the random draws of --sample and of the selection. Default: "
-        "0.",
+        "The whole number that seeds the random draws of --sample and of the selection. "
+        "Default: 0.",
         default=0,
         metavar="N",
         minimum=0,
@@ -53,11 +51,13 @@ class DatasetOptions:
     embed: bool = _option(
         "Add hydrogens and 3D coordinates to SDF records that lack them. By default such records "
         "are refused.",
+        "--embed",
         default=False,
     )
     skip_bad: bool = _option(
         "Leave out the records that cannot be read, and list them. By default the first such "
         "record is an error.",
+        "--skip-bad",
         default=False,
     )
     labels: Path | None = _option(
@@ -90,23 +90,26 @@ class DatasetOptions:
         metavar="PATTERN",
     )
     length_unit: str | None = _option(
-        "The unit of the coordinates, if the file states none: angstrom, bohr or nm. Default: "
-        "angstrom.",
+        "The unit of the coordinates, if the file states none: angstrom, bohr or nm. "
+        "Default: angstrom.",
         metavar="UNIT",
     )
     ignore_cell: bool = _option(
         "Treat each structure as an isolated molecule, and drop the box around it. By default a "
         "structure with a cell is periodic.",
+        "--ignore-cell",
         default=False,
     )
     largest_fragment: bool = _option(
         "Keep only the largest fragment of each structure, with its own charge. By default all "
         "atoms are kept.",
+        "--largest-fragment",
         default=False,
     )
     parent: bool = _option(
         "Keep the parent of each salt or solvate, and make it neutral where it can be. By default "
         "a SMILES with several parts is refused.",
+        "--parent",
         default=False,
     )
     types: str | None = _option(

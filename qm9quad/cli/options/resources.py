@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from functools import partial
 
-from .common import member
+from .common import option
 
-_option = partial(member, heading="Processors and memory")
+_option = partial(option, heading="Processors and memory")
 
 
 @dataclass(frozen=True)

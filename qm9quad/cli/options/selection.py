@@ -1,41 +1,37 @@
 """The options that say how molecules are chosen and weighted."""
 
-# ruff: noqa: RUF009  (`member` makes a field)
-
 import re
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from .common import member, option
+from .common import option
 
 if TYPE_CHECKING:
     from ...study.choice import Choice
 
-_target_option = partial(member, heading="Weighted means and what you already know")
-_recipe_option = partial(member, heading="Changing the recipe")
+_target_option = partial(option, heading="Weighted means and what you already know")
+_recipe_option = partial(option, heading="Changing the recipe")
 
 METHOD_NAMES = "rpcholesky, greedy, iid, monte-carlo, volume, thinning or pwkq"
 # Most file systems allow no longer name, and asking about one raises an error.
 LONGEST_FILE_NAME = 255
 
-RecipeName = Annotated[
-    str,
-    option(
-        "The descriptors, kernel and weighting to use: tuned, graph (for large SMILES libraries), "
-        "paper, or the path of a TOML file. Default: tuned.",
-        "--recipe",
-        metavar="NAME",
-    ),
-]
+RECIPE_NAME = option(
+    "The descriptors, kernel and weighting to use: tuned, graph (for large SMILES libraries), "
+    "paper, or the path of a TOML file. Default: tuned.",
+    "--recipe",
+    default="tuned",
+    metavar="NAME",
+)
 
 
 @dataclass(frozen=True)
 class SelectionOptions:
     """Keywords of `qm9quad.select`."""
 
-    recipe: RecipeName = "tuned"
+    recipe: str = RECIPE_NAME
     include: list[str] | None = _target_option(
         "Include these molecules, which count towards -n. Give their ids separated by commas, or "
         "a file of ids. The option can be repeated. By default none is fixed in advance.",
