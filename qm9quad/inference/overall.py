@@ -82,8 +82,9 @@ class SamplingError:
         """Widen an interval by this error.
 
         Where a few structures make most of a mean, as in the wing of a spectrum, the variance grows
-        with the true mean. The ends are therefore those of a score interval, which for rare events
-        is Wilson's (JASA 22, 209, 1927) and is never negative.
+        with the true mean. The end on their side is therefore that of a score interval, which for
+        rare events is Wilson's (JASA 22, 209, 1927). The other end is Student's, since one chance
+        outlier raises both the mean and its skewness.
         """
         inefficiency = max(self.inflation, 1.0)
         # Correlated frames lie too near their own mean, as in Bessel's correction.
@@ -94,9 +95,10 @@ class SamplingError:
             variance, skewness = variance * self.of_windows, skewness / self.of_windows**1.5
         student = student_quantile(degrees_of_freedom(self.draws.size, inefficiency), self.level)
         shift = student_quantile(math.inf, self.level) ** 2 * skewness * math.sqrt(variance) / 2
-        half_width = math.hypot(student * math.sqrt(variance), shift)
-        low, high = own.widened(half_width - shift).low, own.widened(half_width + shift).high
-        return Interval(own.mean, low, high)
+        near = student * math.sqrt(variance)
+        far = math.hypot(near, shift) + abs(shift)
+        below, above = (near, far) if shift > 0 else (far, near)
+        return Interval(own.mean, own.widened(below).low, own.widened(above).high)
 
     def overall(self, own: Interval, final: Callable[[Interval], Interval]) -> "Overall":
         """`final` turns an interval for the mean into one for the answer, such as its root."""

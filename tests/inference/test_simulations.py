@@ -70,12 +70,13 @@ def test_weighted_replicas_that_disagree_are_worth_a_few_frames(cli):
 
 
 @pytest.mark.parametrize("events", [1, 3, 20])
-def test_a_few_events_have_poissons_score_interval(events):
+def test_a_few_events_have_the_upper_end_of_wilsons_interval(events):
     size = 10_000
     masses, values = np.full(size, 1 / size), size * (np.arange(size) < events)
     found = SamplingError(Draws.of(values, masses, masses), 0.95).added_to(Interval.exactly(events))
     wilson = stats.binomtest(events, size).proportion_ci(method="wilson")
-    assert [found.low, found.high] == pytest.approx(size * np.array(wilson), rel=0.01)
+    assert found.high == pytest.approx(size * wilson.high, rel=0.01)
+    assert found.mean - found.low == pytest.approx(1.96 * events**0.5, rel=0.01)
 
 
 @pytest.fixture(scope="module")
