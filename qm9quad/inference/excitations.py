@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from unicodedata import normalize
 
 import numpy as np
 
@@ -127,7 +128,7 @@ def _in_usual_rotatory_unit(columns: list[Column]) -> Array:
     any_atomic = any(is_atomic(column.unit) for column in columns)
     sizes = []
     for column in columns:
-        cgs = CGS_UNIT.fullmatch(re.sub(r"[^a-z0-9]", "", _plain_digits(column.unit).lower()))
+        cgs = CGS_UNIT.fullmatch(re.sub(r"[^a-z0-9]", "", normalize("NFKC", column.unit).lower()))
         # The heading "r2 (a.u.)" is read as QM9's spatial extent r2, which is in bohr^2.
         if is_atomic(column.unit) or (any_atomic and column.unit == "bohr^2"):
             sizes.append(ROTATORY_ATOMIC_UNIT_IN_CGS)
@@ -142,7 +143,3 @@ def _in_usual_rotatory_unit(columns: list[Column]) -> Array:
                 f"'{column.name} (a.u.)'"
             )
     return strengths * (np.array(sizes) / USUAL_ROTATORY_UNIT)
-
-
-def _plain_digits(text: str) -> str:
-    return text.translate(str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹", "0123456789"))

@@ -26,8 +26,11 @@ def explanations(estimates: Estimates) -> dict[str, str]:
         overall = f"for the mean of all {estimates.sampled_from:,}; it adds the sample's own error"
     elif errors[0].of_windows:
         overall += ", and that of the umbrella windows' free energies"
-    elif any(each.series and is_unordered_sample(each.series.timeline) for each in errors):
-        overall += ". These show no order in time; if they were shuffled, it is too narrow"
+    elif _are_unordered(estimates):
+        overall = (
+            "for the distribution that they were drawn from; it adds their error as a sample. They "
+            "show no order in time; if they are shuffled frames, it is too narrow"
+        )
     texts = {f"{100 * estimates.level:g}% interval": own, "overall interval": overall}
     if errors[0].are_frames:
         texts["independent frames"] = (
@@ -38,6 +41,13 @@ def explanations(estimates: Estimates) -> dict[str, str]:
             f"{errors[0].draws.size:,.0f}, from the weights alone (Kish's formula)"
         )
     return texts
+
+
+def _are_unordered(estimates: Estimates) -> bool:
+    """Whether the structures are independent draws, as those of a Boltzmann mean must be."""
+    series = (each.overall.error.series for each in estimates.means.values() if each.overall)
+    is_unordered = any(each and is_unordered_sample(each.timeline) for each in series)
+    return is_unordered or estimates.ensemble is not None
 
 
 def advice(estimates: Estimates) -> list[str]:
@@ -51,6 +61,8 @@ def advice(estimates: Estimates) -> list[str]:
         "simulation": "a longer simulation would help more than further calculations",
         "sample": "a larger --sample would help more than further calculations",
     }
+    if _are_unordered(estimates):
+        remedies["simulation"] = "sampling more structures would help most"
     return [
         f"To narrow the overall interval of {listing(names, 12)}, {remedies[limit]}."
         for limit, names in limits.items()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..constants import BOLTZMANN_IN_HARTREE_PER_KELVIN
+from ..constants import GAS_CONSTANT
 from ..errors import InputError
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
@@ -35,10 +35,10 @@ def _unbiasing_masses(molecules: Molecules, settings: Settings) -> Array:
     assert settings.bias is not None and settings.bias_temperature is not None
     column = Resolver(molecules).complete(settings.bias, "--bias")
     unit = settings.energy_unit or column.unit
-    if (scale := factor(unit, "Ha")) is None:
+    if (scale := factor(unit, "kcal/mol")) is None:
         raise InputError(
             f"{column.name} is in {unit or 'no stated unit'}, and a bias needs a unit of energy; "
             "give --energy-unit kJ/mol, kcal/mol, eV or Ha"
         )
-    in_kelvin = (column.values - column.values.max()) * scale / BOLTZMANN_IN_HARTREE_PER_KELVIN
+    in_kelvin = (column.values - column.values.max()) * scale / GAS_CONSTANT
     return np.exp(in_kelvin / settings.bias_temperature)

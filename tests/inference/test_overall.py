@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 import qm9quad
 from qm9quad.cli import app
 from qm9quad.inference import design
-from qm9quad.inference.weighted.time_series import drift_in, statistical_inefficiency
+from qm9quad.inference.weighted.time_series import statistical_inefficiency, unsettled_frames
 
 
 def autoregressive(count, inefficiency, seed=0):
@@ -55,9 +55,9 @@ def test_runs_that_disagree_are_worth_one_frame_each():
 
 def test_drift_is_found_and_rarely_imagined():
     times = np.arange(1000)
-    assert sum(drift_in(autoregressive(1000, 10, seed)) is not None for seed in range(60)) <= 4
-    assert 80 < drift_in(autoregressive(1000, 10) + 8 * np.exp(-times / 50)).skip < 500
-    assert drift_in(autoregressive(1000, 10) + times / 100).skip is None
+    assert sum(unsettled_frames(autoregressive(1000, 10, seed)) > 0 for seed in range(60)) <= 4
+    assert 80 < unsettled_frames(autoregressive(1000, 10) + 8 * np.exp(-times / 50)) < 500
+    assert unsettled_frames(autoregressive(1000, 10) + times / 100) == 1000
 
 
 @pytest.fixture(scope="module")

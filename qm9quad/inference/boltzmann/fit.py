@@ -178,16 +178,17 @@ class BoltzmannAnalysis(Analysis):
     def _mean_draws(self, group: Group | None) -> Array:
         key = None if group is None else group.code
         if key not in self._means:
-            populations = self.populations.within(None if group is None else group.members)[0]
-            self._means[key] = (populations * self._draws()).sum(axis=1)
+            self._means[key] = (self._within(group)[0] * self._draws()).sum(axis=1)
         return self._means[key]
+
+    def _within(self, group: Group | None) -> tuple[Array, Array]:
+        return self.populations.within(None if group is None else group.members)
 
     def sampling_error(self, group: Group | None = None) -> SamplingError | None:
         """A free energy has none, since it falls without end as the sample grows."""
         if not self.fit.is_of_a_sample or self.estimand.name == FREE_ENERGY:
             return None
-        masses = self.populations.within(None if group is None else group.members)[0].mean(axis=0)
-        values = self._draws()
+        masses, values = self._within(group)[0].mean(axis=0), self._draws()
         draws = Draws.of(values.mean(axis=0), masses, masses, values.std(axis=0))
         return SamplingError(draws, self.level)
 
@@ -211,8 +212,7 @@ class BoltzmannAnalysis(Analysis):
     def distribution(self, group: Group | None = None) -> Distribution | None:
         if group is not None and not self._can_estimate(group):
             return None
-        members = None if group is None else group.members
-        populations, draws = self.populations.within(members)[0], self._draws()
+        populations, draws = self._within(group)[0], self._draws()
         if len(populations) == len(draws) == 1:
             return Distribution.exact(draws[0], populations[0])
         populations, draws = np.broadcast_arrays(populations, draws)
@@ -328,7 +328,7 @@ class FreeEnergyAnalysis(BoltzmannAnalysis):
 
     def _mean_draws(self, group: Group | None) -> Array:
         """In kcal/mol above the lowest computed conformer."""
-        return self.populations.within(None if group is None else group.members)[1]
+        return self._within(group)[1]
 
     def _interval_of(self, draws: Array) -> Interval:
         """The estimate is the median, since a rare draw of a very low conformer skews the mean."""

@@ -168,31 +168,27 @@ class Populations:
     def mean_draws(self, vectors: Array) -> Array:
         """The Boltzmann mean of each column, shaped (draws, columns).
 
-        `vectors` has a row for each selected conformer. A row with any NaN counts as missing.
+        `vectors` has a row for each selected conformer, which is all NaN if it is missing.
         """
-        has_value = ~np.isnan(vectors).any(axis=1)
+        has_value = ~np.isnan(vectors[:, 0])
         places = self.known(np.where(has_value, np.arange(len(vectors)), np.nan))
-        if self.is_complete(places):
-            weights = np.zeros((len(self.draws), len(vectors)))
-            np.add.at(weights.T, np.nan_to_num(places).astype(int), self.draws.T)
-            return weights @ np.nan_to_num(vectors)
         # A duplicate's population moves to the conformer whose value it shares.
         sources = self.rows[np.nan_to_num(places).astype(int)]
         sources = np.where(np.isnan(places), self.ensemble.originals, sources)
-        moved = np.flatnonzero(sources != np.arange(len(sources)))
-        weights = np.array(np.broadcast_to(self.draws, (DRAWS, len(sources))))
-        np.add.at(weights.T, sources[moved], weights.T[moved])
-        weights[:, moved] = 0
+        weights = np.zeros(self.draws.shape)
+        np.add.at(weights.T, sources, self.draws.T)
+        if self.is_complete(places):
+            return weights[:, self.rows] @ np.nan_to_num(vectors)
 
+        weights = np.broadcast_to(weights, (DRAWS, len(sources)))
         centres = vectors[has_value].mean(axis=0)
-        centred = np.where(np.reshape(has_value, (-1, 1)), vectors - centres, np.nan)
+        centred = vectors - centres
         scales = np.abs(centred[has_value]).max(axis=0) + 1e-300  # A far tail's squares underflow.
         scaled = centred / scales
         if vectors.shape[1] <= SEPARATE_FITS:
-            models = [self.value_model(column) for column in scaled.T]
-            columns = scaled[has_value].T[:, :, None]
-            pairs = zip(models, columns, strict=True)
-            sums = np.hstack([model.weighted_sums(column, weights) for model, column in pairs])
+            sums = np.hstack(
+                [self.value_model(x).weighted_sums(x[has_value, None], weights) for x in scaled.T]
+            )
         else:
             axes = np.linalg.svd(centred[has_value], full_matrices=False)[2][: MODELS // 2]
             model = self.value_model(centred @ axes.T / scales.max())

@@ -52,47 +52,36 @@ def choose_conformers(
     group, so that every group gets its share of the runs however high it lies.
     """
     prior, rows = ensemble.prior, list(start)
-    variances = np.full(len(prior.diagonals), 1 / len(prior.diagonals))
     is_free = ~np.isin(ensemble.originals, ensemble.originals[rows])
     if len(rows) >= n or not is_free.any():
         return rows
-    parts = [None] if groups is None else [groups == code for code in np.unique(groups)]
-    if populations is None:
-        thermal_energy = GAS_CONSTANT * temperature + CHEAP_ERROR
-        importance = sum(ensemble.cheap_populations(thermal_energy, part) for part in parts)
-        if (cheap := ensemble.cheap_energies) is not None:
-            lowest = (np.argmin(cheap if x is None else np.where(x, cheap, np.inf)) for x in parts)
-            rows += [int(row) for row in lowest if is_free[row]][: n - len(rows)]
-    else:
-        # Draws are too few to rank the unlikely conformers, which their predicted energies do.
-        predicted = populations.energies.mean(axis=0)
-        importance = sum(populations.within(part)[0].mean(axis=0) for part in parts)
-        importance = (importance + 1e-9 / (1 + predicted - predicted.min()) ** 8) ** TEMPERING
-        if len(populations.energies) > 1:
-            # The other half keeps the choice good for properties unlike the energy.
-            variances = (variances + populations.energy_model.variances.mean(axis=0)) / 2
-
+    groups = np.zeros(len(ensemble), int) if groups is None else groups
+    parts = [groups == code for code in np.unique(groups)]
+    if populations is None and (cheap := ensemble.cheap_energies) is not None:
+        lowest = (np.argmin(np.where(part, cheap, np.inf)) for part in parts)
+        rows += [int(row) for row in lowest if is_free[row]][: n - len(rows)]
+    variances = np.full(len(prior.diagonals), 1 / len(prior.diagonals))
+    if populations is not None and len(populations.energies) > 1:
+        # The other half keeps the choice good for properties unlike the energy.
+        variances = (variances + populations.energy_model.variances.mean(axis=0)) / 2
+    importance = np.maximum(_importance(ensemble, temperature, populations, parts), 1e-100)
     rng = np.random.default_rng([seed, len(start)])
-    importance = np.maximum(importance, 1e-100)
     residuals, factor = variances @ prior.diagonals, np.zeros((n, len(ensemble)))
-
-    def residual_rows(pivots: Array, done: int) -> Array:
-        covariances = np.tensordot(variances, prior.matrices(pivots, slice(None)), 1)
-        return covariances - factor[:done, pivots].T @ factor[:done]
-
     for step in range(n):
         if step < len(rows):
             candidates = np.array([rows[step]])
         elif is_free.any():
+            # The first runs of each group come before any others.
+            counts = np.bincount(groups[rows] + 1, minlength=groups.max() + 2)[groups + 1]
+            fewest = counts[is_free].min()
             odds = importance * residuals * is_free
-            if groups is not None:  # The first runs of each group come before any others.
-                counts = np.bincount(groups[rows] + 1, minlength=groups.max() + 2)[groups + 1]
-                fewest = counts[is_free].min()
-                odds *= counts == fewest if fewest < LEAST_IN_A_GROUP else 1
+            odds *= counts == fewest if fewest < LEAST_IN_A_GROUP else 1
             candidates = rng.choice(len(odds), CANDIDATES, p=odds / odds.sum())
         else:
             break
-        columns = residual_rows(candidates, step) / np.sqrt(residuals[candidates])[:, None]
+        columns = np.tensordot(variances, prior.matrices(candidates, slice(None)), 1)
+        columns -= factor[:step, candidates].T @ factor[:step]
+        columns /= np.sqrt(residuals[candidates])[:, None]
         best = np.argmax(np.square(columns) @ importance)
         if step == len(rows):
             rows.append(int(candidates[best]))
@@ -100,3 +89,16 @@ def choose_conformers(
         residuals = np.maximum(residuals - np.square(columns[best]), 1e-12)
         is_free &= ensemble.originals != ensemble.originals[rows[step]]
     return rows
+
+
+def _importance(
+    ensemble: Ensemble, temperature: float, populations: Populations | None, parts: list[Array]
+) -> Array:
+    """Each conformer's expected population within its part, flattened to allow for errors."""
+    if populations is None:
+        thermal_energy = GAS_CONSTANT * temperature + CHEAP_ERROR
+        return np.sum([ensemble.cheap_populations(thermal_energy, part) for part in parts], axis=0)
+    expected = sum(populations.within(part)[0].mean(axis=0) for part in parts)
+    # Draws are too few to rank the unlikely conformers, which their predicted energies do.
+    predicted = populations.energies.mean(axis=0)
+    return (expected + 1e-9 / (1 + predicted - predicted.min()) ** 8) ** TEMPERING

@@ -306,6 +306,4 @@ class WeightedAnalysis(Analysis):
         design, values = self.fit.design, self.estimand.values
         if design.parent is None:
             return None
-        return SamplingModel(
-            design, values, self.level, self.fit.full_dataset, lambda: self._predictor
-        )
+        return SamplingModel(design, values, self.level, self.fit.full_dataset)

@@ -19,7 +19,7 @@ from ..design import Design, Frames
 from ..full_dataset import FullDataset
 from ..overall import Draws, SamplingError, Series
 from .predictions import Predictions, Predictor
-from .time_series import drift_in, is_autocorrelated, ranks, statistical_inefficiency
+from .time_series import is_autocorrelated, ranks, statistical_inefficiency, unsettled_frames
 from .windows import Windows, influences
 
 FEW_INDEPENDENT_FRAMES = 10
@@ -35,8 +35,6 @@ class SamplingModel:
     values: Array
     level: float
     full_dataset: Callable[[], FullDataset]
-    full_predictor: Callable[[], Predictor] | None = None
-    """Given if one is at hand, which may know more of the duplicates' values."""
 
     @cached_property
     def of_whole_set(self) -> SamplingError:
@@ -61,12 +59,7 @@ class SamplingModel:
 
     def of_part(self, masses: Array) -> SamplingError:
         """For the mean with these masses, one for each structure of the data set."""
-        full = self.full_dataset()
-        predictor = (
-            self.full_predictor() if self.full_predictor else Predictor.of(full, self.values)
-        )
-        timeline = full.molecules.timeline
-        predicted = self._calibrated(predictor, predictor.everywhere)
+        predicted, timeline = self._everywhere, self.full_dataset().molecules.timeline
         if timeline is None or self._frames is None:
             return self._of_random_sample(predicted, masses, masses)
         return self._of_frames(predicted, masses, timeline, self._all_memberships)
@@ -78,6 +71,11 @@ class SamplingModel:
     @cached_property
     def _windows(self) -> Windows | None:
         return Windows.of(self._frames) if self._frames else None
+
+    @cached_property
+    def _everywhere(self) -> Predictions:
+        predictor = Predictor.of(self.full_dataset(), self.values)
+        return self._calibrated(predictor, predictor.everywhere)
 
     @cached_property
     def _all_memberships(self) -> Array | None:
@@ -136,31 +134,8 @@ def doubts_about(error: SamplingError) -> list[Caution]:
     """A caution for a simulation that drifts, or that is too short to judge its own error."""
     if error.series is None or error.effective_frames is None or not error.draws.variance:
         return []
-    timeline = error.series.timeline
-    runs = [] if is_unordered_sample(timeline) else timeline.series()
-    is_long_tailed = error.draws.are_weighted
-    for rows in runs:
-        # Under a bias that grows, the values drift by design, and only the terms are steady.
-        terms = error.series.terms[rows]
-        if (drift := drift_in(ranks(terms) if is_long_tailed else terms, len(runs))) is None:
-            continue
-        name = timeline.run_names[timeline.runs[rows[0]]] or f"{timeline.runs[rows[0]] + 1}"
-        where = f" of the run {name.removeprefix('run ')}" if len(runs) > 1 else ""
-        if drift.skip is None:
-            message = (
-                f"it drifts throughout the frames{where}, so their mean is no equilibrium average, "
-                "and the overall interval does not hold; continue the simulation"
-            )
-        else:
-            first = timeline.frames[rows[drift.skip]]
-            remedy = "leave out each run's earlier frames"
-            if (np.diff(timeline.frames[rows]) > 0).all():
-                remedy = f"select again from a slice that starts there, such as FILE@{first}:"
-            message = (
-                f"it drifts until about frame {first}{where}, as if the simulation had not yet "
-                f"reached equilibrium; {remedy}"
-            )
-        return [Caution("drift", message)]
+    if drift := _worst_drift(error.series, error.draws.are_weighted):
+        return [Caution("drift", drift)]
     if error.effective_frames >= FEW_INDEPENDENT_FRAMES:
         return []
     message = (
@@ -168,3 +143,33 @@ def doubts_about(error: SamplingError) -> list[Caution]:
         "overall interval may be too narrow; continue the simulation"
     )
     return [Caution("short_simulation", message)]
+
+
+def _worst_drift(series: Series, are_weighted: bool) -> str | None:
+    """Describe the run that settles last, if any drifts. One slice then serves all runs.
+
+    Under a bias that grows, the values drift by design, so their weighted terms are tested. Those
+    have long tails, which their ranks have not.
+    """
+    timeline = series.timeline
+    runs = [] if is_unordered_sample(timeline) else timeline.series()
+    terms = (ranks(series.terms[rows]) if are_weighted else series.terms[rows] for rows in runs)
+    skips = [unsettled_frames(each, len(runs)) for each in terms]
+    if not any(skips):
+        return None
+    rows, skip = runs[np.argmax(skips)], max(skips)
+    run, frames = timeline.runs[rows[0]], timeline.frames[rows]
+    name = timeline.run_names[run].removeprefix("run ") or run + 1
+    where = f" of the run {name}" if len(runs) > 1 else ""
+    if skip == len(rows):
+        return (
+            f"it drifts throughout the frames{where}, so their mean is no equilibrium average, and "
+            "the overall interval does not hold; continue the simulation"
+        )
+    remedy = "leave out each run's earlier frames"
+    if (np.diff(frames) > 0).all():
+        remedy = f"select again from a slice that starts there, such as FILE@{frames[skip]}:"
+    return (
+        f"it drifts until about frame {frames[skip]}{where}, as if the simulation had not yet "
+        f"reached equilibrium; {remedy}"
+    )

@@ -6,7 +6,6 @@ strongly correlated (Vehtari et al., Bayesian Anal. 16, 667, 2021, section 3.2).
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
@@ -50,30 +49,25 @@ def ranks(values: Array) -> Array:
     return np.searchsorted(np.sort(values), values).astype(float)
 
 
-class Drift(NamedTuple):
-    skip: int | None
-    """How many frames to leave out at the start, or None if the series drifts throughout."""
-
-
-def drift_in(series: Array, runs: int = 1) -> Drift | None:
-    """Test one of this many runs for a start that differs from the rest, and for a steady trend.
+def unsettled_frames(series: Array, runs: int = 1) -> int:
+    """How many frames to skip at the start of one of this many runs: all, if it has a trend.
 
     The start to skip is the one that leaves the most independent frames (Chodera, J. Chem. Theory
     Comput. 12, 1799, 2016), but it lasts at least until the series reaches its later mean.
     """
     if len(series) < FEWEST_FRAMES or not np.ptp(series):
-        return None
+        return 0
     level = 1 - FALSE_ALARMS / runs
     starts = np.unique(np.ceil(np.multiply(STARTS, len(series))).astype(int))
     evidence, independent = np.array([_start_differs(series, at, level) for at in starts]).T
     if evidence.max() <= 1:
-        return Drift(None) if _has_trend(series, level) else None
+        return len(series) if _has_trend(series, level) else 0
     clearest = starts[evidence.argmax()]
     target = series[len(series) // 2 :].mean()
     has_arrived = (series[clearest:] - target) * (series[:clearest].mean() - target) <= 0
     skip = int(max(starts[independent.argmax()], clearest + has_arrived.argmax()))
     is_settled = skip < 0.75 * len(series) and not _has_trend(series[skip:], level)
-    return Drift(skip if is_settled else None)
+    return skip if is_settled else len(series)
 
 
 def _start_differs(series: Array, start: int, level: float) -> tuple[float, float]:
