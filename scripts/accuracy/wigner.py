@@ -20,7 +20,7 @@ import qm9quad
 from scripts.accuracy.panel_sets import panel_set
 from scripts.measuring import record
 
-DESIGNS = ((100, 100), (200, 200), (100, 48), (200, 96))
+DESIGNS = ((100, 100), (200, 200), (200, 96))
 """The geometries in the sample, and how many of them are computed."""
 WIDTHS, GRID, LEAST_INTENSITY = (0.05, 0.1), np.arange(3, 8, 0.05), 1e-3
 

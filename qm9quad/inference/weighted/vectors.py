@@ -37,8 +37,9 @@ def vector_mean(
     columns, rows = (vectors / scales).T, np.zeros((len(scales), 3 if design.parent is None else 5))
     totals = np.zeros(len(scales))
     blends = partial(_blends, columns[:, used], largest)
+    most = 1 if design.is_census(used) else max(FEWEST_MODELS, MODELS_TIMES_VALUES // used.sum())
     with serial_blas():
-        for fitted, others in blends(max(FEWEST_MODELS, MODELS_TIMES_VALUES // used.sum())):
+        for fitted, others in blends(most):
             model = mean_of(design, columns[fitted], level).fitted
             for place, share in others.items():
                 found = mean_of(design, columns[place], level, model).interval
