@@ -38,6 +38,7 @@ from .predictions import Predictor
 from .quantiles import predicted_distribution, stored_sample_distribution
 from .sampling_error import SamplingModel, doubts_about
 from .shares import ShareModel
+from .tails import Tail
 from .vectors import vector_mean
 
 FEWEST_FOR_ASSISTANCE = 16
@@ -135,7 +136,7 @@ class WeightedAnalysis(Analysis):
             exact = self._exact_mean(masses)
             found = exact or self._share_model.share(design, masses, self.level)
             found = found.with_cautions(*cautions)
-        return self._within_possible_shares(found.clipped(*estimand.bounds))
+        return self._within_possible_shares(self._with_tail(found, None).clipped(*estimand.bounds))
 
     def _census_with_duplicates(self) -> Interval:
         """The exact mean of an expression whose columns may differ between duplicates."""
@@ -171,7 +172,16 @@ class WeightedAnalysis(Analysis):
         found = mean_of(group.design, self.estimand.values, self.level, self.whole.fitted).interval
         # Only the group's own residuals show how well the model does in it, and they are few.
         widening = student_quantile(self.count_in(group), self.level) / self._normal_quantile
-        return found.mapped(lambda numbers: found.mean + widening * (numbers - found.mean))
+        wider = found.mapped(lambda numbers: found.mean + widening * (numbers - found.mean))
+        return self._with_tail(wider, group)
+
+    def _with_tail(self, found: Interval, group: Group | None) -> Interval:
+        design = self.fit.design if group is None else group.design
+        return self._tail.widened(found, design, ~np.isnan(self.estimand.values), self.level)
+
+    @cached_property
+    def _tail(self) -> Tail:
+        return Tail.of_fit(self.whole, self.estimand.values)
 
     def correlation(self, group: Group, other: Group) -> float:
         # The residuals of a share are those of its model, and are taken as independent.
@@ -213,8 +223,10 @@ class WeightedAnalysis(Analysis):
             return None
         if not estimate.spread:
             return estimate.n_used if interval.half_width else size
-        standard_error = interval.half_width / self._normal_quantile
-        return max(round(1 / ((standard_error / estimate.spread) ** 2 + 1 / size)), 1)
+        # The interval of random picks would allow for a long tail too.
+        normal = self._normal_quantile * estimate.spread
+        of_one = (normal + math.hypot(normal, self._tail.reach(self.level))) / 2
+        return max(round(1 / ((interval.half_width / of_one) ** 2 + 1 / size)), 1)
 
     def mean_loss(
         self, loss: Loss, direct: Interval, group: Group | None, is_centred: bool

@@ -15,13 +15,8 @@ from ..interval import Interval
 
 CRITICAL_SHIFT = 2.5
 """Included molecules that shift the mean by this many standard errors raise a caution (p = 1%)."""
-STRONG_SKEWNESS, VALUES_PER_SQUARED_SKEWNESS = 1.0, 80
-"""A mean of skewed values is nearly normal only if n exceeds some multiple of their squared
-skewness (Cochran, Sampling Techniques, 1977, section 2.15). Cochran's multiple is 25, for the true
-skewness, which a sample understates. `python -m scripts.accuracy.intervals` checks this one."""
 FEWEST_OF_EACH_VALUE = 10
 """A property with two values needs this many of each for a normal approximation."""
-FEWEST_TO_DIAGNOSE = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +57,6 @@ def mean_of(
             "Failures may not be random, and the interval cannot see that"
         )
         interval = interval.with_cautions(Caution("missing", message, missing))
-    if interval.half_width and (side := _long_tail(values, found)):
-        message = (
-            f"the values have a long tail of {'high' if side > 0 else 'low'} ones. The data set "
-            "may hold more extreme values that were not selected, and then its mean lies "
-            f"{'above' if side > 0 else 'below'} the interval. The median (--quantile 0.5) is safer"
-        )
-        furthest = design.molecules.ids[np.nanargmax(side * values)]
-        interval = interval.with_cautions(Caution("heavy_tails", message, (furthest,)))
     return MeanFit(interval, found, fitted, present & ~certain)
 
 
@@ -153,21 +140,3 @@ def _widened_to_binomial(design: Design, values: Array, found: Interval, level: 
     if is_share:
         return replace(found.clipped(0, 1), mean=found.mean)
     return found
-
-
-def _long_tail(values: Array, found: Estimate) -> int:
-    """1 or -1 if the values and their residuals are both strongly skewed that way, and else 0."""
-    if found.n_used < FEWEST_TO_DIAGNOSE or len(np.unique(values[~np.isnan(values)])) <= 2:
-        return 0
-    residuals = values - found.predictions
-    if np.isnan(residuals).all() or np.nanstd(residuals) < 0.1 * np.nanstd(values):
-        return 0  # The structures explain the tail.
-    distinct = np.unique(values)  # Many equal values, such as the zero gaps of metals, are no tail.
-    side = int(np.sign(_skewness(distinct)))
-    of_values, of_residuals = side * _skewness(distinct), side * _skewness(residuals)
-    limit = math.sqrt(found.n_used / VALUES_PER_SQUARED_SKEWNESS)
-    return side if of_values > STRONG_SKEWNESS and of_residuals > limit else 0
-
-
-def _skewness(values: Array) -> float:
-    return float(np.nanmean(((values - np.nanmean(values)) / (np.nanstd(values) or 1.0)) ** 3))
