@@ -145,9 +145,9 @@ class Analysis(ABC):
         return None
 
     def mean_loss(
-        self, loss: Loss, direct: Interval, group: Group | None, is_centred: bool
+        self, summary: str, loss: Loss, direct: Interval, group: Group | None
     ) -> Interval:
-        """Improve on a `direct` estimate of the mean of a loss, such as the values' square."""
+        """Improve on a `direct` estimate of a summary's mean loss, such as the values' square."""
         return direct
 
     def overall(self, group: Group | None = None) -> Overall | None:

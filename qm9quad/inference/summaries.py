@@ -39,10 +39,11 @@ class SummaryAnalysis(Analysis):
         return self._summary_of(self._mean_loss(group))
 
     def mean(self) -> Mean:
-        plain, losses, interval = self.plain.mean(), self._losses(None)[0].mean(), self.interval()
+        plain, interval = self.plain.mean(), self.interval()
         if self.estimand.by_atom is None:
             plain = replace(plain, title=self.estimand.name.strip().partition("(")[2][:-1])
         else:  # The mean of a structure's force components says nothing, so its summary is plotted.
+            losses = self._losses(None)[0].mean()
             own, predicted = self._rooted(np.array([losses.values, losses.predictions]))
             title = f"{self.estimand.name} of each structure"
             plain = replace(plain, values=own, predictions=predicted, title=title)
@@ -51,9 +52,16 @@ class SummaryAnalysis(Analysis):
             mean=interval.mean,
             low=interval.low,
             high=interval.high,
-            random_equivalent=self._losses(None)[0].random_equivalent(self._mean_loss(None)),
+            random_equivalent=self._random_equivalent(),
             overall=self.overall(),
-        ).with_cautions(*(each for each in losses.cautions if each.kind == "heavy_tails"))
+        ).with_cautions(*(each for each in interval.cautions if each.kind == "heavy_tails"))
+
+    def _random_equivalent(self) -> int | None:
+        found = self._mean_loss(None)
+        if self.estimand.summary in ROOTED and self.estimand.by_atom is None and not found.is_open:
+            # Random picks would need the high end raised as much, so the low end is compared.
+            found = replace(found, high=2 * found.mean - found.low)
+        return self._losses(None)[0].random_equivalent(found)
 
     def is_known(self, group: Group) -> bool:
         return self.plain.is_known(group)
@@ -79,7 +87,7 @@ class SummaryAnalysis(Analysis):
                 losses, loss = self._losses(group)
                 found = losses.interval(group)
                 if self.estimand.by_atom is None:
-                    found = self.plain.mean_loss(loss, found, group, self.estimand.summary == "std")
+                    found = self.plain.mean_loss(self.estimand.summary, loss, found, group)
             self._mean_losses[key] = found
         return self._mean_losses[key]
 

@@ -46,7 +46,7 @@ def test_names_levels_and_units(chosen):
 def test_a_dominant_value_gets_a_warning(chosen):
     values = pd.Series(np.linspace(0, 1, 64), chosen.ids)
     values.iloc[30] = 12345
-    with pytest.warns(QuadratureWarning, match="long tail of high ones"):
+    with pytest.warns(QuadratureWarning, match="far from what the others predict"):
         chosen.estimate(values)
 
 

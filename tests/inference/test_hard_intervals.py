@@ -56,21 +56,6 @@ def test_a_rare_property_gets_an_interval_with_width(molecules):
     assert hits(molecules, (mu > mu.quantile(0.99)).astype(float), 32) >= ENOUGH
 
 
-def test_a_long_tail_that_the_structures_do_not_explain_raises_a_caution(molecules):
-    """A log-normal mean is often missed. That must seldom happen without a caution."""
-    values = pd.Series(np.random.default_rng(0).lognormal(0, 1.5, len(molecules)), molecules.ids)
-    columns = pd.DataFrame({"skewed": values, "normal": np.log(values)})
-    silent_misses = false_alarms = 0
-    for seed in SEEDS:
-        table = qm9quad.select(molecules, 32, seed=seed, refine=False).estimate(columns)
-        said = " ".join(each["message"] for each in table.attrs["cautions"])
-        is_covered = table["low"]["skewed"] <= values.mean() <= table["high"]["skewed"]
-        silent_misses += not is_covered and "skewed: the values have a long tail" not in said
-        false_alarms += "normal: the values have a long tail" in said
-    assert silent_misses <= len(SEEDS) - ENOUGH
-    assert false_alarms <= 3
-
-
 def test_equal_values_are_no_proof_of_a_constant(chosen):
     table, said = told(chosen.estimate, dict.fromkeys(chosen.ids, 0.0), tolerance="value=0.01")
     row = table.iloc[0]

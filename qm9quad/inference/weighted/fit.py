@@ -1,14 +1,14 @@
 """The estimator whose weights are those of the quadrature rule.
 
-An estimand's mean, its groups' means and its distribution rest on one fitted model. Wherever every
-molecule concerned was computed, or duplicates one that was, the answer is exact instead.
+A mean takes three steps: `means.py` gives the weighted sum with its interval, `tails.py` adds what
+a long tail may hide, and the interval is cut to what the quantity can be. Groups and distributions
+rest on the same fitted model. Where every molecule concerned is known, the answer is exact.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from statistics import NormalDist
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from ...errors import Caution
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.error_distribution import student_quantile
 from ...quadrature.uncertainty.intervals import FEWEST_VALUES
-from ...runtime.progress import announce
 from ..answers import GroupDifference, Mean
 from ..design import Design
 from ..diagnostics import outliers
@@ -27,12 +26,12 @@ from ..ensemble_summary import FREE_ENERGY, POPULATION_RATIO, EnsembleSummary
 from ..estimands import Estimand
 from ..failures import clustered_failures
 from ..fit import FEWEST_IN_A_GROUP, Analysis, Fit, Loss
-from ..full_dataset import DatasetUnavailable
 from ..groups import Group
 from ..interval import Interval
 from ..overall import SamplingError
 from .assisted import assisted_mean_loss
 from .correlation import error_correlation
+from .everywhere import Everywhere
 from .means import MeanFit, mean_of
 from .predictions import Predictor
 from .quantiles import predicted_distribution, stored_sample_distribution
@@ -41,8 +40,6 @@ from .shares import ShareModel
 from .tails import Tail
 from .vectors import vector_mean
 
-FEWEST_FOR_ASSISTANCE = 16
-"""With fewer values, a share or a mean loss is the plain weighted mean."""
 DIRECT_IF_NARROWER = 0.9
 """A model that explains little only adds noise. So the direct estimate of a mean loss is kept if
 it is narrower by this factor. Keeping it whenever it is narrower would lower the coverage."""
@@ -59,12 +56,13 @@ class WeightedFit(Fit):
     """Given if the weights are for a Boltzmann mean with the data set's own energies."""
 
     def analysis(self, estimand: Estimand, level: float) -> Analysis:
-        return WeightedAnalysis(self, estimand, level, mean_of(self.design, estimand.values, level))
+        whole = mean_of(self.design, estimand.values, level)
+        tail = Tail.of_fit(whole, estimand.values) if estimand.transform is None else Tail()
+        kind = ShareAnalysis if estimand.is_share else WeightedAnalysis
+        return kind(self, estimand, level, whole, tail, Everywhere(self, estimand))
 
     def predicted(self, estimand: Estimand, level: float) -> tuple[Array, float]:
-        full = self.full_dataset()
-        known, floor = estimand.known_values(full), estimand.bounds[0]
-        return Predictor.of(full, estimand.values, known, floor=floor).table(level)
+        return Everywhere(self, estimand).predictor.table(level)
 
     def ensemble(self, level: float, more_runs: Sequence[int] = ()) -> EnsembleSummary | None:
         return self.populations
@@ -91,8 +89,11 @@ class WeightedFit(Fit):
 class WeightedAnalysis(Analysis):
     whole: MeanFit
     """The weighted sum for the whole data set. Its model serves every group too."""
-    _groups: dict[int, Interval] = field(default_factory=dict)
-    """The groups' means so far, by their codes."""
+    tail: Tail
+    """Of the values themselves. A summary's losses have none, since `mean_loss` allows for it."""
+    everywhere: Everywhere
+    _intervals: dict[int | None, Interval] = field(default_factory=dict, init=False)
+    """The means so far, by their groups' codes."""
 
     def mean(self) -> Mean:
         design, estimand, interval = self.fit.design, self.estimand, self.interval()
@@ -114,108 +115,37 @@ class WeightedAnalysis(Analysis):
         )
 
     def interval(self, group: Group | None = None) -> Interval:
-        if group is None:
-            return self._whole_interval
-        if group.code not in self._groups:
-            self._groups[group.code] = self._group_interval(group).clipped(*self.estimand.bounds)
-        return self._groups[group.code]
+        key = None if group is None else group.code
+        if key not in self._intervals:
+            found = self._of_whole_set() if group is None else self._of_group(group)
+            found = self.tail.widened(found, self._unit_variance(group), self.level)
+            self._intervals[key] = found.clipped(*self.estimand.bounds)
+        return self._intervals[key]
 
-    @cached_property
-    def _whole_interval(self) -> Interval:
-        design, estimand, found = self.fit.design, self.estimand, self.whole.interval
-        if self._is_census:
-            if estimand.may_differ_in_duplicates and len(estimand.values) < design.size:
-                found = self._census_with_duplicates()
-            elif estimand.is_share:
-                share = design.system.own_masses @ np.nan_to_num(estimand.values)
-                found = Interval.exactly(share).with_cautions(*found.cautions)
-        elif self._share_model is not None:
-            # The model of the margins says more than that all outcomes are the same.
-            cautions = (each for each in found.cautions if each.kind != "constant")
-            design, masses = self._part(None)
-            exact = self._exact_mean(masses)
-            found = exact or self._share_model.share(design, masses, self.level)
-            found = found.with_cautions(*cautions)
-        return self._within_possible_shares(self._with_tail(found, None).clipped(*estimand.bounds))
-
-    def _census_with_duplicates(self) -> Interval:
-        """The exact mean of an expression whose columns may differ between duplicates."""
-        full = self.fit.full_dataset()
-        if self.estimand.uses_dataset_columns and not self.estimand.comes_from_atoms:
-            self.estimand.evaluate_on(full)  # This refuses a column that has changed.
-        if exact := self._exact_mean(full.measure.masses):
-            return exact.with_cautions(*self.whole.interval.cautions)
-        message = "some duplicates have no value of their own, and are taken to equal their twins"
-        return self.whole.interval.with_cautions(Caution("missing", message))
-
-    def _within_possible_shares(self, found: Interval) -> Interval:
-        """Span the least and the most that a share can be, if the whole set lacks few values.
-
-        Such a share has few possible values, and a normal interval could fall between them.
-        """
-        values, masses = self.estimand.values, self.fit.design.system.own_masses
-        is_missing = np.isnan(values)
-        is_nearly_known = 0 < is_missing.sum() <= MOST_MISSING_FOR_BOUNDS
-        if not (self.estimand.is_share and len(values) == self.fit.design.size and is_nearly_known):
+    def _of_whole_set(self) -> Interval:
+        estimand, found = self.estimand, self.whole.interval
+        has_duplicates = self._is_census and len(estimand.values) < self.fit.design.size
+        if not (has_duplicates and estimand.may_differ_in_duplicates):
             return found
-        least = float(masses @ np.nan_to_num(values))
-        most = min(least + float(masses[is_missing].sum()), 1.0)
-        return found.clipped(least, most).including(least, most)
+        # All distinct structures were computed, but their duplicates have columns of their own.
+        full = self.fit.full_dataset()
+        if estimand.uses_dataset_columns and not estimand.comes_from_atoms:
+            estimand.evaluate_on(full)  # This refuses a column that has changed.
+        if exact := self.everywhere.exact_mean(full.measure.masses):
+            return exact.with_cautions(*found.cautions)
+        message = "some duplicates have no value of their own, and are taken to equal their twins"
+        return found.with_cautions(Caution("missing", message))
 
-    def _group_interval(self, group: Group) -> Interval:
-        if exact := self._exact_mean(group.masses):
+    def _of_group(self, group: Group) -> Interval:
+        if exact := self.everywhere.exact_mean(group.masses):
             return exact
-        if not self._can_estimate(group):
-            return Interval()
-        if self._share_model is not None:
-            return self._share_model.share(group.design, group.masses, self.level)
+        return self._estimate_in(group) if self._can_estimate(group) else Interval()
+
+    def _estimate_in(self, group: Group) -> Interval:
         found = mean_of(group.design, self.estimand.values, self.level, self.whole.fitted).interval
         # Only the group's own residuals show how well the model does in it, and they are few.
         widening = student_quantile(self.count_in(group), self.level) / self._normal_quantile
-        wider = found.mapped(lambda numbers: found.mean + widening * (numbers - found.mean))
-        return self._with_tail(wider, group)
-
-    def _with_tail(self, found: Interval, group: Group | None) -> Interval:
-        design = self.fit.design if group is None else group.design
-        return self._tail.widened(found, design, ~np.isnan(self.estimand.values), self.level)
-
-    @cached_property
-    def _tail(self) -> Tail:
-        return Tail.of_fit(self.whole, self.estimand.values)
-
-    def correlation(self, group: Group, other: Group) -> float:
-        # The residuals of a share are those of its model, and are taken as independent.
-        fitted = self.whole.fitted if self._share_model is None else None
-        return error_correlation(group, other, self.estimand.values, self.whole.used, fitted)
-
-    def distribution(self, group: Group | None = None) -> Distribution | None:
-        design, masses = self.fit.design, self._masses(group)
-        if self._is_known(masses):
-            return Distribution.exact(self._known, masses)
-        if group is None and self._is_census:
-            return Distribution.exact(self.estimand.values, design.system.own_masses)
-        if group is None or (self._can_estimate(group) and self._predictor.has_model):
-            return predicted_distribution(self._predictor, *self._part(group), self.level)
-        return None
-
-    def rough_distribution(self) -> Distribution | None:
-        design, values = self.fit.design, self.estimand.values
-        if self.estimand.is_share or self.whole.estimate.n_used < FEWEST_VALUES:
-            return None
-        if self._is_census:
-            return Distribution.exact(values, design.system.own_masses)
-        design = design if design.error_model else self.fit.full_dataset().design
-        predictor = Predictor.of(
-            design, values, fitted=self.whole.fitted, floor=self.estimand.bounds[0]
-        )
-        return stored_sample_distribution(predictor, self.level)
-
-    def sampling_error(self, group: Group | None = None) -> SamplingError | None:
-        if self._sampling is None:
-            return None
-        return (
-            self._sampling.of_whole_set if group is None else self._sampling.of_part(group.masses)
-        )
+        return found.mapped(lambda numbers: found.mean + widening * (numbers - found.mean))
 
     def random_equivalent(self, interval: Interval) -> int | None:
         estimate, size = self.whole.estimate, self.fit.design.size
@@ -225,97 +155,142 @@ class WeightedAnalysis(Analysis):
             return estimate.n_used if interval.half_width else size
         # The interval of random picks would allow for a long tail too.
         normal = self._normal_quantile * estimate.spread
-        of_one = (normal + math.hypot(normal, self._tail.reach(self.level))) / 2
+        of_one = (normal + math.hypot(normal, self.tail.reach(self.level))) / 2
         return max(round(1 / ((interval.half_width / of_one) ** 2 + 1 / size)), 1)
 
+    def is_known(self, group: Group) -> bool:
+        return self.everywhere.exact_mean(group.masses) is not None
+
+    def count_in(self, group: Group) -> int:
+        if not self.is_known(group):
+            return super().count_in(group)
+        # Its molecules may be duplicates of selected ones outside it.
+        return len(np.unique(group.full.twins[group.members & ~np.isnan(self.everywhere.known)]))
+
+    def correlation(self, group: Group, other: Group) -> float:
+        values, whole = self.estimand.values, self.whole
+        return error_correlation(group, other, values, whole.used, whole.fitted)
+
+    def distribution(self, group: Group | None = None) -> Distribution | None:
+        masses = self.fit.full_dataset().measure.masses if group is None else group.masses
+        if self.everywhere.exact_mean(masses):
+            return Distribution.exact(self.everywhere.known, masses)
+        if group is None and self._is_census:
+            return Distribution.exact(self.estimand.values, self.fit.design.system.own_masses)
+        if group is None or (self._can_estimate(group) and self.everywhere.predictor.has_model):
+            return predicted_distribution(self.everywhere.predictor, *self._part(group), self.level)
+        return None
+
+    def rough_distribution(self) -> Distribution | None:
+        design, values, floor = self.fit.design, self.estimand.values, self.estimand.bounds[0]
+        if self.estimand.is_share or self.whole.estimate.n_used < FEWEST_VALUES:
+            return None
+        if self._is_census:
+            return Distribution.exact(values, design.system.own_masses)
+        design = design if design.error_model else self.fit.full_dataset().design
+        predictor = Predictor.of(design, values, fitted=self.whole.fitted, floor=floor)
+        return stored_sample_distribution(predictor, self.level)
+
+    def sampling_error(self, group: Group | None = None) -> SamplingError | None:
+        if self.fit.design.parent is None:
+            return None
+        model = self._sampling
+        return model.of_whole_set if group is None else model.of_part(group.masses)
+
     def mean_loss(
-        self, loss: Loss, direct: Interval, group: Group | None, is_centred: bool
+        self, summary: str, loss: Loss, direct: Interval, group: Group | None
     ) -> Interval:
-        design, values, found = self.fit.design, self.estimand.values, direct
-        if not direct.half_width:
+        values, found = self.estimand.values, direct
+        if not direct.half_width or direct is self.interval(group):  # as is the mae of a magnitude
             return direct
-        if np.nanmin(values) < np.nanmax(values) and self._can_assist:
-            assisted = assisted_mean_loss(self._predictor, loss, *self._part(group), self.level)
+        if np.nanmin(values) < np.nanmax(values) and self.everywhere.can_assist:
+            predictor = self.everywhere.predictor
+            assisted = assisted_mean_loss(predictor, loss, *self._part(group), self.level)
             if direct.half_width >= DIRECT_IF_NARROWER * assisted.half_width:
                 found = assisted
         # The selected structures contribute their own losses, whatever the others' are.
-        masses = design.system.own_masses if group is None else group.masses[design.indices]
-        is_known = ~np.isnan(values) & (masses > 0)
-        if not found.half_width or not is_known.any():
+        masses = self._own_masses(group) * ~np.isnan(values)
+        if not found.half_width or not masses.any():
             return found
-        values, masses = values[is_known], masses[is_known]
+        values, masses = values[masses > 0], masses[masses > 0]
         centre = np.average(values, weights=masses)
-        losses = np.square(values - centre) if is_centred else loss(values)
-        return found.clipped(float(masses @ losses))
-
-    def is_known(self, group: Group) -> bool:
-        return self._is_known(group.masses)
-
-    def count_in(self, group: Group) -> int:
-        if self.is_known(group):  # Its molecules may be duplicates of selected ones outside it.
-            return len(np.unique(group.full.twins[group.members & ~np.isnan(self._known)]))
-        return super().count_in(group)
+        losses = np.square(values - centre) if summary == "std" else loss(values)
+        found = found.clipped(float(masses @ losses))
+        if summary == "mae":
+            return replace(self.tail, side=1).widened(found, self._unit_variance(group), self.level)
+        return self.tail.widened_square(found, self.whole.estimate.spread)
 
     def _can_estimate(self, group: Group) -> bool:
         return group.share > 0 and self.count_in(group) >= FEWEST_IN_A_GROUP
 
-    def _masses(self, group: Group | None) -> Array:
-        return self.fit.full_dataset().measure.masses if group is None else group.masses
-
     def _part(self, group: Group | None) -> tuple[Design, Array]:
         """The design for the whole set or for a group, and each molecule's mass in its mean."""
-        return (group or self.fit.full_dataset()).design, self._masses(group)
+        full = self.fit.full_dataset()
+        return (full.design, full.measure.masses) if group is None else (group.design, group.masses)
 
-    def _is_known(self, masses: Array) -> bool:
-        """Whether every molecule that has any of this mass has a known value."""
-        return bool(masses.any()) and not np.isnan(self._known[masses > 0]).any()
+    def _own_masses(self, group: Group | None) -> Array:
+        """Each selected molecule's mass in the mean."""
+        design = self.fit.design
+        return design.system.own_masses if group is None else group.masses[design.indices]
 
-    def _exact_mean(self, masses: Array) -> Interval | None:
-        if not self._is_known(masses):
-            return None
-        return Interval.exactly(float(masses[masses > 0] @ self._known[masses > 0]))
+    def _unit_variance(self, group: Group | None) -> float:
+        """That of a plain mean of values of unit variance: 1/n - 1/N if all have the same mass."""
+        own = self._own_masses(group)[~np.isnan(self.estimand.values)]
+        squares = group.masses @ group.masses if group else self.fit.design.system.mass_squares
+        return float((1 - own.sum()) ** 2 / max(np.count_nonzero(own), 1) + squares - own @ own)
 
     @property
     def _normal_quantile(self) -> float:
-        return NormalDist().inv_cdf((1 + self.level) / 2)
+        return student_quantile(math.inf, self.level)
 
     @property
     def _is_census(self) -> bool:
         return self.fit.design.is_census(~np.isnan(self.estimand.values))
 
     @cached_property
-    def _known(self) -> Array:
-        return self.estimand.known_values(self.fit.full_dataset())
+    def _sampling(self) -> SamplingModel:
+        fit = self.fit
+        return SamplingModel(fit.design, self.estimand.values, self.level, fit.full_dataset)
+
+
+@dataclass(frozen=True, eq=False)
+class ShareAnalysis(WeightedAnalysis):
+    """For a condition. It models how far each molecule is from meeting it, where it can."""
+
+    def _of_whole_set(self) -> Interval:
+        found = super()._of_whole_set()
+        values, masses = self.estimand.values, self.fit.design.system.own_masses
+        least, missing = float(masses @ np.nan_to_num(values)), np.isnan(values)
+        is_all_selected = len(values) == self.fit.design.size
+        if self._is_census:
+            if is_all_selected or not self.estimand.may_differ_in_duplicates:
+                found = Interval.exactly(least).with_cautions(*found.cautions)
+        elif self._model is not None:
+            # The model says more than that all outcomes are the same.
+            cautions = [each for each in found.cautions if each.kind != "constant"]
+            design, everyone = self._part(None)
+            exact = self.everywhere.exact_mean(everyone)
+            found = exact or self._model.share(design, everyone, self.level)
+            found = found.with_cautions(*cautions)
+        if not (is_all_selected and 0 < missing.sum() <= MOST_MISSING_FOR_BOUNDS):
+            return found
+        # Such a share has few possible values, and a normal interval could fall between them.
+        most = least + float(masses[missing].sum())
+        return found.clipped(least, most).including(least, most)
+
+    def _estimate_in(self, group: Group) -> Interval:
+        if self._model is None:
+            return super()._estimate_in(group)
+        return self._model.share(group.design, group.masses, self.level)
+
+    def correlation(self, group: Group, other: Group) -> float:
+        if self._model is None:
+            return super().correlation(group, other)
+        # The model's residuals are taken as independent.
+        return error_correlation(group, other, self.estimand.values, self.whole.used, None)
 
     @cached_property
-    def _predictor(self) -> Predictor:
-        full, estimand = self.fit.full_dataset(), self.estimand
-        return Predictor.of(full, estimand.values, self._known, floor=estimand.bounds[0])
-
-    @cached_property
-    def _can_assist(self) -> bool:
-        """Whether every molecule can be predicted. If not, the plain weighted mean is valid too."""
-        if self.whole.estimate.n_used < FEWEST_FOR_ASSISTANCE:
-            return False
-        try:
-            full = self.fit.full_dataset()
-            if self.estimand.is_share:
-                self.estimand.evaluate_on(full)
-        except DatasetUnavailable as cause:
-            announce(f"The interval of {self.estimand.name} is wider than need be, since {cause}")
-            return False
-        return True
-
-    @cached_property
-    def _share_model(self) -> ShareModel | None:
-        if not self.estimand.is_share or not self._can_assist:
+    def _model(self) -> ShareModel | None:
+        if not self.everywhere.can_assist:
             return None
         return ShareModel.of(self.fit.full_dataset(), self.estimand)
-
-    @cached_property
-    def _sampling(self) -> SamplingModel | None:
-        """None unless the data set is itself a sample."""
-        design, values = self.fit.design, self.estimand.values
-        if design.parent is None:
-            return None
-        return SamplingModel(design, values, self.level, self.fit.full_dataset)

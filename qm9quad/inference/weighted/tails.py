@@ -19,18 +19,29 @@ import numpy as np
 from ...errors import Caution
 from ...molecules.structures import Array
 from ...quadrature.uncertainty.intervals import FEWEST_VALUES
-from ..design import Design
 from ..interval import Interval
 from .means import MeanFit
 
-NO_EVIDENCE, FULL_EVIDENCE, FULL_ERROR = 0.1, 0.25, 4.0
-"""Between the first two, the tail's error rises from nothing to the third times the residuals'
-L-scale. All three were set by coverage; `python -m scripts.accuracy.tails` tries other values."""
+ORDINARY, LONG = 0.1, 0.25
+"""The evidence rises from none to all as the sum of the two L-skewnesses passes between these."""
+EXCESS = 4.0
+"""The error that a long tail adds, in L-scales. These three numbers were set by their coverage, and
+`python -m scripts.accuracy.tails` tries other values."""
+MANY_VALUES = 128
+"""With more, the logarithms show the tail well, and the residuals count ever less."""
+LEAST_SEEN, MOST_GROWTH = 0.3, 16
+"""A long tail multiplies a standard deviation by at most 1 / 0.3^2. The high end of a mean square
+is open if it would be over 16 times the estimate."""
 NEAR_ZERO = 4
 """Zero is the values' natural origin if it lies below them by at most this many times the width
 of their lowest quarter."""
 POWER_LAW = math.log2(9 / 8)
 """The L-skewness of the logarithms of Fréchet's law. Their L-scale is its tail index times ln 2."""
+UNBOUNDED = Caution(
+    "heavy_tails",
+    "the values have so long a tail that the results cannot bound one end of the interval. "
+    "Quantiles, such as the median (--quantile 0.5), do not depend on the tail",
+)
 
 
 @dataclass(frozen=True)
@@ -39,10 +50,12 @@ class Tail:
 
     side: int = 1
     """1 for a tail of high values, and -1 for one of low values."""
-    error: float = 0.0
-    """What it adds to the standard deviation of one value, on that side."""
+    evidence: float = 0.0
+    """From 0 for an ordinary tail to 1 for a long one."""
+    scale: float = 0.0
+    """The L-scale of what the structures do not explain."""
     index: float = 0.0
-    """The largest tail index that fits, if the tail is a power law. From 1, that has no mean."""
+    """If the tail is a power law, the largest tail index that fits. From 1, there is no mean."""
 
     @classmethod
     def of_fit(cls, found: MeanFit, values: Array) -> "Tail":
@@ -57,36 +70,44 @@ class Tail:
             return cls()
         scale, skewness = l_moments(values)
         side = 1 if skewness >= 0 else -1
-        log_scale, log_skewness = l_moments(_logarithms(side * values))
-        evidence = log_skewness + min(l_moments(side * standardized)[1], side * skewness)
-        weight = float(np.interp(evidence, [NO_EVIDENCE, FULL_EVIDENCE], [0, 1]))
-        error = weight * FULL_ERROR * min(l_moments(residuals)[0], scale)
-        if weight < 1 or log_skewness < POWER_LAW:
-            return cls(side, error)
-        return cls(side, error, log_scale / math.log(2) * (1 + 2 / math.sqrt(len(values))))
+        log_scale, of_logarithms = l_moments(_logarithms(side * values))
+        of_residuals = min(l_moments(side * standardized)[1], side * skewness)
+        of_residuals *= min(math.sqrt(MANY_VALUES / len(values)), 1)
+        evidence = float(np.interp(of_logarithms + of_residuals, [ORDINARY, LONG], [0, 1]))
+        is_power_law = evidence == 1 and of_logarithms >= POWER_LAW
+        index = log_scale / math.log(2) * (1 + 2 / math.sqrt(len(values))) if is_power_law else 0.0
+        return cls(side, evidence, min(l_moments(residuals)[0], scale), index)
 
     def reach(self, level: float) -> float:
-        """The error at this level. A share of k / n of the set is missed with the chance e^-k."""
-        return -math.log((1 - level) / 2) * self.error
+        """The error that it adds to one value. n picks miss a share k / n with the chance e^-k."""
+        return -math.log((1 - level) / 2) * EXCESS * self.scale * self.evidence
 
-    def widened(self, found: Interval, design: Design, present: Array, level: float) -> Interval:
-        """Add the tail's error to a mean over the `design`, of the whole set or of a group."""
-        variance = _unit_variance(design, present)
-        if not (self.error and variance and found.half_width):
-            return found
+    def widened(self, mean: Interval, unit_variance: float, level: float) -> Interval:
+        """Add its error to a mean, which has this variance if the values have a variance of one."""
+        if not (self.evidence and mean.half_width > 0):
+            return mean
         if self.index >= 1:
-            return found.including(self.side * math.inf).with_cautions(self._caution)
-        wider = found.widened(self.reach(level) * math.sqrt(variance))
-        return replace(found, high=wider.high) if self.side > 0 else replace(found, low=wider.low)
+            return mean.including(self.side * math.inf).with_cautions(UNBOUNDED)
+        wider = mean.widened(self.reach(level) * math.sqrt(max(unit_variance, 0)))
+        return replace(mean, high=wider.high) if self.side > 0 else replace(mean, low=wider.low)
 
-    @property
-    def _caution(self) -> Caution:
-        kind, direction = ("high", "above") if self.side > 0 else ("low", "below")
-        message = (
-            f"the values have so long a tail of {kind} ones that the results cannot bound the "
-            f"answer from {direction}. A median (--quantile 0.5) does not depend on the tail"
+    def widened_square(self, square: Interval, spread: float) -> Interval:
+        """Raise the high end of a mean square, of values that have this standard deviation.
+
+        The error of a mean square grows with its true value, so this is a score interval's end.
+        For normal values, that is near the end that the chi-square law gives. A long tail may then
+        hold many times the variance that was seen.
+        """
+        if square.mean <= 0:
+            return square
+        error = square.high / square.mean - 1
+        of_tail = max(1 - self.evidence, LEAST_SEEN) ** -4 - 1
+        growth = (1 + error / max(2 - error, 1)) ** 2 * (
+            1 + of_tail * min(spread**2 / square.mean, 1)
         )
-        return Caution("heavy_tails", message)
+        if growth > MOST_GROWTH:
+            return square.including(math.inf).with_cautions(UNBOUNDED)
+        return square.including(growth * square.mean)
 
 
 def l_moments(values: Array) -> tuple[float, float]:
@@ -109,12 +130,3 @@ def _logarithms(values: Array) -> Array:
     others = values[values > lowest]
     quarter = np.quantile(others - lowest, 0.25)
     return np.log(others if 0 <= lowest <= NEAR_ZERO * quarter else others - lowest + quarter)
-
-
-def _unit_variance(design: Design, present: Array) -> float:
-    """That of a mean of values of unit variance, with plain weights: 1/n - 1/N if all count alike."""
-    own = design.system.own_masses[present]
-    if design.is_census(present) or not own.any():
-        return 0.0
-    rest = max(design.system.mass_squares - own @ own, 0)
-    return float((1 - own.sum()) ** 2 / np.count_nonzero(own) + rest)
