@@ -135,13 +135,6 @@ class Calculation:
             return not re.fullmatch(r"HF-3c|[AP]M\d|GFN.*", method)
         return METHODS.get(method, "hf") != "hf"
 
-    @property
-    def description(self) -> str:
-        """The label, and in words the geometry where the label names none."""
-        if not self or self.is_relaxed or self.force_field:
-            return self.label
-        return f"{self.label}, at the data set's geometries"
-
     @cached_property
     def label(self) -> str:
         """Such as "ORCA PBE0/def2-SVP in water, optimized" or "PySCF HF/6-31G//GFN2-xTB"."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..descriptors.profile import ViewOptions
@@ -111,9 +111,6 @@ class Settings:
             "stated": tuple(data["stated"]),
         }
         return cls(**data)
-
-    def to_json(self) -> dict[str, Any]:
-        return asdict(self)
 
     def recipe_with_defaults(self, defaults: Mapping[str, float]) -> Recipe:
         """The recipe with these values for the settings that the user left at their defaults."""

@@ -6,7 +6,7 @@ chooses and weights the molecules, and keeps what the intervals will need.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from importlib import metadata
 from typing import TYPE_CHECKING
 
@@ -118,7 +118,9 @@ def build_record(
         versions=_package_versions(),
         inputs=column_hashes(molecules, settings, inputs.features),
         labels_digest=files_digest(molecules.source),
-        worst_case_error=cache(partial(_worst_case_error, rule, is_exact)),
+        worst_case_error=cache(
+            lambda: rule.worst_case_error if is_exact else rule.estimate_worst_case_error()
+        ),
         pool=space.pool,
         run_units=previous.run_units if previous else None,
         map=space.on_map(mapped).astype(np.float32),
@@ -190,35 +192,17 @@ def extend_record(
     return build_record(inputs, settings, n, start, resources, previous, populations)
 
 
-def record_at(
-    record: Record, temperature: float, inputs: SelectionInputs, resources: Resources
+def weighted_again(
+    record: Record, temperature: float | None, inputs: SelectionInputs, resources: Resources
 ) -> Record:
-    """Weight the same molecules for the Boltzmann mean at another temperature."""
+    """Weight the same molecules for today's columns, or for the mean at another temperature."""
     if record.has_partial_pool:
         raise InputError(
             "the pool of the proxy was drawn for the selection's own mean, and does not serve "
-            "another temperature; select anew at that temperature, or with --pool all"
+            "another temperature or changed columns; select anew with --reuse, which keeps the "
+            "results, and with --pool all if you will change them again"
         )
-    return _same_molecules(
-        record, replace(record.settings, temperature=temperature), inputs, resources
-    )
-
-
-def weighted_again(record: Record, inputs: SelectionInputs, resources: Resources) -> Record:
-    """Weight the same molecules after the data set's weights, energies or proxies have changed."""
-    if record.has_partial_pool:
-        raise InputError(
-            "the pool of the proxy was drawn for the data set's earlier columns, which have "
-            "changed; repeat `qm9quad select` with --include and --force, which keeps the results"
-        )
-    record = replace(record, design=replace(record.design, ensemble=None))
-    return _same_molecules(record, record.settings, inputs, resources)
-
-
-def _same_molecules(
-    record: Record, settings: Settings, inputs: SelectionInputs, resources: Resources
-) -> Record:
-    settings = replace(settings, method="rpcholesky")
+    settings = replace(record.settings, method="rpcholesky", temperature=temperature)
     if settings.recipe.weights == "equal":  # They suit only the masses that were drawn from.
         settings = replace(settings, recipe=replace(settings.recipe, weights="optimal"))
     start = record.design.indices.tolist()
@@ -257,10 +241,6 @@ def _agree(stored: Array | None, current: Array) -> bool:
     if stored is None or stored.shape != current.shape:
         return False
     return np.allclose(stored, current, rtol=1e-4, atol=1e-4)
-
-
-def _worst_case_error(rule: Rule, exact: bool) -> float:
-    return rule.worst_case_error if exact else rule.estimate_worst_case_error()
 
 
 def _announce_shortfall(rule: Rule, n: int, masses: Array) -> None:

@@ -34,7 +34,9 @@ def up_to_date(study: Study, workers: int | None) -> Study:
             f"The weights are solved again, since {listing(changed)} changed. Those in "
             "selection.csv are out of date"
         )
-        record = weighted_again(record, inputs.with_features(record), resources)
+        record = replace(record, design=replace(record.design, ensemble=None))
+        temperature = record.settings.temperature
+        record = weighted_again(record, temperature, inputs.with_features(record), resources)
     else:
         masses = masses_for(found, record.settings)
         masses = np.ones(len(found)) if masses is None else masses

@@ -18,9 +18,7 @@ from ..sampling.feature_space import build_feature_space
 from ..sampling.nodes import check_count, choose
 from ..sampling.recipe import Recipe, recipe_from
 from ..sampling.settings import Settings
-from .keywords import (
-    LoadKeywords,
-)
+from .keywords import LoadKeywords
 from .select import load_for, select
 
 if TYPE_CHECKING:

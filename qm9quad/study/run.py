@@ -171,7 +171,7 @@ class RunPlan:
             raise InputError(
                 "--max-n limits how far --tolerance extends; add --tolerance, or give -n"
             )
-        options = vars(self.calculation) | {"timeout": self.timeout, "temperature": None}
+        options = vars(self.calculation) | {"timeout": self.timeout}
         given = [f"--{name.replace('_', '-')}" for name, value in options.items() if value]
         if given and self.calculator is None:
             raise InputError(
@@ -199,11 +199,13 @@ class RunPlan:
 def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
     plan.request.check_before_computing(dataset)
-    plan = replace(plan, choice=_choice(dataset, plan), calculation=_calculation(dataset, plan))
-    selection = _first_selection(dataset, plan)
+    calculation = _calculation(dataset, plan)
+    choice = _choice(dataset, plan)
+    selection = _first_selection(dataset, choice, plan)
     while True:
         _save(selection, plan.overwrite)
-        question = Question(selection, plan.request, _get_results(selection, plan))
+        sources = _get_results(selection, calculation, plan)
+        question = Question(selection, plan.request, sources)
         if not (more := _how_many_more(question, plan)):
             break
         selection.record = question.extended(more, plan.resources)
@@ -213,20 +215,6 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
         if mean.overall is not None and mean.overall.times_more_data and estimates.are_frames:
             warn(tolerance_advice(name, mean))
     return estimates
-
-
-def _choice(dataset: Molecules, plan: RunPlan) -> Choice:
-    """Groups guide the choice where they can. A temperature for a library's H or G does not."""
-    choice, by = plan.choice, plan.request.by
-    if isinstance(by, str) and choice.method == "rpcholesky":
-        choice = replace(choice, by=by)
-    is_weighted = choice.energy or choice.reweight_by or choice.bias
-    if plan.calculator and choice.temperature and not is_weighted:
-        names = names_in(plan.request.expressions)
-        is_thermal = any(match_property(name, THERMOCHEMISTRY) for name in names)
-        if is_thermal and len(set(dataset.formulas)) > 1:
-            return replace(choice, temperature=None)
-    return choice
 
 
 def _calculation(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
@@ -270,9 +258,23 @@ def _check_labels(dataset: Molecules, texts: list[str]) -> None:
         )
 
 
-def _first_selection(dataset: Molecules, plan: RunPlan) -> Selection:
+def _choice(dataset: Molecules, plan: RunPlan) -> Choice:
+    """Groups guide the choice where they can. A temperature for a library's H or G does not."""
+    choice, by = plan.choice, plan.request.by
+    if isinstance(by, str) and choice.method == "rpcholesky":
+        choice = replace(choice, by=by)
+    is_weighted = choice.energy or choice.reweight_by or choice.bias
+    if plan.calculator and choice.temperature and not is_weighted:
+        names = names_in(plan.request.expressions)
+        is_thermal = any(match_property(name, THERMOCHEMISTRY) for name in names)
+        if is_thermal and len(set(dataset.formulas)) > 1:
+            return replace(choice, temperature=None)
+    return choice
+
+
+def _first_selection(dataset: Molecules, choice: Choice, plan: RunPlan) -> Selection:
     """Select the first molecules, once it is clear that their folder is free."""
-    choice, folder = plan.choice, plan.folder
+    folder = plan.folder
     if folder is None and plan.calculator is not None:
         folder = _default_folder(dataset, choice)
     elif folder and not (
@@ -327,9 +329,9 @@ def _is_ahead(stored: Record, record: Record) -> bool:
     return len(stored.design.indices) > len(record.design.indices) and stored.continues(record)
 
 
-def _get_results(selection: Selection, plan: RunPlan) -> Sources:
+def _get_results(selection: Selection, options: CalculationOptions, plan: RunPlan) -> Sources:
     """The labels, or else the folder once the calculator has added its results to results.csv."""
-    folder, molecules, options = selection.folder, selection.molecules, plan.calculation
+    folder, molecules = selection.folder, selection.molecules
     if plan.calculator is None:
         return Sources(Values.labels_of(for_temperature(molecules, options.temperature)))
     assert folder is not None

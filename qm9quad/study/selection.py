@@ -643,8 +643,11 @@ class Selection(Study):
         pandas.DataFrame
             The `weight`, the `formula` and any `smiles`, indexed by id.
         """
+        import pandas as pd
+
         self._warn_if_reweighted()
-        return self._table()
+        header, *rows = storage.selection_table(self.record.design)
+        return pd.DataFrame(rows, columns=header).set_index("id")
 
     def to_atoms(self) -> list[ase.Atoms]:
         """Convert the selected molecules for ASE.
@@ -698,12 +701,6 @@ class Selection(Study):
             sources = replace(sources, values=Values(self.ids))
         request = Request(properties=target.reweight_by, level=level, keep=keep)
         return Question(self, request, sources, may_wait=True)
-
-    def _table(self) -> pd.DataFrame:
-        import pandas as pd
-
-        header, *rows = storage.selection_table(self.record.design)
-        return pd.DataFrame(rows, columns=header).set_index("id")
 
     def _warn_if_reweighted(self) -> None:
         if name := self.settings.reweight_by:

@@ -43,7 +43,7 @@ from ..sampling.boltzmann import (
     level_to_keep,
 )
 from ..sampling.settings import Settings
-from .build import build_full_dataset, ensemble_of, record_at
+from .build import build_full_dataset, ensemble_of, weighted_again
 from .dataset import SelectionInputs
 from .storage.record import Record
 
@@ -180,7 +180,7 @@ class Target:
         if energies in molecules.spoiled:
             raise InputError(molecules.spoiled[energies])
         if self.temperature != record.settings.temperature:
-            record = record_at(record, self.temperature, *locate())
+            record = weighted_again(record, self.temperature, *locate())
         summary = EnsembleSummary(
             temperature=self.temperature,
             energies=energies or "",

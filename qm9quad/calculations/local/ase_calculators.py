@@ -26,9 +26,25 @@ def run_ase(
     calculator: "BaseCalculator", atoms: "Atoms", steps: Collection[str]
 ) -> dict[str, float | PerAtom]:
     """Compute the energy, the properties in `steps`, and a dipole moment that comes with them."""
-    atoms = _prepared(calculator, atoms)
-    values, forces = _single_point(calculator, atoms, steps)
-    return {**values} if forces is None else {**values, "forces (eV/A)": forces}
+    from ase.units import Debye
+
+    atoms, forces = _prepared(calculator, atoms), {}
+    with tempfile.TemporaryDirectory() as folder, state_passed(calculator, atoms):
+        for each in with_inner_calculators(calculator):  # Parallel runs must not share files.
+            takes_path = isinstance(getattr(each, "directory", None), PurePath)
+            each.directory = Path(folder) if takes_path else folder
+        atoms.calc = calculator
+        if "forces" in steps:  # They come first, since the energy then needs no run of its own.
+            with suppress(NotImplementedError):
+                forces["forces (eV/A)"] = atoms.get_forces(apply_constraint=False).tolist()
+        values = {"energy (eV)": atoms.get_potential_energy()}
+        dipole = getattr(calculator, "results", {}).get("dipole")
+        if dipole is None and "mu" in steps:
+            with suppress(NotImplementedError, AttributeError):
+                dipole = atoms.get_dipole_moment()
+    if dipole is not None:
+        values["mu (D)"] = np.linalg.norm(dipole) / Debye
+    return values | forces
 
 
 def _prepared(calculator: "BaseCalculator", atoms: "Atoms") -> "Atoms":
@@ -44,29 +60,3 @@ def _prepared(calculator: "BaseCalculator", atoms: "Atoms") -> "Atoms":
         # An ion's dipole moment depends on the origin, which goes to the centre of nuclear charge.
         atoms.translate(-np.average(atoms.positions, axis=0, weights=atoms.numbers))
     return atoms
-
-
-def _single_point(
-    calculator: "BaseCalculator", atoms: "Atoms", steps: Collection[str]
-) -> tuple[dict[str, float], PerAtom | None]:
-    """Return the numbers by heading, and the forces. The caller reports what is missing."""
-    from ase.units import Debye
-
-    atoms = atoms.copy()
-    with tempfile.TemporaryDirectory() as folder, state_passed(calculator, atoms):
-        for each in with_inner_calculators(calculator):  # Parallel runs must not share files.
-            takes_path = isinstance(getattr(each, "directory", None), PurePath)
-            each.directory = Path(folder) if takes_path else folder
-        atoms.calc = calculator
-        forces = None
-        if "forces" in steps:  # They come first, since the energy then needs no run of its own.
-            with suppress(NotImplementedError):
-                forces = atoms.get_forces(apply_constraint=False).tolist()
-        values = {"energy (eV)": atoms.get_potential_energy()}
-        dipole = getattr(calculator, "results", {}).get("dipole")
-        if dipole is None and "mu" in steps:
-            with suppress(NotImplementedError, AttributeError):
-                dipole = atoms.get_dipole_moment()
-    if dipole is not None:
-        values["mu (D)"] = np.linalg.norm(dipole) / Debye
-    return values, forces

@@ -67,6 +67,10 @@ def _imported(path: str) -> Any:
         ) from error
 
 
+def _made(model: "str | UserModel") -> UserModel:
+    return _from_factory(model) if isinstance(model, str) else model
+
+
 @cache
 def _from_factory(path: str) -> UserModel:
     """Make the calculator that "package.module:factory" names, once a process: that can be slow."""
@@ -117,10 +121,6 @@ def run_in_its_state(
                 raise UnsupportedState(message)
             warn(message)  # It may have been trained on each structure's ground state.
     return Outcome(values)
-
-
-def _made(model: "str | UserModel") -> UserModel:
-    return _from_factory(model) if isinstance(model, str) else model
 
 
 def _gives(

@@ -344,11 +344,8 @@ def _append_arrays(path: Path, run: StoredRun, arrays: Mapping[str, object]) -> 
 def _failure(status: str, path: Path) -> str:
     if status.startswith(FAILED) or status == CUT_OFF:
         return status.removeprefix(FAILED)
-    return (
-        ""
-        if SUCCESS.fullmatch(status.lower().rstrip("."))
-        else f"its status is {status!r} in {path.name}"
-    )
+    is_success = SUCCESS.fullmatch(status.lower().rstrip("."))
+    return "" if is_success else f"its status is {status!r} in {path.name}"
 
 
 def _step_notes(cell: str) -> dict[str, str]:

@@ -131,13 +131,11 @@ class Runner:
         return [step for step in calculator.key_properties if not match_property(step, names)]
 
     def _must_run_again(self, run: StoredRun, calculator: Calculator) -> bool:
+        """Whether it lacks something that was never tried, or whose failure may not recur."""
         if run.outcome.failure:
             return self._is_worth_retrying(run.outcome.failure)
-        lacking = self._lacking(run, calculator)
-        missing = run.outcome.missing
-        return any(
-            name not in missing or self._is_worth_retrying(missing[name]) for name in lacking
-        )
+        reasons = [run.outcome.missing.get(name) for name in self._lacking(run, calculator)]
+        return any(each is None or self._is_worth_retrying(each) for each in reasons)
 
     def _is_worth_retrying(self, failure: str) -> bool:
         limit = re.fullmatch(r"timed out after ([\d.e+-]+) s", failure)

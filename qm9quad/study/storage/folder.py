@@ -120,11 +120,8 @@ def read(folder: Path) -> Record:
     if any(folder.glob(".partial-*")):
         with suppress(InputError, OSError), locked(folder):  # in use, or read-only
             record = read_record(folder / STATE)
-            texts = {
-                TABLE: csv_text(selection_table(record.design)),
-                STRUCTURES: _extxyz(record.design),
-            }
-            for name, text in texts.items():
-                if not (folder / name).exists():
-                    write_text(folder / name, text)
+            if not (folder / TABLE).exists():
+                write_text(folder / TABLE, csv_text(selection_table(record.design)))
+            if not (folder / STRUCTURES).exists():
+                write_text(folder / STRUCTURES, _extxyz(record.design))
     return record

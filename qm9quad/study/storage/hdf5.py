@@ -45,7 +45,7 @@ def write_record(record: Record, path: Path) -> None:
     system = _stored_fields(design.system)
     arrays = {"weights": design.weights, "indices": design.indices, "map": record.map}
     as_json: dict[str, object] = {
-        "settings": record.settings.to_json(),
+        "settings": asdict(record.settings),
         "population": asdict(record.population) | {"source": source and source.arguments()},
         "versions": record.versions,
         "inputs": record.inputs,

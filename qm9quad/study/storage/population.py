@@ -7,7 +7,6 @@ import numpy as np
 from ...molecules.collection import DatasetSource, Molecules
 from ...molecules.elements import SYMBOLS
 from ...molecules.structures import Array
-from ...quadrature.integrals import ENERGY_SAMPLE
 
 
 @dataclass(frozen=True)
@@ -21,11 +20,6 @@ class Population:
     """The share of molecules with 0, 1, 2, ... atoms."""
     element_shares: dict[str, float]
     """The share of molecules that have each element."""
-
-    @property
-    def allows_all_pairs(self) -> bool:
-        """Whether the exact worst-case error costs no more than its estimate."""
-        return self.size <= ENERGY_SAMPLE
 
     @classmethod
     def of(cls, molecules: Molecules, masses: Array) -> "Population":

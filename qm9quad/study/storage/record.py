@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from ...inference.design import Design
 from ...molecules.structures import Array
+from ...quadrature.integrals import ENERGY_SAMPLE
 from ...sampling.pool import Pool
 from ...sampling.settings import Settings
 from .population import Population
@@ -64,5 +65,5 @@ class Record:
 
 
 def is_worst_case_error_exact(population: Population, design: Design) -> bool:
-    """Whether the worst-case error is a sum over all pairs, and not an estimate from a sample."""
-    return population.allows_all_pairs and design.pool_sample is None
+    """Whether the error is summed over all pairs, which then costs no more than its estimate."""
+    return population.size <= ENERGY_SAMPLE and design.pool_sample is None
