@@ -6,7 +6,6 @@ import posixpath
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from io import BufferedReader, BytesIO
 from pathlib import Path, PurePath
@@ -69,6 +68,7 @@ FORMATS: tuple[Format, ...] = (
     npz.FORMAT,
     pymatgen_json.FORMAT,
     ase_formats.DATABASE,
+    ase_formats.JSON,
     ase_formats.CIF,
     ase_formats.OTHER,
 )
@@ -97,7 +97,7 @@ def files_behind(path: Path, options: ReadOptions) -> list[Path]:
     """Every file whose content affects what is read from this path."""
     files = dataset_files(path)
     finders = [each.side_files for each in FORMATS if each.side_files]
-    side_files = [side for file in files for find in finders for side in find(file, options)]
+    side_files = [side for file in files for find in finders for side in find(file)]
     if not path.is_dir():
         side_files += map(path.with_name, XTB_STATE_FILES)
     if options.topology:
@@ -108,7 +108,7 @@ def files_behind(path: Path, options: ReadOptions) -> list[Path]:
 def formats_in(path: Path, options: ReadOptions) -> dict[str, Format]:
     """The format of each file that will be read from this path, by the file's name."""
     if holds_several(path):
-        return survey_folder(path, options, lambda _: None).formats
+        return _survey(path, options, lambda _: None)[0]
     found = {name: _identify(name, stream)[0] for name, stream in members(path)}
     return {name: file_format for name, file_format in found.items() if file_format}
 
@@ -122,12 +122,11 @@ def read_path(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
 
 
 def _read_folder(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
-    survey = survey_folder(path, options, note)
-    unread = dict(survey.formats)
+    unread, beside = _survey(path, options, note)
     for name, stream in members(path):
         member = member_name(name, path)
         if file_format := unread.pop(member, None):
-            statements = survey.statements.get(posixpath.dirname(member), ())
+            statements = beside.get(posixpath.dirname(member), ())
             text = start_of(name, stream).text
             file = InputFile(name, text, stream, options, note, _read_quietly, is_alone=False)
             for piece in file_format.read(file):
@@ -135,7 +134,8 @@ def _read_folder(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece
 
 
 def _read_file(path: Path, options: ReadOptions, note: Note) -> Iterator[Piece]:
-    statements = _statements_beside(path)
+    beside = filter(Path.is_file, map(path.with_name, XTB_STATE_FILES))
+    statements = tuple(_xtb_statement(BytesIO(each.read_bytes()), str(each)) for each in beside)
     for name, compressed_or_plain in members(path):
         file_format, start, stream = _identify(name, compressed_or_plain)
         if file_format is None:
@@ -164,14 +164,6 @@ def _identify(name: str, stream: IO[bytes]) -> tuple[Format | None, FileStart, I
     raise InputError(f"{name}: no block of atoms was found in a form that is read; {CONVERT}")
 
 
-def _statements_beside(path: Path) -> tuple[Statement, ...]:
-    statements: tuple[Statement, ...] = ()
-    for side_file in filter(Path.is_file, map(path.with_name, XTB_STATE_FILES)):
-        with side_file.open("rb") as stream:
-            statements += (xtb_statement(stream, str(side_file)),)
-    return statements
-
-
 def start_of(name: str, stream: IO[bytes]) -> FileStart:
     """Look at the beginning of a buffered stream without consuming it."""
     return FileStart(name, decoded(cast(BufferedReader, stream).peek(START_BYTES)[:START_BYTES]))
@@ -189,6 +181,8 @@ def format_of(start: FileStart, *, is_alone: bool) -> Format | None:
     suffix = start.suffix
     best, strongest = None, Match.NONE
     for candidate in FORMATS:
+        if candidate is ase_formats.OTHER and strongest > Match.NAME:
+            continue  # Its match is never stronger, and ASE's readers are slow to import.
         match = candidate.detect(start) if candidate.detect else Match.NONE
         if suffix in candidate.suffixes:
             match = max(match, Match.SUFFIX)
@@ -200,16 +194,6 @@ def format_of(start: FileStart, *, is_alone: bool) -> Format | None:
     return best if strongest >= needed and suffix not in DOCUMENT_SUFFIXES else None
 
 
-@dataclass(frozen=True)
-class Survey:
-    """What to read of a folder or an archive. Paths are relative to it."""
-
-    formats: dict[str, Format]
-    """The files to read, with the format of each."""
-    statements: dict[str, tuple[Statement, ...]]
-    """For each subfolder, the charge and spin in its .CHRG and .UHF files."""
-
-
 def member_name(name: str, top: Path) -> str:
     """A file's path within the folder or archive `top`, without the suffix of its compression."""
     if top.is_dir():
@@ -217,32 +201,32 @@ def member_name(name: str, top: Path) -> str:
     return PurePath(name).relative_to(top.parent).as_posix().partition("/")[2]
 
 
-def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
-    """Detect the format of every file that matches --glob, and choose those to read."""
+def _survey(
+    top: Path, options: ReadOptions, note: Note
+) -> tuple[dict[str, Format], dict[str, tuple[Statement, ...]]]:
+    """Choose the files to read, with their formats. Also give each subfolder's .CHRG and .UHF."""
     glob, repeated = options.glob, set()
     detected: dict[str, Format | None] = {}
     statements: dict[str, tuple[Statement, ...]] = defaultdict(tuple)
-    companions: list[str] = []
-    unmatched = []
+    belonging, unmatched = set[str](), []
     for name, stream in members(top):
         member = member_name(name, top)
         folder, base_name = posixpath.split(member)
         if base_name in XTB_STATE_FILES:
-            statements[folder] += (xtb_statement(stream, name),)
+            statements[folder] += (_xtb_statement(stream, name),)
         elif glob and not _matches_glob(member, glob):
             unmatched.append(member)
         elif member in detected:
             repeated.add(member)
         elif not options.topology or os.path.abspath(name) != os.path.abspath(options.topology):
-            start = start_of(name, stream)
-            file_format = detected[member] = format_of(start, is_alone=False)
-            if file_format and file_format.companions:
-                companions += (posixpath.join(folder, x) for x in file_format.companions(start))
+            kind = detected[member] = format_of(start_of(name, stream), is_alone=False)
+            if kind and kind.side_files and kind.role is not Role.PROGRAM_OUTPUT:
+                for side in kind.side_files(Path(name)):
+                    belonging.add(Path(folder, os.path.relpath(side, Path(name).parent)).as_posix())
     if glob and not detected:
         raise InputError(f"{top}: --glob {glob!r} matches none of {listing(unmatched)}; correct it")
 
     readable = {member: each for member, each in detected.items() if each}
-    belonging = _matching(set(detected), companions)
     roles = {member: each.role for member, each in readable.items() if member not in belonging}
     wanted = _files_to_read(roles, top, options)
     if repeated := repeated & wanted:
@@ -262,7 +246,7 @@ def survey_folder(top: Path, options: ReadOptions, note: Note) -> Survey:
             f"{top}: {len(others):,} file(s) were not read as structures: "
             f"{listing(sorted(others), 6)}. --glob chooses files{advice}"
         )
-    return Survey({member: readable[member] for member in readable if member in wanted}, statements)
+    return {member: each for member, each in readable.items() if member in wanted}, statements
 
 
 def _files_to_read(roles: dict[str, Role], top: Path, options: ReadOptions) -> set[str]:
@@ -339,20 +323,7 @@ def _matches_glob(member: str, glob: str) -> bool:
     return "**/" in glob and any(fnmatchcase(member, glob.replace("**/", x)) for x in ("", "*/"))
 
 
-def _matching(files: set[str], patterns: list[str]) -> set[str]:
-    """The files that match any of the patterns, in which only * is special."""
-    found = files.intersection(patterns)
-    by_folder = defaultdict(list)
-    for file in files:
-        by_folder[posixpath.dirname(file)].append(file)
-    for pattern in {each for each in patterns if "*" in each}:
-        expression = re.compile(".*".join(map(re.escape, pattern.split("*"))))
-        folder = posixpath.dirname(pattern)
-        found.update(filter(expression.fullmatch, files if "*" in folder else by_folder[folder]))
-    return found
-
-
-def xtb_statement(stream: IO[bytes], name: str) -> Statement:
+def _xtb_statement(stream: IO[bytes], name: str) -> Statement:
     """The charge in a .CHRG file, or the multiplicity from the unpaired electrons in .UHF."""
     words = " ".join(read_lines(stream, name)).split()
     if not words or not re.fullmatch(r"[-+]?\d{1,3}", words[0]):

@@ -12,7 +12,7 @@ from ..molecules.structures import Array, Graphs, Structures, Texts, blocks, off
 from ..runtime.progress import track
 from ..runtime.resources import Resources
 from .charges import silenced_rdkit
-from .records import BadRecord, StructureRecord
+from .records import BadRecord, StructureRecord, attempt
 
 if TYPE_CHECKING:
     import ase
@@ -38,8 +38,10 @@ def with_geometries(molecules: Molecules, resources: Resources) -> Molecules:
     done = track(resources.map_in_processes(_embed, chunks), "Embedding in 3D", len(chunks))
     records = []
     for row, record in enumerate(chain.from_iterable(done)):
-        numbers = graphs.atoms_of(row)[0]
-        records.append(record or StructureRecord(numbers, np.full((len(numbers), 3), np.nan), {}))
+        if isinstance(record, BadRecord):
+            numbers = graphs.atoms_of(row)[0]
+            record = StructureRecord(numbers, np.full((len(numbers), 3), np.nan))
+        records.append(record)
     structures = Structures(
         np.concatenate([each.numbers for each in records]).astype(np.uint8),
         np.vstack([each.positions for each in records]),
@@ -52,16 +54,10 @@ def with_geometries(molecules: Molecules, resources: Resources) -> Molecules:
     return replace(molecules, structures=structures, texts=texts, known_fingerprint=None)
 
 
-def _embed(sources: list[tuple[str, str]]) -> list[StructureRecord | None]:
+def _embed(sources: list[tuple[str, str]]) -> list[StructureRecord | BadRecord]:
     from .formats.rdkit_molecules import from_drawing
 
-    found: list[StructureRecord | None] = []
-    for smiles, drawing in sources:
-        try:
-            found.append(from_drawing(smiles, drawing))
-        except BadRecord:
-            found.append(None)
-    return found
+    return [attempt(from_drawing, *each) for each in sources]
 
 
 def note_on_force_fields(molecules: Molecules) -> str:

@@ -19,7 +19,7 @@ from ..runtime.numerals import is_missing, parse_number
 from ..tables.long_format import widened
 from ..tables.quantities import Quantity, by_name, read_quantities, text_columns
 from ..tables.statuses import failed_rows, status_columns
-from ..tables.table import Cell, Table, normalize_heading, split_unit, text_of
+from ..tables.table import Cell, Table, normalize_heading, split_unit, text_of, with_unit
 from .charges import Origin, Statement
 from .records import BadRecord, StructureRecord
 
@@ -201,14 +201,13 @@ def _as_cells(heading: str, values: Sequence[object]) -> Mapping[str, Sequence[C
     if length > LONGEST_VECTOR or (len(lengths) > 1 and length > 1):
         return {}
     name, unit = split_unit(heading)
-    suffix = f" [{unit}]" if unit else ""
-    headings = [heading] if length == 1 else [f"{name}_{at}{suffix}" for at in range(length)]
+    components = [with_unit(f"{name}_{at}", unit) for at in range(length)]
     return {
         component: [
             vector[at] if len(vector) == length else word
             for vector, word in zip(vectors, words, strict=True)
         ]
-        for at, component in enumerate(headings)
+        for at, component in enumerate([heading] if length == 1 else components)
     }
 
 

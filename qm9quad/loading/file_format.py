@@ -4,16 +4,18 @@ import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import Enum, IntEnum, auto
 from pathlib import Path, PurePath
-from typing import IO
+from typing import IO, TypeVar
 
 from ..errors import InputError
 from ..molecules.read_options import ReadOptions
+from ..runtime.extras import quietly
 from ..runtime.text import encoding_of, read_lines
-from .records import Piece
+from .records import Piece, Topology
 
+Item = TypeVar("Item")
 Note = Callable[[str], None]
 """Takes a message for the user. It is stored with the data set and shown at every load."""
 
@@ -78,6 +80,8 @@ class InputFile(FileStart):
     """Reads a file that this one refers to, such as its topology, in whatever format that has."""
     is_alone: bool = True
     """Whether the user named this file, and not a folder or an archive that contains it."""
+    topologies: dict[object, Topology] = field(default_factory=dict)
+    """That of the frame before, by whatever names its atoms."""
 
     def lines(self) -> Iterator[str]:
         """The lines without their endings, in whatever encoding the file was saved."""
@@ -110,15 +114,11 @@ class Format:
     role: Role = Role.STRUCTURES
     options: tuple[str, ...] = ("length_unit",)
     """Which of `FORMAT_SPECIFIC_OPTIONS` apply. The others are refused."""
-    side_files: Callable[[Path, ReadOptions], list[Path]] | None = None
-    """The other files that affect how a path is read. A change to one renews the cache entry.
+    side_files: Callable[[Path], list[Path]] | None = None
+    """The other files that belong to a file. In a folder they are no structures of their own.
 
-    It is asked about every path, of whatever format, so it must look at the name first.
-    """
-    companions: Callable[[FileStart], list[str]] | None = None
-    """Relative paths, with wildcards, of files that belong to this one.
-
-    In a folder, they are not read as structures of their own.
+    A change to one renews the cache entry. For that, this is asked about every path, of whatever
+    format, so it must look at the name first.
     """
 
 
@@ -149,3 +149,13 @@ def decoded(data: bytes) -> str:
     """Text that is good enough for detection: bytes that cannot be decoded are replaced."""
     text = data.decode(encoding_of(data), "replace").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def quiet(items: Iterator[Item]) -> Iterator[Item]:
+    """Hide the warnings of a library's reader, but not those of the code that takes its items."""
+    while True:
+        with quietly():
+            item = next(items, None)
+        if item is None:
+            return
+        yield item

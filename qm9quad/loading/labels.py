@@ -20,7 +20,7 @@ from ..tables.labels import as_labels, read_labels
 from ..tables.levels import may_state_level, row_levels
 from ..tables.long_format import widened
 from ..tables.quantities import Quantity
-from ..tables.table import ID_HEADINGS, Table
+from ..tables.table import ID_HEADINGS, Table, with_unit
 from .charges import Origin, State, StateError, state_of, state_of_cell
 from .fields import ROLES, state_fields, statements_in, with_quantities
 from .records import BadRecord
@@ -124,7 +124,7 @@ def _plumed_table(path: Path) -> Table:
             rows[words[0]] = line, words
     units = {name: "kJ/mol" for name in names if re.search(r"(?:^|[._])(r?bias|rct)$", name)}
     units["time"] = "ps"
-    header = [f"{name} ({units[name]})" if name in units else name for name in names]
+    header = [with_unit(name, units.get(name)) for name in names]
     lines = [line for line, _ in rows.values()]
     return Table.of_rows(str(path), header, [words for _, words in rows.values()], lines)
 

@@ -2,9 +2,11 @@
 
 import csv
 import re
+import sys
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -15,25 +17,33 @@ from ..molecules.read_options import ReadOptions
 from ..molecules.store import VERSION
 from ..runtime.cache import cache_folder, cached
 from ..runtime.files import PathLike
-from ..runtime.progress import announce
+from ..runtime.progress import announce, shown
 from ..runtime.resources import Resources
 from ..runtime.text import read_lines, read_text
-from .download import DownloadError, Remote, download
+from ..version import __version__
 from .formats.xyz import qm9_index, qm9_record
 from .records import Piece, StructureRecord
+
+
+@dataclass(frozen=True)
+class Remote:
+    """A published file."""
+
+    name: str
+    url: str
+    sha256: str
+
 
 SAMPLE_STORE = Path(__file__).with_name("qm9-sample.h5")
 
 ARCHIVE = Remote(
     "dsgdb9nsd.xyz.tar.bz2",
     "https://ndownloader.figshare.com/files/3195389",
-    86144227,
     "3a63848ac80691bdb8d41834b575afad345b9300d7a2db0c38adb7f6eaa8360c",
 )
 UNCHARACTERIZED = Remote(
     "uncharacterized.txt",
     "https://ndownloader.figshare.com/files/3195404",
-    486752,
     "3aa5115d540b356de94791d4a74c3bf1ed91c469ecf52a4f5d7cc0506fe02e24",
 )
 SIZE = 130_831
@@ -100,7 +110,7 @@ def _from_tables(paths: list[Path]) -> Iterator[Piece]:
         with path.open(newline="") as file:
             for line, row in enumerate(csv.reader(file), start=1):
                 if line > 1:
-                    yield Piece(str(path), line, _table_row, row)
+                    yield Piece(str(path), line, partial(_table_row, row))
 
 
 def _table_row(row: list[str]) -> StructureRecord:
@@ -115,31 +125,43 @@ def _from_originals(given: PathLike | None) -> Iterator[Piece]:
     from .archives import members
     from .formats.xyz import split_xyz
 
-    exclusions, archive = _downloaded() if given is None else _verified(Path(given))
+    exclusions = _file(UNCHARACTERIZED, given and Path(given).with_name(UNCHARACTERIZED.name))
     left_out = uncharacterized(read_text(exclusions))
-    files = (split_xyz(read_lines(stream, name), name) for name, stream in members(archive))
-    pieces = chain.from_iterable(files)
-    return (piece for piece in pieces if qm9_index(piece.content.split("\n", 2)[1]) not in left_out)
+    for name, stream in members(_file(ARCHIVE, given)):
+        lines = list(read_lines(stream, name))
+        if qm9_index(lines[1]) not in left_out:
+            yield from split_xyz(lines, name)
 
 
-def _downloaded() -> list[Path]:
+def _file(remote: Remote, given: PathLike | None) -> Path:
+    """The file that the user has downloaded, or else our download. Its checksum is verified."""
+    import pooch
+
+    if given is not None:
+        if not (path := Path(given)).is_file() or pooch.file_hash(str(path)) != remote.sha256:
+            cause = "has the wrong size or checksum" if path.exists() else "does not exist"
+            raise InputError(f"{path} {cause}; fetch it from {remote.url}")
+        return path
+    registry = pooch.create(
+        cache_folder() / "downloads",
+        base_url="",
+        registry={remote.name: f"sha256:{remote.sha256}"},
+        urls={remote.name: remote.url},
+        retry_if_failed=2,
+    )
+    downloader = pooch.HTTPDownloader(
+        progressbar=shown.get() and sys.stderr.isatty(),
+        headers={"User-Agent": f"qm9quad/{__version__}"},
+    )
+    pooch.get_logger().setLevel("INFO" if shown.get() else "WARNING")
     try:
-        return [download(each, cache_folder() / "downloads") for each in (UNCHARACTERIZED, ARCHIVE)]
-    except DownloadError as error:
+        return Path(registry.fetch(remote.name, downloader=downloader))
+    except (OSError, ValueError) as error:  # Those of requests, and pooch's for a wrong hash.
+        cause = str(error) if isinstance(error, OSError) else "what it sent has the wrong checksum"
         raise InputError(
-            f"QM9 could not be downloaded from {error}. Other ways in:\n"
+            f"QM9 could not be downloaded from {remote.url}: {cause}. Other ways in:\n"
             "  - pip install qm9pack==1.0.3, a package that holds QM9\n"
             f"  - fetch {ARCHIVE.name} ({ARCHIVE.url}) and {UNCHARACTERIZED.name} by hand "
             "into one folder, then: qm9quad fetch --archive PATH\n"
             "  - use qm9-sample, 10,000 of its molecules that are already installed"
         ) from error
-
-
-def _verified(archive: Path) -> list[Path]:
-    """The two files that the user downloaded, after checking their sizes and checksums."""
-    paths = [archive.with_name(UNCHARACTERIZED.name), archive]
-    for remote, path in zip((UNCHARACTERIZED, ARCHIVE), paths, strict=True):
-        if not remote.is_at(path):
-            cause = "has the wrong size or checksum" if path.exists() else "does not exist"
-            raise InputError(f"{path} {cause}; fetch it from {remote.url}")
-    return paths

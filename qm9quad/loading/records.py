@@ -4,7 +4,7 @@ Splitting a file into pieces is quick and serial. Parsing the pieces is slower, 
 batches, by several processes where that pays.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
 from functools import cached_property
@@ -124,7 +124,7 @@ class StructureRecord:
     """(atoms,): atomic numbers."""
     positions: Array
     """(atoms, 3): in `length_unit`."""
-    fields: dict[str, Any]
+    fields: dict[str, Any] = field(default_factory=dict)
     """Ids, charge, multiplicity and labels, under the file's own names."""
     title: str = ""
     units: dict[str, str] = field(default_factory=dict)
@@ -178,9 +178,12 @@ class StructureRecord:
                 self.objections += (cause,)
         if unit := unit or given:
             self.length_unit = "angstrom"
-            if (scale := LENGTH_UNITS[unit]) != 1:
-                self.positions = self.positions * scale
-                self.cell = None if self.cell is None else self.cell * scale
+            self.scale(LENGTH_UNITS[unit])
+
+    def scale(self, factor: float) -> None:
+        if factor != 1:
+            self.positions = self.positions * factor
+            self.cell = None if self.cell is None else self.cell * factor
 
     def check_cell(self) -> None:
         """Raise BadRecord unless the lattice spans all periodic directions."""
@@ -195,15 +198,13 @@ class StructureRecord:
 
 
 class Piece(NamedTuple):
-    """The part of a file that holds one structure, not yet parsed."""
+    """The part of a file that holds one structure."""
 
     file: str
     line: int
     """Where the piece starts, counted from 1 in the unit that `counting` names."""
-    parser: Callable[[Any], StructureRecord]
-    """Takes the content. It may raise BadRecord."""
-    content: Any
-    """It must be picklable."""
+    content: StructureRecord | BadRecord | Callable[[], StructureRecord]
+    """The record, its fault, or a picklable function that parses it and may raise the fault."""
     load: int = 30
     """How much of a batch it fills: its number of lines, `EMBEDDING_LOAD` or `GRAPH_LOAD`."""
     counting: str = "line"
@@ -211,6 +212,11 @@ class Piece(NamedTuple):
     """The file's path within a folder or an archive."""
     statements: tuple[Statement, ...] = ()
     """What other files say about its charge and spin."""
+
+    def record(self) -> StructureRecord:
+        if isinstance(self.content, BadRecord):
+            raise self.content
+        return self.content() if callable(self.content) else self.content
 
     def place(self, offset: int = 0) -> str:
         """The file and line, for a message."""
@@ -227,21 +233,12 @@ def load_of(options: ReadOptions) -> int:
     return GRAPH_LOAD if options.graphs_only else EMBEDDING_LOAD
 
 
-def already_parsed(outcome: StructureRecord | BadRecord) -> StructureRecord:
-    """The parser of pieces whose content is the record itself, or its fault."""
-    if isinstance(outcome, BadRecord):
-        raise outcome
-    return outcome
-
-
-def parsed_piece(
-    file: str, line: int, parse: Callable[..., StructureRecord], *content: object
-) -> Piece:
-    """A piece that is parsed at once by `parse(*content)`, for formats that are seldom large."""
+def attempt(parse: Callable[..., StructureRecord], *content: object) -> StructureRecord | BadRecord:
+    """Parse a piece at once, as formats do that are seldom large or whose frames share a state."""
     try:
-        return Piece(file, line, already_parsed, parse(*content))
+        return parse(*content)
     except BadRecord as fault:
-        return Piece(file, line, already_parsed, fault)
+        return fault
 
 
 def number_in(word: str, offset: int = 0) -> float:
@@ -251,6 +248,16 @@ def number_in(word: str, offset: int = 0) -> float:
         remedy = "use a decimal point" if "," in word else "correct it"
         raise BadRecord(f"{word[:30]!r} is not a finite number; {remedy}", offset)
     return value
+
+
+def fixed_columns(lines: Sequence[str], offsets: Iterable[int], start: int, width: int) -> Array:
+    """The x, y and z that each line has from `start` on, in columns of this width."""
+    text = "".join([line[start : start + 3 * width] for line in lines]).encode("ascii", "replace")
+    try:
+        return np.frombuffer(text, f"S{width}").astype(float).reshape(len(lines), 3)
+    except ValueError:  # Find the cell that is at fault.
+        starts, rows = range(start, start + 3 * width, width), zip(lines, offsets, strict=False)
+        return np.array([[number_in(line[x : x + width], at) for x in starts] for line, at in rows])
 
 
 def check_size(atoms: int, is_periodic: bool = False) -> None:

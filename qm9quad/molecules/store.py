@@ -110,8 +110,15 @@ class _Writer:
     def add(self, part: Molecules) -> None:
         if len(part):
             self._check_kind(part)
-        self._add_structures(part)
-        self._add_columns(part)
+        self.labels += [name for name in part.labels if name not in self.labels]
+        for name in [name for name in part.categories if name not in self.categories]:
+            earlier_rows = Texts.blank(self.count).offsets
+            self._append(f"categories/{len(self.categories)}/offsets", earlier_rows, len(part))
+            self.categories.append(name)
+        for name, values in self._arrays_of(part).items():
+            # The positions of graphs have no columns.
+            if values is not None and 0 not in values.shape[1:]:
+                self._append(name, values[:], len(part))
         for name, unit in part.units.items():
             if (first := self.units.setdefault(name, unit)) != unit:
                 raise InputError(f"{name} is given in both {first} and {unit}; convert one")
@@ -119,7 +126,7 @@ class _Writer:
         self.skipped += part.skipped
         self.notes += part.notes
         self.spoiled = part.spoiled | self.spoiled
-        self.id_source = part.id_source
+        self.id_source, self.timeline = part.id_source, part.timeline or self.timeline
 
     def finish(self) -> None:
         for index in range(len(self.labels)):
@@ -141,35 +148,17 @@ class _Writer:
             )
         self.kind = kind
 
-    def _add_structures(self, part: Molecules) -> None:
-        for name, values in vars(part.structures).items():
-            if 0 not in values.shape[1:]:  # The positions of graphs have no columns.
-                self._append(name, values[:], len(part))
-        for name in OPTIONAL_ARRAYS:
-            if (values := getattr(part, name)) is not None:
-                self._append(name, values, len(part))
-        if part.timeline is not None:
-            self.timeline = part.timeline
-            for name in TIMELINE_ARRAYS:
-                self._append(f"timeline/{name}", getattr(part.timeline, name), len(part))
-
-    def _add_columns(self, part: Molecules) -> None:
-        for name, texts in part.texts.items():
-            self._append_texts(f"texts/{name}", texts, len(part))
-        for name in [name for name in part.categories if name not in self.categories]:
-            earlier_rows = Texts.blank(self.count)
-            self._append_texts(f"categories/{len(self.categories)}", earlier_rows, len(part))
-            self.categories.append(name)
+    def _arrays_of(self, part: Molecules) -> dict[str, Stored | None]:
+        """By their names in the group."""
+        arrays = vars(part.structures) | {name: getattr(part, name) for name in OPTIONAL_ARRAYS}
+        arrays |= {f"timeline/{x}": getattr(part.timeline, x, None) for x in TIMELINE_ARRAYS}
+        arrays |= {f"labels/{self.labels.index(x)}": each for x, each in part.labels.items()}
+        texts = {f"texts/{name}": each for name, each in part.texts.items()}
         for index, name in enumerate(self.categories):
-            texts = part.categories.get(name) or Texts.blank(len(part))
-            self._append_texts(f"categories/{index}", texts, len(part))
-        self.labels += [name for name in part.labels if name not in self.labels]
-        for name, values in part.labels.items():
-            self._append(f"labels/{self.labels.index(name)}", values[:], len(part))
-
-    def _append_texts(self, name: str, texts: Texts, rows: int) -> None:
-        self._append(f"{name}/utf8", texts.utf8[:], rows)
-        self._append(f"{name}/offsets", texts.offsets, rows)
+            texts[f"categories/{index}"] = part.categories.get(name) or Texts.blank(len(part))
+        for name, each in texts.items():
+            arrays |= {f"{name}/utf8": each.utf8, f"{name}/offsets": each.offsets}
+        return arrays
 
     def _append(self, name: str, values: Array, rows: int) -> None:
         """Extend a data set, or create it with chunks that suit a part of this many rows."""

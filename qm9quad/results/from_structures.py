@@ -16,7 +16,7 @@ from ..expressions.names import FORCE_UNIT, FORCES
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
 from ..runtime.progress import announce
-from ..tables.table import is_id_heading, split_unit
+from ..tables.table import is_id_heading, split_unit, with_unit
 from ..units import factor
 from .frame_matching import SAME_FRAME, FrameMatch, match_frames
 from .from_tables import Found, read_frame
@@ -179,10 +179,9 @@ def _cells(
             charge = match.state.state_of(selected)[0]
             where = f"{source}: {name} of the ion {selected.info['id']}"
             value = _dipole_length(np.asarray(value), unit, match.frame, charge, where)
-        ending = f" ({unit})" if unit else ""
-        cells[name + ending] = value
+        cells[with_unit(name, unit)] = value
         if (synonym := SYNONYMS.get(name.lower())) and synonym not in names:
-            cells[synonym + ending] = value
+            cells[with_unit(synonym, unit)] = value
     return cells, assumed
 
 

@@ -56,10 +56,7 @@ def gather(
             levels = {each.calculation for each in found if not each.failure}
             if name and len(levels) == 1:
                 names.append(NamedCalculation(levels.pop(), name))
-    optimized = [each for each in runs if each.geometry is not None]
-    from_outputs, unknown_outputs = read_outputs(
-        outputs, molecules, requests, temperature, optimized
-    )
+    from_outputs, unknown_outputs = read_outputs(outputs, molecules, requests, temperature, runs)
     if unknown_outputs and not (runs or from_outputs):
         raise InputError(
             f"no output is named after a selected molecule: {listing(unknown_outputs)}. "

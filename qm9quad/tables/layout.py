@@ -16,7 +16,17 @@ from ..errors import InputError
 from ..runtime.files import unescape_formula
 from ..units import is_known
 from .cells import split_cell
-from .table import Cell, Table, is_blank, is_number, is_unit, normalize_heading, split_unit, text_of
+from .table import (
+    Cell,
+    Table,
+    is_blank,
+    is_number,
+    is_unit,
+    normalize_heading,
+    split_unit,
+    text_of,
+    with_unit,
+)
 
 Row = Sequence[Cell]
 NumberedRow = tuple[int, Row]
@@ -38,15 +48,13 @@ class _Header(NamedTuple):
     """The column that most likely names the rows."""
 
 
-def table_of_rows(name: str, rows: Iterable[NumberedRow], keys: Collection[str]) -> Table:
-    """Build one table from all of a file's rows. `keys` are headings that mark the header."""
-    return next(tables_of_rows(name, rows, keys, size=None))
-
-
 def tables_of_rows(
     name: str, rows: Iterable[NumberedRow], keys: Collection[str], size: int | None
 ) -> Iterator[Table]:
-    """Yield a file's rows as tables of about `size` rows, so that they need not fit in memory."""
+    """Yield a file's rows as tables of about `size` rows, or else as one.
+
+    `keys` are headings that mark the header.
+    """
     filled = ((line, row) for line, row in rows if row.count("") < len(row))
     batch = list(islice(filled, size))
     if not batch:
@@ -219,9 +227,7 @@ def _without_brackets(unit: str) -> str:
 
 def _with_unit(heading: str, unit: str) -> str:
     unit = _without_brackets(unit)
-    if not heading or is_blank(unit) or split_unit(heading)[1]:
-        return heading
-    return f"{heading} [{unit}]"
+    return heading if is_blank(unit) else with_unit(heading, unit)
 
 
 def _joined_names(rows: Sequence[Sequence[str]]) -> list[str]:

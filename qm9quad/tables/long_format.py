@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from .statuses import status_columns
-from .table import Cell, Table, is_blank, is_unheaded, normalize_heading, split_unit
+from .table import Cell, Table, is_blank, is_unheaded, normalize_heading, split_unit, with_unit
 from .units import unit_columns
 
 PROPERTY_HEADINGS = (
@@ -82,8 +82,8 @@ def widened(table: Table, ignore: Collection[str] = ()) -> Table:
     wide = table.only_columns([column for column in others if column not in divided])
     header, columns = list(wide.header), list(wide.columns)
     for heading in distinct:
-        name, unit = split_unit(heading)
-        header.append(f"{name} [{value_unit}]" if value_unit and not unit else heading)
+        name = split_unit(heading)[0]
+        header.append(with_unit(heading, value_unit))
         columns.append(_only_for(heading, properties, table.columns[value_column]))
         for column in own_units:
             header.append(f"{name}_unit")

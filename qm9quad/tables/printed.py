@@ -10,7 +10,7 @@ from itertools import groupby
 
 from ..errors import InputError, listing
 from .aligned import PHRASE, Word, words_of
-from .table import Table, is_blank, is_number, is_unit
+from .table import Table, is_blank, is_number, is_unit, with_unit
 
 RULE = re.compile(r" *([-=*_─━]{3,}+ *)+,*")
 """A line that is drawn across a report. Tables without one are left to the other readers."""
@@ -110,10 +110,7 @@ def _header(above: list[str], columns: list[Word], is_aligned: bool) -> list[str
         else:
             texts = [each.strip() for each in line.rstrip(", ").split(",")]
         if len(texts) == len(columns) and texts[0]:
-            return [
-                f"{text} [{unit}]" if text and unit else text
-                for text, unit in zip(texts, units, strict=True)
-            ]
+            return list(map(with_unit, texts, units))
         for column, text in enumerate(texts[: len(columns)]):
             unit = text.partition(" at ")[0].strip("[]()")
             units[column] = unit if is_unit(unit) else units[column]

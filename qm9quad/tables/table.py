@@ -71,6 +71,11 @@ def split_unit(heading: str) -> tuple[str, str]:
     return heading, ""
 
 
+def with_unit(heading: str, unit: str | None) -> str:
+    """Add the unit to a heading that has none."""
+    return f"{heading} [{unit}]" if heading and unit and not split_unit(heading)[1] else heading
+
+
 def normalize_heading(heading: str) -> str:
     """Put a heading in the form in which it is compared: `Mol ID` becomes `mol_id`."""
     return re.sub(r"[\s_-]+", "_", heading.lstrip("# ").lower())

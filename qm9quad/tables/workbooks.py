@@ -6,7 +6,7 @@ from collections.abc import Collection
 from ..errors import InputError
 from ..runtime.progress import announce
 from .frames import cell_of
-from .layout import ROWS_SEARCHED, table_of_rows
+from .layout import ROWS_SEARCHED, tables_of_rows
 from .table import Cell, Table, normalize_heading, text_of
 
 Sheet = list[list[Cell]]
@@ -20,7 +20,9 @@ def workbook_table(content: bytes, name: str, keys: Collection[str]) -> Table:
         raise InputError(f"{name} is not a valid workbook ({error}); save it again") from error
     filled = [title for title, rows in sheets.items() if any(map(any, rows))] or list(sheets)
     candidates = [title for title in filled if _has_key(sheets[title], keys)] or filled
-    table = _table_in(sheets[candidates[0]], name, keys)
+    width = max(map(len, sheet := sheets[candidates[0]]), default=0)
+    rows = enumerate(([*row, *[""] * (width - len(row))] for row in sheet), start=1)
+    (table,) = tables_of_rows(name, rows, keys, size=None)
     own = {normalize_heading(heading) for heading in table.header} - {*keys, "", "smiles"}
     for title in candidates[1:]:
         if _has_key(sheets[title], own):
@@ -30,12 +32,6 @@ def workbook_table(content: bytes, name: str, keys: Collection[str]) -> Table:
             )
         announce(f"{name}: the sheet {candidates[0]!r} is read, and {title!r} is not")
     return table
-
-
-def _table_in(sheet: Sheet, name: str, keys: Collection[str]) -> Table:
-    width = max(map(len, sheet), default=0)
-    rows = [[*row, *[""] * (width - len(row))] for row in sheet]
-    return table_of_rows(name, enumerate(rows, start=1), keys)
 
 
 def _has_key(sheet: Sheet, keys: Collection[str]) -> bool:

@@ -61,8 +61,8 @@ def faults(cache, monkeypatch):
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     for name, data in FILES.items():
         url = f"http://127.0.0.1:{server.server_port}/{name}"
-        sums = {"size": len(data), "sha256": hashlib.sha256(data).hexdigest()}
-        monkeypatch.setattr(qm9, name, replace(getattr(qm9, name), url=url, **sums))
+        sha256 = hashlib.sha256(data).hexdigest()
+        monkeypatch.setattr(qm9, name, replace(getattr(qm9, name), url=url, sha256=sha256))
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr(qm9, "_qm9pack_tables", list)
     monkeypatch.setattr("pooch.core.time", SimpleNamespace(sleep=lambda seconds: None))

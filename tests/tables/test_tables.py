@@ -13,7 +13,7 @@ from qm9quad import InputError
 from qm9quad.molecules.collection import Molecules
 from qm9quad.molecules.structures import Texts
 from qm9quad.runtime.files import csv_text
-from qm9quad.tables.files import read_table
+from qm9quad.tables.files import read_tables
 from qm9quad.tables.join import match_rows
 from qm9quad.tables.labels import read_labels
 from qm9quad.tables.long_format import widened
@@ -187,14 +187,14 @@ names = st.text("ab01'\"=+-@,;. E", min_size=1, max_size=6).filter(
 @given(st.dictionaries(names, st.floats(allow_nan=False, allow_infinity=False), min_size=1))
 def test_what_is_written_is_read_back_exactly(values):
     text = csv_text([("id", "value"), *values.items()])
-    table = read_table(io.BytesIO(text.encode()), "r.csv", ID_HEADINGS)
+    (table,) = read_tables(io.BytesIO(text.encode()), "r.csv", ID_HEADINGS)
     assert joined(table, list(values))["value"].values.tolist() == list(values.values())
 
 
 @given(st.sampled_from([".csv", ".json"]), st.text('id,;\t\n"a1.[]{}: ', max_size=40))
 def test_any_text_gives_a_table_or_a_clear_error(suffix, text):
     try:
-        table = read_table(io.BytesIO(text.encode()), f"r{suffix}", ID_HEADINGS)
-        assert all(len(each.values) == 1 for each in joined(table, ["a"]).values())
+        for table in read_tables(io.BytesIO(text.encode()), f"r{suffix}", ID_HEADINGS):
+            assert all(len(each.values) == 1 for each in joined(table, ["a"]).values())
     except InputError as error:
         assert str(error).startswith(f"r{suffix}")

@@ -23,7 +23,7 @@ from ..records import (
     Clock,
     Piece,
     StructureRecord,
-    parsed_piece,
+    attempt,
 )
 from .net_charge import MoleculeCharges
 from .partition import GEOMETRIC, Partition, selected_atoms
@@ -44,9 +44,8 @@ def cut_clusters(pieces: Iterable[Piece], options: ReadOptions, note: Note) -> I
     for number, piece in enumerate(pieces):
         if not number and GEOMETRIC.search(options.atoms or ""):
             note(f"{piece.file}: --atoms is matched in the first frame, and keeps those atoms")
-        cut = parsed_piece(piece.file, piece.line, cutter.cut, piece)
-        load = 30 + len(getattr(cut.content, "numbers", ()))
-        yield piece._replace(parser=cut.parser, content=cut.content, load=load, statements=())
+        cut = attempt(cutter.cut, piece)
+        yield piece._replace(content=cut, load=30 + len(getattr(cut, "numbers", ())), statements=())
 
 
 class _Box:
@@ -99,7 +98,7 @@ class _Cutter:
     """In angstrom, how far from the solute to search. It grows until it holds the shell."""
 
     def cut(self, piece: Piece) -> StructureRecord:
-        frame = piece.parser(piece.content)
+        frame = piece.record()
         if frame.slots is not None or frame.has_bonds:
             raise InputError(
                 f"--atoms applies to the frames of a simulation, and not to {piece.file}; "

@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
-from ...runtime.extras import quietly
 from ..charges import statements_from_atoms
-from ..file_format import CONVERT, InputFile
-from ..records import DISORDERED, Piece, StructureRecord, already_parsed
+from ..file_format import CONVERT, InputFile, quiet
+from ..records import DISORDERED, Piece, StructureRecord
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -61,7 +60,7 @@ def read_with_ase(path: Path) -> Iterator[StructureRecord]:
     """Every structure in a file, in the format that ASE detects."""
     from ase.io import iread
 
-    return map(record_from_atoms, iread(path, index=":"))
+    yield from map(record_from_atoms, iread(path, index=":"))
 
 
 def pieces_from_copy(
@@ -71,15 +70,8 @@ def pieces_from_copy(
     with file.temporary_copy() as path:
         count = 0
         try:
-            with quietly():
-                records = read(path)
-            while True:
-                with quietly():
-                    record = next(records, None)
-                if record is None:
-                    return
-                count += 1
-                yield Piece(file.name, count, already_parsed, record, counting="structure")
+            for count, record in enumerate(quiet(read(path)), start=1):
+                yield Piece(file.name, count, record, counting="structure")
         except Exception as error:  # ASE's readers raise exceptions of every type.
             raise InputError(
                 f"{file.name}, structure {count + 1}: ASE cannot read it ({type(error).__name__}: "

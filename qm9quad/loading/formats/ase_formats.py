@@ -26,9 +26,7 @@ def _database_records(path: Path) -> Iterator[StructureRecord]:
     for row in database.select():
         record = record_from_atoms(row.toatoms(), {**row.data, **row.key_value_pairs})
         record.units = record.units | units
-        record.positions = record.positions * scale
-        if record.cell is not None:
-            record.cell = record.cell * scale
+        record.scale(scale)
         yield record
 
 
@@ -91,13 +89,8 @@ UNREAD_FORMATS = {
 
 
 def _detect_other(start: FileStart) -> Match:
-    if start.suffix == ".json" and start.text.startswith('{"1": {'):
-        return Match.SIGNATURE
-    if start.suffix in AMBIGUOUS_SUFFIXES and not AIMS_ESPRESSO_OR_VASP.search(start.text):
-        is_known = False
-    else:
-        is_known = not has_output_name(start) and _ase_knows(start.base_name)
-    if is_known:
+    is_clear = start.suffix not in AMBIGUOUS_SUFFIXES or AIMS_ESPRESSO_OR_VASP.search(start.text)
+    if is_clear and not has_output_name(start) and _ase_knows(start.base_name):
         return Match.NAME
     # ASE also recognizes some formats by their content.
     return Match.NONE if start.suffix in SUFFIXES_LEFT_TO_OTHERS else Match.LAST_RESORT
@@ -121,4 +114,10 @@ def _read_other(file: InputFile) -> Iterator[Piece]:
     return pieces_from_copy(file, read_with_ase)
 
 
+def _detect_json(start: FileStart) -> Match:
+    is_ours = start.suffix == ".json" and start.text.startswith('{"1": {')
+    return Match.SIGNATURE if is_ours else Match.NONE
+
+
+JSON = Format(description="ASE's JSON database", detect=_detect_json, read=_read_other)
 OTHER = Format(description="any format that ASE reads", detect=_detect_other, read=_read_other)

@@ -7,19 +7,20 @@ XTC or TRR file, and would turn a CHARMM cell against its coordinates.
 import struct
 from collections.abc import Iterator
 from contextlib import nullcontext
-from itertools import count, repeat
+from functools import partial
+from itertools import repeat
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from ...errors import InputError
-from ...molecules.read_options import LENGTH_UNITS, ReadOptions
+from ...molecules.read_options import LENGTH_UNITS
 from ...molecules.structures import Array
-from ...runtime.extras import quietly, require
+from ...runtime.extras import require
 from ..archives import DECOMPRESSORS
-from ..file_format import FileStart, Format, InputFile, Role
-from ..records import BadRecord, Clock, ClockKind, Piece, already_parsed, parse_cell
+from ..file_format import Format, InputFile, Role, quiet
+from ..records import BadRecord, Clock, ClockKind, Piece, parse_cell
 from .elements import frame_of
 from .topology_files import possible_names, topology_for, with_includes
 
@@ -30,42 +31,27 @@ SUFFIXES = (".dcd", ".xtc", ".trr", *NETCDF)
 def _read(file: InputFile) -> Iterator[Piece]:
     require("MDAnalysis", f"{file.name}: reading {file.suffix}")
     is_on_disk = Path(file.name).is_file()
+    unit = (file.suffix == ".dcd" and file.options.length_unit) or "angstrom"
     with nullcontext(Path(file.name)) if is_on_disk else file.temporary_copy() as path:
-        frames, topology = frames_in(path, file.suffix), None
-        for number in count(1):
-            try:
-                with quietly():
-                    frame = next(frames, None)
-            except Exception as error:  # MDAnalysis' readers raise exceptions of every type.
-                cause = f"it is cut short or damaged ({error})"
-                if number == 1:
-                    raise InputError(f"{file.name}: {cause}; check its format") from error
-                fault = BadRecord(f"{cause}, so the rest of the file cannot be read")
-                yield Piece(file.name, number, already_parsed, fault, counting="frame")
+        for number, frame in enumerate(_frames_in(path, file), start=1):
+            if isinstance(frame, BadRecord):
+                yield Piece(file.name, number, frame, counting="frame")
                 return
-            if frame is None:
-                return
-            if topology is None:
-                scale = LENGTH_UNITS[file.options.length_unit or "angstrom"]
-                scale = scale if file.suffix == ".dcd" else 1.0
-                lattice = None if frame.cell is None else scale * frame.cell
-                topology = topology_for(file, scale * frame.positions, lattice)
+            if number == 1:
+                lattice = None if frame.cell is None else LENGTH_UNITS[unit] * frame.cell
+                topology = topology_for(file, LENGTH_UNITS[unit] * frame.positions, lattice)
             record = frame_of(topology, frame.positions, frame.cell)
             record.clock = frame.clock
             if frame.cell is not None:  # A side of length zero does not repeat.
                 record.periodic = tuple(bool(vector.any()) for vector in frame.cell)
             record.length_unit = None if file.suffix == ".dcd" else "angstrom"
-            yield Piece(file.name, number, already_parsed, record, len(topology), "frame")
+            yield Piece(file.name, number, record, len(topology), "frame")
 
 
-def _side_files(path: Path, options: ReadOptions) -> list[Path]:
+def _side_files(path: Path) -> list[Path]:
     suffix = Path(path.stem).suffix if path.suffix in DECOMPRESSORS else path.suffix
     names = possible_names(path.name) if suffix.lower() in SUFFIXES else []
     return [file for name in names for file in with_includes(path.with_name(name))]
-
-
-def _companions(start: FileStart) -> list[str]:
-    return possible_names(start.base_name)
 
 
 FORMAT = Format(
@@ -74,7 +60,6 @@ FORMAT = Format(
     read=_read,
     role=Role.TRAJECTORY,
     side_files=_side_files,
-    companions=_companions,
     options=("length_unit", "topology", "types"),
 )
 
@@ -92,10 +77,18 @@ class Frame(NamedTuple):
     clock: Clock
 
 
-def frames_in(path: Path, suffix: str) -> Iterator[Frame]:
-    if suffix == ".dcd":
-        return _dcd_frames(path)
-    return _netcdf_frames(path) if suffix in NETCDF else _gromacs_frames(path, suffix)
+def _frames_in(path: Path, file: InputFile) -> Iterator[Frame | BadRecord]:
+    """The frames, and then the fault if the file is damaged after its first."""
+    read = _netcdf_frames if file.suffix in NETCDF else partial(_gromacs_frames, suffix=file.suffix)
+    frame = None
+    try:
+        for frame in quiet(_dcd_frames(path) if file.suffix == ".dcd" else read(path)):
+            yield frame
+    except Exception as error:  # MDAnalysis' readers raise exceptions of every type.
+        cause = f"it is cut short or damaged ({error})"
+        if frame is None:
+            raise InputError(f"{file.name}: {cause}; check its format") from error
+        yield BadRecord(f"{cause}, so the rest of the file cannot be read")
 
 
 def _gromacs_frames(path: Path, suffix: str) -> Iterator[Frame]:

@@ -2,32 +2,25 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ...errors import InputError
-from ...molecules.read_options import LENGTH_UNITS, ReadOptions
+from ...molecules.read_options import LENGTH_UNITS
 from ...molecules.structures import Array
 from ...runtime.text import read_text
 from ..charges import Origin, Statement
 from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..records import (
-    BadRecord,
-    Clock,
-    Piece,
-    StructureRecord,
-    already_parsed,
-    number_in,
-    parse_cell,
-)
-from .xyz import parse_frame, refuse_vectors, split_xyz
+from ..records import BadRecord, Clock, Piece, StructureRecord, number_in, parse_cell
+from .xyz import frames_in, parse_frame, refuse_vectors
 
 STEP = re.compile(r"\n\s*i = *(\d+),")
 VECTORS = re.compile(r".*-(frc|vel)-\d+\.xyz")
 
 
-def project_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
+def project_files(path: Path) -> list[Path]:
     """PROJECT-1.cell, which has each step's cell, and then the inputs of that project."""
     match = re.fullmatch(r"(.+)-pos-(\d+)\.xyz(\.\w+)?", path.name)
     if match is None:
@@ -44,7 +37,8 @@ def project_files(path: Path, options: ReadOptions | None = None) -> list[Path]:
 
 def _read(file: InputFile) -> Iterator[Piece]:
     if VECTORS.fullmatch(file.base_name):
-        return refuse_vectors(file, "forces or velocities")
+        refuse_vectors(file, "forces or velocities")
+        return
     files = project_files(Path(file.name))
     inputs = {each: _without_comments(read_text(each)) for each in files if each.suffix != ".cell"}
     statements = _statements(inputs)
@@ -64,26 +58,22 @@ def _read(file: InputFile) -> Iterator[Piece]:
             rows = map(str.split, read_text(files[0]).splitlines())
             by_step = {words[0]: words[2:11] for words in rows if len(words) >= 11}
 
-    def with_box(piece: Piece) -> Piece:
-        if piece.parser is already_parsed:
-            return piece
-        cell = fixed
+    for line, text in frames_in(file.lines()):
+        cell, load = fixed, text.count("\n") + 1
         if files and any(periodic) and fixed is None:
-            step = match[1] if (match := STEP.search(piece.content)) else ""
+            step = match[1] if (match := STEP.search(text)) else ""
             try:  # A run prints no cell for its step 0.
                 words = by_step.get(step) or by_step["1" if step == "0" else step]
                 cell = np.reshape([number_in(word) for word in words], (3, 3))
             except (KeyError, BadRecord):
                 cause = f"{files[0].name} has no cell for this step; print both equally often"
-                return piece._replace(parser=already_parsed, content=BadRecord(cause))
-        content = piece.content, cell, periodic
-        return piece._replace(parser=_parse, content=content, statements=statements)
+                yield Piece(file.name, line, BadRecord(cause), load)
+                continue
+        parse = partial(_parse, text, cell, periodic)
+        yield Piece(file.name, line, parse, load, statements=statements)
 
-    return map(with_box, split_xyz(file.lines(), file.name))
 
-
-def _parse(content: tuple[str, Array | None, tuple[bool, ...]]) -> StructureRecord:
-    text, cell, periodic = content
+def _parse(text: str, cell: Array | None, periodic: tuple[bool, ...]) -> StructureRecord:
     record = parse_frame(text)
     if cell is not None:
         record.cell, record.periodic = cell, periodic
@@ -160,12 +150,12 @@ def _detect(start: FileStart) -> Match:
     return Match.SIGNATURE if is_ours and start.suffix == ".xyz" else Match.NONE
 
 
-def _companions(start: FileStart) -> list[str]:
+def _side_files(path: Path) -> list[Path]:
     """The project's inputs, and the starting structure that they name."""
-    files = project_files(Path(start.name))
+    files = project_files(path)
     inputs = "\n".join(read_text(each) for each in files if each.suffix != ".cell")
     named = re.findall(r"(?im)^\s*COORD_FILE_NAME\s+\"?(?:\./)?([^\s\"]+)", inputs)
-    return [each.name for each in files] + [name for name in named if name != start.base_name]
+    return files + [path.parent / name for name in named if name != path.name]
 
 
 FORMAT = Format(
@@ -173,6 +163,5 @@ FORMAT = Format(
     detect=_detect,
     read=_read,
     role=Role.TRAJECTORY,
-    side_files=project_files,
-    companions=_companions,
+    side_files=_side_files,
 )

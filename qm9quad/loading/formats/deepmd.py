@@ -7,14 +7,13 @@ import numpy as np
 
 from ...errors import InputError
 from ...molecules.elements import atomic_number
-from ...molecules.read_options import ReadOptions
 from ...molecules.structures import Array
 from ...runtime.text import read_text
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import Piece, StructureRecord, already_parsed
+from ..records import Piece, StructureRecord
 
 RAW_NAMES = ("type_map", "coord", "box", "energy", "force", "virial", "real_atom_types")
-COMPANIONS = [*(f"{name}.raw" for name in RAW_NAMES), "nopbc", "set.*/*"]
+SIDE_FILES = [*(f"{name}.raw" for name in RAW_NAMES), "nopbc", "set.*/*"]
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
@@ -43,14 +42,14 @@ def _frames(file: InputFile, folder: Path) -> Iterator[Piece]:
             raise ValueError(f"{part.name} has no {'box' if len(positions) else 'coord'} file")
         for frame in range(len(positions)):
             kinds = own_types[frame].astype(int) if own_types.size else types
-            record = StructureRecord(elements[kinds[kinds >= 0]], positions[frame, kinds >= 0], {})
+            record = StructureRecord(elements[kinds[kinds >= 0]], positions[frame, kinds >= 0])
             record.title, record.length_unit = f"{folder.resolve().name}_{count}", "angstrom"
             if cells is not None and cells[frame].any():
                 record.cell = cells[frame].reshape(3, 3)
             if energies.size:
                 record.fields, record.units = {"energy": energies[frame].item()}, {"energy": "eV"}
             count += 1
-            yield Piece(str(folder), count, already_parsed, record, len(types), "frame")
+            yield Piece(str(folder), count, record, len(types), "frame")
 
 
 def _array(folder: Path, name: str, frames: int = -1) -> Array:
@@ -76,10 +75,9 @@ def _elements(folder: Path, types: str | None) -> Array:
     return numbers
 
 
-def _side_files(path: Path, options: ReadOptions) -> list[Path]:
-    if path.name != "type.raw":
-        return []
-    return sorted(each for pattern in COMPANIONS for each in path.parent.glob(pattern))
+def _side_files(path: Path) -> list[Path]:
+    patterns = SIDE_FILES if path.name == "type.raw" else []
+    return sorted(each for pattern in patterns for each in path.parent.glob(pattern))
 
 
 def _detect(start: FileStart) -> Match:
@@ -91,6 +89,5 @@ FORMAT = Format(
     detect=_detect,
     read=_read,
     side_files=_side_files,
-    companions=lambda start: COMPANIONS,
     options=("length_unit", "types"),
 )

@@ -32,7 +32,7 @@ def record_from_names(
     for atom in np.flatnonzero(numbers == 0).tolist():
         cause = f"unknown element {names[atom][:20]!r}; use a symbol or atomic number"
         raise BadRecord(cause, offsets[atom] if offsets else 0)
-    return StructureRecord(numbers, places, {})
+    return StructureRecord(numbers, places)
 
 
 def elements_named(names: Sequence[str], positions: Array, lattice: Array | None = None) -> Array:
@@ -128,7 +128,7 @@ def identified(topology: Topology, positions: Array, lattice: Array | None) -> T
 
 def frame_of(topology: Topology, positions: Array, cell: Array | None) -> StructureRecord:
     """A record of all particles. The importer later leaves out the virtual sites."""
-    return StructureRecord(topology.numbers, positions, {}, cell=cell, topology=topology)
+    return StructureRecord(topology.numbers, positions, cell=cell, topology=topology)
 
 
 def element_of_mass(mass: float) -> int:

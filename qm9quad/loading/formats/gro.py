@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from itertools import islice
+from functools import partial
+from itertools import count, islice
 
 import numpy as np
 
@@ -14,11 +15,12 @@ from ..records import (
     Piece,
     StructureRecord,
     Topology,
+    attempt,
+    fixed_columns,
     number_in,
-    parsed_piece,
 )
 from .elements import frame_of, identified
-from .topology_files import topology_for
+from .topology_files import frame_topology
 from .xyz_comment import GROMACS_TIME
 
 NAMES_END = 20
@@ -26,53 +28,33 @@ NAMES_END = 20
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    lines, start, known = file.lines(), 1, dict[bytes, Topology]()
+    lines, start = file.lines(), 1
     for title in lines:
         size = next(lines, "").strip()
         if not size and not title.strip():
             return
         atoms = list(islice(lines, int(size) if size.isdecimal() else None))
-        piece = parsed_piece(
-            file.name, start, _parse, file, [title, size, *atoms], next(lines, ""), known
-        )
-        yield piece._replace(load=len(atoms) + 3)
+        frame = attempt(_parse, file, title, size, atoms, next(lines, ""))
+        yield Piece(file.name, start, frame, len(atoms) + 3)
         start += len(atoms) + 3
 
 
-def _parse(
-    file: InputFile, lines: list[str], box: str, known: dict[bytes, Topology]
-) -> StructureRecord:
-    """`known` holds the topology of the frame before, which most often is this one's too."""
-    title, size, *atoms = lines
+def _parse(file: InputFile, title: str, size: str, atoms: list[str], box: str) -> StructureRecord:
     if not size.isdecimal() or not int(size):
         raise BadRecord(f"expected the number of atoms, not {size[:40]!r}; is this GRO?", 1)
     if not box.strip():
         raise BadRecord(f"the frame is cut short of its {size} atoms and box; complete it")
-    positions, cell = _positions(atoms), _cell(box, len(lines))
-    if (key := np.array(atoms, "U15").tobytes()) not in known:
-        known.clear()
-        known[key] = _topology(file, atoms, positions, cell)
-    record = frame_of(known[key], positions, cell)
+    # The columns are as wide as their decimal points are apart.
+    points = [match.start() for match in re.finditer(r"\.", atoms[0][NAMES_END:])]
+    width = points[1] - points[0] if len(points) > 1 else 8
+    positions = 10 * fixed_columns(atoms, count(2), NAMES_END, width)
+    cell, names = _cell(box, len(atoms) + 2), np.array(atoms, "U15")
+    own = partial(_topology, names, positions, cell)
+    record = frame_of(frame_topology(file, names.tobytes(), positions, cell, own), positions, cell)
     record.length_unit = "angstrom"
     if time := GROMACS_TIME.search(title):
         record.clock = Clock(float(time[1]))
     return record
-
-
-def _positions(atoms: list[str]) -> Array:
-    """The columns are as wide as their decimal points are apart."""
-    points = [match.start() for match in re.finditer(r"\.", atoms[0][NAMES_END:])]
-    width = points[1] - points[0] if len(points) > 1 else 8
-    stop = NAMES_END + 3 * width
-    try:
-        columns = np.array(atoms, f"S{stop}").view("S1").reshape(len(atoms), stop)[:, NAMES_END:]
-        return 10 * np.ascontiguousarray(columns).view(f"S{width}").astype(float)
-    except ValueError:
-        starts = range(NAMES_END, stop, width)
-        rows = enumerate(atoms, start=2)
-        return 10 * np.array(
-            [[number_in(line[x : x + width], at) for x in starts] for at, line in rows]
-        )
 
 
 def _cell(box: str, offset: int) -> Array | None:
@@ -83,10 +65,8 @@ def _cell(box: str, offset: int) -> Array | None:
     return cell if cell.any() else None
 
 
-def _topology(file: InputFile, atoms: list[str], positions: Array, cell: Array | None) -> Topology:
-    if file.options.topology:
-        return topology_for(file, positions, cell)
-    resids, resnames, names = np.char.strip(np.array(atoms, "U15").view("U5").reshape(-1, 3).T)
+def _topology(starts: Array, positions: Array, cell: Array | None) -> Topology:
+    resids, resnames, names = np.char.strip(starts.view("U5").reshape(-1, 3).T)
     resids = np.where(np.char.isdecimal(resids), resids, "0").astype(int)
     attributes = {"names": names, "resnames": resnames, "resids": resids}
     return identified(Topology(attributes=attributes), positions, cell)

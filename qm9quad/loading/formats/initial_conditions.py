@@ -12,7 +12,7 @@ import numpy as np
 
 from ...molecules.elements import atomic_number
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import BadRecord, Piece, StructureRecord, number_in, parsed_piece
+from ..records import BadRecord, Piece, StructureRecord, attempt, number_in
 
 SIGNATURE = re.compile(
     r"\A\s*SHARC Initial conditions file|Geometry in COLUMBUS and NX input format"
@@ -28,7 +28,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         if heading := HEADING.fullmatch(line):
             size = size or len(atoms)
             if index:
-                yield parsed_piece(file.name, start, _parse, atoms, index, size)
+                yield Piece(file.name, start, attempt(_parse, atoms, index, size))
             start, index, atoms = number, int(heading[1] or 0), []
         elif start and ATOM.match(line):
             atoms.append((number - start, line))
@@ -40,7 +40,7 @@ def _parse(atoms: list[tuple[int, str]], index: int, size: int) -> StructureReco
     rows = [(offset, line.split()) for offset, line in atoms]
     numbers = np.array([atomic_number(words[0]) for _, words in rows])
     positions = np.array([[number_in(word, at) for word in words[2:5]] for at, words in rows])
-    return StructureRecord(numbers, positions, {}, title=f"ICOND_{index:05d}", length_unit="bohr")
+    return StructureRecord(numbers, positions, title=f"ICOND_{index:05d}", length_unit="bohr")
 
 
 def _detect(start: FileStart) -> Match:

@@ -7,6 +7,7 @@ numbers for elements.
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -22,11 +23,11 @@ from ..records import (
     Piece,
     StructureRecord,
     Topology,
+    attempt,
     number_in,
-    parsed_piece,
 )
 from .elements import element_of_mass, frame_of
-from .topology_files import topology_for
+from .topology_files import frame_topology
 
 Items = dict[str, list[str]]
 """For each ITEM's first word: the rest of its own line, and then the lines below it."""
@@ -45,7 +46,6 @@ def _read_dump(file: InputFile) -> Iterator[Piece]:
     lines, number, start = file.lines(), 0, 1
     items: Items = {}
     current: list[str] = []
-    known: dict[bytes, Topology] = {}
     for line in lines:
         number += 1
         if not line.startswith("ITEM:"):
@@ -58,18 +58,15 @@ def _read_dump(file: InputFile) -> Iterator[Piece]:
         elif name == "ATOMS":
             size = "".join(items.get("NUMBER", [])[1:2]).strip()
             current += islice(lines, int(size) if size.isdecimal() else 0)
-            piece = parsed_piece(file.name, start, _parse_dump, file, number, items, known)
-            yield piece._replace(load=len(current) + 8)
+            frame = attempt(_parse_dump, file, number, items)
+            yield Piece(file.name, start, frame, len(current) + 8)
             number += len(current) - 1
             items, current = {"UNITS": items.get("UNITS", [])}, []  # Only the first frame has it.
     if items.keys() - {"UNITS"}:
-        yield parsed_piece(file.name, start, _parse_dump, file, number, items, known)
+        yield Piece(file.name, start, attempt(_parse_dump, file, number, items))
 
 
-def _parse_dump(
-    file: InputFile, line: int, items: Items, known: dict[bytes, Topology]
-) -> StructureRecord:
-    """`known` holds the topology of the frame before, which most often is this one's too."""
+def _parse_dump(file: InputFile, line: int, items: Items) -> StructureRecord:
     try:
         step, size = number_in(items["TIMESTEP"][1]), int(items["NUMBER"][1])
         (headings, *rows), (cell, periodic) = items["ATOMS"], _box(items["BOX"])
@@ -80,13 +77,9 @@ def _parse_dump(
     columns = columns_of(headings.split(), rows)
     positions = _positions(columns, cell)
     key = b"".join(columns[name].tobytes() for name in USED_COLUMNS if name in columns)
-    if key not in known:
-        known.clear()
-        if file.options.topology:
-            known[key] = topology_for(file, positions, cell * np.array(periodic)[:, None])
-        else:
-            known[key] = topology_of(columns, file.options.types, f"{file.name}, line {line}")
-    record = frame_of(known[key], positions, cell if any(periodic) else None)
+    own = partial(topology_of, columns, file.options.types, f"{file.name}, line {line}")
+    topology = frame_topology(file, key, positions, cell * np.array(periodic)[:, None], own)
+    record = frame_of(topology, positions, cell if any(periodic) else None)
     record.periodic, record.clock = periodic, Clock(step, ClockKind.STEPS)
     apply_unit_style("".join(items.get("UNITS", [])[1:2]).strip(), record)
     return record
@@ -138,7 +131,7 @@ Sections = dict[str, list[str]]
 
 
 def _read_data(file: InputFile) -> Iterator[Piece]:
-    yield parsed_piece(file.name, 1, _parse_data, file)
+    yield Piece(file.name, 1, attempt(_parse_data, file))
 
 
 def _parse_data(file: InputFile) -> StructureRecord:
@@ -323,6 +316,5 @@ def apply_unit_style(style: str, record: StructureRecord) -> None:
         raise BadRecord("it is in reduced Lennard-Jones units, which have no length in angstrom")
     record.length_unit = UNIT_STYLES.get(style)
     if style in OTHER_STYLES:
-        record.positions = record.positions * OTHER_STYLES[style]
-        record.cell = None if record.cell is None else record.cell * OTHER_STYLES[style]
+        record.scale(OTHER_STYLES[style])
         record.length_unit = "angstrom"

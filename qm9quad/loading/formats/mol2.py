@@ -5,6 +5,7 @@ RDKit refuses many such files because of their bonds, and ASE has no reader for 
 
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
 from ...molecules.elements import SYMBOLS
@@ -24,7 +25,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
     for number, line in enumerate(chain(file.lines(), [MOLECULE_START]), start=1):
         if line.strip().upper() == MOLECULE_START:
             if body:
-                yield Piece(file.name, start, _parse, body, len(body))
+                yield Piece(file.name, start, partial(_parse, body), len(body))
             start, body = number, []
         if start:
             body.append(line.strip())

@@ -9,7 +9,7 @@ from ...errors import InputError, listing
 from ...molecules.structures import Array
 from ..archives import DAMAGE_ERRORS
 from ..file_format import Format, InputFile
-from ..records import Piece, StructureRecord, already_parsed
+from ..records import Piece, StructureRecord
 from .xyz_comment import set_length_unit
 
 NUMBER_KEYS = ("z", "Z", "nuclear_charges", "numbers", "atomic_numbers")
@@ -48,7 +48,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         record.units = {"energy": energy_unit} if energy_unit else {}
         if length_unit:
             set_length_unit(record, length_unit)
-        yield Piece(file.name, frame + 1, already_parsed, record, counting="structure")
+        yield Piece(file.name, frame + 1, record, counting="structure")
 
 
 def _first_of(arrays: dict[str, Array], names: tuple[str, ...]) -> Array:

@@ -5,6 +5,7 @@ ASE and RDKit each lose something here: formal charges, models, or elements with
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -18,12 +19,12 @@ from ..records import (
     Piece,
     StructureRecord,
     Topology,
-    number_in,
+    attempt,
+    fixed_columns,
     parse_cell,
-    parsed_piece,
 )
-from .elements import frame_of, identified
-from .topology_files import topology_for
+from .elements import identified
+from .topology_files import frame_topology
 from .xyz_comment import GROMACS_TIME, apply_ipi_units
 
 Lines = list[tuple[int, str]]
@@ -33,7 +34,7 @@ CHARGE = re.compile(r"(\d)([-+])|([-+])(\d)")
 
 
 def _read(file: InputFile) -> Iterator[Piece]:
-    start, header, known = 1, dict[str, str](), dict[str, Topology]()
+    start, header = 1, dict[str, str]()
     atoms: Lines = []
     for number, line in enumerate(chain(file.lines(), ["END"]), start=1):
         kind = line[:6].strip().upper()
@@ -42,58 +43,38 @@ def _read(file: InputFile) -> Iterator[Piece]:
             atoms.append((number - start, line))
             continue
         if kind in ("MODEL", "ENDMDL", "END", "CRYST1") and atoms:
-            piece = parsed_piece(file.name, start, _parse, file, atoms, header, known)
-            yield piece._replace(load=len(atoms))
+            yield Piece(file.name, start, attempt(_parse, file, atoms, header), len(atoms))
             atoms = []
         if kind in ("CRYST1", "TITLE") or (kind == "COMPND" and len(line.split()) == 2):
             header[kind] = line
 
 
-def _parse(
-    file: InputFile, atoms: Lines, header: dict[str, str], known: dict[str, Topology]
-) -> StructureRecord:
-    """`known` holds the topology of the model before, which most often is this one's too."""
+def _parse(file: InputFile, atoms: Lines, header: dict[str, str]) -> StructureRecord:
     locations: dict[str, str] = {}
-    kept = [
-        (offset, line)
+    kept = {
+        offset: line
         for offset, line in atoms
         if not line[16:17].strip() or locations.setdefault(line[21:27], line[16]) == line[16]
-    ]
-    cell = parse_cell(header["CRYST1"][6:54].split()) if "CRYST1" in header else None
-    record = StructureRecord(np.zeros(0, int), _positions(kept), {}, cell=cell)
-    title = header.get("TITLE", "")
-    apply_ipi_units(title, record, "angstrom")
-    key = "".join(line[12:27] + line[72:80] for _, line in kept)
-    if key not in known:
-        scale = LENGTH_UNITS[record.length_unit or file.options.length_unit or "angstrom"]
-        lattice = None if record.cell is None else scale * record.cell
-        known.clear()
-        known[key] = _topology(file, [line for _, line in kept], scale * record.positions, lattice)
-    frame = frame_of(known[key], record.positions, record.cell)
-    frame.length_unit, frame.clock = record.length_unit, record.clock
-    frame.comment_name = "".join(header.get("COMPND", "").split()[1:])
-    if time := GROMACS_TIME.search(title):
-        frame.clock = Clock(float(time[1]))
-    return frame
-
-
-def _positions(atoms: Lines) -> Array:
-    for offset, line in atoms:
+    }
+    for offset, line in kept.items():
         if len(line) < 54:
             raise BadRecord("expected x, y and z in columns 31 to 54; complete the line", offset)
-    text = "".join(line[30:54] for _, line in atoms).encode("ascii", "replace")
-    try:
-        return np.frombuffer(text, "S8").astype(float).reshape(-1, 3)
-    except ValueError:
-        return np.array(
-            [[number_in(line[x : x + 8], at) for x in (30, 38, 46)] for at, line in atoms]
-        )
+    lines, title = list(kept.values()), header.get("TITLE", "")
+    record = StructureRecord(np.zeros(0, int), fixed_columns(lines, kept, 30, 8))
+    record.cell = parse_cell(header["CRYST1"][6:54].split()) if "CRYST1" in header else None
+    record.comment_name = "".join(header.get("COMPND", "").split()[1:])
+    apply_ipi_units(title, record, "angstrom")
+    if time := GROMACS_TIME.search(title):
+        record.clock = Clock(float(time[1]))
+    scale = LENGTH_UNITS[record.length_unit or file.options.length_unit or "angstrom"]
+    frame = scale * record.positions, None if record.cell is None else scale * record.cell
+    key = "".join(line[12:27] + line[72:80] for line in lines)
+    record.topology = frame_topology(file, key, *frame, partial(_topology, lines, *frame))
+    record.numbers = record.topology.numbers
+    return record
 
 
-def _topology(file: InputFile, lines: list[str], positions: Array, cell: Array | None) -> Topology:
-    if file.options.topology:
-        return topology_for(file, positions, cell)
-
+def _topology(lines: list[str], positions: Array, cell: Array | None) -> Topology:
     def column(start: int, stop: int) -> Array:
         return np.array([line[start:stop].strip() for line in lines])
 

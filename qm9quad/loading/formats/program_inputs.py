@@ -6,24 +6,17 @@ input may hold several jobs, of which those that continue an earlier one are no 
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
 from ase.units import Bohr
 
-from ...molecules.read_options import ReadOptions
 from ...runtime.text import read_text
 from ..charges import charge_line_statements
 from ..file_format import FileStart, Format, InputFile, Match, decoded
-from ..records import BadRecord, Piece, StructureRecord, parsed_piece
-from .input_geometry import (
-    CHARGE_LINE,
-    VARIABLE,
-    Lines,
-    parse_atoms,
-    parse_variables,
-)
+from ..records import BadRecord, Piece, StructureRecord, attempt
+from .input_geometry import CHARGE_LINE, VARIABLE, Lines, parse_atoms, parse_variables
 from .xyz import split_xyz
 
 FLAGS = re.IGNORECASE | re.MULTILINE | re.DOTALL
@@ -35,33 +28,32 @@ DIRECTIVE = re.compile(
 IN_BOHR = re.compile(r"\bunits?[\s=]+(au|a\.u\.|bohr|atomic)|input_bohr[\s=]+(true|1)", re.I)
 
 
-@dataclass(frozen=True)
-class Deck:
-    """One program's input syntax. `detect` and `read` serve as those of its `Format`."""
+def _deck(
+    description: str,
+    block: re.Pattern[str],
+    parse: Callable[[re.Match[str], str], StructureRecord],
+    continues: Callable[[re.Match[str], str, bool], bool] = lambda *_: False,
+    strength: Match = Match.CONTENT,
+) -> Format:
+    """The format in which `block` matches one job's atoms. `parse` also gets the file's name.
 
-    block: re.Pattern[str]
-    """Matches one job's block of atoms."""
-    parse: Callable[[re.Match[str], str], StructureRecord]
-    """Takes a block and the file's name."""
-    continues_earlier_job: Callable[[re.Match[str], str, bool], bool] | None = None
-    """Whether a block refers to an earlier job's result. The flag says if a job came before."""
-    strength: Match = Match.CONTENT
+    `continues` tells whether a block refers to an earlier job's result, given if a job came before.
+    """
 
-    def detect(self, start: FileStart) -> Match:
-        if may_be_input(start) and self.block.search(start.text):
-            return self.strength
-        return Match.NONE
+    def detect(start: FileStart) -> Match:
+        return strength if may_be_input(start) and block.search(start.text) else Match.NONE
 
-    def read(self, file: InputFile) -> Iterator[Piece]:
+    def read(file: InputFile) -> Iterator[Piece]:
         text = without_comments("\n".join(file.lines()))
         seen: set[tuple[str, ...]] = set()
-        for block in self.block.finditer(text):
-            words = tuple(block[0].lower().split())
-            continues = self.continues_earlier_job
-            if words not in seen and not (continues and continues(block, file.name, bool(seen))):
-                line = text.count("\n", 0, block.start()) + 1
-                yield parsed_piece(file.name, line, self.parse, block, file.name)
+        for found in block.finditer(text):
+            words = tuple(found[0].lower().split())
+            if words not in seen and not continues(found, file.name, bool(seen)):
+                line = text.count("\n", 0, found.start()) + 1
+                yield Piece(file.name, line, attempt(parse, found, file.name))
             seen.add(words)
+
+    return Format(description=description, detect=detect, read=read)
 
 
 def may_be_input(start: FileStart) -> bool:
@@ -136,7 +128,7 @@ def _read_gaussian(file: InputFile) -> Iterator[Piece]:
             sections = _sections([(at - route, line) for at, line in job if at >= route])
         from_checkpoint = bool(sections) and FROM_CHECKPOINT.search(_as_one_line(sections[0]))
         if not from_checkpoint and not _have_same_atoms(sections, previous):
-            yield parsed_piece(file.name, route or job[0][0], _parse_gaussian, sections)
+            yield Piece(file.name, route or job[0][0], attempt(_parse_gaussian, sections))
             previous = sections
 
 
@@ -227,11 +219,11 @@ def _from_xyz_file(block: re.Match[str], file: str) -> StructureRecord:
     path = Path(file).parent / block["file"]
     if not path.is_file():
         raise BadRecord(f"its atoms are in {block['file']}, which is not beside it; put it there")
-    frames = list(split_xyz(iter(read_text(path).split("\n")), str(path)))
+    frames = list(split_xyz(read_text(path).split("\n"), str(path)))
     if len(frames) != 1:
         raise BadRecord(f"{block['file']} has {len(frames)} structures; give that file itself")
     try:
-        record = frames[0].parser(frames[0].content)
+        record = frames[0].record()
     except BadRecord as fault:
         raise BadRecord(f"{frames[0].place(fault.offset)}: {fault}") from None
     record.statements += charge_line_statements(block[5], block[6])
@@ -252,27 +244,16 @@ def _continues_orca_job(block: re.Match[str], file: str, is_later_job: bool) -> 
     return not block["file"] or (is_later_job and not (Path(file).parent / block["file"]).is_file())
 
 
-def _xyz_files(start: FileStart) -> list[str]:
-    blocks = ORCA_BLOCK.finditer(without_comments(start.text))
-    return [block["file"] for block in blocks if block["file"]]
-
-
-def _side_files(path: Path, options: ReadOptions) -> list[Path]:
-    if path.suffix.lower() not in INPUT_SUFFIXES:
+def _xyz_files(path: Path) -> list[Path]:
+    if path.suffix.lower() not in INPUT_SUFFIXES or not path.is_file():
         return []
     with path.open("rb") as stream:
-        start = FileStart(str(path), decoded(stream.read(2**20)))
-    return [path.parent / name for name in _xyz_files(start)]
+        blocks = ORCA_BLOCK.finditer(without_comments(decoded(stream.read(2**20))))
+    return [path.parent / block["file"] for block in blocks if block["file"]]
 
 
-ORCA_DECK = Deck(ORCA_BLOCK, _parse_orca, _continues_orca_job)
-ORCA = Format(
-    description="ORCA input",
-    detect=ORCA_DECK.detect,
-    read=ORCA_DECK.read,
-    side_files=_side_files,
-    companions=_xyz_files,
-)
+ORCA = _deck("ORCA input", ORCA_BLOCK, _parse_orca, _continues_orca_job)
+ORCA = replace(ORCA, side_files=_xyz_files)
 
 
 # Q-Chem's input files, whose atoms are between $molecule and $end.
@@ -288,8 +269,7 @@ def _continues_qchem_job(block: re.Match[str], file: str, is_later_job: bool) ->
     return "read" in block[0].lower().split()
 
 
-QCHEM_DECK = Deck(QCHEM_BLOCK, _parse_qchem, _continues_qchem_job)
-QCHEM = Format(description="Q-Chem input", detect=QCHEM_DECK.detect, read=QCHEM_DECK.read)
+QCHEM = _deck("Q-Chem input", QCHEM_BLOCK, _parse_qchem, _continues_qchem_job)
 
 
 # Psi4's input files, whose atoms are in `molecule NAME { ... }`.
@@ -303,8 +283,7 @@ def _parse_psi4(block: re.Match[str], file: str) -> StructureRecord:
     return record
 
 
-PSI4_DECK = Deck(PSI4_BLOCK, _parse_psi4)
-PSI4 = Format(description="Psi4 input", detect=PSI4_DECK.detect, read=PSI4_DECK.read)
+PSI4 = _deck("Psi4 input", PSI4_BLOCK, _parse_psi4)
 
 
 # NWChem's input files, which state charge and spin outside the geometry block.
@@ -342,8 +321,7 @@ def _last_value(keyword: str, settings: str) -> int | None:
 
 
 # Other programs' inputs may also have lines that start with "geometry" and "end".
-NWCHEM_DECK = Deck(NWCHEM_BLOCK, _parse_nwchem, strength=Match.LOOSE_CONTENT)
-NWCHEM = Format(description="NWChem input", detect=NWCHEM_DECK.detect, read=NWCHEM_DECK.read)
+NWCHEM = _deck("NWChem input", NWCHEM_BLOCK, _parse_nwchem, strength=Match.LOOSE_CONTENT)
 
 
 # Turbomole's coord files, with the charge and spin that xtb adds to them.
@@ -370,10 +348,4 @@ def _parse_turbomole(block: re.Match[str], file: str) -> StructureRecord:
     return record
 
 
-TURBOMOLE_DECK = Deck(TURBOMOLE_BLOCK, _parse_turbomole)
-TURBOMOLE = Format(
-    description="Turbomole coord",
-    detect=TURBOMOLE_DECK.detect,
-    read=TURBOMOLE_DECK.read,
-    options=(),
-)
+TURBOMOLE = replace(_deck("Turbomole coord", TURBOMOLE_BLOCK, _parse_turbomole), options=())

@@ -20,11 +20,10 @@ from ...calculations.programs.registry import (
 )
 from ...calculations.programs.xtb import STRUCTURE_FILE
 from ...calculations.thermochemistry import LABELS_TEMPERATURE
-from ...molecules.read_options import ReadOptions
 from ...runtime.text import read_lines
 from ..charges import charge_line_statements
 from ..file_format import FileStart, Format, InputFile, Match, Role, decoded
-from ..records import BadRecord, Piece, StructureRecord, parsed_piece
+from ..records import BadRecord, Piece, StructureRecord, attempt
 from .ase_atoms import pieces_from_copy, read_with_ase
 
 OTHER_PROGRAMS = re.compile(
@@ -62,7 +61,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
     if output.failure == MANY_GEOMETRIES and (file.is_alone or file.base_name == "OUTCAR"):
         yield from pieces_from_copy(replace(file, stream=io.BytesIO(text.encode())), _geometries)
     else:
-        yield parsed_piece(file.name, 1, _record, output)
+        yield Piece(file.name, 1, attempt(_record, output))
 
 
 def _record(job: ProgramOutput) -> StructureRecord:
@@ -109,10 +108,10 @@ def _read_with_cclib(path: Path) -> StructureRecord:
     if not hasattr(data, "atomcoords"):
         raise ValueError("no geometry was found")
     statements = charge_line_statements(getattr(data, "charge", None), getattr(data, "mult", None))
-    return StructureRecord(data.atomnos, data.atomcoords[-1], {}, statements=statements)
+    return StructureRecord(data.atomnos, data.atomcoords[-1], statements=statements)
 
 
-def _input_of_xtb(path: Path, options: ReadOptions) -> list[Path]:
+def _input_of_xtb(path: Path) -> list[Path]:
     """The file that holds the geometry of an xtb single point."""
     if path.suffix.lower() not in OUTPUT_SUFFIXES or not path.is_file():
         return []

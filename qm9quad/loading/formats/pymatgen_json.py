@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...molecules.elements import atomic_number
 from ..charges import Origin, Statement
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import DISORDERED, BadRecord, NeedsOption, Piece, StructureRecord, parsed_piece
+from ..records import DISORDERED, BadRecord, NeedsOption, Piece, StructureRecord, attempt
 
 SIGNATURE = re.compile(r'"sites"\s*:\s*\[\s*\{.*?"species"\s*:\s*\[\s*\{', re.DOTALL)
 ID_KEYS = ("material_id", "entry_id", "task_id")
@@ -27,9 +27,8 @@ def _read(file: InputFile) -> Iterator[Piece]:
         )
     except (ValueError, RecursionError) as error:
         raise InputError(f"{file.name} is not valid JSON ({error}); correct it") from None
-    for number, (structure, fields, name) in enumerate(_structures_in(data, {}, ""), start=1):
-        piece = parsed_piece(file.name, number, _parse, structure, fields, name)
-        yield piece._replace(counting="structure")
+    for number, found in enumerate(_structures_in(data, {}, ""), start=1):
+        yield Piece(file.name, number, attempt(_parse, *found), counting="structure")
 
 
 def _structures_in(data: object, fields: Fields, name: str) -> Iterator[tuple[dict, Fields, str]]:

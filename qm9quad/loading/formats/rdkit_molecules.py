@@ -8,27 +8,21 @@ from functools import cache
 import numpy as np
 from ase.data import covalent_radii
 from rdkit import Chem
-from rdkit.Chem import (
-    Mol,
-    rdFingerprintGenerator,
-    rdMolDescriptors,
-)
+from rdkit.Chem import Mol, rdFingerprintGenerator, rdMolDescriptors
 
-from ...molecules.elements import atomic_number
+from ...molecules.elements import IS_METAL, S_BLOCK_METALS, atomic_number
 from ...molecules.read_options import ReadOptions
 from ...molecules.structures import SLOTS, Array
 from ..charges import Origin, Statement, drawing_statement, silenced_rdkit
 from ..conformers import in_3d
 from ..records import BadRecord, ParentChange, StructureRecord, check_size
-from .parents import largest_fragment, parent_of
 
 MAX_SMILES_LENGTH = 10_000
 Fields = Mapping[str, object]
 
 
-def from_smiles(content: tuple[str, Fields, ReadOptions]) -> StructureRecord:
+def from_smiles(smiles: str, fields: Fields, options: ReadOptions) -> StructureRecord:
     """The record for a SMILES with its fields: one conformer, or its graph with `graphs_only`."""
-    smiles, fields, options = content
     with silenced_rdkit():
         if (molecule := _parsed(smiles)) is None:
             raise BadRecord(f"{smiles[:60]!r} is not valid SMILES; correct it")
@@ -82,7 +76,7 @@ def from_drawing(smiles: str, drawing: str) -> StructureRecord:
     """
     options = ReadOptions(embed=True, version=int(drawing[0]))
     if len(drawing) == 1:
-        return from_smiles((smiles, {}, options))
+        return from_smiles(smiles, {}, options)
     molecule = Chem.Mol(base64.b64decode(drawing[2:]))
     return from_molecule(molecule, "", {}, options, drawing[1] == "1")
 
@@ -115,14 +109,56 @@ def _kept_part(molecule: Mol, fields: Fields, options: ReadOptions) -> tuple[Mol
     """What the options keep of a molecule, its fields, and whether it differs from the whole."""
     if options.parent:
         has_hydrogens = molecule.GetNumAtoms() > molecule.GetNumHeavyAtoms()
-        parent, change = parent_of(Chem.RemoveHs(_sanitized(Chem.Mol(molecule))))
+        parent, change = _parent_of(Chem.RemoveHs(_sanitized(Chem.Mol(molecule))))
         fields = {**fields, "parent": change.value}
         if change is not ParentChange.NONE:
             parent = _sanitized(parent)
             return Chem.AddHs(parent, addCoords=True) if has_hydrogens else parent, fields, True
     elif options.largest_fragment and len(Chem.GetMolFrags(molecule)) > 1:
-        return largest_fragment(molecule), fields, True
+        parts = Chem.GetMolFrags(molecule, asMols=True, sanitizeFrags=False)
+        return max(parts, key=lambda x: (x.GetNumHeavyAtoms(), x.GetNumAtoms())), fields, True
     return molecule, fields, False
+
+
+def _parent_of(molecule: Mol) -> tuple[Mol, ParentChange]:
+    """A sanitized molecule's parent, as ChEMBL's structure pipeline defines it, and what changed.
+
+    That leaves every part of a salt whose parts are all on its list, such as sodium benzoate, and
+    every part of a combination. The largest organic part is then the parent.
+    """
+    from chembl_structure_pipeline import get_parent_mol, standardize_mol
+
+    if any(x.GetAtomicNum() in S_BLOCK_METALS and x.GetDegree() for x in molecule.GetAtoms()):
+        molecule = standardize_mol(molecule)  # It separates a sodium that is drawn as bonded.
+    parts = Chem.GetMolFrags(molecule, asMols=True)
+    if len(parts) == 1 and not _formal_charges(molecule):
+        return molecule, ParentChange.NONE
+    parent = get_parent_mol(molecule, check_exclusion=False)[0]
+    if len(parts) == 1:
+        if _formal_charges(parent) == _formal_charges(molecule):
+            return molecule, ParentChange.NONE
+        return parent, ParentChange.NEUTRALIZED
+    left = Chem.GetMolFrags(parent, asMols=True)
+    organic = [part for part in left if any(x.GetAtomicNum() == 6 for x in part.GetAtoms())]
+    if not organic and len(left) > 1:
+        raise BadRecord("it has several parts, and none is organic, so it has no parent")
+    largest = max(
+        organic or left, key=lambda each: (each.GetNumHeavyAtoms(), Chem.MolToSmiles(each))
+    )
+    parent = get_parent_mol(largest, check_exclusion=False)[0]
+    others = {Chem.MolToSmiles(get_parent_mol(part, check_exclusion=False)[0]) for part in organic}
+    is_undecided = len(others) > 1 or any(map(_is_complexing, parts))
+    return parent, ParentChange.UNDECIDED if is_undecided else ParentChange.STRIPPED
+
+
+def _formal_charges(molecule: Mol) -> list[int]:
+    return sorted(filter(None, (atom.GetFormalCharge() for atom in molecule.GetAtoms())))
+
+
+def _is_complexing(part: Mol) -> bool:
+    """Whether it is the ion of a metal that binds its ligands, such as platinum or iron."""
+    number = part.GetAtomWithIdx(0).GetAtomicNum()
+    return part.GetNumHeavyAtoms() == 1 and IS_METAL[number] and number not in S_BLOCK_METALS
 
 
 def _looks_complete(molecule: Mol) -> bool:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain
 
 from ...errors import InputError
@@ -9,15 +10,7 @@ from ...molecules.elements import SYMBOLS, atomic_number
 from ...molecules.read_options import ReadOptions
 from ..charges import silenced_rdkit
 from ..file_format import Format, InputFile
-from ..records import (
-    MAX_ATOMS,
-    BadRecord,
-    Piece,
-    StructureRecord,
-    already_parsed,
-    load_of,
-    parsed_piece,
-)
+from ..records import MAX_ATOMS, BadRecord, Piece, StructureRecord, attempt, load_of
 
 COUNTS_LINE = re.compile(r"[ \d]{2}\d[ \d]{2}\d[ \d]*(V[23]000)?\s*")
 TAG = re.compile(r">.*?<(.+)>")
@@ -36,18 +29,17 @@ def split_sdf(lines: Iterator[str], file: str, options: ReadOptions) -> Iterator
         if line.strip() == "$$$$":
             if any(map(str.strip, body)):
                 load = load_of(options) if options.embed or options.graphs_only else len(body)
-                yield Piece(file, start, _parse, (body, options), load)
+                yield Piece(file, start, partial(_parse, body, options), load)
             start, body = number + 1, []
         elif len(body) < MAX_LINES:
             body.append(line.rstrip())
 
 
-def _parse(content: tuple[list[str], ReadOptions]) -> StructureRecord:
+def _parse(lines: list[str], options: ReadOptions) -> StructureRecord:
     from rdkit import Chem
 
     from .rdkit_molecules import from_molecule
 
-    lines, options = content
     ends = [offset for offset, line in enumerate(lines) if line.strip() == "M  END"]
     counts = [offset for offset, line in enumerate(lines) if line.endswith(("V2000", "V3000"))]
     if len(ends) > 1 or len(counts) > 1:
@@ -122,13 +114,12 @@ def _read_maestro(file: InputFile) -> Iterator[Piece]:
             f"{file.name}: RDKit cannot read it; export it from Maestro as SDF"
         ) from error
     for number, molecule in enumerate(molecules, start=1):
-        piece = Piece(file.name, number, already_parsed, BadRecord("RDKit cannot read it"))
+        record: StructureRecord | BadRecord = BadRecord("RDKit cannot read it")
         if molecule is not None:
             fields = molecule.GetPropsAsDict(includePrivate=False)
             title = molecule.GetProp("_Name") if molecule.HasProp("_Name") else ""
-            content = molecule, title, fields, file.options, False
-            piece = parsed_piece(file.name, number, from_molecule, *content)
-        yield piece._replace(counting="structure")
+            record = attempt(from_molecule, molecule, title, fields, file.options, False)
+        yield Piece(file.name, number, record, counting="structure")
 
 
 MAESTRO = Format(

@@ -1,8 +1,9 @@
 """Lists of SMILES with optional names, and tables with a column of SMILES or of CIF texts."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 
 import numpy as np
@@ -10,22 +11,22 @@ import numpy as np
 from ...errors import InputError, listing
 from ...molecules.read_options import ReadOptions
 from ...runtime.extras import quietly
-from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_table, tables_in_parts
+from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_tables
 from ...tables.labels import read_labels
 from ...tables.layout import stacked
 from ...tables.long_format import long_columns, widened
 from ...tables.quantities import descriptive_columns, note_on_unheaded
-from ...tables.table import ID_HEADINGS, Cell, Table, normalize_heading, split_unit
+from ...tables.table import ID_HEADINGS, Cell, Table, normalize_heading, with_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
-from ..file_format import FileStart, Format, InputFile, Match, Role
-from ..records import BadRecord, Piece, StructureRecord, load_of, parsed_piece
+from ..file_format import FileStart, Format, InputFile, Match, Note, Role
+from ..records import BadRecord, Piece, StructureRecord, attempt, load_of
 from .ase_formats import cif_structures
 
 
-def parse_smiles(content: tuple[str, dict[str, object], ReadOptions]) -> StructureRecord:
+def parse_smiles(text: str, fields: Mapping[str, object], options: ReadOptions) -> StructureRecord:
     from .rdkit_molecules import from_smiles  # RDKit is slow to import.
 
-    return from_smiles(content)
+    return from_smiles(text, fields, options)
 
 
 LINE = re.compile(r'"?([^\s,;"]+(?: \|[^|]*\|)?)"?(?:\s*[,;]\s*"?([^,;"\t]*)|\s*([^\t]*))')
@@ -38,11 +39,9 @@ def header_keys(reading: ReadOptions) -> tuple[str, ...]:
     return (normalize_heading(reading.smiles_column),) if reading.smiles_column else SMILES_FIELDS
 
 
-def split_smiles(
-    lines: Iterator[str], file: str, reading: ReadOptions, note: Callable[[str], None]
-) -> Iterator[Piece]:
+def _read_list(file: InputFile) -> Iterator[Piece]:
     """Split a .smi file into molecules. If it begins with a header, it is read as a table."""
-    has_started = False
+    lines, reading, has_started = file.lines(), file.options, False
     keys = [key for key in header_keys(reading) if key != "smi"]
     for number, line in enumerate(lines, start=1):
         if not has_started and not set(keys).isdisjoint(re.split(r'[\s,;"]+', line.lower())):
@@ -50,18 +49,23 @@ def split_smiles(
             if not is_comment:
                 # The blank lines in front keep the line numbers in error messages right.
                 whole = chain([""] * (number - 1), [line.lstrip("# ")], lines)
-                yield from split_tables(delimited_tables(whole, file, keys), reading, note)
+                yield from _split_tables(delimited_tables(whole, file.name, keys), file)
         elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
             has_started = True
-            content = match[1], {"name": (match[2] or match[3] or "").strip()}, reading
-            yield Piece(file, number, parse_smiles, content, load_of(reading))
+            fields = {"name": (match[2] or match[3] or "").strip()}
+            parse = partial(parse_smiles, match[1], fields, reading)
+            yield Piece(file.name, number, parse, load_of(reading))
 
 
-def split_tables(
-    tables: Iterable[Table], reading: ReadOptions, note: Callable[[str], None]
-) -> Iterator[Piece]:
-    """Split a table into molecules. `tables` are its consecutive parts."""
-    parts, load = iter(tables), load_of(reading)
+def _read_table(file: InputFile) -> Iterator[Piece]:
+    return _split_tables(
+        read_tables(file.stream, file.name, header_keys(file.options), file.note), file
+    )
+
+
+def _split_tables(parts: Iterator[Table], file: InputFile) -> Iterator[Piece]:
+    """Split a table into molecules, given its consecutive parts."""
+    reading, note, load = file.options, file.note, load_of(file.options)
     smiles_headings: tuple[str, ...] = ()
     for position, table in enumerate(parts):
         if not position:
@@ -80,7 +84,9 @@ def split_tables(
         columns = {}
         for column, heading in enumerate(table.header):
             if heading:
-                columns[_with_stated_unit(table, heading)] = _cells(table, column, reading, note)
+                # The file's metadata may give a unit, which must travel with each record.
+                heading = with_unit(heading, table.units.get(heading))
+                columns[heading] = _cells(table, column, reading, note)
             elif position == 0 and (message := note_on_unheaded(table, column)):
                 note(f"{table.name}: {message}")
         for line, *cells in zip(table.lines, *columns.values(), strict=True):
@@ -88,9 +94,9 @@ def split_tables(
             text = next((str(fields[name]) for name in smiles_headings if fields[name]), "")
             fields = {name: cell for name, cell in fields.items() if name not in smiles_headings}
             if _is_cif(text):
-                yield parsed_piece(table.name, line, _from_cif, text, fields)
+                yield Piece(table.name, line, attempt(_from_cif, text, fields))
             else:
-                yield Piece(table.name, line, parse_smiles, (text, fields, reading), load)
+                yield Piece(table.name, line, partial(parse_smiles, text, fields, reading), load)
 
 
 def structure_columns(
@@ -137,15 +143,7 @@ def _from_cif(text: str, fields: dict[str, Cell]) -> StructureRecord:
     return record
 
 
-def _with_stated_unit(table: Table, heading: str) -> str:
-    """Put a unit from the file's metadata into the heading, which travels with each record."""
-    unit = table.units.get(heading)
-    return f"{heading} [{unit}]" if unit and not split_unit(heading)[1] else heading
-
-
-def _cells(
-    table: Table, column: int, reading: ReadOptions, note: Callable[[str], None]
-) -> Sequence[Cell]:
+def _cells(table: Table, column: int, reading: ReadOptions, note: Note) -> Sequence[Cell]:
     if _is_text(table.header[column], reading):
         return table.texts(column)
     try:
@@ -168,10 +166,6 @@ def _detect_list(start: FileStart) -> Match:
     return Match.LAST_RESORT if start.suffix == ".txt" else Match.NONE
 
 
-def _read_list(file: InputFile) -> Iterator[Piece]:
-    return split_smiles(file.lines(), file.name, file.options, file.note)
-
-
 LIST = Format(
     description="list of SMILES",
     suffixes=(".smi", ".smiles", ".cxsmiles", ".ism", ".can"),
@@ -179,19 +173,6 @@ LIST = Format(
     read=_read_list,
     options=("embed", "parent"),
 )
-
-
-def _read_table(file: InputFile) -> Iterator[Piece]:
-    """The table is read in parts where its format allows, so that it need not fit in memory."""
-    keys = header_keys(file.options)
-    parts: Iterable[Table]
-    if file.suffix in (".csv", ".tsv", ".tab"):
-        parts = delimited_tables(file.lines(), file.name, keys)
-    elif file.suffix in (".parquet", ".pq", ".jsonl"):
-        parts = tables_in_parts(file.stream, file.name, keys)
-    else:
-        parts = [read_table(file.stream, file.name, keys)]
-    return split_tables(parts, file.options, file.note)
 
 
 TABLE = Format(
@@ -203,9 +184,7 @@ TABLE = Format(
 )
 
 
-def one_row_per_molecule(
-    table: Table, identifying: Sequence[int], note: Callable[[str], None]
-) -> Table:
+def one_row_per_molecule(table: Table, identifying: Sequence[int], note: Note) -> Table:
     """Merge the rows that agree in the `identifying` columns, giving each property a column."""
     positions: dict[Sequence[Cell], int] = {}
     keys = table.only_columns(identifying)
@@ -222,7 +201,7 @@ def one_row_per_molecule(
         if label.fault:
             note(f"{label.fault}. Until then {name} is left out")
         else:
-            columns[f"{name} [{label.unit}]" if label.unit else name] = label.values.tolist()
+            columns[with_unit(name, label.unit)] = label.values.tolist()
     return Table(
         table.name, [*merged.header, *columns], [*merged.columns, *columns.values()], merged.lines
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 from ..file_format import FileStart, Format, InputFile, Match
@@ -31,11 +32,10 @@ def _read(file: InputFile) -> Iterator[Piece]:
         has_box = bool(body) and not ATOM.fullmatch(body[0]) and len(body[0].split()) == 6
         remaining = size if has_box else max(size - 1, 0)
         body += [line for _, line in islice(numbered, remaining)]
-        yield Piece(file.name, number, _parse, (header, size, has_box, body), len(body))
+        yield Piece(file.name, number, partial(_parse, header, size, has_box, body), len(body))
 
 
-def _parse(content: tuple[str, int, bool, list[str]]) -> StructureRecord:
-    header, size, has_box, body = content
+def _parse(header: str, size: int, has_box: bool, body: list[str]) -> StructureRecord:
     offsets = range(2 if has_box else 1, 1 + len(body))
     if len(offsets) != size:
         raise BadRecord("the frame is cut short, or its count of atoms is wrong; complete it")

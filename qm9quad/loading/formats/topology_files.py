@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,24 @@ def with_includes(path: Path) -> list[Path]:
             included = ((file.parent / os.fsdecode(name)).resolve() for name in names)
             found += [each for each in included if each not in found]
     return found
+
+
+def frame_topology(
+    file: InputFile,
+    key: object,
+    positions: Array,
+    lattice: Array | None,
+    own: Callable[[], Topology],
+) -> Topology:
+    """For formats that name their atoms: the one of --topology, or else the frame's `own`.
+
+    It is kept for the following frames, as long as they have the same `key`.
+    """
+    if key not in file.topologies:
+        file.topologies.clear()
+        is_given = file.options.topology
+        file.topologies[key] = topology_for(file, positions, lattice) if is_given else own()
+    return file.topologies[key]
 
 
 def topology_for(file: InputFile, positions: Array, lattice: Array | None) -> Topology:
@@ -84,7 +103,7 @@ def _read(path: Path, trajectory: InputFile) -> Topology:
         if kind:
             return _read_with_mdanalysis(path, kind)
         for piece in trajectory.read_other(path, ReadOptions(types=trajectory.options.types)):
-            record = piece.parser(piece.content)
+            record = piece.record()
             names = np.array(SYMBOLS)[record.numbers]
             return record.topology or Topology(attributes={"names": names}, numbers=record.numbers)
     raise BadRecord("it names no atoms")

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -33,7 +34,7 @@ def _read(file: InputFile) -> Iterator[Piece]:
         elif has_header and not header[-2].split()[0].lstrip("+-")[0].isdigit():
             rows = [row for _, row in islice(numbered, sum(map(int, header[-1].split())))]
             is_cartesian = line.strip().lower().startswith("cartesian")
-            yield Piece(file.name, number, _parse, (header, rows, is_cartesian), len(rows))
+            yield Piece(file.name, number, partial(_parse, header, rows, is_cartesian), len(rows))
         else:
             raise InputError(
                 f"{file.name}, line {number}: expected a cell, the elements and their counts "
@@ -41,8 +42,8 @@ def _read(file: InputFile) -> Iterator[Piece]:
             )
 
 
-def _parse(content: tuple[list[str], list[str], bool]) -> StructureRecord:
-    (scale_line, *lattice, element_line, count_line), rows, is_cartesian = content
+def _parse(header: list[str], rows: list[str], is_cartesian: bool) -> StructureRecord:
+    scale_line, *lattice, element_line, count_line = header
     # An element may be followed by its potential's suffix or hash, as in Na_pv/6a2f546d.
     numbers = [atomic_number(re.split("[_/]", word)[0]) for word in element_line.split()]
     counts = list(map(int, count_line.split()))
@@ -56,7 +57,7 @@ def _parse(content: tuple[list[str], list[str], bool]) -> StructureRecord:
         scale = (-scale / abs(np.linalg.det(values[:3]))) ** (1 / 3)
     cell = values[:3] * scale
     positions = values[3:] * scale if is_cartesian else values[3:] @ cell
-    return StructureRecord(np.repeat(numbers, counts), positions, {}, cell=cell, clock=Clock())
+    return StructureRecord(np.repeat(numbers, counts), positions, cell=cell, clock=Clock())
 
 
 FORMAT = Format(description="VASP XDATCAR", detect=_detect, read=_read, role=Role.TRAJECTORY)

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,22 +13,9 @@ from ...molecules.elements import atomic_number
 from ...molecules.structures import Array
 from ..charges import statements_from_atoms
 from ..file_format import FileStart, Format, InputFile, Match
-from ..records import (
-    DISORDERED,
-    BadRecord,
-    Piece,
-    StructureRecord,
-    check_size,
-    number_in,
-)
+from ..records import BadRecord, Piece, StructureRecord, check_size, number_in
 from .elements import readings_of, record_from_names
-from .xyz_comment import (
-    IPI_VECTORS,
-    Layout,
-    apply_conventions,
-    parse_comment,
-    set_length_unit,
-)
+from .xyz_comment import IPI_VECTORS, Layout, apply_conventions, parse_comment
 
 FIRST_FRAME = re.compile(r"\s*\d+[ \t]*\n.*\n\s*\w+([ \t]+[-+]?\d*\.\d+\S*){3}")
 
@@ -59,19 +46,23 @@ def _detect(start: FileStart) -> Match:
 
 def _read(file: InputFile) -> Iterator[Piece]:
     if match := IPI_VECTORS.search("".join(file.text.lstrip().split("\n", 2)[1:2])):
-        return refuse_vectors(file, f"i-PI's {match[1]}")
-    return split_xyz(file.lines(), file.name)
+        refuse_vectors(file, f"i-PI's {match[1]}")
+    else:
+        yield from split_xyz(file.lines(), file.name)
 
 
-def refuse_vectors(file: InputFile, quantity: str) -> Iterator[Piece]:
+def refuse_vectors(file: InputFile, quantity: str) -> None:
     """Simulations write other vectors in the layout of XYZ. In a folder they are passed over."""
     if file.is_alone:
         raise InputError(f"{file.name} holds {quantity}; give the file of positions")
 
-    return iter(())
+
+def split_xyz(lines: Iterable[str], file: str) -> Iterator[Piece]:
+    for line, text in frames_in(lines):
+        yield Piece(file, line, partial(parse_frame, text), text.count("\n") + 1)
 
 
-def split_xyz(lines: Iterator[str], file: str) -> Iterator[Piece]:
+def frames_in(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
     """Split the text before every line that is only a whole number, unless it is a comment.
 
     The counts themselves are not used here, so a wrong count spoils its own frame and no other.
@@ -80,14 +71,14 @@ def split_xyz(lines: Iterator[str], file: str) -> Iterator[Piece]:
     for number, line in enumerate(lines, start=1):
         if line.strip().isdecimal() and not (has_count and len(frame) == 1):
             if frame:
-                yield Piece(file, start, parse_frame, "\n".join(frame), len(frame))
+                yield start, "\n".join(frame)
             start, frame, has_count = number, [line], True
         elif frame or line.strip():
             frame.append(line)
         else:
             start += 1
     if frame:
-        yield Piece(file, start, parse_frame, "\n".join(frame), len(frame))
+        yield start, "\n".join(frame)
 
 
 def parse_frame(text: str) -> StructureRecord:
@@ -104,10 +95,8 @@ def parse_frame(text: str) -> StructureRecord:
     # ORCA's .allxyz has a ">" between frames, and a QM9 record three more lines.
     extra = [offset for offset, line in enumerate(trailer) if line.strip() not in ("", ">")]
     index = qm9_index(comment)
-    allowed = (
-        3 if extra and index is not None and not trailer[extra[0]].lstrip()[0].isalpha() else 0
-    )
-    for offset in extra[allowed:]:
+    has_trailer = extra and index is not None and not trailer[extra[0]].lstrip()[0].isalpha()
+    for offset in extra[3 if has_trailer else 0 :]:
         raise BadRecord(
             f"{trailer[offset].strip()[:40]!r} follows the last of the frame's {size} atoms; "
             "correct the count, or remove the line",
@@ -118,17 +107,10 @@ def parse_frame(text: str) -> StructureRecord:
         if len(values) != (expected := len(PROPERTIES_IN_FILE)):
             raise BadRecord(f"a QM9 record has {expected} values, not {len(values)}; mend it", 1)
         smiles = trailer[extra[1]].split()[0] if len(extra) > 1 else ""
-        atoms = _atoms(rows, Layout(), None)
-        return qm9_record(index, values, atoms.numbers, atoms.positions, smiles)
+        return qm9_record(index, values, *_atoms(rows, Layout(), None), smiles)
 
-    fields, layout, cell, periodic, length_unit, has_free_text = parse_comment(comment)
-    record = _atoms(rows, layout, cell)
-    record.fields, record.cell, record.periodic = fields, cell, periodic
-    sites = fields.get("occupancy", "")  # ASE writes those of a CIF file as JSON.
-    if sites.startswith("_JSON") and re.search(r": 0\.(?!99)", fields.pop("occupancy")):
-        record.objections += (DISORDERED,)
-    if length_unit:
-        set_length_unit(record, length_unit)
+    record, layout, has_free_text = parse_comment(comment)
+    record.numbers, record.positions = _atoms(rows, layout, record.cell)
     if has_free_text:
         apply_conventions(comment, record)
     if layout.charge is not None or layout.moment is not None:
@@ -137,27 +119,23 @@ def parse_frame(text: str) -> StructureRecord:
     return record
 
 
-def _atoms(rows: list[list[str]], layout: Layout, cell: Array | None) -> StructureRecord:
+def _atoms(rows: list[list[str]], layout: Layout, cell: Array | None) -> tuple[Array, Array]:
     """Plain symbols and numbers are converted at once. Anything else is read word by word."""
     element, x = layout.element, layout.x
     with suppress(ValueError, IndexError):
         numbers = [_plain_element(row[element]) for row in rows]
         coordinates = [float(word) for row in rows for word in row[x : x + 3]]
         if all(numbers) and math.isfinite(sum(coordinates)):
-            return StructureRecord(
-                np.array(numbers), np.array(coordinates).reshape(len(rows), 3), {}
-            )
+            return np.array(numbers), np.array(coordinates).reshape(len(rows), 3)
     positions = []
     for offset, row in enumerate(rows, start=2):
         if len(row) < max(element + 1, x + 3):
-            cause = (
-                f"expected an element and x, y, z, not {' '.join(row)[:60]!r}; complete the line"
-            )
-            raise BadRecord(cause, offset)
+            cause = f"expected an element and x, y, z, not {' '.join(row)[:60]!r}"
+            raise BadRecord(f"{cause}; complete the line", offset)
         positions.append([number_in(word, offset) for word in row[x : x + 3]])
-    return record_from_names(
-        [row[element] for row in rows], positions, range(2, 2 + len(rows)), cell
-    )
+    names = [row[element] for row in rows]
+    record = record_from_names(names, positions, range(2, 2 + len(rows)), cell)
+    return record.numbers, record.positions
 
 
 @lru_cache(1024)

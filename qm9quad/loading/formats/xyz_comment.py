@@ -10,7 +10,15 @@ from ...molecules.read_options import LENGTH_UNITS
 from ...molecules.structures import Array
 from ...runtime.numerals import parse_number
 from ..charges import Origin, Statement
-from ..records import BadRecord, Clock, ClockKind, StructureRecord, number_in, parse_cell
+from ..records import (
+    DISORDERED,
+    BadRecord,
+    Clock,
+    ClockKind,
+    StructureRecord,
+    number_in,
+    parse_cell,
+)
 
 NUMBER = r"([-+]?\d+\.\d*(?:[eE][-+]?\d+)?)"
 ENERGY_IN_HARTREE = re.compile(
@@ -147,6 +155,7 @@ PAIR = re.compile(
 """A key and its value, which may be quoted, in braces or brackets, or a bare word."""
 SPECIAL_KEYS = ("pbc", "lattice", "properties", "length_unit")
 """These describe the frame itself, and are no data."""
+NO_ATOMS = np.zeros(0)
 ESCAPE = re.compile(r'\\(["\\])')
 
 
@@ -159,36 +168,31 @@ class Layout(NamedTuple):
     moment: int | None = None
 
 
-class Comment(NamedTuple):
-    """What a comment line says about its frame."""
+def parse_comment(comment: str) -> tuple[StructureRecord, Layout, bool]:
+    """Read the key=value pairs of extended XYZ into a record that has no atoms yet.
 
-    fields: dict[str, str]
-    layout: Layout
-    cell: Array | None
-    periodic: tuple[bool, ...]
-    length_unit: str | None
-    """As the file spells it."""
-    has_free_text: bool
-    """Whether it holds more than key=value pairs."""
-
-
-def parse_comment(comment: str) -> Comment:
-    """Read the key=value pairs of extended XYZ."""
+    Also return the layout of the atoms' lines, and whether the comment holds more than such pairs.
+    """
     pairs = PAIR.findall(comment) if "=" in comment else []
     fields = {key.strip('"'): _unquoted(value) for key, value in pairs}
-    words_in_pairs = sum(len(value.split()) or 1 for _, value in pairs)
-    has_free_text = "Properties" not in fields and len(comment.split()) > words_in_pairs
+    words_in_pairs = (len(value.split()) or 1 for _, value in pairs)
+    has_free_text = "Properties" not in fields and len(comment.split()) > sum(words_in_pairs)
     special = {key.lower(): fields.pop(key) for key in list(fields) if key.lower() in SPECIAL_KEYS}
     if "CSD_code" in fields:  # tmQM calls the charge q and the total spin S.
         spin = parse_number(fields.pop("S", ""))
         fields["charge"] = fields.pop("q", "")
         fields["multiplicity"] = "" if spin is None else str(2 * spin + 1)
     layout = _layout(special["properties"]) if "properties" in special else Layout()
-    any_unit = fields.get("units") or fields.get("unit") or ""
-    length_unit = special.get("length_unit") or LENGTH_NAMES.get(any_unit.lower())
+    record = StructureRecord(NO_ATOMS, NO_ATOMS, fields)
     pbc = special.get("pbc", "T" if "lattice" in special else "F")
-    cell, periodic = _cell(special.get("lattice"), pbc)
-    return Comment(fields, layout, cell, periodic, length_unit, has_free_text)
+    record.cell, record.periodic = _cell(special.get("lattice"), pbc)
+    any_unit = fields.get("units") or fields.get("unit") or ""
+    if length_unit := special.get("length_unit") or LENGTH_NAMES.get(any_unit.lower()):
+        set_length_unit(record, length_unit)
+    sites = fields.get("occupancy", "")  # ASE writes those of a CIF file as JSON.
+    if sites.startswith("_JSON") and re.search(r": 0\.(?!99)", fields.pop("occupancy")):
+        record.objections += (DISORDERED,)
+    return record, layout, has_free_text
 
 
 @lru_cache(16)

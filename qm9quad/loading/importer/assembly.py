@@ -68,7 +68,7 @@ def assemble(batch: Batch, options: ReadOptions) -> Molecules:
     records, faults = dict[int, StructureRecord](), dict[int, BadRecord]()
     for row, piece in enumerate(pieces):
         try:
-            _apply_options(record := piece.parser(piece.content), options)
+            _apply_options(record := piece.record(), options)
             records[row] = record
         except BadRecord as fault:
             faults[row] = fault

@@ -21,7 +21,7 @@ from ...molecules.structures import blocks
 from ...runtime.files import atomic_write
 from ...runtime.progress import track
 from ...runtime.resources import Resources
-from ..records import Piece, already_parsed
+from ..records import Piece
 from .assembly import Batch, assemble, batches
 from .copies import without_copies
 from .ids import with_ids
@@ -76,7 +76,7 @@ def parse_batches(
     """Each batch's place and molecules in order, from several processes where that saves time."""
     ahead = list(islice(waiting, WORTH_PROCESSES))
     firsts = [batch.pieces[0] for batch in ahead]
-    is_much = len(ahead) == WORTH_PROCESSES and firsts[0].parser is not already_parsed
+    is_much = len(ahead) == WORTH_PROCESSES and callable(firsts[0].content)
     is_slow = any(piece.is_slow for piece in firsts)
     mapping = resources.map_in_processes if is_much or is_slow else map
     return iter(mapping(partial(_parsed, options), chain(ahead, waiting)))

@@ -3,6 +3,7 @@
 import posixpath
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +52,9 @@ def with_ids(
         x: molecules.texts[x] for x in ("drawing", "geometry") if molecules.texts[x].offsets[-1]
     }
     categories = {k: each for k, each in categories.items() if k not in (chosen.column, *labels)}
-    changes: dict[str, object] = {
-        "labels": labels,
-        "categories": categories,
-        "id_source": chosen.source,
-    }
-    changes["units"] = {key: unit for key, unit in molecules.units.items() if key in labels}
-    return molecules.annotated(texts=texts, clocks=None, **changes), notes
+    units = {key: unit for key, unit in molecules.units.items() if key in labels}
+    named_set = replace(molecules, texts=texts, id_source=chosen.source, clocks=None)
+    return replace(named_set, labels=labels, units=units, categories=categories), notes
 
 
 def _is_usable(names: Texts, kept: Array) -> bool:

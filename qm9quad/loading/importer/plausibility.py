@@ -10,7 +10,6 @@ from ase.data import covalent_radii
 
 from ...molecules.elements import IS_METAL, NOBLE_GASES, SYMBOLS
 from ...molecules.geometry import compiled
-from ...molecules.neighbours import neighbours_of
 from ...molecules.structures import Array, Crystals, Graphs, Structures
 from ..bonds import LONGEST_BOND, carbons_without_hydrogens, contacts_of
 from ..records import FARTHEST_ATOM, BadRecord
@@ -109,14 +108,10 @@ def _contacts_in_cells(structures: Crystals) -> tuple[Array, Array]:
     pairs, distances = np.zeros((len(structures), 2), int), np.full(len(structures), np.inf)
     for row, lattice in enumerate(structures.lattices):
         numbers, positions = structures.atoms_of(row)
-        if np.abs(positions).max() < FARTHEST_ATOM:
-            first, other, arms = neighbours_of(positions, lattice, 1.3)
-            own = np.repeat(np.arange(len(numbers)), np.diff(first))
-            lengths = np.linalg.norm(arms, axis=1)
-            close = np.flatnonzero(lengths < SHORTEST[numbers[own], numbers[other]])
-            if len(close):
-                worst = close[lengths[close].argmin()]
-                pairs[row], distances[row] = sorted((own[worst], other[worst])), lengths[worst]
+        own, other, _, lengths = contacts_of(positions, lattice, 1.3)
+        if len(close := np.flatnonzero(lengths < SHORTEST[numbers[own], numbers[other]])):
+            worst = close[lengths[close].argmin()]
+            pairs[row], distances[row] = sorted((own[worst], other[worst])), lengths[worst]
     return pairs, distances
 
 
@@ -139,13 +134,10 @@ def _contacts(
                 squared = 0.0
                 for axis in range(3):
                     squared += (positions[i, axis] - positions[j, axis]) ** 2
-                if squared < longest[numbers[i], numbers[j]] or squared < 1.6:
-                    if squared < longest[numbers[i], numbers[j]]:
-                        is_ch = (numbers[i] == 1 and numbers[j] == 6) or (
-                            numbers[i] == 6 and numbers[j] == 1
-                        )
-                        bonds[row] = max(bonds[row], 2 if is_ch else 1)
-                    if squared < min(closest, shortest[numbers[i], numbers[j]]):
-                        pairs[row, 0], pairs[row, 1], closest = j - first, i - first, squared
+                light, heavy = min(numbers[i], numbers[j]), max(numbers[i], numbers[j])
+                if squared < longest[light, heavy]:
+                    bonds[row] = max(bonds[row], 2 if light == 1 and heavy == 6 else 1)
+                if squared < min(closest, shortest[light, heavy]):
+                    pairs[row, 0], pairs[row, 1], closest = j - first, i - first, squared
         distances[row] = np.sqrt(closest)
     return pairs, distances, bonds

@@ -12,13 +12,13 @@ from ...molecules.collection import Molecules
 from ...molecules.read_options import ReadOptions
 from ...molecules.store import concatenated
 from ...runtime.resources import Resources
-from ...tables.table import normalize_heading, split_unit
+from ...tables.table import normalize_heading, with_unit
 from ..clusters.cutting import cut_clusters
 from ..fields import ID_FIELDS
 from ..file_format import refuse_unused_options
 from ..formats.ase_atoms import record_from_atoms
 from ..formats.smiles import parse_smiles, structure_columns
-from ..records import BadRecord, Piece, StructureRecord, already_parsed, load_of
+from ..records import BadRecord, Piece, StructureRecord, load_of
 from .assembly import batches
 from .batches import finished, parse_batches
 
@@ -94,7 +94,7 @@ def _rows_of(
     ]
     units = frame.attrs.get("units", {})
     fields = {
-        f"{key} [{units[key]}]" if units.get(key) and not split_unit(key)[1] else key: column
+        with_unit(key, units.get(key)): column
         for key, column in columns.items()
         if key not in headings
     }
@@ -117,20 +117,20 @@ def _pieces(rows: Iterable[Row], name: str, options: ReadOptions) -> Iterator[Pi
         piece = partial(Piece, name, index, counting="item")
         if _is_atoms(item):
             used_options.add("length_unit")
-            yield piece(already_parsed, record_from_atoms(cast("Atoms", item), fields))
+            yield piece(record_from_atoms(cast("Atoms", item), fields))
         elif isinstance(item, str):
             used_options.update(("embed", "parent"))
-            yield piece(parse_smiles, (item.strip(), fields, options), load_of(options))
+            yield piece(partial(parse_smiles, item.strip(), fields, options), load_of(options))
         elif _is_rdkit(item):
             used_options.update(("embed", "parent", "length_unit"))
             for conformer, own in _conformers(cast("Mol", item), fields, options.id_column):
                 is_slow = options.embed or options.graphs_only or not conformer.GetNumConformers()
                 load = load_of(options) if is_slow else conformer.GetNumAtoms()
-                yield piece(_from_rdkit, (conformer, own, options), load)
+                yield piece(partial(_from_rdkit, conformer, own, options), load)
         else:
             found = "missing" if item is None else f"a {type(item).__name__}"
             cause = f"it is {found}; give ase.Atoms, an RDKit molecule or SMILES"
-            yield piece(already_parsed, BadRecord(cause))
+            yield piece(BadRecord(cause))
     refuse_unused_options(options, used_options, f"the items of {name}")
 
 
@@ -158,10 +158,11 @@ def _conformers(
         yield Chem.Mol(molecule, False, conformer.GetId()), fields | numbered | own
 
 
-def _from_rdkit(content: tuple["Mol", dict[str, object], ReadOptions]) -> StructureRecord:
+def _from_rdkit(
+    molecule: "Mol", fields: dict[str, object], options: ReadOptions
+) -> StructureRecord:
     from ..formats.rdkit_molecules import from_molecule
 
-    molecule, fields, options = content
     title = str(fields.pop("_Name", "")).strip()
     if not molecule.GetNumConformers():
         options = replace(options, embed=True)
