@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..errors import Caution, listing
+from ..errors import Caution
 from ..molecules.structures import Array
+from .advice import Advice
 from .distribution import Distribution
 from .ensemble_summary import EnsembleSummary
 from .estimands import Estimand
@@ -64,8 +65,8 @@ class Mean(Interval):
     """The shares of the views and of noise in what the exact covariates leave of the variance."""
     is_limited_by_pool: bool = False
     """Whether most of the interval is the sampling error of a proxy's pool."""
-    more_runs: int | None = None
-    """How many more molecules the tolerance needs, if one was given."""
+    advice: Advice | None = None
+    """What it takes to meet the tolerance, if one was given."""
     title: str = ""
     """What `values` holds, if that is not the property itself, as for a summary."""
     overall: Overall | None = None
@@ -109,7 +110,7 @@ class Mean(Interval):
             row |= {"true_mean": self.true_mean, "error": self.mean - self.true_mean}
         if self.threshold_unit:
             row["threshold_unit"] = self.threshold_unit
-        return row if self.more_runs is None else row | {"more_runs": self.more_runs}
+        return row if self.advice is None else row | self.advice.row()
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -199,18 +200,11 @@ class Estimates:
     def noun(self) -> str:
         return "frames" if self.are_frames else "molecules"
 
-    def scope_sentences(self) -> list[str]:
-        """Which properties' answers are for a part of the data set, and for which."""
-        names: dict[Scope, list[str]] = {}
-        for name, mean in self.means.items():
-            if mean.scope is not None:
-                names.setdefault(mean.scope, []).append(name)
-        return [
-            f"Every answer about {listing(each, 12)} is for {scope.size_text} of the "
-            f"{self.population:,} {self.noun}, without {scope.left_out_text}, which have no values."
-            + ("" if scope.is_counted else " With the data set at hand, it would be more precise.")
-            for scope, each in names.items()
-        ]
+    @property
+    def advice(self) -> Advice | None:
+        """That of the tolerance with the largest next batch, unless no batch is needed."""
+        found = (each.advice for each in self.means.values() if each.advice)
+        return max((x for x in found if x.next_batch), key=lambda x: x.next_batch, default=None)
 
     def to_json(self) -> Row:
         unused = set.intersection(*(set(each.left_out) for each in self.means.values()))

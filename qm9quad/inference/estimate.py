@@ -15,7 +15,10 @@ from ..quadrature.arrays import serial_blas
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..runtime.resources import Resources
+from .advice import Advice
 from .answers import Estimates, GroupDifference, GroupMean, Mean, Quantile
+from .boltzmann.fit import BoltzmannFit
+from .boltzmann.rounds import next_round
 from .design import Design
 from .distribution import Distribution
 from .ensemble_summary import FREE_ENERGY
@@ -23,7 +26,7 @@ from .estimands import Estimand
 from .fit import Analysis, Fit
 from .groups import Group, Grouping
 from .interval import Interval
-from .overall import advised
+from .overall import target_of_runs
 from .part import Part, PartAnalysis
 from .request import Request, Tolerance
 from .resolve import estimand_name
@@ -64,7 +67,7 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
         ):
             estimand = analysis.estimand
             if tolerance := tolerances.get(estimand.requested_as or estimand.name):
-                mean = _with_advice(mean, tolerance, design)
+                mean = _with_advice(mean, tolerance, fit)
             if cheap is not None and estimand.name != FREE_ENERGY:
                 mean = replace(mean, cheap=_analysis(cheap, estimand, request.level).interval())
             # The user has vouched for the values that are kept.
@@ -77,7 +80,7 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
                 distributions[estimand.name] = distribution
             if grouping is not None:  # Otherwise its matrices are freed.
                 for_groups.append(analysis)
-        more_runs = [mean.more_runs for mean in means.values() if mean.more_runs is not None]
+        more_runs = [mean.advice.more_runs for mean in means.values() if mean.advice]
         estimates = Estimates(
             population=design.size,
             n=len(design.molecules),
@@ -122,11 +125,17 @@ def _analysis(fit: Fit, estimand: Estimand, level: float) -> Analysis:
     return fit.analysis(estimand, level)
 
 
-def _with_advice(mean: Mean, tolerance: Tolerance, design: Design) -> Mean:
+def _with_advice(mean: Mean, tolerance: Tolerance, fit: Fit) -> Mean:
     """Add what it takes to meet the tolerance."""
-    allowed = tolerance.half_width(mean.mean, mean.unit)
-    overall, more_runs = advised(mean.overall, mean.half_width, allowed, mean.n_used, design)
-    return replace(mean, overall=overall, more_runs=more_runs)
+    design, allowed = fit.design, tolerance.half_width(mean.mean, mean.unit)
+    overall, allowed = target_of_runs(mean.overall, allowed, design)
+    size = mean.scope.size if mean.scope else design.size
+    advice = Advice.of(mean.n_used, size, mean.half_width, allowed, fit.values.mean_core_seconds)
+    batch = advice.next_batch
+    if batch and isinstance(fit, BoltzmannFit):  # Each round is aimed by the results before it.
+        batch = next_round(len(design.indices))
+    advice = replace(advice, next_batch=min(batch, design.size - len(design.indices)))
+    return replace(mean, overall=overall, advice=advice)
 
 
 def _with_groups(

@@ -159,40 +159,26 @@ class Overall(Interval):
         return {key: value for key, value in row.items() if value is not None}
 
 
-def advised(
-    overall: Overall | None, own: float, allowed: float, n: int, design: Design
-) -> tuple[Overall | None, int]:
-    """What it takes to bring the half-width `own` to `allowed`: any more data, and how many runs.
+def target_of_runs(
+    overall: Overall | None, allowed: float, design: Design
+) -> tuple[Overall | None, float]:
+    """What it takes to meet a tolerance: any more data, and the half-width that runs must reach.
 
     For frames, it applies to the overall interval, and runs are advised only while they narrow that
     noticeably. For `--sample`, the runs are those that the sample's own interval needs.
     """
-    size = design.size
     if overall is None:
-        return None, runs_needed(n, size, own, allowed)
+        return None, allowed
     data = overall.data_half_width
-    reachable = math.hypot(data, min(own, NEGLIGIBLE * data))
+    reachable = math.hypot(data, min(overall.own_half_width, NEGLIGIBLE * data))
     if reachable > allowed > 0:
         growth = (reachable / allowed) ** 2
         if overall.error.effective_frames is None:
             # The variance of a sample of m falls as 1/m - 1/M, and vanishes with the whole set M.
             assert design.parent is not None and design.parent.sampled_from is not None
-            sampled_share = size / design.parent.sampled_from
+            sampled_share = design.size / design.parent.sampled_from
             growth = 1 / (sampled_share + (1 - sampled_share) / growth)
         overall = replace(overall, times_more_data=growth)
     if overall.error.effective_frames is not None:
         allowed = max(math.sqrt(max(allowed**2 - data**2, 0)), NEGLIGIBLE * data)
-    return overall, runs_needed(n, size, own, allowed)
-
-
-def runs_needed(n: int, population: int, half_width: float, allowed: float) -> int:
-    """How many more runs bring the half-width down to `allowed`.
-
-    The variance is taken to fall as 1/n - 1/N, as in simple random sampling without replacement.
-    It mostly falls a little faster, so the answer errs on the high side.
-    """
-    if half_width <= allowed:
-        return 0
-    target = (allowed / half_width) ** 2 * (1 / n - 1 / population)
-    total = 1 / (target + 1 / population)
-    return max(math.ceil(total - 1e-9) - n, 1)
+    return overall, allowed

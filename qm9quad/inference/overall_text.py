@@ -71,14 +71,15 @@ def advice(estimates: Estimates) -> list[str]:
 
 def tolerance_advice(name: str, mean: Mean) -> str:
     """What it takes to meet the tolerance that was given."""
-    runs = f"needs about {mean.more_runs:,} more runs" if mean.more_runs else "is met"
+    assert mean.advice is not None
+    runs = mean.advice.text
     if mean.overall is None or mean.overall.times_more_data is None:
         return f"The tolerance for {name} {runs}."
     factor = f"{float(f'{mean.overall.times_more_data:.2g}'):,g}"
     if mean.overall.error.effective_frames is None:
         return (
-            f"The tolerance for {name} {runs} within the sample. For the whole set, it takes a "
-            f"sample up to {factor} times as large."
+            f"The tolerance for {name} {runs}. That is within the sample; for the whole set, "
+            f"it takes a sample up to {factor} times as large."
         )
     return (
         f"The tolerance for {name} cannot be met with these frames: it needs a simulation about "

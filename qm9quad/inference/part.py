@@ -5,8 +5,8 @@ the data set cannot be read again, the random sample that the folder stores stan
 """
 
 import math
-from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from statistics import NormalDist
 
 import numpy as np
@@ -33,6 +33,8 @@ class Part:
 
     whole: WeightedFit
     kinds: tuple[Kind, ...]
+    _groupings: dict[Grouping, Grouping] = field(default_factory=dict)
+    _groups: dict[Group, Group] = field(default_factory=dict)
 
     @classmethod
     def of(cls, fit: Fit, values: Array) -> "Part | None":
@@ -40,7 +42,7 @@ class Part:
         if not isinstance(fit, WeightedFit) or isinstance(fit, PartFit) or fit.populations:
             return None
         kinds = failed_kinds(fit.design, np.isnan(values))
-        return _shared_part(fit, kinds) if kinds else None
+        return fit.parts.setdefault(kinds, cls(fit, kinds)) if kinds else None
 
     def holds(self, compositions: Compositions) -> Array:
         """Which of these molecules are in it."""
@@ -118,20 +120,23 @@ class Part:
         scope = Scope(without, size, share, is_counted=len(inside) == design.size)
         return replace(part, pool_sample=None, true_means={}), scope, variance
 
+    def within(self, group: Group) -> Group:
+        """The group's molecules that are in the part. All properties share the last two."""
+        if group not in self._groups:
+            if len(self._groups) > 1:
+                del self._groups[next(iter(self._groups))]
+            whole = group.grouping
+            own = replace(whole, full=self.full, codes=np.where(self.members, whole.codes, -1))
+            self._groups[group] = Group(self._groupings.setdefault(whole, own), group.code)
+        return self._groups[group]
 
-_shared_part = lru_cache(maxsize=2)(Part)
-"""Properties that lack the same kinds share their matrices."""
 
-
-@lru_cache(maxsize=2)
-def _within(part: Part, group: Group) -> Group:
-    """The group's molecules that are in the part."""
-    return Group(_grouping_within(part, group.grouping), group.code)
-
-
-@lru_cache(maxsize=2)
-def _grouping_within(part: Part, grouping: Grouping) -> Grouping:
-    return replace(grouping, full=part.full, codes=np.where(part.members, grouping.codes, -1))
+def fit_for_vectors(fit: Fit, vectors: Array) -> Fit:
+    """The fit for the molecules that these vectors speak for, with a caution if not for all."""
+    if (part := Part.of(fit, vectors.sum(axis=1))) is None:
+        return fit
+    values = fit.values.with_cautions(part.caution())
+    return WeightedFit(part.full.design, values, lambda: part.full)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -157,26 +162,34 @@ class PartAnalysis(Analysis):
     """Made by the part's own fit."""
 
     def interval(self, group: Group | None = None) -> Interval:
-        return self.inner.interval(group and _within(self.part, group))
+        return self.inner.interval(group and self.part.within(group))
 
     def mean(self) -> Mean:
-        mean = replace(self.inner.mean(), scope=self.part.fit.scope)
-        return mean.with_cautions(self.part.caution())
+        mean, caution = self.inner.mean(), self.part.caution()
+        # Values that are missing outside the part are no reason to doubt its mean.
+        others = (x for x in mean.cautions if x.kind != "missing" or set(x.ids) - set(caution.ids))
+        return replace(mean, scope=self.part.fit.scope, cautions=(*others, caution))
 
     def is_known(self, group: Group) -> bool:
-        return self.inner.is_known(_within(self.part, group))
+        return self.inner.is_known(self.part.within(group))
 
     def correlation(self, group: Group, other: Group) -> float:
-        return self.inner.correlation(_within(self.part, group), _within(self.part, other))
+        return self.inner.correlation(self.part.within(group), self.part.within(other))
 
     def distribution(self, group: Group | None = None) -> Distribution | None:
-        return self.inner.distribution(group and _within(self.part, group))
+        return self.inner.distribution(group and self.part.within(group))
 
     def rough_distribution(self) -> Distribution | None:
         return self.inner.rough_distribution()
 
+    def overall_quantile(
+        self, distribution: Distribution, probability: float, group: Group | None
+    ) -> Interval | None:
+        group = group and self.part.within(group)
+        return self.inner.overall_quantile(distribution, probability, group)
+
     def group_mean(self, group: Group) -> GroupMean:
-        found = self.inner.group_mean(_within(self.part, group))
+        found = self.inner.group_mean(self.part.within(group))
         if found.size == group.size:
             return found
         count = f"{group.size - found.size:,}" if found.size else "all"

@@ -26,6 +26,7 @@ from ..errors import Caution, InputError, listing
 from ..molecules.structures import Array
 from .excitations import OSCILLATOR, ROTATORY, USUAL_ROTATORY_UNIT, Excitations, read_excitations
 from .fit import Fit
+from .part import fit_for_vectors
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -122,6 +123,7 @@ def spectrum_table(fit: Fit, request: SpectrumRequest, level: float) -> pd.DataF
 
     strength = ROTATORY if request.ecd else OSCILLATOR
     lines = read_excitations(fit.design.molecules, fit.values, strength)
+    fit = fit_for_vectors(fit, lines.energies)
     if request.width > (typical := np.nanmedian(lines.energies)) / 2:
         raise InputError(
             f"--width is in eV on every axis, and {request.width:g} would spread a line at "

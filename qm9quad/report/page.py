@@ -10,7 +10,7 @@ import jinja2
 import numpy as np
 
 from ..errors import InputError
-from ..inference import overall_text
+from ..inference.answer_text import notes_of
 from ..inference.ensemble_summary import FREE_ENERGY
 from ..inference.request import Request
 from ..runtime.extras import require
@@ -30,6 +30,7 @@ from .methods_text import Methods, provenance, settings_table
 from .tables import gallery, tables_of
 
 if TYPE_CHECKING:
+    from ..expressions.requests import Assignments
     from ..study.keywords import GroupsLike, ResultsLike
 
 TEMPLATE = Path(__file__).with_name("page.html")
@@ -37,7 +38,7 @@ CHEMISCOPE = "chemiscope.json"
 OWN_TITLE, OTHER_PATH = "· qm9quad</title>", "name another file, or add --force"
 
 
-@public(Selection.quantiles, Selection.differences, keywords=QuestionKeywords)
+@public(Selection.quantiles, Selection.differences, Selection.estimate, keywords=QuestionKeywords)
 def write_report(
     selection: Selection,
     values: ResultsLike | None = None,
@@ -46,6 +47,7 @@ def write_report(
     by: GroupsLike | None = None,
     versus: Hashable = None,
     quantile: float | Sequence[float] = (),
+    tolerance: Assignments = None,
     export: PathLike | None = None,
     chemiscope: bool = False,
     overwrite: bool = False,
@@ -93,6 +95,7 @@ def write_report(
     request = Request(
         by=by,
         versus=versus,
+        tolerance=tolerance,
         quantiles=np.ravel(quantile).tolist(),
         units_may_be_idle=not units,
         **picked(PropertyKeywords, options),
@@ -120,7 +123,7 @@ def _page(findings: Findings, charts: list[Chart], methods: Methods) -> str:
         provenance=" ".join(provenance(findings.values, findings.selection.molecules)),
         methods=methods,
         settings=settings_table(findings),
-        overall_text=overall_text,
+        notes=list(notes_of(findings.estimates)) if findings.estimates else [],
         free_energy=FREE_ENERGY,
         spectrum_width=SPECTRUM_WIDTH_IN_EV,
     )

@@ -314,6 +314,7 @@ def _result_of(job: _Job, optima: Sequence[Result], temperature: float) -> Resul
     result = Result(
         name, calculation, str(job.path), output=job.path, is_intermediate=job.is_earlier
     )
+    result = replace(result, core_seconds=output.core_seconds)
     if failure:
         return replace(result, failure=_with_file(failure, job.path))
     arrays, missing = _aligned_arrays(output, reference)

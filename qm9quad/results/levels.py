@@ -157,7 +157,9 @@ class Results:
             replace(each, version=each.version or versions.get(each, ""))
             for each in values.calculations
         )
-        return replace(values, calculations=tuple(calculations))
+        steps = [*chosen, *(step for each in chosen for step in _earlier_steps(each))]
+        times = {(x.id, x.output or x.calculation): x.core_seconds for x in self._runs_of(steps)}
+        return replace(values, calculations=tuple(calculations), core_seconds=times)
 
     def _meant_by(self, text: str) -> list[Calculation]:
         """What --level-of-theory chooses. A name that was made up yields to a matching label."""

@@ -54,8 +54,10 @@ class Values:
     """By id, the outputs that gave values."""
     geometries: Mapping[str, "Atoms"] = field(default_factory=dict)
     """By id, the geometry that the values are for, if it is not the selected one."""
-    core_seconds: Mapping[str, float] = field(default_factory=dict)
-    """By id, the processor time of its runs, failed ones too, as far as they state it."""
+    core_seconds: Mapping[tuple[str, Path | Calculation], float | None] = field(
+        default_factory=dict
+    )
+    """The processor time of each job, with those for the geometries, by its id and its origin."""
     named: Mapping[str, "Values"] = field(default_factory=dict)
     """The results that expressions reach as `NAME.property`, by that name."""
     level_names: Mapping[str, str] = field(default_factory=dict)
@@ -130,6 +132,12 @@ class Values:
         labels = (each.label or "a level that is not stated" for each in self.calculations)
         return " and ".join(labels) if any(self.calculations) else None
 
+    @property
+    def mean_core_seconds(self) -> float | None:
+        """What one molecule takes, which is the sum of its jobs. None if no job tells."""
+        timed = [name for (name, _), seconds in self.core_seconds.items() if seconds]
+        return sum(filter(None, self.core_seconds.values())) / len(set(timed)) if timed else None
+
     @cached_property
     def finished(self) -> set[str]:
         """The ids that have any result."""
@@ -179,6 +187,7 @@ class Values:
                 for key in {**self.files, **other.files}
             },
             geometries={**other.geometries, **self.geometries},
+            core_seconds={**other.core_seconds, **self.core_seconds},
         )
 
     def _ids_with(self, name: str) -> set[str]:

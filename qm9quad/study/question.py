@@ -18,6 +18,7 @@ from ..inference.ensemble_summary import EnsembleSummary
 from ..inference.estimate import estimates_from
 from ..inference.fit import Fit, cautions_of
 from ..inference.mistakes import refuse_mistakes, with_a_void_state
+from ..inference.part import fit_for_vectors
 from ..inference.request import Request
 from ..inference.spectra import SpectrumRequest, spectrum_table
 from ..results.values import Values
@@ -182,7 +183,9 @@ class Question:
         """The mean of each column of a table that has a row for each selected molecule."""
         import pandas as pd
 
-        means = self._fit_to_answer().vector_mean(vectors.to_numpy(), self.request.level)
+        fit = fit_for_vectors(self._fit_to_answer(), vectors.to_numpy())
+        self._show(fit.cautions)
+        means = fit.vector_mean(vectors.to_numpy(), self.request.level)
         return pd.DataFrame(means, vectors.columns)
 
     def extended(self, n: int, resources: Resources) -> Record:

@@ -5,7 +5,6 @@ The function `run` and the command both make a `RunPlan`, and `run_study` carrie
 
 from __future__ import annotations
 
-import math
 import re
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
@@ -60,9 +59,6 @@ if TYPE_CHECKING:
     from .keywords import DatasetLike, GroupsLike, Model
 
 FIRST_N_WITH_A_TOLERANCE, DEFAULT_MAX_N = 64, 2048
-# Each extension multiplies n by a factor in this range. With few, large steps, an interval has few
-# chances to meet the tolerance by luck, so optional stopping costs little coverage.
-LEAST_GROWTH, MOST_GROWTH = 1.25, 2.0
 
 
 @public(select, Selection.estimate, Selection.differences, Selection.compute, keywords=RunKeywords)
@@ -361,13 +357,12 @@ def _how_many_more(question: Question, plan: RunPlan) -> int:
         return step
     if not plan.request.tolerances() or not has_enough(record.design, question.values):
         return 0
-    needed = max(mean.more_runs or 0 for mean in question.means().values())
-    if not needed:
+    unmet = [x.advice for x in question.means().values() if x.advice and x.advice.more_runs]
+    if not unmet:
         return 0
-    growth = min(max(needed, (LEAST_GROWTH - 1) * size), (MOST_GROWTH - 1) * size)
-    step = min(next_round(size) if in_rounds else math.ceil(growth), plan.largest_n - size, left)
-    if step <= 0:
-        warn(f"the tolerance is not met at {size:,} molecules; about {needed:,} more are needed")
+    advice = max(unmet, key=lambda each: (each.next_batch, each.more_runs))
+    if (step := min(advice.next_batch, plan.largest_n - size, left)) <= 0:
+        warn(f"the tolerance is not met at {size:,} molecules, and {advice.text}")
         return 0
     announce(f"The tolerance is not met with {size:,} molecules; adding {step:,}")
     return step

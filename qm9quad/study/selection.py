@@ -215,7 +215,8 @@ class Selection(Study):
             Units to convert to: ``"eV"`` for every energy, or ``{"gap": "eV"}`` for one property.
         tolerance : str, list of str or dict, optional
             The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}``. The
-            column `more_runs` then estimates how many more molecules that needs.
+            column `more_runs` then estimates how many more molecules that needs, with the range
+            `more_runs_low` to `more_runs_high`, and `next_batch` says how many to add now.
         per_atom : bool, default False
             Whether to divide each extensive value, such as an energy, by its structure's number of
             atoms. Those that are known not to be, such as `gap` and `max_force`, stay as they are.

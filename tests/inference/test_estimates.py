@@ -5,7 +5,6 @@ from helpers import census, named
 
 import qm9quad
 from qm9quad import InputError, QuadratureWarning
-from qm9quad.inference.overall import runs_needed
 
 
 def test_an_estimate_is_the_sum_of_weight_times_value(chosen, molecules):
@@ -48,12 +47,6 @@ def test_a_dominant_value_gets_a_warning(chosen):
     values.iloc[30] = 12345
     with pytest.warns(QuadratureWarning, match="far from what the others predict"):
         chosen.estimate(values)
-
-
-def test_runs_needed_follows_the_square_root_law():
-    assert runs_needed(100, 10**12, 0.2, 0.1) == 300
-    assert runs_needed(100, 1000, 0.2, 1e-9) == 900
-    assert runs_needed(100, 1000, 0.2, 0.3) == 0
 
 
 def test_run_extends_until_the_tolerance_is_met_or_max_n_is_reached(molecules, tmp_path):

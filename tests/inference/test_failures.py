@@ -87,6 +87,10 @@ def test_every_question_is_about_the_same_part(chosen, labels):
     assert holds(table.iloc[1], rest["gap"].std())
     assert holds(chosen.quantiles(values, [0.5]).iloc[0], rest["gap"].median())
 
+    curve, said = told(replace(chosen, shown=set()).average, values)
+    assert holds(curve.loc["gap"], rest["gap"].mean())
+    assert "more than 21 atoms" in said
+
     names = pd.Series(np.where(labels["size"] > 21, "large", odd), labels.index)
     groups = chosen.estimate(values, by=names).xs("gap", level="property")
     assert holds(groups.loc["True"], rest["gap"][odd].mean())

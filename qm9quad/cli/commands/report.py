@@ -3,15 +3,7 @@
 from pathlib import Path
 
 from ..options.common import FORCE, JSON, OUTPUT_HEADING, SELECTION_FOLDER, option
-from ..options.estimate import (
-    GROUP_BY,
-    QUANTILES,
-    RESULT_PATHS,
-    VERSUS,
-    ReportPropertyOptions,
-    SourceOptions,
-    parse_quantiles,
-)
+from ..options.estimate import RESULT_PATHS, ReportOptions, SourceOptions, parse_quantiles
 from ..printing.output import print_result
 
 
@@ -19,10 +11,7 @@ def report(
     folder: Path = SELECTION_FOLDER,
     results: list[Path] | None = RESULT_PATHS,
     *,
-    property_options: ReportPropertyOptions,
-    by: str | None = GROUP_BY,
-    versus: str | None = VERSUS,
-    quantile: list[str] | None = QUANTILES,
+    asked: ReportOptions,
     sources: SourceOptions,
     output: Path | None = option(
         "The HTML file to write the report into. Default: DIR/report.html.",
@@ -56,18 +45,17 @@ def report(
     from ...report.page import CHEMISCOPE, write_report
     from ...study.selection import Selection
 
+    options = vars(asked).copy()
+    options["quantile"] = parse_quantiles(asked.quantile)
     path = write_report(
         Selection.load(folder),
         results,
         path=output,
-        by=by,
-        versus=versus,
         export=export,
-        quantile=parse_quantiles(quantile),
         chemiscope=chemiscope,
         overwrite=force,
         **vars(sources),
-        **vars(property_options),
+        **options,
     )
     files = {"path": path}
     if export:

@@ -137,7 +137,7 @@ class RequestOptions(PropertyOptions):
 
 
 @dataclass(frozen=True)
-class ReportPropertyOptions(PropertyOptions):
+class ReportOptions(RequestOptions):
     """The same for `report`, which remembers how `run` showed its estimates."""
 
     units: list[str] | None = option(

@@ -6,9 +6,10 @@ rest on the same fitted model. Where every molecule concerned is known, the answ
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,8 @@ LARGEST_POOL_SHARE = 2 / 3
 class WeightedFit(Fit):
     populations: EnsembleSummary | None = None
     """Given if the weights are for a Boltzmann mean with the data set's own energies."""
+    parts: dict[Hashable, Any] = field(default_factory=dict, init=False)
+    """Those of `part.py`, which properties that lack the same kinds of molecule share."""
 
     def analysis(self, estimand: Estimand, level: float) -> Analysis:
         whole = mean_of(self.design, estimand.values, level)
