@@ -72,6 +72,12 @@ class SamplingError:
     """For umbrella windows: by what factor the error of their weights raises the variance."""
     series: Series | None = field(default=None, repr=False)
 
+    @classmethod
+    def of_sample(cls, draws: Draws, level: float, design: Design) -> "SamplingError":
+        """That of `--sample`, which draws without replacement."""
+        assert design.parent is not None and design.parent.sampled_from is not None
+        return cls(draws, level, 1 - design.size / design.parent.sampled_from, are_frames=False)
+
     @property
     def effective_frames(self) -> float | None:
         """The number of independent frames, of equal weight, that the frames are worth."""

@@ -24,6 +24,11 @@ def explanations(estimates: Estimates) -> dict[str, str]:
     overall = "for the long-run mean; it adds the statistical error of the frames"
     if not errors[0].are_frames:
         overall = f"for the mean of all {estimates.sampled_from:,}; it adds the sample's own error"
+        if estimates.ensemble is not None:
+            overall += (
+                ", but not a much lower conformer that it missed. The populations and any free "
+                "energy are those of the sample"
+            )
     elif errors[0].of_windows:
         overall += ", and that of the umbrella windows' free energies"
     elif _are_unordered(estimates):

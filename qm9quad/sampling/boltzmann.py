@@ -176,11 +176,6 @@ def announce_weights(molecules: Molecules, settings: Settings) -> None:
 
 def check_is_an_ensemble(molecules: Molecules, settings: Settings) -> None:
     """Refuse structures to which Boltzmann factors do not apply."""
-    if molecules.sampled_from is not None:
-        raise InputError(
-            "--sample draws structures regardless of their energies, so it may drop the "
-            "conformers that carry most of the Boltzmann weight; leave out --sample"
-        )
     if _are_thermal_frames(molecules, settings):
         raise InputError(
             "the structures are frames of a thermal simulation, which has given them their "

@@ -7,9 +7,13 @@ from ..errors import InputError
 from ..expressions.resolver import Resolver
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
+from ..quadrature.rule import effective_size
 from ..units import factor
 from .boltzmann import boltzmann_masses
 from .settings import Settings
+
+FEWEST_EFFECTIVE = 30
+"""The effective size from which a weighted sample's own sampling error can be estimated."""
 
 
 def masses_for(molecules: Molecules, settings: Settings) -> Array | None:
@@ -28,6 +32,21 @@ def masses_for(molecules: Molecules, settings: Settings) -> Array | None:
             "negative or all zero. For a Boltzmann average give exp(-E / kT), not E"
         )
     return masses
+
+
+def check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
+    """A uniform random sample is likely to miss the few structures that carry most weight."""
+    is_boltzmann = settings.temperature is not None
+    if molecules.sampled_from is None or not (is_boltzmann or settings.weighted_by):
+        return
+    masses = masses_for(molecules, settings)
+    worth = 0.0 if masses is None else effective_size(masses)
+    if worth < (FEWEST_EFFECTIVE if is_boltzmann else min(FEWEST_EFFECTIVE, len(molecules) / 2)):
+        count = "" if masses is None else f", by which {len(molecules):,} are worth {worth:.0f}"
+        raise InputError(
+            f"--sample draws structures regardless of {settings.weighted_by or 'their energies'}"
+            f"{count}. It may miss those that carry most of the weight; leave out --sample"
+        )
 
 
 def _unbiasing_masses(molecules: Molecules, settings: Settings) -> Array:

@@ -91,8 +91,9 @@ def build_record(
         population = replace(population, true_means={})
     assert rule.indices is not None
     _announce_shortfall(rule, n, space.measure.masses)
-    # Conformers and the points of a scan are no sample, though they may be listed in an order.
-    may_be_sample = settings.temperature is None or is_unordered_sample(molecules.timeline)
+    # Conformers and the points of a scan are no frames, though they may be listed in an order.
+    is_list = settings.temperature is not None and not is_unordered_sample(molecules.timeline)
+    drawn = replace(molecules, timeline=None) if is_list else molecules
     design = Design(
         molecules=_in_3d(molecules, rule.indices, kept or {}, resources),
         weights=rule.weights,
@@ -105,7 +106,7 @@ def build_record(
         size=population.size,
         true_means=population.true_means,
         ensemble=ensemble,
-        parent=ParentPopulation.of(molecules, space.measure) if may_be_sample else None,
+        parent=ParentPopulation.of(drawn, space.measure),
     )
     is_exact = is_worst_case_error_exact(population, design)
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])

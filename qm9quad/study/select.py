@@ -11,14 +11,13 @@ from ..inference.boltzmann.rounds import first_round
 from ..loading.load import load
 from ..molecules.collection import Molecules
 from ..molecules.ids import IdIndex
-from ..quadrature.rule import effective_size
 from ..runtime.arguments import as_list
 from ..runtime.files import PathLike
 from ..runtime.progress import announce
 from ..runtime.resources import ResourceOptions, Resources
 from ..runtime.signatures import picked, public
 from ..sampling.boltzmann import announce_weights
-from ..sampling.masses import masses_for
+from ..sampling.masses import check_sample_can_be_weighted
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from .build import build_record
@@ -39,8 +38,6 @@ DEFAULT_CONFORMERS = 32
 """With `--reweight-by`, over all rounds. `select` chooses only the first round."""
 MOST_GROWTH = 2
 """By default, a reused selection grows with its data set, up to this many times its size."""
-FEWEST_EFFECTIVE = 30
-"""The effective size from which a weighted sample's own sampling error can be estimated."""
 
 
 @public(Choice, load, keywords=SelectKeywords)
@@ -113,7 +110,7 @@ def select_from(
         n = min(n, max(first_round(n), len(as_list(choice.include))))
     if settings.temperature is not None:
         announce_weights(molecules, settings)
-    _check_sample_can_be_weighted(molecules, settings)
+    check_sample_can_be_weighted(molecules, settings)
     included = list(dict.fromkeys(included + _rows_of(as_list(choice.include), molecules)))
     start = list(dict.fromkeys([*included, *kept]))
     if len(start) > n:
@@ -123,21 +120,6 @@ def select_from(
     inputs = SelectionInputs().updated(settings, molecules, choice.features, choice.proxy)
     record = build_record(inputs, settings, n, start, resources, included=len(included), kept=kept)
     return Selection(record, inputs=replace(inputs, is_from_files=True), reused=earlier)
-
-
-def _check_sample_can_be_weighted(molecules: Molecules, settings: Settings) -> None:
-    """A uniform random sample is likely to miss the few structures that carry most weight."""
-    if molecules.sampled_from is None:
-        return
-    if (masses := masses_for(molecules, settings)) is None:
-        return
-    worth = effective_size(masses)
-    if worth < min(FEWEST_EFFECTIVE, len(molecules) / 2):
-        raise InputError(
-            f"--sample draws structures regardless of {settings.weighted_by}, which is so uneven "
-            f"that the {len(molecules):,} drawn are worth {worth:.0f}. They may miss those "
-            "that carry most of the weight; leave out --sample"
-        )
 
 
 def _rows_of(ids: list[str], molecules: Molecules) -> list[int]:

@@ -42,6 +42,7 @@ from ..sampling.boltzmann import (
     degeneracy_column,
     level_to_keep,
 )
+from ..sampling.masses import check_sample_can_be_weighted
 from ..sampling.settings import Settings
 from .build import build_full_dataset, ensemble_of, weighted_again
 from .dataset import SelectionInputs
@@ -104,6 +105,7 @@ class Target:
             return WeightedFit(record.design, values, _full_dataset(record, locate))
         if record.settings.temperature is None:
             check_is_an_ensemble(record.design.molecules, self.settings)
+            check_sample_can_be_weighted(record.design.molecules, self.settings)
         try:
             if energies := self._energies(record, values):
                 return self._reweighted(with_ensemble(record, locate), values, energies, locate)

@@ -149,3 +149,26 @@ def test_a_boltzmann_mean_of_random_structures_has_an_overall_interval(reweight_
     selection = qm9quad.select(frames, 80, **options)
     table, _ = told(selection.estimate, results.rename(index=str), properties="x")
     assert half_width(table.loc["x"]) == pytest.approx(2.02 * stats.sem(values[::2]), rel=0.1)
+
+
+@pytest.mark.parametrize("reweight_by", ["none", "fine"])
+def test_a_boltzmann_mean_of_a_sample_of_conformers_has_an_overall_interval(reweight_by):
+    rng = np.random.default_rng(0)
+    energies, values = rng.normal(0, 0.2, 120), rng.normal(size=120)
+    conformers = [
+        Atoms("OH2", [[0, 0, 0], [0.96, 0, 0], [0.96 * np.cos(x), 0.96 * np.sin(x), 0]])
+        for x in rng.permutation(np.linspace(1.5, 2.9, 120))
+    ]
+    for row, atoms in enumerate(conformers):
+        atoms.info = {"id": str(row), "energy": energies[row]}
+    options = {"temperature": 300, "energy_unit": "kcal/mol", "reweight_by": reweight_by}
+    sample = qm9quad.load(conformers, sample=60)
+    results = pd.DataFrame({"fine (kcal/mol)": 1.2 * energies, "x": values}).rename(index=str)
+    selection = qm9quad.select(sample, 60, **options)
+    table, _ = told(selection.estimate, results.loc[sample.ids], properties="x")
+    weights = np.exp(-results["fine (kcal/mol)"][sample.ids] / 0.596)
+    terms = weights / weights.sum() * (results["x"][sample.ids] - table["mean"]["x"])
+    expected = 2.0 * np.linalg.norm(terms) * np.sqrt(1 - 60 / 120)
+    assert half_width(table.loc["x"]) == pytest.approx(expected, rel=0.15)
+    vectors = selection.average(results[["x"]], values=results)
+    assert half_width(vectors.loc["x"]) == pytest.approx(half_width(table.loc["x"]))

@@ -63,7 +63,7 @@ def test_options_that_would_do_nothing_are_refused(chosen):
         chosen.extend(4, proxy="xtb")
 
 
-def test_a_boltzmann_mean_is_never_of_a_random_sample():
+def test_a_boltzmann_mean_is_never_of_a_small_random_sample():
     options = {"temperature": 300, "properties": "mu"}
     with pytest.raises(InputError, match="leave out --sample"):
         qm9quad.run(TABLES / "waters.xyz", 10, sample=10, **options)

@@ -121,23 +121,26 @@ class BoltzmannFit(Fit):
         columns["same_as"] = np.where(is_own, "", np.array(ensemble.ids)[model.owners])
         return cheap.assign(**columns)
 
-    @property
-    def is_of_a_sample(self) -> bool:
-        frames = self.design.parent.frames if self.design.parent else None
-        return frames is not None and is_unordered_sample(frames.timeline)
+    def sampling_error(
+        self, values: Array, masses: Array, deviations: Array | float, level: float
+    ) -> SamplingError | None:
+        """That of the mean of these conformers, if the data set was drawn at random."""
+        if (parent := self.design.parent) is None:
+            return None
+        draws = Draws.of(values, masses, masses / masses.sum(), deviations)
+        if parent.frames is not None and is_unordered_sample(parent.frames.timeline):
+            return SamplingError(draws, level)
+        return SamplingError.of_sample(draws, level, self.design) if parent.sampled_from else None
 
     def _vector_mean(self, vectors: Array, level: float) -> Array:
         with serial_blas():
             rows = summarized(self.populations.mean_draws(vectors), level).T
-        if not self.is_of_a_sample:
-            return rows
         # The selection follows the populations, so its conformers stand for all.
         used = ~np.isnan(vectors[:, 0])
         masses = self.populations.draws.mean(axis=0)[self.design.indices[used]]
-        draws = (Draws.of(column, masses, masses / masses.sum()) for column in vectors[used].T)
-        pairs = zip(draws, map(Interval.of, rows), strict=True)
-        overall = (SamplingError(each, level).added_to(own) for each, own in pairs)
-        return np.column_stack([rows, [(each.low, each.high) for each in overall]])
+        errors = (self.sampling_error(column, masses, 0.0, level) for column in vectors[used].T)
+        overall = [x.added_to(Interval.of(row)) for x, row in zip(errors, rows, strict=True) if x]
+        return np.column_stack([rows, [(x.low, x.high) for x in overall]]) if overall else rows
 
     def _vector_estimate(self, vectors: Array) -> Array:
         with serial_blas():
@@ -186,11 +189,10 @@ class BoltzmannAnalysis(Analysis):
 
     def sampling_error(self, group: Group | None = None) -> SamplingError | None:
         """A free energy has none, since it falls without end as the sample grows."""
-        if not self.fit.is_of_a_sample or self.estimand.name == FREE_ENERGY:
+        if self.fit.design.parent is None or self.estimand.name == FREE_ENERGY:
             return None
         masses, values = self._within(group)[0].mean(axis=0), self._draws()
-        draws = Draws.of(values.mean(axis=0), masses, masses, values.std(axis=0))
-        return SamplingError(draws, self.level)
+        return self.fit.sampling_error(values.mean(axis=0), masses, values.std(axis=0), self.level)
 
     def correlation(self, group: Group, other: Group) -> float:
         # Ranks keep a rare draw of a very low conformer from deciding it.

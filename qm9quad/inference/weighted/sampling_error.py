@@ -108,10 +108,8 @@ class SamplingModel:
     def _of_random_sample(
         self, predicted: Predictions, masses: Array, shares: Array
     ) -> SamplingError:
-        assert self.design.parent is not None and self.design.parent.sampled_from is not None
         draws = Draws.of(predicted.means, masses, shares / shares.sum(), predicted.deviations)
-        unsampled = 1 - self.design.size / self.design.parent.sampled_from
-        return SamplingError(draws, self.level, unsampled, are_frames=False)
+        return SamplingError.of_sample(draws, self.level, self.design)
 
     def _of_frames(
         self, predicted: Predictions, masses: Array, timeline: Timeline, memberships: Array | None
