@@ -5,17 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..calculations.calculation import DEFAULT_LEVEL
-from .storage.level_file import Order, read_orders
+from .storage.level_file import Order
 from .storage.record import Record
 from .target import Target
 
 FLAGS = ("level_of_theory", "geometry", "conformers", "solvent", "solvent_model", "states")
-
-
-def commands_to_run(folder: Path, record: Record) -> list[str]:
-    """Alternatives that run the selected molecules: the folder's last order, if it has one."""
-    orders = read_orders(folder)
-    return [repeated(folder, orders[-1], orders)] if orders else first_commands(folder, record)
 
 
 def first_commands(folder: Path, record: Record) -> list[str]:

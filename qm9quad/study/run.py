@@ -101,11 +101,6 @@ def run(
     tolerance : str, list of str or dict, optional
         The largest acceptable half-width of an interval, such as ``{"alpha": "0.1%"}`` or
         ``"gap=0.01"``. The selection is extended until it is met.
-    temperature : float, optional
-        A temperature in kelvin. The target is then the Boltzmann mean.
-    reweight_by : str, optional
-        With `temperature`: the result, such as "energy" or "G", or the expression of results whose
-        Boltzmann factors give the populations.
     by : str, Series or dict, optional
         Estimate within groups. A column or an expression also guides the choice, as in `select`.
     quantile : float or list of float, optional

@@ -16,11 +16,15 @@ from helpers import CASES, census, named, values_of
 
 import qm9quad
 from qm9quad import InputError
+from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.geometries import bond_change
 from qm9quad.calculations.local.calculators import calculator_for
 from qm9quad.calculations.local.optimizer import _model_hessian
-from qm9quad.calculations.local.results_file import read_results
+from qm9quad.calculations.local.outcome import Outcome
+from qm9quad.calculations.local.results_file import ResultsFile, read_results
 from qm9quad.calculations.options import CalculationOptions
+from qm9quad.calculations.result import Result
+from qm9quad.results.gather import gather
 from qm9quad.study.folder_state import final_geometries
 from qm9quad.study.status import status
 
@@ -125,6 +129,19 @@ def test_a_result_goes_stale_with_the_geometry_that_it_started_from(optimize, tm
     assert "no longer the optimized one" in values_of(selection).failures["a"]
     assert set(selection.compute("xtb", **later)["status"]) == {"ok"}
     assert values_of(selection).finished == {"a", "b"}
+
+
+def test_an_optimization_remembers_the_geometry_that_a_job_gave_it(tmp_path):
+    molecules, path = census(["a"]).molecules, tmp_path / "results.csv"
+    job = Calculation.from_label("ORCA HF/STO-3G, optimized")
+    own = Calculation("GFN2-xTB", optimizes=True, geometry=job)
+    start, moved = molecules[0], molecules[0]
+    moved.rattle(0.05, seed=1)
+    outcome = Outcome({"energy (Ha)": -5.0}, positions=moved.positions.tolist())
+    ResultsFile(path, molecules).store(start, own, outcome)
+    for final, is_stale in ((start, False), (moved, True)):
+        results = gather([path, Result("a", job, "a.out", {"e": 1}, geometry=final)], molecules)
+        assert bool(results.at(own).failures) == is_stale
 
 
 def test_a_molecule_that_changes_its_bonds_is_reported_and_left_out(tmp_path):

@@ -46,7 +46,6 @@ def jobs(
     With --name or --add-charge the files go into a subfolder, so that levels can run together.
     """
     from ...study.selection import Selection
-    from ...study.status import status
     from ...study.storage.layout import JOBS
     from ...study.storage.level_file import named_calculations
 
@@ -54,7 +53,7 @@ def jobs(
     paths = selection.jobs(
         program, template=template, queue=queue, header=header, **vars(theory), **vars(job)
     )
-    found, asked = status(folder, selection.record), named_calculations(folder)
+    found, asked = selection.status(), named_calculations(folder)
     latest, places = found.levels[0], [folder / JOBS / each.subfolder for each in asked]
     # The inputs are those of the first step if the last one still waits for its geometries.
     holders = [each for each in places if paths and paths[-1].is_relative_to(each)]

@@ -18,10 +18,9 @@ def status(folder: Path = SELECTION_FOLDER, *, json: bool = JSON) -> None:
     grouped by their cause. A running job counts as waiting. The batch system is not asked, so on a
     file system without locks it counts as failed, with the cause that its output is cut off.
     """
-    from ...study import status as study_status
     from ...study.selection import Selection
 
-    found = study_status.status(folder, Selection.load(folder).record)
+    found = Selection.load(folder).status()
     text = "\n\n".join([*map(_paragraph, found.levels), f"Next: {found.next_command}"])
     latest, *others = map(_as_json, found.levels)
     print_result(text, latest | {"other_levels": others, "next": found.next_command}, as_json=json)

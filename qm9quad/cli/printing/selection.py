@@ -52,11 +52,14 @@ def print_selection(selection: "Selection", *, as_json: bool, workers: int | Non
 
 
 def _next_steps(selection: "Selection") -> list[str]:
-    from ...study.next_commands import commands_to_run
+    from ...study.next_commands import first_commands, repeated
+    from ...study.storage.level_file import read_orders
 
-    assert selection.folder is not None
-    first, *others = commands_to_run(selection.folder, selection.record)
-    then = f"Then: qm9quad estimate {shlex.quote(str(selection.folder))}"
+    folder, orders = selection.folder, read_orders(selection.folder)
+    assert folder is not None
+    again = [repeated(folder, order, orders) for order in orders[-1:]]
+    first, *others = again or first_commands(folder, selection.record)
+    then = f"Then: qm9quad estimate {shlex.quote(str(folder))}"
     if selection.settings.in_rounds:
         then += ", which says whether to add another round"
     return [f"Next: {first}", *(f"  or: {command}" for command in others), then]
@@ -77,9 +80,7 @@ def _proxy_lines(selection: "Selection", workers: int | None) -> list[str]:
     if pool is not None:
         return [f"The proxy was run on all {size:,} structures."]
     structures = selection.molecules.structures
-    if selection.settings.in_rounds:
-        return []
-    if workers is None or len(selection) == size:
+    if selection.settings.in_rounds or workers is None or len(selection) == size:
         return []
     count = default_pool_size(len(selection), size)
     if selection.molecules.is_periodic:
