@@ -142,9 +142,9 @@ def load_again(source: DatasetSource, resources: Resources, fingerprint: str) ->
     if source.others:
         return reading.load([x if _is_named(x) else Path(x) for x in (dataset, *source.others)])
     molecules = reading.load(dataset)
-    is_early_sample = source.sample is not None and source.reading.version == 1
-    if is_early_sample and molecules.fingerprint != fingerprint:
-        # The first release sampled among the molecules that it had been able to embed.
+    is_part = source.sample is not None or FRAMES.search(dataset)
+    if is_part and source.reading.version == 1 and molecules.fingerprint != fingerprint:
+        # The first release sampled and sliced among the molecules that it had been able to embed.
         return replace(reading, samples_before_embedding=False).load(dataset)
     return molecules
 
@@ -234,7 +234,7 @@ class _Reading:
         path, frames = split_frames(dataset)
         _check_exists(path)
         graphs = None
-        if self.sample is not None and self.samples_before_embedding:
+        if (frames or self.sample is not None) and self.samples_before_embedding:
             graphs = import_graphs_to_sample(path, self.options, self.resources)
         molecules = import_path(path, self.options, self.resources) if graphs is None else graphs
         molecules = with_runs_as_sources(with_levels_apart(molecules, str(path)))

@@ -58,3 +58,9 @@ def test_a_file_is_embedded_once_however_its_path_is_typed(tmp_path, monkeypatch
     first = qm9quad.load("a.smi")
     monkeypatch.delattr(rdkit_molecules, "_embedded")
     assert qm9quad.load(tmp_path / "a.smi").fingerprint == first.fingerprint
+
+
+def test_only_a_slice_is_embedded(tmp_path):
+    whole = load(tmp_path / "a.smi", "CCO a\nCN b\n")
+    (tmp_path / "b.smi").write_text(f"CCO a\nCN b\n{IMPOSSIBLE} c\n")
+    assert qm9quad.load("b.smi@:2").fingerprint == whole.fingerprint
