@@ -93,7 +93,8 @@ def notes_of(estimates: Estimates) -> Iterator[str]:
     if any(each.scope and not each.scope.is_counted for each in means.values()):
         yield "That rests on a sample that the folder stores. With --dataset, it is more precise."
     for column, text in overall_text.explanations(estimates).items():
-        yield f"{column}: {text}"
+        is_cut = column.endswith("interval") and any(each.scope for each in means.values())
+        yield f"{column}: {text}" + (" (without the kinds that are left out)" if is_cut else "")
     if any(each.random_equivalent for each in means.values()):
         yield (
             f"random picks: how many {estimates.noun} chosen at random would give as narrow an "

@@ -168,7 +168,9 @@ class PartAnalysis(Analysis):
         mean, caution = self.inner.mean(), self.part.caution()
         # Values that are missing outside the part are no reason to doubt its mean.
         others = (x for x in mean.cautions if x.kind != "missing" or set(x.ids) - set(caution.ids))
-        return replace(mean, scope=self.part.fit.scope, cautions=(*others, caution))
+        scope = self.part.fit.scope
+        picks = mean.random_equivalent and min(mean.random_equivalent, scope.size)
+        return replace(mean, scope=scope, random_equivalent=picks, cautions=(*others, caution))
 
     def is_known(self, group: Group) -> bool:
         return self.inner.is_known(self.part.within(group))

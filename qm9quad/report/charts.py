@@ -16,6 +16,7 @@ from matplotlib.axes import Axes
 from ..expressions.evaluation import Difference
 from ..inference.answers import Mean
 from ..inference.ensemble_summary import FREE_ENERGY
+from ..molecules.timeline import is_unordered_sample
 from .estimate_plots import (
     MOST_GROUPS_PLOTTED,
     draw_against_time,
@@ -34,7 +35,7 @@ from .table_plots import plot_energies, plot_populations, plot_spectrum
 # have a fixed place for their axes: left, bottom, width and height, as shares of the picture.
 Place = tuple[float, float, float, float]
 PREDICTION_AXES: Place = (0.3, 0.24, 0.66, 0.63)
-DENSITY_AXES: Place = (0.12, 0.28, 0.82, 0.69)
+DENSITY_AXES: Place = (0.25, 0.24, 0.7, 0.72)
 
 
 @dataclass(frozen=True)
@@ -87,20 +88,22 @@ def _of_property(findings: Findings, name: str, mean: Mean) -> Iterator[Chart]:
     assert estimates is not None
     shown = findings.label(name)
     label, count = with_unit(shown, mean.unit), mean.n_used
-    if timeline and mean.overall and mean.overall.error.series:
+    series = mean.overall.error.series if mean.overall else None
+    if timeline and series and not is_unordered_sample(series.timeline):
         draw = partial(draw_against_time, shown, mean, timeline)
-        yield Chart("time", f"{name} against time", draw, (5.2, 2.6))
+        yield Chart("time", f"{name} against time", draw, (9, 2.8))
     if name in estimates.distributions:
         draw = partial(draw_distributions, label, {"": estimates.distributions[name]}, count)
         yield Chart("density", f"The distribution of {name}", draw, (3.2, 2.6), DENSITY_AXES)
     if by_group := estimates.group_distributions.get(name):
         draw = partial(draw_distributions, label, by_group, count // len(by_group))
-        yield Chart("groups", f"The distribution of {name} in each group", draw, (3.6, 2.8))
+        yield Chart("groups", f"The distribution of {name} in each group", draw, (4.4, 2.6))
     if groups := [each for each in estimates.groups if each.property == name and each.is_estimated]:
-        inches = 3.6, max(1.2 + 0.16 * min(len(groups), MOST_GROUPS_PLOTTED), 2.8)
+        inches = 4.4, max(1.2 + 0.16 * min(len(groups), MOST_GROUPS_PLOTTED), 2.6)
         draw = partial(draw_groups, label, groups)
         yield Chart("groups", f"The mean of {name} in each group", draw, inches)
-        if rows := [x for x in estimates.differences if x.property == name and x.is_estimated]:
+        rows = [x for x in estimates.differences if x.property == name and x.is_estimated]
+        if len(rows) > 1:  # A single difference needs no picture.
             draw = partial(draw_differences, with_unit(name, rows[0].unit), rows)
             yield Chart("groups", f"The differences in {name}", draw, inches)
     if name != FREE_ENERGY and np.isfinite(mean.values + mean.predictions).any():
@@ -133,7 +136,7 @@ def _is_of_one_quantity(difference: Difference, findings: Findings) -> bool:
 def _of_selection(findings: Findings) -> Iterator[Chart]:
     """The plots that need no results, without those in which every bar would be 100%."""
     selection, population = findings.selection, findings.selection.population
-    yield Chart("map", "The selection on a map", partial(plot_map, selection), (9, 4.7))
+    yield Chart("map", "The selection on a map", partial(plot_map, selection), (9, 4))
     plots = {"The weights": plot_weights}
     if np.count_nonzero(population.size_shares) > 1:
         plots["Sizes in the data set and in the selection"] = plot_sizes

@@ -166,33 +166,39 @@ def draw_distributions(
     ax = labelled_axes(ax, label, "density" if density else "share at or below")
     # Leave out the far tails, which would squeeze the rest of the curves.
     ends = [each.quantile(share).mean for each in curves.values() for share in (0.002, 0.998)]
-    margin = 0.05 * np.ptp(ends) or 0.05 * abs(ends[0]) or 1.0
-    grid, lines = np.linspace(min(ends) - margin, max(ends) + margin, 300), []
-    for distribution, colour in zip(curves.values(), cycle(SERIES_COLOURS)):
+    widths = [_bandwidth(each, count, np.ptp(ends)) for each in curves.values()]
+    margin = 2 * max(widths) if density else 0.05 * np.ptp(ends) or max(widths)
+    floor = 0 if density and min(ends) >= 0 else -np.inf
+    grid, lines = np.linspace(max(min(ends) - margin, floor), max(ends) + margin, 300), []
+    for distribution, width, colour in zip(curves.values(), widths, cycle(SERIES_COLOURS)):
         x, (y, low, high) = distribution.thresholds, distribution.below
         if density:
-            x, y = grid, _density(distribution, grid, count)
+            x, y = grid, _density(distribution, grid, width)
+            if floor == 0:  # What the smoothing spreads below zero is reflected.
+                y += _density(distribution, -grid, width)
             low, high = 0 * y, y
         ax.fill_between(x, low, high, color=colour, alpha=0.2, lw=0)
         lines += ax.plot(x, y, color=colour, lw=1.2)
     ax.set_xlim(grid[0], grid[-1])
     plain_ticks(ax)
     if density:
-        ax.set(yticks=[], ylim=(0, None))
+        ax.set_ylim(0, None)
     if list(curves) != [""]:
         legend_above(ax, lines, [str(group)[:LONGEST_GROUP_LABEL] for group in curves])
     return ax
 
 
-def _density(distribution: Distribution, grid: Array, count: int) -> Array:
-    """A Gaussian kernel density estimate from the steps of the cumulative distribution.
+def _bandwidth(distribution: Distribution, count: int, extent: float) -> float:
+    """By Silverman's rule of thumb (Density Estimation, 1986, equation 3.31), and never zero."""
+    low, high = (distribution.quantile(share).mean for share in (0.25, 0.75))
+    least = (extent or abs(low) or 1.0) / 100
+    return max(0.9 * (high - low) / 1.34 * max(count, 1) ** -0.2, least)
 
-    The bandwidth follows Silverman's rule of thumb (Density Estimation, 1986, equation 3.31).
-    """
+
+def _density(distribution: Distribution, grid: Array, width: float) -> Array:
+    """A Gaussian kernel density estimate from the steps of the cumulative distribution."""
     thresholds, shares = distribution.thresholds, distribution.below[0]
     centres = np.append(thresholds[0], (thresholds[:-1] + thresholds[1:]) / 2)
-    spread = distribution.quantile(0.75).mean - distribution.quantile(0.25).mean
-    width = max(0.9 * spread / 1.34 * max(count, 1) ** -0.2, 2 * (grid[1] - grid[0]))
     kernels = np.exp(-0.5 * np.square((grid[:, None] - centres) / width))
     return kernels @ np.diff(shares, prepend=0) / (width * np.sqrt(2 * np.pi))
 
@@ -205,7 +211,7 @@ def draw_groups(label: str, groups: Sequence[GroupMean], ax: Axes | None) -> Axe
 
 def draw_differences(label: str, differences: Sequence[GroupDifference], ax: Axes | None) -> Axes:
     """Plot each group's difference from the one that it is compared with."""
-    label = f"{label}, minus that of\n{str(differences[0].versus)[:LONGEST_GROUP_LABEL]}"
+    label = f"{label}\nminus that of {str(differences[0].versus)[:LONGEST_GROUP_LABEL]}"
     ax = _draw_intervals(label, differences[:MOST_GROUPS_PLOTTED], ax)
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
     return ax
@@ -288,7 +294,8 @@ def draw_against_time(name: str, estimate: Mean, selected: Timeline, ax: Axes | 
     is_computed = np.isfinite(estimate.values)
     x, y = places(selected)[is_computed], estimate.values[is_computed]
     ax.scatter(x, y, s=10, color=BLUE, linewidths=0, zorder=3, label="computed")
-    band = estimate.overall.low, estimate.overall.high
+    # An open end reaches the edge.
+    band = np.clip([estimate.overall.low, estimate.overall.high], *ax.get_ylim())
     ax.axhspan(*band, color=ORANGE, alpha=0.2, linewidth=0, zorder=2, label="overall interval")
     ax.axhline(estimate.mean, color=ORANGE, linewidth=1)
     legend_above(ax)

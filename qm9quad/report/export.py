@@ -3,6 +3,7 @@
 import io
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import count
 from pathlib import Path
 
 import numpy as np
@@ -24,9 +25,8 @@ def write_export(
 ) -> None:
     """Write the files, and delete those of an earlier export that this one lacks."""
     files = {name: (text, data.encode()) for name, text, data in _texts(findings, methods)}
-    for number, chart in enumerate(charts, start=1):
-        words = re.findall(r"[A-Za-z0-9]+", chart.description.removeprefix("The "))
-        files[f"{number:02}_{'_'.join(words)[:60]}.pdf"] = chart.description, chart.pdf()
+    for chart in charts:
+        files[_name_for(chart.description, files)] = chart.description, chart.pdf()
     ours = _earlier_files(folder, overwrite)
     for name in files.keys() - ours:
         if (folder / name).exists() and not overwrite:
@@ -39,6 +39,14 @@ def write_export(
     for name, (_, data) in files.items():
         with atomic_write(folder / name) as temporary:
             temporary.write_bytes(data)
+
+
+def _name_for(description: str, taken: Iterable[str]) -> str:
+    """A figure keeps its name from one export to the next, so that a manuscript can include it."""
+    words = re.findall(r"[A-Za-z0-9]+", description.removeprefix("The "))
+    stem = "_".join([words[0].lower(), *words[1:]])[:80]
+    names = (f"{stem}_{number}.pdf" if number > 1 else f"{stem}.pdf" for number in count(1))
+    return next(name for name in names if name.lower() not in map(str.lower, taken))
 
 
 def _earlier_files(folder: Path, overwrite: bool) -> set[str]:
@@ -69,10 +77,11 @@ def _texts(findings: Findings, methods: Methods) -> Iterator[tuple[str, str, str
             if answers:
                 yield f"{name}.csv", f"{text}, with {level}", _csv(answers)
     if findings.spectrum is not None:
-        rows = findings.spectrum.to_dict("records")
+        rows = findings.spectrum.round({"energy": 9}).to_dict("records")
         yield "absorption.csv", "Oscillator strength per eV, against the energy in eV", _csv(rows)
     if (conformers := findings.conformer_table()) is not None:
-        rows = conformers.reset_index().to_dict("records")
+        ends = {"low": "population_low", "high": "population_high"}
+        rows = conformers.rename(columns=ends).reset_index().to_dict("records")
         yield "conformers.csv", "Each conformer's energies and population", _csv(rows)
     yield "molecules.csv", "The selected structures and their results", _csv(_molecules(findings))
     if geometries := _geometries(findings):

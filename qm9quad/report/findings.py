@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from ..errors import InputError
+from ..errors import Caution, InputError
 from ..expressions.parsing import by_prefix, names_in
 from ..inference.answers import Estimates, Mean
 from ..inference.boltzmann.energies import ENERGIES
@@ -20,6 +20,7 @@ from ..inference.estimate import has_enough
 from ..inference.excitations import states_in
 from ..inference.interval import Interval
 from ..inference.spectra import SpectrumRequest
+from ..loading.load import split_frames
 from ..quadrature.uncertainty.intervals import fewest_values
 from ..results.values import Values
 from ..runtime.arguments import as_list
@@ -101,6 +102,10 @@ class Findings:
         return self.estimates.means if self.estimates else {}
 
     @property
+    def cautions(self) -> tuple[Caution, ...]:
+        return self.estimates.cautions if self.estimates else ()
+
+    @property
     def is_reweighted(self) -> bool:
         return self.selection.settings.reweight_by is not None
 
@@ -124,7 +129,7 @@ class Findings:
         source = self.selection.population.source
         if source is None:
             return "the data set"
-        return " and ".join(PurePath(each).name for each in (source.dataset, *source.others))
+        return " and ".join(split_frames(x)[0].name for x in (source.dataset, *source.others))
 
     def label(self, name: str) -> str:
         """A property's name, as the tables and the figures give it."""
@@ -208,15 +213,14 @@ def _relative(estimates: Estimates, origins: dict[str, float]) -> Estimates:
 
     means = dict(estimates.means)
     for name, origin in origins.items():
-        mean, overall = means[name], means[name].overall
+        mean = means[name]
         means[name] = replace(
             interval(name, mean),
             values=mean.values - origin,
             predictions=mean.predictions - origin,
             true_mean=None if mean.true_mean is None else mean.true_mean - origin,
             cheap=mean.cheap and interval(name, mean.cheap),
-            overall=overall
-            and replace(overall, low=overall.low - origin, high=overall.high - origin),
+            overall=mean.overall and interval(name, mean.overall),
         )
     return replace(
         estimates,

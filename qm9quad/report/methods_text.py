@@ -1,12 +1,17 @@
 """The report's methods paragraph, with its references, and its table of settings."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+
+import numpy as np
 
 from ..calculations.calculation import XTB, Calculation
 from ..calculations.thermochemistry import LABELS_TEMPERATURE, ROTOR_CUTOFF
 from ..errors import listing
+from ..inference.answer_text import scope_sentences
+from ..inference.answers import Mean
+from ..loading.load import split_frames
 from ..molecules.collection import Molecules
 from ..molecules.read_options import ReadOptions
 from ..quadrature.uncertainty.posterior import DRAWS
@@ -56,6 +61,8 @@ class Methods:
             text += f" of QM9 {self._cite(references.QM9)}"
         elif source is not None:
             text += f" from {name}"
+        if source is not None and (frames := split_frames(source.dataset)[1]):
+            text += f" (the slice [{frames[1:]}], counted from 0)"
         if parent is not None and parent.sampled_from:
             text += f", a simple random sample of {parent.sampled_from:,}"
         yield f"{text}."
@@ -98,19 +105,26 @@ class Methods:
             text += ", favouring those of large expected population given any earlier results"
         elif settings.refines:
             text += ", followed by exchanges that lower the worst-case error"
+        if settings.by:
+            text += f", with equal effort for each group of {settings.by}"
         yield f"{text}."
         if included := selection.record.design.included:
             yield f"Of these, {included:,} were fixed beforehand."
         if settings.method == "monte-carlo":
             return
-        yield (
-            f"They were compared by a {settings.recipe.kernel.title()} kernel, with a bandwidth of "
-            f"{settings.recipe.bandwidth:g} times their median distance, on {self._descriptors()}."
-        )
+        kernel = f"a {settings.recipe.kernel.title()} kernel"
+        if settings.in_rounds:  # Its model has a kernel of its own on each view.
+            yield f"They were compared by {self._descriptors()}."
+        else:
+            yield (
+                f"They were compared by {kernel}, with a bandwidth of "
+                f"{settings.recipe.bandwidth:g} times their median distance, on "
+                f"{self._descriptors()}."
+            )
         if settings.proxies:
             names = list(map(self._proxy, settings.proxies))
             scope = _proxy_scope(selection)
-            yield f"The values of {', '.join(names)} for {scope} served as control variates."
+            yield f"The values of {_joined(names)} for {scope} served as control variates."
         if selection.record.has_partial_pool:
             yield (
                 f"The {noun} were chosen within that pool, outside which the control variates were "
@@ -130,37 +144,51 @@ class Methods:
         if settings.features is not None:
             return "descriptors that the user supplied"
         if views and "MBTR" not in views:
-            return f"their {', '.join(views)}"
+            return f"their {_joined(views)}"
         citation = self._cite(references.MBTR, references.DSCRIBE)
         text = f"the many-body tensor representation {citation}"
         others = [view for view in views if view != "MBTR"]
         if not others and settings.recipe.bonding:  # A folder of version 1 names no views.
             others = ["bonding"]
-        return f"{text} and their {', '.join(others)}" if others else text
+        return f"{text} and their {_joined(others)}" if others else text
 
     def _calculations(self) -> Iterator[str]:
         values = self._findings.values
         text = " ".join(provenance(values, self._selection.molecules))
         if text:
             yield text.replace(XTB, self._xtb(), 1) if XTB in text else text
+        elif values.names:
+            yield "The level of theory was not stated with the results."
         names = {name for each in (values, *values.named.values()) for name in each.columns}
-        if "G" in names and any(each.temperature for each in values.calculations):
-            yield (
-                "G is for the ideal gas at 1 atm in the program's own convention, which is "
-                "quasi-RRHO in ORCA and xtb and otherwise a rigid rotor with harmonic oscillators."
-            )
+        programs = {each.program for each in values.calculations if each.temperature}
+        for program in sorted(programs) if "G" in names else ():
+            model = "with a rigid rotor and harmonic oscillators"
+            if program.lower() in ("orca", "xtb"):
+                model = f"as {program} gives it, by default with a quasi-RRHO entropy"
+            source = f" from {program}" if program and len(programs) > 1 else ""
+            yield f"G{source} is the Gibbs energy of the ideal gas at 1 atm, {model}."
         if "qh_G" in names:
             yield (
                 "qh_G is the Gibbs energy of the ideal gas at 1 atm, with the quasi-RRHO entropy "
                 f"{self._cite(references.QUASI_RRHO)} for modes below {ROTOR_CUTOFF:g} cm⁻¹."
             )
         if values.failures:
-            yield f"The runs of {len(values.failures):,} failed ({listing(values.failures)})."
+            count = f"{len(values.failures):,} of the {len(values.ids):,} {self._noun}"
+            yield f"The calculations failed for {count} ({listing(values.failures, 20)})."
+        if estimates := self._findings.estimates:
+            yield from scope_sentences(estimates)
 
     def _means(self) -> Iterator[str]:
         findings, settings = self._findings, self._selection.settings
         if findings.ensemble is not None:
             yield f"The means are Boltzmann averages {findings.ensemble.source}."
+            if any(each.kind == "same_minimum" for each in findings.cautions):
+                yield "Conformers that optimized into the same minimum were counted once."
+        elif settings.bias:
+            yield (
+                f"The frames are weighted by exp(V/kT) at {settings.bias_temperature:g} K, where V "
+                f"is the bias potential {settings.bias}."
+            )
         elif settings.weighted_by:
             yield f"The means are weighted by the column {settings.weighted_by}."
         if findings.is_census:
@@ -186,10 +214,18 @@ class Methods:
             if spread > 0 and name not in design.dropped
         ]
         if exact and not is_incomplete:
-            text += f" and reproduce the data set's mean of: {', '.join(exact)}"
+            text += f" and reproduce the data set's means of these covariates: {', '.join(exact)}"
         yield f"{text}."
         if is_incomplete:
             yield "Where results are missing, the weights were solved again for the others."
+        if findings.estimates and findings.estimates.groups:
+            yield "They were solved for each group separately, from the results of all groups."
+        is_assisted = (x.title or _is_share(x) for x in findings.means.values())
+        if findings.estimates and (findings.estimates.quantiles or any(is_assisted)):
+            yield (
+                "Any shares, quantiles and summaries are difference estimates, which start from "
+                f"a Gaussian process's predictions for all {self._noun}."
+            )
 
     def _intervals(self) -> Iterator[str]:
         findings, record = self._findings, self._selection.record
@@ -208,6 +244,13 @@ class Methods:
                 f"The {100 * findings.level:g}% intervals come from {source}, and are for the "
                 f"error of computing only some {self._noun}{pool}."
             )
+        if not (findings.is_census or findings.is_reweighted):
+            yield (
+                f"Where the results' L-moments {self._cite(references.L_MOMENTS)} show a long "
+                "tail, that end of the interval is widened."
+            )
+        if unbounded := [name for name, each in findings.means.items() if each.is_open]:
+            yield f"For {_joined(unbounded)}, the results cannot bound one end of the interval."
         yield f"The error of the level of theory{search} is not included."
         if record.design.is_of_frames:
             yield (
@@ -217,14 +260,27 @@ class Methods:
                 "autocorrelation summed by the initial monotone sequence "
                 f"{self._cite(references.AUTOCORRELATION)}."
             )
+            if any(x.overall and x.overall.error.of_windows for x in findings.means.values()):
+                yield (
+                    "It includes the error of the umbrella windows' free energies, from an overlap "
+                    "that was estimated from each frame's nearest neighbours."
+                )
         elif any(each.overall for each in findings.means.values()):
             yield "The overall interval adds the error of the random sample in quadrature."
-        cautions = findings.estimates.cautions if findings.estimates else ()
-        if kinds := [each.kind.replace("_", " ") for each in cautions]:
-            yield (
-                "The estimates hold only subject to the cautions that are given with them "
-                f"({', '.join(dict.fromkeys(kinds))})."
-            )
+        described = {"failed", "same_minimum"}
+        if any(each.scope for each in findings.means.values()):
+            described.add("clustered_failures")
+        kinds = (x.kind.replace("_", " ") for x in findings.cautions if x.kind not in described)
+        if text := ", ".join(dict.fromkeys(kinds)):
+            yield f"The estimates hold only subject to the cautions given with them ({text})."
+
+
+def _joined(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def _is_share(mean: Mean) -> bool:
+    return bool(np.isin(mean.values[~np.isnan(mean.values)], (0, 1)).all())
 
 
 def provenance(values: Values, molecules: Molecules) -> list[str]:
@@ -237,7 +293,7 @@ def provenance(values: Values, molecules: Molecules) -> list[str]:
         text = f"{subject} are from {_level(calculation)}, at {_geometries(calculation)}"
         thermal = [name for name in ("H", "G", "qh_G") if name in own.columns]
         if thermal and calculation.temperature:
-            text += f", with {', '.join(thermal)} for {calculation.temperature:g} K"
+            text += f", with {_joined(thermal)} for {calculation.temperature:g} K"
         sentences.append(f"{text}.")
     if values.are_labels and values.names:
         sentences.append(f"The values are the data set's own labels{_stated_of(molecules)}.")
@@ -297,11 +353,13 @@ def settings_table(findings: Findings) -> dict[str, str]:
     views = ", ".join(selection.views)
     if not views:  # A folder of version 1 names no views.
         views = "MBTR" if settings.features is None else "own features"
-    if (target := selection.settings).temperature is not None:
-        energies = f"the computed {target.reweight_by}" if target.reweight_by else "the data set"
-        weighted_by = f"Boltzmann factors at {target.temperature:g} K, from {energies}"
+    if settings.temperature is not None:
+        source = (
+            f"the computed {settings.reweight_by}" if findings.is_reweighted else "the data set"
+        )
+        weighted_by = f"Boltzmann factors at {settings.temperature:g} K, from {source}"
     else:
-        weighted_by = settings.weighted_by or "nothing: all molecules count equally"
+        weighted_by = settings.weighted_by or f"nothing: all {findings.noun} count equally"
     ridge, proxies = selection.record.design.system.ridge, ", ".join(settings.proxies)
     table = {
         "Data set": findings.dataset,
@@ -318,6 +376,8 @@ def settings_table(findings: Findings) -> dict[str, str]:
             f"{name} {version}" for name, version in selection.record.versions.items()
         ),
     }
-    if target.reweight_by:  # These describe the quadrature rule, which gives no reweighted mean.
+    if (
+        findings.is_reweighted
+    ):  # These describe the quadrature rule, which gives no reweighted mean.
         del table["Kernel"], table["Worst-case error"]
     return table

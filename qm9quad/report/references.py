@@ -73,6 +73,11 @@ QUASI_RRHO = Reference(
     "Chem. Eur. J.", 2012, 18, "9955")
 AUTOCORRELATION = Reference(
     "C. J. Geyer", "Practical Markov chain Monte Carlo", "Statist. Sci.", 1992, 7, "473")
+L_MOMENTS = Reference(
+    "J. R. M. Hosking",
+    "L-moments: analysis and estimation of distributions using linear combinations of order "
+    "statistics",
+    "J. R. Statist. Soc. B", 1990, 52, "105")
 ETKDG = Reference(
     "S. Wang and J. Witek and G. A. Landrum and S. Riniker",
     "Improving conformer generation for small rings and macrocycles based on distance geometry and "

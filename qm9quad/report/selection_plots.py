@@ -121,7 +121,7 @@ def plot_weights(selection: Selection, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The axes that were drawn on.
     """
-    ax = labelled_axes(ax, "weight, as a multiple of 1/n", "molecules")
+    ax = labelled_axes(ax, "weight, as a multiple of 1/n", "count")
     relative = selection.weights * len(selection)
     limits = min(relative.min(), 0), max(relative.max(), 2)
     ax.hist(relative, WEIGHT_BINS, range=limits, histtype="stepfilled", color=BLUE)

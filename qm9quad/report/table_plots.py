@@ -157,8 +157,9 @@ def plot_spectrum(table: pd.DataFrame, *, units: str | None = None, ax: Axes | N
     if is_dichroism:
         ax.axhline(0, color="black", linewidth=0.6)
     if table.attrs.get("log") and (peak := table["intensity"].max()) > 0:
+        top = 2 * table.filter(like="high").max(axis=None)
+        ax.set_ylim(max(peak / 10**DECADES_SHOWN, table["low"].min() / 2), top)
         ax.set_yscale("log")
-        ax.set_ylim(max(peak / 10**DECADES_SHOWN, table["low"].min() / 2), 2 * table["high"].max())
     elif ax.get_yscale() == "linear":
         ax.ticklabel_format(axis="y", useMathText=True)
     return ax

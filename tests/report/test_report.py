@@ -328,3 +328,23 @@ def test_the_methods_of_a_census_of_labels_name_their_level_and_no_model():
     text = Methods(Findings.of(selection, Question(selection, Request(), Sources()))).paragraph
     assert "labels, from ORCA PBE0/def2-SVP, with H and G at 298.15 K." in text
     assert "exact" in text and "Gaussian process" not in text
+
+
+def test_the_page_and_the_methods_say_what_the_mean_is_for_and_what_to_run(chosen, tmp_path):
+    gaps = chosen.molecules.properties[["gap"]]
+    gaps[["F" in each for each in chosen.molecules.formulas]] = np.nan
+    options = {"path": tmp_path / "a.html", "export": tmp_path, "tolerance": "gap=0.5%"}
+    page = report.write_report(chosen, gaps, **options).read_text(encoding="utf-8")
+    row = pd.read_csv(tmp_path / "estimates.csv").iloc[0]
+    part = f"for {row['population']:,} of the 1,500 molecules, without those with F"
+    assert part in page.partition("<h2>Methods")[0]
+    assert part in (tmp_path / "methods.txt").read_text(encoding="utf-8")
+    assert f"Add {row['next_batch']} next" in page
+    assert (tmp_path / "distribution_of_gap.pdf").exists()
+
+
+def test_a_density_of_a_magnitude_starts_at_zero(chosen):
+    x, y = report.plot_distribution(chosen, "mu", density=True).lines[0].get_data()
+    assert x[0] == 0
+    assert y.sum() * (x[1] - x[0]) == pytest.approx(1, abs=0.01)  # The far tail is cut off.
+    plt.close("all")
