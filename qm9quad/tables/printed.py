@@ -12,10 +12,10 @@ from ..errors import InputError, listing
 from .aligned import PHRASE, Word, words_of
 from .table import Table, is_blank, is_number, is_unit, with_unit
 
-RULE = re.compile(r" *([-=*_─━]{3,}+ *)+,*")
+RULE = re.compile(r" *([-=*_─━]{3,}+ *)+")
 """A line that is drawn across a report. Tables without one are left to the other readers."""
 QUOTED_CELL = re.compile(r'(?<![^,])"([^",]*)"(?![^,])')
-BULLET = re.compile(r"^[ox*] {2,}(?=\S)")
+BULLET = re.compile(r"^ *[ox*] {2,}(?=\S)")
 REMARK = re.compile(r"(<[-<=]|(?<=[\s,])[A-Za-z]+!).*")
 """What may follow a row's numbers: an arrow at the lowest, or a warning."""
 TEMPERATURE = re.compile(r"(?:Temperature *[=:]| at) *(\d+\.?\d*) *(?:K|Kelvin)\b")
@@ -28,7 +28,7 @@ Line = tuple[int, str]
 
 def printed_table(lines: Sequence[str], name: str, is_id: Callable[[str], bool]) -> Table | None:
     """Find the table in a report, or return None if the lines are no such report."""
-    lines = [QUOTED_CELL.sub(r"\1", line) if '"' in line else line for line in lines]
+    lines = list(map(_as_first_written, lines))
     if not any(map(RULE.fullmatch, lines)):
         return None
     numbered = [
@@ -62,6 +62,13 @@ def printed_table(lines: Sequence[str], name: str, is_id: Callable[[str], bool])
         [number for number, _ in block],
         temperature=float(stated[-1]) if stated else None,
     )
+
+
+def _as_first_written(line: str) -> str:
+    """Undo what a spreadsheet does to a line of CSV: semicolons, quotes and empty last cells."""
+    if ";" in line:
+        line = line.replace(",", ".").replace(";", ",")
+    return QUOTED_CELL.sub(r"\1", line).rstrip(", ")
 
 
 def _cells(line: str) -> list[Word]:
@@ -108,7 +115,7 @@ def _header(above: list[str], columns: list[Word], is_aligned: bool) -> list[str
         if is_aligned:
             texts = _placed(_phrases(line, columns), columns, is_aligned)
         else:
-            texts = [each.strip() for each in line.rstrip(", ").split(",")]
+            texts = [each.strip() for each in line.split(",")]
         if len(texts) == len(columns) and texts[0]:
             return list(map(with_unit, texts, units))
         for column, text in enumerate(texts[: len(columns)]):

@@ -53,6 +53,13 @@ def test_a_sample_that_was_drawn_after_embedding_is_found_again(tmp_path):
     assert load_again(source, Resources.of(), earlier.fingerprint).ids == earlier.ids
 
 
+def test_a_slice_that_was_taken_after_embedding_is_found_again(tmp_path):
+    whole = load(tmp_path / "a.smi", f"{IMPOSSIBLE} a\nCO b\nCN c\nCS d\n", skip_bad=True)
+    reading = replace(whole.source.reading, version=1)
+    source = replace(whole.source, dataset=f"{whole.source.dataset}@:2", reading=reading)
+    assert load_again(source, Resources.of(), whole[:2].fingerprint).ids == ["b", "c"]
+
+
 def test_a_file_is_embedded_once_however_its_path_is_typed(tmp_path, monkeypatch):
     (tmp_path / "a.smi").write_text("CCO ethanol\n")
     first = qm9quad.load("a.smi")

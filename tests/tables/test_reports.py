@@ -45,6 +45,22 @@ def test_goodvibes(suffix, ensemble):
     assert found["mean"]["qh-G(T)"] == pytest.approx(-307.509744, abs=1e-6)
 
 
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda text: text.replace(",", ";").replace(".", ",").replace("T,S", "T.S"),
+        lambda text: text.replace("\n", ",,\n"),
+        lambda text: text.replace("\no ", "\n o "),
+    ],
+    ids=["semicolons", "empty cells", "spaces"],
+)
+def test_goodvibes_as_a_spreadsheet_saves_it(edit, ensemble, tmp_path):
+    path = REPORTS / "Goodvibes_output.csv"
+    (tmp_path / "again.csv").write_text(edit(path.read_text(encoding="utf-8")), encoding="utf-8")
+    found = ensemble.estimate("again.csv", properties="qh_G")
+    assert found.equals(ensemble.estimate(path, properties="qh_G"))
+
+
 def test_a_gibbs_energy_for_another_temperature_is_not_used(ensemble):
     sources, molecules = [REPORTS / "Goodvibes_output.dat"], ensemble.molecules
     assert "G(T)" in gather(sources, molecules, temperature=298.15).select_level().names
