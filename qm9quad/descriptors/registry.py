@@ -89,8 +89,9 @@ def _views_of(source: ViewInput, dataset: DatasetProfile, structures: Structures
             view = view_type.for_dataset(dataset)
             if view is not None:
                 added.append(view)
-    replaced = {view_type for view in added for view_type in view.replaces}
-    added = [view for view in added if type(view) not in replaced]
+    for view in tuple(added):
+        if view in added:  # One that an earlier view has replaced replaces no other.
+            added = [each for each in added if each is view or not isinstance(each, view.replaces)]
 
     columns = {}
     for view in added:

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .. import quadrature as kq
+from ..descriptors.views.frames import UNBONDED_KINDS
 from ..errors import InputError
 from ..loading.duplicates import duplicates_of
 from ..molecules.collection import Molecules
@@ -26,6 +27,9 @@ RESOLUTION = 1e-9
 CRITICAL_SCORE = 4.2
 # With fewer runs for each group, an equal share would spoil the whole set's mean for no gain.
 FEWEST_FOR_A_GROUP = 4
+# With fewer frames than this for each kind of unbonded distance, matching all their means favours
+# the least displaced frames, and biases a mean energy low.
+FRAMES_PER_DISTANCE = 5
 
 
 def check_count(n: int) -> None:
@@ -53,8 +57,7 @@ def choose(
     if start and not sequential:
         raise InputError(f"--include needs --method rpcholesky or greedy, not {settings.method}")
     rng = np.random.default_rng([settings.seed, len(start)])
-    names = covariates_in_order(space.layout.covariates, molecules, measure.masses, n - certainty)
-    names = names if recipe.covariates else names[: space.proxy_count]
+    names = _covariates(molecules, space, n - certainty)
     values = partial(np.take, indices=space.columns_of(names), axis=1)
 
     def build(
@@ -125,6 +128,17 @@ def choose(
             system = pool.corrected(system, rule.nodes, space.error_model(names))
         weights = system.solve()
     return replace(rule, weights=weights, system=system, dropped_covariates=system.unmet(weights))
+
+
+def _covariates(molecules: Molecules, space: FeatureSpace, n: int) -> tuple[str, ...]:
+    """The names of the covariates that n molecules should match, the most important first."""
+    names = covariates_in_order(space.layout.covariates, molecules, space.measure.masses, n)
+    if not space.recipe.covariates:
+        return names[: space.proxy_count]
+    unbonded = [name for name in names if name.endswith(UNBONDED_KINDS)]
+    if FRAMES_PER_DISTANCE * len(unbonded) > n:
+        return tuple(name for name in names if name not in unbonded)
+    return names
 
 
 def _allocation(

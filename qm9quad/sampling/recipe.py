@@ -53,7 +53,7 @@ class Recipe:
         frames of one molecule, the default becomes 1.2.
     ridge : float, default 2e-4
         The noise variance that the weights allow for, relative to the kernel's variance. For the
-        frames of one molecule, the default becomes 1e-4.
+        frames of one molecule, the default becomes 2e-3.
     covariates : bool, default True
         Whether the weights sum to one and reproduce the data set's mean of each element's count and
         of the views' other covariates.

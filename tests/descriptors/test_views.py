@@ -88,6 +88,34 @@ def test_frames_keep_their_rough_dipole_exact():
     assert {"harmonic strain", "rough dipole"} < set(system.covariate_names)
 
 
+def test_the_mean_length_of_each_kind_of_bond_is_exact_for_frames():
+    frames = frames_of("CH3CH2OH", 60)
+    selection = qm9quad.select(frames, 32)
+    inverse_lengths = np.array([1 / atoms.get_distance(1, 2) for atoms in frames])  # C-O
+    estimate = selection.weights @ inverse_lengths[selection.indices]
+    # Covariates are stored in single precision.
+    assert estimate == pytest.approx(inverse_lengths.mean(), abs=1e-5 * inverse_lengths.std())
+
+
+def test_whitened_distances_are_nearly_uncorrelated():
+    views, whole = described(frames_of("H2O", 60))
+    (view,) = (each for each in views if each.name == "whitened distances")
+    features = view.fitted(whole)(whole)[0]
+    # The shrinkage adds 2% to each variance, and more along the direction that varies least.
+    np.testing.assert_allclose(np.cov(features.T, ddof=0), np.eye(3), atol=0.1)
+
+
+def test_a_constrained_bond_is_no_covariate():
+    frames = frames_of("H2O", 60)
+    for atoms in frames:
+        atoms.set_distance(0, 1, 0.96, fix=0)
+        atoms.set_distance(0, 2, 0.96, fix=0)
+    names = qm9quad.select(frames, 16).record.design.system.covariate_names
+    assert "O-H bond lengths" not in names
+    free = qm9quad.select(frames_of("H2O", 60), 16).record.design.system.covariate_names
+    assert "O-H bond lengths" in free
+
+
 def test_frames_get_their_own_kernel_unless_an_option_says_otherwise():
     frames = qm9quad.load(frames_of("CH3CH2OH", 60))
     usual, wide = qm9quad.select(frames, 8), qm9quad.select(frames, 8, bandwidth=3)
@@ -139,3 +167,10 @@ def test_a_new_view_is_one_new_file(tmp_path, monkeypatch):
     assert selection.settings.recipe.bandwidth == 2.0
     ranks = np.diff(molecules.structures.offsets).argsort().argsort()
     assert selection.weights @ ranks[selection.indices] == pytest.approx(ranks.mean())
+
+
+def test_few_frames_need_not_match_the_unbonded_distances():
+    frames = qm9quad.load(frames_of("CH3CH2OH", 80))
+    few, many = (qm9quad.select(frames, n).record.design.system.covariate_names for n in (16, 64))
+    assert "O-C bond lengths" in few
+    assert "O-C short distances" in set(many) - set(few)

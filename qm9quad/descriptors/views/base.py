@@ -42,7 +42,7 @@ class View(ABC):
     weight: ClassVar[float] = 1.0
     """The typical distance between two structures by this view, once it is scaled."""
     replaces: ClassVar[tuple[type["View"], ...]] = ()
-    """The other views that are left out wherever this one is used."""
+    """The other views, with their subclasses, that are left out wherever this one is used."""
     recipe_defaults: ClassVar[Mapping[str, float]] = {}
     """Settings of the recipe that take another default wherever this view is used."""
 

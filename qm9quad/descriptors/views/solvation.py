@@ -16,7 +16,7 @@ from ..chemistry.element_data import ELECTRONEGATIVITY, RADIUS
 from ..chemistry.induction import electrostatics, molecule_labels
 from ..profile import DatasetProfile
 from .base import View, common_scale, no_covariates, standardizing_scales
-from .frames import OrderedDistances
+from .frames import FramesView, OrderedDistances
 
 STRETCH_SHIFT = 20.0
 """In eV per angstrom, about how fast an antibonding level falls as its bond lengthens."""
@@ -61,7 +61,7 @@ class Solvation(_OfClusters):
     name = "solvation"
     order = 55
     weight = 2.0
-    replaces = (OrderedDistances,)
+    replaces = (FramesView,)
     covariates = (
         "solute's part of the dipole",
         "shell's part of the dipole",
