@@ -26,7 +26,7 @@ SETS = {
 SIZES, SEEDS = (32, 128), range(100)
 VARIANTS: dict[str, dict[str, float]] = {
     "as it is": {},
-    "without it": {"ORDINARY": 2, "LONG": 3},
+    "without it": {"ORDINARY": 2, "LONG": 3, "MANY_VALUES": 0},
     "half the excess": {"EXCESS": 2},
     "on less evidence": {"ORDINARY": 0.05, "LONG": 0.2},
     "on more evidence": {"ORDINARY": 0.15, "LONG": 0.3},

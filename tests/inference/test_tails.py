@@ -30,7 +30,7 @@ def test_l_moments_are_those_of_known_laws(law, scale, skewness):
 
 @pytest.mark.parametrize("law", [stats.norm, stats.norm(-500), stats.uniform, stats.expon])
 def test_an_ordinary_tail_adds_nothing(law):
-    assert tail_of(typical(law, 1000)).evidence == 0
+    assert tail_of(typical(law, 1000)).evidence < 0.02
 
 
 @pytest.mark.parametrize("side", [1, -1])

@@ -28,7 +28,7 @@ EXCESS = 4.0
 """The error that a long tail adds, in L-scales. These three numbers were set by their coverage, and
 `python -m scripts.accuracy.tails` tries other values."""
 MANY_VALUES = 128
-"""With more, the logarithms show the tail well, and the residuals count ever less."""
+"""With more, the residuals count ever less, and with fewer, mere skewness counts ever more."""
 LEAST_SEEN, MOST_GROWTH = 0.3, 16
 """A long tail multiplies a standard deviation by at most 1 / 0.3^2. The high end of a mean square
 is open if it would be over 16 times the estimate."""
@@ -72,8 +72,11 @@ class Tail:
         side = 1 if skewness >= 0 else -1
         log_scale, of_logarithms = l_moments(_logarithms(side * values))
         of_residuals = min(l_moments(side * standardized)[1], side * skewness)
-        of_residuals *= min(math.sqrt(MANY_VALUES / len(values)), 1)
-        evidence = float(np.interp(of_logarithms + of_residuals, [ORDINARY, LONG], [0, 1]))
+        scarcity = min(MANY_VALUES / len(values), 4)
+        of_shape = of_logarithms + of_residuals * min(math.sqrt(scarcity), 1)
+        evidence = float(np.interp(of_shape, [ORDINARY, LONG], [0, 1]))
+        # A few values that are merely skewed cannot rule out a long tail.
+        evidence = min(max(evidence, scarcity * side * skewness * of_residuals), 1)
         is_power_law = evidence == 1 and of_logarithms >= POWER_LAW
         index = log_scale / math.log(2) * (1 + 2 / math.sqrt(len(values))) if is_power_law else 0.0
         return cls(side, evidence, min(l_moments(residuals)[0], scale), index)
