@@ -78,14 +78,3 @@ def rounded_like(values: Sequence[float], uncertainty: float) -> list[str]:
         return [f"{value:.10g}" if abs(value) > 1e-10 * largest else "0" for value in values]
     decimals = max(1 - math.floor(math.log10(uncertainty)), 0)
     return [f"{value:z.{decimals}f}" for value in values]
-
-
-def with_interval(value: float, low: float, high: float) -> tuple[str, str]:
-    """Format a value and its interval, "low to high". An infinite end is written as "open"."""
-    if math.isnan(value):
-        return "none", ""
-    ends = [each if math.isfinite(each) else value for each in (low, high)]
-    value_text, low_text, high_text = rounded_like([value, *ends], (ends[1] - ends[0]) / 2)
-    low_text = low_text if low > -math.inf else "open"
-    high_text = high_text if high < math.inf else "open"
-    return value_text, f"{low_text} to {high_text}"

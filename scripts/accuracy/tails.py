@@ -19,9 +19,8 @@ from scripts.accuracy.panel_sets import in_parallel, panel_set
 from scripts.measuring import record
 
 SETS = {
-    "dielectric": ["refractive_index", "epsilon_electronic", "epsilon"],
+    "dielectric": ["band_gap", "refractive_index", "epsilon_electronic", "epsilon"],
     "drugconf": ["relative_energy", "dipole"],
-    "acetaldehyde": ["f1", "e2"],
 }
 SIZES, SEEDS = (32, 128), range(100)
 VARIANTS: dict[str, dict[str, float]] = {
