@@ -1,4 +1,9 @@
-"""From the values of the selected molecules to every estimate that was requested."""
+"""From the values of the selected molecules to every estimate that was requested.
+
+The request's properties become estimands, each with a value for every selected molecule. The fit
+makes an analysis of each, and that gives the mean. For an ordinary mean, read on in
+`weighted/fit.py`; for a reweighted ensemble, in `boltzmann/fit.py`.
+"""
 
 import operator
 from collections.abc import Callable, Hashable, Iterator
@@ -41,14 +46,13 @@ MOST_PLOTTED = 7
 
 def estimates_from(fit: Fit, request: Request) -> Estimates:
     """Answer a request. The answer holds every caution, and none is given as a warning."""
-    design, values = fit.design, fit.values
     units = UnitRequests(request.units, request.per_atom)
     estimands = fit.estimands(request, units)
     grouping = None if request.by is None else Grouping.of(fit.full_dataset(), request.by, units)
     if not request.units_may_be_idle:
         units.check_all_used()
     names = [each.requested_as or each.name for each in estimands]
-    tolerances = {estimand_name(each.name, names, values): each for each in request.tolerances()}
+    tolerances = {estimand_name(x.name, names, fit.values): x for x in request.tolerances()}
 
     def analysed(estimand: Estimand) -> tuple[Analysis, Mean, Distribution | None]:
         analysis = _analysis(fit, estimand, request.level)
@@ -59,20 +63,15 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
     distributions: dict[str, Distribution] = {}
     quantiles: list[Quantile] = []
     for_groups: list[Analysis] = []
-    kept = set(request.keep or ())
     with serial_blas():
         cheap = fit.with_cheap_populations()
-        for analysis, mean, distribution in _side_by_side(
-            analysed, estimands, design, request.workers
-        ):
+        for analysis, mean, distribution in _side_by_side(analysed, estimands, fit, request):
             estimand = analysis.estimand
             if tolerance := tolerances.get(estimand.requested_as or estimand.name):
                 mean = _with_advice(mean, tolerance, fit)
             if cheap is not None and estimand.name != FREE_ENERGY:
                 mean = replace(mean, cheap=_analysis(cheap, estimand, request.level).interval())
-            # The user has vouched for the values that are kept.
-            doubts = (x for x in mean.cautions if x.kind != "outlier" or set(x.ids) - kept)
-            means[estimand.name] = replace(mean, cautions=tuple(doubts))
+            means[estimand.name] = _without_vouched_outliers(mean, request)
             if request.quantiles and estimand.has_distribution:
                 distribution = analysis.distribution()
                 quantiles += _quantiles(analysis, distribution, request)
@@ -80,49 +79,69 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
                 distributions[estimand.name] = distribution
             if grouping is not None:  # Otherwise its matrices are freed.
                 for_groups.append(analysis)
-        more_runs = [mean.advice.more_runs for mean in means.values() if mean.advice]
-        estimates = Estimates(
-            population=design.size,
-            n=len(design.molecules),
-            level=request.level,
-            means=means,
-            quantiles=quantiles,
-            distributions=distributions,
-            failures=dict(values.failures),
-            cautions=fit.cautions + by_property({k: v.cautions for k, v in means.items()}),
-            views=list(design.error_model.family.views) if design.error_model else [],
-            level_of_theory=values.label,
-            names=dict(values.level_names),
-            per_atom_results=list(values.arrays),
-            ensemble=fit.ensemble(request.level, more_runs),
-            are_frames=design.is_of_frames,
-            sampled_from=design.parent.sampled_from if design.parent else None,
-        )
+        estimates = _collected(fit, request, means, quantiles, distributions)
         if grouping is None:
             return estimates
         return _with_groups(estimates, fit, grouping, for_groups, request)
 
 
-def _side_by_side(
-    analyse: Callable[[Estimand], T], estimands: list[Estimand], design: Design, workers: int | None
-) -> Iterator[T]:
-    """The first analysis computes the matrices that the others then share, in threads."""
-    if len(design.weights) not in THREADED_SIZES or design.error_model is None:
-        return map(analyse, estimands)
-    threads = Resources.of(min(Resources.of(workers).workers, MOST_THREADS))
-    # Meanwhile another thread computes the kernel's sums over all pairs, which it needs last.
-    sums = partial(getattr, design.error_model, "energies")
-    _, first = threads.map(operator.call, [sums, partial(analyse, estimands[0])])
-    return chain([first], threads.map(analyse, estimands[1:]))
-
-
 def _analysis(fit: Fit, estimand: Estimand, level: float) -> Analysis:
+    """The fit's own, unless one kind of molecule has no values or a summary is wanted."""
     if part := Part.of(fit, estimand.values):
         return PartAnalysis(fit, estimand, level, part, _analysis(part.fit, estimand, level))
     if estimand.summary:
         plain = fit.analysis(replace(estimand, summary=""), level)
         return SummaryAnalysis(fit, estimand, level, plain)
     return fit.analysis(estimand, level)
+
+
+def _side_by_side(
+    analyse: Callable[[Estimand], T], estimands: list[Estimand], fit: Fit, request: Request
+) -> Iterator[T]:
+    """Map in threads, once the first analysis has computed the matrices that the others share."""
+    if len(fit.design.weights) not in THREADED_SIZES or fit.design.error_model is None:
+        return map(analyse, estimands)
+    threads = Resources.of(min(Resources.of(request.workers).workers, MOST_THREADS))
+    # Meanwhile another thread computes the kernel's sums over all pairs, which it needs last.
+    sums = partial(getattr, fit.design.error_model, "energies")
+    _, first = threads.map(operator.call, [sums, partial(analyse, estimands[0])])
+    return chain([first], threads.map(analyse, estimands[1:]))
+
+
+def _without_vouched_outliers(mean: Mean, request: Request) -> Mean:
+    """The user has vouched for the values that `--keep` names."""
+    kept = set(request.keep or ())
+    doubts = (each for each in mean.cautions if each.kind != "outlier" or set(each.ids) - kept)
+    return replace(mean, cautions=tuple(doubts))
+
+
+def _collected(
+    fit: Fit,
+    request: Request,
+    means: dict[str, Mean],
+    quantiles: list[Quantile],
+    distributions: dict[str, Distribution],
+) -> Estimates:
+    """The answers for the whole set, with all that says what they are for."""
+    design, values = fit.design, fit.values
+    more_runs = [mean.advice.more_runs for mean in means.values() if mean.advice]
+    return Estimates(
+        population=design.size,
+        n=len(design.molecules),
+        level=request.level,
+        means=means,
+        quantiles=quantiles,
+        distributions=distributions,
+        failures=dict(values.failures),
+        cautions=fit.cautions + by_property({name: x.cautions for name, x in means.items()}),
+        views=list(design.error_model.family.views) if design.error_model else [],
+        level_of_theory=values.label,
+        names=dict(values.level_names),
+        per_atom_results=list(values.arrays),
+        ensemble=fit.ensemble(request.level, more_runs),
+        are_frames=design.is_of_frames,
+        sampled_from=design.parent.sampled_from if design.parent else None,
+    )
 
 
 def _with_advice(mean: Mean, tolerance: Tolerance, fit: Fit) -> Mean:

@@ -179,11 +179,8 @@ class Analysis(ABC):
 
     def group_mean(self, group: Group) -> GroupMean:
         """The mean over one group, or the reason why there is none."""
-        interval, count, share = (
-            self.interval(group),
-            self.count_in(group),
-            self.fit.share_of(group),
-        )
+        interval, count = self.interval(group), self.count_in(group)
+        share = self.fit.share_of(group)
         if interval.is_estimated:
             is_rough = count < ROUGH_BELOW and not self.is_known(group)
             reason = f"rough: only {count} of its molecules have a value" if is_rough else ""

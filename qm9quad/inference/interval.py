@@ -9,7 +9,6 @@ import numpy as np
 
 from ..errors import Caution
 from ..molecules.structures import Array
-from ..runtime.numerals import rounded_like
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,12 +55,19 @@ class Interval:
         return f"at least {low}" if self.high == math.inf else f"{low} to {high}"
 
     def rounded(self, value: float) -> str:
-        """A number with as many digits as this interval warrants."""
+        """Round a number to the second significant digit of this interval's uncertainty.
+
+        Exact numbers, and very large or very small ones, get ten significant digits instead.
+        """
         if not math.isfinite(value):
             return "none"
         reaches = [abs(end - self.mean) for end in (self.low, self.high) if math.isfinite(end)]
         uncertainty = sum(reaches) / len(reaches) if reaches else abs(value)
-        return rounded_like([value, abs(self.mean) + uncertainty], uncertainty)[0]
+        size = max(abs(value), abs(self.mean) + uncertainty)
+        if uncertainty <= 1e-9 * size or not 1e-5 < size < 1e10:
+            return f"{value:.10g}" if abs(value) > 1e-10 * size else "0"
+        decimals = max(1 - math.floor(math.log10(uncertainty)), 0)
+        return f"{value:z.{decimals}f}"
 
     def with_cautions(self, *cautions: Caution) -> Self:
         return replace(self, cautions=tuple(dict.fromkeys((*self.cautions, *cautions))))

@@ -1,8 +1,8 @@
-"""Reading numbers as programs and people write them, and rounding numbers for display."""
+"""Reading numbers as programs and people write them."""
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:(?:[eEdD]|\*\^)([+-]?\d+))?", re.ASCII)
 
@@ -66,15 +66,3 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def _with_plain_minus(text: str) -> str:
     return text.strip() if text.isascii() else text.strip().translate(MINUS_SIGNS)
-
-
-def rounded_like(values: Sequence[float], uncertainty: float) -> list[str]:
-    """Round values to the second significant digit of their uncertainty.
-
-    Exact values, and very large or very small ones, get ten significant digits instead.
-    """
-    largest = max(map(abs, values))
-    if uncertainty <= 1e-9 * largest or not 1e-5 < largest < 1e10:
-        return [f"{value:.10g}" if abs(value) > 1e-10 * largest else "0" for value in values]
-    decimals = max(1 - math.floor(math.log10(uncertainty)), 0)
-    return [f"{value:z.{decimals}f}" for value in values]
