@@ -25,8 +25,9 @@ LEAST_CONTRAST = 30.0
 fluctuations explain. Replicas stay below it, as scripts/accuracy/overall_weighted.py shows."""
 DIRECTIONS = 3
 """Enough for a bias on two coordinates, or on one that is periodic."""
-RIDGE = 0.01
-"""The share of the descriptors' mean variance within a window that is added to each."""
+RIDGE = 0.3
+"""This share of the descriptors' mean variance within a window is added to each. Otherwise chance
+would tell the windows apart better than their bias does."""
 NEIGHBOURS = 5
 
 
@@ -103,7 +104,7 @@ def _differ_by_design(masses: Array, runs: list[Array]) -> bool:
 
 
 def _discriminants(points: Array, runs: list[Array]) -> Array:
-    """Fisher's linear discriminants, scaled to unit variance within a window."""
+    """Fisher's linear discriminants, scaled to at most unit variance within a window."""
     from scipy.linalg import eigh
 
     within = _within(points, runs)
