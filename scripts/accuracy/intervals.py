@@ -1,6 +1,6 @@
 """What each part of an interval's construction does to its width and its coverage, on the panel.
 
-Usage: python -m scripts.accuracy.intervals PANEL_FOLDER [means] [heavy_tails] [shares]
+Usage: python -m scripts.accuracy.intervals PANEL_FOLDER [means] [shares]
 
 Every variant is computed from the same selections and the same fitted models.
 """
@@ -21,7 +21,6 @@ from qm9quad.inference.weighted import assisted
 from qm9quad.inference.weighted.means import mean_of
 from qm9quad.quadrature.uncertainty import error_distribution
 from scripts.accuracy.panel_sets import (
-    HEAVY_TAILED,
     MOLECULAR,
     PERIODIC,
     SECOND_PANEL,
@@ -36,7 +35,6 @@ Row = tuple[str, str, float, float, float, float]
 SETS = (*MOLECULAR, *SECOND_PANEL, *PERIODIC)
 PARTS = {
     "means": ("means", SETS, 32, range(100)),
-    "heavy_tails": ("means", HEAVY_TAILED, 32, range(100)),
     "shares": ("shares", SETS, 64, range(12)),
 }
 

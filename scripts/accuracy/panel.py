@@ -1,18 +1,20 @@
-"""Gains, shown gains and coverage on the panel, with default options.
+"""Gains, shown gains, coverage and open ends on the panel's fifteen sets, with default options.
 
-Usage: python -m scripts.accuracy.panel PANEL_FOLDER [molecular] [periodic] [second] [views]
+Usage: python -m scripts.accuracy.panel PANEL_FOLDER [SET ...]
 
-The recipe was tuned on seeds from 1,000. These are 0 to 99.
+Each set's rows of the recorded tables are replaced as soon as it is done. The recipe was tuned on
+seeds from 1,000. These are 0 to 99.
 """
 
 import sys
 from pathlib import Path
-from unittest.mock import patch
 
 import pandas as pd
 
 import qm9quad
-from qm9quad.descriptors import registry
+from qm9quad.expressions.requests import UnitRequests
+from qm9quad.inference.request import Request
+from qm9quad.study.question import Question, Sources
 from scripts.accuracy.panel_sets import (
     HEAVY_TAILED,
     MOLECULAR,
@@ -24,76 +26,50 @@ from scripts.accuracy.panel_sets import (
     panel_set,
     summary,
 )
-from scripts.measuring import record
+from scripts.measuring import TABLES, record
 
-SEEDS = range(100)
-ABLATION_SIZE, ABLATION_SEEDS = 64, range(16)
+SEEDS, SIZES = range(100), (32, 64, 128)
+PANELS = {"first": (*MOLECULAR, *PERIODIC), "second": (*SECOND_PANEL, *HEAVY_TAILED)}
+KEYS = ["n", "set", "label"]
 
 
-def trial(folder: Path, name: str, n: int, seeds: range, recipe: str = "tuned") -> pd.DataFrame:
+def intervals(selection: qm9quad.Selection, labels: pd.DataFrame) -> pd.DataFrame:
+    """The means and intervals of `estimate`, without its diagnostics, which take as long again."""
+    request = Request()
+    fit = Question(selection, request, Sources(labels.iloc[selection.indices])).fit
+    estimands = fit.estimands(request, UnitRequests(request.units, request.per_atom))
+    found = {each.name: fit.analysis(each, request.level).interval() for each in estimands}
+    rows = [(each.mean, each.low, each.high) for each in found.values()]
+    return pd.DataFrame(rows, list(found), ["mean", "low", "high"])
+
+
+def trial(folder: Path, name: str, n: int, seeds: range) -> pd.DataFrame:
     molecules, labels = panel_set(folder, name)
-    selections = (
-        qm9quad.select(molecules, n, seed=seed, recipe=recipe, workers=1) for seed in seeds
-    )
-    rows = pd.concat(judged(each.estimate(labels), labels, n) for each in selections)
-    return rows.assign(set=name)
+    selections = (qm9quad.select(molecules, n, seed=seed, workers=1) for seed in seeds)
+    rows = pd.concat(judged(intervals(each, labels), labels, n) for each in selections)
+    return rows.assign(set=name, n=n)
 
 
-def by_label(
-    folder: Path, names: tuple[str, ...], n: int, seeds: range = SEEDS, recipe: str = "tuned"
-) -> pd.DataFrame:
-    cases = ((folder, name, n, seeds[half::2], recipe) for name in names for half in range(2))
-    return measures(in_parallel(trial, cases), ["set", "label"])
+def by_set(labels: pd.DataFrame) -> pd.DataFrame:
+    """For each n and panel, a row for each set and one for them all."""
+    panels = {name: panel for panel, names in PANELS.items() for name in names}
+    keys = [labels.index.get_level_values("n"), labels.index.get_level_values("set").map(panels)]
+    return labels.groupby(keys).apply(summary).rename_axis(["n", "panel", "set"])
 
 
-def report(folder: Path, kind: str, names: tuple[str, ...], sizes: tuple[int, ...]) -> None:
-    for n in sizes:
-        table = by_label(folder, names, n)
-        record(f"panel_{kind}_{n}_labels", table)
-        record(f"panel_{kind}_{n}", summary(table))
-
-
-def molecular(folder: Path) -> None:
-    report(folder, "molecular", MOLECULAR, (128, 32))
-
-
-def periodic(folder: Path) -> None:
-    report(folder, "periodic", PERIODIC, (128, 32))
-
-
-def second(folder: Path) -> None:
-    report(folder, "second", SECOND_PANEL, (64,))
-    record("panel_heavy_tails", by_label(folder, HEAVY_TAILED, 64))
-
-
-def without_each_view(folder: Path, name: str) -> pd.DataFrame:
-    molecules = panel_set(folder, name)[0]
-    tables = []
-    for left_out in ("nothing", *qm9quad.select(molecules, 8, workers=1).views):
-        kept = tuple(each for each in registry.VIEW_TYPES if each.name != left_out)
-        molecules.derived.clear()  # It holds the views that the last selection used.
-        with patch.object(registry, "VIEW_TYPES", kept):
-            rows = trial(folder, name, ABLATION_SIZE, ABLATION_SEEDS)
-        tables.append(rows.assign(left_out=left_out))
-    molecules.derived.clear()
-    return pd.concat(tables)
-
-
-def views(folder: Path) -> None:
-    """The shown gain without each view, as a share of that with all of them."""
-    names = (*MOLECULAR, *SECOND_PANEL, *PERIODIC, *HEAVY_TAILED)
-    rows = in_parallel(without_each_view, ((folder, name) for name in names))
-    shown = {
-        left_out: summary(measures(part, ["set", "label"]))["shown"].drop("all")
-        for left_out, part in rows.groupby("left_out", sort=False)
-    }
-    table = pd.DataFrame(shown).loc[list(names)]
-    record("panel_ablation", table.div(table.pop("nothing"), axis=0))
+def measure(folder: Path, name: str) -> None:
+    cases = ((folder, name, n, SEEDS[half::2]) for n in SIZES for half in range(2))
+    labels = measures(in_parallel(trial, cases), KEYS)
+    if (earlier := TABLES / "panel_labels.csv").exists():
+        others = pd.read_csv(earlier, index_col=KEYS).query("set != @name")
+        labels = pd.concat([others, labels]).sort_index(level=KEYS[:2], sort_remaining=False)
+    record("panel_labels", labels)
+    record("panel_sets", by_set(labels))
 
 
 if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import panel
 
-    for part in sys.argv[2:] or ("molecular", "periodic", "second", "views"):
-        getattr(panel, part)(Path(sys.argv[1]))
+    for each in sys.argv[2:] or (*PANELS["first"], *PANELS["second"]):
+        panel.measure(Path(sys.argv[1]), each)
