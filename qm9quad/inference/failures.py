@@ -103,24 +103,28 @@ def _chance(members: Array, missing: Array) -> float:
 def failed_kinds(design: Design, missing: Array) -> tuple[Kind, ...]:
     """The kinds that the results cannot speak for, given the selected molecules without a value.
 
-    No molecule of such a kind has a value. And either chance does not explain that, or the weights
-    relied on those molecules, which may be so for a single one.
+    No molecule of such a kind has a value. An element, ions or open shells count however the last
+    of them was lost, since even chance leaves nothing to tell their energies. Sizes count only if
+    chance does not explain it. So do the minor elements of crystals, of which any selection lacks
+    some.
     """
     if not missing.any() or missing.all():
         return ()
     selected, system = Compositions.of(design.molecules), design.system
-    exact = {system.covariate_names[column] for column in system.exact_covariates}
     kinds = {kind: kind.members(selected) for kind in _kinds(selected, ~missing)}
+    needed = {kind.covariate for kind in kinds} - {""}
+    if design.molecules.is_periodic:
+        needed &= {system.covariate_names[column] for column in system.exact_covariates}
     lost = [kind for kind, members in kinds.items() if not members[~missing].any()]
     found, left = [], np.ones(len(missing), bool)
     while lost := [kind for kind in lost if kinds[kind][left].any()]:
         chances = {kind: _chance(kinds[kind][left], missing[left]) for kind in lost}
-        # A larger kind that is less likely to be lost by chance explains more of the failures.
-        kind = min(lost, key=lambda each: (each.covariate not in exact, chances[each]))
+        # The kind that chance explains least goes first, since it may account for others.
+        kind = min(lost, key=lambda each: (each.covariate not in needed, chances[each]))
         lost.remove(kind)
         # Only the kinds that are no larger could give such a chance (Tarone, Biometrics 1990).
         rivals = sum(0 < each[left].sum() <= kinds[kind][left].sum() for each in kinds.values())
-        if kind.covariate in exact or chances[kind] * rivals < UNLIKELY:
+        if kind.covariate in needed or chances[kind] * rivals < UNLIKELY:
             found.append(kind)
             left &= ~kinds[kind]
     return tuple(found)

@@ -247,7 +247,7 @@ class Methods:
         if not (findings.is_census or findings.is_reweighted):
             yield (
                 f"Where the results' L-moments {self._cite(references.L_MOMENTS)} show a long "
-                "tail, that end of the interval is widened."
+                "tail, that end of the interval is widened, or left open."
             )
         if unbounded := [name for name, each in findings.means.items() if each.is_open]:
             yield f"For {_joined(unbounded)}, the results cannot bound one end of the interval."

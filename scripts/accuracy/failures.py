@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ase.data import atomic_numbers
+from ase.data import atomic_numbers, chemical_symbols
 
 import qm9quad
 from qm9quad import Molecules
@@ -25,11 +25,11 @@ from qm9quad.study.study import Study
 from scripts.accuracy.panel_sets import panel_set
 from scripts.measuring import record
 
-SIZES, RANDOM_SHARE = (32, 64), 0.1
+SIZES, RANDOM_SHARE = (24, 64), 0.1
 CASES = {
-    "qm7b": ("polarizability", ["those with S", "those with Cl", "the largest tenth"]),
-    "drugconf": ("dipole", ["those with Br", "those with P", "ions", "the largest tenth"]),
-    "tmgsspin": ("gap", ["those with Br", "open shells"]),
+    "qm7b": ("polarizability", ["the largest tenth"]),
+    "drugconf": ("dipole", ["those with Br", "ions", "the largest tenth"]),
+    "tmgsspin": ("gap", ["open shells"]),
 }
 KCAL_PER_HARTREE = 627.5
 
@@ -68,6 +68,9 @@ def trials(folder: Path, name: str, n: int, seed: int) -> Iterator[dict[str, obj
     nowhere = replace(selection.record.population, source=None)
     alone = Study(replace(selection.record, population=nowhere))
     failures = {kind: members(molecules, kind) for kind in CASES[name][1]}
+    holders = selection.molecules.rows_by_element
+    rarest = min(holders, key=lambda number: len(holders[number]))
+    failures["the rarest element"] = members(molecules, f"those with {chemical_symbols[rarest]}")
     failures["random"] = np.random.default_rng(seed).random(len(labels)) < RANDOM_SHARE
     for kind, fails in failures.items():
         values = labels[~fails].filter(selection.ids, axis=0)

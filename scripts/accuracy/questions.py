@@ -1,9 +1,10 @@
 """Groups, shares, quantiles and predictions: their coverage, and their gains over random picks.
 
-Usage: python -m scripts.accuracy.questions PANEL_FOLDER
+Usage: python -m scripts.accuracy.questions PANEL_FOLDER [zeros]
 
 20,000 QM9 molecules at n = 512, and three sets of the panel at n = 128. A gain is the expected
 error of n random picks over ours. For a prediction it is the error of the set's mean over ours.
+With `zeros`, it measures only the predictions of perov5's gaps, which are mostly zero.
 """
 
 import sys
@@ -105,10 +106,30 @@ def by_case(table: pd.DataFrame) -> pd.DataFrame:
     )
 
 
+def mostly_zero(folder: Path) -> pd.DataFrame:
+    """Mean absolute errors, in eV, and the predictions' coverage."""
+    molecules, labels = panel_set(folder, "perov5")
+    gaps, tables = labels[["dir_gap", "ind_gap"]], []
+    for seed in SEEDS:
+        selection = qm9quad.select(molecules, 128, seed=seed, workers=1)
+        table = selection.predict(gaps)
+        found, low, high = (table[gaps.columns + end].to_numpy() for end in ("", "_low", "_high"))
+        columns = {
+            "estimate": selection.estimate(gaps)["mean"] - gaps.mean(),
+            "mean of predictions": (found - gaps).mean(),
+            "one prediction": (found - gaps).abs().mean(),
+            "coverage": 100 * (gaps.ge(low) & gaps.le(high)).mean(),
+        }
+        tables.append(pd.DataFrame(columns).abs())
+    return pd.concat(tables).groupby(level=0).mean()
+
+
 if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import questions
 
-    table = questions.measured(Path(sys.argv[1]))
-    record("questions_labels", table)
-    record("questions", by_case(table))
+    record("questions_zeros", mostly_zero(Path(sys.argv[1])))
+    if "zeros" not in sys.argv[2:]:
+        table = questions.measured(Path(sys.argv[1]))
+        record("questions_labels", table)
+        record("questions", by_case(table))

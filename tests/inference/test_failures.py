@@ -64,13 +64,14 @@ def test_the_stored_sample_adds_its_own_error():
     assert holds(row, rest["U0"].mean())
 
 
-def test_one_selected_molecule_of_a_kind_is_enough(molecules, labels):
+@pytest.mark.parametrize("n", [14, 48])  # Too few to reproduce each element's count, and enough
+def test_one_selected_molecule_of_a_kind_is_enough(molecules, labels, n):
     kept = ~labels.fluorine.to_numpy()
     kept[np.flatnonzero(~kept)[0]] = True
-    selection = qm9quad.select(molecules[np.flatnonzero(kept)], 48)
+    selection = qm9quad.select(molecules[np.flatnonzero(kept)], n)
     rest = labels.loc[~labels.fluorine, ["U0"]]
     row = selection.estimate(rest.filter(selection.ids, axis=0)).loc["U0"]
-    assert (row["n_used"], row["population"]) == (47, len(rest))
+    assert (row["n_used"], row["population"]) == (n - 1, len(rest))
     assert holds(row, rest["U0"].mean())
 
     values = labels.loc[selection.ids, ["gap"]]
