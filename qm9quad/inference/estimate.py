@@ -1,8 +1,10 @@
 """From the values of the selected molecules to every estimate that was requested.
 
-The request's properties become estimands, each with a value for every selected molecule. The fit
-makes an analysis of each, and that gives the mean. For an ordinary mean, read on in
-`weighted/fit.py`; for a reweighted ensemble, in `boltzmann/fit.py`.
+1. `Fit.estimands` turns each requested property into an `Estimand`, which has a value for every
+   selected molecule. That is `resolve_estimands`, in `resolve.py`.
+2. `Fit.analysis` models each estimand, and `Analysis.mean` gives its mean with the final interval.
+   Both are in `weighted/fit.py`, or in `boltzmann/fit.py` for a reweighted ensemble.
+3. The rest of this file adds what else was asked for: advice, quantiles and groups.
 """
 
 import operator
@@ -51,14 +53,13 @@ def estimates_from(fit: Fit, request: Request) -> Estimates:
     grouping = None if request.by is None else Grouping.of(fit.full_dataset(), request.by, units)
     if not request.units_may_be_idle:
         units.check_all_used()
-    names = [each.requested_as or each.name for each in estimands]
-    tolerances = {estimand_name(x.name, names, fit.values): x for x in request.tolerances()}
 
     def analysed(estimand: Estimand) -> tuple[Analysis, Mean, Distribution | None]:
         analysis = _analysis(fit, estimand, request.level)
         is_plotted = not request.quantiles and estimand in estimands[: request.distributions]
         return analysis, analysis.mean(), analysis.rough_distribution() if is_plotted else None
 
+    tolerances = _tolerances(request, estimands, fit.values)
     means: dict[str, Mean] = {}
     distributions: dict[str, Distribution] = {}
     quantiles: list[Quantile] = []
@@ -106,6 +107,14 @@ def _side_by_side(
     sums = partial(getattr, fit.design.error_model, "energies")
     _, first = threads.map(operator.call, [sums, partial(analyse, estimands[0])])
     return chain([first], threads.map(analyse, estimands[1:]))
+
+
+def _tolerances(
+    request: Request, estimands: list[Estimand], values: Values
+) -> dict[str, Tolerance]:
+    """By the name under which each one's property was requested."""
+    names = [each.requested_as or each.name for each in estimands]
+    return {estimand_name(each.name, names, values): each for each in request.tolerances()}
 
 
 def _without_vouched_outliers(mean: Mean, request: Request) -> Mean:

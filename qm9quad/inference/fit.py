@@ -1,4 +1,4 @@
-"""What every estimator offers. `weighted` and `boltzmann` are the two that implement it."""
+"""What every fit and its analyses offer. `weighted` and `boltzmann` implement them."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -33,7 +33,7 @@ ROUGH_BELOW = 8
 
 @dataclass(frozen=True, eq=False)
 class Fit(ABC):
-    """An estimator, bound to a selection and its values."""
+    """A selection with its values, and one way of averaging them."""
 
     design: Design
     values: Values

@@ -26,7 +26,7 @@ MOST_KEPT = 3
 
 @dataclass(frozen=True, eq=False)
 class SummaryAnalysis(Analysis):
-    """Builds on either estimator's means."""
+    """Builds on the means of either kind of fit."""
 
     plain: Analysis
     """The analysis of the same values' mean."""

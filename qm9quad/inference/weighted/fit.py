@@ -1,8 +1,15 @@
-"""The estimator whose weights are those of the quadrature rule.
+"""The fit whose weights are those of the quadrature rule.
 
-A mean takes three steps: `means.py` gives the weighted sum with its interval, `tails.py` adds what
-a long tail may hide, and the interval is cut to what the quantity can be. Groups and distributions
-rest on the same fitted model. Where every molecule concerned is known, the answer is exact.
+A mean takes these steps, in the order of this file:
+
+1. `WeightedFit.analysis` calls `mean_of`, which gives the sum of weight times value and its
+   interval, and judges the values' `Tail`.
+2. `WeightedAnalysis.interval` adds what that tail may hide, and cuts the interval to what the
+   quantity can be. These are the numbers that are printed.
+3. `WeightedAnalysis.mean` adds the cautions and the table's other columns.
+
+Groups and distributions rest on the same fitted model. Where every molecule concerned is known, the
+answer is exact.
 """
 
 import math
@@ -98,6 +105,14 @@ class WeightedAnalysis(Analysis):
     _intervals: dict[int | None, Interval] = field(default_factory=dict, init=False)
     """The means so far, by their groups' codes."""
 
+    def interval(self, group: Group | None = None) -> Interval:
+        key = None if group is None else group.code
+        if key not in self._intervals:
+            found = self._of_whole_set() if group is None else self._of_group(group)
+            found = self.tail.widened(found, self._unit_variance(group), self.level)
+            self._intervals[key] = found.clipped(*self.estimand.bounds)
+        return self._intervals[key]
+
     def mean(self) -> Mean:
         design, estimand, interval = self.fit.design, self.estimand, self.interval()
         error = self.sampling_error()
@@ -116,14 +131,6 @@ class WeightedAnalysis(Analysis):
             *clustered_failures(design, np.isnan(estimand.values)),
             *(doubts_about(error) if error else ()),
         )
-
-    def interval(self, group: Group | None = None) -> Interval:
-        key = None if group is None else group.code
-        if key not in self._intervals:
-            found = self._of_whole_set() if group is None else self._of_group(group)
-            found = self.tail.widened(found, self._unit_variance(group), self.level)
-            self._intervals[key] = found.clipped(*self.estimand.bounds)
-        return self._intervals[key]
 
     def _of_whole_set(self) -> Interval:
         estimand, found = self.estimand, self.whole.interval
