@@ -16,7 +16,7 @@ from ..runtime.text import read_text
 from ..tables.frames import from_frame
 from ..tables.join import match_rows, table_for
 from ..tables.labels import read_labels
-from ..tables.long_format import widened
+from ..tables.long_format import widened, without_columns
 from ..tables.table import ID_HEADINGS, Table
 
 if TYPE_CHECKING:
@@ -78,7 +78,8 @@ def _from_table(table: Table, molecules: Molecules) -> Array:
         table = replace(table, molecules=range(len(table)))
     else:
         raise _row_count_error(table.name, len(table), molecules)
-    quantities = read_labels(widened(table, ID_HEADINGS), molecules.ids, warn)[0].values()
+    table = widened(without_columns(table, ID_HEADINGS))
+    quantities = read_labels(table, molecules.ids, warn)[0].values()
     for quantity in quantities:
         if quantity.fault:
             raise InputError(quantity.fault)

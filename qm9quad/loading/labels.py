@@ -18,7 +18,7 @@ from ..tables.frames import as_frame, from_frame
 from ..tables.join import match_rows, table_for
 from ..tables.labels import as_labels, read_labels
 from ..tables.levels import may_state_level, row_levels
-from ..tables.long_format import widened
+from ..tables.long_format import widened, without_columns
 from ..tables.quantities import Quantity
 from ..tables.table import ID_HEADINGS, Table, with_unit
 from .charges import Origin, State, StateError, state_of, state_of_cell
@@ -51,7 +51,8 @@ def with_labels(
     if unknown and len(set(table.molecules)) < len(molecules):
         warn(f"{table.name}: {len(unknown):,} unknown ids: {listing(unknown)}")
     molecules = _with_states(molecules, table)
-    found, texts = read_labels(widened(table, {*ID_HEADINGS, *ROLES}), molecules.ids, warn)
+    table_of_labels = widened(without_columns(table, {*ID_HEADINGS, *ROLES}))
+    found, texts = read_labels(table_of_labels, molecules.ids, warn)
     if table.temperature:
         texts[LABELS_TEMPERATURE] = [f"at {table.temperature:g} K"] * len(molecules)
     categories = {heading: Texts.of(column) for heading, column in texts.items()}

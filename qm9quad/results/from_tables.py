@@ -14,7 +14,7 @@ from ..runtime.progress import announce
 from ..tables.frames import from_frame
 from ..tables.join import match_rows
 from ..tables.levels import row_levels
-from ..tables.long_format import widened
+from ..tables.long_format import widened, without_columns
 from ..tables.quantities import by_level, read_quantities
 from ..tables.statuses import failed_rows, unreadable_status
 from ..tables.table import ID_HEADINGS, Table, split_unit
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOT_RESULTS = ("weight", "formula", "smiles", "core_seconds", "structure", "step_notes")
-OWN_COLUMNS = (*NOT_RESULTS, "calculator", "status")
+WRITTEN_BY_US = (*NOT_RESULTS, "calculator", "status")
 """What qm9quad itself writes into selection.csv and results.csv, besides ids and results."""
 Found = tuple[list[Result], list[str]]
 """What a source holds: its results, and the ids that match no molecule."""
@@ -34,7 +34,7 @@ def results_in_table(
 ) -> Found:
     """Give each molecule a result at each level of theory. A faulty column is an error."""
     table, unknown = match_rows(table, molecules)
-    table = widened(table, ignore=(*ID_HEADINGS, *NOT_RESULTS))
+    table = widened(without_columns(table, (*ID_HEADINGS, *NOT_RESULTS)))
     quantities, notes = read_quantities(table)
     for fault in (unreadable_status(table, only_codes=False), *(x.fault for x in quantities)):
         if fault:
@@ -42,6 +42,8 @@ def results_in_table(
     missing = {split_unit(key)[0]: f"{table.name}: {note}" for key, note in notes.items()}
     for note in missing.values():
         announce(note)
+    for quantity in quantities:  # Another column may give the same property in another unit.
+        missing.pop(quantity.name, None)
     missing |= _for_another_temperature(table, temperature)
 
     results, ids, levels = [], molecules.ids, row_levels(table)

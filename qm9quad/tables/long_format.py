@@ -35,17 +35,20 @@ def long_columns(table: Table, molecules: Sequence[Hashable]) -> tuple[int, int]
     return None
 
 
-def widened(table: Table, ignore: Collection[str] = ()) -> Table:
+def without_columns(table: Table, headings: Collection[str]) -> Table:
+    """Leave out the columns with these normalized headings, unless one names the properties."""
+    long = long_columns(table, table.molecules) or ()
+    names = enumerate(map(normalize_heading, table.header))
+    return table.only_columns([at for at, name in names if at in long or name not in headings])
+
+
+def widened(table: Table) -> Table:
     """Give each property of a long table its own column. The rows stay as they are.
 
     Other numbers that differ between a molecule's rows, such as an uncertainty, are divided in the
-    same way, into `gap_error` and so on. Columns whose normalized headings are in `ignore` are left
-    out, unless they name the properties.
+    same way, into `gap_error` and so on.
     """
     molecules = table.molecules
-    long = long_columns(table, molecules) or ()
-    names = enumerate(map(normalize_heading, table.header))
-    table = table.only_columns([at for at, name in names if at in long or name not in ignore])
     if (found := long_columns(table, molecules)) is None:
         return table
     property_column, value_column = found

@@ -42,7 +42,7 @@ class Quantity:
 def read_quantities(table: Table) -> tuple[list[Quantity], dict[str, str]]:
     """Read the columns of numbers. Also say, by heading, why others that resemble them are none.
 
-    A faulty column does not raise an error but gets a `fault`, since it may never be asked for.
+    A faulty column does not raise an error but gets a `fault`, since a label may never be used.
     """
     failed, descriptive = failed_rows(table), descriptive_columns(table)
     found, cell_units, notes = {}, {}, dict[str, str]()

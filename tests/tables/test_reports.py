@@ -134,3 +134,8 @@ def test_a_report_whose_cells_were_all_quoted(ensemble, tmp_path):
     with (tmp_path / "r.csv").open("w", newline="") as file:
         csv.writer(file, quoting=csv.QUOTE_ALL).writerows(csv.reader(path.read_text().splitlines()))
     assert ensemble.estimate(tmp_path / "r.csv").equals(ensemble.estimate(path))
+
+
+def test_a_column_of_words_does_not_hide_one_of_numbers_with_its_name(three, tmp_path):
+    text = "id,gap (Ha),gap (eV)\na,0.1,2\nb,large,3\nc,small,4\n"
+    assert columns_of(three, text, tmp_path) == {"gap eV": [2, 3, 4]}

@@ -14,7 +14,7 @@ from ...runtime.extras import quietly
 from ...tables.files import TABLE_SUFFIXES, delimited_tables, read_tables
 from ...tables.labels import read_labels
 from ...tables.layout import stacked
-from ...tables.long_format import long_columns, widened
+from ...tables.long_format import long_columns, widened, without_columns
 from ...tables.quantities import descriptive_columns, note_on_unheaded
 from ...tables.table import ID_HEADINGS, Cell, Table, normalize_heading, with_unit
 from ..fields import DATABASE_ID, ROLES, SMILES_FIELDS, smiles_fields
@@ -191,7 +191,7 @@ def one_row_per_molecule(table: Table, identifying: Sequence[int], note: Note) -
     molecules = [positions.setdefault(row, len(positions)) for row in keys.rows]
     merged = keys.subset(np.unique(molecules, return_index=True)[1].tolist())
     rest = table.only_columns([at for at in range(len(table.header)) if at not in identifying])
-    wide = widened(replace(rest, molecules=molecules), ID_HEADINGS)
+    wide = widened(without_columns(replace(rest, molecules=molecules), ID_HEADINGS))
     labels, texts = read_labels(wide, merged.texts(0), note)
 
     # Statuses, units and levels have been applied row by row, and must not be applied again.

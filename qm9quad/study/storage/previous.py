@@ -20,7 +20,7 @@ from ...errors import InputError, warn
 from ...loading.load import load
 from ...molecules.collection import Molecules
 from ...results.from_outputs import outputs_in
-from ...results.from_tables import OWN_COLUMNS
+from ...results.from_tables import WRITTEN_BY_US
 from ...results.gather import gather
 from ...runtime.cache import cache_folder
 from ...runtime.files import csv_text, write_text
@@ -58,7 +58,7 @@ def _is_edited(folder: Path) -> bool:
         return False
     except InputError:  # it is no longer the table that was written
         return True
-    return any(normalize_heading(heading) not in ("", "id", *OWN_COLUMNS) for heading in header)
+    return any(normalize_heading(heading) not in ("", "id", *WRITTEN_BY_US) for heading in header)
 
 
 def set_aside(folder: Path, old: Record | None, new: Record) -> None:
