@@ -80,7 +80,7 @@ def _program_reference() -> list[str]:
         "## All programs",
         _table(("Program", "`--program`", "Inputs", "Outputs that are looked for"), rows),
         "## Known methods and solvents",
-        f"These methods are translated for each program that has them: {_as_code(METHODS)}.",
+        f"These methods are known, though no program has all: {_as_code(METHODS)}.",
         f"These solvents are known: {_as_code(SOLVENTS)}.",
     ]
 
@@ -98,7 +98,7 @@ def _unit_reference() -> list[str]:
 def _view_reference() -> list[str]:
     """The docstring of each module of views, under the names of its views."""
     parts = []
-    for module in dict.fromkeys(each.__module__ for each in VIEW_TYPES):
+    for module in sorted({each.__module__ for each in VIEW_TYPES}):
         names = ", ".join(dict.fromkeys(v.name for v in VIEW_TYPES if v.__module__ == module))
         parts += [f"## {names[0].upper()}{names[1:]}", import_module(module).__doc__]
     return parts
