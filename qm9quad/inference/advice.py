@@ -9,9 +9,9 @@ checks how often that holds the runs that turn out to be needed.
 import math
 from dataclasses import dataclass
 
-LEAST, LIKELY, MOST = (1.3, -0.05), (0.8, 0.08), (0.6, 0.45)
+LEAST, LIKELY, MOST = (1.3, -0.25), (0.8, 0.05), (0.65, 0.42)
 """The power, and the error in the logarithm of the half-width after `FEW_RUNS` runs, which falls
-with the root of their number. They are quantile regressions on the panel, at about 8%, 50%, 92%."""
+with the root of their number. They give the narrowest range that holds in over 80% on the panel."""
 FEW_RUNS = 32
 SMALLEST_BATCH, LARGEST_BATCH = 0.25, 1.0
 """As shares of the runs so far. With few, large steps, an interval has few chances to meet the

@@ -46,6 +46,8 @@ class Findings:
     """With the weights and the settings of the mean that was asked for."""
     values: Values
     level: float
+    by: str
+    """What defines any groups, such as " by source", if it has a name."""
     estimates: Estimates | None
     """None if there are too few results."""
     origins: dict[str, float]
@@ -90,6 +92,7 @@ class Findings:
             selection=replace(selection, record=record),
             values=values,
             level=request.level,
+            by=f" by {request.by}" if isinstance(request.by, str) else "",
             estimates=estimates,
             origins=origins,
             ensemble=ensemble,
@@ -121,7 +124,9 @@ class Findings:
     def noun(self) -> str:
         if self.selection.settings.temperature is not None:
             return "conformers"
-        return "frames" if self.selection.record.design.is_of_frames else "molecules"
+        if self.selection.record.design.is_of_frames:
+            return "frames"
+        return "structures" if self.selection.molecules.is_periodic else "molecules"
 
     @property
     def dataset(self) -> str:

@@ -219,12 +219,12 @@ class Methods:
         if is_incomplete:
             yield "Where results are missing, the weights were solved again for the others."
         if findings.estimates and findings.estimates.groups:
-            yield "They were solved for each group separately, from the results of all groups."
+            yield f"Weights were also solved for each group{findings.by}, on the results of all."
         is_assisted = (x.title or _is_share(x) for x in findings.means.values())
         if findings.estimates and (findings.estimates.quantiles or any(is_assisted)):
             yield (
-                "Any shares, quantiles and summaries are difference estimates, which start from "
-                f"a Gaussian process's predictions for all {self._noun}."
+                "Shares, quantiles and summaries may also use a Gaussian process's predictions for "
+                f"all {self._noun}, in a difference estimator."
             )
 
     def _intervals(self) -> Iterator[str]:

@@ -98,5 +98,7 @@ if __name__ == "__main__":
     found = in_parallel(
         advice.half_widths, ((Path(sys.argv[1]), x, y) for x in SETS for y in seeds)
     )
-    record("advice_half_widths", found.set_index(["set", "label", "seed", "n"]))
+    record(
+        "advice_half_widths", found.pivot_table("half", ["set", "N", "label", "seed"], "n", "first")
+    )
     record("advice", summary(found))

@@ -41,8 +41,9 @@ def predict(
 
     rows = [["property", "unit", "leave-one-out error"]]
     rows += [[name, table.units[name], f"{error:.3g}"] for name, error in table.errors.items()]
+    count = len(table.frame.dropna(how="all"))
     text = (
-        f"Wrote {len(table.frame):,} predictions with {100 * request.level:g}% intervals into "
+        f"Wrote {count:,} predictions with {100 * request.level:g}% intervals into "
         f"{output}\n\n{format_table(rows, text_columns=2)}\n\n"
         "leave-one-out error: the mean absolute error of predicting each result from the others\n"
     )
