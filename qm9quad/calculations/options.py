@@ -72,9 +72,12 @@ class CalculationOptions:
         return any(match_property(name, THERMOCHEMISTRY) for name in self.wanted)
 
     def calculation(self, program: str) -> Calculation:
-        """What these options ask of a program, apart from the geometry. Of A//B, that is A."""
-        default = XTB if program in ("", "xtb") else DEFAULT_LEVEL
-        level = Calculation.parse(self.own_level or default, program)
+        """What these options ask of a program, apart from the geometry. Of A//B, that is A.
+
+        Without a program, the method is left for the calculator to name.
+        """
+        text = self.own_level or (XTB if program == "xtb" else DEFAULT_LEVEL)
+        level = Calculation.parse(text, program) if program else Calculation()
         solvent = checked_solvent(self.solvent)
         model = SOLVENT_MODELS[(self.solvent_model or "cpcm").lower()]
         if self.solvent_model and self.solvent is None:

@@ -1,7 +1,8 @@
 """Building a selection: from molecules and settings to the record that is stored.
 
-`build_record` is the pipeline behind both `select` and `extend`. It computes the descriptors,
-chooses and weights the molecules, and keeps what the intervals will need.
+`build_record` is behind both `select` and `extend`. `build_feature_space` computes the descriptors,
+`Pooling` adds any proxies, and `choose` picks and weights the molecules. The `Design` then keeps
+what their intervals will need.
 """
 
 from collections.abc import Mapping, Sequence
@@ -28,7 +29,7 @@ from ..quadrature.rule import Rule
 from ..quadrature.samplers import METHODS
 from ..runtime.progress import announce
 from ..runtime.resources import Resources
-from ..sampling.feature_space import FeatureSpace
+from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..version import __version__
@@ -67,9 +68,11 @@ def build_record(
     if previous is not None:
         included = previous.design.included
         kept = dict(zip(start, previous.design.molecules, strict=True))
-    pooling = Pooling(inputs, settings, count, start[:included] if previous else start, resources)
-    space = pooling.space(previous)
-    ensemble = _ensemble_to_store(molecules, settings, pooling.structures, space, previous)
+    structures = build_feature_space(molecules, settings, inputs.features, count, resources)
+    in_every_pool = start[:included] if previous else start
+    pooling = Pooling(inputs, settings, structures, in_every_pool, resources)
+    space = pooling.with_proxies(count, previous)
+    ensemble = _ensemble_to_store(molecules, settings, structures, space, previous)
     groups = None
     if settings.by is not None and count > len(start):
         groups = group_codes(molecules, settings.by) + 1  # Those in no group count as another.
@@ -213,9 +216,11 @@ def weighted_again(
 def ensemble_of(record: Record, inputs: SelectionInputs, resources: Resources) -> Ensemble:
     """Describe the conformers of a selection that does not store them."""
     check_can_reweight(inputs.molecules)
-    pooling = Pooling(inputs, record.settings, len(record.design.indices), (), resources)
-    space = pooling.structures if record.has_partial_pool else pooling.space(record)
-    return describe_ensemble(inputs.molecules, space, record.settings)
+    settings, n = record.settings, len(record.design.indices)
+    space = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
+    if not record.has_partial_pool:
+        space = Pooling(inputs, settings, space, (), resources).with_proxies(n, record)
+    return describe_ensemble(inputs.molecules, space, settings)
 
 
 def build_full_dataset(
@@ -226,12 +231,14 @@ def build_full_dataset(
     If another release computed the stored descriptors, the same molecules are weighted again with
     today's. That happens in memory only.
     """
-    design, start = record.design, record.design.indices.tolist()
-    pooling = Pooling(inputs, record.settings, len(start), start[: design.included], resources)
-    space = pooling.space(record)
+    design, settings = record.design, record.settings
+    start, n = design.indices.tolist(), len(design.indices)
+    structures = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
+    pooling = Pooling(inputs, settings, structures, start[: design.included], resources)
+    space = pooling.with_proxies(n, record)
     if not _agree(design.points, space.measure.at(design.indices).points):
-        settings = replace(record.settings, method="rpcholesky")
-        design = build_record(inputs, settings, len(start), start, resources, record).design
+        settings = replace(settings, method="rpcholesky")
+        design = build_record(inputs, settings, n, start, resources, record).design
     return FullDataset(
         inputs.molecules, space.measure, replace(design, pool_sample=space.pool_sample)
     )

@@ -11,6 +11,7 @@ from ..calculations.local.outcome import heading
 from ..calculations.local.results_file import FAILED, OK, RESULTS, ResultsFile
 from ..calculations.local.runner import Runner
 from ..calculations.options import CalculationOptions
+from ..calculations.order import Order, PlannedOrder
 from ..errors import InputError
 from ..loading.embedding import conformers
 from ..molecules.collection import Molecules
@@ -18,7 +19,6 @@ from ..results.gather import RESULTS_NAME
 from ..runtime.resources import Resources
 from .folder_state import FolderState, export_geometries
 from .steps import steps_of, with_geometries, with_remembered_options
-from .storage.level_file import Order
 from .storage.lock import locked
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def compute_results(
         state = FolderState.of(folder, molecules, options.temperature)
         order = with_remembered_options(_order_for(calculator, options), state.orders)
         steps = [
-            replace(step, calculation=runner.versioned(calculator_of(step, state, calculator)))
+            step.planned(runner.versioned(calculator_of(step, state, calculator)))
             for step in steps_of(order)
         ]
         steps = with_geometries(steps, state, local=BUILT_IN)
@@ -82,7 +82,7 @@ def calculator_of(step: Order, state: FolderState, model: CalculatorLike) -> Cal
 
 
 def run_step(
-    step: Order, state: FolderState, runner: Runner, model: CalculatorLike, is_last: bool
+    step: PlannedOrder, state: FolderState, runner: Runner, model: CalculatorLike, is_last: bool
 ) -> FolderState:
     """Give the runner the structures that jobs have not done, and return the state after that."""
     calculation = replace(step.calculation, temperature=state.temperature)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from ..calculations.calculation import Calculation
 from ..calculations.geometries import CHANGED_BONDS
+from ..calculations.order import PlannedOrder
 from ..errors import InputError, listing
 from ..expressions.names import DATASET
 from ..molecules.collection import Molecules
@@ -18,7 +19,7 @@ from ..results.levels import Results
 from ..runtime.files import write_text
 from .storage.folder import results_in
 from .storage.layout import JOBS
-from .storage.level_file import Order, read_orders, save_orders
+from .storage.level_file import read_orders, save_orders
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -32,7 +33,7 @@ class FolderState:
 
     folder: Path
     molecules: Molecules
-    orders: Sequence[Order]
+    orders: Sequence[PlannedOrder]
     temperature: float | None = None
 
     @classmethod
@@ -80,14 +81,14 @@ class FolderState:
             structures[name].positions, structures[name].cell = final.positions, final.cell
         return {name: atoms for name, atoms in structures.items() if name in finals}
 
-    def place_of(self, order: Order) -> Path:
+    def place_of(self, order: PlannedOrder) -> Path:
         """The folder of an order's jobs."""
         return self.folder / JOBS / order.named.subfolder
 
-    def order_of(self, calculation: Calculation | None) -> Order | None:
+    def order_of(self, calculation: Calculation | None) -> PlannedOrder | None:
         return next((each for each in self.orders[::-1] if each.calculation == calculation), None)
 
-    def finished(self, order: Order) -> set[str]:
+    def finished(self, order: PlannedOrder) -> set[str]:
         """The molecules for which an order needs no further run."""
         results, wanted = self.results, order.options.wanted
         if order.calculator:
@@ -99,7 +100,7 @@ class FolderState:
             finished |= results.at(Calculation()).having(wanted)
         return finished
 
-    def runnable(self, order: Order) -> dict[str, "Atoms"]:
+    def runnable(self, order: PlannedOrder) -> dict[str, "Atoms"]:
         """The starts of the unfinished runs, except those that would fail in the same way again."""
         failures = self.results.at(order.calculation).failures
         settled = {name for name, why in failures.items() if CHANGED_BONDS in why}
@@ -113,9 +114,9 @@ class FolderState:
         earlier = {name: f"its geometry: {why}" for name, why in earlier.items()}
         return {**self.results.at(calculation).failures, **earlier}
 
-    def after(self, steps: Sequence[Order]) -> "FolderState":
+    def after(self, steps: Sequence[PlannedOrder]) -> "FolderState":
         """Store these steps. A local one that gives another's geometry is never forgotten."""
-        kept: list[Order] = []
+        kept: list[PlannedOrder] = []
         for order in reversed([*self.orders, *steps]):
             needed = {each.calculation.geometry for each in kept} - {k.calculation for k in kept}
             if not any(map(order.is_replaced_by, kept)):

@@ -17,6 +17,7 @@ from ..calculations.job import Task, job_names
 from ..calculations.local.results_file import RESULTS, ResultsFile
 from ..calculations.local.runner import Runner
 from ..calculations.options import CalculationOptions
+from ..calculations.order import Order, PlannedOrder
 from ..calculations.programs.registry import PROGRAMS, VASP
 from ..calculations.programs.vasp import list_potentials
 from ..errors import InputError, check_choice, warn
@@ -30,7 +31,6 @@ from .calculate import calculator_of, run_step
 from .folder_state import FolderState, export_geometries
 from .steps import steps_of, with_geometries, with_remembered_options
 from .storage.layout import unused
-from .storage.level_file import Order
 from .storage.lock import locked
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def write_jobs(
         check_choice("queue", order.queue, QUEUES)
         if order.template:
             _check_options_reach(Template.read(order.template), given.options)
-        steps = [_with_level(step, state) for step in steps_of(order)]
+        steps = [_planned(step, state) for step in steps_of(order)]
         steps = with_geometries(steps, state, local=["xtb"])
         _check_against_earlier(steps[-1], state)
         own_header = None if header is None else Path(header)
@@ -69,22 +69,22 @@ def write_jobs(
     return paths
 
 
-def _with_level(order: Order, state: FolderState) -> Order:
+def _planned(order: Order, state: FolderState) -> PlannedOrder:
     """Check that the inputs can be written, before any step is taken, and name their level."""
     if order.calculator:
-        return replace(order, calculation=calculator_of(order, state, "xtb").calculation)
+        return order.planned(calculator_of(order, state, "xtb").calculation)
     with warnings.catch_warnings(action="ignore"):  # They come again when the jobs are written.
         _inputs(order, order.task, state.starts(Calculation()), state)
     calculation = order.task.calculation
     if order.template is None:
-        return replace(order, calculation=calculation)
+        return order.planned(calculation)
     # A template's level is fully known only from its outputs.
     template = Template.read(order.template)
     stated = Calculation(program=calculation.program, state=calculation.state)
     if "method" in template.placeholders:
         stated = replace(calculation, solvent="", optimizes=False)
     stated = replace(stated, template=order.name)
-    return replace(order, calculation=stated, template_digest=digest(template.text))
+    return order.planned(stated, digest(template.text))
 
 
 def _inputs(order: Order, task: Task, starts: Mapping[str, "Atoms"], state: FolderState) -> Inputs:
@@ -95,7 +95,7 @@ def _inputs(order: Order, task: Task, starts: Mapping[str, "Atoms"], state: Fold
     return inputs_for(jobs, PROGRAMS[order.program], task, template)
 
 
-def _write(order: Order, state: FolderState, header: str) -> list[Path]:
+def _write(order: PlannedOrder, state: FolderState, header: str) -> list[Path]:
     program, molecules, path = PROGRAMS[order.program], state.molecules, state.place_of(order)
     task = fitted_to_header(order.task, order.queue, header)
     inputs = _inputs(order, task, state.runnable(order), state)
@@ -123,9 +123,9 @@ def _check_options_reach(template: Template, options: CalculationOptions) -> Non
         )
 
 
-def _check_against_earlier(order: Order, state: FolderState) -> None:
+def _check_against_earlier(order: PlannedOrder, state: FolderState) -> None:
     """Refuse jobs whose outputs could not be told from those that their folder holds."""
-    earlier = next(filter(order.is_replaced_by, state.orders), Order())
+    earlier = next(filter(order.is_replaced_by, state.orders), Order().planned(Calculation()))
     old, new, path = earlier.calculation, order.calculation, state.place_of(order)
     starts_elsewhere = old.optimizes and new.optimizes and old.geometry != new.geometry
     differs = (old.state, old.template) != (new.state, new.template) or starts_elsewhere

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ..calculations.calculation import DEFAULT_LEVEL
-from .storage.level_file import Order
+from ..calculations.order import PlannedOrder
 from .storage.record import Record
 from .target import Target
 
@@ -29,7 +29,7 @@ def first_commands(folder: Path, record: Record) -> list[str]:
     return [shlex.join(["qm9quad", *words]) for words in commands]
 
 
-def repeated(folder: Path, order: Order, orders: Sequence[Order], *more: str) -> str:
+def repeated(folder: Path, order: PlannedOrder, orders: Sequence[PlannedOrder], *more: str) -> str:
     """The command that makes one of the folder's orders again, with any `more` options."""
     options, words = order.options, ["compute", str(folder), "--calculator", order.calculator]
     if not order.calculator:

@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..errors import InputError
 from ..runtime.progress import announce
 from ..runtime.resources import Resources
-from ..sampling.feature_space import FeatureSpace, build_feature_space
+from ..sampling.feature_space import FeatureSpace
 from ..sampling.pool import Pool, draw_pool, extended_size, pool_size
 from ..sampling.proxy_models import models_among, with_model_values
 from ..sampling.proxy_space import with_proxies
@@ -20,24 +19,18 @@ from .storage.record import Record
 
 @dataclass(frozen=True, eq=False)
 class Pooling:
-    """Makes the space in which n molecules are selected: the structures' views and the proxies."""
+    """Adds the settings' proxies to the feature space of the structures."""
 
     inputs: SelectionInputs
     settings: Settings
-    n: int
+    structures: FeatureSpace
     included: Sequence[int]
     """The rows that the user included. Every pool has them."""
     resources: Resources
 
-    @cached_property
-    def structures(self) -> FeatureSpace:
-        """The space without the proxies."""
-        molecules, features = self.inputs.molecules, self.inputs.features
-        return build_feature_space(molecules, self.settings, features, self.n, self.resources)
-
-    def space(self, previous: Record | None) -> FeatureSpace:
-        """The whole space. It keeps or enlarges the pool of a `previous` selection."""
-        molecules, settings, n = self.inputs.molecules, self.settings, self.n
+    def with_proxies(self, n: int, previous: Record | None) -> FeatureSpace:
+        """The space in which n molecules are selected. A `previous` pool is kept or enlarged."""
+        molecules, settings = self.inputs.molecules, self.settings
         masses = self.structures.measure.masses
         if not models_among(settings, molecules):
             if previous is None and settings.pool is not None:

@@ -77,7 +77,7 @@ class Sources:
 
 
 class Question:
-    """The constructor finds the values, `fit` binds an estimator to them, and the rest ask that.
+    """The constructor finds the values, `fit` joins them to the design, and the rest ask that.
 
     With `may_wait`, there need be no results yet.
     """
@@ -100,7 +100,7 @@ class Question:
 
     @cached_property
     def fit(self) -> Fit:
-        """The estimator. It is made once, when an answer first needs it."""
+        """The values with the design that weights them, made when an answer first needs it."""
         self._refuse_mistakes()
         return self.target.fit(self.record, self.values, self._locate)
 

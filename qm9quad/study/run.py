@@ -193,9 +193,15 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     calculation = _calculation(dataset, plan)
     choice = _choice(dataset, plan)
     selection = _first_selection(dataset, choice, plan)
+    temperature = calculation.temperature
     while True:
         _save(selection, plan.overwrite)
-        sources = _get_results(selection, calculation, plan)
+        if plan.calculator is None:
+            values = Values.labels_of(for_temperature(selection.molecules, temperature))
+            sources = Sources(values)
+        else:
+            files = _compute(selection, plan.calculator, calculation, plan)
+            sources = Sources(files, temperature=temperature)
         question = Question(selection, plan.request, sources)
         if not (more := _how_many_more(question, plan)):
             break
@@ -320,15 +326,13 @@ def _is_ahead(stored: Record, record: Record) -> bool:
     return len(stored.design.indices) > len(record.design.indices) and stored.continues(record)
 
 
-def _get_results(selection: Selection, options: CalculationOptions, plan: RunPlan) -> Sources:
-    """The labels, or else the folder once the calculator has added its results to results.csv."""
+def _compute(
+    selection: Selection, calculator: str | Model, options: CalculationOptions, plan: RunPlan
+) -> list[Path]:
+    """Add the lacking runs to the folder's results.csv, and list the files that hold results."""
     folder, molecules = selection.folder, selection.molecules
-    if plan.calculator is None:
-        return Sources(Values.labels_of(for_temperature(molecules, options.temperature)))
     assert folder is not None
-    table = compute_results(
-        folder, molecules, options, plan.calculator, plan.resources, plan.timeout
-    )
+    table = compute_results(folder, molecules, options, calculator, plan.resources, plan.timeout)
     statuses = table["status"]
     if not statuses.eq(OK).any():  # The folder would answer with an earlier calculation's results.
         orders = read_orders(folder)
@@ -336,14 +340,14 @@ def _get_results(selection: Selection, options: CalculationOptions, plan: RunPla
             f"every run failed, such as {statuses.index[0]} ({statuses.iloc[0]}); correct the "
             f"cause, and then use `{repeated(folder, orders[-1], orders, '--retry-failed')}`"
         )
-    return Sources(temperature=options.temperature)
+    return storage.results_in(folder)
 
 
 def _how_many_more(question: Question, plan: RunPlan) -> int:
     """How many molecules to add, given the results so far. The run ends with 0."""
     record, in_rounds = question.record, question.record.settings.in_rounds
     size = len(record.design.indices)
-    left = record.population.size - size if record.stop_reason == "complete" else 0
+    left = record.population.size - size if record.can_grow else 0
     if in_rounds and (plan.calculator is None or not question.values.columns):
         _ = question.fit  # More rounds would not cure an error here.
     planned = min(plan.planned_n - size, left) if plan.choice.reuse is None else 0

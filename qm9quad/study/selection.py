@@ -11,6 +11,7 @@ import numpy as np
 
 from ..calculations.local.results_file import GEOMETRIES
 from ..calculations.options import CalculationOptions
+from ..calculations.order import Order
 from ..errors import InputError, in_python_terms, warn
 from ..expressions.requests import Assignments
 from ..inference.request import Request
@@ -35,7 +36,6 @@ from .question import Question, Sources
 from .reuse import take_over_results
 from .status import Status, status
 from .storage import folder as storage
-from .storage.level_file import Order
 from .storage.population import Population
 from .study import Study
 from .target import Target

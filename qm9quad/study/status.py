@@ -8,13 +8,13 @@ from ..calculations.batch.job_folder import script_to_submit, submit_command
 from ..calculations.batch.submit_script import listed_jobs
 from ..calculations.calculation import Calculation
 from ..calculations.job import job_names
+from ..calculations.order import PlannedOrder
 from ..calculations.programs.registry import PROGRAMS, read_output
 from ..molecules.collection import EMBEDDING_FAILED
 from ..runtime.files import is_locked
 from .folder_state import FolderState
 from .next_commands import first_commands, repeated
 from .steps import first_step
-from .storage.level_file import Order
 from .storage.record import Record
 
 INCOMPLETE = "the output lacks a property that was asked for, or is of another level of theory"
@@ -76,7 +76,9 @@ def status(folder: Path, record: Record) -> Status:
     estimate = f"qm9quad estimate {shlex.quote(str(folder))}"
     if not levels:  # The results are in a table of the user's, or from the first release.
         held = [each for each, values in state.results.by_level.items() if values.names]
-        orders = [Order(calculator="xtb", calculation=each) for each in held or [Calculation()]]
+        orders = [
+            PlannedOrder(calculator="xtb", calculation=each) for each in held or [Calculation()]
+        ]
         levels = [_status(order, state) for order in reversed(orders)]
         command = first_commands(folder, record)[-1]
         levels = [replace(each, next_command=each.next_command and command) for each in levels]
@@ -92,7 +94,7 @@ def status(folder: Path, record: Record) -> Status:
     )
 
 
-def _status(order: Order, state: FolderState) -> LevelStatus:
+def _status(order: PlannedOrder, state: FolderState) -> LevelStatus:
     finished, runnable = state.finished(order), list(state.runnable(order))
     unfinished = [name for name in state.molecules.ids if name not in finished]
     causes = state.failures(order.calculation)
@@ -117,7 +119,7 @@ def _status(order: Order, state: FolderState) -> LevelStatus:
     )
 
 
-def _repeated(order: Order, state: FolderState, *more: str) -> str:
+def _repeated(order: PlannedOrder, state: FolderState, *more: str) -> str:
     """The command for an order. That of A//B also continues B, and keeps A the latest level."""
     for later in reversed(state.orders):
         is_within = later.calculation.geometry == order.calculation and first_step(later)
@@ -126,7 +128,9 @@ def _repeated(order: Order, state: FolderState, *more: str) -> str:
     return repeated(state.folder, order, state.orders, *more)
 
 
-def _of_jobs(order: Order, state: FolderState, runnable: list[str]) -> tuple[dict[str, str], str]:
+def _of_jobs(
+    order: PlannedOrder, state: FolderState, runnable: list[str]
+) -> tuple[dict[str, str], str]:
     """Why each job failed, by id, and the command that runs these unfinished ones."""
     program, place = PROGRAMS[order.program], state.place_of(order)
     jobs = dict(zip(state.molecules.ids, job_names(state.molecules.ids), strict=True))

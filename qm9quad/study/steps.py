@@ -1,8 +1,8 @@
 """From one command's order to its steps, for both `compute` and `jobs`.
 
-`with_remembered_options` completes the order, `steps_of` splits A//B into the optimization B and
-then A, and `with_geometries` says where each step starts. Each step is an `Order` of its own, so
-that its results are stored, reused and reported like any others.
+`with_remembered_options` completes the order, and `steps_of` splits A//B into the optimization B
+and then A. Once the caller has planned each step's calculation, `with_geometries` says where each
+starts. A step is an order of its own, so its results are stored and reused like any others.
 """
 
 from collections.abc import Collection, Sequence
@@ -11,19 +11,20 @@ from dataclasses import replace
 from ..calculations.calculation import FORCE_FIELDS, Calculation, checked_solvent, is_xtb
 from ..calculations.method_names import SOLVENTS
 from ..calculations.options import CalculationOptions
+from ..calculations.order import Order, PlannedOrder
 from ..calculations.requested_level import check_name
 from ..errors import InputError
 from ..expressions.names import DATASET
 from ..runtime.progress import announce
 from .folder_state import FolderState
-from .storage.level_file import LEVEL_FILE, Order
+from .storage.level_file import LEVEL_FILE
 
 GEOMETRY_ENDING = "_geometry"
 """Ends the name of B in a named A//B, whose jobs need a folder of their own."""
 NOT_GIVEN = CalculationOptions()
 
 
-def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
+def with_remembered_options(given: Order, orders: Sequence[PlannedOrder]) -> Order:
     """Fill in what the user left out from an earlier order.
 
     A known name brings back its own options. Anything else starts from the latest ones of `jobs`
@@ -33,14 +34,15 @@ def with_remembered_options(given: Order, orders: Sequence[Order]) -> Order:
     new = given.options
     if new.name is not None:
         check_name(new.name)
-    known = next((each for each in orders if given.name and each.is_replaced_by(given)), None)
+    name = given.name.lower()
+    known = next((each for each in orders if name and each.name.lower() == name), None)
     earlier = next((each for each in orders[::-1] if each.program and given.program), Order())
     if known and ((given.program and known.program) or given.calculator == known.calculator):
         earlier = known
     kept = earlier.options
     if new.level_of_theory is not None:
         kept = CalculationOptions(cores=kept.cores, job_memory=kept.job_memory)
-    elif earlier.calculation:
+    elif earlier in orders:
         announce(f"Using the settings in {LEVEL_FILE}; give --level-of-theory to replace them")
     is_another = earlier is not known and (new.name or (new.state and new.state != kept.state))
     if kept.optimize and (is_another or new.geometry):  # It then starts from those geometries.
@@ -108,7 +110,9 @@ def _optimizing_if_needed(order: Order, has_first_step: bool) -> Order:
     return order
 
 
-def with_geometries(steps: list[Order], state: FolderState, local: Collection[str]) -> list[Order]:
+def with_geometries(
+    steps: list[PlannedOrder], state: FolderState, local: Collection[str]
+) -> list[PlannedOrder]:
     """Start each step from the one before it, and the first from the data set or the folder.
 
     If the first starts from the folder's results, some molecules may lack them. The orders that
@@ -126,7 +130,7 @@ def with_geometries(steps: list[Order], state: FolderState, local: Collection[st
     return linked
 
 
-def _with_its_start(order: Order, state: FolderState) -> Order:
+def _with_its_start(order: PlannedOrder, state: FolderState) -> PlannedOrder:
     """The first step starts from --geometry, or else from any optimization that the folder has."""
     options, molecules, geometry = order.options, state.molecules, None
     are_embedded = molecules.geometries.count("") <= len(molecules.unembedded)
@@ -145,7 +149,7 @@ def _with_its_start(order: Order, state: FolderState) -> Order:
     return order.with_calculation(geometry=geometry, force_field=force_field)
 
 
-def _default_geometry(order: Order, state: FolderState) -> Calculation | None:
+def _default_geometry(order: PlannedOrder, state: FolderState) -> Calculation | None:
     """A repeated calculation keeps its geometry, and a new one takes the folder's optimization."""
 
     def bare(calculation: Calculation) -> Calculation:
@@ -177,10 +181,10 @@ def _default_geometry(order: Order, state: FolderState) -> Calculation | None:
     return None
 
 
-def _named(order: Order, state: FolderState) -> Order:
+def _named(order: PlannedOrder, state: FolderState) -> PlannedOrder:
     """Give an order the name that its calculation already has. Two names would compare nothing."""
 
-    def essence(each: Order) -> tuple[object, ...]:
+    def essence(each: PlannedOrder) -> tuple[object, ...]:
         filled_in = each.template and (each.options.own_level, each.options.solvent)
         return replace(each.calculation, template=""), each.template_digest, filled_in
 

@@ -1,4 +1,4 @@
-"""`Target`: which mean is wanted, and which of the two estimators gives it.
+"""`Target`: which mean is wanted, and which of the two kinds of `Fit` gives it.
 
 The populations of a Boltzmann mean are those of the results' energies, if there are any. They are
 the data set's own if `--reweight-by none` says so, or if its energies are from DFT or better.
@@ -100,7 +100,7 @@ class Target:
         return [name for name in names if match_property(name, THERMOCHEMISTRY)]
 
     def fit(self, record: Record, values: Values, locate: Locate) -> Fit:
-        """The estimator for this target, given these values."""
+        """A `WeightedFit`, or a `BoltzmannFit` if the values' energies give the populations."""
         if self.temperature is None:
             return WeightedFit(record.design, values, _full_dataset(record, locate))
         if record.settings.temperature is None:

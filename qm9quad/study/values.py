@@ -69,15 +69,15 @@ class Wanted:
 
 def find_values(study: Study, given: ResultsLike | Values | None, wanted: Wanted) -> Values:
     """Take the results that are given, or else the folder's, or else the data set's labels."""
-    molecules, requests = study.record.design.molecules, named_calculations(study.folder)
-    if found := _gathered(study, given, requests, wanted):
+    molecules, ordered = study.record.design.molecules, named_calculations(study.folder)
+    if found := _gathered(study, given, ordered, wanted):
         values = _at_one_level(found[0], molecules, wanted)
         values = _with_named(values, found, wanted.prefixes)
         values = _with_unknown_prefixes(values, found[-1], _as_sources(given), wanted.prefixes)
     elif isinstance(given, Values):
         values = given
     else:
-        values = _without_results(molecules, requests, wanted)
+        values = _without_results(molecules, ordered, wanted)
     _check_temperature_is_used(values, wanted.target)
     return values.with_cautions(*study.changes)
 
@@ -85,7 +85,7 @@ def find_values(study: Study, given: ResultsLike | Values | None, wanted: Wanted
 def _gathered(
     study: Study,
     given: ResultsLike | Values | None,
-    requests: list[NamedCalculation],
+    ordered: list[NamedCalculation],
     wanted: Wanted,
 ) -> list[Results]:
     """Read the given results, and the folder's if there are none or if a prefix needs them."""
@@ -93,15 +93,15 @@ def _gathered(
     sources = _as_sources(given)
     if isinstance(given, Values):
         sources = _outputs_behind(study, temperature) if given.are_labels else []
-        return [gather(sources, molecules, requests, (), temperature)] if sources else []
-    found = [gather(sources, molecules, requests, wanted.prefixes, temperature)] if sources else []
+        return [gather(sources, molecules, ordered, (), temperature)] if sources else []
+    found = [gather(sources, molecules, ordered, wanted.prefixes, temperature)] if sources else []
     known = {PROXY, DATASET, *(name.lower() for each in found for name in each.names)}
     if found and wanted.prefixes <= known:
         return found
     own: Sequence[object] = results_in(study.folder) if study.folder else []
-    if not (own or found or requests):
+    if not (own or found or ordered):
         own = _outputs_behind(study, temperature)
-    return [*found, gather(own, molecules, requests, (), temperature)] if own else found
+    return [*found, gather(own, molecules, ordered, (), temperature)] if own else found
 
 
 def _as_sources(given: object) -> Sequence[object]:
@@ -154,14 +154,14 @@ def _with_unknown_prefixes(
 ) -> Values:
     """Explain a name whose runs gave no value. For any other, the error offers the files' names."""
     unknown = prefixes - {PROXY, DATASET, *map(str.lower, values.named)}
-    for request in results.requests:
-        if request.name.lower() in unknown:
-            failures = list(results.at(request.calculation).failures.items())
+    for named in results.requests:
+        if named.name.lower() in unknown:
+            failures = list(results.at(named.calculation).failures.items())
             cause = "no run has finished"
             if failures:
                 cause = f"{len(failures):,} run(s) failed, such as {': '.join(failures[0])}"
             raise InputError(
-                f"the results named {request.name} have no values, since {cause}; `qm9quad status` "
+                f"the results named {named.name} have no values, since {cause}; `qm9quad status` "
                 "says what to run next"
             )
     paths = [Path(each) for each in sources if unknown and isinstance(each, str | PathLike)]
@@ -170,22 +170,22 @@ def _with_unknown_prefixes(
 
 
 def _without_results(
-    molecules: Molecules, requests: list[NamedCalculation], wanted: Wanted
+    molecules: Molecules, ordered: list[NamedCalculation], wanted: Wanted
 ) -> Values:
     """The labels stand in for results, unless calculations have been asked for."""
     if wanted.levels and not molecules.labels:
         return Results(molecules.ids).select_level(wanted.levels)  # This refuses the level.
-    if molecules.labels and not requests:
+    if molecules.labels and not ordered:
         announce("No results were named or found, so the data set's labels are used")
     elif not (wanted.may_wait or wanted.prefixes):
         raise InputError(
-            f"the results of {requests[-1].calculation} are still to come; `qm9quad status` says "
+            f"the results of {ordered[-1].calculation} are still to come; `qm9quad status` says "
             f"what to run next. For the data set's own values, write {DATASET}.NAME"
-            if requests
+            if ordered
             else "there are no results yet, and the data set has no labels; name files with "
             "results, or get some with `qm9quad compute` or `qm9quad jobs`"
         )
-    return Values(molecules.ids) if requests else labels_at_level(molecules, wanted.levels)
+    return Values(molecules.ids) if ordered else labels_at_level(molecules, wanted.levels)
 
 
 def _check_temperature_is_used(values: Values, target: Target) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from ...errors import InputError
 from ...expressions.names import FROM_FORCES, match_property
 from ...runtime.extras import require
-from ..calculation import XTB, Calculation, checked_solvent
+from ..calculation import XTB, Calculation, checked_solvent, is_xtb
 from ..cells import VACUUM
 from ..job import PROPERTIES, Task, steps_for
 from ..method_names import SOLVENTS
@@ -49,8 +49,8 @@ class Calculator:
     """The properties for whose lack a structure that has a stored result is run again."""
     required: tuple[str, ...] = ()
     """The properties that the user named, and that must be checked for in the results."""
-    single_point: Function | None = None
-    """For a user's model, a plain run that takes any charge, for checks and proxies."""
+    users_model: Function | None = None
+    """Given only for a user's model: a run that takes any charge, for checks and proxies."""
 
 
 def calculator_for(
@@ -70,8 +70,8 @@ def calculator_for(
         )
     if calculator == "pyscf":
         return _pyscf(options, {int(number) for each in structures for number in each.numbers})
-    calculation = options.calculation("")
-    if calculation.level != XTB or (options.own_level and calculator != "xtb"):
+    calculation = options.calculation(program="")
+    if options.own_level and not (calculator == "xtb" and is_xtb(options.own_level)):
         raise InputError(
             f"the level of theory {options.own_level} needs --calculator pyscf. With another "
             "calculator, only its geometry can be given, as in --level-of-theory //xtb"
@@ -151,14 +151,15 @@ def _xtb(
         details.append(f"with {VACUUM:g} A of vacuum")
     if any(len(core_f_electrons(atoms)) for atoms in structures):
         details.append("with 4f electrons in the core")
-    single_point = Calculator(
-        replace(calculation, details=" ".join(details), version=metadata.version("tblite")),
+    version = metadata.version("tblite")
+    calculator = Calculator(
+        replace(calculation, method=XTB, details=" ".join(details), version=version),
         partial(xtb, solvent=solvent, forces="forces" in required),
         properties=(*available, *FROM_FORCES),
         key_properties=("forces",) if "forces" in required else (),
         required=required,
     )
-    return single_point, partial(xtb_surface, solvent=solvent, is_tight=options.needs_frequencies)
+    return calculator, partial(xtb_surface, solvent=solvent, is_tight=options.needs_frequencies)
 
 
 def _chgnet(
@@ -166,14 +167,14 @@ def _chgnet(
 ) -> tuple[Calculator, SurfaceMaker]:
     require("chgnet", "CHGNet")
     required = tuple(steps_for(options.wanted, ("energy", "forces"), WHERE))
-    single_point = Calculator(
+    calculator = Calculator(
         replace(calculation, method=CHGNET, version=metadata.version("chgnet")),
         partial(chgnet, forces="forces" in required),
         properties=("energy", "forces", *FROM_FORCES),
         key_properties=("forces",) if "forces" in required else (),
         required=required,
     )
-    return single_point, partial(surface_of, partial(chgnet, forces=True))
+    return calculator, partial(surface_of, partial(chgnet, forces=True))
 
 
 def _users_own(
@@ -191,6 +192,6 @@ def _users_own(
             raise InputError("zpve, H and G come from frequencies at a minimum; add --optimize")
     elif "forces" not in options.wanted:  # A function may give mean_force by itself.
         steps = tuple(step for step in steps if step != "forces")
-    single_point = Calculator(calculation, function, (), steps, options.wanted, unchecked)
+    calculator = Calculator(calculation, function, (), steps, options.wanted, unchecked)
     with_forces = partial(run_in_its_state, model, calculation, ("forces",))
-    return single_point, partial(surface_of, with_forces)
+    return calculator, partial(surface_of, with_forces)

@@ -49,7 +49,7 @@ def proxy_calculator(model: CalculatorLike) -> Calculator:
     """Set up a model as a proxy. It may ignore charges, and it describes the structure too."""
     calculator = calculator_for(model)
     built_in = partial(chgnet if model == "chgnet" else xtb, as_proxy=True)
-    return replace(calculator, function=calculator.single_point or built_in)
+    return replace(calculator, function=calculator.users_model or built_in)
 
 
 def proxy_values(

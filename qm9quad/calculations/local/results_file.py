@@ -1,4 +1,4 @@
-"""The runs that `compute` has stored: the one reader and writer of results.csv.
+"""Reading and writing the results.csv that `compute` keeps. `tables` reads a user's own.
 
 Per-atom results are in arrays.jsonl, and final geometries and frequencies in geometries.jsonl. Each
 has its version on the first line, and gains one line for a run, so an interruption spoils no other.
@@ -29,7 +29,7 @@ from ..job import structure_key
 from ..result import Result, has_moved
 from ..thermochemistry import STANDARD_TEMPERATURE, THERMOCHEMISTRY, Vibrations
 from .outcome import Outcome, PerAtom
-from .results_table import CUT_OFF, OWN_COLUMNS, STRUCTURE_KEY, ResultsTable
+from .results_table import CUT_OFF, RUN_COLUMNS, STRUCTURE_KEY, ResultsTable
 
 if TYPE_CHECKING:
     from ase import Atoms
@@ -117,7 +117,7 @@ def is_results_file(path: Path) -> bool:
         return True
     # The first release stored no structure keys.
     is_in_a_study = path.name == RESULTS and path.with_name("selection.h5").exists()
-    return is_in_a_study and table.headings[:3] == list(OWN_COLUMNS[:3])
+    return is_in_a_study and table.headings[:3] == list(RUN_COLUMNS[:3])
 
 
 def read_results(
@@ -245,7 +245,7 @@ def _write(run: StoredRun, table: ResultsTable, row: int, path: Path) -> None:
             _append_arrays(path.with_name(name), run, arrays)
     notes = json.dumps(outcome.missing) if outcome.missing else ""
     cells = run.id, label, run.status, outcome.core_seconds or "", run.structure, notes
-    table.update(row, {**outcome.numbers, **dict(zip(OWN_COLUMNS, cells, strict=True))})
+    table.update(row, {**outcome.numbers, **dict(zip(RUN_COLUMNS, cells, strict=True))})
 
 
 def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
@@ -254,7 +254,7 @@ def _runs_in(table: ResultsTable, path: Path) -> list[StoredRun]:
     arrays, geometries = (_read_arrays(path.with_name(name)) for name in (ARRAYS, GEOMETRIES))
     runs = []
     for line, cells in enumerate(table.records(), start=len(table.above_header) + 2):
-        name, label, status, cost, structure, notes = (cells.pop(each, "") for each in OWN_COLUMNS)
+        name, label, status, cost, structure, notes = (cells.pop(each, "") for each in RUN_COLUMNS)
         structure = structure if STRUCTURE_KEY.fullmatch(structure) else ""
         failure = _failure(status, path)
         values: dict[str, float | PerAtom] = {}

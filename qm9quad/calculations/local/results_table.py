@@ -18,7 +18,7 @@ from ...tables.table import normalize_heading
 
 FIRST_COLUMNS = ("id", "calculator", "status")
 LAST_COLUMNS = ("core_seconds", "structure", "step_notes")
-OWN_COLUMNS = (*FIRST_COLUMNS, *LAST_COLUMNS)
+RUN_COLUMNS = (*FIRST_COLUMNS, *LAST_COLUMNS)
 """The columns that hold no value of a property. `structure` holds the `structure_key`."""
 STRUCTURE_KEY = re.compile(r"s[0-9a-f]{11}")
 MOST_LINES_ABOVE = 100
@@ -66,9 +66,9 @@ class ResultsTable:
 
     @property
     def headings(self) -> list[str]:
-        """Our own are spelled as in `OWN_COLUMNS`, whatever their case in the file."""
+        """Our own are spelled as in `RUN_COLUMNS`, whatever their case in the file."""
         return [
-            own if (own := normalize_heading(each.strip())) in OWN_COLUMNS else _text(each)
+            own if (own := normalize_heading(each.strip())) in RUN_COLUMNS else _text(each)
             for each in self.header
         ]
 

@@ -51,7 +51,7 @@ class Runner:
         The hash of its code does not cover its weights, so stored structures are computed again.
         """
         own = calculator.calculation
-        if calculator.single_point is None:
+        if calculator.users_model is None:
             return own
         # Runs of structures that are no longer selected cannot be checked, and may return.
         taken = {
@@ -75,7 +75,7 @@ class Runner:
         return replace(own, fingerprint=new)
 
     def _gives_again(self, calculator: Calculator, runs: list[StoredRun]) -> bool:
-        function = calculator.single_point
+        function = calculator.users_model
         assert function is not None
         structures = [run.atoms(self.file.structures[run.id]) for run in runs]
         return all(

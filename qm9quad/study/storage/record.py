@@ -54,6 +54,11 @@ class Record:
         """Whether the proxy models were run on only a part of the data set."""
         return self.design.pool_sample is not None
 
+    @property
+    def can_grow(self) -> bool:
+        """Whether all the molecules that were asked for were found, so that more may be."""
+        return self.stop_reason == "complete"
+
     def continues(self, earlier: "Record") -> bool:
         """Whether this is the earlier selection for the same mean, with any molecules added."""
         first = self.design.indices[: len(earlier.design.indices)]
