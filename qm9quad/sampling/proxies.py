@@ -32,7 +32,7 @@ PROXY_WEIGHT = 0.4
 LARGEST_PROXY_SCALE = 0.125
 """The standard deviation of each proxy's feature, where there are only a few."""
 ELECTRONIC_WEIGHT = 0.3
-MODEL_WEIGHT = 1.0
+MODEL_WEIGHT = 1.5
 """The root mean square length of the components of the models' own features."""
 MODEL_COMPONENTS = 48
 CLIPPED_AT = 6
