@@ -17,10 +17,10 @@ from qm9quad.runtime.resources import Resources
 from scripts.accuracy.panel_sets import judged, measures, panel_set
 from scripts.measuring import record
 
-CASES = {"perov5": (1500, 128), "carbon24": (400, 64)}
+CASES = {"perov5": (1500, 128), "carbon24": (1000, 64)}
 """The size of each set's sample, and n."""
-SEEDS = range(100, 120)
-"""The view was tuned on seeds below these."""
+SEEDS = range(200, 300)
+"""The view was tuned on other seeds."""
 
 
 def accuracy(folder: Path) -> None:
