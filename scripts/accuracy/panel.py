@@ -1,9 +1,9 @@
 """Gains, shown gains, coverage and open ends on the panel's fifteen sets, with default options.
 
-Usage: python -m scripts.accuracy.panel PANEL_FOLDER [SET ...]
+Usage: python -m scripts.accuracy.panel PANEL_FOLDER SEEDS [SET ...]
 
 Each set's rows of the recorded tables are replaced as soon as it is done. The recipe was tuned on
-seeds from 1,000. These are 0 to 99.
+seeds from 1,000. These start at 0, and the tables say how many were used.
 """
 
 import sys
@@ -28,14 +28,14 @@ from scripts.accuracy.panel_sets import (
 )
 from scripts.measuring import TABLES, record
 
-SEEDS, SIZES = range(100), (32, 64, 128)
+SIZES = (32, 64, 128)
 PANELS = {"first": (*MOLECULAR, *PERIODIC), "second": (*SECOND_PANEL, *HEAVY_TAILED)}
 KEYS = ["n", "set", "label"]
 
 
 def intervals(selection: qm9quad.Selection, labels: pd.DataFrame) -> pd.DataFrame:
     """The means and intervals of `estimate`, without its diagnostics, which take as long again."""
-    request = Request()
+    request = Request(keep=selection.ids)
     fit = Question(selection, request, Sources(labels.iloc[selection.indices])).fit
     estimands = fit.estimands(request, UnitRequests(request.units, request.per_atom))
     found = {each.name: fit.analysis(each, request.level).interval() for each in estimands}
@@ -57,9 +57,9 @@ def by_set(labels: pd.DataFrame) -> pd.DataFrame:
     return labels.groupby(keys).apply(summary).rename_axis(["n", "panel", "set"])
 
 
-def measure(folder: Path, name: str) -> None:
-    cases = ((folder, name, n, SEEDS[half::2]) for n in SIZES for half in range(2))
-    labels = measures(in_parallel(trial, cases), KEYS)
+def measure(folder: Path, name: str, seeds: int) -> None:
+    cases = ((folder, name, n, range(half, seeds, 2)) for n in SIZES for half in range(2))
+    labels = measures(in_parallel(trial, cases), KEYS).assign(seeds=seeds)
     if (earlier := TABLES / "panel_labels.csv").exists():
         others = pd.read_csv(earlier, index_col=KEYS).query("set != @name")
         labels = pd.concat([others, labels]).sort_index(level=KEYS[:2], sort_remaining=False)
@@ -71,5 +71,5 @@ if __name__ == "__main__":
     # Imported by name, so that worker processes can import these functions.
     from scripts.accuracy import panel
 
-    for each in sys.argv[2:] or (*PANELS["first"], *PANELS["second"]):
-        panel.measure(Path(sys.argv[1]), each)
+    for each in sys.argv[3:] or (*PANELS["first"], *PANELS["second"]):
+        panel.measure(Path(sys.argv[1]), each, int(sys.argv[2]))

@@ -1,11 +1,14 @@
 """The fitted model, against plain sums and draws from a known process."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from qm9quad import quadrature as kq
 from qm9quad.quadrature.uncertainty.error_variance import ErrorModel, KernelFamily, ReferenceSample
 from qm9quad.quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
+from qm9quad.quadrature.uncertainty.intervals import Estimator
 from qm9quad.quadrature.uncertainty.reml import Likelihood
 
 
@@ -52,3 +55,26 @@ def test_a_kernel_that_the_trend_hides_gets_no_wild_amplitude():
     x = rng.normal(size=30)
     likelihood = Likelihood.of(np.array([np.outer(x, x), np.eye(30)]), np.column_stack([x**0, x]))
     assert likelihood.fit(3 * x + rng.normal(size=30))[0] == pytest.approx([1, 1], rel=0.7)
+
+
+def test_a_model_with_other_views_is_fitted_anew():
+    """An earlier release may have stored other views than the data set has today."""
+    points, rule, nodes = setting(200, 24)
+    family = KernelFamily.of(kq.Gaussian(3.0), {"only": (0, 4)}, points)
+    other = replace(nodes, error_model=replace(nodes.error_model, family=family))
+    values, estimator = np.sin(rule.nodes[:, 0]), Estimator(rule.system, nodes)
+    found = estimator.fit(values, like=GaussianProcess.of(other, values))
+    assert found.amplitudes == pytest.approx(estimator.fit(values).amplitudes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_interval_of_an_exact_linear_function_of_two_features_covers(seed):
+    points = np.sin(1e4 * np.random.default_rng(0).normal(size=(200, 2)))
+    kernel, measure = kq.Gaussian(4.0), kq.Empirical(points)
+    rule = kq.build_rule(kernel, measure, 20, rng=seed, ridge=2e-4, covariates=kq.Covariates())
+    family = KernelFamily.of(kernel, {"both": (0, 2)}, points)
+    model = ErrorModel(family, ReferenceSample.of(measure), np.zeros(0, int))
+    estimator = Estimator(rule.system, TrainingSet(rule.system, rule.nodes, model))
+    values = rule.nodes[:, 0]
+    found = estimator.estimate(values, 0.95, estimator.fit(values))
+    assert found.low < points[:, 0].mean() < found.high < found.low + 0.05 * points[:, 0].std()

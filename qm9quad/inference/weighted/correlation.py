@@ -9,13 +9,12 @@ and independent noise adds the sum of u(x) u'(x). Each group's reference sample 
 molecules. The two samples are independent, so their own errors do not bias the sum.
 """
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from ...molecules.structures import Array
-from ...quadrature.uncertainty.gaussian_process import GaussianProcess, TrainingSet
+from ...quadrature.uncertainty.gaussian_process import GaussianProcess
 from ...quadrature.uncertainty.intervals import Estimator
 from ..groups import Group
 
@@ -29,6 +28,7 @@ def error_correlation(
     """Under the `fitted` model or, without one, for residuals that are independent noise."""
     certain = ~np.isnan(values) & ~used
     first, second = (each.design.estimator(used, certain) for each in (group, other))
+    fitted = fitted and first.fit(values[used], like=fitted)
     moments = _second_moments(first, second)
     covariance, *variances = moments[:, -1] if fitted is None else moments @ fitted.amplitudes
     correlation = float(covariance / (np.sqrt(np.prod(variances)) or np.inf))
@@ -42,23 +42,10 @@ def _second_moments(first: Estimator, second: Estimator) -> Array:
     """Rows for the covariance and the two variances, with a column for each kernel and noise."""
     nodes, others = first.nodes, second.nodes
     assert nodes is not None and others is not None
-    (x, u), (y, v) = _signed_measure(nodes), _signed_measure(others)
+    (x, u), (y, v) = nodes.signed_measure, others.signed_measure
     covariances = [u @ matrix @ v for matrix in nodes.error_model.family(x, y)]
     covariances.append((u @ nodes.linear(x)) @ (v @ nodes.linear(y)))
     covariances.append(
         (first.weights - first.system.own_masses) @ (second.weights - second.system.own_masses)
     )
-    variances = (each.error_variances(each.system, each.error_model) for each in (nodes, others))
-    return np.array([covariances, *variances])
-
-
-def _signed_measure(nodes: TrainingSet) -> tuple[Array, Array]:
-    """The selected molecules and the reference sample, with u as if that were the group."""
-    model = nodes.error_model
-    points, masses = model.reference.points, model.reference.design_weights
-    of_sample = replace(
-        nodes.system,
-        kernel_means=masses @ model.family.kernel(points, nodes.points),
-        covariate_integrals=masses @ model.with_constant(points),
-    )
-    return np.vstack([nodes.points, points]), np.append(of_sample.optimal(), -masses)
+    return np.array([covariances, nodes.error_variances, others.error_variances])

@@ -53,14 +53,18 @@ class ErrorDistribution:
         return shift - half, shift + half
 
 
-def from_model(fitted: GaussianProcess, error_variances: Array, loads: Array) -> ErrorDistribution:
-    """The error under a fitted model, given its variance under each of the model's kernels."""
+def from_model(fitted: GaussianProcess, loads: Array) -> ErrorDistribution:
+    """The error under a fitted model.
+
+    An exact smooth function of a few features lies in the kernels' smoothest directions, so the
+    fitted variances understate its error. But the model then predicts that error itself.
+    """
     errors, variances = fitted.residuals
     known = ~np.isnan(errors)
     standardized, loads = errors[known] / np.sqrt(variances[known]), loads[known]
     terms = loads * standardized
-    parts = fitted.amplitudes * error_variances
-    variance = parts.sum() * _residual_scale(standardized, loads)
+    parts = fitted.amplitudes * fitted.nodes.error_variances
+    variance = max(parts.sum() * _residual_scale(standardized, loads), fitted.evident_error() ** 2)
     of_fit = _log_variance_of_fit(parts, fitted.uncertainty)
     of_form = 2 / max(MODEL_FREEDOM, len(terms) / VALUES_PER_FREEDOM)
     freedom = 2 / (of_fit + _log_variance_of_squares(terms) + of_form)

@@ -118,16 +118,19 @@ class ErrorModel:
     def with_constant(self, points: Array) -> Array:
         return np.column_stack([np.ones(len(points)), points[:, self.covariates]])
 
+    def sample_weights(self, system: WeightSystem, across: Array) -> Array:
+        """The optimal weights if the sample were the whole set, given its kernel with the nodes."""
+        masses, values = self.reference.design_weights, self.with_constant(self.reference.points)
+        return replace(
+            system, kernel_means=across @ masses, covariate_integrals=masses @ values
+        ).optimal()
+
     def error_variances(self, system: WeightSystem, nodes: Array) -> Array:
         """Of the optimal weights' error, under each kernel and then under unit noise."""
         points, masses = self.reference.points, self.reference.design_weights
         values = self.with_constant(points)
         across = self.family.kernel(points, nodes).T
-        # The weights that the sample would have, if it were the whole set
-        of_sample = replace(
-            system, kernel_means=across @ masses, covariate_integrals=masses @ values
-        )
-        weights = of_sample.optimal()
+        weights = self.sample_weights(system, across)
         # The sample's own sampling error is taken out. But nodes that were fitted to a pool err
         # less on it than on the set, so the pool's part of that error is added instead.
         # It counts twice here: once to undo its subtraction, and once to add it.

@@ -14,6 +14,8 @@ from .reml import Likelihood, projected_inverse
 
 MOST_TO_FIT = 640
 """Amplitudes are fitted on at most this many nodes."""
+NEARLY_EXACT = 0.05
+"""A model is nearly exact if its residuals are this small, relative to those of the trend."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,16 +97,26 @@ class TrainingSet:
         ]
         return Likelihood.of(np.array(matrices), self.trend(points))
 
-    def error_variances(self, system: WeightSystem, error_model: ErrorModel) -> Array:
-        """Under each kernel, for the integral that `system` and `error_model` describe."""
-        values, integrals = (
-            self.system.standardized(system.covariates)[0],
-            system.covariate_integrals,
-        )
-        wanted = self.system.standardized(integrals[None] / system.total)[0][0] * system.total
-        missed = (system.optimal() @ values - wanted)[self.unmet]
-        variances = error_model.error_variances(system, self.points)
+    @property
+    def owners(self) -> list[str]:
+        """The view of each kernel, the linear one and the noise included."""
+        return [*self.error_model.family.owners, "all views", "noise"]
+
+    @cached_property
+    def error_variances(self) -> Array:
+        """Of the optimal weights' error, under each kernel."""
+        values, integrals = self.system.standardized()
+        missed = (self.system.optimal() @ values - integrals)[self.unmet]
+        variances = self.error_model.error_variances(self.system, self.points)
         return np.insert(variances, -1, missed @ missed / max(len(missed), 1))
+
+    @cached_property
+    def signed_measure(self) -> tuple[Array, Array]:
+        """The nodes and the reference sample, with the factors by which their values sum to the
+        error, if that sample were the whole set."""
+        model, points = self.error_model, self.error_model.reference.points
+        weights = model.sample_weights(self.system, model.family.kernel(points, self.points).T)
+        return np.vstack([self.points, points]), np.append(weights, -model.reference.design_weights)
 
 
 class Residuals(NamedTuple):
@@ -131,8 +143,7 @@ class GaussianProcess:
     def shares(self) -> dict[str, float]:
         """How much of the variance about the trend each view explains, and how much is noise."""
         parts, shares = self.amplitudes * self.nodes.likelihood.sizes, dict[str, float]()
-        owners = [*self.nodes.error_model.family.owners, "all views", "noise"]
-        for owner, part in zip(owners, (parts / parts.sum()).tolist(), strict=True):
+        for owner, part in zip(self.nodes.owners, (parts / parts.sum()).tolist(), strict=True):
             shares[owner] = shares.get(owner, 0.0) + part
         return shares
 
@@ -161,6 +172,14 @@ class GaussianProcess:
         diagonal = precision.diagonal()
         variances = 1 / np.where(diagonal * self.amplitudes.sum() > 1e-6, diagonal, np.nan)
         return Residuals(precision @ (self.values - self.values.mean()) * variances, variances)
+
+    def evident_error(self) -> float:
+        """The error of the weighted mean as a nearly exact model predicts it, and else zero."""
+        trend, some = self.nodes.likelihood.trend, self.values[self.nodes.fitted_rows]
+        if np.nanstd(self.residuals.errors) > NEARLY_EXACT * np.std(some - trend @ (some @ trend)):
+            return 0.0
+        everywhere = np.append(self.values, self.predict_reference()[0]) - self.values.mean()
+        return float(self.nodes.signed_measure[1] @ everywhere)
 
     @cached_property
     def _whitened(self) -> tuple[Array, Array, Array, Array]:

@@ -19,7 +19,6 @@ from .error_distribution import (
     from_residuals,
     noise_loads,
 )
-from .error_variance import ErrorModel
 from .gaussian_process import GaussianProcess, TrainingSet
 from .two_phase import PoolSample
 
@@ -35,9 +34,6 @@ class Estimate:
     n_used: int
     spread: float
     """The values' standard deviation under the measure, as far as the nodes show it."""
-    dominance: float
-    """The share of the values' variance that comes from the one most unusual node."""
-    dropped_covariates: tuple[str, ...]
     weights: Array = field(repr=False)
     """(n,): solved again on the nodes that have a value, and zero at the others."""
     predictions: Array = field(repr=False)
@@ -81,8 +77,6 @@ class Estimator:
 
     system: WeightSystem
     nodes: TrainingSet | None = None
-    error_model: ErrorModel | None = None
-    """Of this integral, which may be over a part of the set that the model is for."""
     given: Array | None = None
     """The weights, if they need not be solved for."""
     pool_sample: PoolSample | None = None
@@ -101,11 +95,6 @@ class Estimator:
         return self.system.precision()
 
     @cached_property
-    def _error_variances(self) -> Array:
-        assert self.nodes is not None
-        return self.nodes.error_variances(self.system, self.error_model or self.nodes.error_model)
-
-    @cached_property
     def _pool_loadings(self) -> Array:
         if self.pool_sample is None or self.nodes is None:
             return np.zeros((0, len(self.weights)))
@@ -113,18 +102,16 @@ class Estimator:
         return self.pool_sample.error_loadings(self.system, nodes.points, nodes.error_model)
 
     def fit(self, values: Array, like: GaussianProcess | None = None) -> GaussianProcess | None:
-        """Fit a model, or reuse the kernel variances of `like`.
+        """Fit a model, or reuse the kernel variances of `like` if it has the same kernels.
 
         The result is None if there is no error model, or if the trend explains the values exactly.
         """
         if self.nodes is None or len(values) < FEWEST_VALUES:
             return None
-        if like is not None:
-            return (
-                like.on(values)
-                if like.nodes is self.nodes
-                else replace(like, nodes=self.nodes, values=values)
-            )
+        if like is not None and like.nodes is self.nodes:
+            return like.on(values)
+        if like is not None and like.nodes.owners == self.nodes.owners:
+            return replace(like, nodes=self.nodes, values=values)
         trend, some = self.nodes.likelihood.trend, values[self.nodes.fitted_rows] - values[0]
         left = some - trend @ (trend.T @ some)
         return (
@@ -149,7 +136,7 @@ class Estimator:
             if fitted is None or np.isnan(residuals).all():
                 error = from_residuals(system, optimal, residuals, spread)
             else:
-                error = from_model(fitted, self._error_variances, noise_loads(system, optimal))
+                error = from_model(fitted, noise_loads(system, optimal))
             # That is the error of the optimal weights, once they have the right sum. The interval
             # is centred on their estimate, and is stretched to that of any other weights.
             centre = float(optimal @ values + (system.total - optimal.sum()) * (shares @ values))
@@ -162,8 +149,6 @@ class Estimator:
             standard_error=math.sqrt(error.variance + pool_variance + (mean - centre) ** 2),
             n_used=count,
             spread=spread,
-            dominance=float(deviations.max() / (deviations.sum() or 1.0)),
-            dropped_covariates=system.unmet(self.weights),
             weights=self.weights,
             predictions=values - residuals,
             pool_error=math.sqrt(pool_variance),
