@@ -313,8 +313,10 @@ class _Screening:
         # A large value is also judged by its logarithm, since a long tail is no mistake.
         step = math.log(size) if size > 1 else 1 - size
         is_far = fits and min(self.distances[at], step * abs(mean) / deviation) > FAR
-        if size < 0 and min(self.range.low / self.typical, self.range.high / self.typical) < 0.2:
-            is_far = False  # Values that come near zero may well cross it.
+        if min(self.range.low / self.typical, self.range.high / self.typical) < 0.2:
+            # Values that come near zero may well cross it, and any value fits once it is divided.
+            largest = max(-self.range.low, self.range.high)
+            is_far &= 0 < size < 1 or (size > 1 and abs(self.values[at]) > size**0.5 * largest)
         return (is_far or self._is_explained_by_range(at, size)) and self._has_peers(at)
 
     def _is_explained_by_range(self, at: int, size: float) -> bool:
