@@ -1,11 +1,12 @@
 """The sampling design: all that a selection stores so that values can be turned into estimates."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import Lock
 
 import numpy as np
 
+from ..descriptors.views.composition import TRAIT_SUMS, count_name
 from ..errors import listing
 from ..molecules.collection import Molecules
 from ..molecules.structures import Array
@@ -128,9 +129,23 @@ class Design:
                 self._estimators[key] = self._new_estimator(sampled, certain)
             return self._estimators[key]
 
+    @property
+    def _constraints_for_elements(self) -> int:
+        """How many make every element's count exact, if the selection relies on that.
+
+        Failed runs must not cost one of them, or a total energy would lack that element's atoms.
+        """
+        names = [self.system.covariate_names[column] for column in self.system.exact_covariates]
+        counts = set(map(count_name, self.molecules.rows_by_element))
+        if self.molecules.is_periodic or TRAIT_SUMS[0] in names:
+            return 1
+        return max((place for place, name in enumerate(names, 1) if name in counts), default=1)
+
     def _new_estimator(self, sampled: Array, certain: Array) -> Estimator:
         present = sampled | certain
         system, error_model = self.system.subset(present), self.error_model
+        if not present.all():
+            system = replace(system, vital_constraints=self._constraints_for_elements)
         if certain.any() or system.certainty is not None:
             system = system.without(certain[present])
             if error_model is not None:

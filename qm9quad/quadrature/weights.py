@@ -57,6 +57,8 @@ class WeightSystem:
     """(n,): g at the nodes."""
     certainty: Array | None = None
     """(n,): marks the certainty stratum: nodes that are weighted by their own mass only."""
+    vital_constraints: int = 1
+    """So many of the first constraints need only two nodes each."""
 
     def subset(self, kept: Array) -> "WeightSystem":
         """Return the system for the same integral, using only the nodes in the mask `kept`."""
@@ -114,9 +116,10 @@ class WeightSystem:
         values = self.standardized()[0]
         basis = np.empty((len(values), 0))
         chosen: list[int] = []
+        vital = min(self.vital_constraints, len(values) // 2)
         for column, vector in enumerate(values.T):
             new = vector - basis @ (basis.T @ vector)
-            room = len(chosen) < max(len(values) // NODES_PER_CONSTRAINT, 1)
+            room = len(chosen) < max(len(values) // NODES_PER_CONSTRAINT, vital, 1)
             if room and np.linalg.norm(new) > TOLERANCE * np.sqrt(len(new)):
                 basis = np.column_stack([basis, new / np.linalg.norm(new)])
                 chosen.append(column)

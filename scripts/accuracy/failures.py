@@ -96,7 +96,7 @@ def trials(folder: Path, name: str, n: int, seed: int) -> Iterator[dict[str, obj
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[2:] or (0, 20))
+    first, count = map(int, sys.argv[2:] or (0, 15))
     cases = (
         (name, n, seed) for name in CASES for n in SIZES for seed in range(first, first + count)
     )

@@ -122,6 +122,15 @@ def test_random_failures_leave_the_mean_for_the_whole_set(chosen, labels):
     assert "clustered_failures" not in kinds(table)
 
 
+def test_random_failures_leave_every_elements_count_exact(molecules):
+    """Five elements and the constant take all the constraints that 18 molecules have room for."""
+    selection, structures = qm9quad.select(molecules, 18), molecules.structures
+    sums = pd.Series(structures.sums(structures.numbers**2.4), molecules.ids, name="atoms_sum")
+    row = selection.estimate(sums[selection.ids[:-2]]).iloc[0]
+    assert "population" not in row
+    assert row["mean"] == pytest.approx(sums.mean(), rel=1e-6)  # Covariates are single precision.
+
+
 def test_failures_that_only_cluster_get_a_caution(chosen, labels):
     by_size = labels.loc[chosen.ids].sort_values("size")[["gap"]]
     table, said = told(chosen.estimate, by_size.drop(by_size.index[-9:-1]))

@@ -43,6 +43,7 @@ def write_record(record: Record, path: Path) -> None:
     record = _with_paths(record, partial(_relative, folder=path.parent))
     design, source = record.design, record.population.source
     system = _stored_fields(design.system)
+    del system["vital_constraints"]  # It is set only where values are missing.
     arrays = {"weights": design.weights, "indices": design.indices, "map": record.map}
     as_json: dict[str, object] = {
         "settings": asdict(record.settings),
