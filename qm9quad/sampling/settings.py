@@ -90,7 +90,14 @@ class Settings:
 
     def aimed_at(self, temperature: float | None, reweight_by: str | None) -> "Settings":
         """Replace those that are given. `reweight_by` may be "none", as the user types it."""
-        settings = self if temperature is None else replace(self, temperature=float(temperature))
+        if self.bias is not None and temperature not in (None, self.bias_temperature):
+            raise InputError(
+                f"the frames were weighted for the simulation's {self.bias_temperature:g} K when "
+                "they were selected, and that cannot change; leave out --temperature"
+            )
+        settings = self
+        if temperature is not None and self.bias is None:
+            settings = replace(self, temperature=float(temperature))
         if reweight_by is None:
             return settings
         keeps = isinstance(reweight_by, str) and reweight_by.strip().lower() == "none"

@@ -257,7 +257,7 @@ class Selection(Study):
         Returns
         -------
         pandas.DataFrame
-            A row for each property and quantile, and for each group if there are groups, with
+            A row for each property and quantile, or for each group, property and quantile, with
             `value`, `low`, `high` and `unit`. An end that the values cannot bound is infinite.
         """
         request = Request(

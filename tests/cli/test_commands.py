@@ -138,3 +138,12 @@ def test_the_cost_of_a_run_is_stored_and_is_no_property(cli):
     census(list("ab"), "s").compute(len, workers=1)
     assert (pd.read_csv("s/results.csv")["core_seconds"] > 0).all()
     assert list(cli.json("estimate", "s")["estimates"]) == ["value"]
+
+
+def test_the_advised_extension_of_a_library_names_no_results(cli, molecules):
+    cli("select", *FEW, "-n", 16, "--recipe", "paper", "-o", "s")
+    table = molecules.properties[["gap"]].assign(method="PBE0/def2-SVP")
+    table.to_csv("mine.csv")
+    options = "--level-of-theory", "PBE0/def2-SVP", "--tolerance", "gap=1%"
+    printed = cli("estimate", "s", "mine.csv", *options).stdout
+    assert cli.json(*re.search("Next: qm9quad (extend .*)", printed)[1].split())["n"] > 16

@@ -14,6 +14,7 @@ from qm9quad.descriptors import rows
 from qm9quad.molecules import store
 from qm9quad.sampling import memory
 from qm9quad.sampling.recipe import recipe_from
+from qm9quad.sampling.settings import Settings
 
 
 def counts(molecules):
@@ -196,3 +197,10 @@ def test_conversions(chosen, tmp_path):
     assert written["properties"]["weight"]["values"] == list(chosen.weights)
     assert chosen.ids[0] in chosen._repr_html_()
     assert "<b>" not in qm9quad.load(named(["<b>"]))._repr_html_()
+
+
+def test_the_temperature_of_a_biased_run_is_fixed_at_its_selection():
+    settings = Settings(recipe_from("tuned"), bias="metad.rbias", bias_temperature=300.0)
+    assert settings.aimed_at(300, None) == settings
+    with pytest.raises(InputError, match="simulation's 300 K"):
+        settings.aimed_at(350, None)

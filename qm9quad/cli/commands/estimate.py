@@ -28,8 +28,15 @@ def estimate(
 
     question = Question(Selection.load(folder), asked.request(), Sources(results, **vars(sources)))
     estimates = question.estimates()
-    to_extend: list[object] = [folder, *(results or ())]
-    for name, given in (vars(sources) | {"keep": asked.keep}).items():
+    # `extend` refuses the results and their options unless they decide which molecules it adds.
+    is_reweighted = estimates.ensemble is not None and estimates.ensemble.is_reweighted
+    to_extend: list[object] = [folder]
+    options = {name: vars(sources)[name] for name in ("dataset", "features", "proxy")}
+    if is_reweighted or question.record.settings.temperature is not None:
+        to_extend += results or ()
+        temperature = sources.temperature if is_reweighted else None
+        options = vars(sources) | {"keep": asked.keep, "temperature": temperature}
+    for name, given in options.items():
         for value in given if isinstance(given, list) else [given] * (given is not None):
             to_extend += [f"--{name.replace('_', '-')}", value]
     print_result(format_estimates(estimates, to_extend), estimates.to_json(), as_json=json)
