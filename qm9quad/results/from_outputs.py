@@ -54,6 +54,8 @@ BYTES_FOR_WORKERS = 100e6
 FILES_IN_A_BATCH = 20
 MOST_REFERENCE_ATOMS = 2000
 """In a cell, distances are taken from at most this many atoms, to bound time and memory."""
+ROUNDING = 1e-3
+"""In angstrom. Printed coordinates change a distance by less."""
 MAYBE_NOT_OPTIMIZED = (
     "the output does not show whether its frequencies are at a geometry that is optimized at their "
     "level. If not, zpve, H and G mean little"
@@ -339,15 +341,13 @@ def _calculation_of(job: _Job, optima: Sequence[Result]) -> tuple[Calculation, "
         output, output.start_positions if output.relaxed else output.positions, atoms
     )
     moved = 0.0 if start is None else _difference(start, atoms)
-    # The optimizations at whose end it starts, if it is no nearer to the selected structure.
-    sources = {
-        each.calculation: each.geometry
-        for each in optima
-        if each.geometry is not None
-        and start is not None
-        and _difference(start, each.geometry) < min(SAME_GEOMETRY, moved + 1e-3)
-    }
-    is_free = output.relaxed or moved < SAME_GEOMETRY
+    ends = {each.calculation: each.geometry for each in optima if each.geometry is not None}
+    distances = {} if start is None else {x: _difference(start, end) for x, end in ends.items()}
+    # An optimization may hardly move the atoms, so the nearer geometry decides where a job started.
+    reach = min(SAME_GEOMETRY, moved + ROUNDING)
+    sources = {each: ends[each] for each, distance in distances.items() if distance < reach}
+    nearest = min(distances.values(), default=moved)
+    is_free = output.relaxed or moved < min(SAME_GEOMETRY, nearest + ROUNDING)
     for request in job.requests:
         source, completed = request.calculation.geometry, request.completed(stated)
         if request.covers(completed) and (source in sources if source else is_free):

@@ -217,3 +217,19 @@ def test_a_real_gaussian_job_at_another_temperature(samples):
     # GoodVibes 4.4 gives these, with unscaled frequencies.
     cold = output.at_temperature(195).values
     assert (cold["G"], cold["qh_G"]) == pytest.approx((-382.150851, -382.150571), abs=2e-6)
+
+
+@pytest.mark.parametrize(("shift", "ending"), [(0.01, "//PBE/def2-SVP"), (0, "")])
+def test_a_single_point_is_at_the_nearer_of_two_close_geometries(shift, ending, tmp_path):
+    selection = census(["a"], formulas=["H2"])
+    length = selection.molecules[0].get_distance(0, 1)
+    optimization = OPTIMIZATION.replace(" 0.8\n", f" {length + 0.01:.6f}\n")
+    single_point = hydrogen(f"{length + shift:.6f}", -1.2)
+    for folder, job in (
+        ("opt", ("! PBE def2-SVP Opt", optimization)),
+        ("sp", ("! MP2 def2-TZVP", single_point)),
+    ):
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "a.out").write_text(orca(job))
+    table = selection.estimate(tmp_path, level_of_theory="MP2")
+    assert table.attrs["level_of_theory"] == f"ORCA MP2/def2-TZVP{ending}"

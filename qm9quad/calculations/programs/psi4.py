@@ -94,8 +94,10 @@ total, wavefunction = gradient({arguments}, return_wfn=True)
 def input_writer(task: Task) -> InputWriter:
     level = task.calculation
     method, basis = KEYWORDS.method(level), KEYWORDS.basis(level)
-    if not basis or level.solvent or task.states:
-        raise unsupported("Psi4", "a solvent, excited states, or a method without a basis set")
+    if not basis:
+        raise unsupported("Psi4", f"{level.method} without a basis set")
+    if level.solvent or task.states:
+        raise unsupported("Psi4", "--solvent" if level.solvent else "--states")
     if task.polarizability and level.kind not in ("hf", "dft"):
         raise unsupported("Psi4", f"alpha with {level.method}")
     check_minnesota_dispersion("Psi4", level)
