@@ -18,7 +18,7 @@ from ..molecules.collection import Molecules
 from ..results.gather import RESULTS_NAME
 from ..runtime.resources import Resources
 from .folder_state import FolderState, export_geometries
-from .steps import steps_of, with_geometries, with_remembered_options
+from .steps import steps_of, with_geometries, with_known_properties, with_remembered_options
 from .storage.lock import locked
 
 if TYPE_CHECKING:
@@ -38,10 +38,12 @@ def compute_results(
     resources: Resources,
     timeout: float | None = None,
     retry_failed: bool = False,
+    keeps_properties: bool = False,
 ) -> "pd.DataFrame":
     """Run the structures that have no result yet, and tabulate every structure's.
 
-    There is one step, unless the level is A//B. Without a folder, nothing is stored.
+    There is one step, unless the level is A//B. Without a folder, nothing is stored. With
+    `keeps_properties`, the default properties are those of any earlier order for this calculation.
     """
     with tempfile.TemporaryDirectory() as scratch, locked(folder := folder or Path(scratch)):
         runner = Runner(ResultsFile(folder / RESULTS, molecules), resources, timeout, retry_failed)
@@ -52,6 +54,8 @@ def compute_results(
             for step in steps_of(order)
         ]
         steps = with_geometries(steps, state, local=BUILT_IN)
+        if keeps_properties:
+            steps[-1] = with_known_properties(steps[-1], state)
         if not state.starts(steps[0].calculation):
             raise InputError(
                 f"{steps[0].calculation.geometry} has no geometries yet to start from; `qm9quad "

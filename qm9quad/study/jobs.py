@@ -20,16 +20,17 @@ from ..calculations.options import CalculationOptions
 from ..calculations.order import Order, PlannedOrder
 from ..calculations.programs.registry import PROGRAMS, VASP
 from ..calculations.programs.vasp import list_potentials
-from ..errors import InputError, check_choice, warn
+from ..errors import InputError, check_choice, listing, warn
 from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..results.from_outputs import outputs_in
 from ..runtime.cache import digest
 from ..runtime.files import PathLike
+from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from .calculate import calculator_of, run_step
 from .folder_state import FolderState, export_geometries
-from .steps import steps_of, with_geometries, with_remembered_options
+from .steps import steps_of, with_geometries, with_known_properties, with_remembered_options
 from .storage.layout import unused
 from .storage.lock import locked
 
@@ -52,6 +53,7 @@ def write_jobs(
             _check_options_reach(Template.read(order.template), given.options)
         steps = [_planned(step, state) for step in steps_of(order)]
         steps = with_geometries(steps, state, local=["xtb"])
+        steps[-1] = with_known_properties(steps[-1], state)
         _check_against_earlier(steps[-1], state)
         own_header = None if header is None else Path(header)
         lines = site_header(order.queue, own_header, state.place_of(steps[-1]), order.program)
@@ -98,7 +100,14 @@ def _inputs(order: Order, task: Task, starts: Mapping[str, "Atoms"], state: Fold
 def _write(order: PlannedOrder, state: FolderState, header: str) -> list[Path]:
     program, molecules, path = PROGRAMS[order.program], state.molecules, state.place_of(order)
     task = fitted_to_header(order.task, order.queue, header)
-    inputs = _inputs(order, task, state.runnable(order), state)
+    starts, values = state.runnable(order), state.results.at(order.calculation)
+    inputs = _inputs(order, task, starts, state)
+    again = values.finished & starts.keys()
+    if lacking := [name for name in task.steps if again - values.having([name])]:
+        announce(
+            f"{len(again):,} finished job(s) are written again, since they lack {listing(lacking)}"
+            "; -p names the properties that you need"
+        )
     jobs = JobFolder(path, unused(path, "earlier-*"), JobRecord.read(path) or JobRecord())
     if program is VASP:
         list_potentials(path, [SYMBOLS[number] for number in sorted(molecules.rows_by_element)])

@@ -606,7 +606,14 @@ class Selection(Study):
         calculation = self._calculation(properties, options)
         resources = Resources.of(workers, memory, client)
         return compute_results(
-            self.folder, self.molecules, calculation, calculator, resources, timeout, retry_failed
+            self.folder,
+            self.molecules,
+            calculation,
+            calculator,
+            resources,
+            timeout,
+            retry_failed,
+            keeps_properties=True,
         )
 
     @in_python_terms

@@ -130,6 +130,14 @@ def with_geometries(
     return linked
 
 
+def with_known_properties(step: PlannedOrder, state: FolderState) -> PlannedOrder:
+    """Without -p or --states, a calculation that the folder has asks for what it did before."""
+    known = state.order_of(step.calculation)
+    if known is None or step.options.properties or step.options.states:
+        return step
+    return step.with_options(properties=known.options.properties, states=known.options.states)
+
+
 def _with_its_start(order: PlannedOrder, state: FolderState) -> PlannedOrder:
     """The first step starts from --geometry, or else from any optimization that the folder has."""
     options, molecules, geometry = order.options, state.molecules, None
@@ -142,7 +150,11 @@ def _with_its_start(order: PlannedOrder, state: FolderState) -> PlannedOrder:
     if options.geometry and options.names_a_geometry:
         geometry = state.optimization(options.geometry)
     elif not (options.geometry or options.conformers or options.first_level):
-        geometry = _default_geometry(order, state)
+        if geometry := _default_geometry(order, state):
+            announce(
+                f"Starting from the geometries of {geometry}; --geometry {DATASET} would use the "
+                "data set's own"
+            )
         if (source := state.order_of(geometry)) and source.name not in ("", order.name):
             order = order.with_options(geometry=source.name)  # It follows that name from now on.
     force_field = "" if geometry else molecules.geometry
@@ -172,13 +184,7 @@ def _default_geometry(order: PlannedOrder, state: FolderState) -> Calculation | 
             f"{state.folder} holds several optimizations; say where this calculation starts "
             f"with --geometry NAME:{choices}\n  {DATASET}: the data set's own geometries"
         )
-    for calculation, name in others.items():
-        announce(
-            f"Starting from the geometries of {name} ({calculation}); --geometry {DATASET} would "
-            "use the data set's own"
-        )
-        return calculation
-    return None
+    return next(iter(others), None)
 
 
 def _named(order: PlannedOrder, state: FolderState) -> PlannedOrder:

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import ase.io
 import numpy as np
@@ -220,3 +221,13 @@ def test_two_rounds_of_jobs_give_what_compute_gives(tmp_path):
     assert selection.estimate()["mean"]["energy"] == pytest.approx(here, abs=1e-8)
     assert selection.compute("pyscf")["energy (Ha)"].item() == pytest.approx(here, abs=1e-8)
     assert not (tmp_path / "results.csv").exists()  # The outputs were reused.
+
+
+def test_finished_jobs_are_repeated_only_for_a_property_that_is_named(cli):
+    selection = census(["a"], "s", ["H2"])
+    level = "--program", "pyscf", "--level-of-theory", "HF/STO-3G"
+    (path,) = map(Path, cli.json("jobs", "s", *level, "-p", "gap")["files"])
+    path.with_suffix(".out").write_bytes(subprocess.check_output([sys.executable, path]))
+    assert cli.json("jobs", "s", *level)["files"] == []
+    assert selection.status().levels[0].finished == 1
+    assert "since they lack alpha" in cli("jobs", "s", *level, "-p", "alpha").stderr
