@@ -33,7 +33,7 @@ from ..sampling.feature_space import FeatureSpace, build_feature_space
 from ..sampling.nodes import check_count, choose, is_unrepresentative
 from ..sampling.settings import Settings
 from ..version import __version__
-from .dataset import SelectionInputs, column_hashes, features_setting, files_digest
+from .dataset import SelectionInputs, column_hashes, features_setting, files_digest, id_ranks
 from .ensemble import can_describe, check_can_reweight, describe_ensemble
 from .pooling import Pooling
 from .storage.population import Population
@@ -126,6 +126,7 @@ def build_record(
             lambda: rule.worst_case_error if is_exact else rule.estimate_worst_case_error()
         ),
         pool=space.pool,
+        id_ranks=id_ranks(molecules),
         run_units=previous.run_units if previous else None,
         map=space.on_map(mapped).astype(np.float32),
     )

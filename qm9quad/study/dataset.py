@@ -15,7 +15,8 @@ from ..errors import InputError, listing
 from ..expressions.resolver import Resolver
 from ..inference.full_dataset import DatasetUnavailable
 from ..loading.load import files_of, load_again, split_frames
-from ..molecules.collection import DatasetSource, Molecules
+from ..molecules.collection import NAMED_DATASETS, DatasetSource, Molecules
+from ..molecules.structures import Array, blocks
 from ..runtime.files import PathLike
 from ..runtime.resources import Resources
 from ..sampling.boltzmann import boltzmann_columns
@@ -172,9 +173,13 @@ def _source_now(record: Record, dataset: DatasetLike | None) -> DatasetSource:
 
 
 def verified(record: Record, molecules: Molecules) -> Molecules:
-    """Return the molecules if they are the ones that were selected from, and else explain."""
+    """Return the molecules that were selected from, in their order of then, or else explain."""
     if molecules.fingerprint == record.population.fingerprint:
         return molecules
+    if (ranks := record.id_ranks) is not None and len(ranks) == len(molecules):
+        reordered = molecules.keeping(_order_by_id(molecules)[ranks])
+        if reordered.fingerprint == record.population.fingerprint:
+            return reordered.annotated(source=molecules.source)
     renamed = legacy.with_frame_ids(molecules)
     if renamed.fingerprint == record.population.fingerprint:
         return renamed
@@ -190,6 +195,20 @@ def verified(record: Record, molecules: Molecules) -> Molecules:
         "as they are; give the original with --dataset, or select anew with --reuse DIR, which "
         "keeps what still applies"
     )
+
+
+def id_ranks(molecules: Molecules) -> Array | None:
+    """What restores the order of a file whose rows are later sorted. Frames must keep theirs."""
+    source = molecules.source
+    if source is None or source.dataset in NAMED_DATASETS or molecules.timeline is not None:
+        return None
+    return np.argsort(_order_by_id(molecules)).astype(np.uint32)
+
+
+def _order_by_id(molecules: Molecules) -> Array:
+    """The rows, sorted by a hash of the id, which takes far less memory than the ids do."""
+    ids = (name for rows in blocks(len(molecules)) for name in molecules.ids_at(rows))
+    return np.argsort(np.fromiter((hashlib.sha256(x.encode()).digest() for x in ids), "S8"))
 
 
 def _first_difference(record: Record, molecules: Molecules) -> str:

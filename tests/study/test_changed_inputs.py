@@ -56,6 +56,20 @@ def test_corrected_labels_are_used(cli):
     assert (row["mean"], row["true_mean"]) == pytest.approx((4, 4))
 
 
+def test_a_table_whose_rows_were_sorted_is_the_same_data_set(cli, molecules):
+    table = molecules[:60].properties[["gap"]].assign(smiles=molecules.smiles[:60])
+    table.assign(part=list("ab") * 30).to_csv("library.csv")
+    cli("select", "library.csv", "-n", 24, "--recipe", "graph", "--workers", 1, "-o", "s")
+    question = "estimate", "s", "-p", "gap", "--by", "part"
+    before = cli.json(*question)
+    pd.read_csv("library.csv").sort_values("gap").to_csv("library.csv", index=False)
+    after = cli.json(*question)
+    assert (after["groups"], after["cautions"]) == (before["groups"], before["cautions"])
+    assert cli.json("extend", "s", "-n", 2, "--workers", 1)["n"] == 26
+    pd.read_csv("library.csv").replace(molecules.smiles[0], "CCCCl").to_csv("library.csv")
+    assert "other molecules" in cli.error(*question)
+
+
 def test_corrected_weights_are_used(cli):
     cli("select", *library(), "--weight-column", "w", "-o", "s")
     library(weights=(5, 1, 1, 1))

@@ -70,6 +70,8 @@ def write_record(record: Record, path: Path) -> None:
     for name in [name for name, value in system.items() if isinstance(value, np.ndarray)]:
         arrays[f"system/{name}"] = system.pop(name)
     as_json["system"] = system
+    if record.id_ranks is not None:
+        arrays["id_ranks"] = record.id_ranks
     if design.ensemble is not None:
         arrays |= _ensemble_arrays(design.ensemble)
     if design.parent is not None:
@@ -162,6 +164,7 @@ def _record_in(file: h5py.File) -> Record:
         inputs=json.loads(file.attrs.get("inputs", "{}")),
         labels_digest=json.loads(file.attrs.get("labels_digest", "null")),
         pool=_pool_in(file) if "pool" in file else None,
+        id_ranks=file["id_ranks"][:] if "id_ranks" in file else None,
         run_units=shown and RunUnits(tuple(shown["units"]), shown["per_atom"]),
         selected_in_version=int(
             file.attrs.get("selected_in_version", file.attrs["format_version"])

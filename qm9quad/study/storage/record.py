@@ -44,6 +44,8 @@ class Record:
     """A hash of the files that the data set was read from. Versions 1 and 2 have none."""
     pool: Pool | None
     """The proxy models' values. Versions 1 and 2 store none, and ran them on the whole set."""
+    id_ranks: Array | None = None
+    """Each row's place among the data set's sorted ids, by which a sorted file is recognized."""
     run_units: RunUnits | None = None
     """Given if `run` made the selection."""
     selected_in_version: int = FORMAT_VERSION
