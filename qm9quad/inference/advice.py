@@ -7,7 +7,7 @@ checks how often that holds the runs that turn out to be needed.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 LEAST, LIKELY, MOST = (1.3, -0.25), (0.8, 0.05), (0.65, 0.42)
 """The power, and the error in the logarithm of the half-width after `FEW_RUNS` runs, which falls
@@ -30,6 +30,8 @@ class Advice:
     next_batch: int = 0
     core_seconds: float | None = None
     """The mean of the finished runs, if they tell it."""
+    pending: int = 0
+    """If the next batch has to wait: how many selected molecules have no result yet."""
 
     @classmethod
     def of(
@@ -56,6 +58,11 @@ class Advice:
         batch = min(max(likely, math.ceil(SMALLEST_BATCH * n)), most, largest)
         return cls(likely, runs(*LEAST), most, batch, seconds)
 
+    def waiting_for(self, pending: int) -> "Advice":
+        """If the runs that are still to come make up half a batch, they are the next batch."""
+        is_waiting = self.more_runs and pending and pending >= self.next_batch / 2
+        return replace(self, next_batch=0, pending=pending) if is_waiting else self
+
     @property
     def core_hours(self) -> float | None:
         """Of the next batch."""
@@ -66,11 +73,14 @@ class Advice:
         """It continues "The tolerance for gap"."""
         if not self.more_runs:
             return "is met"
+        text = f"needs about {self.more_runs:,} more runs, likely {self.least:,} to {self.most:,}"
         if math.isinf(self.most):
-            return "needs more runs, but an open interval does not tell how many"
-        if self.least == self.most:
-            return f"needs {self.most:,} more runs"
-        return f"needs about {self.more_runs:,} more runs, likely {self.least:,} to {self.most:,}"
+            text = "needs more runs, but an open interval does not tell how many"
+        elif self.least == self.most:
+            text = f"needs {self.most:,} more runs"
+        if self.pending:
+            text += f". First finish the {self.pending:,} that are selected and have no result yet"
+        return text
 
     @property
     def batch_text(self) -> str:
@@ -81,10 +91,11 @@ class Advice:
         return f"{text}, and then estimate again."
 
     def row(self) -> dict[str, float]:
-        row = {
+        runs = {
             "more_runs": self.more_runs,
             "more_runs_low": self.least,
             "more_runs_high": self.most,
-            "next_batch": self.next_batch,
         }
+        row = dict.fromkeys(runs, math.nan) if math.isinf(self.most) else runs
+        row["next_batch"] = self.next_batch
         return row if self.core_hours is None else row | {"core_hours": self.core_hours}

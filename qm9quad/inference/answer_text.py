@@ -82,7 +82,7 @@ def scope_sentences(estimates: Estimates) -> Iterator[str]:
         yield (
             f"Every answer about {listing(each, 12)} is for {scope.size_text} of the "
             f"{estimates.population:,} {estimates.noun}, without {scope.left_out_text}, which have "
-            "no values."
+            "too few values."
         )
 
 

@@ -163,7 +163,11 @@ def _with_advice(mean: Mean, tolerance: Tolerance, fit: Fit) -> Mean:
     if batch and isinstance(fit, BoltzmannFit):  # Each round is aimed by the results before it.
         batch = next_round(len(design.indices))
     advice = replace(advice, next_batch=min(batch, design.size - len(design.indices)))
-    return replace(mean, overall=overall, advice=advice)
+    ended = {*fit.values.finished, *fit.values.failures}
+    if mean.scope is not None:  # The kinds that are left out do not narrow this interval.
+        ended.update(*(each.ids for each in mean.cautions if each.kind == "clustered_failures"))
+    pending = 0 if fit.values.are_labels else len(set(mean.left_out) - ended)
+    return replace(mean, overall=overall, advice=advice.waiting_for(pending))
 
 
 def _with_groups(

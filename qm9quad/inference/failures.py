@@ -1,7 +1,7 @@
 """Telling runs that fail at random from those that fail for one kind of molecule.
 
-After random failures, the other results still speak for the whole set. If no molecule of some kind
-has a value, as when the basis set lacks an element, they say nothing about that kind.
+After random failures, the other results still speak for the whole set. If hardly any molecule of some
+kind has a value, as when the basis set lacks an element, they say nothing about that kind.
 """
 
 from collections.abc import Callable, Iterator, Mapping
@@ -15,6 +15,7 @@ from ..molecules.collection import Molecules
 from ..molecules.elements import SYMBOLS
 from ..molecules.structures import Array
 from .design import Design
+from .fit import FEWEST_IN_A_GROUP
 
 UNLIKELY = 0.01
 """Random failures are taken for clustered ones with at most this probability."""
@@ -81,9 +82,9 @@ def _kinds(selected: Compositions, present: Array) -> Iterator[Kind]:
     yield Kind("cations", lambda x: x.charges > 0)
     yield Kind("open shells", lambda x: x.multiplicities > 1, STATE[1])
     for measure in ("atoms", "electrons"):
-        most = selected.size(measure)[present].max(initial=0)
-        name = f"those with more than {most:.0f} {measure}"
-        yield Kind(name, lambda x, measure=measure, most=most: x.size(measure) > most)  # type: ignore[misc]
+        for most in np.sort(selected.size(measure)[present])[::-1][:FEWEST_IN_A_GROUP]:
+            name = f"those with more than {most:.0f} {measure}"
+            yield Kind(name, lambda x, of=measure, most=most: x.size(of) > most)  # type: ignore[misc]
 
 
 def lacks_peers(design: Design, others: Array) -> Array:
@@ -103,21 +104,22 @@ def _chance(members: Array, missing: Array) -> float:
 def failed_kinds(design: Design, missing: Array) -> tuple[Kind, ...]:
     """The kinds that the results cannot speak for, given the selected molecules without a value.
 
-    No molecule of such a kind has a value. An element, ions or open shells count however the last
-    of them was lost, since even chance leaves nothing to tell their energies. Sizes count only if
-    chance does not explain it. So do the minor elements of crystals, of which any selection lacks
-    some.
+    Such a kind has too few values to be estimated as a group, and chance does not explain that.
+    An element, ions or open shells without any value count even if it does, since nothing is left
+    to tell their energies. That is not so for the minor elements of crystals, of which any
+    selection lacks some.
     """
     if not missing.any() or missing.all():
         return ()
     selected, system = Compositions.of(design.molecules), design.system
     kinds = {kind: kind.members(selected) for kind in _kinds(selected, ~missing)}
-    needed = {kind.covariate for kind in kinds} - {""}
+    counts = {kind: members[~missing].sum() for kind, members in kinds.items()}
+    needed = {kind.covariate for kind, count in counts.items() if not count} - {""}
     if design.molecules.is_periodic:
         needed &= {system.covariate_names[column] for column in system.exact_covariates}
-    lost = [kind for kind, members in kinds.items() if not members[~missing].any()]
+    lost = [kind for kind, count in counts.items() if count < FEWEST_IN_A_GROUP]
     found, left = [], np.ones(len(missing), bool)
-    while lost := [kind for kind in lost if kinds[kind][left].any()]:
+    while lost := [kind for kind in lost if kinds[kind][left & missing].any()]:
         chances = {kind: _chance(kinds[kind][left], missing[left]) for kind in lost}
         # The kind that chance explains least goes first, since it may account for others.
         kind = min(lost, key=lambda each: (each.covariate not in needed, chances[each]))

@@ -29,7 +29,7 @@ from .weighted.fit import WeightedAnalysis, WeightedFit
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """The data set without the kinds of molecule whose runs all failed."""
+    """The data set without the kinds of molecule whose runs all, or nearly all, failed."""
 
     whole: WeightedFit
     kinds: tuple[Kind, ...]
@@ -71,19 +71,20 @@ class Part:
         except InputError as cause:
             if not self._is_in_folder():
                 raise InputError(
-                    f"there are no values for {' or '.join(without)}, so the means are for the "
-                    f"others. The data set is needed to tell which those are, but {cause}"
+                    f"there are too few values for {' or '.join(without)}, so the means are for "
+                    f"the others. The data set is needed to tell which those are, but {cause}"
                 ) from None
             design, scope, variance = self._from_stored_sample(without)
         return PartFit(design, whole.values, lambda: self.full, scope=scope, variance=variance)
 
-    def caution(self) -> Caution:
+    def caution(self, values: Array) -> Caution:
         """Names the selected molecules that the whole set's answers are waiting for."""
         scope, molecules = self.fit.scope, self.whole.design.molecules
-        ids = molecules.ids_at(np.flatnonzero(~self.holds(Compositions.of(molecules))))
+        is_lacking = ~self.holds(Compositions.of(molecules)) & np.isnan(values)
+        ids = molecules.ids_at(np.flatnonzero(is_lacking))
         message = (
-            f"there are no values for {scope.left_out_text}, so the answers are for the other "
-            f"{scope.size_text} only. Those for the whole set need values for {listing(ids)}"
+            f"there are too few values for {scope.left_out_text}, so the answers are for the "
+            f"other {scope.size_text} only. For the whole set, get values for {listing(ids)}"
         )
         return Caution("clustered_failures", message, tuple(ids))
 
@@ -135,7 +136,7 @@ def fit_for_vectors(fit: Fit, vectors: Array) -> Fit:
     """The fit for the molecules that these vectors speak for, with a caution if not for all."""
     if (part := Part.of(fit, vectors.sum(axis=1))) is None:
         return fit
-    values = fit.values.with_cautions(part.caution())
+    values = fit.values.with_cautions(part.caution(vectors.sum(axis=1)))
     return WeightedFit(part.full.design, values, lambda: part.full)
 
 
@@ -165,7 +166,7 @@ class PartAnalysis(Analysis):
         return self.inner.interval(group and self.part.within(group))
 
     def mean(self) -> Mean:
-        mean, caution = self.inner.mean(), self.part.caution()
+        mean, caution = self.inner.mean(), self.part.caution(self.estimand.values)
         # Values that are missing outside the part are no reason to doubt its mean.
         others = (x for x in mean.cautions if x.kind != "missing" or set(x.ids) - set(caution.ids))
         scope = self.part.fit.scope

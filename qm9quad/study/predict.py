@@ -78,4 +78,4 @@ def _predicted(
         return *fit.predicted(estimand, level), estimand.cautions
     table, error = part.fit.predicted(estimand, level)
     table[~part.members] = np.nan
-    return table, error, (*estimand.cautions, part.caution())
+    return table, error, (*estimand.cautions, part.caution(estimand.values))

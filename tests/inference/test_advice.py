@@ -33,6 +33,7 @@ def test_a_near_miss_gets_a_small_batch():
 def test_an_open_interval_is_doubled():
     advice = Advice.of(64, 1000, math.inf, 0.1)
     assert (advice.more_runs, advice.most, advice.next_batch) == (64, math.inf, 64)
+    assert [key for key, each in advice.row().items() if not math.isnan(each)] == ["next_batch"]
 
 
 def test_the_runs_times_give_the_core_hours(chosen):
@@ -40,6 +41,13 @@ def test_the_runs_times_give_the_core_hours(chosen):
     values = replace(Values.labels_of(chosen.molecules), core_seconds=times)
     row = chosen.estimate(values, properties="gap", tolerance="gap=0.1%").loc["gap"]
     assert (row["next_batch"], row["core_hours"]) == (64, 128)
+
+
+def test_runs_that_are_still_to_come_are_the_next_batch(cli, saved):
+    saved.molecules.properties[["gap"]][:40].to_csv("so_far.csv")
+    text = cli("estimate", "out", "so_far.csv", "--tolerance", "gap=0.5%").stdout
+    assert "First finish the 24 that" in " ".join(text.split())
+    assert "extend" not in text
 
 
 def test_the_command_gives_the_range_and_the_next_step(cli, saved):

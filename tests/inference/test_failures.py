@@ -79,6 +79,18 @@ def test_one_selected_molecule_of_a_kind_is_enough(molecules, labels, n):
     assert "outlier" not in kinds(selection.estimate(values))
 
 
+def test_one_late_result_does_not_speak_for_its_kind(chosen, molecules, labels):
+    has_nitrogen = pd.Series(["N" in each for each in molecules.formulas], labels.index)
+    late = next(name for name in chosen.ids if has_nitrogen[name])
+    rest = labels.loc[~has_nitrogen, ["gap"]]
+    table = chosen.estimate(labels.loc[[*rest.index.intersection(chosen.ids), late], ["gap"]])
+    assert "those with N" in table["without"].item()
+    assert late not in kinds(table)["clustered_failures"]
+    left = rest[~labels.fluorine[rest.index]] if "F" in table["without"].item() else rest
+    assert table["population"].item() == len(left)
+    assert holds(table.iloc[0], left["gap"].mean())
+
+
 def test_every_question_is_about_the_same_part(chosen, labels):
     rest = labels[labels["size"] <= 21]
     values, odd = rest[["gap"]].filter(chosen.ids, axis=0), labels["size"] % 2 == 1
@@ -133,6 +145,6 @@ def test_random_failures_leave_every_elements_count_exact(molecules):
 
 def test_failures_that_only_cluster_get_a_caution(chosen, labels):
     by_size = labels.loc[chosen.ids].sort_values("size")[["gap"]]
-    table, said = told(chosen.estimate, by_size.drop(by_size.index[-9:-1]))
+    table, said = told(chosen.estimate, by_size.drop(by_size.index[-16:].delete([3, 7, 11, 15])))
     assert "population" not in table
     assert "among the largest" in said

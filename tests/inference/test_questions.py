@@ -173,6 +173,15 @@ def test_values_that_pile_up_at_zero_are_not_predicted_below_it(many, molecules)
     assert many.quantiles(values, [0.1])[["value", "low", "high"]].to_numpy().tolist() == [[0] * 3]
 
 
+def test_shares_of_values_that_lie_on_the_threshold_add_up(chosen, molecules):
+    mu = molecules.properties["mu"]
+    excess = (mu - mu.quantile(0.9)).clip(lower=0).rename("excess")
+    table = chosen.estimate(excess, properties=["excess < 0", "excess > 0", "excess == 0"])
+    assert table["mean"].iloc[0] == 0
+    assert table["mean"].sum() == pytest.approx(1)
+    assert table["low"].iloc[1] >= (excess[chosen.ids] > 0).sum() / len(mu) * (1 - 1e-9) > 0
+
+
 def test_predictions_of_values_that_are_mostly_zero_have_the_estimated_mean(chosen, molecules):
     mu = molecules.properties["mu"]
     values = {"excess": (mu - mu.quantile(0.8)).clip(lower=0).to_dict()}

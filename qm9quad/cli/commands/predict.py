@@ -46,6 +46,7 @@ def predict(
         f"Wrote {count:,} predictions with {100 * request.level:g}% intervals into "
         f"{output}\n\n{format_table(rows, text_columns=2)}\n\n"
         "leave-one-out error: the mean absolute error of predicting each result from the others\n"
+        "The intervals hold on average over the set, and less often for its extreme values.\n"
     )
     if (ensemble := question.ensemble()) and ensemble.is_reweighted:
         text += (

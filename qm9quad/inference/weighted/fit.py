@@ -267,6 +267,14 @@ class WeightedAnalysis(Analysis):
 class ShareAnalysis(WeightedAnalysis):
     """For a condition. It models how far each molecule is from meeting it, where it can."""
 
+    def interval(self, group: Group | None = None) -> Interval:
+        found, values = super().interval(group), self.estimand.values
+        if not found.half_width > 0 or self._is_census:
+            return found
+        # The selected molecules meet the condition or fail it, whatever the others do.
+        masses = self._own_masses(group)
+        return found.clipped(float(masses @ (values == 1)), 1 - float(masses @ (values == 0)))
+
     def _of_whole_set(self) -> Interval:
         found = super()._of_whole_set()
         values, masses = self.estimand.values, self.fit.design.system.own_masses

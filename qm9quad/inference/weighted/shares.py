@@ -14,6 +14,7 @@ from ...expressions.evaluation import Comparison, Evaluation
 from ...expressions.sources import Origin
 from ...molecules.structures import Array
 from ..design import Design
+from ..diagnostics import has_many_ties
 from ..estimands import Estimand
 from ..full_dataset import FullDataset
 from ..interval import Interval
@@ -39,7 +40,11 @@ class ShareModel:
 
     @classmethod
     def of(cls, full: FullDataset, estimand: Estimand) -> "ShareModel | None":
-        """None if results occur outside inequalities, or the data set lacks a needed value."""
+        """None if results occur outside inequalities, or the data set lacks a needed value.
+
+        It is None too if many results are equal, as the zero gaps of metals are, or lie right on
+        the threshold. A smooth model would put some of those on its wrong side.
+        """
         selected = estimand.evaluation
         assert selected is not None
         results = set(selected.names_from(Origin.RESULT))
@@ -50,6 +55,8 @@ class ShareModel:
         for comparison, names in selected.names_compared.items():
             if results.intersection(names):
                 margins = np.where(is_missing, np.nan, selected.margins[comparison])
+                if has_many_ties(margins) or np.count_nonzero(margins == 0) > 1:
+                    return None
                 known = np.where(everywhere.is_missing, np.nan, everywhere.margins[comparison])
                 predictors[comparison] = Predictor.of(full, margins, known)
         errors = _drawn_errors(predictors, np.flatnonzero(~is_missing))
