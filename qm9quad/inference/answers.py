@@ -73,6 +73,10 @@ class Mean(Interval):
     """Given if the data set is itself a sample."""
     cheap: Interval | None = None
     """The mean with the data set's own populations, if the results have replaced those."""
+    weights: Array | None = field(default=None, repr=False)
+    """If the mean is the sum of weight times value: those weights, with 0 for a missing value."""
+    has_long_tail: bool = False
+    """Whether an end of the interval was widened for one."""
     scope: Scope | None = None
     """Given if the mean is not for the whole data set."""
 
@@ -191,6 +195,8 @@ class Estimates:
     differences: list[GroupDifference] = field(default_factory=list)
     group_distributions: dict[str, dict[Hashable, Distribution]] = field(default_factory=dict)
     """By property and group."""
+    selected_groups: list[Hashable] = field(default_factory=list)
+    """Each selected molecule's group, or None if it is in none."""
     ungrouped: int = 0
     """How many molecules have no value for `--by`, and so are in no group."""
     weight_column: str | None = None

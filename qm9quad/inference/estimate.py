@@ -201,6 +201,7 @@ def _with_groups(
         differences=differences,
         quantiles=[row for rows in quantiles.values() for row in rows],
         group_distributions=distributions,
+        selected_groups=[[*grouping.names, None][x] for x in grouping.codes[fit.design.indices]],
         ungrouped=grouping.outside,
     )
 

@@ -1,7 +1,7 @@
 """Telling runs that fail at random from those that fail for one kind of molecule.
 
-After random failures, the other results still speak for the whole set. If hardly any molecule of some
-kind has a value, as when the basis set lacks an element, they say nothing about that kind.
+After random failures, the other results still speak for the whole set. If hardly any molecule of
+some kind has a value, as when the basis set lacks an element, they say nothing about that kind.
 """
 
 from collections.abc import Callable, Iterator, Mapping

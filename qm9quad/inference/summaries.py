@@ -52,6 +52,7 @@ class SummaryAnalysis(Analysis):
             mean=interval.mean,
             low=interval.low,
             high=interval.high,
+            weights=None,
             random_equivalent=self._random_equivalent(),
             overall=self.overall(),
         ).with_cautions(*(each for each in interval.cautions if each.kind == "heavy_tails"))

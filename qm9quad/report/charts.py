@@ -100,11 +100,11 @@ def _of_property(findings: Findings, name: str, mean: Mean) -> Iterator[Chart]:
         yield Chart("groups", f"The distribution of {name} in each group", draw, (4.4, 2.6))
     if groups := [each for each in estimates.groups if each.property == name and each.is_estimated]:
         inches = 4.4, max(1.2 + 0.16 * min(len(groups), MOST_GROUPS_PLOTTED), 2.6)
-        draw = partial(draw_groups, label, groups)
+        draw = partial(draw_groups, label, groups, estimates)
         yield Chart("groups", f"The mean of {name} in each group", draw, inches)
         rows = [x for x in estimates.differences if x.property == name and x.is_estimated]
         if len(rows) > 1:  # A single difference needs no picture.
-            draw = partial(draw_differences, with_unit(name, rows[0].unit), rows)
+            draw = partial(draw_differences, with_unit(name, rows[0].unit), rows, estimates.level)
             yield Chart("groups", f"The differences in {name}", draw, inches)
     if name != FREE_ENERGY and np.isfinite(mean.values + mean.predictions).any():
         draw, text = partial(draw_predictions, shown, mean), f"Predicted against computed {name}"

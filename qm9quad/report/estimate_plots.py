@@ -203,17 +203,27 @@ def _density(distribution: Distribution, grid: Array, width: float) -> Array:
     return kernels @ np.diff(shares, prepend=0) / (width * np.sqrt(2 * np.pi))
 
 
-def draw_groups(label: str, groups: Sequence[GroupMean], ax: Axes | None) -> Axes:
+def draw_groups(
+    label: str, groups: Sequence[GroupMean], estimates: Estimates, ax: Axes | None
+) -> Axes:
     """Plot the means and intervals of the largest groups, in their original order."""
     largest = sorted(groups, key=lambda group: -group.share)[:MOST_GROUPS_PLOTTED]
-    return _draw_intervals(label, [group for group in groups if group in largest], ax)
+    ax = _draw_intervals(label, [group for group in groups if group in largest], ax)
+    title = f"{100 * estimates.level:g}% intervals"
+    if others := estimates.population - sum(group.size for group in largest):
+        title += f"; without {others:,} of the {estimates.population:,} {estimates.noun}"
+    ax.set_title(title, size=8, loc="right")
+    return ax
 
 
-def draw_differences(label: str, differences: Sequence[GroupDifference], ax: Axes | None) -> Axes:
+def draw_differences(
+    label: str, differences: Sequence[GroupDifference], level: float, ax: Axes | None
+) -> Axes:
     """Plot each group's difference from the one that it is compared with."""
     label = f"{label}\nminus that of {str(differences[0].versus)[:LONGEST_GROUP_LABEL]}"
     ax = _draw_intervals(label, differences[:MOST_GROUPS_PLOTTED], ax)
     ax.axvline(0, color="black", linewidth=0.8, linestyle="--")
+    ax.set_title(f"{100 * level:g}% intervals", size=8, loc="right")
     return ax
 
 

@@ -10,10 +10,14 @@ import numpy as np
 
 from ..calculations.state_change import StateChange
 from ..errors import InputError
+from ..inference.answers import Mean
+from ..inference.ensemble_summary import FREE_ENERGY
+from ..molecules.structures import Array
 from ..runtime.files import atomic_write, check_replaceable, csv_text, write_text
 from .charts import Chart
 from .findings import Findings, without_folders
 from .methods_text import Methods, provenance
+from .style import with_unit
 
 CONTENTS = "contents.txt"
 HEADING = "Exported by qm9quad (format 1). The next export replaces the files that are listed here."
@@ -64,7 +68,10 @@ def _texts(findings: Findings, methods: Methods) -> Iterator[tuple[str, str, str
     """The name, the description and the content of each file that is not a figure."""
     estimates, level = findings.estimates, f"{100 * findings.level:g}% intervals"
     if estimates is not None:
-        rows = [{"property": name} | each.row() for name, each in estimates.means.items()]
+        rows = [
+            {"property": name, **each.row(), "cautions": _kinds(each)}
+            for name, each in estimates.means.items()
+        ]
         for name, text, answers in (
             ("estimates", "The means", rows),
             ("groups", "The groups' means", [each.row() for each in estimates.groups]),
@@ -90,8 +97,9 @@ def _texts(findings: Findings, methods: Methods) -> Iterator[tuple[str, str, str
         )
         yield "geometries.xyz", without_folders(text), geometries
     references = [f"[{number}] {each}" for number, each in enumerate(methods.references, start=1)]
-    text = "\n".join([methods.paragraph, "", *references, ""])
-    yield "methods.txt", "The methods paragraph", text
+    cautions = [f"\nCaution ({x.kind}): {without_folders(x.message)}" for x in findings.cautions]
+    text = "\n".join([methods.paragraph, "", *references, *cautions, ""])
+    yield "methods.txt", "The methods paragraph, and any cautions", text
     yield "references.bib", "Its references", methods.bibtex
 
 
@@ -101,23 +109,43 @@ def _csv(rows: Iterable[Mapping[str, object]]) -> str:
     return csv_text([headings, *([row.get(heading) for heading in headings] for row in rows)])
 
 
+def _kinds(mean: Mean) -> str:
+    return ", ".join(dict.fromkeys(each.kind for each in mean.cautions))
+
+
 def _molecules(findings: Findings) -> Iterator[dict[str, object]]:
+    """Estimated properties are in their means' units, so that the weights give those means."""
     molecules, values = findings.selection.molecules, findings.values
     results = {
-        f"{prefix}{name} ({each.units[name]})" if each.units.get(name) else prefix + name: column[:]
+        prefix + name: (column[:], each.units.get(name, ""))
         for prefix, each in {"": values, **{f"{k}.": v for k, v in values.named.items()}}.items()
         for name, column in each.columns.items()
     }
-    if not findings.is_reweighted:
-        results = {"weight": findings.selection.record.design.weights} | results
+    for name, mean in findings.means.items():
+        if not mean.title and name not in (*findings.origins, FREE_ENERGY):
+            results[name] = mean.values, mean.unit
+    columns = _weights(findings) | {with_unit(k, unit): v for k, (v, unit) in results.items()}
+    groups = findings.estimates.selected_groups if findings.estimates else []
     for row, name in enumerate(molecules.ids):
         yield {
             "id": name,
             "formula": molecules.formulas[row],
             "smiles": molecules.smiles[row],
-            **{heading: float(column[row]) for heading, column in results.items()},
+            **({"group": groups[row]} if groups else {}),
+            **{heading: float(column[row]) for heading, column in columns.items()},
             "failure": without_folders(values.failures.get(name, "")),
         }
+
+
+def _weights(findings: Findings) -> dict[str, Array]:
+    """Those that were used. Properties that lack different values have weights of their own."""
+    if findings.is_reweighted:
+        return {}
+    used = {name: x.weights for name, x in findings.means.items() if x.weights is not None}
+    first = next(iter(used.values()), findings.selection.record.design.weights)
+    if all(np.array_equal(first, each) for each in used.values()):
+        return {"weight": first}
+    return {f"weight for {name}": each for name, each in used.items()}
 
 
 def _geometries(findings: Findings) -> str:

@@ -217,7 +217,10 @@ class Methods:
             text += f" and reproduce the data set's means of these covariates: {', '.join(exact)}"
         yield f"{text}."
         if is_incomplete:
-            yield "Where results are missing, the weights were solved again for the others."
+            counts = {name: f"{each.n_used:,}" for name, each in findings.means.items()}
+            used = _joined([f"{count} for {name}" for name, count in counts.items()])
+            used = used if len(set(counts.values())) > 1 else min(counts.values())
+            yield f"The weights were solved again for the {self._noun} with a result ({used})."
         if findings.estimates and findings.estimates.groups:
             yield f"Weights were also solved for each group{findings.by}, on the results of all."
         is_assisted = (x.title or _is_share(x) for x in findings.means.values())
@@ -244,10 +247,11 @@ class Methods:
                 f"The {100 * findings.level:g}% intervals come from {source}, and are for the "
                 f"error of computing only some {self._noun}{pool}."
             )
-        if not (findings.is_census or findings.is_reweighted):
+        long = [name for name, each in findings.means.items() if each.has_long_tail]
+        if long and not findings.is_census:
             yield (
-                f"Where the results' L-moments {self._cite(references.L_MOMENTS)} show a long "
-                "tail, that end of the interval is widened, or left open."
+                f"For {_joined(long)}, the results' L-moments {self._cite(references.L_MOMENTS)} "
+                "suggest a long tail, and that end of the interval was widened."
             )
         if unbounded := [name for name, each in findings.means.items() if each.is_open]:
             yield f"For {_joined(unbounded)}, the results cannot bound one end of the interval."

@@ -22,7 +22,7 @@ def test_other_values_under_a_labels_name_get_no_true_mean(chosen, molecules):
 
 def test_missing_values_are_reweighted_from_the_folder_alone(saved, molecules):
     carbons = pd.Series([sum(atoms.numbers == 6) for atoms in molecules], molecules.ids, name="C")
-    with pytest.warns(QuadratureWarning, match=f"{saved.ids[-1]}. Failures may not be random"):
+    with pytest.warns(QuadratureWarning, match=f"{saved.ids[-1]}. They may not be missing at"):
         estimates = saved.estimate(carbons[saved.ids[:-6]])
     assert estimates["mean"]["C"] == pytest.approx(carbons.mean())
     assert estimates.attrs["left_out"]["C"] == saved.ids[-6:]

@@ -145,6 +145,6 @@ def test_random_failures_leave_every_elements_count_exact(molecules):
 
 def test_failures_that_only_cluster_get_a_caution(chosen, labels):
     by_size = labels.loc[chosen.ids].sort_values("size")[["gap"]]
-    table, said = told(chosen.estimate, by_size.drop(by_size.index[-16:].delete([3, 7, 11, 15])))
+    table, said = told(chosen.estimate, by_size.drop(by_size.index[-13:-3]))
     assert "population" not in table
     assert "among the largest" in said

@@ -334,12 +334,17 @@ def test_the_page_and_the_methods_say_what_the_mean_is_for_and_what_to_run(chose
     gaps = chosen.molecules.properties[["gap"]]
     gaps[["F" in each for each in chosen.molecules.formulas]] = np.nan
     options = {"path": tmp_path / "a.html", "export": tmp_path, "tolerance": "gap=0.5%"}
+    gaps.attrs["units"], options["units"], options["by"] = {"gap": "Ha"}, "eV", "n_O > 1"
     page = report.write_report(chosen, gaps, **options).read_text(encoding="utf-8")
     row = pd.read_csv(tmp_path / "estimates.csv").iloc[0]
     part = f"for {row['population']:,} of the 1,500 molecules, without those with F"
     assert part in page.partition("<h2>Methods")[0]
     assert part in (tmp_path / "methods.txt").read_text(encoding="utf-8")
     assert f"Add {row['next_batch']} next" in page
+    assert row["cautions"] == "clustered_failures"
+    table = pd.read_csv(tmp_path / "molecules.csv")
+    assert (table["weight"] * table["gap (eV)"]).sum() == pytest.approx(row["mean"])
+    assert table["group"].tolist() == [(x.numbers == 8).sum() > 1 for x in chosen.molecules]
     assert (tmp_path / "distribution_of_gap.pdf").exists()
 
 

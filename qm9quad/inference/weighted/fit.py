@@ -123,6 +123,8 @@ class WeightedAnalysis(Analysis):
             mean,
             random_equivalent=self.random_equivalent(interval),
             true_mean=estimand.true_mean,
+            weights=None if estimand.is_share else self.whole.estimate.weights,
+            has_long_tail=self.tail.evidence > 0,
             explained=self.whole.fitted.shares if self.whole.fitted else {},
             is_limited_by_pool=self.whole.pool_share > LARGEST_POOL_SHARE,
             overall=self.overall(),

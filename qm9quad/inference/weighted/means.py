@@ -54,7 +54,7 @@ def mean_of(
     if missing := tuple(design.molecules.ids_at(np.flatnonzero(~present))):
         message = (
             f"re-weighted without {len(missing):,} missing value(s): {listing(missing, 20)}. "
-            "Failures may not be random, and the interval cannot see that"
+            "They may not be missing at random, and the interval cannot see that"
         )
         interval = interval.with_cautions(Caution("missing", message, missing))
     return MeanFit(interval, found, fitted, present & ~certain)
