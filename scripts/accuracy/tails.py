@@ -43,7 +43,9 @@ def trial(folder: Path, name: str, n: int, seeds: range) -> pd.DataFrame:
         for variant, constants in VARIANTS.items():
             wanted = truths if variant in WITH_STD else truths[labels.columns]
             with patch.multiple(tails, **constants) if constants else nullcontext():  # type: ignore[call-overload]
-                found = selection.estimate(labels, properties=list(wanted.index))
+                found = selection.estimate(
+                    labels, properties=list(wanted.index), keep=selection.ids
+                )
             columns = {
                 "covered": wanted.between(found["low"], found["high"]),
                 "width": found["high"] - found["low"],
