@@ -131,6 +131,10 @@ class GroupMean(Interval):
     """Why there is no estimate, or only a rough one."""
     overall: Overall | None
 
+    @builtins.property
+    def text(self) -> str:
+        return "exact" if self.low == self.high else super().text
+
     def row(self) -> Row:
         row = _row(self, "group", "property", "mean", "low", "high", "unit")
         row |= _row(self, "size", "share", "n_used", "reason")

@@ -57,10 +57,13 @@ def test_a_rare_property_gets_an_interval_with_width(molecules):
 
 
 def test_equal_values_are_no_proof_of_a_constant(chosen):
-    table, said = told(chosen.estimate, dict.fromkeys(chosen.ids, 0.0), tolerance="value=0.01")
-    row = table.iloc[0]
-    assert (row["low"], row["high"]) == pytest.approx((0, 1 - 0.025 ** (1 / 64)), abs=5e-3)
-    assert row["more_runs"] > 0
+    zeros, properties = dict.fromkeys(chosen.ids, 0.0), ["value", "std(value)"]
+    table, said = told(chosen.estimate, zeros, properties=properties)
+    assert table[["low", "high"]].values.tolist() == [[0, np.inf], [0, np.inf]]
+    # The Clopper-Pearson bound on the share that differs, each of which is taken to differ by 2
+    row = chosen.estimate(dict.fromkeys(chosen.ids, 2.0)).iloc[0]
+    assert row["high"] == pytest.approx(2 + 2 * (1 - 0.025 ** (1 / 64)), abs=1e-2)
+    assert chosen.estimate(zeros, properties="value > 0")["high"].item() < 0.2
     assert "no proof of a constant" in said
 
 

@@ -6,6 +6,7 @@ from math import inf, nan
 import pytest
 
 from qm9quad.cli.printing.output import print_result
+from qm9quad.inference.answers import GroupMean
 from qm9quad.inference.interval import Interval
 
 
@@ -40,3 +41,8 @@ def test_json_has_null_for_an_open_end(capsys):
     print_result("", {"rows": [{"low": 1.5, "high": inf, "mean": nan}]}, as_json=True)
     printed = json.loads(capsys.readouterr().out)
     assert printed == {"rows": [{"low": 1.5, "high": None, "mean": None}]}
+
+
+def test_a_group_that_is_known_says_so():
+    about = {"group": "a", "property": "x", "unit": "", "reason": "", "overall": None}
+    assert GroupMean(2, 2, 2, size=1, share=0.1, n_used=1, **about).text == "exact"

@@ -33,6 +33,12 @@ def test_an_ordinary_tail_adds_nothing(law):
     assert tail_of(typical(law, 1000)).evidence < 0.02
 
 
+def test_a_few_values_that_are_long_at_both_ends_are_no_evidence():
+    gaps = [12.6, 15.4, 16.4, 16.7, 16.7, 17.4, 17.4, 17.4, 17.4, 17.9, 18.0, 18.7, 18.8, 19.1]
+    values = np.array([*gaps, 19.3, 19.9, 21.3, 23.6, 23.7, 24.0])
+    assert Tail.of(values, values - values.mean(), typical(stats.norm, 20)).evidence < 0.1
+
+
 @pytest.mark.parametrize("side", [1, -1])
 def test_a_power_law_widens_its_own_end_alone(side):
     tail = tail_of(side * typical(stats.invweibull(2)))

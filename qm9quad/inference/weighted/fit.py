@@ -110,6 +110,9 @@ class WeightedAnalysis(Analysis):
         if key not in self._intervals:
             found = self._of_whole_set() if group is None else self._of_group(group)
             found = self.tail.widened(found, self._unit_variance(group), self.level)
+            are_zeros = not (self.estimand.is_share or np.nan_to_num(self.estimand.values).any())
+            if are_zeros and found.half_width > 0:  # They give no scale for any values that differ.
+                found = found.including(-math.inf, math.inf)
             self._intervals[key] = found.clipped(*self.estimand.bounds)
         return self._intervals[key]
 

@@ -130,11 +130,11 @@ def _widened_to_binomial(design: Design, values: Array, found: Interval, level: 
             steps = [0, distinct.sum() - 2 * usual]
         else:
             steps = [0, 1 - 2 * usual] if is_share else [-usual, usual]
-            size = "1" if is_share else "that much again"
             message = (
                 f"all values are {usual:g}, which is no proof of a constant. Up to {bound:.1%} of "
-                f"the set may differ, and the interval takes them to differ by {size}"
+                "the set may differ"
             )
+            message += ", and the interval takes them to differ by that much again" if usual else ""
             found = found.with_cautions(Caution("constant", message))
         found = found.including(*(found.mean + unselected * bound * np.array(steps)).tolist())
     if is_share:

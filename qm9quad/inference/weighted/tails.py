@@ -32,6 +32,8 @@ MANY_VALUES = 128
 LEAST_SEEN, MOST_GROWTH = 0.3, 16
 """A long tail multiplies a standard deviation by at most 1 / 0.3^2. The high end of a mean square
 is open if it would be over 16 times the estimate."""
+FEW_VALUES = 32
+"""The smallest selections on which the numbers above were set."""
 NEAR_ZERO = 4
 """Zero is the values' natural origin if it lies below them by at most this many times the width
 of their lowest quarter."""
@@ -127,9 +129,13 @@ def l_moments(values: Array) -> tuple[float, float]:
 def _logarithms(values: Array) -> Array:
     """Those of the distances from an origin: zero, or else a point a little below the values.
 
-    The lowest value is left out, since many may share it, as the zero gaps of metals do.
+    The lowest value is left out, since many may share it, as the zero gaps of metals do. But a few
+    values would look skewed without it, so among those it stays if it is alone.
     """
     lowest = values.min()
     others = values[values > lowest]
     quarter = np.quantile(others - lowest, 0.25)
-    return np.log(others if 0 <= lowest <= NEAR_ZERO * quarter else others - lowest + quarter)
+    is_kept = len(others) + 1 == len(values) < FEW_VALUES
+    counted = values if is_kept else others
+    distances = counted if 0 <= lowest <= NEAR_ZERO * quarter else counted - lowest + quarter
+    return np.log(distances[distances > 0])
