@@ -34,6 +34,19 @@ class Distribution:
         shares = cumulative[np.searchsorted(steps, thresholds, side="right")] / cumulative[-1]
         return cls(thresholds, np.tile(shares, (3, 1)))
 
+    def within_binomial(self, count: float, level: float) -> "Distribution":
+        """Narrow the band to that of this many random values, wherever that is narrower.
+
+        That is Jeffreys' interval (Brown, Cai and DasGupta, Statist. Sci. 16, 101, 2001).
+        """
+        from scipy.special import betaincinv
+
+        share, low, high = self.below
+        tails = np.array([[1 - level], [1 + level]]) / 2
+        least, most = betaincinv(count * share + 0.5, count * (1 - share) + 0.5, tails)
+        band = np.clip(least, low, share), np.clip(most, share, high)
+        return Distribution(self.thresholds, np.sort([share, *band]))
+
     def quantile(self, probability: float) -> Interval:
         """An end of the interval that the results cannot bound is infinite."""
         # The band's upper curve passes a probability first, and so gives the quantile's low end.

@@ -90,7 +90,7 @@ def trajectories(trials: int) -> pd.DataFrame:
     rows = []
     for trial in range(trials):
         chains = enumerate(positions[trial])
-        frames = [Atoms(f"C{BEADS}", each, info={"time": time}) for time, each in chains]
+        frames = [Atoms(f"C{BEADS}", x, info={"time": t, "multiplicity": 1}) for t, x in chains]
         selection = qm9quad.select(frames, N, seed=trial, workers=1)
         series = pd.DataFrame({name: each[trial] for name, each in values.items()})
         table = selection.estimate(series.iloc[selection.indices].set_axis(selection.ids))

@@ -172,3 +172,13 @@ def test_a_boltzmann_mean_of_a_sample_of_conformers_has_an_overall_interval(rewe
     assert half_width(table.loc["x"]) == pytest.approx(expected, rel=0.15)
     vectors = selection.average(results[["x"]], values=results)
     assert half_width(vectors.loc["x"]) == pytest.approx(half_width(table.loc["x"]))
+
+
+def test_a_small_groups_median_is_no_less_certain_than_that_of_random_values(wigner):
+    frames = wigner[0]
+    selection, noise = qm9quad.select(frames, 32), np.random.default_rng(0).normal(size=200)
+    values = pd.DataFrame({"x": noise}, frames.ids).loc[selection.ids]
+    frames = qm9quad.load(frames, labels=pd.DataFrame({"part": np.arange(200) % 3}, frames.ids))
+    table = selection.quantiles(values, 0.5, by="part", dataset=frames)
+    # The median of ten normal values has a standard error of 0.37.
+    assert ((table["high"] - table["low"]) / 2).between(0.3, 1.8).all()

@@ -18,7 +18,14 @@ def predicted_distribution(
     predictor: Predictor, design: Design, masses: Array, level: float
 ) -> Distribution:
     """From predictions for all molecules. `design` and `masses` may be those of a group."""
-    return _estimate(predictor, design, *_thinned(predictor.everywhere, masses), level)
+    found = _estimate(predictor, design, *_thinned(predictor.everywhere, masses), level)
+    if design is predictor.design or design.pool_sample is not None:
+        return found
+    # A group's few residuals say little about their variance, which is at most the binomial one.
+    certain = design.certainty & predictor.present
+    estimator = design.estimator(predictor.present & ~certain, certain)
+    count = 1 / max(estimator.system.noise_variance(estimator.weights), 1e-12)
+    return found.within_binomial(count, level)
 
 
 def stored_sample_distribution(predictor: Predictor, level: float) -> Distribution:
