@@ -107,6 +107,8 @@ def notes_of(estimates: Estimates) -> Iterator[str]:
             f"Most of the interval of {listing(pooled)} comes from the proxy's pool. To narrow it "
             "without more costly runs, select again with a larger --pool, and --include these."
         )
+    if any(each.is_open or (each.overall and each.overall.is_open) for each in estimates.quantiles):
+        yield "A quantile's interval is open where too few values lie beyond it to bound it."
     yield from overall_text.advice(estimates)
     for name, mean in means.items():
         if mean.threshold_unit:
