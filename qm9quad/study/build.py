@@ -68,11 +68,11 @@ def build_record(
     if previous is not None:
         included = previous.design.included
         kept = dict(zip(start, previous.design.molecules, strict=True))
-    structures = build_feature_space(molecules, settings, inputs.features, count, resources)
+    descriptors = build_feature_space(molecules, settings, inputs.features, count, resources)
     in_every_pool = start[:included] if previous else start
-    pooling = Pooling(inputs, settings, structures, in_every_pool, resources)
+    pooling = Pooling(inputs, settings, descriptors, in_every_pool, resources)
     space = pooling.with_proxies(count, previous)
-    ensemble = _ensemble_to_store(molecules, settings, structures, space, previous)
+    ensemble = _ensemble_to_store(molecules, settings, descriptors, space, previous)
     groups = None
     if settings.by is not None and count > len(start):
         groups = group_codes(molecules, settings.by) + 1  # Those in no group count as another.
@@ -135,7 +135,10 @@ def build_record(
 def _in_3d(
     dataset: Molecules, rows: Array, kept: Mapping[int, "Atoms"], resources: Resources
 ) -> Molecules:
-    """The selected molecules. One that we embedded before keeps the geometry of its results."""
+    """The selected molecules. `load` has made their geometries, unless they were read as graphs.
+
+    One that we embedded for an earlier selection keeps the geometry of its results.
+    """
     molecules = embedded(dataset.take(rows), resources)
     structures = molecules.structures  # Its arrays are copies.
     for place, row in enumerate(rows.tolist()):
@@ -149,19 +152,19 @@ def _in_3d(
 def _ensemble_to_store(
     molecules: Molecules,
     settings: Settings,
-    structures: FeatureSpace,
+    descriptors: FeatureSpace,
     space: FeatureSpace,
     previous: Record | None,
 ) -> Ensemble | None:
     """Describe the conformers of a Boltzmann mean, so that the folder alone can be reweighted.
 
-    `structures` is the feature space without the proxies. It is used if they cover only a pool.
+    `descriptors` is the feature space without the proxies. It is used if they cover only a pool.
     """
     if previous is not None and previous.design.ensemble is not None:
         return previous.design.ensemble
     if settings.temperature is None or not (settings.reweight_by or can_describe(molecules)):
         return None
-    return describe_ensemble(molecules, structures if space.pool_sample else space, settings)
+    return describe_ensemble(molecules, descriptors if space.pool_sample else space, settings)
 
 
 def _certainty_stratum(
@@ -234,8 +237,8 @@ def build_full_dataset(
     """
     design, settings = record.design, record.settings
     start, n = design.indices.tolist(), len(design.indices)
-    structures = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
-    pooling = Pooling(inputs, settings, structures, start[: design.included], resources)
+    descriptors = build_feature_space(inputs.molecules, settings, inputs.features, n, resources)
+    pooling = Pooling(inputs, settings, descriptors, start[: design.included], resources)
     space = pooling.with_proxies(n, record)
     if not _agree(design.points, space.measure.at(design.indices).points):
         settings = replace(settings, method="rpcholesky")

@@ -18,7 +18,7 @@ from ..molecules.collection import Molecules
 from ..results.gather import RESULTS_NAME
 from ..runtime.resources import Resources
 from .folder_state import FolderState, export_geometries
-from .steps import steps_of, with_geometries, with_known_properties, with_remembered_options
+from .steps import steps_of, with_known_properties, with_remembered_options, with_starts
 from .storage.lock import locked
 
 if TYPE_CHECKING:
@@ -50,10 +50,10 @@ def compute_results(
         state = FolderState.of(folder, molecules, options.temperature)
         order = with_remembered_options(_order_for(calculator, options), state.orders)
         steps = [
-            step.planned(runner.versioned(calculator_of(step, state, calculator)))
+            step.planned(runner.calculation_for(calculator_of(step, state, calculator)))
             for step in steps_of(order)
         ]
-        steps = with_geometries(steps, state, local=BUILT_IN)
+        steps = with_starts(steps, state, local=BUILT_IN)
         if keeps_properties:
             steps[-1] = with_known_properties(steps[-1], state)
         if not state.starts(steps[0].calculation):
@@ -61,7 +61,7 @@ def compute_results(
                 f"{steps[0].calculation.geometry} has no geometries yet to start from; `qm9quad "
                 "status` says what to run next, and --geometry dataset uses the data set's own"
             )
-        state = state.after(steps)
+        state = state.saved_with(steps)
         for step in steps:
             state = run_step(step, state, runner, calculator, is_last=step is steps[-1])
         if steps[-1].calculation.is_relaxed:

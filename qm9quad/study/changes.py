@@ -54,7 +54,7 @@ def up_to_date(study: Study, workers: int | None) -> Study:
     return Study(record, study.folder, inputs)
 
 
-def check_states(study: Study) -> None:
+def refuse_corrected_states(study: Study) -> None:
     """Refuse to compute structures whose charges or spins have been corrected since."""
     _read_if_changed(study, Resources.of())
 

@@ -114,8 +114,8 @@ class FolderState:
         earlier = {name: f"its geometry: {why}" for name, why in earlier.items()}
         return {**self.results.at(calculation).failures, **earlier}
 
-    def after(self, steps: Sequence[PlannedOrder]) -> "FolderState":
-        """Store these steps. A local one that gives another's geometry is never forgotten."""
+    def saved_with(self, steps: Sequence[PlannedOrder]) -> "FolderState":
+        """Add these steps to level.json. A local one that gives another's geometry always stays."""
         kept: list[PlannedOrder] = []
         for order in reversed([*self.orders, *steps]):
             needed = {each.calculation.geometry for each in kept} - {k.calculation for k in kept}

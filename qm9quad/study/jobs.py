@@ -30,7 +30,7 @@ from ..runtime.progress import announce
 from ..runtime.resources import Resources
 from .calculate import calculator_of, run_step
 from .folder_state import FolderState, export_geometries
-from .steps import steps_of, with_geometries, with_known_properties, with_remembered_options
+from .steps import steps_of, with_known_properties, with_remembered_options, with_starts
 from .storage.layout import unused
 from .storage.lock import locked
 
@@ -52,14 +52,14 @@ def write_jobs(
         if order.template:
             _check_options_reach(Template.read(order.template), given.options)
         steps = [_planned(step, state) for step in steps_of(order)]
-        steps = with_geometries(steps, state, local=["xtb"])
+        steps = with_starts(steps, state, local=["xtb"])
         steps[-1] = with_known_properties(steps[-1], state)
         _check_against_earlier(steps[-1], state)
         own_header = None if header is None else Path(header)
         lines = site_header(order.queue, own_header, state.place_of(steps[-1]), order.program)
         fitted_to_header(steps[-1].task, order.queue, lines)  # It may refuse the header.
         _ = state.results  # The outputs that are there belong to the orders as they were.
-        stored, paths = state.after(steps), []
+        stored, paths = state.saved_with(steps), []
         for step in steps:
             if step.calculator:
                 runner = Runner(ResultsFile(folder / RESULTS, molecules), Resources.of())

@@ -23,7 +23,7 @@ class Pooling:
 
     inputs: SelectionInputs
     settings: Settings
-    structures: FeatureSpace
+    descriptors: FeatureSpace
     included: Sequence[int]
     """The rows that the user included. Every pool has them."""
     resources: Resources
@@ -31,14 +31,14 @@ class Pooling:
     def with_proxies(self, n: int, previous: Record | None) -> FeatureSpace:
         """The space in which n molecules are selected. A `previous` pool is kept or enlarged."""
         molecules, settings = self.inputs.molecules, self.settings
-        masses = self.structures.measure.masses
+        masses = self.descriptors.measure.masses
         if not models_among(settings, molecules):
             if previous is None and settings.pool is not None:
                 raise InputError(
                     "--pool says how many structures a model is run on, and no --proxy is a "
                     "model; add --proxy xtb, or leave out --pool"
                 )
-            return self._space(None) if settings.proxies else self.structures
+            return self._space(None) if settings.proxies else self.descriptors
         if previous is None or previous.pool is None:
             return self._space(self._pool(pool_size(settings, n, masses)))
         before, pool = len(previous.design.indices), previous.pool
@@ -48,7 +48,7 @@ class Pooling:
     def doubled(self, space: FeatureSpace) -> FeatureSpace:
         """The space with a pool of twice the size."""
         assert space.pool is not None
-        size, measure = 2 * len(space.pool), self.structures.measure
+        size, measure = 2 * len(space.pool), self.descriptors.measure
         is_all = size >= np.count_nonzero(measure.masses)
         return self._space(self._grown(space.pool, measure.size if is_all else size))
 
@@ -57,7 +57,7 @@ class Pooling:
         return self._pool(size, earlier)
 
     def _pool(self, size: int, earlier: Pool | None = None) -> Pool:
-        molecules, measure = self.inputs.molecules, self.structures.measure
+        molecules, measure = self.inputs.molecules, self.descriptors.measure
         pool = draw_pool(molecules, measure, size, self.settings.seed, self.included)
         if earlier is not None and not np.isin(earlier.rows, pool.rows).all():
             # Another version of NumPy may draw other numbers from the same seed.
@@ -67,4 +67,4 @@ class Pooling:
         )
 
     def _space(self, pool: Pool | None) -> FeatureSpace:
-        return with_proxies(self.structures, self.inputs.molecules, self.settings, pool)
+        return with_proxies(self.descriptors, self.inputs.molecules, self.settings, pool)

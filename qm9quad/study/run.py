@@ -128,7 +128,7 @@ def run(
         n=n,
         max_n=max_n,
         calculator=calculator,
-        calculation=CalculationOptions(**picked(TheoryKeywords, options)),
+        options=CalculationOptions(**picked(TheoryKeywords, options)),
         timeout=timeout,
         folder=None if folder is None else Path(folder),
         overwrite=overwrite,
@@ -149,7 +149,7 @@ class RunPlan:
     n: int | None
     max_n: int | None
     calculator: str | Model | None
-    calculation: CalculationOptions
+    options: CalculationOptions
     timeout: float | None
     folder: Path | None
     overwrite: bool
@@ -162,7 +162,7 @@ class RunPlan:
             raise InputError(
                 "--max-n limits how far --tolerance extends; add --tolerance, or give -n"
             )
-        options = vars(self.calculation) | {"timeout": self.timeout}
+        options = vars(self.options) | {"timeout": self.timeout}
         given = [f"--{name.replace('_', '-')}" for name, value in options.items() if value]
         if given and self.calculator is None:
             raise InputError(
@@ -190,18 +190,18 @@ class RunPlan:
 def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     """Carry out the plan from its start. A repeated run thus answers as a fresh one would."""
     plan.request.check_before_computing(dataset)
-    calculation = _calculation(dataset, plan)
+    options = _options_to_compute(dataset, plan)
     choice = _choice(dataset, plan)
     selection = _first_selection(dataset, choice, plan)
-    temperature = calculation.temperature
+    temperature = options.temperature
     while True:
         _save(selection, plan.overwrite)
         if plan.calculator is None:
             values = Values.labels_of(for_temperature(selection.molecules, temperature))
             sources = Sources(values)
         else:
-            files = _compute(selection, plan.calculator, calculation, plan)
-            sources = Sources(files, temperature=temperature)
+            files, level = _compute(selection, plan.calculator, options, plan)
+            sources = Sources(files, level_of_theory=level, temperature=temperature)
         question = Question(selection, plan.request, sources)
         if not (more := _how_many_more(question, plan)):
             break
@@ -214,10 +214,10 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
     return estimates
 
 
-def _calculation(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
+def _options_to_compute(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
     """What to compute. An unknown property is refused now, before the selection takes its time."""
     settings, texts = plan.choice.settings, plan.request.expressions
-    options = replace(plan.calculation, temperature=settings.temperature)
+    options = replace(plan.options, temperature=settings.temperature)
     if settings.reweight_by:
         texts = [text for text in texts if text != FREE_ENERGY] + [settings.reweight_by]
     if plan.calculator is None:
@@ -231,7 +231,7 @@ def _calculation(dataset: Molecules, plan: RunPlan) -> CalculationOptions:
     options = replace(
         options,
         properties=tuple(name for name in names if match_property(name, computable)),
-        # A run answers as in a fresh folder, so it takes no geometry or level from this one.
+        # By default it is a single point at the data set's geometry, whatever the folder holds.
         geometry=options.geometry or DATASET,
         level_of_theory=options.level_of_theory or default_level,
     )
@@ -328,19 +328,19 @@ def _is_ahead(stored: Record, record: Record) -> bool:
 
 def _compute(
     selection: Selection, calculator: str | Model, options: CalculationOptions, plan: RunPlan
-) -> list[Path]:
-    """Add the lacking runs to the folder's results.csv, and list the files that hold results."""
+) -> tuple[list[Path], str]:
+    """Add the lacking runs to results.csv. Returns the folder's results, and these runs' level."""
     folder, molecules = selection.folder, selection.molecules
     assert folder is not None
     table = compute_results(folder, molecules, options, calculator, plan.resources, plan.timeout)
     statuses = table["status"]
-    if not statuses.eq(OK).any():  # The folder would answer with an earlier calculation's results.
+    if not statuses.eq(OK).any():
         orders = read_orders(folder)
         raise InputError(
             f"every run failed, such as {statuses.index[0]} ({statuses.iloc[0]}); correct the "
             f"cause, and then use `{repeated(folder, orders[-1], orders, '--retry-failed')}`"
         )
-    return storage.results_in(folder)
+    return storage.results_in(folder), table["calculator"].iloc[0]
 
 
 def _how_many_more(question: Question, plan: RunPlan) -> int:

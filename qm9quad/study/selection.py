@@ -28,7 +28,7 @@ from ..runtime.signatures import picked, public
 from ..sampling.nodes import check_count
 from ..sampling.settings import Settings
 from .calculate import compute_results
-from .changes import check_states
+from .changes import refuse_corrected_states
 from .folder_state import FolderState, export_geometries, final_geometries
 from .jobs import write_jobs
 from .keywords import JobKeywords, PropertyKeywords, QuestionKeywords, SourceKeywords
@@ -689,7 +689,7 @@ class Selection(Study):
 
     def _calculation(self, properties: Names, options: JobKeywords) -> CalculationOptions:
         """The options, with what a Boltzmann mean needs of each calculation."""
-        check_states(self)
+        refuse_corrected_states(self)
         return CalculationOptions(
             properties=tuple(as_list(properties)),
             temperature=self.settings.temperature,

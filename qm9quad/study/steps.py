@@ -1,7 +1,7 @@
 """From one command's order to its steps, for both `compute` and `jobs`.
 
 `with_remembered_options` completes the order, and `steps_of` splits A//B into the optimization B
-and then A. Once the caller has planned each step's calculation, `with_geometries` says where each
+and then A. Once the caller has planned each step's calculation, `with_starts` says where each
 starts. A step is an order of its own, so its results are stored and reused like any others.
 """
 
@@ -110,7 +110,7 @@ def _optimizing_if_needed(order: Order, has_first_step: bool) -> Order:
     return order
 
 
-def with_geometries(
+def with_starts(
     steps: list[PlannedOrder], state: FolderState, local: Collection[str]
 ) -> list[PlannedOrder]:
     """Start each step from the one before it, and the first from the data set or the folder.

@@ -69,6 +69,7 @@ class Target:
 
     @classmethod
     def of(cls, record: Record, temperature: float | None, reweight_by: str | None) -> "Target":
+        """The selection's own mean, unless the user names another temperature or populations."""
         settings = record.settings.aimed_at(temperature, reweight_by)
         is_library = reweight_by is None and len(set(record.design.molecules.formulas)) > 1
         return cls(record.settings if is_library else settings, settings.temperature)

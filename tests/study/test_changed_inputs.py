@@ -38,6 +38,14 @@ def test_a_repeated_run_takes_the_new_labels_and_the_old_runs(cli):
     assert [path.name for path in Path().iterdir()] == ["twenty-study"]
 
 
+def test_a_repeated_run_answers_from_its_own_calculation(cli):
+    ase.io.write("set.xyz", named(list("ab")))
+    command = "run", "set.xyz", "-n", 2, "--calculator", "xtb", "-p", "gap", "--workers", 1
+    before = cli.json(*command, "-o", "s")
+    pd.read_csv("s/selection.csv").assign(gap=9.0).to_csv("s/selection.csv", index=False)
+    assert mean(cli.json(*command, "-o", "s"), "gap") == mean(before, "gap")
+
+
 def test_a_repeated_run_takes_the_new_degeneracies(cli):
     command = "run", STUDIES / "crest" / "crest_conformers.xyz", "--calculator", "xtb", "-p", "mu"
     command += "--temperature", 298.15, "--reweight-by", "energy"

@@ -45,7 +45,7 @@ class Runner:
         if self.timeout is not None and not 0 < self.timeout < math.inf:
             raise InputError(f"--timeout is {self.timeout}; give a number of seconds above 0")
 
-    def versioned(self, calculator: Calculator) -> Calculation:
+    def calculation_for(self, calculator: Calculator) -> Calculation:
         """Its calculation, in which a user's model has its stored fingerprint or a new one.
 
         The hash of its code does not cover its weights, so stored structures are computed again.

@@ -69,7 +69,7 @@ def run(
         n=n,
         max_n=max_n,
         calculator=calculator,
-        calculation=CalculationOptions(**vars(theory)),
+        options=CalculationOptions(**vars(theory)),
         timeout=timeout,
         folder=output,
         overwrite=force,
