@@ -123,7 +123,8 @@ def test_pyscf_optimizes_and_gives_thermochemistry():
 def test_a_property_that_an_earlier_run_did_without_is_computed(tmp_path):
     selection, level = census(["a"], tmp_path, ["H2"]), {"level_of_theory": "HF/STO-3G"}
     assert "alpha (bohr^3)" not in selection.compute("pyscf", properties=["gap"], **level)
-    assert selection.compute("pyscf", **level)["alpha (bohr^3)"]["a"] > 0.9
+    assert "alpha (bohr^3)" not in selection.compute("pyscf", **level)  # It keeps its properties.
+    assert selection.compute("pyscf", **level, properties="alpha")["alpha (bohr^3)"]["a"] > 0.9
 
 
 def test_when_every_run_fails_the_reasons_are_shown():
