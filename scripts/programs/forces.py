@@ -6,7 +6,7 @@ The arguments are paths of executables. It also needs Debian's cp2k and quantum-
 program computes a distorted structure, and two copies that are moved along a random direction.
 """
 
-import gzip
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -26,13 +26,8 @@ STEP = 0.005
 ALLOWED = 0.01
 """The largest relative difference. A wrong sign, unit or orientation gives far more."""
 EXAMPLES = ROOT / "data" / "examples"
-POTENTIAL = "Si.pz-vbc.UPF"
-
-
-def copy_potential(folder: Path) -> None:
-    """Put Debian's pseudopotential for silicon beside the inputs."""
-    source = next(Path("/usr/share").rglob(f"{POTENTIAL}.gz"))
-    (folder / POTENTIAL).write_bytes(gzip.decompress(source.read_bytes()))
+POTENTIAL = Path("/usr/share/espresso/pseudo/Si.pz-vbc.UPF")
+"""From Debian's quantum-espresso-data."""
 
 
 def compared(
@@ -55,7 +50,7 @@ def compared(
         else:
             selection.jobs(program, properties="forces", **options)  # type: ignore[arg-type]
             if program == "espresso":
-                copy_potential(Path(folder, "jobs"))
+                shutil.copy(POTENTIAL, Path(folder, "jobs"))
             run_jobs(Path(folder, "jobs"), executable and executable.parent)
         values = values_of(selection)
     assert not values.failures and not values.missing, (values.failures, values.cautions)
