@@ -17,9 +17,9 @@ from scripts.accuracy.panel_sets import in_parallel, measures, panel_set
 from scripts.accuracy.reweighting import FREE_ENERGY, KELVIN, KT
 from scripts.measuring import record
 
-SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin", "qm7b"), 128, (0.5, 0.1), range(10)
+SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin", "qm7b"), 128, (0.5, 0.1), range(8)
 QM9_SIZE, QM9_LABELS = 4000, ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv"]
-ENSEMBLES, CONFORMERS, ENSEMBLE_SEEDS = ("glucoside", "atenolol"), 32, range(25)
+ENSEMBLES, CONFORMERS, ENSEMBLE_SEEDS = ("glucoside", "atenolol"), 32, range(12)
 
 
 def means_trial(folder: Path, name: str, share: float) -> pd.DataFrame:

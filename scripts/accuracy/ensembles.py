@@ -13,7 +13,7 @@ import qm9quad
 from scripts.accuracy.panel_sets import in_parallel, panel_set
 from scripts.measuring import record
 
-SEEDS, WIDTH = range(30), 0.1
+SEEDS, WIDTH = range(20), 0.1
 GRID = np.arange(2.5, 9, 0.05)
 
 

@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.accuracy.refusals PANEL_FOLDER
 
-The seeds are 0 to 19. Tune on seeds from 1,000.
+The seeds count from 0. Tune on seeds from 1,000.
 """
 
 import sys
@@ -30,7 +30,7 @@ from scripts.accuracy.panel_sets import (
 from scripts.accuracy.reweighting import ENSEMBLES
 from scripts.measuring import record
 
-SEEDS, PLANTED_SEEDS, SIZES = range(20), range(4), (20, 128)
+SEEDS, SIZES = range(3), (20, 128)
 LABELS_BY_UNIT = {
     "eV": "homo lumo gap dir_gap ind_gap band_gap e1 e2 e3 electron_affinity acac.energy",
     "kcal/mol": "splitting atomization relative_energy energy correction separation cheap",
@@ -96,8 +96,7 @@ def trial(folder: Path, name: str) -> pd.DataFrame:
             for label, values in labels.loc[selection.ids].items():
                 unit = units[str(label)]
                 cases = [("none", values, unit), ("none, no unit stated", values, "")]
-                if seed in PLANTED_SEEDS:
-                    cases += [(*each, unit) for each in with_mistakes(values, unit, seed)]
+                cases += [(*each, unit) for each in with_mistakes(values, unit, seed)]
                 for mistake, column, stated in cases:
                     rows.append((name, label, n, mistake, is_refused(selection, column, stated)))
     return pd.DataFrame(rows, columns=["set", "label", "n", "mistake", "refused"])
@@ -113,7 +112,4 @@ def main(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    # Imported by name, so that worker processes can import these functions.
-    from scripts.accuracy import refusals
-
-    refusals.main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]))

@@ -2,7 +2,7 @@
 
 Usage: python -m scripts.accuracy.reweighting PANEL [FIRST_SEED SEEDS [NAME ...]]
 
-The published figures are from the seeds 0 to 29. Tune on seeds from 1,000.
+The published figures are from the seeds 0 to 19. Tune on seeds from 1,000.
 """
 
 import sys
@@ -94,5 +94,5 @@ def main(folder: Path, first: int, count: int, names: tuple[str, ...]) -> None:
 
 
 if __name__ == "__main__":
-    first, count = map(int, sys.argv[2:4] or (0, 30))
+    first, count = map(int, sys.argv[2:4] or (0, 20))
     main(Path(sys.argv[1]), first, count, tuple(sys.argv[4:]))

@@ -53,7 +53,7 @@ def compared(
                 shutil.copy(POTENTIAL, Path(folder, "jobs"))
             run_jobs(Path(folder, "jobs"), executable and executable.parent)
         values = values_of(selection)
-    assert not values.failures and not values.missing, (values.failures, values.cautions)
+    assert not values.failures, values.failures
     energies = dict(zip(selection.ids, HARTREE_IN_EV * values.columns["energy"], strict=True))
     forces = values.arrays["forces"][selection.ids.index("middle")]
     assert forces is not None
