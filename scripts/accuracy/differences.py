@@ -17,7 +17,7 @@ from scripts.accuracy.panel_sets import in_parallel, measures, panel_set
 from scripts.accuracy.reweighting import FREE_ENERGY, KELVIN, KT
 from scripts.measuring import record
 
-SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin", "qm7b"), 128, (0.5, 0.1), range(8)
+SETS, N, SHARES, SEEDS = ("QM9", "tmgsspin"), 128, (0.5, 0.1), range(8)
 QM9_SIZE, QM9_LABELS = 4000, ["mu", "alpha", "homo", "lumo", "gap", "r2", "zpve", "Cv"]
 ENSEMBLES, CONFORMERS, ENSEMBLE_SEEDS = ("glucoside", "atenolol"), 32, range(12)
 

@@ -14,7 +14,7 @@ from scripts.accuracy.panel_sets import judged, measures, summary
 from scripts.accuracy.trials import RANDOM, SCORED, population
 from scripts.measuring import record
 
-SIZE, N, SEEDS = 3000, 128, range(20)
+SIZE, N, SEEDS = 2000, 128, range(10)
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", qm9quad.QuadratureWarning)

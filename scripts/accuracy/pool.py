@@ -15,7 +15,7 @@ from qm9quad import Recipe
 from scripts.accuracy.panel_sets import judged, measures, summary
 from scripts.measuring import record
 
-N, SEEDS, LABELS = 64, range(20), ["mu", "homo", "lumo", "gap"]
+N, SEEDS, LABELS = 64, range(12), ["mu", "homo", "lumo", "gap"]
 OTHER_VIEWS = tuple(view for view in Recipe().views if view != "electronic")
 VARIANTS: dict[str, dict[str, Any]] = {
     "no proxy": {},

@@ -30,7 +30,7 @@ from scripts.accuracy.panel_sets import (
 from scripts.accuracy.reweighting import ENSEMBLES
 from scripts.measuring import record
 
-SEEDS, SIZES = range(3), (20, 128)
+SEEDS, SIZES = range(2), (20, 128)
 LABELS_BY_UNIT = {
     "eV": "homo lumo gap dir_gap ind_gap band_gap e1 e2 e3 electron_affinity acac.energy",
     "kcal/mol": "splitting atomization relative_energy energy correction separation cheap",

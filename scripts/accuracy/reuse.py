@@ -15,7 +15,7 @@ from qm9quad import Molecules
 from scripts.accuracy.panel_sets import judged, measures, panel_set, summary
 from scripts.measuring import record
 
-N, SIZE, SEEDS = 128, 1500, 15
+N, SIZE, SEEDS = 128, 1500, 10
 
 
 def trials(molecules: Molecules, labels: pd.DataFrame, element: int) -> pd.DataFrame:

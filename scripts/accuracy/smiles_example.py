@@ -20,7 +20,7 @@ from qm9quad.study.calculate import compute_results
 from scripts.accuracy.panel_sets import judged, measures
 from scripts.measuring import ROOT, record
 
-N, SEEDS = 128, range(20)
+N, SEEDS = 128, range(10)
 
 
 def computed(molecules: Molecules, folder: Path) -> pd.DataFrame:
