@@ -36,7 +36,7 @@ from scripts.accuracy.panel_sets import judged, measures, panel_set, summary
 from scripts.measuring import record
 
 SIZE, N, SEEDS = 2000, 128, range(40)
-OTHER_SIZES, FEW_SEEDS = (32, 64, 256, 512, 1024), range(2)
+OTHER_SIZES, FEW_SEEDS = (64, 256, 512, 1024), range(2)
 """These give only widths, which vary little between seeds."""
 QM9_LABELS = ["mu", "alpha", "homo", "lumo", "gap", "zpve", "Cv", "U0_atom"]
 """r2 is left out, since qm9quad computes most of it from the geometry, which the peers do not."""
@@ -46,7 +46,9 @@ SOAP_SCALES = {"QM9": (3, 0.3), "qm7b": (3, 0.3), "acetaldehyde": (5, 0.5), "oct
 """The sets, each with the cutoff and the atoms' width in angstrom that served the peers best."""
 COMPONENTS = 128
 WIDTHS, TRENDS, RIDGES = (1, 3, 10, 30), (1e-5, 1e-3, 1), np.logspace(-9, 1, 11)
-"""The regression's settings, among which the leave-one-out errors choose for each property."""
+AVERAGED, LEAST_FREEDOM = 20, 0.15
+"""The regression averages the settings with the lowest leave-one-out errors for each property. The
+best one alone sometimes errs widely, as do fits that leave under this share of n to residuals."""
 
 
 @dataclass(frozen=True)
@@ -151,20 +153,23 @@ def predictions(problem: Problem, rows: Array, linear: Array) -> Array:
     values = problem.labels.to_numpy()[rows]
     centre = values.mean(axis=0)
     linear = (linear - linear.mean(axis=0)) / np.where(linear.std(axis=0), linear.std(axis=0), 1)
-    best, least = np.empty(problem.labels.shape), np.full(values.shape[1], np.inf)
+    fits, errors = [], []
     for width, trend in product(WIDTHS, TRENDS):
         kernel = np.exp(-0.5 * (problem.distances[:, rows] / width) ** 2)
         kernel += 1 + trend * linear @ linear[rows].T
         eigenvalues, vectors = np.linalg.eigh(kernel[rows])
         for ridge in RIDGES:
+            if np.mean(ridge / (eigenvalues + ridge)) < LEAST_FREEDOM:
+                continue
             scaled = vectors / (eigenvalues + ridge)
             coefficients = scaled @ (vectors.T @ (values - centre))
             residuals = coefficients / (scaled * vectors).sum(axis=1, keepdims=True)
             fitted = centre + kernel @ coefficients
             fitted[rows] = values - residuals
-            is_better = (errors := (residuals**2).sum(axis=0)) < least
-            best[:, is_better], least[is_better] = fitted[:, is_better], errors[is_better]
-    return best
+            fits.append(fitted)
+            errors.append((residuals**2).sum(axis=0))
+    best = np.argsort(errors, axis=0)[:AVERAGED, None]
+    return np.take_along_axis(np.array(fits), best, axis=0).mean(axis=0)
 
 
 def regression(problem: Problem, n: int, seed: int) -> Trial:
@@ -250,12 +255,10 @@ def compared(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def cases() -> list[tuple[str, int]]:
-    """qm9quad needs no size above N, and a method without an interval has no width to match."""
-    return [
-        (method, n)
-        for method, n in product(METHODS, (N, *OTHER_SIZES))
-        if n == N or (method != "farthest points" and (n < N or "qm9quad" not in method))
-    ]
+    """Each method at N, and at the sizes among which it matches qm9quad's width."""
+    largest = {"random picks": 1024, "k-means": 1024, "regression": 512, "PPI with xTB": 256}
+    pairs = product(METHODS, (N, *OTHER_SIZES))
+    return [(method, n) for method, n in pairs if n <= largest.get(method, N)]
 
 
 def report(by_set: dict[str, pd.DataFrame]) -> None:
