@@ -1,4 +1,7 @@
-"""The paper's Sobolev figure: error and time of six methods, for s = 3 in d = 1 and d = 3."""
+"""The paper's Sobolev figure: error and time of six methods, for s = 3 in d = 1 and d = 3.
+
+The paper's caption misprints the top panel's s and d. The times include solving for the weights.
+"""
 
 import time
 
