@@ -2,11 +2,13 @@
 
 Each has 12 of 200 molecules of `qm9-sample`, computed with xTB. From version 2 it has ORCA inputs
 too, and from version 3 the forces of a Lennard-Jones potential that is named `lj`.
+From version 4 it has xTB's optimized geometries, named `relaxed`.
 """
 
 import shutil
 from pathlib import Path
 
+import ase.io
 import pandas as pd
 import pytest
 
@@ -37,6 +39,15 @@ def test_the_stored_forces_are_read(stored, tmp_path):
     asked = ["mean(norm(lj.forces))", "lj.mean_force * atoms", "atoms"]
     of_arrays, total, atoms = selection.estimate(properties=asked)["mean"]
     assert of_arrays == pytest.approx(total / atoms)
+
+
+@pytest.mark.parametrize("stored", STUDIES[3:], ids=lambda path: path.name)
+def test_the_stored_geometries_are_read(stored, tmp_path):
+    selection = opened(stored, tmp_path)
+    shutil.rmtree(selection.folder / "geometries")
+    found, exported = selection.geometries("relaxed"), stored / "geometries" / "relaxed.xyz"
+    for atoms, expected in zip(found, ase.io.read(exported, ":"), strict=True):
+        assert atoms.positions == pytest.approx(expected.positions, abs=1e-6)  # as it is rounded
 
 
 @pytest.mark.filterwarnings("error::qm9quad.QuadratureWarning")
