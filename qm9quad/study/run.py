@@ -200,8 +200,8 @@ def run_study(dataset: Molecules, plan: RunPlan) -> Estimates:
             values = Values.labels_of(for_temperature(selection.molecules, temperature))
             sources = Sources(values)
         else:
-            files, level = _compute(selection, plan.calculator, options, plan)
-            sources = Sources(files, level_of_theory=level, temperature=temperature)
+            files, label = _compute(selection, plan.calculator, options, plan)
+            sources = Sources(files, level_of_theory=label, temperature=temperature)
         question = Question(selection, plan.request, sources)
         if not (more := _how_many_more(question, plan)):
             break
@@ -329,7 +329,10 @@ def _is_ahead(stored: Record, record: Record) -> bool:
 def _compute(
     selection: Selection, calculator: str | Model, options: CalculationOptions, plan: RunPlan
 ) -> tuple[list[Path], str]:
-    """Add the lacking runs to results.csv. Returns the folder's results, and these runs' level."""
+    """Add the lacking runs to results.csv. Returns the folder's results, and these runs' label.
+
+    The label chooses them among those results, just as it would after `estimate --level-of-theory`.
+    """
     folder, molecules = selection.folder, selection.molecules
     assert folder is not None
     table = compute_results(folder, molecules, options, calculator, plan.resources, plan.timeout)

@@ -19,13 +19,15 @@ import qm9quad
 from qm9quad import InputError
 from qm9quad.calculations.calculation import Calculation
 from qm9quad.calculations.geometries import bond_change
-from qm9quad.calculations.local.calculators import calculator_for
+from qm9quad.calculations.local.calculators import Calculator, calculator_for
 from qm9quad.calculations.local.optimizer import _model_hessian
 from qm9quad.calculations.local.outcome import Outcome
 from qm9quad.calculations.local.results_file import ResultsFile, read_results
+from qm9quad.calculations.local.runner import Runner
 from qm9quad.calculations.options import CalculationOptions
 from qm9quad.calculations.result import Result
 from qm9quad.results.gather import gather
+from qm9quad.runtime.resources import Resources
 from qm9quad.study.folder_state import final_geometries
 from qm9quad.study.status import status
 
@@ -143,6 +145,14 @@ def test_an_optimization_remembers_the_geometry_that_a_job_gave_it(tmp_path):
     for final, is_stale in ((start, False), (moved, True)):
         results = gather([path, Result("a", job, "a.out", {"e": 1}, geometry=final)], molecules)
         assert bool(results.at(own).failures) == is_stale
+
+
+def test_an_optimization_that_gives_no_value_has_failed(tmp_path):
+    molecules, calculation = census(["a"]).molecules, Calculation("model", optimizes=True)
+    calculator = Calculator(calculation, lambda atoms: Outcome(positions=atoms.positions.tolist()))
+    file = ResultsFile(tmp_path / "results.csv", molecules)
+    Runner(file, Resources.of(1)).run(calculator, {"a": molecules[0]}, 1, needs_geometries=False)
+    assert file.runs(calculation)["a"].status == "failed: it gave no finite value"
 
 
 def test_a_molecule_that_changes_its_bonds_is_reported_and_left_out(tmp_path):

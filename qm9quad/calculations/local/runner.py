@@ -175,7 +175,7 @@ def _attempt(
     if calculation.optimizes and outcome.positions is not None:
         final = atoms.copy()
         final.positions = np.array(outcome.positions)
-        outcome = replace(outcome, failure=bond_change(atoms, final))
+        outcome = replace(outcome, failure=outcome.failure or bond_change(atoms, final))
     elif calculation.geometry is not None and not calculation.optimizes:
         outcome = replace(outcome, positions=atoms.positions.tolist())
     return name, replace(outcome, values={**_from_forces(outcome), **outcome.values})
