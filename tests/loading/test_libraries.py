@@ -130,3 +130,9 @@ def test_simulations_stay_separate_runs(tmp_path):
         molecules = qm9quad.load(dataset)
         assert molecules.is_thermal and list(map(len, molecules.timeline.series())) == [25, 25]
         assert molecules.categories["source"].tolist() == ["cold"] * 25 + ["hot"] * 25
+
+
+def test_a_name_without_its_smiles_is_a_bad_record(tmp_path):
+    assert load(tmp_path / "a.smi", "CO,a\n,,\n\nCN,c\n").ids == ["a", "c"]
+    with pytest.raises(qm9quad.InputError, match=r"line 2.*SMILES"):
+        load(tmp_path / "b.smi", "CO,a\n,b\nCN,c\n")

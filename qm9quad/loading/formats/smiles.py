@@ -29,7 +29,7 @@ def parse_smiles(text: str, fields: Mapping[str, object], options: ReadOptions) 
     return from_smiles(text, fields, options)
 
 
-LINE = re.compile(r'"?([^\s,;"]+(?: \|[^|]*\|)?)"?(?:\s*[,;]\s*"?([^,;"\t]*)|\s*([^\t]*))')
+LINE = re.compile(r'"?([^\s,;"]*(?: \|[^|]*\|)?)"?(?:\s*[,;]\s*"?([^,;"\t]*)|\s*([^\t]*))')
 """The SMILES, with any ChemAxon extension, and then the name after a comma or after spaces."""
 CELLS_TO_TRY = 50
 
@@ -50,7 +50,7 @@ def _read_list(file: InputFile) -> Iterator[Piece]:
                 # The blank lines in front keep the line numbers in error messages right.
                 whole = chain([""] * (number - 1), [line.lstrip("# ")], lines)
                 yield from _split_tables(delimited_tables(whole, file.name, keys), file)
-        elif (match := LINE.match(line.strip())) and not match[1].startswith("#"):
+        elif (match := LINE.match(line.strip())) and line.strip(' \t,;"')[:1] not in ("", "#"):
             has_started = True
             fields = {"name": (match[2] or match[3] or "").strip()}
             parse = partial(parse_smiles, match[1], fields, reading)
