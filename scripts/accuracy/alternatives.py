@@ -256,7 +256,7 @@ def compared(rows: pd.DataFrame) -> pd.DataFrame:
 
 def cases() -> list[tuple[str, int]]:
     """Each method at N, and at the sizes among which it matches qm9quad's width."""
-    largest = {"random picks": 1024, "k-means": 1024, "regression": 512, "PPI with xTB": 256}
+    largest = {"random picks": 1024, "k-means": 1024, "regression": 512, "PPI with xTB": 512}
     pairs = product(METHODS, (N, *OTHER_SIZES))
     return [(method, n) for method, n in pairs if n <= largest.get(method, N)]
 
