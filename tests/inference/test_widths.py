@@ -187,9 +187,16 @@ class Ensemble:
             atoms.info = {"id": f"c{row}", "side": (-1.0) ** row}
         self.size, self.n = len(frames), len(frames) // 2
         self.selection = qm9quad.select(frames, self.n, temperature=298.15, reweight_by="energy")
-        self.results = noise(self.selection.ids, ["a", "b", "c", "energy (kcal/mol)"])
-        self.results["energy (kcal/mol)"] *= self.SPREAD
+        # In any one draw of so few energies, the model may find some order by chance.
+        columns = ["a", "b", "c", "energy (kcal/mol)"]
+        scales = [1, 1, 1, self.SPREAD]
+        self.draws = [noise(self.selection.ids, columns, seed) * scales for seed in range(6)]
+        self.results = self.draws[0]
         self.of_mean = WIDENING * of_random_sample(self.n, self.size)
+
+    def estimates(self, name):
+        found = (self.selection.estimate(each, properties=name) for each in self.draws)
+        return pd.concat(found).loc[name]
 
 
 @pytest.fixture(scope="module")
@@ -203,7 +210,7 @@ def test_a_reweighted_mean_has_the_error_of_its_values(ensemble):
 
 
 def test_a_reweighted_mean_of_known_values_has_the_error_of_the_populations(ensemble):
-    found = ensemble.selection.estimate(ensemble.results, properties="dataset.side").iloc[0]
+    found = ensemble.estimates("dataset.side")
     unknown = np.sqrt(ensemble.size - ensemble.n) / ensemble.size
     assert_width(half_widths(found), WIDENING * Z * unknown * ensemble.SPREAD / KT)
 
@@ -214,10 +221,10 @@ def test_a_reweighted_vector(ensemble):
 
 
 def test_the_free_energy_has_the_error_of_the_mean_energy(ensemble):
-    found = ensemble.selection.estimate(ensemble.results, properties="ensemble_free_energy")
-    assert_width(half_widths(found.loc["ensemble_free_energy"]), ensemble.SPREAD * ensemble.of_mean)
+    found = ensemble.estimates("ensemble_free_energy")
+    assert_width(half_widths(found), ensemble.SPREAD * ensemble.of_mean)
 
 
 def test_a_population_has_the_error_of_its_boltzmann_factor(ensemble):
-    found = ensemble.selection.populations(ensemble.results).drop(ensemble.selection.ids)
+    found = pd.concat(map(ensemble.selection.populations, ensemble.draws)).drop(ensemble.selection.ids)
     assert_width(half_widths(found) / found["population"], WIDENING * Z * ensemble.SPREAD / KT)
