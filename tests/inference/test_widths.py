@@ -226,5 +226,7 @@ def test_the_free_energy_has_the_error_of_the_mean_energy(ensemble):
 
 
 def test_a_population_has_the_error_of_its_boltzmann_factor(ensemble):
-    found = pd.concat(map(ensemble.selection.populations, ensemble.draws)).drop(ensemble.selection.ids)
+    found = pd.concat(map(ensemble.selection.populations, ensemble.draws)).drop(
+        ensemble.selection.ids
+    )
     assert_width(half_widths(found) / found["population"], WIDENING * Z * ensemble.SPREAD / KT)
