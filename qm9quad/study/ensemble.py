@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..descriptors.conformer_features import conformer_features, handedness
+from ..descriptors.views.frames import DistanceMoments, WhitenedDistances
 from ..errors import InputError
 from ..inference.ensemble import MOST_CONFORMERS, Ensemble, reduced
 from ..molecules.collection import Molecules
@@ -14,6 +15,8 @@ from ..sampling.settings import Settings
 
 SAME_FEATURES = 2e-3
 """Duplicates are looked for within this share of the median distance between conformers."""
+OF_VIBRATIONS = (WhitenedDistances.name, DistanceMoments.name)
+"""These views magnify stiff motions. Minima have none, so a model with them would fit noise."""
 
 
 def describe_ensemble(molecules: Molecules, space: FeatureSpace, settings: Settings) -> Ensemble:
@@ -56,7 +59,8 @@ def _ensemble(molecules: Molecules, space: FeatureSpace, settings: Settings) -> 
     linear = {} if molecules.is_periodic else conformer_features(structures)
     for name in layout.covariates[: space.proxy_count]:
         linear[f"proxy {name}"] = points[:, space.columns_of((name,))]
-    views = {name: points[:, start:stop] for name, (start, stop) in layout.views.items()}
+    spans = {name: span for name, span in layout.views.items() if name not in OF_VIBRATIONS}
+    views = {name: points[:, start:stop] for name, (start, stop) in spans.items()}
     views = {name: each for name, each in views.items() if each.std() > 1e-4 * layout.median}
     return Ensemble(
         ids=list(molecules.ids),

@@ -104,7 +104,7 @@ def test_the_command_line_says_which_interval_is_which(saved):
 
 def test_the_report_plots_against_time(saved):
     page = qm9quad.report.write_report(qm9quad.Selection.load(saved), properties="x").read_text()
-    for phrase in ("x against time", "Overall interval", "1,500 frames", "Geyer"):
+    for phrase in ("x against time", "overall interval", "1,500 frames", "Geyer"):
         assert phrase in page
 
 

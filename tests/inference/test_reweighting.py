@@ -501,12 +501,14 @@ def test_the_difference_of_two_free_energies_holds_the_truth(large):
     mu, covered = large.results["mu (D)"], []
     is_folded = mu < mu[large.populations.nlargest(20).index].median()
     ratio = large.populations[is_folded].sum() / large.populations[~is_folded].sum()
-    for seed in range(4):
+    for seed in range(8):
         selection = large.select(24, seed=seed)
         found = selection.differences(large.known(selection), by=is_folded, versus=False)
         low, high = found.loc[(True, "population_ratio"), ["low", "high"]]
-        covered.append(0 < low <= ratio <= high < np.inf)
-    assert sum(covered) >= 3  # At a true coverage of 95%, fewer has a chance of 1%.
+        if not np.isnan(low):  # A group with under three results gets no estimate.
+            covered.append(0 < low <= ratio <= high < np.inf)
+    assert len(covered) >= 6
+    assert covered.count(False) <= 2  # At a true coverage of 95%, more has a chance under 1%.
 
 
 def test_predictions_agree_with_the_populations_and_hold_the_truth(large):
