@@ -15,10 +15,23 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
+QUICK = (
+    *("descriptors/", "expressions/", "results/", "tables/", "sampling/test_select"),
+    *("quadrature/test_invariants", "quadrature/test_weights", "loading/test_xyz"),
+    *("calculations/test_calculation", "calculations/test_thermo", "programs/test_round_trips"),
+    *("inference/test_widths", "inference/test_tails", "inference/test_bounds"),
+    *("inference/test_summaries", "study/test_released"),
+)
+"""The starts of the paths whose tests get the mark `quick`. Together they take about a minute."""
 
 
 def pytest_addoption(parser):
     parser.addoption("--draws", type=int, default=40, help="draws of the combination test")
+
+
+def pytest_itemcollected(item):
+    if item.path.relative_to(Path(__file__).parent).as_posix().startswith(QUICK):
+        item.add_marker("quick")
 
 
 def pytest_generate_tests(metafunc):

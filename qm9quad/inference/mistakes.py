@@ -91,7 +91,7 @@ def refuse_mistakes(design: Design, values: Values, request: Request, energy: st
     accused = list(dict.fromkeys(ids[at] for places in found.values() for at in places))
     raise InputError(
         ";\n".join(lines) + ". Correct such a value, or leave its cell empty if the run failed. "
-        f"If it is real, give {' '.join(f'--keep {name}' for name in accused[:8])}"
+        f"If it is real, name it with --keep ({listing(accused)})"
     )
 
 

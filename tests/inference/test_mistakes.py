@@ -59,7 +59,7 @@ def test_the_cases_are_refused_unless_kept_or_removed(twenty, name, cause):
 
 def test_the_command_names_the_option_that_it_takes(cli):
     cli("select", CASES / "tables" / "twenty.xyz", "-n", 20, "-o", "s")
-    assert "--keep m3" in cli.error("estimate", "s", CASES / "mistakes" / "zero.csv")
+    assert "--keep (m3)" in cli.error("estimate", "s", CASES / "mistakes" / "zero.csv")
     assert "-15.1" in cli("estimate", "s", CASES / "mistakes" / "zero.csv", "--keep", "m3").stdout
 
 
