@@ -62,6 +62,8 @@ LEAST_FACTOR_BY_FIT = 2.2
 """Real values differ by a smaller factor, such as that between Ry and Ha, too often by chance."""
 LEAST_FACTOR_BY_RANGE = 5
 """A smaller factor, such as that between kcal and kJ, is identified only by a prediction."""
+RELATIVE_ENERGY_SPAN = 100
+"""Conformers' relative energies may well fall into two clusters that differ by a smaller factor."""
 
 
 def refuse_mistakes(design: Design, values: Values, request: Request, energy: str | None) -> None:
@@ -337,7 +339,9 @@ class _Screening:
             is_total_energy = self.range.high * quantity.in_hartree < -1
             return quantity.is_always_positive or is_total_energy or self.range.excludes(value)
         if size > 1:
-            return self.logs.excludes(log)
+            is_energy = value > 0 and quantity.in_hartree and not quantity.is_always_positive
+            is_relative = is_energy and (np.ptp(self.sizes) == 0 or (self.values == 0).any())
+            return self.logs.excludes(log) and not (is_relative and size < RELATIVE_ENERGY_SPAN)
         if value > 0 and not quantity.is_always_positive and not self._is_too_near_zero(at):
             return False
         # Radicals and metal complexes can have orbitals that are nearly degenerate.

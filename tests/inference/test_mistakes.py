@@ -164,6 +164,7 @@ def test_a_factor_of_27_is_no_unit_of_what_is_no_energy(chosen, heading):
         ("relative_energy (kcal/mol)", [0, *np.linspace(5, 6, 19)]),
         ("formation_energy (eV)", [0, *np.linspace(-2, -1.5, 19)]),
         ("energy (kcal/mol)", np.geomspace(0.01, 300, 20)),
+        ("energy (kcal/mol)", [0, *np.linspace(0.21, 0.71, 14), *np.linspace(3.4, 4.8, 5)]),
         ("lumo (eV)", [0.9, *np.linspace(-3, -0.7, 19)]),
         ("lumo (eV)", np.arange(-10, 10) / 10),
         ("rings", [0] * 2 + [1] * 17 + [27]),
