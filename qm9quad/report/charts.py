@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import numpy as np
 from matplotlib import rc_context
@@ -36,6 +37,7 @@ from .table_plots import plot_energies, plot_populations, plot_spectrum
 Place = tuple[float, float, float, float]
 PREDICTION_AXES: Place = (0.3, 0.24, 0.66, 0.63)
 DENSITY_AXES: Place = (0.25, 0.24, 0.7, 0.72)
+LABEL_MARGIN = 0.07
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,24 @@ class Chart:
 
     def url(self) -> str:
         """A picture for the page."""
-        return f"data:image/png;base64,{base64.b64encode(self._saved('png', self.place)).decode()}"
+        picture = self._saved("png", self.place, pil_kwargs={"compress_level": 2})
+        return f"data:image/png;base64,{base64.b64encode(picture).decode()}"
 
     def pdf(self) -> bytes:
         with rc_context({"pdf.fonttype": 42}):  # Journals refuse Matplotlib's usual Type 3 fonts.
             return self._saved("pdf", None)
 
-    def _saved(self, kind: str, place: Place | None) -> bytes:
+    def _saved(self, kind: str, place: Place | None, **options: Any) -> bytes:
         (figure, ax), picture = standalone_figure(*self.inches), io.BytesIO()
         if place:
             figure.set_layout_engine(None)
             ax.set_position(place)
+            left, bottom, width, height = place
+            ax.xaxis.set_label_coords(left + width / 2, LABEL_MARGIN, figure.transFigure)
+            ax.yaxis.set_label_coords(LABEL_MARGIN, bottom + height / 2, figure.transFigure)
         self.draw(ax=ax)
         with warnings.catch_warnings(action="ignore"):  # The font may lack a letter of a name.
-            figure.savefig(picture, format=kind, dpi=144)
+            figure.savefig(picture, format=kind, dpi=120, **options)
         return picture.getvalue()
 
 
