@@ -15,6 +15,8 @@ from .table import Table, is_blank, is_number, is_unit, with_unit
 RULE = re.compile(r" *([-=*_─━]{3,}+ *)+")
 """A line that is drawn across a report. Tables without one are left to the other readers."""
 QUOTED_CELL = re.compile(r'(?<![^,])"([^",]*)"(?![^,])')
+MAY_BE_THOUSANDS = re.compile(r';[ "]*-?[1-9]\d{0,2}\.\d{3}[ "]*(;|$)')
+"""A cell such as 1.234 after a semicolon. The reader of delimited text settles what it means."""
 BULLET = re.compile(r"^ *[ox*] {2,}(?=\S)")
 REMARK = re.compile(r"(<[-<=]|(?<=[\s,])[A-Za-z]+!).*")
 """What may follow a row's numbers: an arrow at the lowest, or a warning."""
@@ -28,6 +30,8 @@ Line = tuple[int, str]
 
 def printed_table(lines: Sequence[str], name: str, is_id: Callable[[str], bool]) -> Table | None:
     """Find the table in a report, or return None if the lines are no such report."""
+    if any(map(MAY_BE_THOUSANDS.search, lines)):
+        return None
     lines = list(map(_as_first_written, lines))
     if not any(map(RULE.fullmatch, lines)):
         return None

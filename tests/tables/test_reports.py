@@ -139,3 +139,8 @@ def test_a_report_whose_cells_were_all_quoted(ensemble, tmp_path):
 def test_a_column_of_words_does_not_hide_one_of_numbers_with_its_name(three, tmp_path):
     text = "id,gap (Ha),gap (eV)\na,0.1,2\nb,large,3\nc,small,4\n"
     assert columns_of(three, text, tmp_path) == {"gap eV": [2, 3, 4]}
+
+
+def test_a_rule_does_not_turn_thousands_into_decimals(three, tmp_path):
+    text = f"{RULE}\nid;mass\na;1.234\nb;2,5\nc;3,5\n"
+    assert columns_of(three, text, tmp_path) == {"mass": [1234, 2.5, 3.5]}
