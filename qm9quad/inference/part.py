@@ -7,13 +7,13 @@ the data set cannot be read again, the random sample that the folder stores stan
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from statistics import NormalDist
 
 import numpy as np
 
 from ..errors import Caution, InputError, listing
 from ..molecules.structures import Array
 from ..quadrature.finite import Empirical
+from ..quadrature.uncertainty.error_distribution import student_quantile
 from ..quadrature.uncertainty.error_variance import ReferenceSample
 from .answers import GroupMean, Mean, Scope
 from .design import Design
@@ -150,7 +150,7 @@ class PartFit(WeightedFit):
         found = super().analysis(replace(estimand, true_mean=None), level)
         assert isinstance(found, WeightedAnalysis)
         error = found.whole.estimate.spread * math.sqrt(self.variance)
-        wider = found.whole.interval.widened(NormalDist().inv_cdf((1 + level) / 2) * error)
+        wider = found.whole.interval.widened(student_quantile(np.inf, level) * error)
         return replace(found, whole=replace(found.whole, interval=wider))
 
 

@@ -306,10 +306,9 @@ def provenance(values: Values, molecules: Molecules) -> list[str]:
 
 def _stated_of(molecules: Molecules) -> str:
     """The level of theory and the temperature that a data set's columns state for its labels."""
-    columns = {heading: texts.tolist() for heading, texts in molecules.categories.items()}
-    table = Table("", list(columns), list(columns.values()), range(len(molecules)))
-    levels = sorted(set(row_levels(table)) - {""})
-    temperatures = sorted(set(columns.get(LABELS_TEMPERATURE, ())) - {""})
+    levels = sorted(set(row_levels(Table.of_texts(molecules))) - {""})
+    stated = molecules.categories.get(LABELS_TEMPERATURE)
+    temperatures = [] if stated is None else sorted(set(stated.tolist()) - {""})
     text = f", from {' and '.join(levels)}" if levels else ""
     return f"{text}, with H and G {' and '.join(temperatures)}" if temperatures else text
 

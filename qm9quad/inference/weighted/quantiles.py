@@ -1,10 +1,9 @@
 """The share of molecules at or below each of many thresholds, from the model's predictions."""
 
-from statistics import NormalDist
-
 import numpy as np
 
 from ...molecules.structures import Array
+from ...quadrature.uncertainty.error_distribution import student_quantile
 from ..design import Design
 from ..distribution import THRESHOLDS, Distribution
 from .assisted import assisted_shares
@@ -46,7 +45,7 @@ def stored_sample_distribution(predictor: Predictor, level: float) -> Distributi
     # The variance of the sample's mean of a value of unit variance, without replacement.
     unit_variance = sample.design_weights @ np.maximum(sample.design_weights - sample.masses, 0)
     sampling_error = np.sqrt(unit_variance * share * (1 - share))
-    margin = NormalDist().inv_cdf((1 + level) / 2) * sampling_error
+    margin = student_quantile(np.inf, level) * sampling_error
     down, up = np.hypot(found.below[1:] - share, margin)
     return Distribution(found.thresholds, np.sort(np.clip([share, share - down, share + up], 0, 1)))
 
