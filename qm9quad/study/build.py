@@ -112,6 +112,7 @@ def build_record(
         parent=ParentPopulation.of(drawn, space.measure),
     )
     is_exact = is_worst_case_error_exact(population, design)
+    known_ranks = previous.id_ranks if previous else None
     mapped = np.vstack([rule.nodes, space.reference.points[:MAP_SAMPLE]])
     return Record(
         design=design,
@@ -126,7 +127,7 @@ def build_record(
             lambda: rule.worst_case_error if is_exact else rule.estimate_worst_case_error()
         ),
         pool=space.pool,
-        id_ranks=id_ranks(molecules),
+        id_ranks=id_ranks(molecules) if known_ranks is None else known_ranks,
         run_units=previous.run_units if previous else None,
         map=space.on_map(mapped).astype(np.float32),
     )
