@@ -218,7 +218,10 @@ def _parse_orca(block: re.Match[str], file: str) -> StructureRecord:
 def _from_xyz_file(block: re.Match[str], file: str) -> StructureRecord:
     path = Path(file).parent / block["file"]
     if not path.is_file():
-        raise BadRecord(f"its atoms are in {block['file']}, which is not beside it; put it there")
+        raise BadRecord(
+            f"its atoms are in {block['file']}, which is not beside it; put it there, and unpack "
+            "both if they are in an archive"
+        )
     frames = list(split_xyz(read_text(path).split("\n"), str(path)))
     if len(frames) != 1:
         raise BadRecord(f"{block['file']} has {len(frames)} structures; give that file itself")
